@@ -1,0 +1,164 @@
+"""What the rules of every task have in common.
+
+Rules hold the state of any number of copies and know nothing of autoreset. A single environment
+is one copy of them, so it cannot differ from a batched one.
+"""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from gymnasium import spaces
+
+from sixdma_env import direction_map, limits
+from sixdma_env.errors import InputError, unknown, whole_number
+from sixdma_env.hardware import hardware_of
+from sixdma_env.kernels.episodes import accept
+from sixdma_env.scenario.loading import ScenarioSource, load_scenario
+from sixdma_env.scene import Scene
+from sixdma_env.users import DropSampler
+
+Arrays = dict[str, np.ndarray]
+Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
+NO_POSE = -1
+
+
+def box(low: float, high: float, size: int) -> spaces.Box:
+    return spaces.Box(low, high, (size,), np.float32)
+
+
+def map_spaces(prefix: str = "") -> dict[str, spaces.Space]:
+    bins = direction_map.BINS
+    return {f"{prefix}users": box(0, 1, bins), f"{prefix}snr": box(-1, 1, bins)}
+
+
+def decode_layout(observed: np.ndarray, poses: int) -> np.ndarray:
+    """From `obs["layout"]` back to pose indices, with -1 for a surface that is not placed."""
+    return np.rint(observed.astype(float) * poses).astype(np.int64) - 1
+
+
+class Rules(ABC):
+    """The state and dynamics of `copies` episodes. Arrays that it hands out are never reused."""
+
+    observation_space: spaces.Dict
+    action_space: spaces.Space
+
+    def __init__(self, copies: int, scenario: ScenarioSource) -> None:
+        self.copies = whole_number("num_envs", copies, 1, limits.COPIES)
+        self.scenario = load_scenario(scenario)
+        self.hardware = hardware_of(self.scenario)
+        self.book = self.hardware.codebook
+        limits.check_memory(3.0 * copies * len(self.book), "these copies and poses")
+        self.sampler = DropSampler(self.scenario)
+        self.sites = self.sampler.sites.fixed.take(np.zeros(copies, int))
+        self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
+        self.sum_rates = np.zeros(copies)
+        self.steps = np.zeros(copies, np.int64)
+
+    @classmethod
+    def create(cls, copies: int, scenario: ScenarioSource, options: dict[str, Any]) -> Self:
+        allowed = [*list(inspect.signature(cls).parameters)[1:], "render_mode"]
+        for name in options:
+            if name not in allowed:
+                raise unknown("environment argument", name, allowed)
+        return cls(copies, scenario, **options)
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        """Start new episodes in these copies, with one generator for each of them."""
+        self.sites.put(copies, self.sampler.sites.draw(rngs))
+        self.layouts[copies] = NO_POSE
+        self.sum_rates[copies] = 0
+        self.steps[copies] = 0
+
+    @abstractmethod
+    def step(
+        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
+    ) -> Outcome:
+        """Act in the copies where `active` is set. There is a generator for every copy."""
+
+    @abstractmethod
+    def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """The actions with a leading axis of copies. They came with the leading `shape`."""
+
+    @abstractmethod
+    def observation(self) -> Arrays: ...
+
+    def info(self) -> Arrays:
+        return {"layout": self.layouts.copy(), "sum_rate": self.sum_rates.copy()}
+
+    @abstractmethod
+    def users(self, copy: int) -> np.ndarray:
+        """The users to draw."""
+
+    def scene(self, copy: int) -> Scene:
+        layout = self.layouts[copy]
+        title = f"step {self.steps[copy]}: sum-rate {self.sum_rates[copy]:.1f} bit/s/Hz"
+        site = self.sites.take([copy])
+        return Scene(self.hardware, layout[layout != NO_POSE], site, self.users(copy), title)
+
+
+class MaskedRules(Rules):
+    """Rules whose action is one pose, under a mask."""
+
+    def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str) -> None:
+        super().__init__(copies, scenario)
+        if on_invalid not in ("ignore", "raise"):
+            raise unknown("on_invalid", on_invalid, ["ignore", "raise"])
+        self._raises = on_invalid == "raise"
+        book = self.book
+        self.action_space = spaces.Discrete(len(book))
+        self.masks = np.tile(book.unblocked, (copies, 1))
+        self.invalid = np.zeros(copies, bool)
+        self.dead_end = np.zeros(copies, bool)
+        # One more row than there are poses, so that NO_POSE picks zeros.
+        scaled = book.positions / (abs(book.positions).max() or 1.0)
+        features = np.vstack([np.hstack([scaled, book.normals]), np.zeros(6)])
+        self._pose_features = features.clip(-1, 1).astype(np.float32)
+        self._pose_codes = np.append(np.arange(1, len(book) + 1) / len(book), 0).astype(np.float32)
+
+    def layout_spaces(self) -> dict[str, spaces.Space]:
+        surfaces = self.scenario.surfaces
+        return {
+            "action_mask": spaces.MultiBinary(len(self.book)),
+            "layout": box(0, 1, surfaces),
+            "placed": box(-1, 1, 6 * surfaces),
+        }
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(copies, rngs)
+        self.invalid[copies] = self.dead_end[copies] = False
+
+    def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        poses, count = np.asarray(actions), len(self.book)
+        if poses.dtype.kind in "iu" and poses.shape in (shape, (*shape, 1)):
+            low, high = (poses.min(), poses.max()) if shape else (poses.item(),) * 2
+            if 0 <= low <= high < count:
+                return poses.astype(np.int64).reshape(-1)
+            actions = low if low < 0 else high
+        each = f" for each of the {shape[0]} copies" if shape else ""
+        raise InputError(f"action must be a pose index from 0 to {count - 1}{each}, not {actions!r}")
+
+    def accepted(self, actions: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """The poses that the mask allows, and NO_POSE in the other copies."""
+        poses = accept(actions, active, self.masks, self.invalid)
+        if self._raises and self.invalid.any():
+            raise InputError(
+                f"action {actions[self.invalid][0]} is masked: that pose would break a constraint"
+            )
+        return poses
+
+    def observation(self) -> Arrays:
+        return {
+            "action_mask": self.masks.astype(np.int8),
+            "layout": self._pose_codes.take(self.layouts),
+            "placed": self._pose_features.take(self.layouts, axis=0).reshape(self.copies, -1),
+        }
+
+    def info(self) -> Arrays:
+        info = super().info()
+        info["action_mask"] = self.masks.astype(np.int8)
+        info["invalid_action"] = self.invalid.copy()
+        info["dead_end"] = self.dead_end.copy()
+        return info

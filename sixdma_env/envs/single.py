@@ -1,0 +1,72 @@
+"""One copy of a task's rules as a Gymnasium environment."""
+
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
+from sixdma_env.envs.viewer import METADATA, Viewer
+from sixdma_env.scenario.loading import ScenarioSource
+
+_ONLY_COPY = np.zeros(1, np.int64)
+_ACTIVE = np.ones(1, bool)
+
+
+class SingleEnv(gymnasium.Env[Arrays, Any]):
+    metadata = METADATA
+    rules_class: ClassVar[type[Rules]]
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper-online",
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.render_mode = render_mode
+        self._viewer = Viewer(render_mode)
+        self.rules = self.rules_class.create(1, scenario, options)
+        self.scenario = self.rules.scenario
+        self.observation_space = self.rules.observation_space
+        self.action_space = self.rules.action_space
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Arrays, dict[str, Any]]:
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        self.rules.reset(_ONLY_COPY, [self.np_random])
+        self._running = True
+        return self._report()
+
+    def step(self, action: Any) -> tuple[Arrays, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise ResetNeeded("no episode is running: call reset() first")
+        actions = self.rules.checked_actions(action, ())
+        rewards, terminations, truncations = self.rules.step(actions, _ACTIVE, [self.np_random])
+        terminated, truncated = terminations.item(), truncations.item()
+        self._running = not (terminated or truncated)
+        observation, info = self._report()
+        return observation, rewards.item(), terminated, truncated, info
+
+    def _report(self) -> tuple[Arrays, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
+        observation = {key: value[0] for key, value in self.rules.observation().items()}
+        info = self.rules.info()
+        return observation, {k: v.item() if v.ndim == 1 else v[0] for k, v in info.items()}
+
+    def render(self) -> Any:
+        return self._viewer.show(self.rules, 0)
+
+    def close(self) -> None:
+        self._viewer.close()
+
+
+class MaskedEnv(SingleEnv):
+    rules: MaskedRules
+
+    def action_masks(self) -> np.ndarray:
+        """(P,) bool: the actions that are allowed now."""
+        return self.rules.masks[0].copy()

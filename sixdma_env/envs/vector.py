@@ -1,0 +1,128 @@
+"""Many copies of a task's rules as a Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
+from sixdma_env.envs.viewer import METADATA, Viewer
+from sixdma_env.errors import InputError, unknown
+from sixdma_env.scenario.loading import ScenarioSource
+
+
+def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
+    """Gymnasium's vector format: `_key` says which copies have `key`."""
+    return {**info, **{f"_{key}": present.copy() for key in info}}
+
+
+class BatchedEnv(VectorEnv):
+    """Copy i, seeded with s + i, runs the same episodes as a single environment with that seed."""
+
+    metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    rules_class: ClassVar[type[Rules]]
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource = "paper-online",
+        render_mode: str | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = [mode.value for mode in AutoresetMode]
+            raise unknown("autoreset_mode", autoreset_mode, modes) from None
+        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._viewer = Viewer(render_mode)
+        self.rules = self.rules_class.create(num_envs, scenario, options)
+        self.scenario = self.rules.scenario
+        self.num_envs = self.rules.copies
+        self.single_observation_space = self.rules.observation_space
+        self.single_action_space = self.rules.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._rngs: list[np.random.Generator] = []
+        self._everyone = np.ones(self.num_envs, bool)
+        self._ended = np.zeros(self.num_envs, bool)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Arrays, dict[str, Any]]:
+        chosen = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans")
+        if not self._rngs:
+            if not chosen.all():
+                raise ResetNeeded("reset every copy before resetting only some")
+            self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = [int(seed) + copy for copy in range(self.num_envs)]
+        if seed is not None:
+            if len(seed) != self.num_envs:
+                raise InputError(f"seed must be one number or {self.num_envs} of them")
+            for copy in np.flatnonzero(chosen):
+                if (own := seed[copy]) is not None:
+                    self._rngs[copy] = seeding.np_random(int(own))[0]
+        self._restart(chosen)
+        self._ended = self._ended & ~chosen
+        return self._observe(), _with_presence(self.rules.info(), chosen)
+
+    def _restart(self, chosen: np.ndarray) -> None:
+        if len(copies := np.flatnonzero(chosen)):
+            self.rules.reset(copies, [self._rngs[copy] for copy in copies])
+
+    def step(self, actions: Any) -> tuple[Arrays, np.ndarray, np.ndarray, np.ndarray, dict]:
+        if not self._rngs or (self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any()):
+            raise ResetNeeded("a copy has no episode running: call reset() first")
+        checked = self.rules.checked_actions(actions, (self.num_envs,))
+        rewards, terminated, truncated = self.rules.step(checked, ~self._ended, self._rngs)
+        self._restart(self._ended)
+        self._ended, final = terminated | truncated, {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
+            final = self._final_report()
+            self._restart(self._ended)
+            self._ended = ~self._everyone
+        info = _with_presence(self.rules.info(), self._everyone) | final
+        return self._observe(), rewards, terminated, truncated, info
+
+    def _final_report(self) -> dict[str, Any]:
+        last, observations = self.rules.observation(), np.full(self.num_envs, None)
+        for copy in np.flatnonzero(self._ended):
+            observations[copy] = {key: value[copy] for key, value in last.items()}
+        info = _with_presence(self.rules.info(), self._ended)
+        return _with_presence({"final_obs": observations, "final_info": info}, self._ended)
+
+    def _observe(self) -> Arrays:
+        if self.render_mode == "human":
+            self.render()
+        return self.rules.observation()
+
+    def render(self) -> Any:
+        """A frame of each copy. A window shows the first copy alone."""
+        if self.render_mode != "rgb_array":
+            return self._viewer.show(self.rules, 0)
+        return tuple(self._viewer.show(self.rules, copy) for copy in range(self.num_envs))
+
+    def close_extras(self, **_options: Any) -> None:
+        if hasattr(self, "_viewer"):
+            self._viewer.close()
+
+
+class MaskedBatchedEnv(BatchedEnv):
+    rules: MaskedRules
+
+    def action_masks(self) -> np.ndarray:
+        """(copies, P) bool: the actions that are allowed now."""
+        return self.rules.masks.copy()

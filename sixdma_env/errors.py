@@ -1,0 +1,36 @@
+"""The errors that we raise on purpose, and the checks that many modules share."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class SixdmaError(Exception):
+    """A failure whose message is all that the user needs."""
+
+
+class InputError(SixdmaError, ValueError):
+    """A setting, file or argument is wrong."""
+
+
+class NoLayoutError(SixdmaError, RuntimeError):
+    """No feasible layout with all the surfaces was found."""
+
+
+def suggestion(name: object, allowed: Iterable[str]) -> str:
+    """A "did you mean" for a misspelt name, or nothing."""
+    close = difflib.get_close_matches(str(name).lower(), list(allowed), n=1)
+    return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
+    choices = list(allowed)
+    return InputError(
+        f"unknown {what} {name!r}.{suggestion(name, choices)} Allowed: {', '.join(choices)}."
+    )
+
+
+def whole_number(name: str, value: object, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)

@@ -1,0 +1,40 @@
+"""Means with confidence intervals."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mean of `samples` independent values, and its 95% Student interval.
+
+    One value gives no interval, so its half-width is infinite.
+    """
+
+    mean: float
+    half_width: float
+    samples: int
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.half_width
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.half_width
+
+    def __str__(self) -> str:
+        return f"{self.mean:.2f} ± {self.half_width:.2f}"
+
+
+def estimate(values: ArrayLike) -> Estimate:
+    samples = np.asarray(values, dtype=float)
+    count = len(samples)
+    if count < 2:
+        return Estimate(float(samples.mean()), math.inf, count)
+    half_width = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
+    return Estimate(float(samples.mean()), float(half_width), count)

@@ -1,0 +1,80 @@
+"""Elementary functions on vectors, as polynomials that are good to about 1e-13."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from sixdma_env.kernels.jit import inlined
+from sixdma_env.kernels.simd import (
+    Vector,
+    absolute,
+    broadcast,
+    if_less,
+    nearest_whole,
+    power_of_two,
+)
+
+_TAN_EIGHTH_PI = math.tan(math.pi / 8)
+
+
+def _fit(function: Callable, degree: int, low: float, high: float) -> tuple[float, ...]:
+    series = Chebyshev.interpolate(function, degree, domain=[low, high])
+    return tuple(float(term) for term in series.convert(kind=Polynomial).coef[::-1])
+
+
+_SINE = _fit(lambda square: np.pi * np.sinc(np.sqrt(square)), 6, 0, 0.25)
+_COSINE = _fit(lambda square: np.cos(np.pi * np.sqrt(square)), 7, 0, 0.25)
+_ARCTAN = _fit(lambda square: np.arctan(np.sqrt(square)) / np.sqrt(square), 8, 0, _TAN_EIGHTH_PI**2)
+_EXP2 = _fit(np.exp2, 9, -0.5, 0.5)
+
+
+@inlined
+def _horner(coefficients: tuple[float, ...], argument: Vector) -> Vector:
+    value = broadcast(coefficients[0])
+    for index in range(1, len(coefficients)):
+        value = value * argument + coefficients[index]
+    return value
+
+
+@inlined
+def minimum(left: Vector, right: Vector) -> Vector:
+    return if_less(left, right, left, right)
+
+
+@inlined
+def maximum(left: Vector, right: Vector) -> Vector:
+    return if_less(left, right, right, left)
+
+
+@inlined
+def phasor(turns: Vector) -> tuple[Vector, Vector]:
+    """The real and imaginary parts of exp(2 pi j turns)."""
+    fraction = turns - nearest_whole(turns)
+    square = fraction * fraction
+    half_sine = fraction * _horner(_SINE, square)
+    half_cosine = _horner(_COSINE, square)
+    twice = half_sine + half_sine
+    return 1.0 - twice * half_sine, twice * half_cosine
+
+
+@inlined
+def unsigned_angle(y: Vector, x: Vector) -> Vector:
+    """abs(arctan2(y, x))."""
+    rise, run = absolute(y), absolute(x)
+    small, large = minimum(rise, run), maximum(maximum(rise, run), broadcast(1e-300))
+    limit = large * _TAN_EIGHTH_PI
+    tangent = if_less(small, limit, small, small - large) / if_less(
+        small, limit, large, small + large
+    )
+    angle = tangent * _horner(_ARCTAN, tangent * tangent) + if_less(small, limit, 0.0, math.pi / 4)
+    angle = if_less(run, rise, math.pi / 2 - angle, angle)
+    return if_less(x, 0.0, math.pi - angle, angle)
+
+
+@inlined
+def exp2(exponent: Vector) -> Vector:
+    """2 ** exponent, for exponents within +-1000."""
+    whole = nearest_whole(exponent)
+    return _horner(_EXP2, exponent - whole) * power_of_two(whole)

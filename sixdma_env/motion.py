@@ -1,0 +1,83 @@
+"""How hotspots drift, and what it costs a surface to follow them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sixdma_env.codebook import Codebook
+from sixdma_env.geometry import unit
+from sixdma_env.scenario.parts import Tracking
+from sixdma_env.sites import CENTRE, SHARE, Sites
+
+
+class Motors:
+    """The price of moving a surface: hardware knowledge, so agents may use it."""
+
+    def __init__(self, book: Codebook, settings: Tracking) -> None:
+        self._book = book
+        self.cost_per_m, self.cost_per_rad = settings.cost_per_m, settings.cost_per_rad
+
+    def effort(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The straight distance in metres, and the angle of the shortest turn in radians."""
+        positions, rotations = self._book.positions, self._book.rotations
+        shift, change = positions[end] - positions[start], rotations[end] - rotations[start]
+        half_sine = np.sqrt(np.einsum("...ij,...ij->...", change, change) / 8)
+        return np.sqrt(np.einsum("...i,...i->...", shift, shift)), 2 * np.arcsin(half_sine.clip(0, 1))
+
+    def price(self, metres: np.ndarray, radians: np.ndarray) -> np.ndarray:
+        return self.cost_per_m * metres + self.cost_per_rad * radians
+
+    def cost(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        return self.price(*self.effort(start, end))
+
+
+def _cross(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`np.cross`, without the overhead that it has on small arrays."""
+    return left[..., [1, 2, 0]] * right[..., [2, 0, 1]] - left[..., [2, 0, 1]] * right[..., [1, 2, 0]]
+
+
+class Drift:
+    """The hotspots of a batch of sites, in motion.
+
+    Each keeps its distance and travels at a steady angular speed, on a heading that wanders. The
+    logarithm of its load is a stationary first-order autoregression, and the load has mean one.
+    """
+
+    def __init__(self, settings: Tracking, fixed: Sites, sites: Sites) -> None:
+        self._settings, self._sites = settings, sites
+        self._usual_shares = fixed.regions[0, :, SHARE].copy()
+        copies, self._hotspots = len(sites.regions), len(self._usual_shares) - 1
+        self._headings = np.zeros((copies, self._hotspots, 3))
+        self._log_loads = np.zeros((copies, self._hotspots))
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        noise = np.array([rng.standard_normal((self._hotspots, 4)) for rng in rngs])
+        centres = self._sites.regions[copies, 1:, CENTRE]
+        self._headings[copies] = unit(_cross(centres, noise[..., :3]))
+        self._log_loads[copies] = self._settings.load_spread * noise[..., 3]
+
+    def step(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
+        """Move these sites on by a step. Returns their users, relative to the scenario's mean."""
+        if not self._hotspots:
+            return np.ones(len(copies))
+        settings, regions = self._settings, self._sites.regions
+        noise = np.array([rng.standard_normal((self._hotspots, 2)) for rng in rngs])
+        centres, heading = regions[copies, 1:, CENTRE], self._headings[copies]
+        distance = np.sqrt((centres * centres).sum(axis=-1, keepdims=True))
+        toward, turn = centres / distance, np.radians(settings.turn_deg_per_step) * noise[..., :1]
+        heading = np.cos(turn) * heading + np.sin(turn) * _cross(toward, heading)
+        speed = np.radians(settings.speed_deg_per_step)
+        moved = unit(np.cos(speed) * toward + np.sin(speed) * heading)
+        regions[copies, 1:, CENTRE] = distance * moved
+        # Projecting keeps the heading tangent to the sphere however long the episode is.
+        heading = np.cos(speed) * heading - np.sin(speed) * toward
+        self._headings[copies] = unit(heading - moved * (heading * moved).sum(-1, keepdims=True))
+
+        kept, spread = np.exp(-1 / settings.load_memory_steps), settings.load_spread
+        log_loads = kept * self._log_loads[copies] + spread * np.sqrt(1 - kept**2) * noise[..., 1]
+        self._log_loads[copies] = log_loads
+        shares = np.tile(self._usual_shares, (len(copies), 1))
+        shares[:, 1:] *= np.exp(log_loads - spread**2 / 2)
+        loads = shares.sum(axis=1)
+        regions[copies, :, SHARE] = shares / loads[:, None]
+        return loads

@@ -1,0 +1,60 @@
+"""The sum-rate of a layout, equation [qu], and its mean over drops, equation [pcb]."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sixdma_env import limits, threads
+from sixdma_env.errors import whole_number
+from sixdma_env.hardware import Hardware, hardware_of
+from sixdma_env.intervals import Estimate, estimate
+from sixdma_env.kernels import rates as kernels
+from sixdma_env.scenario.model import Scenario, require_cell
+from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users
+
+
+def measure(hardware: Hardware, drops: Drops, layouts: np.ndarray, grain: int = 16) -> np.ndarray:
+    """Each drop's sum-rate, under its own row of `layouts` or under the only row."""
+    rates = np.empty(len(drops.counts))
+    inputs = drops.paths, drops.counts, *hardware.kernel_inputs(drops.paths, layouts)
+    threads.split(kernels.sum_rates, len(rates), *inputs, layouts, rates, grain=grain)
+    return rates
+
+
+def _as_one_row(cell: Scenario, layout: ArrayLike) -> np.ndarray:
+    poses = cell.codebook.checked(layout)
+    whole_number("the length of layout", len(poses), 0, limits.SURFACES)
+    return poses[None]
+
+
+def sum_rate(cell: Scenario, layout: ArrayLike, users: ArrayLike) -> float:
+    """The sum-rate, in bit/s/Hz, of users at these (K, 3) positions.
+
+    Any list of poses is scored; `codebook.violations` tells whether it is feasible.
+    """
+    sampler = DropSampler(require_cell(cell))
+    drop = sampler.at([checked_users(users)], sampler.sites.fixed)
+    return float(measure(hardware_of(cell), drop, _as_one_row(cell, layout))[0])
+
+
+def drop_rates(cell: Scenario, layout: ArrayLike, drops: int, seed: int) -> np.ndarray:
+    """The sum-rate on each of a seed's first `drops` drops."""
+    sampler, hardware = DropSampler(require_cell(cell)), hardware_of(cell)
+    layouts = _as_one_row(cell, layout)
+    rates = np.empty(whole_number("drops", drops, 1, limits.DROPS))
+
+    def score_chunks(start: int, stop: int) -> None:
+        for index in range(start, stop):
+            some = rates[index * CHUNK : (index + 1) * CHUNK]
+            chunk = sampler.chunk(seed, index).first(len(some))
+            some[:] = measure(hardware, chunk, layouts, grain=CHUNK)
+
+    threads.split(score_chunks, -(-len(rates) // CHUNK))
+    return rates
+
+
+def capacity(cell: Scenario, layout: ArrayLike, drops: int = 1000, seed: int = 0) -> Estimate:
+    """The mean sum-rate over random drops, in bit/s/Hz, with its 95% interval.
+
+    A seed gives the same drops for every layout, so differences between layouts are paired.
+    """
+    return estimate(drop_rates(cell, layout, drops, seed))

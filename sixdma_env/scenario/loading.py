@@ -1,0 +1,139 @@
+"""From a preset or a file, and overrides, to a scenario."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sixdma_env.errors import InputError, unknown
+from sixdma_env.scenario.messages import explain
+from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.presets import PRESETS
+from sixdma_env.scenario.text import read_text
+
+FORMAT_VERSION = 1
+ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
+
+
+def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) -> Scenario:
+    """A preset, a TOML or JSON file, a dict of fields or a scenario, with `overrides` on top.
+
+    A dict given for a nested field changes only the keys that it names, unless it names another
+    `kind`. Lists are replaced whole.
+    """
+    if isinstance(source, Scenario):
+        return _validated(source, overrides) if overrides else source
+    if isinstance(source, Mapping):
+        return _validated(None, _merged(_without_version(source), overrides))
+    if isinstance(source, str) and source in PRESETS:
+        return _validated(None, _merged(PRESETS[source], overrides))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"scenario must be a preset's name, a path or a scenario, not {source!r}")
+    path = Path(source).expanduser()
+    if not path.suffix and not path.is_file():
+        raise unknown("preset", str(source), [*PRESETS, "or a .toml or .json file"])
+    text = read_text(path)
+    try:
+        scenario = _validated(None, _without_version(_parse(text, path.suffix)), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return load_scenario(scenario, **overrides)
+
+
+def check_format_version(found: object, newest: int) -> None:
+    if type(found) is not int or not 1 <= found <= newest:
+        raise InputError(
+            f"format_version is {found!r}, and this sixdma reads up to {newest}. "
+            "If the file is from a later release, upgrade sixdma"
+        )
+
+
+def _without_version(fields: Mapping[str, Any]) -> dict[str, Any]:
+    check_format_version(fields.get("format_version", 1), FORMAT_VERSION)
+    return {key: value for key, value in fields.items() if key != "format_version"}
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"the key '{max(keys, key=keys.count)}' appears twice")
+    return dict(pairs)
+
+
+def _parse(text: str, suffix: str) -> dict[str, Any]:
+    is_json = suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        fields = json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if not isinstance(fields, dict):
+        raise InputError("the file must hold one object of scenario fields")
+    return fields
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, new in changes.items():
+        old = base.get(key)
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            same_kind = new.get("kind", old.get("kind")) == old.get("kind")
+            new = {**old, **new} if same_kind else new
+        merged[key] = new
+    return merged
+
+
+def _validated(
+    base: Scenario | None, changes: Mapping[str, Any], folder: Path = Path()
+) -> Scenario:
+    fields = _merged((base or Scenario.model_construct()).model_dump(), changes)
+    try:
+        return Scenario.model_validate(fields, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+
+
+def scenario_record(scenario: Scenario) -> dict[str, Any]:
+    """Plain JSON data that `load_scenario` turns back into this scenario."""
+    return {"format_version": FORMAT_VERSION, **scenario.model_dump(mode="json", exclude_none=True)}
+
+
+def parse_value(text: str) -> Any:
+    """A command-line value: TOML where it parses, and otherwise the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def apply_assignments(scenario: Scenario, assignments: Iterable[str]) -> Scenario:
+    """Apply `key=value` texts. Dots reach into tables and lists: `hotspots.0.weight=2`."""
+    current = scenario.model_dump()
+    changes: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"a setting must look like key=value, not {assignment!r}")
+        first, *rest = key.strip().split(".")
+        is_list = isinstance(current.get(first), tuple)
+        start = changes.get(first, current[first] if is_list else {})
+        changes[first] = _assigned(start, rest, parse_value(text), key)
+    return load_scenario(scenario, **changes)
+
+
+def _assigned(container: Any, keys: list[str], value: Any, name: str) -> Any:
+    if not keys:
+        return value
+    key, *rest = keys
+    if isinstance(container, Mapping):
+        return {**container, key: _assigned(container.get(key, {}), rest, value, name)}
+    if not isinstance(container, list | tuple):
+        raise InputError(f"{name}: '{key}' follows a value that has no parts")
+    if not key.isdecimal() or int(key) >= len(container):
+        raise InputError(f"{name}: '{key}' must be an index below {len(container)}")
+    items = list(container)
+    items[int(key)] = _assigned(items[int(key)], rest, value, name)
+    return items

@@ -1,0 +1,144 @@
+"""The scenario: everything that defines a problem."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from sixdma_env import limits
+from sixdma_env.errors import InputError
+from sixdma_env.geometry import azimuth_elevation
+from sixdma_env.pose_sets import build_codebook
+from sixdma_env.scenario import parts
+from sixdma_env.scenario.parts import Count, Hotspot, Metres, Real, Scatterer, Whole
+from sixdma_env.seeding import Stream, generator
+
+if TYPE_CHECKING:
+    from sixdma_env.codebook import Codebook
+
+_PAPER_HOTSPOTS = (
+    Hotspot(distance_m=40, radius_m=5, weight=1, azimuth_deg=45, elevation_deg=-20),
+    Hotspot(distance_m=60, radius_m=10, weight=2, azimuth_deg=165, elevation_deg=30),
+    Hotspot(distance_m=100, radius_m=15, weight=3, azimuth_deg=-70, elevation_deg=-10),
+)
+
+
+def _function_as_custom(value: Any) -> Any:
+    return {"kind": "custom", "function": value} if callable(value) else value
+
+
+Poses = parts.SpherePoses | parts.GridPoses | parts.CirclePoses | parts.TablePoses
+Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
+Pattern = parts.StandardPattern | parts.CustomPattern
+_BY_KIND = Field(discriminator="kind")
+
+
+class Scenario(parts.Settings):
+    """An immutable, validated problem. Make one with `load_scenario`.
+
+    The defaults are the `paper-online` preset.
+    """
+
+    surfaces: Whole = Field(16, ge=1, le=limits.SURFACES, description="B: surfaces to place")
+    array: tuple[Count, Count] = Field(
+        (2, 2), description="elements of a surface along y' and z', half a wavelength apart"
+    )
+    wavelength_m: Metres = Field(0.125, description="of the carrier")
+    tx_power_mw: Real = Field(60.0, gt=0, le=1e9, description="of each user")
+    noise_dbm: Real = Field(-50.0, ge=-180, le=100, description="at each antenna")
+    path_loss_exponent: Real = Field(2.0, ge=0, le=10, description="2 is free space")
+    mean_users: Real = Field(
+        40.0, ge=0, le=limits.MEAN_USERS, description="mu: the Poisson mean of a drop"
+    )
+    background_fraction: Real = Field(
+        0.2, ge=0, le=1, description="xi: the share of users spread over the whole cell"
+    )
+    cell_radii_m: tuple[Metres, Metres] = Field(
+        (30.0, 200.0), description="of the shell that holds the background users"
+    )
+    site_size_m: Metres = Field(1.0, description="side of the cube that generated poses fill")
+    min_distance_m: Metres = Field(
+        0.125 * (math.sqrt(2) + 1) / 2, description="between the centres of two surfaces"
+    )
+    hotspots: tuple[Hotspot, ...] = Field(
+        _PAPER_HOTSPOTS, max_length=limits.HOTSPOTS, description="balls that hold the other users"
+    )
+    scatterers: tuple[Scatterer, ...] = Field(
+        (),
+        max_length=limits.PATHS_PER_USER - 1,
+        description="points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
+    )
+    poses: Annotated[Poses, _BY_KIND] = Field(
+        parts.SpherePoses(), description="the codebook: sphere, grid, circle or table"
+    )
+    users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
+        parts.HotspotUsers(), description="where drops come from: hotspots, positions, paths, custom"
+    )
+    element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
+        parts.StandardPattern(), description="the gain of one antenna: 3gpp or custom"
+    )
+    tracking: parts.Tracking = Field(parts.Tracking(), description="used by Tracking-v0 alone")
+
+    @model_validator(mode="after")
+    def _fields_agree(self) -> Self:
+        positions, poses = self.poses.counts()
+        if poses > limits.POSES:
+            raise ValueError(f"poses: {poses:,} poses; the limit is {limits.POSES:,}")
+        if self.surfaces > positions:
+            raise ValueError(
+                f"surfaces: must be from 1 to {positions}, the number of positions, "
+                f"not {self.surfaces}"
+            )
+        if self.antennas > limits.ANTENNAS:
+            raise ValueError(
+                f"surfaces x array: {self.antennas:,} antennas; the limit is {limits.ANTENNAS:,}"
+            )
+        if self.cell_radii_m[0] > self.cell_radii_m[1]:
+            raise ValueError("cell_radii_m: the inner radius comes first, then the outer")
+        if self.users.kind == "hotspots" and not self.hotspots and self.background_fraction < 1:
+            raise ValueError("hotspots: give at least one, or set background_fraction to 1")
+        if self.users.kind == "paths" and self.scatterers:
+            raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
+        if not self.codebook.unblocked.any():
+            raise ValueError("poses: every pose faces the base station's centre, so none is allowed")
+        return self
+
+    @property
+    def antennas(self) -> int:
+        """NB: the antennas of all the surfaces."""
+        return self.surfaces * math.prod(self.array)
+
+    @property
+    def codebook(self) -> "Codebook":
+        return build_codebook(self.poses, self.site_size_m, self.min_distance_m)
+
+    @property
+    def is_cell(self) -> bool:
+        """Whether no direction that matters is left open."""
+        hotspots = self.hotspots if self.users.kind == "hotspots" else ()
+        return not any(mark.is_open for mark in (*hotspots, *self.scatterers))
+
+    def cell(self, seed: int = 0) -> "Scenario":
+        """This scenario with its open directions drawn uniformly. A cell returns itself."""
+        rng = generator(seed, Stream.CELL)
+        if self.is_cell:
+            return self
+
+        def fixed(mark: parts.Landmark) -> parts.Landmark:
+            if not mark.is_open:
+                return mark
+            azimuth, elevation = map(float, azimuth_elevation(rng.standard_normal(3)))
+            return mark.model_copy(update={"azimuth_deg": azimuth, "elevation_deg": elevation})
+
+        marks = {"hotspots": self.hotspots, "scatterers": self.scatterers}
+        return self.model_copy(update={key: tuple(map(fixed, marks[key])) for key in marks})
+
+
+def require_cell(cell: object) -> Scenario:
+    if not isinstance(cell, Scenario):
+        raise InputError(f"cell must come from load_scenario, not be a {type(cell).__name__}")
+    if not cell.is_cell:
+        raise InputError(
+            "this scenario leaves directions open, so it is not one cell: use scenario.cell(seed=0)"
+        )
+    return cell
