@@ -64,7 +64,12 @@ class Codebook:
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
         # Rebuilding keeps the arrays read-only, which the compiled kernels are specialised on.
-        return type(self), (self.positions, self.rotations, self.position_index, self.min_distance_m)
+        return type(self), (
+            self.positions,
+            self.rotations,
+            self.position_index,
+            self.min_distance_m,
+        )
 
     @cached_property
     def angles_deg(self) -> np.ndarray:
@@ -92,6 +97,16 @@ class Codebook:
             wrong = poses[(poses < 0) | (poses >= len(self))][0]
             raise InputError(f"layout: pose {wrong} is out of range; allowed: 0 to {len(self) - 1}")
         return poses.astype(np.int64)
+
+    def rows(self, layout: ArrayLike) -> list[dict[str, Any]]:
+        """Each pose's index, position and angles, in the columns of a table of poses."""
+        names = "x_m", "y_m", "z_m", "alpha_deg", "beta_deg", "gamma_deg"
+        poses = self.checked(layout)
+        values = np.hstack([self.positions[poses], self.angles_deg[poses]]).round(12) + 0.0
+        return [
+            {"pose": pose} | dict(zip(names, row, strict=True))
+            for pose, row in zip(poses.tolist(), values.tolist(), strict=True)
+        ]
 
     def mask(self, layout: ArrayLike = ()) -> np.ndarray:
         """(P,) bool: the poses that may join a partial layout."""

@@ -98,4 +98,6 @@ def hardware_of(scenario: Scenario) -> Hardware:
     pattern = scenario.element_pattern
     # A user's function may be unhashable, or change between calls.
     make = Hardware if isinstance(pattern, CustomPattern) else _shared
-    return make(scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern)
+    return make(
+        scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern
+    )

@@ -22,7 +22,9 @@ class Motors:
         positions, rotations = self._book.positions, self._book.rotations
         shift, change = positions[end] - positions[start], rotations[end] - rotations[start]
         half_sine = np.sqrt(np.einsum("...ij,...ij->...", change, change) / 8)
-        return np.sqrt(np.einsum("...i,...i->...", shift, shift)), 2 * np.arcsin(half_sine.clip(0, 1))
+        return np.sqrt(np.einsum("...i,...i->...", shift, shift)), 2 * np.arcsin(
+            half_sine.clip(0, 1)
+        )
 
     def price(self, metres: np.ndarray, radians: np.ndarray) -> np.ndarray:
         return self.cost_per_m * metres + self.cost_per_rad * radians
@@ -33,7 +35,9 @@ class Motors:
 
 def _cross(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """`np.cross`, without the overhead that it has on small arrays."""
-    return left[..., [1, 2, 0]] * right[..., [2, 0, 1]] - left[..., [2, 0, 1]] * right[..., [1, 2, 0]]
+    return (
+        left[..., [1, 2, 0]] * right[..., [2, 0, 1]] - left[..., [2, 0, 1]] * right[..., [1, 2, 0]]
+    )
 
 
 class Drift:
@@ -55,6 +59,17 @@ class Drift:
         centres = self._sites.regions[copies, 1:, CENTRE]
         self._headings[copies] = unit(_cross(centres, noise[..., :3]))
         self._log_loads[copies] = self._settings.load_spread * noise[..., 3]
+
+    def ahead(self, steps: float) -> Sites:
+        """The sites after `steps` more steps, if no heading or load changed."""
+        sites = self._sites.take(np.arange(len(self._headings)))
+        centres, angle = (
+            sites.regions[:, 1:, CENTRE],
+            steps * np.radians(self._settings.speed_deg_per_step),
+        )
+        sideways = np.linalg.norm(centres, axis=-1, keepdims=True) * self._headings
+        centres[:] = np.cos(angle) * centres + np.sin(angle) * sideways
+        return sites
 
     def step(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
         """Move these sites on by a step. Returns their users, relative to the scenario's mean."""

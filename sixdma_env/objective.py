@@ -35,6 +35,13 @@ class Objective:
         limits.check_memory(2.0 * drops * cell.mean_users**2, "solving for these drops and users")
         return cls(hardware_of(cell), sampler.seeded(drops, seed))
 
+    def __len__(self) -> int:
+        return len(self.drops.counts)
+
+    def part(self, first: int, count: int) -> Self:
+        """On up to `count` of these drops."""
+        return type(self)(self.hardware, Drops(*(a[first : first + count] for a in self.drops)))
+
     def value(self, layout: ArrayLike) -> float:
         return float(measure(self.hardware, self.drops, self.book.checked(layout)[None]).mean())
 

@@ -11,6 +11,8 @@ from sixdma_env.kernels import rates as kernels
 from sixdma_env.scenario.model import Scenario, require_cell
 from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users
 
+_PATHS_PER_BATCH = 10_000
+
 
 def measure(hardware: Hardware, drops: Drops, layouts: np.ndarray, grain: int = 16) -> np.ndarray:
     """Each drop's sum-rate, under its own row of `layouts` or under the only row."""
@@ -42,13 +44,19 @@ def drop_rates(cell: Scenario, layout: ArrayLike, drops: int, seed: int) -> np.n
     layouts = _as_one_row(cell, layout)
     rates = np.empty(whole_number("drops", drops, 1, limits.DROPS))
 
-    def score_chunks(start: int, stop: int) -> None:
-        for index in range(start, stop):
-            some = rates[index * CHUNK : (index + 1) * CHUNK]
-            chunk = sampler.chunk(seed, index).first(len(some))
-            some[:] = measure(hardware, chunk, layouts, grain=CHUNK)
+    # Larger batches hold the GIL less often, and smaller ones share out more evenly.
+    paths = cell.mean_users * sampler.paths_per_user * CHUNK
+    chunks = min(
+        _PATHS_PER_BATCH // (paths + 1), len(rates) // (2 * CHUNK * threads.thread_count())
+    )
+    size = CHUNK * max(1, int(chunks))
 
-    threads.split(score_chunks, -(-len(rates) // CHUNK))
+    def score(start: int) -> None:
+        some = rates[start : start + size]
+        batch = sampler.seeded(len(some), seed, start // CHUNK)
+        some[:] = measure(hardware, batch, layouts, grain=size)
+
+    threads.for_each(score, range(0, len(rates), size))
     return rates
 
 

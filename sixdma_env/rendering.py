@@ -16,6 +16,17 @@ SIZE_INCHES = (10.4, 4.4)
 _DPI = 100
 _SURFACE, _HOTSPOT, _USER, _SCATTERER, _MOVE = "#0072b2", "#d55e00", "#333333", "#009e73", "#cc33aa"
 _MOST_LABELS = 8
+_LABEL: dict[str, Any] = {
+    "color": _HOTSPOT,
+    "ha": "center",
+    "fontsize": 9,
+    "zorder": 100,
+    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+}
+
+
+def _distance(centre: np.ndarray) -> str:
+    return f"{np.linalg.norm(centre):.0f} m"
 
 
 def _draw_site(axes: Any, scene: Scene) -> None:
@@ -33,7 +44,9 @@ def _draw_site(axes: Any, scene: Scene) -> None:
         axes.add_collection3d(
             Poly3DCollection(panels, facecolors=colours, edgecolors="navy", lw=0.5, alpha=0.6)
         )
-        axes.quiver(*centres.T, *book.normals[scene.layout].T, length=0.4 * reach, color="navy", lw=1)
+        axes.quiver(
+            *centres.T, *book.normals[scene.layout].T, length=0.4 * reach, color="navy", lw=1
+        )
     if scene.move:
         axes.plot(*book.positions[list(scene.move)].T, color=_MOVE, lw=2)
     if len(scene.users):
@@ -41,7 +54,7 @@ def _draw_site(axes: Any, scene: Scene) -> None:
     for centre in scene.site.regions[0, 1 : 1 + _MOST_LABELS, CENTRE]:
         tip = 1.5 * reach * unit(centre)
         axes.plot(*np.outer(tip, [0, 1]), color=_HOTSPOT, ls="--", lw=1)
-        axes.text(*1.2 * tip, f"{np.linalg.norm(centre):.0f} m", color=_HOTSPOT, ha="center")
+        axes.text(*1.15 * tip + [0, 0, 0.25 * reach], _distance(centre), **_LABEL)
     span, ticks = (-1.35 * reach, 1.35 * reach), np.round([-reach, 0, reach], 2)
     axes.set(xlim=span, ylim=span, zlim=span, xticks=ticks, yticks=ticks, zticks=ticks)
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
@@ -75,21 +88,25 @@ def _draw_directions(axes: Any, scene: Scene) -> None:
         if index < _MOST_LABELS:
             azimuth, elevation = azimuth_elevation(hotspot[CENTRE])
             spot = np.clip(azimuth, -165, 165), elevation + (14 if elevation < 60 else -22)
-            axes.text(*spot, f"{np.linalg.norm(hotspot[CENTRE]):.0f} m", color=_HOTSPOT, ha="center")
+            axes.text(*spot, _distance(hotspot[CENTRE]), **_LABEL)
         if scene.trails is not None:
             _plot_curve(axes, scene.trails[:, index], color=_HOTSPOT, ls=":")
     if len(scatterers := scene.site.scatterers[0, :, CENTRE]):
         axes.plot(*azimuth_elevation(scatterers), "^", color=_SCATTERER, label="scatterer")
     handles = axes.get_legend_handles_labels()[0]
     if len(hotspots):
-        handles.append(Line2D([], [], color=_HOTSPOT, marker="o", mfc="none", ls="", label="hotspot"))
+        handles.append(
+            Line2D([], [], color=_HOTSPOT, marker="o", mfc="none", ls="", label="hotspot")
+        )
     if scene.trails is not None:
         handles.append(Line2D([], [], color=_HOTSPOT, ls=":", label="its track"))
         handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
     if scene.move:
         path = np.linspace(normals[scene.move[0]], normals[scene.move[1]], 20)
         _plot_curve(axes, path, color=_MOVE, lw=2)
-    axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
+    axes.set(
+        xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30)
+    )
     axes.set(xlabel="azimuth (degrees)", ylabel="elevation (degrees)", aspect="equal")
     axes.set_title("Directions from the base station", fontsize=10)
     axes.grid(alpha=0.25)
@@ -97,7 +114,7 @@ def _draw_directions(axes: Any, scene: Scene) -> None:
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.19),
-        ncols=len(handles),
+        ncols=min(len(handles), 4),
         frameon=False,
         fontsize=9,
         columnspacing=1,
@@ -108,7 +125,7 @@ def _draw_directions(axes: Any, scene: Scene) -> None:
 def draw(figure: FigureBase, scene: Scene) -> None:
     figure.clear()
     _draw_site(figure.add_axes((0.0, 0.06, 0.38, 0.8), projection="3d"), scene)
-    _draw_directions(figure.add_axes((0.46, 0.2, 0.52, 0.68)), scene)
+    _draw_directions(figure.add_axes((0.46, 0.23, 0.52, 0.65)), scene)
     figure.suptitle(scene.title, parse_math=False)
 
 

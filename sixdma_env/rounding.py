@@ -23,6 +23,16 @@ def best_allowed(scores: np.ndarray, mask: np.ndarray) -> int:
     return int(allowed[scores[allowed].argmax()])
 
 
+def take_best(book: Codebook, scores: np.ndarray, most: int, compatible: bool = True) -> np.ndarray:
+    """Unblocked poses in order of score that all fit together, or else that all conflict."""
+    keys = -scores
+    arguments = keys, book.unblocked, book.geometry, book.min_distance_m, most, compatible
+    taken, tied = constraints.take_in_order(keys.argsort(), *arguments)
+    if tied:  # the fast sort orders ties differently on different processors
+        taken, _ = constraints.take_in_order(keys.argsort(kind="stable"), *arguments)
+    return taken
+
+
 def round_scores(book: Codebook, scores: ArrayLike, surfaces: int) -> np.ndarray:
     """The best `surfaces` poses that the mask allows, in order of score.
 
@@ -37,10 +47,7 @@ def round_scores(book: Codebook, scores: ArrayLike, surfaces: int) -> np.ndarray
         raise InputError(f"scores must have shape ({len(book)},), not {values.shape}")
     if not np.isfinite(values).all():
         raise InputError("scores must be finite, with no NaN")
-    order = np.argsort(-values, kind="stable")
-    layout = constraints.take_in_order(
-        order[book.unblocked[order]], book.geometry, book.min_distance_m, surfaces, True
-    )
+    layout = take_best(book, values, surfaces)
     if len(layout) == surfaces:
         return layout
     return mend(book, surfaces, layout.tolist(), lambda _, mask: best_allowed(values, mask))

@@ -27,4 +27,6 @@ class Scene:
         """A layout among one drop of a cell's users."""
         sampler = DropSampler(cell)
         users = sampler.seeded(1, seed).users(0)
-        return cls(hardware_of(cell), cell.codebook.checked(layout), sampler.sites.fixed, users, title)
+        return cls(
+            hardware_of(cell), cell.codebook.checked(layout), sampler.sites.fixed, users, title
+        )

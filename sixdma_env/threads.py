@@ -6,6 +6,7 @@ they hang or abort in forked workers.
 
 import multiprocessing
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -74,3 +75,17 @@ def split(work: Callable[..., None], size: int, *arguments: Any, grain: int = 1)
     work(*first, *arguments)
     for other in others:
         other.result()
+
+
+def for_each(work: Callable[[int], None], items: range) -> None:
+    """Call `work` on every item, each thread taking the next one when it is free."""
+    queue = iter(items)
+
+    def drain(_start: int, _stop: int) -> None:
+        try:
+            for item in queue:
+                work(item)
+        finally:
+            deque(queue, maxlen=0)  # after an error or Ctrl-C, leave the others nothing to do
+
+    split(drain, len(items))

@@ -40,14 +40,6 @@ class Drops(NamedTuple):
     def users(self, drop: int) -> np.ndarray:
         return self.positions[drop, : self.counts[drop]].copy()
 
-    def first(self, drops: int) -> "Drops":
-        return Drops(self.paths[:drops], self.counts[:drops], self.positions[:drops])
-
-    def widened(self, width: int) -> "Drops":
-        more = (0, width - self.paths.shape[3])
-        paths = np.pad(self.paths, [(0, 0), (0, 0), (0, 0), more])
-        return Drops(paths, self.counts, np.pad(self.positions, [(0, 0), more, (0, 0)]))
-
 
 def whole_vectors(users: int) -> int:
     """The width that holds `users`."""
@@ -103,6 +95,8 @@ class DropSampler:
     ) -> Drops:
         """`each` drops from each generator, at its site, with `loads` times the usual users."""
         source = self.scenario.users
+        expected = len(rngs) * each * max(self.scenario.mean_users, LANES)
+        limits.check_memory(5.0 * self.paths_per_user * expected, "these drops and users")
         if isinstance(source, CustomUsers):
             drawn = (source.function(rng) for rng in rngs for _ in range(each))
             return self.at([checked_users(one, "users.function's drop") for one in drawn], sites)
@@ -154,18 +148,16 @@ class DropSampler:
 
     def _width(self, counts: list[int]) -> int:
         width = whole_vectors(max(counts))
-        limits.check_memory(5.0 * len(counts) * self.paths_per_user * width, "these drops and users")
+        limits.check_memory(
+            5.0 * len(counts) * self.paths_per_user * width, "these drops and users"
+        )
         return width
 
-    def chunk(self, seed: int, index: int) -> Drops:
-        return self.draw([generator(seed, Stream.DROPS, index)], self.sites.fixed, CHUNK)
-
-    def seeded(self, drops: int, seed: int) -> Drops:
-        """The first `drops` drops of a seed: the very ones that `capacity` scores on."""
-        chunks = [self.chunk(seed, index) for index in range(-(-drops // CHUNK))]
-        width = max(chunk.paths.shape[3] for chunk in chunks)
-        parts = zip(*(chunk.widened(width) for chunk in chunks), strict=True)
-        return Drops(*map(np.concatenate, parts)).first(drops)
+    def seeded(self, drops: int, seed: int, first_chunk: int = 0) -> Drops:
+        """A seed's drops, from the start of a chunk: the very ones that `capacity` scores on."""
+        chunks = range(first_chunk, first_chunk + math.ceil(drops / CHUNK))
+        rngs = [generator(seed, Stream.DROPS, chunk) for chunk in chunks]
+        return Drops(*(part[:drops] for part in self.draw(rngs, self.sites.fixed, CHUNK)))
 
 
 def sample_users(cell: Scenario, rng: np.random.Generator) -> np.ndarray:

@@ -25,6 +25,7 @@ from sixdma_env.envs.rules import Arrays, Outcome, Rules, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.errors import InputError, whole_number
+from sixdma_env.kernels.episodes import record_measurements
 from sixdma_env.rates import measure
 from sixdma_env.rounding import round_scores
 from sixdma_env.scenario.loading import ScenarioSource
@@ -49,18 +50,13 @@ class MeasurementRules(Rules):
                 "sum_rate": box(0, self._highest_rate, 1),
             }
         )
-        self._in_layout = np.zeros((copies, poses), np.float32)
-        self._counts = np.zeros((copies, poses))
-        self._totals = np.zeros((copies, poses))
-        self._observed_rates = np.zeros((copies, 1), np.float32)
-        self._last_users = [np.zeros((0, 3))] * copies
+        self._tallies = np.zeros((copies, 2, poses))
+        self._shown = np.zeros((copies, 2 + 3 * poses), np.float32)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        for state in (self._in_layout, self._counts, self._totals, self._observed_rates):
-            state[copies] = 0
-        for copy in copies:
-            self._last_users[copy] = np.zeros((0, 3))
+        self._tallies[copies] = self._shown[copies] = 0
+        self._shown[copies, 0] = 1
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         scores, wanted = np.asarray(actions), (*shape, len(self.book))
@@ -78,34 +74,24 @@ class MeasurementRules(Rules):
         if len(copies):
             surfaces = self.hardware.surfaces
             layouts = np.array([round_scores(self.book, actions[c], surfaces) for c in copies])
-            drops = self.sampler.draw([rngs[copy] for copy in copies], self.sites.take(copies))
-            rewards[copies] = measure(self.hardware, drops, layouts)
-            for index, copy in enumerate(copies.tolist()):
-                self._record(copy, layouts[index], rewards[copy])
-                self._last_users[copy] = drops.users(index)
+            drops = self.draw(copies, [rngs[copy] for copy in copies])
+            rewards[copies] = self.sum_rates[copies] = rates = measure(
+                self.hardware, drops, layouts
+            )
+            self.layouts[copies] = layouts
+            state = self.steps, self._tallies, self._shown
+            record_measurements(copies, layouts, rates, self.budget, self._highest_rate, *state)
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
 
-    def _record(self, copy: int, layout: np.ndarray, rate: float) -> None:
-        self.layouts[copy], self.sum_rates[copy] = layout, rate
-        self.steps[copy] += 1
-        self._observed_rates[copy] = rate = min(rate, self._highest_rate)
-        in_layout = self._in_layout[copy]
-        in_layout[:] = 0
-        in_layout[layout] = 1
-        self._counts[copy][layout] += 1
-        self._totals[copy][layout] += rate
-
     def observation(self) -> Arrays:
+        shown, poses = self._shown, len(self.book)
         return {
-            "budget_left": (1 - self.steps[:, None] / self.budget).astype(np.float32),
-            "counts": (self._counts / self.budget).astype(np.float32),
-            "layout": self._in_layout.copy(),
-            "means": (self._totals / np.maximum(self._counts, 1)).astype(np.float32),
-            "sum_rate": self._observed_rates.copy(),
+            "budget_left": shown[:, :1].copy(),
+            "counts": shown[:, 2 + poses : 2 + 2 * poses].copy(),
+            "layout": shown[:, 2 : 2 + poses].copy(),
+            "means": shown[:, 2 + 2 * poses :].copy(),
+            "sum_rate": shown[:, 1:2].copy(),
         }
-
-    def users(self, copy: int) -> np.ndarray:
-        return self._last_users[copy]
 
 
 class MeasurementEnv(SingleEnv):

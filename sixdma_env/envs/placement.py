@@ -20,7 +20,7 @@ import numpy as np
 from gymnasium import spaces
 
 from sixdma_env import direction_map, limits, threads
-from sixdma_env.envs.rules import Arrays, MaskedRules, Outcome, map_spaces
+from sixdma_env.envs.rules import Arrays, MaskedRules, Outcome, layout_spaces, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.errors import whole_number
@@ -28,7 +28,7 @@ from sixdma_env.kernels.episodes import advance_placement
 from sixdma_env.kernels.rates import add_surfaces
 from sixdma_env.kernels.simd import new_matrix
 from sixdma_env.scenario.loading import ScenarioSource
-from sixdma_env.users import Drops, whole_vectors
+from sixdma_env.users import whole_vectors
 
 _DROPS_WORTH_A_THREAD = 64
 
@@ -47,16 +47,16 @@ class PlacementRules(MaskedRules):
         self._each = whole_number("drops", drops, 1, limits.DROPS)
         max_steps = 4 * surfaces if max_steps is None else max_steps
         self._max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
-        self.observation_space = spaces.Dict(self.layout_spaces() | map_spaces())
+        self.observation_space = spaces.Dict(layout_spaces(self.hardware) | map_spaces())
         self._placed = np.zeros(copies, np.int64)
         self._expected = direction_map.ExpectedMaps(self.sampler)
         first_maps = self._expected.of(self.sampler.sites.fixed).repeat(copies, axis=0)
         self._users, self._snr = direction_map.encode(first_maps)
         self._maps_change = not self.scenario.is_cell
         slots = copies * drops
-        paths = np.zeros((slots, self.sampler.paths_per_user, 5, 0))
         limits.check_memory(float(slots), "these copies and drops")
-        self._drops = Drops(paths, np.zeros(slots, np.int64), np.zeros((slots, 0, 3)))
+        self._paths = np.zeros((slots, self.sampler.paths_per_user, 5, 0))
+        self._counts = np.zeros(slots, np.int64)
         self._factors = np.zeros((slots, 0, 2, 0))
         self._make_room(whole_vectors(int(self.scenario.mean_users)))
 
@@ -68,28 +68,27 @@ class PlacementRules(MaskedRules):
         limits.check_memory(slots * width * per_user, "these copies, drops and users")
         factors = new_matrix(slots * rows, width).reshape(slots, rows, 2, width)
         factors[:, :old_rows, :, :old_width] = self._factors
-        self._factors, self._drops = factors, self._drops.widened(width)
+        self._factors = factors
+        self._paths = np.pad(self._paths, [(0, 0), (0, 0), (0, 0), (0, width - old_width)])
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        sites = self.sites.take(copies)
-        new = self.sampler.draw(rngs, sites, self._each)
+        new = self.draw(copies, rngs, self._each)
         if (width := new.paths.shape[3]) > self._factors.shape[3]:
             self._make_room(width)
         slots = (copies[:, None] * self._each + np.arange(self._each)).ravel()
-        self._drops.paths[slots, :, :, :width] = new.paths
-        self._drops.positions[slots, :width] = new.positions
-        self._drops.counts[slots] = new.counts
+        self._paths[slots, :, :, :width], self._counts[slots] = new.paths, new.counts
         self._placed[copies] = 0
         self.masks[copies] = self.book.unblocked
         if self._maps_change:
-            self._users[copies], self._snr[copies] = direction_map.encode(self._expected.of(sites))
+            maps = self._expected.of(self.sites.take(copies))
+            self._users[copies], self._snr[copies] = direction_map.encode(maps)
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
         poses, book = self.accepted(actions, active), self.book
-        paths, counts, _ = self._drops
+        paths, counts = self._paths, self._counts
         rewards = np.empty(self.copies)
         threads.split(
             add_surfaces,
@@ -127,9 +126,6 @@ class PlacementRules(MaskedRules):
         observation = super().observation()
         observation["snr"], observation["users"] = self._snr.copy(), self._users.copy()
         return observation
-
-    def users(self, copy: int) -> np.ndarray:
-        return self._drops.users(copy * self._each)
 
 
 class PlacementEnv(MaskedEnv):

@@ -14,15 +14,16 @@ from gymnasium import spaces
 
 from sixdma_env import direction_map, limits
 from sixdma_env.errors import InputError, unknown, whole_number
-from sixdma_env.hardware import hardware_of
+from sixdma_env.hardware import Hardware, hardware_of
 from sixdma_env.kernels.episodes import accept
 from sixdma_env.scenario.loading import ScenarioSource, load_scenario
 from sixdma_env.scene import Scene
-from sixdma_env.users import DropSampler
+from sixdma_env.users import Drops, DropSampler
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
 NO_POSE = -1
+_NO_USERS = np.zeros((0, 3))
 
 
 def box(low: float, high: float, size: int) -> spaces.Box:
@@ -32,6 +33,14 @@ def box(low: float, high: float, size: int) -> spaces.Box:
 def map_spaces(prefix: str = "") -> dict[str, spaces.Space]:
     bins = direction_map.BINS
     return {f"{prefix}users": box(0, 1, bins), f"{prefix}snr": box(-1, 1, bins)}
+
+
+def layout_spaces(hardware: Hardware) -> dict[str, spaces.Space]:
+    return {
+        "action_mask": spaces.MultiBinary(len(hardware.codebook)),
+        "layout": box(0, 1, hardware.surfaces),
+        "placed": box(-1, 1, 6 * hardware.surfaces),
+    }
 
 
 def decode_layout(observed: np.ndarray, poses: int) -> np.ndarray:
@@ -56,6 +65,8 @@ class Rules(ABC):
         self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
         self.sum_rates = np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
+        self._users_shown = np.full(copies, None)
+        self._users_shown.fill(_NO_USERS)
 
     @classmethod
     def create(cls, copies: int, scenario: ScenarioSource, options: dict[str, Any]) -> Self:
@@ -71,6 +82,8 @@ class Rules(ABC):
         self.layouts[copies] = NO_POSE
         self.sum_rates[copies] = 0
         self.steps[copies] = 0
+        for copy in copies.tolist():
+            self._users_shown[copy] = _NO_USERS
 
     @abstractmethod
     def step(
@@ -88,15 +101,25 @@ class Rules(ABC):
     def info(self) -> Arrays:
         return {"layout": self.layouts.copy(), "sum_rate": self.sum_rates.copy()}
 
-    @abstractmethod
-    def users(self, copy: int) -> np.ndarray:
-        """The users to draw."""
+    def draw(
+        self,
+        copies: np.ndarray,
+        rngs: Sequence[np.random.Generator],
+        each: int = 1,
+        loads: Sequence[float] | None = None,
+    ) -> Drops:
+        """New drops for these copies. The first of each copy's is kept for its picture."""
+        sites = self.sites if len(copies) == self.copies else self.sites.take(copies)
+        drops = self.sampler.draw(rngs, sites, each, loads)
+        for index, copy in enumerate(copies.tolist()):
+            self._users_shown[copy] = drops.users(index * each)
+        return drops
 
     def scene(self, copy: int) -> Scene:
         layout = self.layouts[copy]
         title = f"step {self.steps[copy]}: sum-rate {self.sum_rates[copy]:.1f} bit/s/Hz"
         site = self.sites.take([copy])
-        return Scene(self.hardware, layout[layout != NO_POSE], site, self.users(copy), title)
+        return Scene(self.hardware, layout[layout != NO_POSE], site, self._users_shown[copy], title)
 
 
 class MaskedRules(Rules):
@@ -118,14 +141,6 @@ class MaskedRules(Rules):
         self._pose_features = features.clip(-1, 1).astype(np.float32)
         self._pose_codes = np.append(np.arange(1, len(book) + 1) / len(book), 0).astype(np.float32)
 
-    def layout_spaces(self) -> dict[str, spaces.Space]:
-        surfaces = self.scenario.surfaces
-        return {
-            "action_mask": spaces.MultiBinary(len(self.book)),
-            "layout": box(0, 1, surfaces),
-            "placed": box(-1, 1, 6 * surfaces),
-        }
-
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
         self.invalid[copies] = self.dead_end[copies] = False
@@ -138,7 +153,9 @@ class MaskedRules(Rules):
                 return poses.astype(np.int64).reshape(-1)
             actions = low if low < 0 else high
         each = f" for each of the {shape[0]} copies" if shape else ""
-        raise InputError(f"action must be a pose index from 0 to {count - 1}{each}, not {actions!r}")
+        raise InputError(
+            f"action must be a pose index from 0 to {count - 1}{each}, not {actions!r}"
+        )
 
     def accepted(self, actions: np.ndarray, active: np.ndarray) -> np.ndarray:
         """The poses that the mask allows, and NO_POSE in the other copies."""

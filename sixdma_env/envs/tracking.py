@@ -23,7 +23,15 @@ import numpy as np
 from gymnasium import spaces
 
 from sixdma_env import direction_map
-from sixdma_env.envs.rules import NO_POSE, Arrays, MaskedRules, Outcome, box, map_spaces
+from sixdma_env.envs.rules import (
+    NO_POSE,
+    Arrays,
+    MaskedRules,
+    Outcome,
+    box,
+    layout_spaces,
+    map_spaces,
+)
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.geometry import unit
@@ -55,18 +63,18 @@ def parked_layout(hardware: Hardware) -> np.ndarray:
     return build_layout(book, hardware.surfaces, choose)
 
 
+def observation_space(hardware: Hardware) -> spaces.Dict:
+    maps = map_spaces() | map_spaces("earlier_")
+    return spaces.Dict(layout_spaces(hardware) | maps | {"turn": box(0, 1, hardware.surfaces)})
+
+
 class TrackingRules(MaskedRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
-        self._settings, surfaces = self.scenario.tracking, self.scenario.surfaces
-        self.observation_space = spaces.Dict(
-            self.layout_spaces()
-            | map_spaces()
-            | map_spaces("earlier_")
-            | {"turn": box(0, 1, surfaces)}
-        )
+        self._settings = self.scenario.tracking
+        self.observation_space = observation_space(self.hardware)
         self.motors = Motors(self.book, self._settings)
-        self._drift = Drift(self._settings, self.sampler.sites.fixed, self.sites)
+        self.drift = Drift(self._settings, self.sampler.sites.fixed, self.sites)
         self._parked = parked_layout(self.hardware)
         self.layouts[:] = self._parked
         self._update_masks()
@@ -76,7 +84,6 @@ class TrackingRules(MaskedRules):
         self._moves = np.zeros((3, copies))  # metres, radians, cost
         self._moved_from = np.full(copies, NO_POSE)
         self._trails = np.zeros((copies, _TRAIL_STEPS, self.sites.regions.shape[1] - 1, 3))
-        self._last_users = [np.zeros((0, 3))] * copies
 
     @property
     def movers(self) -> np.ndarray:
@@ -87,7 +94,7 @@ class TrackingRules(MaskedRules):
         self.layouts[copies], self.masks[copies] = self._parked, self._first_mask
         self._moves[:, copies], self._moved_from[copies] = 0, NO_POSE
         self._maps[copies] = 0
-        self._drift.reset(copies, rngs)
+        self.drift.reset(copies, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
             self._next_users(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
 
@@ -95,20 +102,18 @@ class TrackingRules(MaskedRules):
         self, copies: np.ndarray, rngs: Sequence[np.random.Generator], memory: np.ndarray
     ) -> Drops:
         """Drift on, draw a drop, and fold a noisy view of it into the maps."""
-        self.loads[copies] = loads = self._drift.step(copies, rngs)
-        sites = self.sites.take(copies)
-        drops = self.sampler.draw(rngs, sites, loads=loads.tolist())
+        self.loads[copies] = loads = self.drift.step(copies, rngs)
+        drops = self.draw(copies, rngs, loads=loads.tolist())
         noise = np.zeros((len(copies), drops.paths.shape[1], 4, drops.paths.shape[3]))
         for index, (rng, users) in enumerate(zip(rngs, drops.counts, strict=True)):
             noise[index, :, :, :users] = rng.standard_normal((noise.shape[1], 4, users))
-            self._last_users[copies[index]] = drops.users(index)
         seen = drops.paths.copy()
         seen[:, :, :3] += np.radians(self._settings.direction_noise_deg) * noise[:, :, :3]
         seen[:, :, :3] = unit(seen[:, :, :3].swapaxes(2, 3) + 1e-100).swapaxes(2, 3)
         seen[:, :, 3:] *= 10 ** (self._settings.snr_noise_db / 20 * noise[:, :, 3:])
         latest = direction_map.map_of_paths(seen, np.ones(drops.positions.shape[:2]))
         self._maps[copies] += (latest[:, None] - self._maps[copies]) / memory[:, None, None]
-        newest = sites.regions[:, None, 1:, CENTRE]
+        newest = self.sites.regions[copies, None, 1:, CENTRE]
         self._trails[copies] = np.concatenate([self._trails[copies, 1:], newest], axis=1)
         return drops
 
@@ -136,7 +141,12 @@ class TrackingRules(MaskedRules):
     def _update_masks(self) -> None:
         book = self.book
         mask_for_moving(
-            self.masks, self.layouts, self.movers, book.geometry, book.min_distance_m, book.unblocked
+            self.masks,
+            self.layouts,
+            self.movers,
+            book.geometry,
+            book.min_distance_m,
+            book.unblocked,
         )
 
     def observation(self) -> Arrays:
@@ -153,9 +163,6 @@ class TrackingRules(MaskedRules):
     def info(self) -> Arrays:
         metres, radians, cost = self._moves.copy()
         return super().info() | {"moved_m": metres, "turned_rad": radians, "move_cost": cost}
-
-    def users(self, copy: int) -> np.ndarray:
-        return self._last_users[copy]
 
     def scene(self, copy: int) -> Scene:
         scene, move = super().scene(copy), None

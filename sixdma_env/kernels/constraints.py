@@ -62,17 +62,29 @@ def count_conflicts(geometry: np.ndarray, spacing: float, others: np.ndarray) ->
 
 @kernel
 def take_in_order(
-    order: np.ndarray, geometry: np.ndarray, spacing: float, most: int, compatible: bool
-) -> np.ndarray:
-    """Walk `order` and keep each pose that fits with all kept so far, or conflicts with all."""
-    kept, count = np.empty(most, np.int64), 0
-    for pose in order:
+    order: np.ndarray,
+    scores: np.ndarray,
+    allowed: np.ndarray,
+    geometry: np.ndarray,
+    spacing: float,
+    most: int,
+    compatible: bool,
+) -> tuple[np.ndarray, bool]:
+    """Walk `order`, taking each pose that fits with all those taken, or conflicts with them all.
+
+    Also returns whether a pose that was taken had the same score as the next.
+    """
+    taken, count, tied = np.empty(most, np.int64), 0, False
+    for place, pose in enumerate(order):
+        if not allowed[pose]:
+            continue
         index = count - 1
-        while index >= 0 and _compatible(geometry, spacing, kept[index], pose) == compatible:
+        while index >= 0 and _compatible(geometry, spacing, taken[index], pose) == compatible:
             index -= 1
         if index < 0:
-            kept[count] = pose
+            taken[count] = pose
             count += 1
+            tied |= place + 1 < len(order) and scores[order[place + 1]] == scores[pose]
             if count == most:
                 break
-    return kept[:count]
+    return taken[:count], tied

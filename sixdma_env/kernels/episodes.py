@@ -1,4 +1,4 @@
-"""The bookkeeping of masked episodes, compiled because it runs at every step.
+"""The bookkeeping of episodes, compiled because it runs at every step.
 
 masks  (copies, poses) of 0 and 1.
 """
@@ -77,3 +77,32 @@ def mask_for_moving(
         for surface in range(layouts.shape[1]):
             if surface != movers[copy]:
                 narrow_by_one(masks[copy], geometry, spacing, layouts[copy, surface])
+
+
+@kernel
+def record_measurements(
+    copies: np.ndarray,
+    layouts: np.ndarray,
+    rates: np.ndarray,
+    budget: int,
+    highest_rate: float,
+    steps: np.ndarray,
+    tallies: np.ndarray,
+    shown: np.ndarray,
+) -> None:
+    """Update each pose's count and total, and what Measurement-v0 shows of them.
+
+    A row of `shown` holds the budget left, the rate, then the layout, counts and means by pose.
+    """
+    poses = tallies.shape[2]
+    for index, copy in enumerate(copies):
+        rate, row = min(rates[index], highest_rate), shown[copy]
+        steps[copy] += 1
+        row[0], row[1] = 1 - steps[copy] / budget, rate
+        row[2 : 2 + poses] = 0
+        for pose in layouts[index]:
+            tallies[copy, 0, pose] += 1
+            tallies[copy, 1, pose] += rate
+            row[2 + pose] = 1
+            row[2 + poses + pose] = tallies[copy, 0, pose] / budget
+            row[2 + 2 * poses + pose] = tallies[copy, 1, pose] / tallies[copy, 0, pose]

@@ -97,11 +97,20 @@ def _emit_power_of_two(builder: Any, whole: Any) -> Any:
     return builder.bitcast(builder.shl(biased, _INTEGERS([52] * LANES)), _DOUBLES)
 
 
+def _emit_third_of_exponent(builder: Any, value: Any) -> Any:
+    third = builder.fmul(
+        builder.sitofp(builder.bitcast(value, _INTEGERS), _DOUBLES), _DOUBLES([1 / 3] * LANES)
+    )
+    rebiased = builder.add(builder.fptosi(third, _INTEGERS), _INTEGERS([682 << 52] * LANES))
+    return builder.bitcast(rebiased, _DOUBLES)
+
+
 broadcast = _unary(lambda _builder, value: value)
 sqrt = _unary(_llvm_call("sqrt"))
 absolute = _unary(_llvm_call("fabs"))
 nearest_whole = _unary(_llvm_call("rint"))
 power_of_two = _unary(_emit_power_of_two)
+third_of_exponent = _unary(_emit_third_of_exponent)
 
 
 @intrinsic

@@ -9,11 +9,22 @@ import math
 
 import numpy as np
 
-from sixdma_env.kernels.elementary import exp2
+from sixdma_env.kernels.elementary import cube_root, exp2, phasor
 from sixdma_env.kernels.jit import inlined, kernel
-from sixdma_env.kernels.simd import LANES, broadcast, load, store, total
+from sixdma_env.kernels.simd import LANES, broadcast, load, sqrt, store, total
 
 UNIFORMS_PER_USER = 4
+
+
+@inlined
+def _to_offsets(lanes: np.ndarray, at: int) -> None:
+    """Turn rows of cubed radius, sine of elevation and azimuth in turns into rows of x, y, z."""
+    radius, height = cube_root(load(lanes, (0, at))), load(lanes, (1, at))
+    cosine, sine = phasor(load(lanes, (2, at)))
+    across = radius * sqrt(1.0 - height * height)
+    store(lanes, (0, at), across * cosine)
+    store(lanes, (1, at), across * sine)
+    store(lanes, (2, at), radius * height)
 
 
 @kernel
@@ -22,22 +33,25 @@ def place_users(
 ) -> np.ndarray:
     """(drops, width, 3) positions, each uniform in the volume of a region picked by its share."""
     positions = np.zeros((len(counts), width, 3))
-    drawn = 0
+    drawn, lanes = 0, np.zeros((3, width))
     for drop in range(len(counts)):
         cell = drop * len(regions) // len(counts)
         for user in range(counts[drop]):
-            region, left = 0, uniforms[drawn, 0] - regions[cell, 0, 5]
-            while left >= 0 and region < regions.shape[1] - 1:
-                region += 1
-                left -= regions[cell, region, 5]
+            region, left = 0, uniforms[drawn, 0]
+            for passed in range(regions.shape[1] - 1):
+                left -= regions[cell, passed, 5]
+                region += left >= 0
             inner, outer = regions[cell, region, 3] ** 3, regions[cell, region, 4] ** 3
-            radius = (inner + uniforms[drawn, 1] * (outer - inner)) ** (1 / 3)
-            height, azimuth = 2 * uniforms[drawn, 2] - 1, 2 * math.pi * uniforms[drawn, 3]
-            across = radius * math.sqrt(1 - height * height)
-            positions[drop, user, 0] = regions[cell, region, 0] + across * math.cos(azimuth)
-            positions[drop, user, 1] = regions[cell, region, 1] + across * math.sin(azimuth)
-            positions[drop, user, 2] = regions[cell, region, 2] + radius * height
+            lanes[0, user] = inner + uniforms[drawn, 1] * (outer - inner)
+            lanes[1, user], lanes[2, user] = 2 * uniforms[drawn, 2] - 1, uniforms[drawn, 3]
+            for axis in range(3):
+                positions[drop, user, axis] = regions[cell, region, axis]
             drawn += 1
+        for user in range(0, counts[drop], LANES):
+            _to_offsets(lanes, user)
+        for user in range(counts[drop]):
+            for axis in range(3):
+                positions[drop, user, axis] += lanes[axis, user]
     return positions
 
 
@@ -68,7 +82,7 @@ def trace_paths(
             x, y, z = positions[drop, user, 0], positions[drop, user, 1], positions[drop, user, 2]
             direct = _length(x, y, z)
             for axis in range(3):
-                paths[drop, 0, axis, user] = positions[drop, user, axis] / direct
+                paths[drop, 0, axis, user] = positions[drop, user, axis] * (1 / direct)
             paths[drop, 0, 3, user] = amplitude_at_1m * _spreading(direct, exponent)
             for index in range(scatterers.shape[1]):
                 at = scatterers[cell, index]

@@ -4,6 +4,7 @@ import json
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,9 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _parse(text: str, suffix: str) -> dict[str, Any]:
     is_json = suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        fields = json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else tomllib.loads(text)
+        fields = (
+            json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else tomllib.loads(text)
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     if not isinstance(fields, dict):
@@ -101,26 +104,27 @@ def scenario_record(scenario: Scenario) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, **scenario.model_dump(mode="json", exclude_none=True)}
 
 
-def parse_value(text: str) -> Any:
-    """A command-line value: TOML where it parses, and otherwise the text itself."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text.strip()
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is TOML or JSON where it parses, and otherwise text."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals or not key:
+        raise InputError(f"a setting must look like key=value, not {assignment!r}")
+    with suppress(ValueError):
+        return key, tomllib.loads(f"value = {text}")["value"]
+    with suppress(ValueError):
+        return key, json.loads(text)
+    return key, text
 
 
 def apply_assignments(scenario: Scenario, assignments: Iterable[str]) -> Scenario:
     """Apply `key=value` texts. Dots reach into tables and lists: `hotspots.0.weight=2`."""
     current = scenario.model_dump()
     changes: dict[str, Any] = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"a setting must look like key=value, not {assignment!r}")
-        first, *rest = key.strip().split(".")
+    for key, value in map(parse_assignment, assignments):
+        first, *rest = key.split(".")
         is_list = isinstance(current.get(first), tuple)
         start = changes.get(first, current[first] if is_list else {})
-        changes[first] = _assigned(start, rest, parse_value(text), key)
+        changes[first] = _assigned(start, rest, value, key)
     return load_scenario(scenario, **changes)
 
 

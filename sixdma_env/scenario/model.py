@@ -72,7 +72,8 @@ class Scenario(parts.Settings):
         parts.SpherePoses(), description="the codebook: sphere, grid, circle or table"
     )
     users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
-        parts.HotspotUsers(), description="where drops come from: hotspots, positions, paths, custom"
+        parts.HotspotUsers(),
+        description="where drops come from: hotspots, positions, paths, custom",
     )
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
         parts.StandardPattern(), description="the gain of one antenna: 3gpp or custom"
@@ -100,7 +101,9 @@ class Scenario(parts.Settings):
         if self.users.kind == "paths" and self.scatterers:
             raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
         if not self.codebook.unblocked.any():
-            raise ValueError("poses: every pose faces the base station's centre, so none is allowed")
+            raise ValueError(
+                "poses: every pose faces the base station's centre, so none is allowed"
+            )
         return self
 
     @property

@@ -176,15 +176,15 @@ class Tracking(Settings):
 
     horizon: Whole = Field(256, ge=1, le=limits.STEPS, description="steps in an episode")
     speed_deg_per_step: Real = Field(
-        1.0, ge=0, le=90, description="of each hotspot, seen from the base station"
+        0.75, ge=0, le=90, description="of each hotspot, seen from the base station"
     )
     turn_deg_per_step: Real = Field(
         3.0, ge=0, le=180, description="standard deviation of the change in its heading"
     )
     load_spread: Real = Field(0.6, ge=0, le=3, description="standard deviation of its log load")
     load_memory_steps: Real = Field(100.0, ge=1, description="how long a high or low load lasts")
-    cost_per_m: Real = Field(10.0, ge=0, le=1e9, description="bit/s/Hz for each metre moved")
-    cost_per_rad: Real = Field(5.0, ge=0, le=1e9, description="bit/s/Hz for each radian turned")
+    cost_per_m: Real = Field(20.0, ge=0, le=1e9, description="bit/s/Hz for each metre moved")
+    cost_per_rad: Real = Field(10.0, ge=0, le=1e9, description="bit/s/Hz for each radian turned")
     direction_noise_deg: Real = Field(
         10.0, ge=0, le=180, description="error in each observed direction, along each axis"
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from sixdma_env.scenario.loading import FORMAT_VERSION
+from sixdma_env.scenario.loading import FORMAT_VERSION, scenario_record
 from sixdma_env.scenario.model import Scenario
 
 
@@ -37,3 +37,7 @@ def _section(settings: BaseModel) -> list[str]:
 def to_toml(scenario: Scenario) -> str:
     heading = "# A sixdma scenario. Keys that you delete take their values from paper-online."
     return "\n".join([heading, f"format_version = {FORMAT_VERSION}", "", *_section(scenario), ""])
+
+
+def to_json(scenario: Scenario) -> str:
+    return json.dumps(scenario_record(scenario), indent=2) + "\n"

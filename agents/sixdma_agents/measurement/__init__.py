@@ -1,0 +1,1 @@
+"""The agent for Measurement-v0."""

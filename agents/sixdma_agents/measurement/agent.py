@@ -1,0 +1,62 @@
+"""`measurement`: probe, infer where the users are, and place the surfaces for that belief."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import nn
+
+from sixdma_agents.agent import Agent, torch_threads
+from sixdma_agents.measurement.network import MeasurementNetwork, gather_evidence
+from sixdma_agents.measurement.probes import DESIGNS, probe_aims, probe_scores
+from sixdma_agents.placement.agent import plan
+from sixdma_agents.storage import Tensors
+from sixdma_baselines.solution import MEASUREMENTS, Solution
+from sixdma_env import Scenario, direction_map, limits
+from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv
+from sixdma_env.hardware import Hardware
+from sixdma_env.scenario.model import require_cell
+from sixdma_env.seeding import Stream, generator
+
+# From an action to the poses that it became and the rate that they measured.
+Meter = Callable[[np.ndarray], tuple[np.ndarray, float]]
+
+
+def search(
+    network: MeasurementNetwork,
+    hardware: Hardware,
+    meter: Meter,
+    budget: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """This is handed the hardware and a meter, and nothing else about the cell."""
+    design = DESIGNS[int(network.design_ratings.argmax())]
+    aims = probe_aims(design, budget, rng)
+    readings = [meter(probe_scores(hardware.codebook, design, aim, rng)) for aim in aims]
+    layouts, rates = map(np.array, zip(*readings, strict=True))
+    with torch.no_grad(), torch_threads():
+        gains = hardware.pose_gains(direction_map.DIRECTIONS)
+        shares = network.posterior(gather_evidence(gains, layouts, rates[None]))[0].exp()
+        belief = (shares * network.totals[:, None]).numpy()
+    return plan(network.planner, hardware, *direction_map.encode(belief))
+
+
+class MeasurementAgent(Agent):
+    kind = "measurement"
+    network: MeasurementNetwork
+
+    @classmethod
+    def blank_network(cls, tensors: Tensors) -> nn.Module:
+        return MeasurementNetwork()
+
+    def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
+        rng, env = generator(seed, Stream.METHOD), MeasurementEnv(require_cell(cell), budget=budget)
+        limits.check_memory(4.0 * direction_map.BINS * budget, "these measurements")
+        env.reset(seed=seed)
+
+        def meter(scores: np.ndarray) -> tuple[np.ndarray, float]:
+            observation, reward, *_ = env.step(scores)
+            return np.flatnonzero(observation["layout"]), reward
+
+        layout = search(self.network, env.rules.hardware, meter, budget, rng)
+        return Solution(layout, MEASUREMENTS, budget)

@@ -1,0 +1,45 @@
+"""`placement-mlp`: sb3-contrib's stock policy on the raw observation, as a reference."""
+
+import numpy as np
+import torch
+from torch import nn
+
+from sixdma_agents.agent import Agent, torch_threads
+from sixdma_agents.episodes import play_placement
+from sixdma_agents.storage import Tensors
+from sixdma_baselines.solution import Solution
+from sixdma_env import InputError, Scenario, load_scenario
+from sixdma_env.envs.placement import PlacementEnv
+from sixdma_env.envs.rules import Arrays
+from sixdma_env.rounding import best_allowed
+from sixdma_env.scenario.model import require_cell
+
+
+class MlpAgent(Agent):
+    kind = "placement-mlp"
+
+    @classmethod
+    def blank_network(cls, tensors: Tensors) -> nn.Module:
+        first, second, last = (nn.Linear(*tensors[f"{n}.weight"].shape[::-1]) for n in (0, 2, 4))
+        return nn.Sequential(first, nn.Tanh(), second, nn.Tanh(), last)
+
+    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
+        # Only the hardware is read back, as other fields may name code to import.
+        trained = load_scenario({key: self.scenario[key] for key in ("surfaces", "poses")})
+        for field in ("surfaces", "poses"):
+            if getattr(require_cell(cell), field) != getattr(trained, field):
+                raise InputError(
+                    f"placement-mlp has weights for each surface and pose, so it needs {field} = "
+                    f"{getattr(trained, field)}, not {getattr(cell, field)}. "
+                    "Retrain it, or use placement"
+                )
+
+        def act(observation: Arrays) -> int:
+            flat = np.concatenate(
+                [observation[key] for key in sorted(observation)], dtype=np.float32
+            )
+            scores = self.network(torch.from_numpy(flat)).numpy()
+            return best_allowed(scores, observation["action_mask"])
+
+        with torch.no_grad(), torch_threads():
+            return play_placement(PlacementEnv(cell), act, seed)

@@ -1,0 +1,89 @@
+"""Training the tracking agent from rewards alone, by an evolution strategy.
+
+One move changes the sum-rate by far less than it varies from drop to drop, which starves
+step-by-step credit assignment. But a seed fixes the users whatever the policy does, so two
+opposite changes of the weights can be compared on the same episode, where that noise cancels.
+"""
+
+import numpy as np
+import torch
+
+from sixdma_agents.agent import Agent
+from sixdma_agents.features import FEATURES
+from sixdma_agents.reward_model import fit_reward_model
+from sixdma_agents.storage import Tensors, under
+from sixdma_agents.tracking.agent import PARAMETERS, Mover, TrackingAgent, Weights
+from sixdma_agents.training.learner import Learner, validation_seed
+from sixdma_baselines.tracking.protocol import Station
+from sixdma_env import Scenario
+from sixdma_env.envs.tracking import TrackingVectorEnv
+
+_PAIRS = 32
+_VALIDATION_EPISODES = 32
+_FIRST_PAYBACK_STEPS = 16.0
+_NOISE = 1.5
+_STEP = 3.0
+
+
+class TrackingLearner(Learner):
+    steps_per_round = 4 * 2 * _PAIRS * 256
+    default_rounds = 40
+
+    def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
+        super().__init__(scenario, seed, rounds, device)
+        self._station = Station(scenario)
+        self._mover = Mover(self._station)
+        self._weights = np.zeros(PARAMETERS)
+        self._axes = np.eye(PARAMETERS)
+
+    def _start(self, rng: np.random.Generator) -> None:
+        fit, whitening = fit_reward_model(self.scenario, rng)
+        self._weights[:FEATURES] = _FIRST_PAYBACK_STEPS * fit
+        for part in (slice(FEATURES), slice(FEATURES, -1)):
+            self._axes[part, part] = whitening
+            # The overall size of each half matters most, so it gets a longer axis.
+            self._axes[part, part] += 2 * np.outer(fit, fit) / (np.linalg.norm(fit) or 1)
+
+    def _returns(self, weights: np.ndarray, seeds: list[int]) -> np.ndarray:
+        """The mean reward of a step, for one episode of each row of weights."""
+        env = TrackingVectorEnv(len(seeds), self.scenario)
+        seen, total = env.reset(seed=seeds)[0], np.zeros(len(seeds))
+        for _ in range(horizon := self.scenario.tracking.horizon):
+            seen, rewards, *_ = env.step(self._mover(weights, seen))
+            total += rewards
+        return total / horizon
+
+    def train_round(self, index: int) -> dict[str, float]:
+        rng, returns = np.random.default_rng(self.round_seed(index)), []
+        if index == 0:
+            self._start(rng)
+        generations = self.steps_per_round / (2 * _PAIRS * self.scenario.tracking.horizon)
+        for _ in range(int(np.clip(round(generations), 1, 16))):
+            changes = rng.standard_normal((_PAIRS, PARAMETERS)) @ self._axes.T
+            trials = self._weights + _NOISE * np.vstack([changes, -changes])
+            returns.append(self._returns(trials, 2 * rng.integers(2**52, size=_PAIRS).tolist()))
+            lead = returns[-1][:_PAIRS] - returns[-1][_PAIRS:]
+            scale = np.sqrt(np.mean(lead**2)) + 1e-12
+            self._weights = (
+                self._weights + _STEP * self.decay(index) * (lead / scale) @ changes / _PAIRS
+            )
+        return {"return": float(np.mean(returns))}
+
+    def validate(self, agent: TrackingAgent) -> float:
+        weights = np.tile(agent.network.values.numpy(), (_VALIDATION_EPISODES, 1))
+        return float(self._returns(weights, list(map(validation_seed, range(len(weights))))).mean())
+
+    def agent(self) -> Agent:
+        network = Weights()
+        network.values[:] = torch.from_numpy(self._weights)
+        return TrackingAgent(network, self.record)
+
+    def state(self) -> Tensors:
+        return {
+            "search.weights": torch.tensor(self._weights),
+            "search.axes": torch.tensor(self._axes),
+        }
+
+    def restore(self, state: Tensors) -> None:
+        search = under("search", state)
+        self._weights, self._axes = search["weights"].numpy(), search["axes"].numpy()

@@ -1,0 +1,96 @@
+"""What the training loop needs from each kind of agent."""
+
+import random
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from sixdma_agents.agent import Agent
+from sixdma_agents.storage import Tensors, prefixed, under
+from sixdma_env import Scenario, capacity
+from sixdma_env.scenario.loading import scenario_record
+from sixdma_env.seeding import Stream, derived_seed
+
+_VALIDATION_CELLS = 24
+_VALIDATION_DROPS = 200
+
+
+def validation_seed(index: int) -> int:
+    """The same for every run, and far from the seeds of the benchmark's cells."""
+    return derived_seed(0, Stream.VALIDATION, index)
+
+
+class Learner(ABC):
+    """Trains in rounds. A round depends only on the saved state, the seed and its own number.
+
+    That is why a resumed run ends exactly where an unbroken one does.
+    """
+
+    steps_per_round: ClassVar[int]
+    default_rounds: ClassVar[int]
+
+    def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
+        self.scenario, self.seed, self.rounds, self.device = scenario, seed, rounds, device
+        self.record = scenario_record(scenario)
+
+    def round_seed(self, index: int) -> int:
+        return derived_seed(self.seed, Stream.TRAINING, index)
+
+    def decay(self, index: int) -> float:
+        """Falls in a line from 1 toward 0 over the run."""
+        return 1 - index / self.rounds
+
+    @abstractmethod
+    def train_round(self, index: int) -> dict[str, float]:
+        """Returns figures for the log."""
+
+    @abstractmethod
+    def agent(self) -> Agent:
+        """A snapshot on the CPU."""
+
+    @abstractmethod
+    def state(self) -> Tensors: ...
+
+    @abstractmethod
+    def restore(self, state: Tensors) -> None: ...
+
+    def validate(self, agent: Any) -> float:
+        """Mean capacity on the validation cells."""
+        means = []
+        for seed in map(validation_seed, range(4 if self.scenario.is_cell else _VALIDATION_CELLS)):
+            cell = self.scenario.cell(seed)
+            means.append(capacity(cell, agent(cell, seed).layout, _VALIDATION_DROPS, seed).mean)
+        return float(np.mean(means))
+
+
+def optimiser_state(optimiser: torch.optim.Optimizer) -> Tensors:
+    state = optimiser.state_dict()["state"]
+    flat = {f"{index}.{name}": value for index in state for name, value in state[index].items()}
+    return prefixed("optimiser", flat)
+
+
+def restore_optimiser(optimiser: torch.optim.Optimizer, tensors: Tensors) -> None:
+    state: dict[int, Tensors] = {}
+    for key, value in under("optimiser", tensors).items():
+        index, name = key.split(".")
+        state.setdefault(int(index), {})[name] = value
+    optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Torch and Stable-Baselines3 draw from global generators: seed them, then put them back."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+            torch.manual_seed(seed)
+            np.random.seed(seed % 2**32)  # noqa: NPY002
+            random.seed(seed)
+            yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002

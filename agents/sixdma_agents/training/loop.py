@@ -1,0 +1,95 @@
+"""One training run: rounds, validation, logs and checkpoints."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from sixdma_agents import storage
+from sixdma_agents.agent import torch_threads
+from sixdma_agents.catalogue import learner_class
+from sixdma_agents.training.learner import seeded_globals
+from sixdma_env import InputError, Scenario
+from sixdma_env.errors import whole_number
+from sixdma_env.files import write_csv
+from sixdma_env.seeding import Stream, derived_seed
+
+BEST = "best.safetensors"
+CHECKPOINT = "checkpoint.safetensors"
+Row = dict[str, float]
+
+
+def checked_device(name: str) -> torch.device:
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError):
+        raise InputError(
+            f"device: {name!r} is not available here. Allowed: cpu, auto, or one that torch can use"
+        ) from None
+    return torch.device(name)
+
+
+def round_count(kind: str, steps: int | None) -> int:
+    learner = learner_class(kind)
+    if steps is None:
+        return learner.default_rounds
+    return math.ceil(whole_number("steps", steps, 1, 10**12) / learner.steps_per_round)
+
+
+def tensorboard_writer() -> Any:
+    try:
+        from torch.utils.tensorboard import SummaryWriter
+    except ImportError:
+        raise InputError('TensorBoard logs need an extra: pip install ".[tensorboard]"') from None
+    return SummaryWriter
+
+
+def train_one(
+    kind: str,
+    scenario: Scenario,
+    seed: int,
+    rounds: int,
+    folder: Path,
+    device: str = "cpu",
+    tensorboard: bool = False,
+    on_round: Callable[[Row], None] | None = None,
+) -> dict[str, Any]:
+    """Train, or carry on from the checkpoint in `folder`. Returns the best agent's path and score."""
+    with torch_threads(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
+        learner = learner_class(kind)(scenario, seed, rounds, checked_device(device))
+        log: list[Row] = []
+        if (checkpoint := folder / CHECKPOINT).exists():
+            header, state = storage.read(checkpoint)
+            if header.get("run") != [kind, seed, rounds]:
+                raise InputError(f"{checkpoint}: this checkpoint belongs to another run")
+            learner.restore(state)
+            log = header["log"]
+        for index in range(len(log), rounds):
+            started = time.perf_counter()
+            with seeded_globals(learner.round_seed(index)):
+                figures = learner.train_round(index)
+            agent, steps = learner.agent(), (index + 1) * learner.steps_per_round
+            score = learner.validate(agent)
+            if not all(map(math.isfinite, [score, *figures.values()])):
+                raise InputError(f"training diverged at step {steps:,}; {BEST} is unchanged")
+            if all(score > row["validation"] for row in log):
+                agent.training = {"seed": seed, "steps": steps, "validation": score}
+                agent.save(folder / BEST)
+            seconds = (log[-1]["seconds"] if log else 0) + time.perf_counter() - started
+            log.append(
+                {"steps": steps, "seconds": round(seconds, 1), "validation": score} | figures
+            )
+            write_csv(folder / "log.csv", log)
+            if tensorboard:
+                with tensorboard_writer()(folder / "tensorboard") as writer:
+                    for name, value in log[-1].items():
+                        writer.add_scalar(name, value, steps)
+            storage.write(checkpoint, {"run": [kind, seed, rounds], "log": log}, learner.state())
+            if on_round:
+                on_round(log[-1])
+    return {"agent": str(folder / BEST), "validation": max(row["validation"] for row in log)}

@@ -1,0 +1,79 @@
+"""Training one or more seeds, as independent jobs."""
+
+import csv
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from sixdma_agents import catalogue
+from sixdma_baselines.protocol import runs
+from sixdma_baselines.protocol.jobs import Job, Record, run_jobs
+from sixdma_env import Scenario
+from sixdma_env.errors import whole_number
+from sixdma_env.seeding import LARGEST_SEED
+
+Watcher = Callable[[int, int, float | None], None]  # rounds done, rounds in all, best validation
+
+
+def _report(folders: list[Path], rounds: int, watcher: Watcher) -> None:
+    scores = []
+    for log in (folder / "log.csv" for folder in folders):
+        if log.exists():
+            scores += [
+                float(row["validation"]) for row in csv.DictReader(log.read_text().splitlines())
+            ]
+    watcher(len(scores), rounds * len(folders), max(scores, default=None))
+
+
+@contextmanager
+def _every_second(action: Callable[[], None]) -> Iterator[None]:
+    """Progress is read from the logs, which works wherever the jobs run."""
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.wait(1):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+    action()
+
+
+def train_seeds(
+    kind: str,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    out: Path,
+    steps: int | None = None,
+    device: str = "cpu",
+    tensorboard: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    watcher: Watcher = lambda _done, _total, _best: None,
+) -> dict[int, Record]:
+    """Each seed trains in its own subfolder of `out`, and carries on from its checkpoint there."""
+    catalogue.learner_class(kind)
+    from sixdma_agents.training import loop
+
+    rounds = loop.round_count(kind, steps)
+    seeds = [whole_number("seed", seed, 0, LARGEST_SEED) for seed in dict.fromkeys(seeds)]
+    if not scheduler:
+        loop.checked_device(device)
+    if tensorboard:
+        loop.tensorboard_writer()
+    settings = runs.scenario_settings(scenario) | {"task": "train", "agent": kind, "rounds": rounds}
+    folder = runs.claim(out, settings)
+    folders = [folder.resolve() / f"seed-{seed}" for seed in seeds]
+    work: dict[str, Job] = {
+        str(seed): partial(loop.train_one, kind, scenario, seed, rounds, own, device, tensorboard)
+        for seed, own in zip(seeds, folders, strict=True)
+    }
+    with _every_second(partial(_report, folders, rounds, watcher)):
+        return dict(zip(seeds, run_jobs(work, None, jobs, scheduler).values(), strict=True))

@@ -1,0 +1,1 @@
+"""The result figures and the claims of the paper's Section VI."""

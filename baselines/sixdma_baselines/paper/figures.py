@@ -1,0 +1,48 @@
+"""Drawing the result figures."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from sixdma_baselines.paper.plan import BACKGROUND, LOCAL_SEARCH, POWER, USERS, Chart
+from sixdma_baselines.protocol.jobs import Record
+from sixdma_baselines.protocol.plot import COLOURS, save_figure
+from sixdma_env import rendering
+from sixdma_env.scene import Scene
+
+_AXIS_LABELS = {
+    POWER: "transmit power (mW)",
+    USERS: "mean number of users",
+    BACKGROUND: "background fraction",
+}
+_MARKERS = "os^vDx"
+
+
+def draw_chart(chart: Chart, records: dict[str, list[Record]], path: Path) -> None:
+    figure = Figure((6.4, 4.4), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    for (label, points), colour, marker in zip(records.items(), COLOURS, _MARKERS, strict=False):
+        axes.errorbar(
+            chart.values,
+            [point["score"] for point in points],
+            [point["half_width"] for point in points],
+            label=label,
+            color=colour,
+            marker=marker,
+            ms=4,
+            ls="--" if label == LOCAL_SEARCH else "-",
+            capsize=3,
+        )
+    axes.set(xlabel=_AXIS_LABELS[chart.field], xticks=chart.values, ylabel="capacity (bit/s/Hz)")
+    axes.set_title(f"{chart.title}, with 95% intervals")
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize=9)
+    save_figure(figure, path)
+
+
+def draw_layouts(scenes: list[Scene], path: Path) -> None:
+    width, height = rendering.SIZE_INCHES
+    figure = Figure((width, height * len(scenes)), dpi=90)
+    for panel, scene in zip(figure.subfigures(len(scenes), 1), scenes, strict=True):
+        rendering.draw(panel, scene)
+    save_figure(figure, path)

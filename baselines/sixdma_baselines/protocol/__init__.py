@@ -1,0 +1,1 @@
+"""The benchmark: jobs, scoring, and results."""

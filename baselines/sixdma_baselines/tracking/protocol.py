@@ -1,0 +1,84 @@
+"""What a tracking method is handed, and how one episode is scored."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sixdma_env import InputError, Scenario
+from sixdma_env.envs.rules import Arrays
+from sixdma_env.envs.tracking import TrackingEnv, observation_space
+from sixdma_env.hardware import hardware_of
+from sixdma_env.motion import Motors
+
+_POSES_REMEMBERED = 256
+
+
+class Station:
+    """All that a tracking method may know besides its observations.
+
+    Attributes:
+        codebook: the poses.
+        surfaces: how many surfaces there are.
+        observation_space: that of Tracking-v0.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.hardware = hardware_of(scenario)
+        self.codebook, self.surfaces = self.hardware.codebook, scenario.surfaces
+        self.observation_space = observation_space(self.hardware)
+        self._motors = Motors(self.codebook, scenario.tracking)
+        self._costs: dict[int, np.ndarray] = {}
+
+    def move_costs(self, pose: int) -> np.ndarray:
+        """(P,): what it costs, in bit/s/Hz, to move a surface from `pose` to each pose."""
+        if (costs := self._costs.get(pose)) is None:
+            if len(self._costs) == _POSES_REMEMBERED:
+                self._costs.clear()
+            costs = self._motors.cost(self.codebook.checked([pose]), np.arange(len(self.codebook)))
+            costs.flags.writeable = False
+            self._costs[pose] = costs
+        return costs
+
+
+Policy = Callable[[Arrays], int]
+TrackingMethod = Callable[[Station, int], Policy]
+
+
+class Privileged:
+    """A method that is handed the environment itself. Its row is marked as an oracle."""
+
+    knows = "ORACLE: true cell"
+
+    def __call__(self, env: TrackingEnv, seed: int) -> Policy:
+        raise NotImplementedError
+
+
+def play_episode(
+    method: TrackingMethod | Privileged,
+    env: TrackingEnv,
+    episode_seed: int,
+    method_seed: int,
+    on_step: Callable[[], Any] | None = None,
+) -> dict[str, float]:
+    """Means over the steps, and totals for the movement."""
+    observation, _ = env.reset(seed=episode_seed)
+    if isinstance(method, Privileged):
+        act = method(env, method_seed)
+    elif not callable(act := method(Station(env.scenario), method_seed)):
+        raise InputError("a tracking method must return a function from observation to action")
+    steps, ended = [], False
+    while not ended:
+        observation, reward, _, ended, info = env.step(act(observation))
+        moved = info["moved_m"] + info["turned_rad"] > 0
+        steps.append([reward, info["sum_rate"], info["moved_m"], moved, info["invalid_action"]])
+        if on_step:
+            on_step()
+    reward, rate, metres, moves, invalid = np.sum(steps, axis=0).tolist()
+    return {
+        "net_return": reward / len(steps),
+        "sum_rate": rate / len(steps),
+        "moved_m": metres,
+        "moves": moves,
+        "invalid_actions": invalid,
+    }

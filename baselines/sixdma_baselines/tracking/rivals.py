@@ -1,0 +1,133 @@
+"""The rivals of a tracking agent. scripts/tune_tracking.py chose their defaults."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sixdma_baselines.greedy import LazyChooser, greedy_layout
+from sixdma_baselines.local_search import swap_until_stable
+from sixdma_baselines.tracking.belief import imagined_objective
+from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
+from sixdma_env.envs.rules import Arrays, decode_layout
+from sixdma_env.envs.tracking import TrackingEnv, TrackingRules
+from sixdma_env.objective import Objective
+from sixdma_env.seeding import Stream, generator
+from sixdma_env.users import DropSampler
+
+_DROPS_PER_MOVE = 16
+_DROPS_PER_SOLVE = 32
+
+
+def _layout_and_mover(station: Station, seen: Arrays) -> tuple[np.ndarray, int]:
+    return decode_layout(seen["layout"], len(station.codebook)), int(seen["turn"].argmax())
+
+
+def _best_move(station: Station, objective: Objective, seen: Arrays, payback_steps: float) -> int:
+    layout, mover = _layout_and_mover(station, seen)
+    allowed = np.flatnonzero(seen["action_mask"])
+    gains = objective.around(np.delete(layout, mover)).gains(allowed)
+    return int(
+        allowed[(payback_steps * gains - station.move_costs(layout[mover])[allowed]).argmax()]
+    )
+
+
+@dataclass(frozen=True)
+class Myopic:
+    """The best move for the users as they seem now, if it repays its cost in `payback_steps`."""
+
+    payback_steps: float = 16
+    shrink: float = 0.7
+    knows = "observations"
+
+    def __call__(self, station: Station, seed: int = 0) -> Policy:
+        rng = generator(seed, Stream.METHOD)
+
+        def act(seen: Arrays) -> int:
+            belief = imagined_objective(station.hardware, seen, _DROPS_PER_MOVE, self.shrink, rng)
+            return _best_move(station, belief, seen, self.payback_steps)
+
+        return act
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """Every `period` steps, run local search on the users as they seem, and go to its layout.
+
+    The search starts from the present layout and swaps only for gains that repay their cost in
+    `payback_steps`. With `payback_steps=None` it solves afresh, and the surfaces are matched to the
+    new poses at the least cost. With `period=None` it solves once and stays.
+    """
+
+    period: int | None = 64
+    payback_steps: float | None = None
+    shrink: float = 0.7
+    knows = "observations"
+
+    def __call__(self, station: Station, seed: int = 0) -> Policy:
+        rng, step, targets = generator(seed, Stream.METHOD), 0, np.zeros(0, int)
+
+        def act(seen: Arrays) -> int:
+            nonlocal step, targets
+            layout, mover = _layout_and_mover(station, seen)
+            if step == 0 or (self.period and step % self.period == 0):
+                belief = imagined_objective(
+                    station.hardware, seen, _DROPS_PER_SOLVE, self.shrink, rng
+                )
+                targets = self._solve(station, belief, layout)
+            step += 1
+            return int(targets[mover] if seen["action_mask"][targets[mover]] else layout[mover])
+
+        return act
+
+    def _solve(self, station: Station, belief: Objective, layout: np.ndarray) -> np.ndarray:
+        costs = np.array([station.move_costs(pose) for pose in layout])
+        if self.payback_steps is None:
+            found = swap_until_stable(belief, greedy_layout(belief, LazyChooser(belief)))
+        else:
+            found = swap_until_stable(belief, layout, costs / self.payback_steps)
+        # A surface that stands at a wanted position takes that pose, so none waits for another.
+        position = station.codebook.position_index
+        already_there = position[layout][:, None] == position[found]
+        return found[linear_sum_assignment(costs[:, found] - (1 + costs.sum()) * already_there)[1]]
+
+
+@dataclass(frozen=True)
+class Oracle(Privileged):
+    """`myopic` with the true cell, its hotspots carried `lead_steps` along their true headings."""
+
+    payback_steps: float = 24
+    lead_steps: float = 16
+
+    def __call__(self, env: TrackingEnv, seed: int) -> Policy:
+        rng, station = generator(seed, Stream.METHOD), Station(env.scenario)
+        sampler, rules = DropSampler(env.scenario), env.rules
+        assert isinstance(rules, TrackingRules)
+
+        def act(seen: Arrays) -> int:
+            sites = rules.drift.ahead(self.lead_steps)
+            drops = sampler.draw([rng], sites, 2 * _DROPS_PER_MOVE, rules.loads.tolist())
+            return _best_move(station, Objective(station.hardware, drops), seen, self.payback_steps)
+
+        return act
+
+
+def parked(station: Station, seed: int = 0) -> Policy:
+    """Never leave the evenly spread layout that every episode starts from."""
+
+    def act(seen: Arrays) -> int:
+        layout, mover = _layout_and_mover(station, seen)
+        return int(layout[mover])
+
+    return act
+
+
+RIVALS: dict[str, Any] = {
+    "parked": parked,
+    "stay": Periodic(period=None),
+    "chase": Myopic(payback_steps=1e9),
+    "myopic": Myopic(),
+    "periodic": Periodic(),
+    "oracle": Oracle(),
+}

@@ -1,0 +1,1 @@
+"""The `sixdma` command: arguments and printing."""

@@ -1,0 +1,56 @@
+"""Tables, messages and progress."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+def warn(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def print_table(header: list[str], rows: list[list[str]], title: str = "") -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        is_text = index == 0 or name in ("knows", "unit")
+        table.add_column(name, justify="left" if is_text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    # A file or a pipe has no width to fit into.
+    console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else 250)
+    if title:
+        print(title)
+    console.print(table)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+    """Yields `update(done, total, note="")`. A log gets a line now and then in place of a bar."""
+    console, last_line = Console(stderr=True), (-1, -float("inf"))
+    columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns,
+        TextColumn("{task.description}"),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("", total=None)
+
+        def update(done: int, total: int, note: str = "") -> None:
+            nonlocal last_line
+            bar.update(task, completed=done, total=total, description=note)
+            is_due = done == total or time.monotonic() - last_line[1] > _SECONDS_BETWEEN_LINES
+            if not console.is_terminal and is_due and done != last_line[0]:
+                warn(f"{label}: {done}/{total} {note}".rstrip())
+                last_line = done, time.monotonic()
+
+        yield update
