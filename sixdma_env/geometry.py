@@ -51,7 +51,7 @@ def angles_from_rotation(rotations: np.ndarray) -> np.ndarray:
     """Rows (alpha, beta, gamma), in degrees, that `rotation_from_angles` turns back."""
     alpha = np.arctan2(-rotations[:, 0, 2], np.hypot(rotations[:, 0, 0], rotations[:, 0, 1]))
     gamma = np.arctan2(rotations[:, 0, 1], rotations[:, 0, 0])
-    # Taken given gamma, beta stays right at alpha = +-90, where only their sum or difference counts.
+    # Taken given gamma, beta stays right at alpha = +-90, where the two turn about one axis.
     turned = np.stack([-np.sin(gamma), np.cos(gamma), np.zeros_like(gamma)], axis=-1)
     cosine, negative_sine = np.einsum("pij,pj->ip", rotations[:, 1:], turned)
     return np.degrees(np.stack([alpha, np.arctan2(-negative_sine, cosine), gamma], axis=-1))

@@ -101,7 +101,7 @@ class Sb3Method:
                 raise InputError(
                     f"{self._name} does not fit this scenario and task: it was trained on {what} of "
                     f"size {_shape(trained)}, and here they have size {_shape(given)}. "
-                    "The poses, the surfaces and the environment must be those of its training"
+                    "The poses, the surfaces and the environment must be as in its training"
                 )
 
         def act(seen: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _LP_TOLERANCE = 0.02
 _LP_ROUNDS = 4
 _SMALLEST_STEP = 1e-3
 _STAGES = 5
+_CAUTIONS = (0.0, 4.0)  # taken in turn by the starts; on the sphere they give the same order
 
 
 def ascend(
@@ -54,7 +56,7 @@ def _working_set(gradient: np.ndarray, in_use: np.ndarray, size: int) -> np.ndar
     return np.union1d(np.flatnonzero(in_use), newcomers)
 
 
-def _run(whole: Relaxation, start: np.ndarray, iterations: int) -> Iterator[np.ndarray]:
+def _run(whole: Relaxation, start: np.ndarray, iterations: int, caution: float) -> Iterator[np.ndarray]:
     """The scores at every iterate of one run from a feasible layout."""
     (positions, rotations), point = whole.table.shape, whole.point_of(start)
     size = max(min(_WORKING_POSES // rotations, _WORKING_POSITIONS), 2 * len(start))
@@ -67,7 +69,7 @@ def _run(whole: Relaxation, start: np.ndarray, iterations: int) -> Iterator[np.n
         steps = min(stretch, iterations - done)
         for moved, new_slopes in ascend(whole.on_positions(working), point[:, columns], steps):
             point[:, columns], slopes[working] = moved, new_slopes
-            yield whole.scores(point, slopes)
+            yield whole.scores(point, slopes, caution)
 
 
 def _mask_can_bite(book: Codebook) -> bool:
@@ -76,7 +78,7 @@ def _mask_can_bite(book: Codebook) -> bool:
     return bool(crowding * (book.position_index.max() + 1) > 1.5)
 
 
-def _solve_from(objective: Objective, layout: np.ndarray, iterations: int) -> np.ndarray:
+def _solve_from(objective: Objective, layout: np.ndarray, iterations: int, caution: float) -> np.ndarray:
     """The best rounding of any iterate.
 
     The relaxed constraints are so loose that where the mask bites it throws most of the utilities
@@ -88,9 +90,8 @@ def _solve_from(objective: Objective, layout: np.ndarray, iterations: int) -> np
     for fixed in range(0, surfaces, math.ceil(surfaces / stages)):
         whole = Relaxation(objective, table, layout[:fixed].tolist())
         whole = whole.on_positions(np.flatnonzero(whole.usable.any(axis=1)))
-        scores = _run(
-            whole, layout[fixed:], iterations if stages == 1 else math.ceil(iterations / 3)
-        )
+        steps = iterations if stages == 1 else math.ceil(iterations / 3)
+        scores = _run(whole, layout[fixed:], steps, caution)
         rounded = [round_scores(book, one, surfaces) for one in scores]
         layout = max(rounded, key=objective.value, default=layout)
         best = max(best, layout, key=objective.value)
@@ -105,7 +106,7 @@ def frank_wolfe(
     whole_number("iterations", iterations, 1, 10**6)
     blind = random_scores(book, generator(seed, Stream.METHOD))
     layouts = (
-        _solve_from(objective, round_scores(book, next(blind), cell.surfaces), iterations)
-        for _ in range(whole_number("starts", starts, 1, 10**6))
+        _solve_from(objective, round_scores(book, next(blind), cell.surfaces), iterations, caution)
+        for caution in islice(cycle(_CAUTIONS), whole_number("starts", starts, 1, 10**6))
     )
     return Solution(max(layouts, key=objective.value), STATISTICS)

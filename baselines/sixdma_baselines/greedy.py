@@ -25,7 +25,7 @@ class LazyChooser:
         preference: np.ndarray | None = None,
         ceilings: np.ndarray | None = None,
     ) -> None:
-        """`ceilings` are bounds that hold for every layout, such as the gains of a first surface."""
+        """`ceilings` are bounds for every layout, such as the gains of a first surface."""
         poses = len(objective.book)
         self._objective = objective
         self._preference = np.ones(poses) if preference is None else preference

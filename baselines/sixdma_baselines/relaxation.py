@@ -81,15 +81,17 @@ class Relaxation:
         s, g = np.hsplit(point, [len(self.table)])
         return np.hstack([g @ slopes.T, s @ slopes])
 
-    def scores(self, point: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    def scores(self, point: np.ndarray, slopes: np.ndarray, caution: float = 0.0) -> np.ndarray:
         """Scores that round as [pp] and [pp1] do: a position's best rotation gets its utility.
 
         Its other rotations, which the mask may fall back on, get their share of that. Slopes break
-        ties, and the fixed poses come first.
+        ties, `caution` discounts poses by how many others they rule out, and the fixed poses come
+        first.
         """
         usage = self._usage(point)
         share = usage / np.maximum(usage.max(axis=1, keepdims=True), 1e-300)
         tie_break = 1e-9 * slopes / (slopes.max() or 1.0)
         scores = self.by_pose(usage.sum(axis=1, keepdims=True) * share + tie_break)
+        scores *= np.exp(-caution * self._book.crowding)
         scores[self._fixed] = len(point) + 1 + np.arange(len(self._fixed))[::-1]
         return scores

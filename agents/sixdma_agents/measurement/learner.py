@@ -71,7 +71,7 @@ class MeasurementLearner(Learner):
         self, group: dict[str, np.ndarray], cells: np.ndarray, used: np.ndarray
     ) -> torch.Tensor:
         """The divergence from the true shares, which the posterior mean minimises."""
-        fit, resolution, count = evidence = gather_evidence(
+        fit, resolution, _ = evidence = gather_evidence(
             self._gains, group["layouts"][used], group["rates"][np.ix_(cells, used)]
         )
         evidence = evidence._replace(fit=fit.to(self.device), resolution=resolution.to(self.device))

@@ -59,7 +59,7 @@ def train_one(
     tensorboard: bool = False,
     on_round: Callable[[Row], None] | None = None,
 ) -> dict[str, Any]:
-    """Train, or carry on from the checkpoint in `folder`. Returns the best agent's path and score."""
+    """Train, or resume from the checkpoint in `folder`. Returns the best agent's path and score."""
     with torch_threads(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
         learner = learner_class(kind)(scenario, seed, rounds, checked_device(device))
         log: list[Row] = []

@@ -62,7 +62,7 @@ class Plan:
     csm_budget: int | None = None
     solver_drops: int = 100
     scoring_drops: int = 2000
-    random_cells: int = 6
+    random_cells: int = 8
     with_local_search: bool = True
 
     def offline(self, size: int = -1, angle_steps: int = 3) -> Run:
@@ -117,10 +117,10 @@ QUICK = Plan(
     fractions=(0, 0.2, 0.8),
     grids=((4, 4, 3), (6, 6, 4)),
     sector_positions=24,
-    effort=(("starts", 1), ("iterations", 9)),
-    csm_budget=4000,
+    effort=(("starts", 2), ("iterations", 15)),
+    csm_budget=10_000,
     solver_drops=20,
     scoring_drops=300,
-    random_cells=2,
+    random_cells=3,
     with_local_search=False,
 )

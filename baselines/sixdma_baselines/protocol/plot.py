@@ -31,7 +31,7 @@ def _draw_point(axes: Any, row: int, value: Estimate, colour: str, style: str) -
 
 
 def plot_results(results: "Results", reference: str | None, path: Path) -> None:
-    """Scores on the left. On the right, paired differences, whose intervals are the ones to read."""
+    """Scores on the left, and on the right the paired differences, which settle comparisons."""
     methods, failures = results.methods, results.failures
     figure = Figure((10, 1.7 + 0.34 * len(methods)), dpi=110, layout="constrained")
     scores, leads = figure.subplots(1, 2, sharey=True)

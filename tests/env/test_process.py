@@ -1,0 +1,58 @@
+"""What the simulator does to, and needs from, the process that it runs in."""
+
+import ast
+import json
+
+from helpers import ROOT, run_python
+
+
+def test_stepping_loads_neither_torch_nor_matplotlib():
+    code = """
+import sys, gymnasium, sixdma_baselines, sixdma_agents
+for task in ("Placement", "Measurement", "Tracking"):
+    env = gymnasium.make(f"sixdma_env:SixDMA/{task}-v0", scenario="tiny", render_mode="rgb_array")
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+print([name for name in ("torch", "matplotlib") if name in sys.modules])
+"""
+    assert run_python(code).stdout.strip() == "[]"
+
+
+def test_forked_workers_use_one_thread_and_do_not_hang():
+    code = """
+import json, multiprocessing, sixdma_env
+from sixdma_env.threads import thread_count
+def work(threads):
+    with sixdma_env.use_threads(threads):
+        return sixdma_env.capacity(sixdma_env.load_scenario("tiny"), [0, 5], 400).mean
+def default_threads(_):
+    return thread_count()
+before = work(2)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(json.dumps([pool.map(work, [1, 2]) == [before] * 2, pool.map(default_threads, [0])]))
+"""
+    assert json.loads(run_python(code, SIXDMA_THREADS="").stdout) == [True, [1]]
+
+
+def test_works_where_no_cache_can_be_written():
+    code = """
+import numba.core.caching
+def refuse(self):
+    raise PermissionError
+numba.core.caching._CacheLocator.ensure_cache_path = refuse
+import sixdma_env
+from sixdma_env.kernels.constraints import narrow
+print(sixdma_env.load_scenario().codebook.mask([0]).sum(), narrow.stats.cache_path)
+"""
+    assert run_python(code).stdout.split() == ["198", "None"]
+
+
+def test_imports_run_one_way():
+    order = ["sixdma_env", "baselines/sixdma_baselines", "agents/sixdma_agents", "scripts/sixdma_cli"]
+    for level, folder in enumerate(order):
+        above = {name.split("/")[-1] for name in order[level + 1 :]}
+        for path in (ROOT / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+                names += [node.module] if isinstance(node, ast.ImportFrom) else []
+                assert not above & {name.split(".")[0] for name in names}, path

@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+from sixdma_env import load_scenario
+
+ROOT = Path(__file__).parents[1]
+TASKS = ["Placement", "Measurement", "Tracking"]
+MASKED_TASKS = ["Placement", "Tracking"]
+SMALL_GRID = {"kind": "grid", "shape": (3, 3, 2), "angle_steps": 3}
+
+
+def env_id(task):
+    return f"sixdma_env:SixDMA/{task}-v0"
+
+
+def short_episodes(task, scenario="tiny", **overrides):
+    """Arguments that make an episode of any task last a few steps."""
+    options = {"scenario": load_scenario(scenario, tracking={"horizon": 5}, **overrides)}
+    return options | {"budget": 4} if task == "Measurement" else options
+
+
+def make(task, scenario="tiny", **overrides):
+    return gymnasium.make(env_id(task), **short_episodes(task, scenario, **overrides))
+
+
+def legal_action(observation, rng):
+    """Works on one observation or on a batch."""
+    if "action_mask" not in observation:
+        return rng.uniform(-1, 1, observation["means"].shape).astype(np.float32)
+    mask = observation["action_mask"]
+    return (rng.uniform(0.1, 1, mask.shape) * mask).argmax(axis=-1)
+
+
+def play(env, seed, action_seed=0):
+    """Every step of one episode of random legal actions."""
+    rng, (observation, _) = np.random.default_rng(action_seed), env.reset(seed=seed)
+    steps = []
+    while not steps or not (steps[-1][2] or steps[-1][3]):
+        steps.append(env.step(legal_action(observation, rng)))
+        observation = steps[-1][0]
+    return steps
+
+
+def run_python(code, *arguments, check=True, **environment):
+    command = [sys.executable, "-c", code, *arguments]
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=280, env=os.environ | environment
+    )
+    assert not check or done.returncode == 0, done.stderr
+    return done
