@@ -100,7 +100,8 @@ class DropSampler:
         if isinstance(source, CustomUsers):
             drawn = (source.function(rng) for rng in rngs for _ in range(each))
             return self.at([checked_users(one, "users.function's drop") for one in drawn], sites)
-        drawn_counts, drawn_uniforms = [], []
+        drawn_counts: list[int] = []
+        drawn_uniforms = []
         for index, rng in enumerate(rngs):
             mean = self.scenario.mean_users * (1.0 if loads is None else loads[index])
             some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()

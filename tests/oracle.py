@@ -21,7 +21,9 @@ def rotation(alpha, beta, gamma):
 
 def pointing(azimuth_deg, elevation_deg):
     phi, theta = math.radians(azimuth_deg), math.radians(elevation_deg)
-    return np.array([math.cos(theta) * math.cos(phi), math.cos(theta) * math.sin(phi), math.sin(theta)])
+    return np.array(
+        [math.cos(theta) * math.cos(phi), math.cos(theta) * math.sin(phi), math.sin(theta)]
+    )
 
 
 def element_gain(local):

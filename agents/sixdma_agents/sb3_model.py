@@ -99,8 +99,8 @@ class Sb3Method:
         ):
             if _shape(trained) != _shape(given):
                 raise InputError(
-                    f"{self._name} does not fit this scenario and task: it was trained on {what} of "
-                    f"size {_shape(trained)}, and here they have size {_shape(given)}. "
+                    f"{self._name} does not fit this scenario and task: it was trained on {what} "
+                    f"of size {_shape(trained)}, and here they have size {_shape(given)}. "
                     "The poses, the surfaces and the environment must be as in its training"
                 )
 

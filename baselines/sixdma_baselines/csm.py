@@ -16,11 +16,13 @@ def csm(cell: Scenario, seed: int = 0, budget: int | None = None) -> Solution:
     The default budget is the paper's T = M^2 L^2.
     """
     book = cell.codebook
-    if budget is None and (budget := len(book) ** 2) > limits.STEPS:
-        raise InputError(
-            f"budget: CSM's default of M^2 L^2 is {budget:,} measurements here. "
-            f"Give a budget of at most {limits.STEPS:,}, as in csm@40000"
-        )
+    if budget is None:
+        budget = len(book) ** 2
+        if budget > limits.STEPS:
+            raise InputError(
+                f"budget: CSM's default of M^2 L^2 is {budget:,} measurements here. "
+                f"Give a budget of at most {limits.STEPS:,}, as in csm@40000"
+            )
     env = MeasurementEnv(cell, budget=budget)
     rng = generator(seed, Stream.METHOD)
     observation, _ = env.reset(seed=int(seed))

@@ -56,7 +56,9 @@ def _working_set(gradient: np.ndarray, in_use: np.ndarray, size: int) -> np.ndar
     return np.union1d(np.flatnonzero(in_use), newcomers)
 
 
-def _run(whole: Relaxation, start: np.ndarray, iterations: int, caution: float) -> Iterator[np.ndarray]:
+def _run(
+    whole: Relaxation, start: np.ndarray, iterations: int, caution: float
+) -> Iterator[np.ndarray]:
     """The scores at every iterate of one run from a feasible layout."""
     (positions, rotations), point = whole.table.shape, whole.point_of(start)
     size = max(min(_WORKING_POSES // rotations, _WORKING_POSITIONS), 2 * len(start))
@@ -64,7 +66,7 @@ def _run(whole: Relaxation, start: np.ndarray, iterations: int, caution: float) 
     for done in range(0, iterations, stretch):
         slopes = whole.slopes(whole.at(point))
         gradient = whole.gradient(point, slopes)[:, :positions]
-        working = _working_set(gradient, point[:, :positions].any(axis=0), size)
+        working = _working_set(gradient, point[:, :positions].sum(axis=0) > 0, size)
         columns = np.concatenate([working, positions + np.arange(rotations)])
         steps = min(stretch, iterations - done)
         for moved, new_slopes in ascend(whole.on_positions(working), point[:, columns], steps):
@@ -78,7 +80,9 @@ def _mask_can_bite(book: Codebook) -> bool:
     return bool(crowding * (book.position_index.max() + 1) > 1.5)
 
 
-def _solve_from(objective: Objective, layout: np.ndarray, iterations: int, caution: float) -> np.ndarray:
+def _solve_from(
+    objective: Objective, layout: np.ndarray, iterations: int, caution: float
+) -> np.ndarray:
     """The best rounding of any iterate.
 
     The relaxed constraints are so loose that where the mask bites it throws most of the utilities

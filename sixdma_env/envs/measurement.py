@@ -74,7 +74,7 @@ class MeasurementRules(Rules):
         if len(copies):
             surfaces = self.hardware.surfaces
             layouts = np.array([round_scores(self.book, actions[c], surfaces) for c in copies])
-            drops = self.draw(copies, [rngs[copy] for copy in copies])
+            drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
             rewards[copies] = self.sum_rates[copies] = rates = measure(
                 self.hardware, drops, layouts
             )

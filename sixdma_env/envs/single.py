@@ -14,7 +14,7 @@ _ONLY_COPY = np.zeros(1, np.int64)
 _ACTIVE = np.ones(1, bool)
 
 
-class SingleEnv(gymnasium.Env[Arrays, Any]):
+class SingleEnv(gymnasium.Env[Any, Any]):
     metadata = METADATA
     rules_class: ClassVar[type[Rules]]
 

@@ -129,7 +129,9 @@ class TrackingRules(MaskedRules):
             effort = self.motors.effort(start, end)
             self._moves[:, copies] = *effort, self.motors.price(*effort)
             self._moved_from[copies], self.layouts[copies, movers] = start, end
-            drops = self._next_users(copies, [rngs[copy] for copy in copies], _MEMORY_STEPS)
+            drops = self._next_users(
+                copies, [rngs[copy] for copy in copies.tolist()], _MEMORY_STEPS
+            )
             self.sum_rates[copies] = measure(self.hardware, drops, self.layouts[copies])
             rewards[copies] = allowed * (self.sum_rates[copies] - self._moves[2, copies])
             self.steps[copies] += 1

@@ -72,7 +72,7 @@ class BatchedEnv(VectorEnv):
         if seed is not None:
             if len(seed) != self.num_envs:
                 raise InputError(f"seed must be one number or {self.num_envs} of them")
-            for copy in np.flatnonzero(chosen):
+            for copy in np.flatnonzero(chosen).tolist():
                 if (own := seed[copy]) is not None:
                     self._rngs[copy] = seeding.np_random(int(own))[0]
         self._restart(chosen)

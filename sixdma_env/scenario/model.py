@@ -39,46 +39,54 @@ class Scenario(parts.Settings):
     The defaults are the `paper-online` preset.
     """
 
-    surfaces: Whole = Field(16, ge=1, le=limits.SURFACES, description="B: surfaces to place")
-    array: tuple[Count, Count] = Field(
-        (2, 2), description="elements of a surface along y' and z', half a wavelength apart"
+    surfaces: Whole = Field(
+        default=16, ge=1, le=limits.SURFACES, description="B: surfaces to place"
     )
-    wavelength_m: Metres = Field(0.125, description="of the carrier")
-    tx_power_mw: Real = Field(60.0, gt=0, le=1e9, description="of each user")
-    noise_dbm: Real = Field(-50.0, ge=-180, le=100, description="at each antenna")
-    path_loss_exponent: Real = Field(2.0, ge=0, le=10, description="2 is free space")
+    array: tuple[Count, Count] = Field(
+        default=(2, 2), description="elements of a surface along y' and z', half a wavelength apart"
+    )
+    wavelength_m: Metres = Field(default=0.125, description="of the carrier")
+    tx_power_mw: Real = Field(default=60.0, gt=0, le=1e9, description="of each user")
+    noise_dbm: Real = Field(default=-50.0, ge=-180, le=100, description="at each antenna")
+    path_loss_exponent: Real = Field(default=2.0, ge=0, le=10, description="2 is free space")
     mean_users: Real = Field(
-        40.0, ge=0, le=limits.MEAN_USERS, description="mu: the Poisson mean of a drop"
+        default=40.0, ge=0, le=limits.MEAN_USERS, description="mu: the Poisson mean of a drop"
     )
     background_fraction: Real = Field(
-        0.2, ge=0, le=1, description="xi: the share of users spread over the whole cell"
+        default=0.2, ge=0, le=1, description="xi: the share of users spread over the whole cell"
     )
     cell_radii_m: tuple[Metres, Metres] = Field(
-        (30.0, 200.0), description="of the shell that holds the background users"
+        default=(30.0, 200.0), description="of the shell that holds the background users"
     )
-    site_size_m: Metres = Field(1.0, description="side of the cube that generated poses fill")
+    site_size_m: Metres = Field(
+        default=1.0, description="side of the cube that generated poses fill"
+    )
     min_distance_m: Metres = Field(
-        0.125 * (math.sqrt(2) + 1) / 2, description="between the centres of two surfaces"
+        default=0.125 * (math.sqrt(2) + 1) / 2, description="between the centres of two surfaces"
     )
     hotspots: tuple[Hotspot, ...] = Field(
-        _PAPER_HOTSPOTS, max_length=limits.HOTSPOTS, description="balls that hold the other users"
+        default=_PAPER_HOTSPOTS,
+        max_length=limits.HOTSPOTS,
+        description="balls that hold the other users",
     )
     scatterers: tuple[Scatterer, ...] = Field(
-        (),
+        default=(),
         max_length=limits.PATHS_PER_USER - 1,
         description="points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
     )
     poses: Annotated[Poses, _BY_KIND] = Field(
-        parts.SpherePoses(), description="the codebook: sphere, grid, circle or table"
+        default=parts.SpherePoses(), description="the codebook: sphere, grid, circle or table"
     )
     users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
-        parts.HotspotUsers(),
+        default=parts.HotspotUsers(),
         description="where drops come from: hotspots, positions, paths, custom",
     )
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
-        parts.StandardPattern(), description="the gain of one antenna: 3gpp or custom"
+        default=parts.StandardPattern(), description="the gain of one antenna: 3gpp or custom"
     )
-    tracking: parts.Tracking = Field(parts.Tracking(), description="used by Tracking-v0 alone")
+    tracking: parts.Tracking = Field(
+        default=parts.Tracking(), description="used by Tracking-v0 alone"
+    )
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:

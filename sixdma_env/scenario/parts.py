@@ -57,9 +57,11 @@ class Landmark(Settings):
 
     distance_m: Metres = Field(description="from the base station")
     azimuth_deg: Real | None = Field(
-        None, ge=-360, le=360, description="leave both angles out for a random direction"
+        default=None, ge=-360, le=360, description="leave both angles out for a random direction"
     )
-    elevation_deg: Real | None = Field(None, ge=-90, le=90, description="up from the horizon")
+    elevation_deg: Real | None = Field(
+        default=None, ge=-90, le=90, description="up from the horizon"
+    )
 
     @property
     def is_open(self) -> bool:
@@ -76,7 +78,9 @@ class Hotspot(Landmark):
     """A ball that holds users."""
 
     radius_m: Real = Field(ge=0, description="of the ball")
-    weight: Real = Field(1.0, gt=0, le=1e9, description="users, relative to the other hotspots")
+    weight: Real = Field(
+        default=1.0, gt=0, le=1e9, description="users, relative to the other hotspots"
+    )
 
     @model_validator(mode="after")
     def _clear_of_the_station(self) -> Self:
@@ -88,15 +92,15 @@ class Hotspot(Landmark):
 class Scatterer(Landmark):
     """A point that gives every user one more path."""
 
-    loss_db: Real = Field(6.0, ge=0, le=200, description="power lost in the bounce")
+    loss_db: Real = Field(default=6.0, ge=0, le=200, description="power lost in the bounce")
 
 
 class SpherePoses(Settings):
     """Section V-A: a Fibonacci sphere, with the radial and then the hull facets' rotations."""
 
     kind: Literal["sphere"] = "sphere"
-    positions: Whole = Field(100, ge=1, le=limits.POSES, description="M")
-    rotations: Whole = Field(2, ge=1, le=16, description="L")
+    positions: Whole = Field(default=100, ge=1, le=limits.POSES, description="M")
+    rotations: Whole = Field(default=2, ge=1, le=16, description="L")
 
     def counts(self) -> tuple[int, int]:
         """How many positions there are, and how many poses."""
@@ -107,8 +111,10 @@ class GridPoses(Settings):
     """Section VI: a grid through the site's cube, with every combination of three angles."""
 
     kind: Literal["grid"] = "grid"
-    shape: tuple[Count, Count, Count] = Field((10, 10, 6), description="points along x, y, z")
-    angle_steps: Count = Field(3, description="Z: values of each angle, so L = Z^3")
+    shape: tuple[Count, Count, Count] = Field(
+        default=(10, 10, 6), description="points along x, y, z"
+    )
+    angle_steps: Count = Field(default=3, description="Z: values of each angle, so L = Z^3")
 
     def counts(self) -> tuple[int, int]:
         return math.prod(self.shape), math.prod(self.shape) * self.angle_steps**3
@@ -118,9 +124,9 @@ class CirclePoses(Settings):
     """The sector benchmarks: points of a level circle, each turned over equally spaced azimuths."""
 
     kind: Literal["circle"] = "circle"
-    positions: Count = Field(3, description="M")
-    rotations: Count = Field(1, description="L; rotation 0 faces outward")
-    downtilt_deg: Real = Field(15.0, gt=-90, lt=90, description="of every pose")
+    positions: Count = Field(default=3, description="M")
+    rotations: Count = Field(default=1, description="L; rotation 0 faces outward")
+    downtilt_deg: Real = Field(default=15.0, gt=-90, lt=90, description="of every pose")
 
     def counts(self) -> tuple[int, int]:
         return self.positions, self.positions * self.rotations
@@ -159,11 +165,15 @@ class StandardPattern(Settings):
     """The 3GPP element, equations [gm1] to [Av]."""
 
     kind: Literal["3gpp"] = "3gpp"
-    peak_gain_dbi: Real = Field(8.0, ge=-100, le=100, description="on boresight")
-    azimuth_beamwidth_deg: Real = Field(65.0, ge=0.1, le=360, description="at 3 dB")
-    elevation_beamwidth_deg: Real = Field(65.0, ge=0.1, le=360, description="at 3 dB")
-    front_back_db: Real = Field(25.0, ge=0, le=200, description="the most that is ever lost")
-    sidelobe_db: Real = Field(25.0, ge=0, le=200, description="the most that elevation loses")
+    peak_gain_dbi: Real = Field(default=8.0, ge=-100, le=100, description="on boresight")
+    azimuth_beamwidth_deg: Real = Field(default=65.0, ge=0.1, le=360, description="at 3 dB")
+    elevation_beamwidth_deg: Real = Field(default=65.0, ge=0.1, le=360, description="at 3 dB")
+    front_back_db: Real = Field(
+        default=25.0, ge=0, le=200, description="the most that is ever lost"
+    )
+    sidelobe_db: Real = Field(
+        default=25.0, ge=0, le=200, description="the most that elevation loses"
+    )
 
 
 class CustomPattern(Settings):
@@ -174,18 +184,26 @@ class CustomPattern(Settings):
 class Tracking(Settings):
     """What Tracking-v0 adds to a scenario."""
 
-    horizon: Whole = Field(256, ge=1, le=limits.STEPS, description="steps in an episode")
+    horizon: Whole = Field(default=256, ge=1, le=limits.STEPS, description="steps in an episode")
     speed_deg_per_step: Real = Field(
-        0.75, ge=0, le=90, description="of each hotspot, seen from the base station"
+        default=0.75, ge=0, le=90, description="of each hotspot, seen from the base station"
     )
     turn_deg_per_step: Real = Field(
-        3.0, ge=0, le=180, description="standard deviation of the change in its heading"
+        default=3.0, ge=0, le=180, description="standard deviation of the change in its heading"
     )
-    load_spread: Real = Field(0.6, ge=0, le=3, description="standard deviation of its log load")
-    load_memory_steps: Real = Field(100.0, ge=1, description="how long a high or low load lasts")
-    cost_per_m: Real = Field(20.0, ge=0, le=1e9, description="bit/s/Hz for each metre moved")
-    cost_per_rad: Real = Field(10.0, ge=0, le=1e9, description="bit/s/Hz for each radian turned")
+    load_spread: Real = Field(
+        default=0.6, ge=0, le=3, description="standard deviation of its log load"
+    )
+    load_memory_steps: Real = Field(
+        default=100.0, ge=1, description="how long a high or low load lasts"
+    )
+    cost_per_m: Real = Field(
+        default=20.0, ge=0, le=1e9, description="bit/s/Hz for each metre moved"
+    )
+    cost_per_rad: Real = Field(
+        default=10.0, ge=0, le=1e9, description="bit/s/Hz for each radian turned"
+    )
     direction_noise_deg: Real = Field(
-        10.0, ge=0, le=180, description="error in each observed direction, along each axis"
+        default=10.0, ge=0, le=180, description="error in each observed direction, along each axis"
     )
-    snr_noise_db: Real = Field(3.0, ge=0, le=30, description="error in each observed SNR")
+    snr_noise_db: Real = Field(default=3.0, ge=0, le=30, description="error in each observed SNR")

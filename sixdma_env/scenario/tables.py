@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic_core import core_schema
@@ -36,6 +36,7 @@ class Table:
 
     def __init__(self, source: Any) -> None:
         self._name, self._lines = "the table", None
+        columns: Mapping[str, Any]
         if isinstance(source, str | os.PathLike):
             self._name = str(source)
             columns, self._lines = read_columns(
@@ -114,7 +115,7 @@ class Table:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _source: Any, _handler: Any) -> core_schema.CoreSchema:
-        def validate(value: Any, info: core_schema.ValidationInfo) -> Self:
+        def validate(value: Any, info: core_schema.ValidationInfo) -> Table:
             if isinstance(value, str | os.PathLike) and info.context:
                 value = info.context["folder"] / Path(value).expanduser()
             return value if isinstance(value, cls) else cls(value)

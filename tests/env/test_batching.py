@@ -4,8 +4,8 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from helpers import SMALL_GRID, TASKS, env_id, legal_action, short_episodes
 
+from helpers import SMALL_GRID, TASKS, env_id, legal_action, short_episodes
 from sixdma_env import use_threads
 from sixdma_env.envs.vector import BatchedEnv
 
@@ -19,7 +19,9 @@ def assert_same_info(ours, theirs):
         if key == "final_info":
             assert_same_info(ours[key], theirs[key])
         else:
-            assert data_equivalence(list(ours[key][present]), list(theirs[key][present]), exact=True)
+            assert data_equivalence(
+                list(ours[key][present]), list(theirs[key][present]), exact=True
+            )
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
@@ -29,7 +31,12 @@ def test_native_batches_equal_gymnasiums_own_loop(task, mode):
     native = gymnasium.make_vec(env_id(task), 5, autoreset_mode=mode, **options)
     looped = gymnasium.make_vec(env_id(task), 5, "sync", {"autoreset_mode": mode}, **options)
     assert isinstance(native, BatchedEnv) and native.observation_space == looped.observation_space
-    ours, theirs, rng, ends = native.reset(seed=3), looped.reset(seed=3), np.random.default_rng(0), 0
+    ours, theirs, rng, ends = (
+        native.reset(seed=3),
+        looped.reset(seed=3),
+        np.random.default_rng(0),
+        0,
+    )
     for _ in range(30):
         assert data_equivalence(ours[:-1], theirs[:-1], exact=True)
         assert_same_info(ours[-1], theirs[-1])

@@ -1,12 +1,12 @@
 from itertools import combinations
 
 import numpy as np
-import oracle
 import pytest
-from helpers import SMALL_GRID
 from hypothesis import given
 from hypothesis import strategies as st
 
+import oracle
+from helpers import SMALL_GRID
 from sixdma_env import InputError, NoLayoutError, load_scenario
 from sixdma_env.rounding import round_scores
 
@@ -41,7 +41,9 @@ def test_grid_follows_the_model():
     assert np.allclose(book.rotations[pose], oracle.rotation(2 * np.pi / 3, 4 * np.pi / 3, 0))
 
 
-@pytest.mark.parametrize("poses", [*CODEBOOKS, {"kind": "grid", "shape": (2, 1, 1), "angle_steps": 4}])
+@pytest.mark.parametrize(
+    "poses", [*CODEBOOKS, {"kind": "grid", "shape": (2, 1, 1), "angle_steps": 4}]
+)
 def test_rotations_are_proper_and_their_angles_round_trip(poses):
     book = load_scenario(poses=poses, surfaces=1).codebook
     assert np.allclose(np.linalg.det(book.rotations), 1)
@@ -64,7 +66,12 @@ def test_mask_and_violations_are_the_constraints(poses, seed):
 
 
 def test_violations_name_the_constraint_and_the_surfaces():
-    rows = [[0.5, 0, 0, 0, 0, 0], [0.2, 0, 0, 0, 0, 0], [0.5, 0.1, 0, 0, 0, 0], [-0.5, 0, 0, 0, 0, 0]]
+    rows = [
+        [0.5, 0, 0, 0, 0, 0],
+        [0.2, 0, 0, 0, 0, 0],
+        [0.5, 0.1, 0, 0, 0, 0],
+        [-0.5, 0, 0, 0, 0, 0],
+    ]
     book = load_scenario(surfaces=1, poses={"kind": "table", "table": rows}).codebook
     assert book.violations([0, 1]) == [("reflection", (1, 0))]
     assert book.violations([0, 2]) == [("distance", (0, 1))]
@@ -74,7 +81,10 @@ def test_violations_name_the_constraint_and_the_surfaces():
 def test_rounding_on_the_sphere_is_top_b():
     book, scores = load_scenario().codebook, np.random.default_rng(0).random((100, 2))
     top = np.argsort(-scores.max(axis=1))[:16]
-    assert round_scores(book, scores.ravel(), 16).tolist() == (2 * top + scores[top].argmax(1)).tolist()
+    assert (
+        round_scores(book, scores.ravel(), 16).tolist()
+        == (2 * top + scores[top].argmax(1)).tolist()
+    )
     assert round_scores(book, np.zeros(200), 3).tolist() == [0, 2, 4]
 
 

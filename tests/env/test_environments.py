@@ -10,11 +10,20 @@ import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from helpers import MASKED_TASKS, SMALL_GRID, TASKS, env_id, legal_action, make, play, short_episodes
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
+from helpers import (
+    MASKED_TASKS,
+    SMALL_GRID,
+    TASKS,
+    env_id,
+    legal_action,
+    make,
+    play,
+    short_episodes,
+)
 from sixdma_env import InputError
 from sixdma_env.scenario.presets import PRESETS
 
@@ -61,7 +70,8 @@ def test_a_copy_made_in_mid_episode_carries_on_alike(task, clone):
     twin = clone(env)
     for _ in range(3):
         action = legal_action(observation, rng)
-        assert data_equivalence(step := env.step(action), twin.step(action), exact=True)
+        step = env.step(action)
+        assert data_equivalence(step, twin.step(action), exact=True)
         observation = step[0]
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 

@@ -1,11 +1,11 @@
 import math
 
 import numpy as np
-import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import oracle
 from sixdma_baselines import solve
 from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate, use_threads
 from sixdma_env.objective import Objective
@@ -78,7 +78,9 @@ def test_capacity_is_the_mean_over_its_drops_on_any_threads():
     with use_threads(3):
         assert np.array_equal(drop_rates(cell, layout, 730, seed=3), rates)
     assert np.array_equal(drop_rates(cell, layout, 61, seed=3), rates[:61])
-    assert rates[57] == pytest.approx(oracle.sum_rate(cell, layout, DropSampler(cell).seeded(60, 3).users(57)))
+    assert rates[57] == pytest.approx(
+        oracle.sum_rate(cell, layout, DropSampler(cell).seeded(60, 3).users(57))
+    )
     found = capacity(cell, layout, 730, seed=3)
     assert found.mean == rates.mean() != capacity(cell, layout, 730, seed=4).mean
     assert found.high - found.mean == pytest.approx(1.96 * rates.std() / 730**0.5, rel=0.01)

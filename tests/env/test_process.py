@@ -48,7 +48,12 @@ print(sixdma_env.load_scenario().codebook.mask([0]).sum(), narrow.stats.cache_pa
 
 
 def test_imports_run_one_way():
-    order = ["sixdma_env", "baselines/sixdma_baselines", "agents/sixdma_agents", "scripts/sixdma_cli"]
+    order = [
+        "sixdma_env",
+        "baselines/sixdma_baselines",
+        "agents/sixdma_agents",
+        "scripts/sixdma_cli",
+    ]
     for level, folder in enumerate(order):
         above = {name.split("/")[-1] for name in order[level + 1 :]}
         for path in (ROOT / folder).rglob("*.py"):

@@ -2,9 +2,9 @@ import csv
 from pathlib import Path
 
 import numpy as np
-import oracle
 import pytest
 
+import oracle
 from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate
 from sixdma_env.files import write_csv
 
@@ -34,7 +34,9 @@ def users_from(text, encoding="utf-8", kind="positions"):
     ],
 )
 def test_tables_as_people_save_them(text, encoding):
-    assert users_from(text, encoding) == load_scenario(users={"kind": "positions", "table": POSITIONS})
+    assert users_from(text, encoding) == load_scenario(
+        users={"kind": "positions", "table": POSITIONS}
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,7 +90,9 @@ def test_measured_users_are_drawn_by_weight():
 def test_traced_paths_match_the_oracle():
     rows = [("b", 10, 5, 2e-4, -1e-4), ("a", -100, 40, 0, 1e-4), ("b", 60, -20, -1e-4, 5e-5)]
     cell = users_from(PATHS + "\n".join(",".join(map(str, row)) for row in rows), kind="paths")
-    paths = [[(oracle.pointing(*r[1:3]), complex(*r[3:])) for r in rows if r[0] == u] for u in "bab"]
+    paths = [
+        [(oracle.pointing(*r[1:3]), complex(*r[3:])) for r in rows if r[0] == u] for u in "bab"
+    ]
     users, layout = cell.users.table.positions[[0, 1, 0]], [84, 100, 61, 30]
     assert sum_rate(cell, layout, users) == pytest.approx(oracle.rate_of_paths(cell, layout, paths))
     assert sum_rate(cell, layout, sample_users(cell, np.random.default_rng(0))) > 0
@@ -110,7 +114,7 @@ def test_own_pattern_and_users_plug_in():
     cell = load_scenario("multipath", element_pattern=pattern, users=lambda rng: POSITIONS)
     expected = oracle.sum_rate(cell, [100, 95, 90], POSITIONS, pattern)
     assert capacity(cell, [100, 95, 90], 3).mean == pytest.approx(expected, rel=1e-8)
-    with pytest.raises(InputError, match="element_pattern: .* not negative"):
+    with pytest.raises(InputError, match=r"element_pattern: .* not negative"):
         capacity(load_scenario(element_pattern=lambda local: local[:, 0]), [0])
     with pytest.raises(InputError, match=r"users\.function"):
         capacity(load_scenario(users=lambda rng: [[1, 2]]), [0])

@@ -2,13 +2,13 @@
 
 import gymnasium
 import numpy as np
-import oracle
 import pytest
-from helpers import SMALL_GRID, env_id, legal_action, make, play
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+import oracle
+from helpers import SMALL_GRID, env_id, legal_action, make, play
 from sixdma_env import InputError, capacity, load_scenario, sum_rate
 from sixdma_env.direction_map import DIRECTIONS, decode
 from sixdma_env.envs.rules import decode_layout
@@ -105,7 +105,9 @@ def test_tracking_pays_the_rate_less_the_move_and_stays_feasible(seed, poses):
         metres = np.linalg.norm(book.positions[pose] - book.positions[before[mover]])
         turn = Rotation.from_matrix(book.rotations[pose] @ book.rotations[before[mover]].T)
         cost = costs.cost_per_m * metres + costs.cost_per_rad * turn.magnitude()
-        assert reward == pytest.approx(sum_rate(cell, info["layout"], paid_users(env)) - cost, abs=1e-5)
+        assert reward == pytest.approx(
+            sum_rate(cell, info["layout"], paid_users(env)) - cost, abs=1e-5
+        )
         assert (terminated, truncated) == (False, step == 4)
 
 
@@ -137,7 +139,9 @@ def test_hotspots_keep_their_speed_and_heading_while_loads_vary():
 def test_observation_noise_blurs_the_map_but_not_the_reward():
     def run(noise):
         tracking = {"direction_noise_deg": noise, "speed_deg_per_step": 0, "horizon": 2}
-        return play(gymnasium.make(env_id("Tracking"), scenario=load_scenario(tracking=tracking)), 0)[-1]
+        return play(
+            gymnasium.make(env_id("Tracking"), scenario=load_scenario(tracking=tracking)), 0
+        )[-1]
 
     sharp, blurred = run(0), run(30)
     assert sharp[1] == blurred[1]

@@ -1,8 +1,8 @@
 import numpy as np
-import oracle
 import pytest
 from scipy import stats
 
+import oracle
 from sixdma_env import direction_map, load_scenario, sample_users
 from sixdma_env.users import DropSampler
 

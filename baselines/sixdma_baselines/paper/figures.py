@@ -43,6 +43,8 @@ def draw_chart(chart: Chart, records: dict[str, list[Record]], path: Path) -> No
 def draw_layouts(scenes: list[Scene], path: Path) -> None:
     width, height = rendering.SIZE_INCHES
     figure = Figure((width, height * len(scenes)), dpi=90)
-    for panel, scene in zip(figure.subfigures(len(scenes), 1), scenes, strict=True):
+    for panel, scene in zip(
+        figure.subfigures(len(scenes), squeeze=False).flat, scenes, strict=True
+    ):
         rendering.draw(panel, scene)
     save_figure(figure, path)

@@ -76,7 +76,8 @@ def _on_processes(jobs: Mapping[str, Job], count: int) -> Finished:
     """Each process has a pool to itself, so a crash costs only the job that it was running."""
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    waiting, idle = list(jobs)[::-1], []
+    waiting = list(jobs)[::-1]
+    idle: list[ProcessPoolExecutor] = []
     running: dict[Future, tuple[str, ProcessPoolExecutor]] = {}
     with held:
         while waiting or running:

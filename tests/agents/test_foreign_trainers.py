@@ -1,0 +1,142 @@
+"""Other people's learners and wrappers on our environments."""
+
+from functools import partial
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from gymnasium import wrappers
+from gymnasium.utils.env_checker import data_equivalence
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from helpers import MASKED_TASKS, TASKS, env_id, legal_action, make, play, short_episodes
+from sixdma_agents import from_sb3, make_vec_env
+from sixdma_baselines import benchmark
+from sixdma_env import load_scenario
+
+SHORT = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
+
+
+class CountInvalid(BaseCallback):
+    count = 0
+
+    def _on_step(self):
+        self.count += sum(info["invalid_action"] for info in self.locals["infos"])
+        return True
+
+
+def invalid_actions(model, steps=64):
+    model.learn(steps, callback=(counter := CountInvalid()))
+    assert all(parameter.isfinite().all() for parameter in model.policy.parameters())
+    return counter.count
+
+
+@pytest.mark.parametrize("task", MASKED_TASKS)
+def test_maskable_ppo_in_spawned_workers(task):
+    maker = partial(gymnasium.make, env_id(task), **short_episodes(task))
+    env = SubprocVecEnv([maker, maker], start_method="spawn")
+    assert invalid_actions(MaskablePPO("MultiInputPolicy", env, **SHORT)) == 0
+    env.close()
+
+
+@pytest.mark.parametrize("task", MASKED_TASKS)
+def test_masks_survive_wrappers(task):
+    env = wrappers.RecordEpisodeStatistics(wrappers.FlattenObservation(make(task)))
+    assert invalid_actions(MaskablePPO("MlpPolicy", env, **SHORT)) == 0
+
+
+def test_masked_softmax_over_sixteen_thousand_poses():
+    env = make_vec_env(env_id("Placement"), 2, scenario="paper-offline")
+    assert invalid_actions(MaskablePPO("MultiInputPolicy", env, **SHORT), steps=96) == 0
+
+
+@pytest.mark.parametrize("task", MASKED_TASKS)
+def test_unmasked_learners_run(task):
+    assert invalid_actions(PPO("MultiInputPolicy", make(task), **SHORT)) > 0
+    assert (
+        invalid_actions(
+            DQN("MultiInputPolicy", make(task), buffer_size=99, learning_starts=9, seed=0)
+        )
+        > 0
+    )
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_our_vec_env_equals_stable_baselines_own(task):
+    ours, theirs = (
+        make_vec_env(env_id(task), 3, **short_episodes(task)),
+        DummyVecEnv([partial(make, task)] * 3),
+    )
+    ours.seed(5), theirs.seed(5)
+    observation, rng = ours.reset(), np.random.default_rng(0)
+    assert data_equivalence(observation, dict(theirs.reset()), exact=True)
+    for _ in range(12):
+        actions = legal_action(observation, rng)
+        (observation, *rest, infos), (expected, *others, other_infos) = (
+            ours.step(actions),
+            theirs.step(actions),
+        )
+        assert data_equivalence([observation, rest], [dict(expected), others], exact=True)
+        np.testing.assert_equal(infos, other_infos)
+        if task in MASKED_TASKS:
+            assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_episode_statistics_and_video(task):
+    env = gymnasium.make(env_id(task), render_mode="rgb_array", **short_episodes(task))
+    env = wrappers.RecordEpisodeStatistics(wrappers.RecordVideo(env, "videos"))
+    steps = play(env, 0)
+    env.close()
+    assert steps[-1][4]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
+    assert next(Path("videos").glob("*.mp4")).stat().st_size > 1000
+
+
+@pytest.mark.parametrize("task", MASKED_TASKS)
+def test_torchrl_learns_through_the_mask(task):
+    from tensordict.nn import TensorDictModule, TensorDictSequential
+    from torchrl.envs import GymWrapper
+    from torchrl.modules import QValueActor
+    from torchrl.objectives import DQNLoss, SoftUpdate
+
+    torch.manual_seed(0)
+    base = gymnasium.make(env_id(task), on_invalid="raise", **short_episodes(task))
+    env = GymWrapper(base, categorical_action_encoding=True)
+    network = TensorDictSequential(
+        TensorDictModule(torch.nn.Linear(18, 24), ["placed"], ["action_value"]),
+        TensorDictModule(lambda mask: mask.bool(), ["action_mask"], ["allowed"]),
+    )
+    policy = QValueActor(network, spec=env.action_spec, action_mask_key="allowed")
+    loss = DQNLoss(policy, action_space="categorical")
+    SoftUpdate(loss, eps=0.9)
+    optimiser, losses = torch.optim.Adam(loss.parameters(), 0.05), []
+    env.set_seed(0)
+    steps = env.rollout(30, policy, break_when_any_done=False).detach()
+    for _ in range(20):
+        optimiser.zero_grad()
+        losses.append(loss(steps)["loss"])
+        losses[-1].backward()
+        optimiser.step()
+    assert losses[-1] < losses[0]
+
+
+def test_saved_models_enter_the_benchmark_or_say_why_not():
+    scenario = load_scenario("tiny", tracking={"horizon": 5})
+    MaskablePPO("MultiInputPolicy", make("Placement"), **SHORT).save("placer.zip")
+    flat = PPO("MlpPolicy", wrappers.FlattenObservation(make("Measurement")), **SHORT)
+    mover = from_sb3(MaskablePPO("MultiInputPolicy", make("Tracking"), **SHORT))
+    methods = {"placer": from_sb3("placer.zip"), "prober": from_sb3(flat), "mover": mover}
+    results = benchmark(methods, scenario, drops=10, bound=False)
+    assert (
+        list(results.failures) == ["mover"] and "observations of size" in results.failures["mover"]
+    )
+    assert results.data["records"]["prober"][0]["measurements"] == 400
+    assert benchmark({"mover": mover}, scenario, task="tracking", cells=1).failures == {}
+    other = benchmark({"placer": methods["placer"]}, "paper-online", bound=False)
+    assert "actions of size 24, and here they have size 200" in other.failures["placer"]

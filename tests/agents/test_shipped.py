@@ -1,0 +1,147 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import safetensors.torch
+import torch
+
+import oracle
+import sixdma_agents
+from helpers import SMALL_GRID
+from sixdma_agents import catalogue, storage
+from sixdma_agents.measurement.agent import search
+from sixdma_agents.placement.agent import plan
+from sixdma_baselines import benchmark, solve
+from sixdma_baselines.registry import BASELINES
+from sixdma_baselines.tracking.rivals import RIVALS
+from sixdma_env import InputError, capacity, load_scenario
+from sixdma_env.envs.measurement import MeasurementEnv
+from sixdma_env.envs.placement import PlacementEnv
+from sixdma_env.hardware import hardware_of
+from sixdma_env.seeding import Stream, generator
+
+CELL = load_scenario("random-cells").cell(seed=11)
+UNEVEN_POSES = [
+    [0.5 * np.cos(np.radians(at)), 0.5 * np.sin(np.radians(at)), 0, 0, 0, -at - turn]
+    for at in range(0, 360, 45)
+    for turn in (0, 15, -15)[: 1 + at % 4]
+]
+OWN_SITES = {
+    "positions": {"users": {"kind": "positions", "table": [[40, 3, 0], [-20, 60, 5], [0, -80, 9]]}},
+    "paths": {
+        "users": {
+            "kind": "paths",
+            "table": [[0, 9, 0, 2e-4, 0], [0, 99, 9, 0, 1e-4], [1, -90, 0, 1e-4, 0]],
+        }
+    },
+    "poses": {"poses": {"kind": "table", "table": UNEVEN_POSES}},
+    "functions": {
+        "users": lambda rng: rng.normal([50, 0, 0], 5, (rng.poisson(3), 3)),
+        "element_pattern": lambda local: 6 * local[:, 0].clip(0) ** 2,
+    },
+}
+
+
+@pytest.mark.parametrize("kind", catalogue.KINDS)
+def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
+    before = torch.get_rng_state()
+    agent = sixdma_agents.load(kind)
+    assert torch.equal(before, torch.get_rng_state())
+    assert (catalogue.WEIGHTS / f"{kind}.safetensors").stat().st_size < 2 * 2**20
+    assert load_scenario(agent.scenario) == load_scenario("random-cells")
+    agent.save("copy.safetensors")
+    assert sixdma_agents.load("copy.safetensors").fingerprint == agent.fingerprint
+
+
+def test_agents_are_near_greedy_on_a_new_cell():
+    yardstick = capacity(CELL, solve("greedy", CELL).layout, seed=1).mean
+    for kind, share in (("placement", 0.985), ("measurement", 0.95), ("placement-mlp", 0.75)):
+        assert (
+            capacity(CELL, sixdma_agents.load(kind)(CELL).layout, seed=1).mean > share * yardstick
+        )
+
+
+def test_the_tracking_agent_beats_never_moving():
+    scenario = load_scenario("random-cells", tracking={"horizon": 96})
+    methods = {"agent": sixdma_agents.load("tracking"), "parked": "parked"}
+    assert (
+        benchmark(methods, scenario, task="tracking", cells=6).difference("agent", "parked").low > 0
+    )
+
+
+def test_decisions_follow_from_observations_and_hardware_alone():
+    hardware = hardware_of(load_scenario())  # of another cell
+    placement, measurement = map(sixdma_agents.load, ("placement", "measurement"))
+    seen, _ = PlacementEnv(CELL).reset(seed=0)
+    planned = plan(placement.network, hardware, seen["users"], seen["snr"])
+    assert np.array_equal(planned, placement(CELL).layout)
+    env, readings = MeasurementEnv(CELL, budget=50), []
+    env.reset(seed=4)
+
+    def meter(scores):
+        assert env.action_space.contains(scores.astype(np.float32))
+        seen, rate, *_ = env.step(scores)
+        readings.append(rate)
+        return np.flatnonzero(seen["layout"]), rate
+
+    found = search(measurement.network, hardware, meter, 50, generator(4, Stream.METHOD))
+    solution = measurement(CELL, seed=4, budget=50)
+    assert np.array_equal(found, solution.layout) and len(readings) == solution.measurements == 50
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"poses": {"kind": "grid"}},
+        {"poses": SMALL_GRID, "surfaces": 12},
+        {"surfaces": 1, "mean_users": 0},
+        {"surfaces": 64, "array": (1, 1), "noise_dbm": -120},
+    ],
+)
+@pytest.mark.parametrize("kind", ["placement", "measurement"])
+def test_agents_always_deliver_a_feasible_layout(kind, overrides):
+    cell, options = load_scenario(CELL, **overrides), {"budget": 5} if kind == "measurement" else {}
+    layout = sixdma_agents.load(kind)(cell, **options).layout
+    assert len(layout) == cell.surfaces and oracle.is_feasible(cell, layout)
+
+
+@pytest.mark.parametrize("site", OWN_SITES)
+def test_every_method_works_on_a_users_own_site(site):
+    scenario = load_scenario("tiny", mean_users=3, tracking={"horizon": 4}, **OWN_SITES[site])
+    methods = {name: name for name in BASELINES if name not in ("circular", "rotation-only")}
+    methods["circular"] = lambda cell, seed: solve("circular", cell, seed, positions=6)
+    methods["rotation-only"] = lambda cell, seed: solve("rotation-only", cell, seed, rotations=6)
+    methods |= {kind: sixdma_agents.load(kind) for kind in ("placement", "measurement")}
+    results = benchmark(methods, scenario, drops=100)
+    assert results.failures == {}
+    assert results.score("placement").mean > 0.85 * results.score("exhaustive").mean
+    movers = RIVALS | {"agent": sixdma_agents.load("tracking")}
+    assert benchmark(movers, scenario, task="tracking", cells=1).failures == {}
+
+
+def test_an_agent_that_does_not_fit_says_why():
+    with pytest.raises(InputError, match="needs surfaces = 16, not 3"):
+        sixdma_agents.load("placement-mlp")(load_scenario("tiny"))
+    with pytest.raises(InputError, match="tracking task"):
+        sixdma_agents.load("tracking")(CELL)
+
+
+def test_broken_files_are_named():
+    good = (catalogue.WEIGHTS / "placement.safetensors").read_bytes()
+    header, tensors = storage.read(catalogue.WEIGHTS / "placement.safetensors")
+    later = {"sixdma": json.dumps(header | {"format_version": 2})}
+    torch.save(tensors, "pickled.pt")
+    for content, message in [
+        (good[:-100], "damaged"),
+        (good[:-4] + b"\1\2\3\4", "checksum"),
+        (b"", "damaged"),
+        (Path("pickled.pt").read_bytes(), "not a file that sixdma saved"),
+        (safetensors.torch.save(tensors), "not a file that sixdma saved"),
+        (safetensors.torch.save(tensors, later), "upgrade sixdma"),
+    ]:
+        Path("agent.safetensors").write_bytes(content)
+        with pytest.raises(InputError, match=f"agent.safetensors: .*{message}"):
+            sixdma_agents.load("agent.safetensors")
+    with pytest.raises(InputError, match="Did you mean 'placement'"):
+        sixdma_agents.load("placment")

@@ -1,0 +1,146 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import oracle
+from helpers import SMALL_GRID
+from sixdma_baselines import solve, upper_bound
+from sixdma_baselines.concave import CliquePolytope
+from sixdma_baselines.random_layout import random_scores
+from sixdma_env import InputError, NoLayoutError, capacity, load_scenario
+from sixdma_env.envs.measurement import MeasurementEnv
+from sixdma_env.objective import Objective
+from sixdma_env.rounding import round_scores
+
+DROPS = 12
+OFFLINE = ["frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]
+SMALL = {
+    "sphere": {"kind": "sphere", "positions": 9, "rotations": 2},
+    "grid": {"kind": "grid", "shape": (2, 2, 2), "angle_steps": 3},
+}
+
+
+def small_cell(poses, seed, surfaces=3):
+    return load_scenario("random-cells", poses=poses, surfaces=surfaces, mean_users=12).cell(seed)
+
+
+@pytest.mark.parametrize("kind", SMALL)
+def test_bound_then_exhaustive_then_every_solver(kind):
+    optimal = 0
+    for seed in range(10):
+        cell = small_cell(SMALL[kind], seed)
+        layouts = {
+            name: solve(name, cell, seed, drops=DROPS).layout for name in [*OFFLINE, "exhaustive"]
+        }
+        layouts |= {name: solve(name, cell, seed).layout for name in ("random", "csm@50")}
+        assert all(len(one) == 3 and oracle.is_feasible(cell, one) for one in layouts.values())
+        values = {name: capacity(cell, one, DROPS, seed).mean for name, one in layouts.items()}
+        best = values["exhaustive"]
+        assert max(values.values()) <= best * (1 + 1e-9)
+        assert (
+            best <= upper_bound(cell, DROPS, seed) <= upper_bound(cell, DROPS, seed, iterations=1)
+        )
+        optimal += values["local-search"] >= best * (1 - 1e-9)
+    assert optimal >= 9
+
+
+def test_exhaustive_is_the_best_of_all_combinations():
+    cell = small_cell(SMALL["sphere"], 0)
+    feasible = (one for one in combinations(range(18), 3) if oracle.is_feasible(cell, one))
+    best = max(feasible, key=Objective.sampled(cell, DROPS, 0).value)
+    assert tuple(solve("exhaustive", cell, drops=DROPS).layout) == best
+
+
+@pytest.mark.parametrize("preset", ["paper-online", "paper-offline"])
+def test_exhaustive_refuses_large_searches_before_any_channel(preset, monkeypatch):
+    monkeypatch.delattr(Objective, "sampled")
+    with pytest.raises(InputError, match="too large a search"):
+        solve("exhaustive", load_scenario(preset))
+
+
+def test_lazy_greedy_is_plain_greedy():
+    cell = small_cell({"kind": "sphere", "positions": 40}, 1, surfaces=6)
+    objective, layout = Objective.sampled(cell, DROPS, 1), []
+    for _ in range(6):
+        allowed = np.flatnonzero(cell.codebook.mask(layout))
+        layout.append(max(allowed, key=lambda pose: objective.value([*layout, pose])))
+    assert solve("greedy", cell, 1, drops=DROPS).layout.tolist() == layout
+
+
+@pytest.mark.parametrize("name", [*OFFLINE, "random", "csm@20"])
+def test_crowded_codebooks_give_a_full_layout_or_a_clear_no(name):
+    options = {"drops": 4} if name in OFFLINE else {}
+    for cell in (
+        small_cell(SMALL_GRID, 0, surfaces=12),
+        small_cell({"kind": "circle", "positions": 3, "rotations": 12}, 0),
+    ):
+        layout = solve(name, cell, **options).layout
+        assert len(layout) == cell.surfaces and oracle.is_feasible(cell, layout)
+    with pytest.raises(NoLayoutError, match="no feasible layout"):
+        solve(name, load_scenario("tiny", min_distance_m=0.99), **options)
+
+
+def test_cliques_tighten_the_grid_bound(monkeypatch):
+    cell = small_cell({"kind": "grid", "shape": (6, 6, 4), "angle_steps": 3}, 0, surfaces=8)
+    tight = upper_bound(cell, 4, iterations=20)
+    assert tight >= capacity(cell, solve("local-search", cell, drops=4, effort=1).layout, 4).mean
+    monkeypatch.setattr(CliquePolytope, "_cut_off", lambda *_: False)
+    assert upper_bound(cell, 4, iterations=20) > 1.03 * tight
+
+
+def test_csm_is_algorithm_2_on_measurements_from_the_environment(monkeypatch):
+    measured, step = [], MeasurementEnv.step
+
+    def spy(env, action):
+        result = step(env, action)
+        measured.append((result[4]["layout"], result[1]))
+        return result
+
+    monkeypatch.setattr(MeasurementEnv, "step", spy)
+    solution = solve("csm", load_scenario("tiny"))
+    assert len(measured) == solution.measurements == 12**2 * 2**2
+    means = [np.mean([rate for layout, rate in measured if pose in layout]) for pose in range(24)]
+    by_position = np.reshape(means, (12, 2))
+    top = np.argsort(-by_position.max(axis=1))[:3]
+    assert solution.layout.tolist() == (2 * top + by_position[top].argmax(axis=1)).tolist()
+
+
+def test_random_picks_positions_evenly_whatever_their_rotations():
+    rows = [[0.5, 0, 0, 0, 0, turn] for turn in (0, 10, 20, 30)] + [[-0.5, 0, 0, 0, 0, 180]]
+    book = load_scenario(surfaces=1, poses={"kind": "table", "table": rows}).codebook
+    scores = random_scores(book, np.random.default_rng(0))
+    picks = [round_scores(book, next(scores), 1)[0] for _ in range(2000)]
+    assert np.bincount(picks) / 2000 == pytest.approx([0.125] * 4 + [0.5], abs=0.03)
+
+
+def test_sector_benchmarks():
+    cell = load_scenario()
+    fixed = solve("fpa", cell)
+    assert (fixed.cell.array, fixed.cell.surfaces) == ((1, 22), 3)
+    normals = [oracle.pointing(azimuth, -15) for azimuth in (0, 120, 240)]
+    assert np.allclose(fixed.cell.codebook.normals[fixed.layout], normals)
+    assert np.allclose(np.linalg.norm(fixed.cell.codebook.positions, axis=1), 0.5)
+    for moved in (
+        solve("circular", cell, drops=8, positions=9),
+        solve("rotation-only", cell, drops=8),
+    ):
+        assert oracle.is_feasible(moved.cell, moved.layout)
+        assert (
+            capacity(moved.cell, moved.layout, 8).mean > capacity(fixed.cell, fixed.layout, 8).mean
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("frank-wolf", {}, "unknown method 'frank-wolf'. Did you mean 'frank-wolfe'"),
+        ("csm", {"budjet": 4}, "Did you mean 'budget'"),
+        ("csm", {"budget": 0}, "budget must be a whole number"),
+        ("random", {"seed": -1}, "seed must be a whole number"),
+        ("fpa@3", {}, "takes no options"),
+    ],
+)
+def test_bad_requests_are_named(name, options, message):
+    with pytest.raises(InputError, match=message):
+        solve(name, load_scenario("tiny"), **options)

@@ -1,0 +1,44 @@
+import gymnasium
+import pytest
+
+from helpers import SMALL_GRID
+from sixdma_baselines import benchmark
+from sixdma_baselines.tracking.protocol import Station
+from sixdma_baselines.tracking.rivals import RIVALS
+from sixdma_env import Scenario, load_scenario
+
+
+def test_rivals_move_as_their_names_say():
+    scenario = load_scenario(
+        "random-cells", surfaces=6, poses={"positions": 30}, tracking={"horizon": 90}
+    )
+    results = benchmark(list(RIVALS), scenario, task="tracking", cells=3)
+    moves = {
+        name: sum(r["moves"] for r in records) for name, records in results.data["records"].items()
+    }
+    assert 0 == moves["parked"] < moves["stay"] <= 3 * 6
+    assert moves["stay"] < moves["myopic"] < moves["chase"]
+    assert (
+        results.difference("myopic", "parked").mean > 0 < results.difference("myopic", "chase").mean
+    )
+    header, rows = results.table()
+    assert header[:5] == ["method", "net return", "vs myopic", "sum-rate", "moved (m)"]
+    assert [row[0] for row in rows if "ORACLE" in row[5]] == ["oracle"]
+
+
+@pytest.mark.parametrize("overrides", [{"poses": SMALL_GRID}, {"mean_users": 0}])
+def test_rivals_never_pick_a_masked_pose(overrides):
+    scenario = load_scenario("tiny", tracking={"horizon": 9}, **overrides)
+    results = benchmark(list(RIVALS), scenario, task="tracking", cells=1)
+    assert not results.failures
+    assert all(records[0]["invalid_actions"] == 0 for records in results.data["records"].values())
+
+
+def test_a_station_holds_no_scenario_and_no_environment():
+    station = Station(load_scenario("tiny"))
+    held = [
+        *vars(station).values(),
+        *vars(station.hardware).values(),
+        *vars(station._motors).values(),
+    ]
+    assert not any(isinstance(value, Scenario | gymnasium.Env) for value in held)

@@ -1,0 +1,120 @@
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from helpers import ROOT, run_python
+from sixdma_agents import catalogue
+from sixdma_cli.main import run
+from sixdma_env import load_scenario
+
+
+@pytest.fixture
+def sixdma(monkeypatch, capsys):
+    def call(line):
+        monkeypatch.setattr(sys, "argv", ["sixdma", *line.split()])
+        monkeypatch.setattr(sys, "path", list(sys.path))
+        with pytest.raises(SystemExit) as stopped:
+            run()
+        return stopped.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_benchmark_shows_baselines_and_agents(sixdma):
+    code, out, err = sixdma("benchmark -s tiny --set mean_users=8 --drops 50 --out out")
+    rows = [line.split()[0] for line in out.splitlines() if "±" in line]
+    assert code == 0 and "benchmark: 9/9" in err
+    assert rows == [
+        "fpa",
+        "random",
+        "csm",
+        "frank-wolfe",
+        "greedy",
+        "local-search",
+        "placement",
+        "measurement",
+    ]
+    assert json.loads(Path("out/results.json").read_text())["scenario"]["mean_users"] == 8
+
+
+def test_a_failed_method_leaves_the_table_and_a_nonzero_exit(sixdma):
+    code, out, err = sixdma("benchmark -s tiny -m random -m placement-mlp --no-bound")
+    assert code == 1 and "FAILED" in out and "±" in out
+    assert "placement-mlp failed: placement-mlp has weights for each surface and pose" in err
+
+
+@pytest.mark.parametrize("method", ["greedy --option drops=5", "fpa", "measurement@20"])
+def test_solve_prints_and_draws_a_layout(sixdma, method):
+    code, out, _ = sixdma(f"solve {method} -s tiny --out out")
+    layout = json.loads(Path("out/layout.json").read_text())["layout"]
+    rows = [line.split() for line in out.splitlines() if len(line.split()) == 7]
+    assert code == 0 and rows[0][1:] == ["x_m", "y_m", "z_m", "alpha_deg", "beta_deg", "gamma_deg"]
+    assert [int(row[0]) for row in rows[1:4]] == layout
+    assert Path("out/layout.png").stat().st_size > 10_000
+
+
+def test_scenario_prints_a_file_that_loads(sixdma):
+    Path("mine.toml").write_text(sixdma("scenario multipath --set surfaces=4")[1])
+    assert load_scenario("mine.toml") == load_scenario("multipath", surfaces=4)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("benchmark --set surfaces=500", "surfaces: must be from 1 to 100"),
+        ("benchmark --set tx_power_mw=-1", "tx_power_mw: must be greater than 0"),
+        ("benchmark --set noise_dbm=nan", "noise_dbm: must be"),
+        ("benchmark --set surface=4", "Did you mean 'surfaces'"),
+        ("benchmark -s paper", "unknown preset 'paper'"),
+        ("benchmark -m cms", "Did you mean 'csm'"),
+        ("benchmark -m nowhere:solve", "cannot import 'nowhere:solve'"),
+        ("benchmark -m tracking", "needs --task tracking"),
+        ("benchmark -m missing.zip", "missing.zip: cannot read"),
+        ("benchmark -m random --task trakcing", "Did you mean 'tracking'"),
+        ("benchmark -m random --cells 0", "cells must be"),
+        ("benchmark -m random --jobs 0", "jobs must be"),
+        ("solve exhaustive", "too large a search"),
+        ("solve csm -s paper-offline", "csm@40000"),
+        ("train placment", "Did you mean 'placement'"),
+    ],
+)
+def test_bad_input_gets_one_line(sixdma, line, message):
+    code, out, err = sixdma(line)
+    assert (code, out) == (1, "") and err.startswith("error: ") and err.count("\n") == 1
+    assert message in err
+
+
+def test_without_the_extra_the_baselines_run_and_the_command_says_how_to_get_it():
+    code = "import sys; sys.modules['torch'] = None; from sixdma_cli.main import run; run()"
+    done = run_python(code, "benchmark", "-s", "tiny", "--set", "mean_users=4", "--no-bound")
+    assert "local-search" in done.stdout and "placement" not in done.stdout
+    assert 'pip install ".[agents]"' in done.stderr
+    done = run_python(code, "train", check=False)
+    assert done.returncode == 1 and done.stderr == f"error: {catalogue.INSTALL_HINT}\n"
+
+
+def test_runs_a_users_function_beside_their_own_agents_and_baselines():
+    for package in ("agents", "baselines"):
+        Path(package).mkdir()
+        Path(package, "__init__.py").write_text("from sixdma_baselines import Solution\n")
+    Path("agents/mine.py").write_text(
+        "from baselines import Solution\nact = lambda *_: Solution([0, 2, 4])\n"
+    )
+    command = [shutil.which("sixdma", path=Path(sys.executable).parent), "benchmark", "-s", "tiny"]
+    command += ["-m", "agents.mine:act", "-m", "random", "--no-bound", "--jobs", "2"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "agents.mine:act" in done.stdout and "FAILED" not in done.stdout
+
+
+def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
+    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
+    packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
+    assert packages == {"sixdma_env", "sixdma_baselines", "sixdma_agents", "sixdma_cli"}
+    assert all(f"sixdma_agents/weights/{kind}.safetensors" in names for kind in catalogue.KINDS)
