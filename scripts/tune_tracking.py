@@ -20,8 +20,8 @@ CANDIDATES: dict[str, list[Any]] = {
     "myopic": [Myopic(*one) for one in product((16, 24, 36), (0.4, 0.7, 1.0))],
     "stay": [Periodic(None, *one) for one in product((None, 4, 16), (0.0, 0.7))],
     "periodic": [
-        Periodic(*one, shrink=0.7)
-        for one in [(48, None), (96, None), *product((16, 32), (16, 28)), (64, 28)]
+        Periodic(*one)
+        for one in [(64, None, 1.0), (16, 24, 0.7), *product((16, 32), (20, 32), (1.0,))]
     ],
     "oracle": [Oracle(*one) for one in product((24, 40), (16, 28))],
 }

@@ -5,6 +5,7 @@ gain from the pose, each under one guess of how much the placed surfaces have ta
 hearing nearly the same signal as the pose, or by serving the same few users.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -155,13 +156,23 @@ class PoseTables:
 
 
 class PoseFeatures:
-    """The features under n maps, each (BINS,) `users` and `snr` as they are observed."""
+    """The features under n maps, each (BINS,) `users` and `snr` as they are observed.
 
-    def __init__(self, poses: PoseTables, users: np.ndarray, snr: np.ndarray) -> None:
+    `aim` may move the (n, SOURCES, 3) directions of the sources, to where they are expected.
+    """
+
+    def __init__(
+        self,
+        poses: PoseTables,
+        users: np.ndarray,
+        snr: np.ndarray,
+        aim: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> None:
         self._poses = poses
         expected, per_antenna = direction_map.decode(users, snr)
         self._snr = per_antenna * poses.hardware.elements
-        *self._sources, self._diffuse = find_sources(expected, self._snr)
+        directions, *sizes, self._diffuse = find_sources(expected, self._snr)
+        self._sources = aim(directions), *sizes
         gains = poses.hardware.pose_gains(self._sources[0].reshape(-1, 3)).T
         self._gains = np.array(gains, np.float32, order="C").reshape(len(users), SOURCES, -1)
 

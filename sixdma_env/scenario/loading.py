@@ -66,6 +66,8 @@ def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _parse(text: str, suffix: str) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError("the file is empty")
     is_json = suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         fields = (

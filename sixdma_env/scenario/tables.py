@@ -81,13 +81,22 @@ class Table:
         if column.ndim != 1 or (name not in self.labels and column.dtype.kind not in "iuf"):
             raise InputError(f"{self._name}: the column '{name}' must be a list of real numbers")
         if name in self.labels:
-            text = column.astype(str)
-            self._refuse(np.isin(text, ["", "nan"]), f"'{name}' is missing")
-            column = first_seen_numbers(text)[0]
+            column = self._numbered(name, column.astype(str))
         column = column.astype(float) + 0.0  # also turns -0.0 into 0.0
         self._refuse(~(abs(column) < _LARGEST_VALUE), f"'{name}' is NaN, infinite or above 1e12")
         column.flags.writeable = False
         return column
+
+    def _numbered(self, name: str, labels: np.ndarray) -> np.ndarray:
+        loose = np.strings.strip(np.strings.lower(labels), " .,;:")
+        self._refuse(np.isin(loose, ["", "nan"]), f"'{name}' is missing")
+        self._refuse(np.isin(loose, ["total", "sum"]), "this looks like a row of totals; delete it")
+        numbers = first_seen_numbers(labels)[0]
+        self._refuse(
+            numbers != first_seen_numbers(loose)[0],
+            f"this '{name}' differs from an earlier one only in case or punctuation",
+        )
+        return numbers
 
     def _refuse(self, wrong: np.ndarray, cause: str) -> None:
         if wrong.any():

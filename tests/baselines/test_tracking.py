@@ -16,7 +16,7 @@ def test_rivals_move_as_their_names_say():
     moves = {
         name: sum(r["moves"] for r in records) for name, records in results.data["records"].items()
     }
-    assert 0 == moves["parked"] < moves["stay"] <= 3 * 6
+    assert 0 == moves["parked"] <= moves["stay"] <= 3 * 6
     assert moves["stay"] < moves["myopic"] < moves["chase"]
     assert (
         results.difference("myopic", "parked").mean > 0 < results.difference("myopic", "chase").mean

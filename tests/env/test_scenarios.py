@@ -92,6 +92,7 @@ def test_bad_fields_are_named(overrides, message):
         ("a.toml", "surfaces = 3\nmean_users = 4,5", r"a\.toml: not valid TOML.*line 2"),
         ("a.toml", "surfces = 3", r"a\.toml: unknown key 'surfces'"),
         ("a.json", '{"surfaces": 3, "surfaces": 4}', "'surfaces' appears twice"),
+        ("a.toml", "\n", "the file is empty"),
         ("a.json", "[1]", "one object"),
         ("a.json", json.dumps({"format_version": 2}), "upgrade sixdma"),
         ("missing.toml", None, r"missing\.toml: cannot read"),

@@ -1,28 +1,37 @@
-"""`tracking`: weigh what each pose would add now, and where that is heading, against its price."""
+"""`tracking`: weigh what each pose would add, where the users are heading, against its price."""
+
+from functools import partial
 
 import numpy as np
 import torch
 from torch import nn
 
 from sixdma_agents.agent import Agent
-from sixdma_agents.features import FEATURES, PoseFeatures, PoseTables, tables_of
+from sixdma_agents.features import FEATURES, PoseFeatures, tables_of
 from sixdma_agents.storage import Tensors
 from sixdma_baselines.tracking.protocol import Policy, Station
 from sixdma_env import InputError
+from sixdma_env.direction_map import DIRECTIONS, decode
 from sixdma_env.envs.rules import NO_POSE, Arrays, decode_layout
+from sixdma_env.geometry import unit
 
-# A weight for each feature and one for its trend, then the reluctance to move at all.
-PARAMETERS = 2 * FEATURES + 1
+# The parts of the weights. NEAR and FAR weigh the features with the sources carried ahead by the
+# two LEADS, and MOVE weighs the ways of describing the move itself.
+NEAR, FAR = slice(0, FEATURES), slice(FEATURES, 2 * FEATURES)
+LEADS, MOVE = slice(FAR.stop, FAR.stop + 2), slice(FAR.stop + 2, FAR.stop + 6)
+PARAMETERS = MOVE.stop
+
+_TRAIL_SHARPNESS = 1 / np.radians(25) ** 2
 
 
-def describe_moves(tables: PoseTables, seen: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """For a batch of observations, (n, 2 FEATURES, P) features and the pose of each mover."""
-    layouts = decode_layout(seen["layout"], seen["action_mask"].shape[1])
-    mover = np.arange(len(layouts)), seen["turn"].argmax(axis=1)
-    current, layouts[mover] = layouts[mover], NO_POSE
-    now = PoseFeatures(tables, seen["users"], seen["snr"])(layouts)[0]
-    earlier = PoseFeatures(tables, seen["earlier_users"], seen["earlier_snr"])(layouts)[0]
-    return np.concatenate([now, now - earlier], axis=1), current
+def _carried_ahead(seen: Arrays, leads: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Each source, moved on by `leads` times its shift since the earlier map."""
+    nearby = np.exp(_TRAIL_SHARPNESS * (directions @ DIRECTIONS.T - 1))
+    centres = []
+    for prefix in ("", "earlier_"):
+        users, snr = decode(seen[f"{prefix}users"], seen[f"{prefix}snr"])
+        centres.append(unit((nearby * (users * snr + 1e-30)[:, None]) @ DIRECTIONS))
+    return unit(directions + leads[:, None, None] * (centres[0] - centres[1]))
 
 
 class Mover:
@@ -32,11 +41,18 @@ class Mover:
         self._tables, self._station = tables_of(station.hardware), station
 
     def __call__(self, weights: np.ndarray, seen: Arrays) -> np.ndarray:
-        moves, current = describe_moves(self._tables, seen)
-        worth = (weights[:, None, :-1].astype(np.float32) @ moves)[:, 0]
-        net = worth - np.array([self._station.move_costs(pose) for pose in current])
-        net[np.arange(len(net)), current] += weights[:, -1]
-        return np.where(seen["action_mask"], net, -np.inf).argmax(axis=1)
+        layouts = decode_layout(seen["layout"], len(self._station.codebook))
+        costs = np.array([[self._station.move_costs(p) for p in row] for row in layouts.tolist()])
+        mover = np.arange(len(layouts)), seen["turn"].argmax(axis=1)
+        own, layouts[mover] = costs[mover], NO_POSE
+        # A pose that another surface reaches more cheaply may be better left to that one.
+        move = np.stack([own, np.sqrt(own), own > 0, own - costs.min(axis=1)], axis=1)
+        worth = weights[:, None, MOVE] @ move
+        for part, leads in zip((NEAR, FAR), weights[:, LEADS].T, strict=True):
+            aim = partial(_carried_ahead, seen, leads)
+            features = PoseFeatures(self._tables, seen["users"], seen["snr"], aim)(layouts)[0]
+            worth += weights[:, None, part].astype(np.float32) @ features
+        return np.where(seen["action_mask"], worth[:, 0] - own, -np.inf).argmax(axis=1)
 
 
 class Weights(nn.Module):

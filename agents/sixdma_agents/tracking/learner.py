@@ -9,10 +9,18 @@ import numpy as np
 import torch
 
 from sixdma_agents.agent import Agent
-from sixdma_agents.features import FEATURES
 from sixdma_agents.reward_model import fit_reward_model
 from sixdma_agents.storage import Tensors, under
-from sixdma_agents.tracking.agent import PARAMETERS, Mover, TrackingAgent, Weights
+from sixdma_agents.tracking.agent import (
+    FAR,
+    LEADS,
+    MOVE,
+    NEAR,
+    PARAMETERS,
+    Mover,
+    TrackingAgent,
+    Weights,
+)
 from sixdma_agents.training.learner import Learner, validation_seed
 from sixdma_baselines.tracking.protocol import Station
 from sixdma_env import Scenario
@@ -20,14 +28,16 @@ from sixdma_env.envs.tracking import TrackingVectorEnv
 
 _PAIRS = 32
 _VALIDATION_EPISODES = 32
-_FIRST_PAYBACK_STEPS = 16.0
-_NOISE = 1.5
-_STEP = 3.0
+_FIRST_PAYBACK_STEPS = 24.0
+_FIRST_LEADS = (1.0, 3.0)
+_LEAD_NOISE = (0.3, 0.5)
+_MOVE_NOISE = (0.1, 0.4, 1.5, 0.1)
+_STEP = 2.0
 
 
 class TrackingLearner(Learner):
     steps_per_round = 4 * 2 * _PAIRS * 256
-    default_rounds = 40
+    default_rounds = 16
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
@@ -38,11 +48,14 @@ class TrackingLearner(Learner):
 
     def _start(self, rng: np.random.Generator) -> None:
         fit, whitening = fit_reward_model(self.scenario, rng)
-        self._weights[:FEATURES] = _FIRST_PAYBACK_STEPS * fit
-        for part in (slice(FEATURES), slice(FEATURES, -1)):
-            self._axes[part, part] = whitening
-            # The overall size of each half matters most, so it gets a longer axis.
-            self._axes[part, part] += 2 * np.outer(fit, fit) / (np.linalg.norm(fit) or 1)
+        for part in (NEAR, FAR):
+            self._weights[part] = _FIRST_PAYBACK_STEPS / 2 * fit
+            # The overall size of each part matters most, so it gets a longer axis.
+            along_fit = np.outer(fit, fit) / (np.linalg.norm(fit) or 1)
+            self._axes[part, part] = 0.35 * whitening + 2 * along_fit
+        self._weights[LEADS] = _FIRST_LEADS
+        self._axes[LEADS, LEADS] = np.diag(_LEAD_NOISE)
+        self._axes[MOVE, MOVE] = np.diag(_MOVE_NOISE)
 
     def _returns(self, weights: np.ndarray, seeds: list[int]) -> np.ndarray:
         """The mean reward of a step, for one episode of each row of weights."""
@@ -60,7 +73,7 @@ class TrackingLearner(Learner):
         generations = self.steps_per_round / (2 * _PAIRS * self.scenario.tracking.horizon)
         for _ in range(int(np.clip(round(generations), 1, 16))):
             changes = rng.standard_normal((_PAIRS, PARAMETERS)) @ self._axes.T
-            trials = self._weights + _NOISE * np.vstack([changes, -changes])
+            trials = self._weights + np.vstack([changes, -changes])
             returns.append(self._returns(trials, 2 * rng.integers(2**52, size=_PAIRS).tolist()))
             lead = returns[-1][:_PAIRS] - returns[-1][_PAIRS:]
             scale = np.sqrt(np.mean(lead**2)) + 1e-12

@@ -37,8 +37,8 @@ def _best_move(station: Station, objective: Objective, seen: Arrays, payback_ste
 class Myopic:
     """The best move for the users as they seem now, if it repays its cost in `payback_steps`."""
 
-    payback_steps: float = 16
-    shrink: float = 0.7
+    payback_steps: float = 24
+    shrink: float = 1.0
     knows = "observations"
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
@@ -125,7 +125,7 @@ def parked(station: Station, seed: int = 0) -> Policy:
 
 RIVALS: dict[str, Any] = {
     "parked": parked,
-    "stay": Periodic(period=None),
+    "stay": Periodic(period=None, payback_steps=4, shrink=0.0),
     "chase": Myopic(payback_steps=1e9),
     "myopic": Myopic(),
     "periodic": Periodic(),
