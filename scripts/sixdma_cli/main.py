@@ -149,7 +149,7 @@ def train(
 ) -> None:
     """Train an agent. Run the same command again to carry on after an interruption."""
     problem, folder = scenario_from(scenario, assignments), out or Path(f"runs/{agent}-{{digest}}")
-    with progress_bar("training") as progress:
+    with progress_bar("training", announce_reuse=False) as progress:
 
         def watch(done: int, total: int, best: float | None) -> None:
             progress(done, total, "" if best is None else f"best validation {best:.2f}")

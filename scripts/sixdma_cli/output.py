@@ -32,9 +32,10 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+def progress_bar(label: str, announce_reuse: bool = True) -> Iterator[Callable[..., None]]:
     """Yields `update(done, total, note="")`. A log gets a line now and then in place of a bar."""
     console, last_line = Console(stderr=True), (-1, -float("inf"))
+    is_first = True
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(
         *columns,
@@ -46,7 +47,10 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         task = bar.add_task("", total=None)
 
         def update(done: int, total: int, note: str = "") -> None:
-            nonlocal last_line
+            nonlocal last_line, is_first
+            if is_first and done and announce_reuse:
+                console.print(f"{label}: reusing {done} finished jobs of an earlier run")
+            is_first = False
             bar.update(task, completed=done, total=total, description=note)
             is_due = done == total or time.monotonic() - last_line[1] > _SECONDS_BETWEEN_LINES
             if not console.is_terminal and is_due and done != last_line[0]:

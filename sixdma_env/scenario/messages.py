@@ -38,7 +38,7 @@ def _locate(location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel]
 def _allowed_range(owner: type[BaseModel], key: str) -> str:
     field = owner.model_fields.get(key)
     bounds = [
-        f"{words} {getattr(rule, name):g}"
+        f"{words} {getattr(rule, name):,.12g}"
         for name, words in _BOUNDS.items()
         for rule in (field.metadata if field else [])
         if hasattr(rule, name)
@@ -57,12 +57,17 @@ def explain(error: ValidationError) -> str:
         case "union_tag_invalid":
             kinds = context["expected_tags"].replace("'", "").split(", ")
             cause = str(unknown("kind", context["tag"], kinds))
+        case "model_attributes_type" | "union_tag_not_found":
+            models = _models_in(owner.model_fields[keys[-1]].annotation)
+            kinds = [model.model_fields["kind"].default for model in models]
+            cause = f'must be a table such as {{kind = "{kinds[0]}"}}. Kinds: {", ".join(kinds)}'
         case "value_error":
             cause = str(context["error"])
         case "missing":
             cause = "a value is needed"
         case _:
             wanted = problem["msg"].replace("Input should", "must").split(", unable to")[0]
+            wanted = wanted.replace("valid tuple", "list")
             allowed = _allowed_range(owner, keys[-1]) if keys else ""
             cause = f"{wanted}, not {repr(problem['input'])[:60]}{allowed}"
     return f"{'.'.join(keys)}: {cause}" if keys else cause

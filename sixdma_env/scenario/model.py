@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from sixdma_env import limits
@@ -108,11 +109,31 @@ class Scenario(parts.Settings):
             raise ValueError("hotspots: give at least one, or set background_fraction to 1")
         if self.users.kind == "paths" and self.scatterers:
             raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
+        if (snr_db := self._highest_snr_db()) > limits.SNR_DB:
+            raise ValueError(
+                f"tx_power_mw and noise_dbm: the strongest user's SNR over all antennas is "
+                f"{snr_db:.0f} dB; above {limits.SNR_DB} dB the sum-rate loses its precision"
+            )
         if not self.codebook.unblocked.any():
             raise ValueError(
                 "poses: every pose faces the base station's centre, so none is allowed"
             )
         return self
+
+    def _highest_snr_db(self) -> float:
+        """With isotropic elements. Users that a function draws cannot be foreseen."""
+        users, nearest = self.users, [h.distance_m - h.radius_m for h in self.hotspots]
+        if isinstance(users, parts.CustomUsers):
+            return -math.inf
+        if isinstance(users, parts.TracedUsers):
+            amplitude = abs(users.table.paths[..., 3:]).max() + 1e-100
+        else:
+            nearest += self.cell_radii_m[:1] if self.background_fraction else ()
+            if isinstance(users, parts.MeasuredUsers):
+                nearest = [np.linalg.norm(users.table.positions, axis=1).min()]
+            spreading = min(nearest) ** (-self.path_loss_exponent / 2)
+            amplitude = self.wavelength_m / (4 * math.pi) * spreading
+        return 10 * math.log10(self.tx_power_mw * self.antennas * amplitude**2) - self.noise_dbm
 
     @property
     def antennas(self) -> int:

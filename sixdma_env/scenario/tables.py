@@ -68,7 +68,10 @@ class Table:
                     raise unknown("column", name, known)
             check_names(self._name, list(source), self.required, self.optional)
             return source
-        rows = np.asarray(source)
+        try:
+            rows = np.asarray(source)
+        except ValueError:
+            raise InputError("the rows must all have the same length") from None
         if rows.ndim != 2 or rows.shape[1] not in (len(self.required), len(known)):
             raise InputError(
                 "a table is a CSV file's path, a dict of columns, or an array with the columns "

@@ -30,7 +30,7 @@ def _section(settings: BaseModel) -> list[str]:
             nested.pop()
         else:
             line = f"# {name} = 0.0" if data is None else f"{name} = {_toml(data)}"
-            plain.append(f"{line:<34}  # {comment}" if comment else line)
+            plain.append(f"{line:<36}  # {comment}" if comment else line)
     return plain + nested
 
 

@@ -64,6 +64,14 @@ def test_any_array_matches_the_oracle_in_any_order(seed, array, surfaces, users,
     assert sum_rate(cell, rng.permutation(layout), rng.permutation(drop)) == pytest.approx(rate)
 
 
+@pytest.mark.parametrize("users", [30, 64, 90])
+def test_stays_precise_up_to_the_highest_snr_allowed(users):
+    cell = load_scenario(noise_dbm=-158.5)
+    layout, drop = solve("random", cell).layout, some_users(users, 0)
+    expected = oracle.sum_rate(cell, layout, drop)
+    assert sum_rate(cell, layout, drop) == pytest.approx(expected, rel=1e-5)
+
+
 def test_huge_determinants_do_not_overflow():
     cell = load_scenario(noise_dbm=-120, array=(3, 3))
     layout, drop = solve("random", cell).layout, some_users(120, 0)

@@ -73,6 +73,8 @@ def test_assignments_reach_into_tables_and_lists():
         ({"poses": {"kind": "grid", "shap": (2, 2, 2)}}, "poses: unknown key 'shap'. Did you mean"),
         ({"poses": {"kind": "spere"}}, "poses: unknown kind 'spere'. Did you mean 'sphere'"),
         ({"poses": {"kind": "grid", "shape": (9999,) * 3}}, "the limit is 2,000,000"),
+        ({"poses": "grid"}, "poses: must be a table .* Kinds: sphere, grid, circle, table"),
+        ({"noise_dbm": -170}, "136 dB; above 125 dB"),
         ({"array": (999, 999)}, "the limit is 8,192"),
         ({"hotspots": [{"distance_m": 9, "radius": 1}]}, r"hotspots\.0: .*Did you mean 'radius_m'"),
         ({"hotspots": [{"distance_m": 9, "radius_m": 9}]}, "less than distance_m"),
