@@ -21,7 +21,13 @@ CANDIDATES: dict[str, list[Any]] = {
     "stay": [Periodic(None, *one) for one in product((None, 4, 16), (0.0, 0.7))],
     "periodic": [
         Periodic(*one)
-        for one in [(64, None, 1.0), (16, 24, 0.7), *product((16, 32), (20, 32), (1.0,))]
+        for one in [
+            (64, None, 1.0),
+            (16, 24, 0.7),
+            (8, 32, 1.0),
+            (16, 48, 1.0),
+            *product((16, 32), (20, 32), (1.0,)),
+        ]
     ],
     "oracle": [Oracle(*one) for one in product((24, 40), (16, 28))],
 }

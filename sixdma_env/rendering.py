@@ -114,7 +114,7 @@ def _draw_directions(axes: Any, scene: Scene) -> None:
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.19),
-        ncols=min(len(handles), 4),
+        ncols=len(handles) if len(handles) <= 5 else 3,
         frameon=False,
         fontsize=9,
         columnspacing=1,

@@ -4,11 +4,11 @@ import json
 
 import gymnasium
 import pytest
-from helpers import ROOT, TASKS, env_id, play
 
 import sixdma_agents
 import sixdma_baselines
 import sixdma_env
+from helpers import ROOT, TASKS, env_id, play
 from sixdma_agents import catalogue
 
 STORED = ROOT / "tests/stored/format-1"

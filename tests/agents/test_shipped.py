@@ -115,7 +115,7 @@ def test_every_method_works_on_a_users_own_site(site):
     methods |= {kind: sixdma_agents.load(kind) for kind in ("placement", "measurement")}
     results = benchmark(methods, scenario, drops=100)
     assert results.failures == {}
-    assert results.difference("placement", "random").low > 0
+    assert all(results.score(name).low > 0 for name in methods)
     movers = RIVALS | {"agent": sixdma_agents.load("tracking")}
     assert benchmark(movers, scenario, task="tracking", cells=1).failures == {}
 

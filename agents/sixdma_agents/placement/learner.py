@@ -99,14 +99,15 @@ class _SharedWeightPolicy(MaskableActorCriticPolicy):
 class _PpoLearner(Learner):
     steps_per_round = 8 * _COPIES * _STEPS_PER_COPY
     default_rounds = 24
+    policy: Any
+    power_offsets_db: tuple[int, ...] = (0,)  # of the equal parts of a round
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
-        batched = BatchedVecEnv("SixDMA/Placement-v0", _COPIES, scenario=scenario, drops=_DROPS)
-        policy, self._env = self._policy_and_env(_ScaledReward(VecMonitor(batched)))
+        self._envs = {offset: self._make_env(offset) for offset in set(self.power_offsets_db)}
         self._model = MaskablePPO(
-            policy,
-            self._env,
+            self.policy,
+            self._envs[0],
             n_steps=_STEPS_PER_COPY,
             batch_size=256,
             n_epochs=3,
@@ -118,14 +119,21 @@ class _PpoLearner(Learner):
         )
         self._model.set_logger(Logger(None, []))
 
-    def _policy_and_env(self, env: VecEnv) -> tuple[Any, VecEnv]:
-        raise NotImplementedError
+    def _make_env(self, offset_db: int) -> VecEnv:
+        power = self.scenario.tx_power_mw * 10 ** (offset_db / 10)
+        scenario = self.scenario.model_copy(update={"tx_power_mw": power})
+        batched = BatchedVecEnv("SixDMA/Placement-v0", _COPIES, scenario=scenario, drops=_DROPS)
+        return _ScaledReward(VecMonitor(batched))
 
     def train_round(self, index: int) -> dict[str, float]:
         rate = _LEARNING_RATE * self.decay(index)
         self._model.lr_schedule = lambda _: rate
-        self._env.seed(self.round_seed(index))
-        self._model.learn(self.steps_per_round, log_interval=10**9)
+        for part, offset in enumerate(self.power_offsets_db):
+            self._envs[offset].seed(self.round_seed(index) + part * _COPIES)
+            self._model.set_env(self._envs[offset])
+            self._model.learn(
+                self.steps_per_round // len(self.power_offsets_db), log_interval=10**9
+            )
         logged = self._model.logger.name_to_value
         return {
             "return": float(np.mean([one["r"] for one in self._model.ep_info_buffer or []])),
@@ -143,8 +151,12 @@ class _PpoLearner(Learner):
 
 
 class PlacementLearner(_PpoLearner):
-    def _policy_and_env(self, env: VecEnv) -> tuple[Any, VecEnv]:
-        return _SharedWeightPolicy, _WithFeatures(env, PoseTables(hardware_of(self.scenario)))
+    policy = _SharedWeightPolicy
+    # A policy that has met one SNR alone does badly at much lower ones.
+    power_offsets_db = (-20, 0, 15, 0, -10, 0, 0, 0)
+
+    def _make_env(self, offset_db: int) -> VecEnv:
+        return _WithFeatures(super()._make_env(offset_db), PoseTables(hardware_of(self.scenario)))
 
     @property
     def _scorer(self) -> Any:
@@ -164,9 +176,7 @@ class PlacementLearner(_PpoLearner):
 
 class MlpLearner(_PpoLearner):
     default_rounds = 60
-
-    def _policy_and_env(self, env: VecEnv) -> tuple[Any, VecEnv]:
-        return "MultiInputPolicy", env
+    policy = "MultiInputPolicy"
 
     def agent(self) -> Agent:
         policy = self._model.policy

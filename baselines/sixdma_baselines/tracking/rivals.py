@@ -60,9 +60,9 @@ class Periodic:
     new poses at the least cost. With `period=None` it solves once and stays.
     """
 
-    period: int | None = 64
-    payback_steps: float | None = None
-    shrink: float = 0.7
+    period: int | None = 8
+    payback_steps: float | None = 32
+    shrink: float = 1.0
     knows = "observations"
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
