@@ -65,12 +65,15 @@ class Claim(NamedTuple):
         def values(run: Run) -> np.ndarray:
             return np.ravel([self.measure(record, cell) for record, cell in look_up(run)])
 
-        found = [estimate(sum(sign * values(run) for sign, run in c)) for c in self.contrasts]
-        weakest = min(found, key=lambda one: one.low if one.samples > 1 else one.mean)
+        leads = np.array([sum(sign * values(run) for sign, run in c) for c in self.contrasts])
+        weakest = min(map(estimate, leads), key=lambda one: one.low if one.samples > 1 else one.mean)
         if weakest.samples == 1:
             return f"{weakest.mean:+.1f}: {'holds' if weakest.mean > 0 else 'does not hold'}"
-        unclear = " (unclear)" if weakest.low <= 0 < weakest.high else ""
-        return f"{signed(weakest)}: {'holds' if weakest.low > 0 else 'does not hold'}{unclear}"
+        notes = ["unclear"] if weakest.low <= 0 < weakest.high else []
+        if (cells := len(look_up(self.runs()[0]))) > 1:
+            notes.append(f"true in {(leads > 0).all(axis=0).sum()} of {cells}")
+        verdict = f"{signed(weakest)}: {'holds' if weakest.low > 0 else 'does not hold'}"
+        return f"{verdict} ({'; '.join(notes)})" if notes else verdict
 
 
 def _less(first: Run, second: Run) -> Contrast:

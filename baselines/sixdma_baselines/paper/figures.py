@@ -19,7 +19,7 @@ _MARKERS = "os^vDx"
 
 
 def draw_chart(chart: Chart, records: dict[str, list[Record]], path: Path) -> None:
-    figure = Figure((6.4, 4.4), dpi=110, layout="constrained")
+    figure = Figure((6.4, 4.7), dpi=110, layout="constrained")
     axes = figure.subplots()
     for (label, points), colour, marker in zip(records.items(), COLOURS, _MARKERS, strict=False):
         axes.errorbar(
@@ -36,7 +36,7 @@ def draw_chart(chart: Chart, records: dict[str, list[Record]], path: Path) -> No
     axes.set(xlabel=_AXIS_LABELS[chart.field], xticks=chart.values, ylabel="capacity (bit/s/Hz)")
     axes.set_title(f"{chart.title}, with 95% intervals")
     axes.grid(alpha=0.25)
-    axes.legend(fontsize=9)
+    figure.legend(loc="outside lower center", ncols=3, fontsize=9, frameon=False)
     save_figure(figure, path)
 
 
