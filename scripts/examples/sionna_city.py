@@ -73,7 +73,13 @@ def surface(cell: Scenario, pose: int, antenna: Any) -> Any:
     return rt.AntennaArray(antenna.antenna_pattern, (grid + centre).T.tolist())
 
 
-def check_sum_rate(scene: Any, cell: Scenario, served: np.ndarray) -> float:
+def traced_alike(traces: list[Any]) -> np.ndarray:
+    """The users whose paths are the same in all traces. The tracer finds a few only at times."""
+    delays = np.array([(t.tau.numpy() * t.valid.numpy())[:, 0].sum(axis=1) for t in traces])
+    return np.isclose(delays, delays[0], rtol=1e-5, atol=0).all(axis=0)
+
+
+def check_sum_rate(scene: Any, cell: Scenario, converted: Any, positions: np.ndarray) -> float:
     """Against Sionna's own channel, for surfaces turned about the vertical.
 
     Such turns leave the polarisation alone, which our scalar model does not track.
@@ -83,15 +89,13 @@ def check_sum_rate(scene: Any, cell: Scenario, served: np.ndarray) -> float:
         surfaces=4,
         poses={"kind": "circle", "positions": 5, "rotations": 7, "downtilt_deg": 0},
     )
-    layout, rows = [1, 7, 20, 29], []
-    for pose in layout:
-        paths = trace(
-            scene, surface(level, pose, element("tr38901")), level.codebook.rotations[pose]
-        )
-        rows.append(baseband_gains(paths)[served, 0].sum(axis=-1).T)
+    layout, rotations = [1, 7, 20, 29], level.codebook.rotations
+    traces = [trace(scene, surface(level, p, element("tr38901")), rotations[p]) for p in layout]
+    users = traced_alike([converted, *traces]) & baseband_gains(converted).any(axis=(1, 2, 3))
+    channel = np.hstack([baseband_gains(paths)[users, 0].sum(axis=-1) for paths in traces])
     snr = cell.tx_power_mw / 10 ** (cell.noise_dbm / 10)
-    theirs = np.log2(1 + snr * np.linalg.svd(np.vstack(rows), compute_uv=False) ** 2).sum()
-    ours = sum_rate(level, layout, cell.users.table.positions[: len(served)])  # type: ignore[union-attr]
+    theirs = np.log2(1 + snr * np.linalg.svd(channel, compute_uv=False) ** 2).sum()
+    ours = sum_rate(level, layout, positions[users] - STATION_M)
     print(f"sum-rate of four turned surfaces: sixdma {ours:.4f}, Sionna {theirs:.4f}")
     return abs(ours / theirs - 1)
 
@@ -103,15 +107,18 @@ def check_full_rotation(scene: Any, cell: Scenario, pose: int = 131) -> float:
     """
     rotation, hardware = cell.codebook.rotations[pose], hardware_of(cell)
 
-    def by_path(pattern: str) -> tuple[np.ndarray, np.ndarray]:
+    arrays = [surface(cell, pose, element(pattern, "VH")) for pattern in ("iso", "tr38901")]
+    traces = [trace(scene, array, rotation, "VH") for array in arrays]
+
+    def by_path(paths: Any) -> tuple[np.ndarray, np.ndarray]:
         """Gains and directions, in an order that is the same from one trace to the next."""
-        paths = trace(scene, surface(cell, pose, element(pattern, "VH")), rotation, "VH")
-        gains, valid = np.moveaxis(baseband_gains(paths), -1, 1), paths.valid.numpy()[:, 0]
+        gains = np.moveaxis(baseband_gains(paths), -1, 1)
+        valid = paths.valid.numpy()[:, 0] & traced_alike(traces)[:, None]
         toward = direction(*directions_deg(paths))[valid]
         order = np.lexsort((toward[:, 0], paths.tau.numpy()[:, 0][valid], np.nonzero(valid)[0]))
         return gains[valid][order], toward[order]
 
-    (plain, _), (shaped, toward) = by_path("iso"), by_path("tr38901")
+    (plain, _), (shaped, toward) = map(by_path, traces)
     power = (abs(shaped) ** 2).sum(axis=(1, 2)) / (abs(plain) ** 2).sum(axis=(1, 2))
     power_error = abs(power / hardware.element_gain(toward @ rotation) - 1).max()
     strongest = shaped.reshape(len(shaped), 4, 4)
@@ -135,7 +142,8 @@ def main() -> None:
     )
     for user, position in enumerate(positions):
         scene.add(rt.Receiver(f"user-{user}", position=position.tolist()))
-    rows = path_rows(trace(scene, element("iso"), np.eye(3)), positions)
+    paths = trace(scene, element("iso"), np.eye(3))
+    rows = path_rows(paths, positions)
     write_csv(folder / "paths.csv", rows)
     served = np.unique([row["user"] for row in rows])
     print(f"{len(rows)} paths reach {len(served)} of {USERS} users")
@@ -145,7 +153,7 @@ def main() -> None:
         element_pattern=SIONNA_PATTERN,
         users={"kind": "paths", "table": folder / "paths.csv"},
     )
-    if max(check_sum_rate(scene, cell, served), check_full_rotation(scene, cell)) > 1e-3:
+    if max(check_sum_rate(scene, cell, paths, positions), check_full_rotation(scene, cell)) > 1e-3:
         sys.exit("the converted paths do not reproduce Sionna's channel")
     methods: dict[str, Any] = {
         name: name for name in ("fpa", "random", "csm", "frank-wolfe", "local-search")

@@ -27,7 +27,9 @@ def test_a_claim_holds_only_if_every_contrast_is_clear_of_zero():
 
     assert verdict(("high", "low")) == "+1.97 ± 0.14: holds (true in 3 of 3)"
     assert verdict(("low", "high")) == "-1.97 ± 0.14: does not hold (true in 0 of 3)"
-    assert verdict(("high", "low"), ("high", "noisy")).endswith("does not hold (unclear; true in 2 of 3)")
+    assert verdict(("high", "low"), ("high", "noisy")).endswith(
+        "does not hold (unclear; true in 2 of 3)"
+    )
 
 
 def test_reproduce_writes_five_figures_with_their_data():

@@ -66,7 +66,9 @@ class Claim(NamedTuple):
             return np.ravel([self.measure(record, cell) for record, cell in look_up(run)])
 
         leads = np.array([sum(sign * values(run) for sign, run in c) for c in self.contrasts])
-        weakest = min(map(estimate, leads), key=lambda one: one.low if one.samples > 1 else one.mean)
+        weakest = min(
+            map(estimate, leads), key=lambda one: one.low if one.samples > 1 else one.mean
+        )
         if weakest.samples == 1:
             return f"{weakest.mean:+.1f}: {'holds' if weakest.mean > 0 else 'does not hold'}"
         notes = ["unclear"] if weakest.low <= 0 < weakest.high else []

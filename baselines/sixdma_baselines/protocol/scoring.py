@@ -41,6 +41,8 @@ def _load_kernels() -> None:
     margins = Objective.sampled(cell, 1, 0).around(random_layout(cell).layout)
     margins.gains([0])
     cell.codebook.conflict_counts([0])
+    cell.codebook.mask([0])
+    cell.codebook.violations([0, 1])
     for env in (PlacementEnv(cell), MeasurementEnv(cell)):
         env.reset(seed=0)
         env.action_space.seed(0)
