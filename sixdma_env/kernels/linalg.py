@@ -12,6 +12,7 @@ from sixdma_env.kernels.jit import helper, inlined
 from sixdma_env.kernels.simd import LANES, Vector, broadcast, load, padded, store, total
 
 BLOCK = 4  # rows that share one pass over the other operand
+NO_GAP = np.int64(-1)
 Pair = tuple[Vector, Vector]
 
 
@@ -75,10 +76,37 @@ def _add_gram_block(
 
 
 @helper
-def add_gram(gram: np.ndarray, size: int, source: np.ndarray, rows: int) -> None:
-    """Add the upper triangle of S^H S, where S is the first `rows` rows of `source`."""
+def add_gram(gram: np.ndarray, size: int, source: np.ndarray, rows: int, gap: int) -> None:
+    """Add the upper triangle of S^H S, where S is the first `rows` rows of `source`.
+
+    The block of columns that starts at `gap` is known to be zero; NO_GAP if there is none.
+    """
     for top in range(0, size, BLOCK):
-        _add_gram_block(gram, top, padded(size), source, rows, 1.0)
+        if top != gap:
+            _add_gram_block(gram, top, padded(size), source, rows, 1.0)
+
+
+@helper
+def pad_in_front(matrix: np.ndarray, rows: int, columns: int) -> tuple[int, int]:
+    """Reorder the columns so that a whole block of padding comes early. Returns size and gap.
+
+    An upper triangle's first rows are its longest, so that is where skipping a block saves most.
+    """
+    last = padded(columns) - LANES
+    if last <= 0 or columns - last > BLOCK:
+        return columns, NO_GAP
+    for row in range(rows):
+        front, back = _get(matrix, row, 0), _get(matrix, row, last)
+        _put(matrix, row, 0, back)
+        _put(matrix, row, last, front)
+    return last + LANES, BLOCK
+
+
+@helper
+def clear_upper(gram: np.ndarray, width: int) -> None:
+    for row in range(width):
+        for column in range(row // LANES * LANES, width, LANES):
+            _put(gram, row, column, _zero())
 
 
 @helper
@@ -110,11 +138,13 @@ def _in_bits(bits: float, excess: float) -> float:
 
 
 @helper
-def factorise(gram: np.ndarray, size: int) -> float:
+def factorise(gram: np.ndarray, size: int, gap: int) -> float:
     """Return log2 det(I + gram), and leave R of I + gram = R^H R with its diagonal inverted."""
     width = padded(size)
     bits, excess = 0.0, 0.0
     for top in range(0, size, BLOCK):
+        if top == gap:
+            continue
         _add_gram_block(gram, top, width, gram, top, -1.0)
         start, bottom = top // LANES * LANES, min(top + BLOCK, size)
         for row in range(top, bottom):

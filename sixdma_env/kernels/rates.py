@@ -9,10 +9,16 @@ import numpy as np
 
 from sixdma_env.kernels import linalg
 from sixdma_env.kernels.channel import elements, write_surface
-from sixdma_env.kernels.jit import kernel
-from sixdma_env.kernels.simd import new_matrix, padded
+from sixdma_env.kernels.jit import inlined, kernel
+from sixdma_env.kernels.simd import LANES, new_matrix, padded
 
 _ROWS_PER_PASS = 32  # channel rows that stay in the first-level cache together
+
+
+@inlined
+def _unaliased(columns: int) -> int:
+    """An odd number of vectors, or a column's rows would compete for the same few cache sets."""
+    return columns | LANES
 
 
 @kernel
@@ -31,26 +37,27 @@ def sum_rates(
     per_surface, most_users = elements(antenna), paths.shape[3]
     antennas = layouts.shape[1] * per_surface
     side = min(most_users, padded(antennas))
-    channel = new_matrix(antennas, most_users)
+    channel = new_matrix(antennas, _unaliased(most_users))
     transposed = new_matrix(most_users if most_users > antennas else 0, padded(antennas))
-    gram = new_matrix(side, side)
+    gram = new_matrix(side, _unaliased(side))
     for drop in range(start, stop):
         users = counts[drop]
         width = padded(users)
         for surface in range(layouts.shape[1]):
             pose, row = layouts[drop % len(layouts), surface], surface * per_surface
             write_surface(channel, row, width, paths, drop, frames, pose, antenna, custom, surface)
-        size = min(users, antennas)
-        linalg.clear(gram, padded(size), padded(size))
+        size, gap = min(users, antennas), linalg.NO_GAP
+        linalg.clear_upper(gram, padded(size))
         if users <= antennas:
-            linalg.add_gram(gram, size, channel, antennas)
+            size, gap = linalg.pad_in_front(channel, antennas, users)
+            linalg.add_gram(gram, size, channel, antennas, gap)
         else:
             for user in range(users):
                 for row in range(antennas):
                     transposed[user, 0, row] = channel[row, 0, user]
                     transposed[user, 1, row] = channel[row, 1, user]
-            linalg.add_gram(gram, size, transposed, users)
-        rates[drop] = linalg.factorise(gram, size)
+            linalg.add_gram(gram, size, transposed, users, gap)
+        rates[drop] = linalg.factorise(gram, size, gap)
 
 
 @kernel
@@ -77,7 +84,7 @@ def add_weighted_grams(
                 linalg.scale_rows(channel, row, row + per_surface, width, math.sqrt(weights[index]))
             row += per_surface
             if row >= _ROWS_PER_PASS or index == len(poses) - 1:
-                linalg.add_gram(grams[drop], counts[drop], channel, row)
+                linalg.add_gram(grams[drop], counts[drop], channel, row, linalg.NO_GAP)
                 row = np.int64(0)
 
 
@@ -91,7 +98,7 @@ def whiten(start: int, stop: int, counts: np.ndarray, grams: np.ndarray, rates: 
             for column in range(width):
                 factor[row, 0, column] = gram[row, 0, column]
                 factor[row, 1, column] = gram[row, 1, column]
-        rates[drop] = linalg.factorise(factor, counts[drop])
+        rates[drop] = linalg.factorise(factor, counts[drop], linalg.NO_GAP)
         linalg.invert_factor(gram, factor, counts[drop])
 
 
