@@ -57,9 +57,9 @@ def _add(matrix: np.ndarray, row: int, column: int, value: Pair, scale: float) -
 
 @helper
 def _add_gram_block(
-    gram: np.ndarray, top: int, width: int, source: np.ndarray, rows: int, scale: float
+    gram: np.ndarray, top: int, start: int, width: int, source: np.ndarray, rows: int, scale: float
 ) -> None:
-    for column in range(top // LANES * LANES, width, LANES):
+    for column in range(start, width, LANES):
         first, second, third, fourth = _zero(), _zero(), _zero(), _zero()
         for row in range(rows):
             value = _get(source, row, column)
@@ -75,15 +75,55 @@ def _add_gram_block(
         _add(gram, top + 3, column, fourth, scale)
 
 
+@inlined
+def _plus_parts(partial: Vector, source: np.ndarray, row: int, column: int, mixed: Pair) -> Vector:
+    at = np.uint64(column)
+    return partial + source[row, 0, at] * mixed[0] + source[row, 1, at] * mixed[1]
+
+
+@helper
+def _add_diagonal_square(
+    gram: np.ndarray, corner: int, source: np.ndarray, rows: int, square: np.ndarray
+) -> None:
+    """Half the work: the real part is symmetric and the imaginary antisymmetric, so their sum
+    holds both."""
+    a = b = c = d = e = f = g = h = broadcast(0.0)
+    for row in range(rows):
+        re, im = _get(source, row, corner)
+        mixed = re + im, im - re
+        a = _plus_parts(a, source, row, corner, mixed)
+        b = _plus_parts(b, source, row, corner + 1, mixed)
+        c = _plus_parts(c, source, row, corner + 2, mixed)
+        d = _plus_parts(d, source, row, corner + 3, mixed)
+        e = _plus_parts(e, source, row, corner + 4, mixed)
+        f = _plus_parts(f, source, row, corner + 5, mixed)
+        g = _plus_parts(g, source, row, corner + 6, mixed)
+        h = _plus_parts(h, source, row, corner + 7, mixed)
+    sums, turned = (a, b, c, d, e, f, g, h), square.T
+    for lane in range(LANES):
+        store(square, (lane, 0), sums[lane])
+    for first in range(LANES):
+        for second in range(first):
+            kept = square[first, second]
+            square[first, second] = turned[first, second]
+            turned[first, second] = kept
+    for lane in range(LANES):
+        mirrored = load(square, (lane, 0))
+        _add(gram, corner + lane, corner, (sums[lane] + mirrored, sums[lane] - mirrored), 0.5)
+
+
 @helper
 def add_gram(gram: np.ndarray, size: int, source: np.ndarray, rows: int, gap: int) -> None:
     """Add the upper triangle of S^H S, where S is the first `rows` rows of `source`.
 
     The block of columns that starts at `gap` is known to be zero; NO_GAP if there is none.
     """
-    for top in range(0, size, BLOCK):
-        if top != gap:
-            _add_gram_block(gram, top, padded(size), source, rows, 1.0)
+    width, square = padded(size), np.empty((LANES, LANES))
+    for corner in range(0, width, LANES):
+        _add_diagonal_square(gram, corner, source, rows, square)
+        for top in range(corner, min(corner + LANES, size), BLOCK):
+            if top != gap:
+                _add_gram_block(gram, top, corner + LANES, width, source, rows, 1.0)
 
 
 @helper
@@ -145,8 +185,8 @@ def factorise(gram: np.ndarray, size: int, gap: int) -> float:
     for top in range(0, size, BLOCK):
         if top == gap:
             continue
-        _add_gram_block(gram, top, width, gram, top, -1.0)
         start, bottom = top // LANES * LANES, min(top + BLOCK, size)
+        _add_gram_block(gram, top, start, width, gram, top, -1.0)
         for row in range(top, bottom):
             pivot_excess = max(gram[row, 0, row], 0.0)
             bits, excess = _grow(bits, excess, pivot_excess)

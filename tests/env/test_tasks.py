@@ -3,6 +3,7 @@
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -78,7 +79,7 @@ def test_measurement_reports_what_it_measured_and_nothing_else():
         assert observation["means"][pose] == pytest.approx(np.mean(rates or [0]))
     hidden = make("Measurement", "random-cells")
     first, second = hidden.reset(seed=0), hidden.reset(seed=1)
-    assert gymnasium.utils.env_checker.data_equivalence(first, second, exact=True)
+    assert data_equivalence(first, second, exact=True)
 
 
 def test_measurement_draws_fresh_users_and_refuses_bad_scores():
