@@ -116,7 +116,10 @@ def local_search(
     population = [search.start(some_drops(_SCREENING_DROPS)) for _ in range(starts)]
     for count, share in _STAGES:
         for index in range(math.ceil(share * starts)):
-            layout = search.improve(some_drops(count), population[index], population, moves)
+            some = some_drops(count)
+            layout = swap_until_stable(
+                some, search.improve(some, population[index], population, moves)
+            )
             population[index] = max(population[index], layout, key=objective.value)
         population.sort(key=objective.value, reverse=True)
     return Solution(swap_until_stable(objective, population[0]), STATISTICS)
