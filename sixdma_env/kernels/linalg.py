@@ -5,6 +5,7 @@ that very low rates keep their digits.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sixdma_env.kernels.jit import helper, inlined
 from sixdma_env.kernels.simd import LANES, Vector, broadcast, load, padded, store, total
 
 BLOCK = 4  # rows that share one pass over the other operand
-NO_GAP = np.int64(-1)
+NO_GAP: Any = np.int64(-1)  # not a literal, for which Numba would compile its users again
 Pair = tuple[Vector, Vector]
 
 

@@ -26,14 +26,16 @@ def short_rounds(monkeypatch):
 
 def test_training_learns_on_tiny():
     run = train_seeds(
-        "placement", load_scenario("tiny"), [0], Path("out"), steps=1, tensorboard=True
+        "placement", load_scenario("tiny"), [0], Path("out"), steps=60_000, tensorboard=True
     )[0]
     methods = {"agent": sixdma_agents.load(run["agent"]), "random": "random", "best": "exhaustive"}
     results = benchmark(methods, "tiny", cells=4, bound=False)
     assert results.score("agent").mean > 1.3 * results.score("random").mean
     assert results.score("agent").mean > 0.97 * results.score("best").mean
-    (row,) = csv.DictReader(Path("out/seed-0/log.csv").read_text().splitlines())
-    assert float(row["validation"]) == run["validation"] == methods["agent"].training["validation"]
+    rows = list(csv.DictReader(Path("out/seed-0/log.csv").read_text().splitlines()))
+    assert float(rows[-1]["return"]) > float(rows[0]["return"])
+    best = max(float(row["validation"]) for row in rows)
+    assert best == run["validation"] == methods["agent"].training["validation"]
     assert list(Path("out/seed-0/tensorboard").glob("events.*"))
 
 
