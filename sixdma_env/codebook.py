@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sixdma_env.errors import InputError
 from sixdma_env.geometry import angles_from_rotation
 from sixdma_env.kernels import constraints
+from sixdma_env.scenario.tables import PoseTable
 
 _CROWDING_SAMPLE = 1024
 
@@ -100,11 +101,10 @@ class Codebook:
 
     def rows(self, layout: ArrayLike) -> list[dict[str, Any]]:
         """Each pose's index, position and angles, in the columns of a table of poses."""
-        names = "x_m", "y_m", "z_m", "alpha_deg", "beta_deg", "gamma_deg"
         poses = self.checked(layout)
         values = np.hstack([self.positions[poses], self.angles_deg[poses]]).round(12) + 0.0
         return [
-            {"pose": pose} | dict(zip(names, row, strict=True))
+            {"pose": pose} | dict(zip(PoseTable.required, row, strict=True))
             for pose, row in zip(poses.tolist(), values.tolist(), strict=True)
         ]
 

@@ -65,8 +65,7 @@ class Rules(ABC):
         self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
         self.sum_rates = np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
-        self._users_shown = np.full(copies, None)
-        self._users_shown.fill(_NO_USERS)
+        self._users_shown = [_NO_USERS] * copies
 
     @classmethod
     def create(cls, copies: int, scenario: ScenarioSource, options: dict[str, Any]) -> Self:

@@ -10,7 +10,6 @@ from sixdma_env import Scenario, load_scenario
 
 OFFLINE, ONLINE = "offline (Frank-Wolfe)", "online (CSM)"
 SECTOR_SCHEMES = ("circular", "rotation-only", "fpa")
-SCHEMES = (OFFLINE, ONLINE, *SECTOR_SCHEMES)
 LOCAL_SEARCH = "local search (not in the paper)"
 POWER, USERS, BACKGROUND = "tx_power_mw", "mean_users", "background_fraction"
 LAYOUT_FRACTIONS = (0.0, 0.8)
