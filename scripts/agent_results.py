@@ -19,7 +19,7 @@ from sixdma_baselines import Results, benchmark
 from sixdma_baselines.protocol.plot import COLOURS, save_figure
 from sixdma_baselines.protocol.results import markdown_table, signed
 from sixdma_env import load_scenario
-from sixdma_env.intervals import estimate
+from sixdma_env.support.intervals import estimate
 
 RUNS, OUT = Path("runs"), Path("results/agents")
 CELLS, SEEDS = 50, range(3)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sixdma_env import Scenario
-from sixdma_env.sites import CENTRE, INNER_RADIUS, OUTER_RADIUS, SHARE, SiteDrawer
+from sixdma_env.users.sites import CENTRE, INNER_RADIUS, OUTER_RADIUS, SHARE, SiteDrawer
 
 
 def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int, seed: int = 0) -> float:

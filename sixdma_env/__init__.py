@@ -6,17 +6,15 @@ submodules are not.
 
 from importlib.metadata import version
 
-import sixdma_env.envs  # noqa: F401
-from sixdma_env.codebook import Codebook
-from sixdma_env.errors import InputError, NoLayoutError, SixdmaError
-from sixdma_env.intervals import Estimate
-from sixdma_env.rates import capacity, sum_rate
-from sixdma_env.scenario.loading import load_scenario
-from sixdma_env.scenario.model import Scenario
-from sixdma_env.threads import use_threads
+from sixdma_env.envs import register_environments
+from sixdma_env.hardware import Codebook
+from sixdma_env.radio import capacity, sum_rate
+from sixdma_env.scenario import Scenario, load_scenario
+from sixdma_env.support import Estimate, InputError, NoLayoutError, SixdmaError, use_threads
 from sixdma_env.users import sample_users
 
 __version__ = version("sixdma")
+register_environments()
 
 __all__ = [
     "Codebook",

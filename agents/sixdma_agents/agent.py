@@ -11,8 +11,9 @@ from torch import nn
 
 from sixdma_agents import storage
 from sixdma_agents.features import PoseFeatures, tables_of
-from sixdma_env import direction_map, load_scenario
-from sixdma_env.hardware import hardware_of
+from sixdma_env import load_scenario
+from sixdma_env.scenario import hardware_of
+from sixdma_env.users import direction_map
 
 
 @contextmanager

@@ -6,8 +6,7 @@ import pkgutil
 from pathlib import Path
 from typing import Any
 
-from sixdma_env import InputError, SixdmaError
-from sixdma_env.errors import unknown
+from sixdma_env.support import InputError, SixdmaError, unknown
 
 WEIGHTS = Path(__file__).parent / "weights"
 INSTALL_HINT = (

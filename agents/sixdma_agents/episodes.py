@@ -5,10 +5,11 @@ from typing import Any
 
 import gymnasium
 
-from sixdma_baselines.solution import MEASUREMENTS, STATISTICS, Solution
-from sixdma_env import NoLayoutError
-from sixdma_env.envs.rules import NO_POSE
-from sixdma_env.rounding import best_allowed, mend
+from sixdma_baselines import Solution
+from sixdma_baselines.solution import MEASUREMENTS, STATISTICS
+from sixdma_env.envs import NO_POSE
+from sixdma_env.hardware import best_allowed, mend
+from sixdma_env.support import NoLayoutError
 
 
 def _last_info(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> tuple[dict, int]:

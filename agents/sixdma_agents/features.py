@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from sixdma_agents.sources import SOURCES, find_sources
-from sixdma_env import direction_map
 from sixdma_env.hardware import Hardware
-from sixdma_env.kernels.jit import helper, inlined, kernel
+from sixdma_env.support import helper, inlined, kernel
+from sixdma_env.users import direction_map
 
 FEATURES = 19
 CROWDING = FEATURES - 1

@@ -8,9 +8,9 @@ from typing import Any
 
 from sixdma_agents import catalogue
 from sixdma_baselines.registry import BASELINES, split_budget, with_options
-from sixdma_baselines.tracking.rivals import RIVALS
-from sixdma_env import InputError, Scenario
-from sixdma_env.errors import unknown
+from sixdma_baselines.tracking import RIVALS
+from sixdma_env import Scenario
+from sixdma_env.support import InputError, unknown
 
 _MOST_DEFAULT_MEASUREMENTS = 40_000
 

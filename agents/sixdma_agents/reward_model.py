@@ -4,8 +4,7 @@ import numpy as np
 
 from sixdma_agents.features import CROWDING, FEATURES, PoseFeatures, tables_of
 from sixdma_env import Scenario
-from sixdma_env.envs.placement import PlacementVectorEnv
-from sixdma_env.envs.rules import decode_layout
+from sixdma_env.envs import PlacementVectorEnv, decode_layout
 
 _COPIES = 128
 _EPISODES = 5

@@ -15,14 +15,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from sixdma_agents.agent import torch_threads
 from sixdma_agents.episodes import play_measurement, play_placement
-from sixdma_agents.training.learner import seeded_globals
-from sixdma_baselines.protocol.runs import digest
-from sixdma_baselines.solution import Solution
-from sixdma_baselines.tracking.protocol import Policy, Station
-from sixdma_env import InputError, Scenario
-from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv
-from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.scenario.text import read_bytes
+from sixdma_agents.training import seeded_globals
+from sixdma_baselines import Solution
+from sixdma_baselines.protocol import digest
+from sixdma_baselines.tracking import Policy, Station
+from sixdma_env import Scenario
+from sixdma_env.envs import DEFAULT_BUDGET, MeasurementEnv, PlacementEnv
+from sixdma_env.files import read_bytes
+from sixdma_env.support import InputError
 
 # By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
 _ALGORITHMS: dict[str, Any] = {

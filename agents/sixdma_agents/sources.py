@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env.direction_map import DIRECTIONS
-from sixdma_env.kernels.jit import kernel
+from sixdma_env.support import kernel
+from sixdma_env.users import DIRECTIONS
 
 SOURCES = 5
 

@@ -9,11 +9,9 @@ import torch
 from safetensors import SafetensorError
 
 import sixdma_env
-from sixdma_baselines.protocol.runs import digest
-from sixdma_env import InputError
-from sixdma_env.files import write_atomically
-from sixdma_env.scenario.loading import check_format_version
-from sixdma_env.scenario.text import read_bytes
+from sixdma_baselines.protocol import digest
+from sixdma_env.files import check_format_version, read_bytes, write_atomically
+from sixdma_env.support import InputError
 
 FORMAT_VERSION = 1
 Tensors = dict[str, torch.Tensor]

@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from sixdma_env import InputError
-from sixdma_env.envs.vector import BatchedEnv
+from sixdma_env.envs import BatchedEnv
+from sixdma_env.support import InputError
 
 
 def _by_copy(info: dict[str, Any], copy: int) -> dict[str, Any]:

@@ -4,8 +4,7 @@ The names below are the public interface; the submodules are not.
 """
 
 from sixdma_baselines.concave import upper_bound
-from sixdma_baselines.protocol.benchmark import benchmark
-from sixdma_baselines.protocol.results import Results, load_results
+from sixdma_baselines.protocol import Results, benchmark, load_results
 from sixdma_baselines.registry import solve
 from sixdma_baselines.solution import Solution
 

@@ -12,10 +12,10 @@ from scipy import sparse
 
 from sixdma_baselines.lp import LinearProgram
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
-from sixdma_env import Codebook, Scenario
-from sixdma_env.errors import whole_number
-from sixdma_env.objective import Objective
-from sixdma_env.rounding import round_scores, take_best
+from sixdma_env import Scenario
+from sixdma_env.hardware import Codebook, round_scores, take_best
+from sixdma_env.radio import Objective
+from sixdma_env.support import whole_number
 
 _CUT_ROUNDS = 3
 _CUTS_PER_ROUND = 30

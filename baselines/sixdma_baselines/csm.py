@@ -4,10 +4,10 @@ from itertools import islice
 
 from sixdma_baselines.random_layout import random_scores
 from sixdma_baselines.solution import MEASUREMENTS, Solution
-from sixdma_env import InputError, Scenario, limits
-from sixdma_env.envs.measurement import MeasurementEnv
-from sixdma_env.rounding import round_scores
-from sixdma_env.seeding import Stream, generator
+from sixdma_env import Scenario
+from sixdma_env.envs import MeasurementEnv
+from sixdma_env.hardware import round_scores
+from sixdma_env.support import InputError, Stream, generator, limits
 
 
 def csm(cell: Scenario, seed: int = 0, budget: int | None = None) -> Solution:

@@ -6,8 +6,10 @@ from itertools import islice
 import numpy as np
 
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
-from sixdma_env import Codebook, InputError, NoLayoutError, Scenario
-from sixdma_env.objective import Objective
+from sixdma_env import Scenario
+from sixdma_env.hardware import Codebook
+from sixdma_env.radio import Objective
+from sixdma_env.support import InputError, NoLayoutError
 
 MOST_PARTIAL_LAYOUTS = 30_000
 MOST_LAYOUTS = 500_000

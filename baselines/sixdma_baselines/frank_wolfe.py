@@ -9,11 +9,10 @@ import numpy as np
 from sixdma_baselines.random_layout import random_scores
 from sixdma_baselines.relaxation import Relaxation, pose_table
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
-from sixdma_env import Codebook, Scenario
-from sixdma_env.errors import whole_number
-from sixdma_env.objective import Objective
-from sixdma_env.rounding import round_scores
-from sixdma_env.seeding import Stream, generator
+from sixdma_env import Scenario
+from sixdma_env.hardware import Codebook, round_scores
+from sixdma_env.radio import Objective
+from sixdma_env.support import Stream, generator, whole_number
 
 _WORKING_POSES = 1200  # above these sizes, iterations run on the most promising positions
 _WORKING_POSITIONS = 300

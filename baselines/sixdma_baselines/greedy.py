@@ -6,8 +6,8 @@ import numpy as np
 
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
 from sixdma_env import Scenario
-from sixdma_env.objective import Objective
-from sixdma_env.rounding import build_layout
+from sixdma_env.hardware import build_layout
+from sixdma_env.radio import Objective
 
 _FIRST_BATCH = 8
 

@@ -7,9 +7,8 @@ import numpy as np
 from sixdma_baselines.greedy import LazyChooser, greedy_layout
 from sixdma_baselines.solution import STATISTICS, Solution
 from sixdma_env import Scenario
-from sixdma_env.errors import whole_number
-from sixdma_env.objective import Objective
-from sixdma_env.seeding import Stream, generator
+from sixdma_env.radio import Objective
+from sixdma_env.support import Stream, generator, whole_number
 
 _WORTH_A_MOVE = 1e-9  # relative, so that rounding errors cannot cycle
 _MOST_EVICTED = 4

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from sixdma_env import NoLayoutError, SixdmaError
+from sixdma_env.support import NoLayoutError, SixdmaError
 
 
 class LinearProgram:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sixdma_baselines.solution import HARDWARE_ONLY, Solution
-from sixdma_env import Codebook, Scenario
-from sixdma_env.rounding import round_scores
-from sixdma_env.seeding import Stream, generator
+from sixdma_env import Scenario
+from sixdma_env.hardware import Codebook, round_scores
+from sixdma_env.support import Stream, generator
 
 
 def random_scores(book: Codebook, rng: np.random.Generator) -> Iterator[np.ndarray]:

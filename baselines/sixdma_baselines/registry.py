@@ -14,9 +14,9 @@ from sixdma_baselines.local_search import local_search
 from sixdma_baselines.random_layout import random_layout
 from sixdma_baselines.sectors import circular, fpa, rotation_only
 from sixdma_baselines.solution import Solution
-from sixdma_env import InputError, Scenario
-from sixdma_env.errors import unknown
-from sixdma_env.scenario.model import require_cell
+from sixdma_env import Scenario
+from sixdma_env.scenario import require_cell
+from sixdma_env.support import InputError, unknown
 
 BASELINES: dict[str, Callable[..., Solution]] = {
     "random": random_layout,

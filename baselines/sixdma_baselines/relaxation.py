@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sixdma_baselines.lemma_polytope import LemmaPolytope
-from sixdma_env import Codebook
-from sixdma_env.objective import Margins, Objective
+from sixdma_env.hardware import Codebook
+from sixdma_env.radio import Margins, Objective
 
 
 def pose_table(book: Codebook) -> np.ndarray:

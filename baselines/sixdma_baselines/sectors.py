@@ -8,7 +8,8 @@ import numpy as np
 from sixdma_baselines.exhaustive import TooManyLayoutsError, exhaustive
 from sixdma_baselines.local_search import local_search
 from sixdma_baselines.solution import DEFAULT_DROPS, HARDWARE_ONLY, Solution
-from sixdma_env import NoLayoutError, Scenario, load_scenario
+from sixdma_env import Scenario, load_scenario
+from sixdma_env.support import NoLayoutError
 
 SECTORS = 3
 

@@ -14,10 +14,11 @@ from sionna import rt
 
 import sixdma_agents
 from sixdma_baselines import benchmark
-from sixdma_env import Scenario, load_scenario, sum_rate
-from sixdma_env.files import write_csv
-from sixdma_env.geometry import direction
-from sixdma_env.hardware import hardware_of
+from sixdma_env import Scenario, load_scenario
+from sixdma_env.files.writing import write_csv
+from sixdma_env.radio.scoring import sum_rate
+from sixdma_env.scenario.model import hardware_of
+from sixdma_env.support.geometry import direction
 
 STATION_M = np.array([8.5, 21.0, 27.0])
 USERS = 300

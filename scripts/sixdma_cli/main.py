@@ -10,14 +10,12 @@ from typer import Argument, Option
 import sixdma_baselines
 import sixdma_env
 from sixdma_agents import catalogue, methods
-from sixdma_agents.training.seeds import train_seeds
-from sixdma_baselines.protocol.results import duration
-from sixdma_baselines.protocol.single import solve_one
+from sixdma_agents.training import train_seeds
+from sixdma_baselines.protocol import duration, solve_one
 from sixdma_cli.options import Assignments, Drops, Jobs, Out, ScenarioName, Scheduler, scenario_from
 from sixdma_cli.output import print_table, progress_bar, warn
-from sixdma_env.errors import unknown
-from sixdma_env.scenario.loading import parse_assignment
-from sixdma_env.scenario.template import to_json, to_toml
+from sixdma_env.scenario import parse_assignment, to_json, to_toml
+from sixdma_env.support import unknown
 
 _METHOD_HELP = "A baseline, an agent's name or file, a MODEL.zip or module:callable; NAME@BUDGET."
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from sixdma_env import Scenario, load_scenario
-from sixdma_env.scenario.loading import apply_assignments
+from sixdma_env.scenario import apply_assignments
 
 ScenarioName = Annotated[str, Option("--scenario", "-s", help="A preset, or a TOML or JSON file.")]
 Assignments = Annotated[

@@ -1,10 +1,29 @@
 """The environments: each task's rules, and the single and batched fronts that run them."""
 
-import gymnasium
+from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv
+from sixdma_env.envs.placement import PlacementEnv, PlacementVectorEnv
+from sixdma_env.envs.registration import register_environments
+from sixdma_env.envs.rules import NO_POSE, Arrays, decode_layout
+from sixdma_env.envs.tracking import (
+    TrackingEnv,
+    TrackingRules,
+    TrackingVectorEnv,
+    observation_space,
+)
+from sixdma_env.envs.vector import BatchedEnv
 
-for _task in ("Placement", "Measurement", "Tracking"):
-    gymnasium.register(
-        id=f"SixDMA/{_task}-v0",
-        entry_point=f"sixdma_env.envs.{_task.lower()}:{_task}Env",
-        vector_entry_point=f"sixdma_env.envs.{_task.lower()}:{_task}VectorEnv",
-    )
+__all__ = [
+    "DEFAULT_BUDGET",
+    "NO_POSE",
+    "Arrays",
+    "BatchedEnv",
+    "MeasurementEnv",
+    "PlacementEnv",
+    "PlacementVectorEnv",
+    "TrackingEnv",
+    "TrackingRules",
+    "TrackingVectorEnv",
+    "decode_layout",
+    "observation_space",
+    "register_environments",
+]

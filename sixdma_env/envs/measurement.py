@@ -20,15 +20,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env import limits
+from sixdma_env._kernels import record_measurements
 from sixdma_env.envs.rules import Arrays, Outcome, Rules, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
-from sixdma_env.errors import InputError, whole_number
-from sixdma_env.kernels.episodes import record_measurements
-from sixdma_env.rates import measure
-from sixdma_env.rounding import round_scores
-from sixdma_env.scenario.loading import ScenarioSource
+from sixdma_env.hardware import round_scores
+from sixdma_env.radio import measure
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import InputError, limits, whole_number
 
 DEFAULT_BUDGET = 400
 _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the hardware alone

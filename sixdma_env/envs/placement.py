@@ -19,16 +19,13 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env import direction_map, limits, threads
+from sixdma_env._kernels import add_surfaces, advance_placement, new_matrix
 from sixdma_env.envs.rules import Arrays, MaskedRules, Outcome, layout_spaces, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
-from sixdma_env.errors import whole_number
-from sixdma_env.kernels.episodes import advance_placement
-from sixdma_env.kernels.rates import add_surfaces
-from sixdma_env.kernels.simd import new_matrix
-from sixdma_env.scenario.loading import ScenarioSource
-from sixdma_env.users import whole_vectors
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import limits, threads, whole_number
+from sixdma_env.users import direction_map, whole_vectors
 
 _DROPS_WORTH_A_THREAD = 64
 

@@ -12,13 +12,12 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env import direction_map, limits
-from sixdma_env.errors import InputError, unknown, whole_number
-from sixdma_env.hardware import Hardware, hardware_of
-from sixdma_env.kernels.episodes import accept
-from sixdma_env.scenario.loading import ScenarioSource, load_scenario
-from sixdma_env.scene import Scene
-from sixdma_env.users import Drops, DropSampler
+from sixdma_env._kernels import accept
+from sixdma_env.hardware import Hardware
+from sixdma_env.rendering import Scene
+from sixdma_env.scenario import ScenarioSource, hardware_of, load_scenario
+from sixdma_env.support import InputError, limits, unknown, whole_number
+from sixdma_env.users import Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
 from sixdma_env.envs.viewer import METADATA, Viewer
-from sixdma_env.scenario.loading import ScenarioSource
+from sixdma_env.scenario import ScenarioSource
 
 _ONLY_COPY = np.zeros(1, np.int64)
 _ACTIVE = np.ones(1, bool)

@@ -22,7 +22,7 @@ from dataclasses import replace
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env import direction_map
+from sixdma_env._kernels import mask_for_moving
 from sixdma_env.envs.rules import (
     NO_POSE,
     Arrays,
@@ -34,16 +34,12 @@ from sixdma_env.envs.rules import (
 )
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
-from sixdma_env.geometry import unit
-from sixdma_env.hardware import Hardware
-from sixdma_env.kernels.episodes import mask_for_moving
-from sixdma_env.motion import Drift, Motors
-from sixdma_env.rates import measure
-from sixdma_env.rounding import best_allowed, build_layout
-from sixdma_env.scenario.loading import ScenarioSource
-from sixdma_env.scene import Scene
-from sixdma_env.sites import CENTRE
-from sixdma_env.users import Drops
+from sixdma_env.hardware import Hardware, Motors, best_allowed, build_layout
+from sixdma_env.radio import measure
+from sixdma_env.rendering import Scene
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import unit
+from sixdma_env.users import CENTRE, Drift, Drops, direction_map
 
 _MEMORY_STEPS = np.array([4.0, 24.0])
 _STEPS_BEFORE_START = 48  # fills the maps, so that the first observation is like any other
@@ -73,7 +69,7 @@ class TrackingRules(MaskedRules):
         super().__init__(copies, scenario, on_invalid)
         self._settings = self.scenario.tracking
         self.observation_space = observation_space(self.hardware)
-        self.motors = Motors(self.book, self._settings)
+        self.motors = Motors(self.book, self._settings.cost_per_m, self._settings.cost_per_rad)
         self.drift = Drift(self._settings, self.sampler.sites.fixed, self.sites)
         self._parked = parked_layout(self.hardware)
         self.layouts[:] = self._parked

@@ -11,8 +11,8 @@ from gymnasium.vector.utils import batch_space
 
 from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
 from sixdma_env.envs.viewer import METADATA, Viewer
-from sixdma_env.errors import InputError, unknown
-from sixdma_env.scenario.loading import ScenarioSource
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import InputError, unknown
 
 
 def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:

@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from sixdma_env.envs.rules import Rules
-from sixdma_env.errors import unknown
+from sixdma_env.rendering import show, to_pixels
+from sixdma_env.support import unknown
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}
 
@@ -23,11 +24,9 @@ class Viewer:
     def show(self, rules: Rules, copy: int) -> np.ndarray | None:
         if self._mode is None:
             return None
-        from sixdma_env import rendering
-
         if self._mode == "rgb_array":
-            return rendering.to_pixels(rules.scene(copy))
-        self._window = rendering.show(rules.scene(copy), self._window, 1 / METADATA["render_fps"])
+            return to_pixels(rules.scene(copy))
+        self._window = show(rules.scene(copy), self._window, 1 / METADATA["render_fps"])
         return None
 
     def close(self) -> None:

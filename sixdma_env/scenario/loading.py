@@ -10,11 +10,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sixdma_env.errors import InputError, unknown
+from sixdma_env.files import check_format_version, read_text
 from sixdma_env.scenario.messages import explain
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.presets import PRESETS
-from sixdma_env.scenario.text import read_text
+from sixdma_env.support import InputError, unknown
 
 FORMAT_VERSION = 1
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
@@ -43,14 +43,6 @@ def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) 
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return load_scenario(scenario, **overrides)
-
-
-def check_format_version(found: object, newest: int) -> None:
-    if type(found) is not int or not 1 <= found <= newest:
-        raise InputError(
-            f"format_version is {found!r}, and this sixdma reads up to {newest}. "
-            "If the file is from a later release, upgrade sixdma"
-        )
 
 
 def _without_version(fields: Mapping[str, Any]) -> dict[str, Any]:

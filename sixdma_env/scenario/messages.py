@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from sixdma_env.errors import unknown
 from sixdma_env.scenario.model import Scenario
+from sixdma_env.support import unknown
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 

@@ -1,21 +1,36 @@
 """The scenario: everything that defines a problem."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from functools import lru_cache
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from sixdma_env import limits
-from sixdma_env.errors import InputError
-from sixdma_env.geometry import azimuth_elevation
-from sixdma_env.pose_sets import build_codebook
+from sixdma_env.hardware import (
+    Codebook,
+    CustomPattern,
+    Hardware,
+    Pattern,
+    PoseSet,
+    SpherePoses,
+    StandardPattern,
+    build_codebook,
+)
 from sixdma_env.scenario import parts
-from sixdma_env.scenario.parts import Count, Hotspot, Metres, Real, Scatterer, Whole
-from sixdma_env.seeding import Stream, generator
-
-if TYPE_CHECKING:
-    from sixdma_env.codebook import Codebook
+from sixdma_env.scenario.parts import Hotspot, Scatterer
+from sixdma_env.support import (
+    Count,
+    InputError,
+    Metres,
+    Real,
+    Settings,
+    Stream,
+    Whole,
+    azimuth_elevation,
+    generator,
+    limits,
+)
 
 _PAPER_HOTSPOTS = (
     Hotspot(distance_m=40, radius_m=5, weight=1, azimuth_deg=45, elevation_deg=-20),
@@ -28,13 +43,11 @@ def _function_as_custom(value: Any) -> Any:
     return {"kind": "custom", "function": value} if callable(value) else value
 
 
-Poses = parts.SpherePoses | parts.GridPoses | parts.CirclePoses | parts.TablePoses
 Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
-Pattern = parts.StandardPattern | parts.CustomPattern
 _BY_KIND = Field(discriminator="kind")
 
 
-class Scenario(parts.Settings):
+class Scenario(Settings):
     """An immutable, validated problem. Make one with `load_scenario`.
 
     The defaults are the `paper-online` preset.
@@ -75,15 +88,15 @@ class Scenario(parts.Settings):
         max_length=limits.PATHS_PER_USER - 1,
         description="points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
     )
-    poses: Annotated[Poses, _BY_KIND] = Field(
-        default=parts.SpherePoses(), description="the codebook: sphere, grid, circle or table"
+    poses: Annotated[PoseSet, _BY_KIND] = Field(
+        default=SpherePoses(), description="the codebook: sphere, grid, circle or table"
     )
     users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
         default=parts.HotspotUsers(),
         description="where drops come from: hotspots, positions, paths, custom",
     )
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
-        default=parts.StandardPattern(), description="the gain of one antenna: 3gpp or custom"
+        default=StandardPattern(), description="the gain of one antenna: 3gpp or custom"
     )
     tracking: parts.Tracking = Field(
         default=parts.Tracking(), description="used by Tracking-v0 alone"
@@ -141,7 +154,7 @@ class Scenario(parts.Settings):
         return self.surfaces * math.prod(self.array)
 
     @property
-    def codebook(self) -> "Codebook":
+    def codebook(self) -> Codebook:
         return build_codebook(self.poses, self.site_size_m, self.min_distance_m)
 
     @property
@@ -174,3 +187,15 @@ def require_cell(cell: object) -> Scenario:
             "this scenario leaves directions open, so it is not one cell: use scenario.cell(seed=0)"
         )
     return cell
+
+
+_shared = lru_cache(maxsize=16)(Hardware)
+
+
+def hardware_of(scenario: Scenario) -> Hardware:
+    pattern = scenario.element_pattern
+    # A user's function may be unhashable, or change between calls.
+    make = Hardware if isinstance(pattern, CustomPattern) else _shared
+    return make(
+        scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern
+    )

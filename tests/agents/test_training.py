@@ -11,7 +11,8 @@ from sixdma_agents.measurement import learner as measurement_learner
 from sixdma_agents.training.loop import CHECKPOINT, train_one
 from sixdma_agents.training.seeds import train_seeds
 from sixdma_baselines import benchmark
-from sixdma_env import InputError, load_scenario
+from sixdma_env import load_scenario
+from sixdma_env.support.errors import InputError
 
 TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})
 

@@ -10,7 +10,8 @@ import pytest
 
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.protocol.jobs import run_jobs
-from sixdma_env import InputError, load_scenario
+from sixdma_env import load_scenario
+from sixdma_env.support.errors import InputError
 
 
 def test_an_interrupted_run_keeps_its_jobs_and_a_rerun_does_the_rest():
@@ -36,7 +37,7 @@ def test_an_interrupted_run_keeps_its_jobs_and_a_rerun_does_the_rest():
 
 def test_a_crashing_process_costs_only_its_own_job():
     def threads():
-        from sixdma_env.threads import thread_count
+        from sixdma_env.support.threads import thread_count
 
         return {"threads": thread_count()}
 

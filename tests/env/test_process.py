@@ -21,7 +21,7 @@ print([name for name in ("torch", "matplotlib") if name in sys.modules])
 def test_forked_workers_use_one_thread_and_do_not_hang():
     code = """
 import json, multiprocessing, sixdma_env
-from sixdma_env.threads import thread_count
+from sixdma_env.support.threads import thread_count
 def work(threads):
     with sixdma_env.use_threads(threads):
         return sixdma_env.capacity(sixdma_env.load_scenario("tiny"), [0, 5], 400).mean
@@ -41,7 +41,7 @@ def refuse(self):
     raise PermissionError
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
 import sixdma_env
-from sixdma_env.kernels.constraints import narrow
+from sixdma_env._kernels.constraints import narrow
 print(sixdma_env.load_scenario().codebook.mask([0]).sum(), narrow.stats.cache_path)
 """
     assert run_python(code).stdout.split() == ["198", "None"]

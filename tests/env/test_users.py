@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 import oracle
-from sixdma_env import direction_map, load_scenario, sample_users
-from sixdma_env.users import DropSampler
+from sixdma_env import load_scenario, sample_users
+from sixdma_env.users import direction_map
+from sixdma_env.users.drops import DropSampler
 
 
 def crowd(drops=1500, **overrides):

@@ -9,14 +9,16 @@ from torch import nn
 from sixdma_agents.agent import Agent, torch_threads
 from sixdma_agents.measurement.network import MeasurementNetwork, gather_evidence
 from sixdma_agents.measurement.probes import DESIGNS, probe_aims, probe_scores
-from sixdma_agents.placement.agent import plan
+from sixdma_agents.placement import plan
 from sixdma_agents.storage import Tensors
-from sixdma_baselines.solution import MEASUREMENTS, Solution
-from sixdma_env import Scenario, direction_map, limits
-from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv
+from sixdma_baselines import Solution
+from sixdma_baselines.solution import MEASUREMENTS
+from sixdma_env import Scenario
+from sixdma_env.envs import DEFAULT_BUDGET, MeasurementEnv
 from sixdma_env.hardware import Hardware
-from sixdma_env.scenario.model import require_cell
-from sixdma_env.seeding import Stream, generator
+from sixdma_env.scenario import require_cell
+from sixdma_env.support import Stream, generator, limits
+from sixdma_env.users import direction_map
 
 # From an action to the poses that it became and the rate that they measured.
 Meter = Callable[[np.ndarray], tuple[np.ndarray, float]]

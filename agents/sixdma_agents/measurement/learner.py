@@ -19,14 +19,13 @@ from sixdma_agents.measurement.network import (
 )
 from sixdma_agents.measurement.probes import DESIGNS, Design, probe_aims, probe_scores
 from sixdma_agents.storage import Tensors, prefixed, under
-from sixdma_agents.training.learner import Learner, optimiser_state, restore_optimiser
-from sixdma_env import Scenario, direction_map
-from sixdma_env.envs.measurement import DEFAULT_BUDGET
-from sixdma_env.hardware import hardware_of
-from sixdma_env.rates import measure
-from sixdma_env.rounding import round_scores
-from sixdma_env.sites import Sites
-from sixdma_env.users import DropSampler
+from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
+from sixdma_env import Scenario
+from sixdma_env.envs import DEFAULT_BUDGET
+from sixdma_env.hardware import round_scores
+from sixdma_env.radio import measure
+from sixdma_env.scenario import hardware_of
+from sixdma_env.users import DropSampler, Sites, direction_map
 
 _CELLS = 96  # new in each round
 _BATCH = 32

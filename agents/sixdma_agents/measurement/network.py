@@ -12,8 +12,8 @@ import torch
 from torch import nn
 
 from sixdma_agents.measurement.probes import DESIGNS
-from sixdma_agents.placement.network import PoseScorer
-from sixdma_env.direction_map import BINS, DIRECTIONS
+from sixdma_agents.placement import PoseScorer
+from sixdma_env.users import BINS, DIRECTIONS
 
 MOST_MEASUREMENTS = 600  # seen in training; more are trusted no further than this many
 _SATURATIONS = np.array([1.0, 16.0])

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env import Codebook
-from sixdma_env.geometry import fibonacci_sphere, unit
+from sixdma_env.hardware import Codebook
+from sixdma_env.support import fibonacci_sphere, unit
 
 
 class Design(NamedTuple):

@@ -8,13 +8,12 @@ from sixdma_agents.agent import Agent, torch_threads
 from sixdma_agents.features import PoseFeatures, tables_of
 from sixdma_agents.placement.network import PoseScorer, policy_input
 from sixdma_agents.storage import Tensors
-from sixdma_baselines.solution import STATISTICS, Solution
+from sixdma_baselines import Solution
+from sixdma_baselines.solution import STATISTICS
 from sixdma_env import Scenario
-from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.envs.rules import NO_POSE
-from sixdma_env.hardware import Hardware
-from sixdma_env.rounding import best_allowed, build_layout
-from sixdma_env.scenario.model import require_cell
+from sixdma_env.envs import NO_POSE, PlacementEnv
+from sixdma_env.hardware import Hardware, best_allowed, build_layout
+from sixdma_env.scenario import require_cell
 
 
 def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarray) -> np.ndarray:

@@ -20,11 +20,11 @@ from sixdma_agents.placement.mlp import MlpAgent
 from sixdma_agents.placement.network import CONTEXT, PoseScorer, policy_input
 from sixdma_agents.reward_model import fit_reward_model
 from sixdma_agents.storage import Tensors, prefixed, under
-from sixdma_agents.training.learner import Learner, optimiser_state, restore_optimiser
+from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
 from sixdma_agents.vec_env import BatchedVecEnv
 from sixdma_env import Scenario
-from sixdma_env.envs.rules import decode_layout
-from sixdma_env.hardware import hardware_of
+from sixdma_env.envs import decode_layout
+from sixdma_env.scenario import hardware_of
 
 _COPIES = 128
 _STEPS_PER_COPY = 16

@@ -7,12 +7,12 @@ from torch import nn
 from sixdma_agents.agent import Agent, torch_threads
 from sixdma_agents.episodes import play_placement
 from sixdma_agents.storage import Tensors
-from sixdma_baselines.solution import Solution
-from sixdma_env import InputError, Scenario, load_scenario
-from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.envs.rules import Arrays
-from sixdma_env.rounding import best_allowed
-from sixdma_env.scenario.model import require_cell
+from sixdma_baselines import Solution
+from sixdma_env import Scenario, load_scenario
+from sixdma_env.envs import Arrays, PlacementEnv
+from sixdma_env.hardware import best_allowed
+from sixdma_env.scenario import require_cell
+from sixdma_env.support import InputError
 
 
 class MlpAgent(Agent):

@@ -9,11 +9,10 @@ from torch import nn
 from sixdma_agents.agent import Agent
 from sixdma_agents.features import FEATURES, PoseFeatures, tables_of
 from sixdma_agents.storage import Tensors
-from sixdma_baselines.tracking.protocol import Policy, Station
-from sixdma_env import InputError
-from sixdma_env.direction_map import DIRECTIONS, decode
-from sixdma_env.envs.rules import NO_POSE, Arrays, decode_layout
-from sixdma_env.geometry import unit
+from sixdma_baselines.tracking import Policy, Station
+from sixdma_env.envs import NO_POSE, Arrays, decode_layout
+from sixdma_env.support import InputError, unit
+from sixdma_env.users import DIRECTIONS, decode
 
 # The parts of the weights. NEAR and FAR weigh the features with the sources carried ahead by the
 # two LEADS, and MOVE weighs the ways of describing the move itself.

@@ -21,10 +21,10 @@ from sixdma_agents.tracking.agent import (
     TrackingAgent,
     Weights,
 )
-from sixdma_agents.training.learner import Learner, validation_seed
-from sixdma_baselines.tracking.protocol import Station
+from sixdma_agents.training import Learner, validation_seed
+from sixdma_baselines.tracking import Station
 from sixdma_env import Scenario
-from sixdma_env.envs.tracking import TrackingVectorEnv
+from sixdma_env.envs import TrackingVectorEnv
 
 _PAIRS = 32
 _VALIDATION_EPISODES = 32

@@ -1,1 +1,19 @@
 """The training loop, and what it needs from a learner."""
+
+from sixdma_agents.training.learner import (
+    Learner,
+    optimiser_state,
+    restore_optimiser,
+    seeded_globals,
+    validation_seed,
+)
+from sixdma_agents.training.seeds import train_seeds
+
+__all__ = [
+    "Learner",
+    "optimiser_state",
+    "restore_optimiser",
+    "seeded_globals",
+    "train_seeds",
+    "validation_seed",
+]

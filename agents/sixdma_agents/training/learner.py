@@ -11,9 +11,10 @@ import torch
 
 from sixdma_agents.agent import Agent
 from sixdma_agents.storage import Tensors, prefixed, under
-from sixdma_env import Scenario, capacity
-from sixdma_env.scenario.loading import scenario_record
-from sixdma_env.seeding import Stream, derived_seed
+from sixdma_env import Scenario
+from sixdma_env.radio import capacity
+from sixdma_env.scenario import scenario_record
+from sixdma_env.support import Stream, derived_seed
 
 _VALIDATION_CELLS = 24
 _VALIDATION_DROPS = 200

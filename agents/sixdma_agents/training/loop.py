@@ -12,10 +12,9 @@ from sixdma_agents import storage
 from sixdma_agents.agent import torch_threads
 from sixdma_agents.catalogue import learner_class
 from sixdma_agents.training.learner import seeded_globals
-from sixdma_env import InputError, Scenario
-from sixdma_env.errors import whole_number
+from sixdma_env import Scenario
 from sixdma_env.files import write_csv
-from sixdma_env.seeding import Stream, derived_seed
+from sixdma_env.support import InputError, Stream, derived_seed, whole_number
 
 BEST = "best.safetensors"
 CHECKPOINT = "checkpoint.safetensors"

@@ -8,11 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from sixdma_agents import catalogue
-from sixdma_baselines.protocol import runs
-from sixdma_baselines.protocol.jobs import Job, Record, run_jobs
+from sixdma_baselines.protocol import Job, Record, run_jobs, runs
 from sixdma_env import Scenario
-from sixdma_env.errors import whole_number
-from sixdma_env.seeding import LARGEST_SEED
+from sixdma_env.support import LARGEST_SEED, whole_number
 
 Watcher = Callable[[int, int, float | None], None]  # rounds done, rounds in all, best validation
 

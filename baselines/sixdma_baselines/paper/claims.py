@@ -17,12 +17,10 @@ from sixdma_baselines.paper.plan import (
     Plan,
     Run,
 )
-from sixdma_baselines.protocol.jobs import Record
-from sixdma_baselines.protocol.results import signed
+from sixdma_baselines.protocol import Record, signed
 from sixdma_env import Scenario
-from sixdma_env.geometry import unit
-from sixdma_env.intervals import estimate
-from sixdma_env.sites import CENTRE, SiteDrawer
+from sixdma_env.support import estimate, unit
+from sixdma_env.users import CENTRE, SiteDrawer
 
 _FACING_DEG = 30
 Measure = Callable[[Record, Scenario], Any]  # a number, or one for each drop

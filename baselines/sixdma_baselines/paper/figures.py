@@ -5,10 +5,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from sixdma_baselines.paper.plan import BACKGROUND, LOCAL_SEARCH, POWER, USERS, Chart
-from sixdma_baselines.protocol.jobs import Record
-from sixdma_baselines.protocol.plot import COLOURS, save_figure
-from sixdma_env import rendering
-from sixdma_env.scene import Scene
+from sixdma_baselines.protocol import COLOURS, Record, save_figure
+from sixdma_env.rendering import SIZE_INCHES, Scene, draw
 
 _AXIS_LABELS = {
     POWER: "transmit power (mW)",
@@ -41,10 +39,10 @@ def draw_chart(chart: Chart, records: dict[str, list[Record]], path: Path) -> No
 
 
 def draw_layouts(scenes: list[Scene], path: Path) -> None:
-    width, height = rendering.SIZE_INCHES
+    width, height = SIZE_INCHES
     figure = Figure((width, height * len(scenes)), dpi=90)
     for panel, scene in zip(
         figure.subfigures(len(scenes), squeeze=False).flat, scenes, strict=True
     ):
-        rendering.draw(panel, scene)
+        draw(panel, scene)
     save_figure(figure, path)

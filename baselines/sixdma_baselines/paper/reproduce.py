@@ -7,13 +7,20 @@ from pathlib import Path
 from sixdma_baselines.paper import figures
 from sixdma_baselines.paper.claims import claims
 from sixdma_baselines.paper.plan import BACKGROUND, LAYOUT_FRACTIONS, Plan, Run
-from sixdma_baselines.protocol import runs
-from sixdma_baselines.protocol.jobs import Job, Progress, Record, run_jobs
-from sixdma_baselines.protocol.results import markdown_table
-from sixdma_baselines.protocol.scoring import score_layout, test_seeds
-from sixdma_env import Scenario, SixdmaError
+from sixdma_baselines.protocol import (
+    Job,
+    Progress,
+    Record,
+    markdown_table,
+    run_jobs,
+    runs,
+    score_layout,
+    test_seeds,
+)
+from sixdma_env import Scenario
 from sixdma_env.files import write_atomically, write_csv, write_json
-from sixdma_env.scene import Scene
+from sixdma_env.rendering import Scene
+from sixdma_env.support import SixdmaError
 
 _DEFAULT, _RANDOM = "paper-online", "random-cells"
 

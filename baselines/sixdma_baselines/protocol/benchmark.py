@@ -10,10 +10,10 @@ from sixdma_baselines.protocol import runs, scoring
 from sixdma_baselines.protocol.jobs import Job, Progress, run_jobs
 from sixdma_baselines.protocol.results import Results
 from sixdma_baselines.registry import baseline
-from sixdma_baselines.tracking.rivals import RIVALS
-from sixdma_env import InputError, limits, load_scenario
-from sixdma_env.errors import unknown, whole_number
-from sixdma_env.scenario.loading import ScenarioSource, scenario_record
+from sixdma_baselines.tracking import RIVALS
+from sixdma_env import load_scenario
+from sixdma_env.scenario import ScenarioSource, scenario_record
+from sixdma_env.support import InputError, limits, unknown, whole_number
 
 TASKS = ("layout", "tracking")
 _DEFAULT_CELLS = 5

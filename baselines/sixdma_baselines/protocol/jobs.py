@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 import sixdma_env
 from sixdma_baselines.protocol.runs import FORMAT_VERSION, digest
-from sixdma_env import InputError, SixdmaError, use_threads
-from sixdma_env.errors import whole_number
+from sixdma_env import use_threads
 from sixdma_env.files import read_versioned_json, write_json
+from sixdma_env.support import InputError, SixdmaError, whole_number
 
 Record = dict[str, Any]  # JSON data; it has the key "error" if the job failed
 Job = Callable[[], Record]

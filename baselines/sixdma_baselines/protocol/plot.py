@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from sixdma_env import Estimate
 from sixdma_env.files import write_atomically
+from sixdma_env.support import Estimate
 
 if TYPE_CHECKING:
     from sixdma_baselines.protocol.results import Results

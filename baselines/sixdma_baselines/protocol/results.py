@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from sixdma_baselines.protocol.runs import FORMAT_VERSION
-from sixdma_env import Estimate, InputError, SixdmaError
-from sixdma_env.errors import unknown
 from sixdma_env.files import read_versioned_json, write_csv, write_json
-from sixdma_env.intervals import estimate
+from sixdma_env.support import Estimate, InputError, SixdmaError, estimate, unknown
 
 _USUAL_REFERENCES = ("csm", "myopic")
 

@@ -13,10 +13,11 @@ from typing import Any
 import cloudpickle
 
 import sixdma_env
-from sixdma_env import InputError, Scenario
+from sixdma_env import Scenario
 from sixdma_env.files import read_versioned_json, write_json
-from sixdma_env.scenario.loading import scenario_record
-from sixdma_env.scenario.parts import CustomPattern, CustomUsers, import_name
+from sixdma_env.hardware import CustomPattern
+from sixdma_env.scenario import CustomUsers, scenario_record
+from sixdma_env.support import InputError, import_name
 
 FORMAT_VERSION = 1
 

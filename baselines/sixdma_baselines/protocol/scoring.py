@@ -9,17 +9,12 @@ from sixdma_baselines.concave import upper_bound
 from sixdma_baselines.protocol.jobs import Record
 from sixdma_baselines.random_layout import random_layout
 from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
-from sixdma_baselines.tracking.protocol import TrackingMethod, play_episode
-from sixdma_env import InputError, Scenario, load_scenario
-from sixdma_env.envs.measurement import MeasurementEnv
-from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.envs.tracking import TrackingEnv
-from sixdma_env.errors import whole_number
-from sixdma_env.intervals import estimate
-from sixdma_env.objective import Objective
-from sixdma_env.rates import drop_rates
-from sixdma_env.scenario.loading import scenario_record
-from sixdma_env.seeding import Stream, derived_seed
+from sixdma_baselines.tracking import TrackingMethod, play_episode
+from sixdma_env import Scenario, load_scenario
+from sixdma_env.envs import MeasurementEnv, PlacementEnv, TrackingEnv
+from sixdma_env.radio import Objective, drop_rates
+from sixdma_env.scenario import scenario_record
+from sixdma_env.support import InputError, Stream, derived_seed, estimate, whole_number
 
 FIRST_TEST_SEED = 1_000_000  # training and tuning never use the cells from here up
 _HARDWARE_FIELDS = {"surfaces", "array", "poses"}

@@ -7,10 +7,10 @@ from typing import Any
 from sixdma_baselines.protocol import runs, scoring
 from sixdma_baselines.protocol.jobs import Record, run_jobs
 from sixdma_baselines.solution import Method
-from sixdma_env import Scenario, SixdmaError, limits, load_scenario
-from sixdma_env.errors import whole_number
+from sixdma_env import Scenario, load_scenario
 from sixdma_env.files import write_csv, write_json
-from sixdma_env.scene import Scene
+from sixdma_env.rendering import Scene
+from sixdma_env.support import SixdmaError, limits, whole_number
 
 
 def solve_one(

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from sixdma_env.direction_map import BINS, DIRECTIONS, decode
-from sixdma_env.envs.rules import Arrays
-from sixdma_env.geometry import unit
+from sixdma_env.envs import Arrays
 from sixdma_env.hardware import Hardware
-from sixdma_env.objective import Objective
-from sixdma_env.users import Drops, whole_vectors
+from sixdma_env.radio import Objective
+from sixdma_env.support import unit
+from sixdma_env.users import BINS, DIRECTIONS, Drops, decode, whole_vectors
 
 _PULL = np.exp((DIRECTIONS @ DIRECTIONS.T - 1) / np.radians(14) ** 2)
 _JITTER = np.radians(5)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env import InputError, Scenario
-from sixdma_env.envs.rules import Arrays
-from sixdma_env.envs.tracking import TrackingEnv, observation_space
-from sixdma_env.hardware import hardware_of
-from sixdma_env.motion import Motors
+from sixdma_env import Scenario
+from sixdma_env.envs import Arrays, TrackingEnv, observation_space
+from sixdma_env.hardware import Motors
+from sixdma_env.scenario import hardware_of
+from sixdma_env.support import InputError
 
 _POSES_REMEMBERED = 256
 
@@ -27,7 +27,8 @@ class Station:
         self.hardware = hardware_of(scenario)
         self.codebook, self.surfaces = self.hardware.codebook, scenario.surfaces
         self.observation_space = observation_space(self.hardware)
-        self._motors = Motors(self.codebook, scenario.tracking)
+        prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
+        self._motors = Motors(self.codebook, *prices)
         self._costs: dict[int, np.ndarray] = {}
 
     def move_costs(self, pose: int) -> np.ndarray:

@@ -10,10 +10,9 @@ from sixdma_baselines.greedy import LazyChooser, greedy_layout
 from sixdma_baselines.local_search import swap_until_stable
 from sixdma_baselines.tracking.belief import imagined_objective
 from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
-from sixdma_env.envs.rules import Arrays, decode_layout
-from sixdma_env.envs.tracking import TrackingEnv, TrackingRules
-from sixdma_env.objective import Objective
-from sixdma_env.seeding import Stream, generator
+from sixdma_env.envs import Arrays, TrackingEnv, TrackingRules, decode_layout
+from sixdma_env.radio import Objective
+from sixdma_env.support import Stream, generator
 from sixdma_env.users import DropSampler
 
 _DROPS_PER_MOVE = 16

@@ -1,0 +1,90 @@
+"""The two pairwise constraints, [rcc] and [red] of the paper, and the loops built on them.
+
+geometry  (6, poses): the positions in metres, then the normals.
+"""
+
+import numpy as np
+
+from sixdma_env.support import helper, inlined, kernel
+
+TOLERANCE = 1e-9  # facet poses sit exactly on the boundary of [rcc]
+
+
+@inlined
+def _faults(geometry: np.ndarray, spacing: float, pose: int, other: int) -> tuple[bool, bool, bool]:
+    x = geometry[0, other] - geometry[0, pose]
+    y = geometry[1, other] - geometry[1, pose]
+    z = geometry[2, other] - geometry[2, pose]
+    too_close = x * x + y * y + z * z < (spacing - TOLERANCE) ** 2
+    faces = geometry[3, pose] * x + geometry[4, pose] * y + geometry[5, pose] * z > TOLERANCE
+    faced = geometry[3, other] * x + geometry[4, other] * y + geometry[5, other] * z < -TOLERANCE
+    return too_close, faces, faced
+
+
+@inlined
+def _compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> bool:
+    too_close, faces, faced = _faults(geometry, spacing, pose, other)
+    return not (too_close | faces | faced)
+
+
+@kernel
+def pair_faults(
+    geometry: np.ndarray, spacing: float, pose: int, other: int
+) -> tuple[bool, bool, bool]:
+    """Whether two poses are too close, whether the first faces the second, and the reverse."""
+    return _faults(geometry, spacing, pose, other)
+
+
+@helper
+def narrow_by_one(mask: np.ndarray, geometry: np.ndarray, spacing: float, pose: int) -> None:
+    at = np.uint64(pose)
+    for other in range(len(mask)):
+        mask[other] &= _compatible(geometry, spacing, at, other)
+
+
+@kernel
+def narrow(mask: np.ndarray, geometry: np.ndarray, spacing: float, layout: np.ndarray) -> None:
+    """Clear the poses that conflict with any pose of `layout`."""
+    for pose in layout:
+        narrow_by_one(mask, geometry, spacing, pose)
+
+
+@kernel
+def count_conflicts(geometry: np.ndarray, spacing: float, others: np.ndarray) -> np.ndarray:
+    """For every pose, how many of `others` it conflicts with."""
+    counts = np.zeros(geometry.shape[1], np.int64)
+    for pose in others:
+        at = np.uint64(pose)
+        for other in range(len(counts)):
+            counts[other] += not _compatible(geometry, spacing, at, other)
+    return counts
+
+
+@kernel
+def take_in_order(
+    order: np.ndarray,
+    scores: np.ndarray,
+    allowed: np.ndarray,
+    geometry: np.ndarray,
+    spacing: float,
+    most: int,
+    compatible: bool,
+) -> tuple[np.ndarray, bool]:
+    """Walk `order`, taking each pose that fits with all those taken, or conflicts with them all.
+
+    Also returns whether a pose that was taken had the same score as the next.
+    """
+    taken, count, tied = np.empty(most, np.int64), 0, False
+    for place, pose in enumerate(order):
+        if not allowed[pose]:
+            continue
+        index = count - 1
+        while index >= 0 and _compatible(geometry, spacing, taken[index], pose) == compatible:
+            index -= 1
+        if index < 0:
+            taken[count] = pose
+            count += 1
+            tied |= place + 1 < len(order) and scores[order[place + 1]] == scores[pose]
+            if count == most:
+                break
+    return taken[:count], tied

@@ -1,0 +1,137 @@
+"""From random numbers to users, from users to paths, and from paths to a map by direction.
+
+regions     (cells, regions, 6): a shell's centre, its inner and outer radius, its share of users.
+scatterers  (cells, scatterers, 4): the position, then the amplitude reflection coefficient.
+Consecutive drops belong to one cell, the same number to each.
+"""
+
+import math
+
+import numpy as np
+
+from sixdma_env._kernels.elementary import cube_root, exp2, phasor
+from sixdma_env._kernels.simd import LANES, broadcast, load, sqrt, store, total
+from sixdma_env.support import inlined, kernel
+
+UNIFORMS_PER_USER = 4
+
+
+@inlined
+def _to_offsets(lanes: np.ndarray, at: int) -> None:
+    """Turn rows of cubed radius, sine of elevation and azimuth in turns into rows of x, y, z."""
+    radius, height = cube_root(load(lanes, (0, at))), load(lanes, (1, at))
+    cosine, sine = phasor(load(lanes, (2, at)))
+    across = radius * sqrt(1.0 - height * height)
+    store(lanes, (0, at), across * cosine)
+    store(lanes, (1, at), across * sine)
+    store(lanes, (2, at), radius * height)
+
+
+@kernel
+def place_users(
+    uniforms: np.ndarray, counts: np.ndarray, regions: np.ndarray, width: int
+) -> np.ndarray:
+    """(drops, width, 3) positions, each uniform in the volume of a region picked by its share."""
+    positions = np.zeros((len(counts), width, 3))
+    drawn, lanes = 0, np.zeros((3, width))
+    for drop in range(len(counts)):
+        cell = drop * len(regions) // len(counts)
+        for user in range(counts[drop]):
+            region, left = 0, uniforms[drawn, 0]
+            for passed in range(regions.shape[1] - 1):
+                left -= regions[cell, passed, 5]
+                region += left >= 0
+            inner, outer = regions[cell, region, 3] ** 3, regions[cell, region, 4] ** 3
+            lanes[0, user] = inner + uniforms[drawn, 1] * (outer - inner)
+            lanes[1, user], lanes[2, user] = 2 * uniforms[drawn, 2] - 1, uniforms[drawn, 3]
+            for axis in range(3):
+                positions[drop, user, axis] = regions[cell, region, axis]
+            drawn += 1
+        for user in range(0, counts[drop], LANES):
+            _to_offsets(lanes, user)
+        for user in range(counts[drop]):
+            for axis in range(3):
+                positions[drop, user, axis] += lanes[axis, user]
+    return positions
+
+
+@inlined
+def _length(x: float, y: float, z: float) -> float:
+    return math.sqrt(x * x + y * y + z * z)
+
+
+@inlined
+def _spreading(distance: float, exponent: float) -> float:
+    return 1 / distance if exponent == 2 else distance ** (-exponent / 2)
+
+
+@kernel
+def trace_paths(
+    positions: np.ndarray,
+    counts: np.ndarray,
+    scatterers: np.ndarray,
+    amplitude_at_1m: float,
+    exponent: float,
+    wavelength: float,
+) -> np.ndarray:
+    """The direct path and one bounce off each scatterer, with phases relative to the first."""
+    paths = np.zeros((len(counts), 1 + scatterers.shape[1], 5, positions.shape[1]))
+    for drop in range(len(counts)):
+        cell = drop * len(scatterers) // len(counts)
+        for user in range(counts[drop]):
+            x, y, z = positions[drop, user, 0], positions[drop, user, 1], positions[drop, user, 2]
+            direct = _length(x, y, z)
+            for axis in range(3):
+                paths[drop, 0, axis, user] = positions[drop, user, axis] * (1 / direct)
+            paths[drop, 0, 3, user] = amplitude_at_1m * _spreading(direct, exponent)
+            for index in range(scatterers.shape[1]):
+                at = scatterers[cell, index]
+                last_leg = _length(at[0], at[1], at[2])
+                length = last_leg + _length(x - at[0], y - at[1], z - at[2])
+                amplitude = at[3] * amplitude_at_1m * _spreading(length, exponent)
+                phase = -2 * math.pi * (length - direct) / wavelength
+                for axis in range(3):
+                    paths[drop, 1 + index, axis, user] = at[axis] / last_leg
+                paths[drop, 1 + index, 3, user] = amplitude * math.cos(phase)
+                paths[drop, 1 + index, 4, user] = amplitude * math.sin(phase)
+    return paths
+
+
+@inlined
+def _path_power(paths: np.ndarray, drop: int, path: int, user: int) -> float:
+    return paths[drop, path, 3, user] ** 2 + paths[drop, path, 4, user] ** 2
+
+
+@kernel
+def spread_over_bins(
+    paths: np.ndarray, weights: np.ndarray, bins: np.ndarray, sharpness: float
+) -> np.ndarray:
+    """(drops, 2, bins): the users and the summed SNR that arrive around each of (3, bins).
+
+    A user counts `weights[drop, user]` times, shared among its paths by their power.
+    """
+    maps = np.zeros((len(paths), 2, bins.shape[1]))
+    nearness = np.empty(bins.shape[1])
+    for drop in range(len(paths)):
+        for user in range(weights.shape[1]):
+            received = 0.0
+            for path in range(paths.shape[1]):
+                received += _path_power(paths, drop, path, user)
+            for path in range(paths.shape[1]):
+                power = weights[drop, user] * _path_power(paths, drop, path, user)
+                if power == 0:
+                    continue
+                mass = broadcast(0.0)
+                for at in range(0, bins.shape[1], LANES):
+                    cosine = broadcast(-1.0)
+                    for axis in range(3):
+                        cosine += paths[drop, path, axis, user] * load(bins, (axis, at))
+                    near = exp2(cosine * (sharpness / math.log(2)))
+                    store(nearness, (at,), near)
+                    mass += near
+                power /= total(mass)
+                for at in range(0, bins.shape[1], LANES):
+                    near = load(nearness, (at,))
+                    store(maps, (drop, 0, at), load(maps, (drop, 0, at)) + power / received * near)
+                    store(maps, (drop, 1, at), load(maps, (drop, 1, at)) + power * near)
+    return maps

@@ -1,0 +1,138 @@
+"""The poses that surfaces can take, and the paper's three constraints on them."""
+
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sixdma_env._kernels import constraints
+from sixdma_env.files import PoseTable
+from sixdma_env.support import InputError, angles_from_rotation
+
+_CROWDING_SAMPLE = 1024
+
+
+class Violation(NamedTuple):
+    """A broken constraint, and the surfaces (places in the layout) that break it.
+
+    For "reflection", the first surface faces the second.
+    """
+
+    constraint: Literal["blockage", "reflection", "distance"]
+    surfaces: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"{self.constraint} (surface {' and '.join(map(str, self.surfaces))})"
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array = np.ascontiguousarray(array)
+    array.flags.writeable = False
+    return array
+
+
+class Codebook:
+    """All P poses. Scenarios share their codebooks, so the arrays are read-only.
+
+    Attributes:
+        positions: (P, 3) metres.
+        rotations: (P, 3, 3), with the local x', y' and z' axes as columns.
+        normals: (P, 3), the x' axes.
+        position_index: (P,), which of the M positions each pose is at.
+    """
+
+    def __init__(
+        self,
+        positions: np.ndarray,
+        rotations: np.ndarray,
+        position_index: np.ndarray,
+        min_distance_m: float,
+    ) -> None:
+        self.positions = _frozen(positions)
+        self.rotations = _frozen(rotations)
+        self.normals = _frozen(rotations[:, :, 0])
+        self.position_index = _frozen(position_index)
+        self.min_distance_m = float(min_distance_m)
+        self.geometry = _frozen(np.vstack([self.positions.T, self.normals.T]))
+        outwardness = np.sum(self.normals * self.positions, axis=1)
+        self.unblocked = _frozen(outwardness >= -constraints.TOLERANCE)  # equation [redd]
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
+        # Rebuilding keeps the arrays read-only, which the compiled kernels are specialised on.
+        return type(self), (
+            self.positions,
+            self.rotations,
+            self.position_index,
+            self.min_distance_m,
+        )
+
+    @cached_property
+    def angles_deg(self) -> np.ndarray:
+        """(P, 3): alpha, beta and gamma of the paper's rotation matrix."""
+        return _frozen(angles_from_rotation(self.rotations))
+
+    @cached_property
+    def crowding(self) -> np.ndarray:
+        """(P,): about what share of the other poses each pose rules out."""
+        usable = np.flatnonzero(self.unblocked)
+        count = min(len(usable), _CROWDING_SAMPLE)
+        # A golden-ratio stride, since an even one could keep meeting the same rotation.
+        spread = np.argsort(np.arange(len(usable)) * (np.sqrt(5) - 1) / 2 % 1)[:count]
+        return _frozen(self.conflict_counts(usable[spread]) / count)
+
+    def checked(self, layout: ArrayLike) -> np.ndarray:
+        """`layout` as a new array of pose indices, or an error that says what is wrong."""
+        try:
+            poses = np.asarray(layout)
+        except ValueError:
+            poses = np.asarray(None)
+        if poses.ndim != 1 or (poses.size and poses.dtype.kind not in "iu"):
+            raise InputError(f"layout must be a list of whole pose indices, not {layout!r}")
+        if poses.size and (poses.min() < 0 or poses.max() >= len(self)):
+            wrong = poses[(poses < 0) | (poses >= len(self))][0]
+            raise InputError(f"layout: pose {wrong} is out of range; allowed: 0 to {len(self) - 1}")
+        return poses.astype(np.int64)
+
+    def rows(self, layout: ArrayLike) -> list[dict[str, Any]]:
+        """Each pose's index, position and angles, in the columns of a table of poses."""
+        poses = self.checked(layout)
+        values = np.hstack([self.positions[poses], self.angles_deg[poses]]).round(12) + 0.0
+        return [
+            {"pose": pose} | dict(zip(PoseTable.required, row, strict=True))
+            for pose, row in zip(poses.tolist(), values.tolist(), strict=True)
+        ]
+
+    def mask(self, layout: ArrayLike = ()) -> np.ndarray:
+        """(P,) bool: the poses that may join a partial layout."""
+        return self.narrowed(self.unblocked, self.checked(layout))
+
+    def narrowed(self, mask: np.ndarray, poses: ArrayLike) -> np.ndarray:
+        """A copy of `mask` without what conflicts with `poses`, which must be in range."""
+        mask = mask.copy()
+        constraints.narrow(mask, self.geometry, self.min_distance_m, np.array(poses, np.int64))
+        return mask
+
+    def conflict_counts(self, poses: ArrayLike) -> np.ndarray:
+        """(P,): how many of `poses` each pose conflicts with."""
+        return constraints.count_conflicts(self.geometry, self.min_distance_m, self.checked(poses))
+
+    def violations(self, layout: ArrayLike) -> list[Violation]:
+        """Every constraint that `layout` breaks. The list is empty if it is feasible."""
+        poses = self.checked(layout)
+        found = [Violation("blockage", (int(b),)) for b in np.flatnonzero(~self.unblocked[poses])]
+        for first, second in combinations(range(len(poses)), 2):
+            too_close, faces, faced = constraints.pair_faults(
+                self.geometry, self.min_distance_m, poses[first], poses[second]
+            )
+            if too_close:
+                found.append(Violation("distance", (first, second)))
+            if faces:
+                found.append(Violation("reflection", (first, second)))
+            if faced:
+                found.append(Violation("reflection", (second, first)))
+        return found

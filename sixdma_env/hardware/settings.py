@@ -1,0 +1,78 @@
+"""The settings that choose a codebook and an element pattern."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from sixdma_env.files import XYZ, PoseTable, first_seen_numbers
+from sixdma_env.support import Count, Function, Real, Settings, Whole, limits
+
+
+class SpherePoses(Settings):
+    """Section V-A: a Fibonacci sphere, with the radial and then the hull facets' rotations."""
+
+    kind: Literal["sphere"] = "sphere"
+    positions: Whole = Field(default=100, ge=1, le=limits.POSES, description="M")
+    rotations: Whole = Field(default=2, ge=1, le=16, description="L")
+
+    def counts(self) -> tuple[int, int]:
+        """How many positions there are, and how many poses."""
+        return self.positions, self.positions * self.rotations
+
+
+class GridPoses(Settings):
+    """Section VI: a grid through the site's cube, with every combination of three angles."""
+
+    kind: Literal["grid"] = "grid"
+    shape: tuple[Count, Count, Count] = Field(
+        default=(10, 10, 6), description="points along x, y, z"
+    )
+    angle_steps: Count = Field(default=3, description="Z: values of each angle, so L = Z^3")
+
+    def counts(self) -> tuple[int, int]:
+        return math.prod(self.shape), math.prod(self.shape) * self.angle_steps**3
+
+
+class CirclePoses(Settings):
+    """The sector benchmarks: points of a level circle, each turned over equally spaced azimuths."""
+
+    kind: Literal["circle"] = "circle"
+    positions: Count = Field(default=3, description="M")
+    rotations: Count = Field(default=1, description="L; rotation 0 faces outward")
+    downtilt_deg: Real = Field(default=15.0, gt=-90, lt=90, description="of every pose")
+
+    def counts(self) -> tuple[int, int]:
+        return self.positions, self.positions * self.rotations
+
+
+class TablePoses(Settings):
+    kind: Literal["table"] = "table"
+    table: PoseTable = Field(description="x_m, y_m, z_m, alpha_deg, beta_deg, gamma_deg")
+
+    def counts(self) -> tuple[int, int]:
+        return len(first_seen_numbers(self.table.stack(XYZ))[1]), len(self.table)
+
+
+class StandardPattern(Settings):
+    """The 3GPP element, equations [gm1] to [Av]."""
+
+    kind: Literal["3gpp"] = "3gpp"
+    peak_gain_dbi: Real = Field(default=8.0, ge=-100, le=100, description="on boresight")
+    azimuth_beamwidth_deg: Real = Field(default=65.0, ge=0.1, le=360, description="at 3 dB")
+    elevation_beamwidth_deg: Real = Field(default=65.0, ge=0.1, le=360, description="at 3 dB")
+    front_back_db: Real = Field(
+        default=25.0, ge=0, le=200, description="the most that is ever lost"
+    )
+    sidelobe_db: Real = Field(
+        default=25.0, ge=0, le=200, description="the most that elevation loses"
+    )
+
+
+class CustomPattern(Settings):
+    kind: Literal["custom"] = "custom"
+    function: Function = Field(description="from (n, 3) local unit vectors to n linear power gains")
+
+
+PoseSet = SpherePoses | GridPoses | CirclePoses | TablePoses
+Pattern = StandardPattern | CustomPattern

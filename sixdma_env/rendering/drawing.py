@@ -1,0 +1,118 @@
+"""Drawing a scene: the surfaces in 3D, beside a map of the directions around the base station."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from sixdma_env.rendering.scene import Scene
+from sixdma_env.support import azimuth_elevation, unit
+from sixdma_env.users import CENTRE, OUTER_RADIUS
+
+_SURFACE, _HOTSPOT, _USER, _SCATTERER, _MOVE = "#0072b2", "#d55e00", "#333333", "#009e73", "#cc33aa"
+_MOST_LABELS = 8
+_LABEL: dict[str, Any] = {
+    "color": _HOTSPOT,
+    "ha": "center",
+    "fontsize": 9,
+    "zorder": 100,
+    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+}
+
+
+def _distance(centre: np.ndarray) -> str:
+    return f"{np.linalg.norm(centre):.0f} m"
+
+
+def draw_site(axes: Any, scene: Scene) -> None:
+    hardware, book = scene.hardware, scene.hardware.codebook
+    half_sides = np.array(hardware.array) * hardware.wavelength_m / 4
+    reach = max(abs(book.positions).max(), half_sides.max())
+    spots = np.unique(book.positions, axis=0)
+    axes.scatter(*spots[:: 1 + len(spots) // 1000].T, s=2, color="0.75", depthshade=False)
+    axes.scatter(0, 0, 0, marker="+", color="black")
+    if len(scene.layout):
+        centres = book.positions[scene.layout]
+        corners = np.array([[0, -1, -1], [0, 1, -1], [0, 1, 1], [0, -1, 1]]) * [0, *half_sides]
+        panels = centres[:, None] + corners @ book.rotations[scene.layout].swapaxes(1, 2)
+        colours = [_MOVE if scene.move and p == scene.move[1] else _SURFACE for p in scene.layout]
+        axes.add_collection3d(
+            Poly3DCollection(panels, facecolors=colours, edgecolors="navy", lw=0.5, alpha=0.6)
+        )
+        axes.quiver(
+            *centres.T, *book.normals[scene.layout].T, length=0.4 * reach, color="navy", lw=1
+        )
+    if scene.move:
+        axes.plot(*book.positions[list(scene.move)].T, color=_MOVE, lw=2)
+    if len(scene.users):
+        axes.scatter(*(1.5 * reach * unit(scene.users)).T, s=5, color=_USER)
+    for centre in scene.site.regions[0, 1 : 1 + _MOST_LABELS, CENTRE]:
+        tip = 1.5 * reach * unit(centre)
+        axes.plot(*np.outer(tip, [0, 1]), color=_HOTSPOT, ls="--", lw=1)
+        axes.text(*1.15 * tip + [0, 0, 0.25 * reach], _distance(centre), **_LABEL)
+    span, ticks = (-1.35 * reach, 1.35 * reach), np.round([-reach, 0, reach], 2)
+    axes.set(xlim=span, ylim=span, zlim=span, xticks=ticks, yticks=ticks, zticks=ticks)
+    axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
+    axes.set_box_aspect((1, 1, 1), zoom=0.95)
+    axes.view_init(elev=24, azim=-30)
+    axes.set_title("Surfaces (users not to scale)", fontsize=10)
+
+
+def _outline(centre: np.ndarray, radius: float) -> np.ndarray:
+    """Directions around the edge of a ball, as the base station sees it."""
+    across = np.linalg.svd(centre[None])[2][1:]
+    angles = np.linspace(0, 2 * np.pi, 120)
+    sine = radius / np.linalg.norm(centre)
+    ring = np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ across
+    return np.sqrt(1 - sine**2) * unit(centre) + sine * ring
+
+
+def _plot_curve(axes: Any, directions: np.ndarray, **style: Any) -> None:
+    azimuth, elevation = azimuth_elevation(directions)
+    azimuth[1:][abs(np.diff(azimuth)) > 180] = np.nan  # lift the pen at the map's edge
+    axes.plot(azimuth, elevation, **style)
+
+
+def draw_directions(axes: Any, scene: Scene) -> None:
+    normals, hotspots = scene.hardware.codebook.normals, scene.site.regions[0, 1:]
+    facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
+    axes.plot(*azimuth_elevation(normals[scene.layout]), label="surface normal", **facing)
+    axes.plot(*azimuth_elevation(scene.users), ".", ms=4, color=_USER, label="user")
+    for index, hotspot in enumerate(hotspots):
+        _plot_curve(axes, _outline(hotspot[CENTRE], hotspot[OUTER_RADIUS]), color=_HOTSPOT)
+        if index < _MOST_LABELS:
+            azimuth, elevation = azimuth_elevation(hotspot[CENTRE])
+            spot = np.clip(azimuth, -165, 165), elevation + (14 if elevation < 60 else -22)
+            axes.text(*spot, _distance(hotspot[CENTRE]), **_LABEL)
+        if scene.trails is not None:
+            _plot_curve(axes, scene.trails[:, index], color=_HOTSPOT, ls=":")
+    if len(scatterers := scene.site.scatterers[0, :, CENTRE]):
+        axes.plot(*azimuth_elevation(scatterers), "^", color=_SCATTERER, label="scatterer")
+    handles = axes.get_legend_handles_labels()[0]
+    if len(hotspots):
+        handles.append(
+            Line2D([], [], color=_HOTSPOT, marker="o", mfc="none", ls="", label="hotspot")
+        )
+    if scene.trails is not None:
+        handles.append(Line2D([], [], color=_HOTSPOT, ls=":", label="its track"))
+        handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
+    if scene.move:
+        path = np.linspace(normals[scene.move[0]], normals[scene.move[1]], 20)
+        _plot_curve(axes, path, color=_MOVE, lw=2)
+    axes.set(
+        xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30)
+    )
+    axes.set(xlabel="azimuth (degrees)", ylabel="elevation (degrees)", aspect="equal")
+    axes.set_title("Directions from the base station", fontsize=10)
+    axes.grid(alpha=0.25)
+    axes.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.19),
+        ncols=len(handles) if len(handles) <= 5 else 3,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1,
+        handletextpad=0.3,
+    )

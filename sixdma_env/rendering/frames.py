@@ -1,0 +1,49 @@
+"""A scene as a figure, as pixels or in a window. Matplotlib is imported on first use."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sixdma_env.rendering.scene import Scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, FigureBase
+
+SIZE_INCHES = (10.4, 4.4)
+_DPI = 100
+
+
+def draw(figure: "FigureBase", scene: Scene) -> None:
+    from sixdma_env.rendering.drawing import draw_directions, draw_site
+
+    figure.clear()
+    draw_site(figure.add_axes((0.0, 0.06, 0.38, 0.8), projection="3d"), scene)
+    draw_directions(figure.add_axes((0.46, 0.23, 0.52, 0.65)), scene)
+    figure.suptitle(scene.title, parse_math=False)
+
+
+def to_figure(scene: Scene) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(SIZE_INCHES, dpi=_DPI)
+    draw(figure, scene)
+    return figure
+
+
+def to_pixels(scene: Scene) -> np.ndarray:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(to_figure(scene))
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def show(scene: Scene, window: "Figure | None", seconds: float) -> "Figure":
+    """Draw in `window`, or in a new one if there is none or it was closed, and return it."""
+    from matplotlib import pyplot
+
+    if window is None or not pyplot.fignum_exists(window.number):
+        window = pyplot.figure(figsize=SIZE_INCHES, dpi=_DPI)
+    draw(window, scene)
+    pyplot.pause(seconds)
+    return window

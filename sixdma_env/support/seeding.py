@@ -1,0 +1,31 @@
+"""Independent random streams from one seed."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from sixdma_env.support.errors import whole_number
+
+LARGEST_SEED = 2**64 - 1
+
+
+class Stream(IntEnum):
+    """What a stream is for. The numbers are part of every stored result: never change them."""
+
+    CELL = 1
+    DROPS = 2
+    METHOD = 3
+    STATISTICS = 4
+    SCORING = 5
+    TRAINING = 6
+    VALIDATION = 7
+
+
+def generator(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
+    seed = whole_number("seed", seed, 0, LARGEST_SEED)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *indices)))
+
+
+def derived_seed(seed: int, stream: Stream, *indices: int) -> int:
+    """A seed far above any that a person types, so the two never meet the same drops."""
+    return int(generator(seed, stream, *indices).integers(2**52, 2**53))

@@ -1,0 +1,100 @@
+"""Users and SNR by direction: the channel statistics that agents observe.
+
+A map is an array (..., 2, BINS) of the users and of their summed SNR, per isotropic antenna, that
+arrive around each of `DIRECTIONS`.
+"""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from scipy.special import roots_jacobi
+
+from sixdma_env._kernels import spread_over_bins
+from sixdma_env.scenario import CustomUsers, HotspotUsers
+from sixdma_env.support import Stream, fibonacci_sphere, generator, unit
+from sixdma_env.users.drops import DropSampler
+from sixdma_env.users.sites import CENTRE, OUTER_RADIUS, SHARE, Sites
+
+BINS = 128
+DIRECTIONS = fibonacci_sphere(BINS)
+DIRECTIONS.flags.writeable = False
+
+_BIN_COLUMNS = np.ascontiguousarray(DIRECTIONS.T)
+_SHARPNESS = 1 / np.radians(9.0) ** 2  # half the spacing of the bins, so centroids survive
+_FEWEST_USERS = 1e-6
+_SNR_RANGE_DB = 100.0
+_CUSTOM_DROPS = 500
+_ROWS_PER_PASS = 4096
+
+
+def _ball_rule() -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights that average over the unit ball: two shells of an icosahedron."""
+    golden = (1 + np.sqrt(5)) / 2
+    corners = [np.roll([0, a, b * golden], k) for a in (-1, 1) for b in (-1, 1) for k in range(3)]
+    nodes, weights = roots_jacobi(2, 0, 2)
+    points = (nodes[:, None, None] + 1) / 2 * unit(np.array(corners))
+    return points.reshape(-1, 3), np.repeat(weights / weights.sum() / 12, 12)
+
+
+_BALL_POINTS, _BALL_WEIGHTS = _ball_rule()
+
+
+def map_of_paths(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(drops, 2, BINS), where each user counts `weights[drop, user]` times."""
+    return spread_over_bins(paths, weights, _BIN_COLUMNS, _SHARPNESS)
+
+
+def encode(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The observed form: users as u / (1 + u), and their mean SNR in dB / 100, within +-1."""
+    users, power = maps[..., 0, :], maps[..., 1, :]
+    snr = np.log10(np.maximum(power / (users + _FEWEST_USERS), 1e-30)) * (10 / _SNR_RANGE_DB)
+    return (users / (1 + users)).astype(np.float32), snr.clip(-1, 1).astype(np.float32)
+
+
+def decode(users: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the observed form to expected users and their mean linear SNR in each bin."""
+    share = np.minimum(users, 1 - 1e-6, dtype=float)
+    return share / (1 - share), 10 ** (snr.astype(float) * (_SNR_RANGE_DB / 10))
+
+
+class ExpectedMaps:
+    """The mean map of a site. It is worked out from the distribution, never from paid drops."""
+
+    def __init__(self, sampler: DropSampler) -> None:
+        self._sampler = sampler
+        self._steady = None if sampler.sites.open_scatterers else self._rest(sampler.sites.fixed)
+
+    def of(self, sites: Sites) -> np.ndarray:
+        """(cells, 2, BINS)."""
+        hotspots = sites.regions[:, 1:, None]
+        points = hotspots[..., CENTRE] + hotspots[..., OUTER_RADIUS, None] * _BALL_POINTS
+        users = self._sampler.scenario.mean_users * hotspots[..., SHARE] * _BALL_WEIGHTS
+        cells = len(users)
+        maps = self._of_points(points.reshape(cells, -1, 3), users.reshape(cells, -1), sites)
+        if self._steady is not None:
+            return maps + self._steady
+        return maps + [self._rest(sites.take([cell])) for cell in range(cells)]
+
+    def _of_points(self, points: np.ndarray, users: np.ndarray, sites: Sites) -> np.ndarray:
+        counts = np.full(len(users), users.shape[1])
+        return map_of_paths(self._sampler.trace(points, counts, sites).paths, users)
+
+    def _rest(self, site: Sites) -> np.ndarray:
+        """The map of all users outside hotspots."""
+        scenario, source = self._sampler.scenario, self._sampler.scenario.users
+        if isinstance(source, HotspotUsers):
+            nodes, weights = leggauss(4)
+            inner, outer = scenario.cell_radii_m
+            radii = inner * (outer / inner) ** ((nodes + 1) / 2)
+            shares = np.repeat(weights * radii**3, BINS)  # the volume element, in log radius
+            users = scenario.mean_users * scenario.background_fraction * shares / shares.sum()
+            points = (radii[:, None, None] * DIRECTIONS).reshape(1, -1, 3)
+            return self._of_points(points, users[None], site)[0]
+        if isinstance(source, CustomUsers):
+            drops = self._sampler.draw([generator(0, Stream.STATISTICS)], site, _CUSTOM_DROPS)
+            return map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(axis=0)
+        shares, total = source.table.shares, np.zeros((2, BINS))
+        for first in range(0, len(shares), _ROWS_PER_PASS):
+            rows = np.arange(first, min(first + _ROWS_PER_PASS, len(shares)))
+            drop = self._sampler.from_rows(rows, np.array([len(rows)]), site)
+            total += map_of_paths(drop.paths, scenario.mean_users * shares[None, rows])[0]
+        return total
