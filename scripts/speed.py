@@ -19,8 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import sixdma_baselines
 from numpy_simulator import numpy_capacity
-from sixdma_env import load_scenario, use_threads
-from sixdma_env.radio.scoring import capacity
+from sixdma_env import capacity, load_scenario, use_threads
 
 PLACEMENT = "sixdma_env:SixDMA/Placement-v0"
 ROUNDS = 7

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.protocol.jobs import Job, run_jobs
-from sixdma_baselines.protocol.scoring import score_episode
+from sixdma_baselines.benchmarking.scoring import score_episode
+from sixdma_baselines.jobs.running import Job, run_jobs
 from sixdma_baselines.tracking.rivals import Myopic, Oracle, Periodic
 from sixdma_env import load_scenario
 

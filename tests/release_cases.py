@@ -11,8 +11,7 @@ import numpy as np
 
 from helpers import SMALL_GRID, TASKS, env_id, legal_action
 from sixdma_baselines import benchmark, solve, upper_bound
-from sixdma_env import load_scenario
-from sixdma_env.radio.scoring import capacity
+from sixdma_env import capacity, load_scenario
 
 POSES = [
     [0.5 * np.cos(np.radians(at)), 0.5 * np.sin(np.radians(at)), 0, 0, 0, -at - turn]

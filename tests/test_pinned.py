@@ -7,8 +7,7 @@ import pytest
 
 import release_cases
 from helpers import ROOT, TASKS
-from sixdma_env import load_scenario
-from sixdma_env.radio.scoring import sum_rate
+from sixdma_env import load_scenario, sum_rate
 
 PINNED = ROOT / "tests/pinned"
 

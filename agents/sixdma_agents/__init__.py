@@ -18,6 +18,6 @@ __all__ = ["from_sb3", "load", "make_vec_env"]
 def make_vec_env(env_id: str, num_envs: int, **options: Any) -> "VecEnv":
     """Natively batched copies as a Stable-Baselines3 `VecEnv` that serves masks."""
     catalogue.require_extra()
-    from sixdma_agents.vec_env import BatchedVecEnv
+    from sixdma_agents.adapters import BatchedVecEnv
 
     return BatchedVecEnv(env_id, num_envs, **options)

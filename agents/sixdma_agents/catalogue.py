@@ -6,7 +6,8 @@ import pkgutil
 from pathlib import Path
 from typing import Any
 
-from sixdma_env.support import InputError, SixdmaError, unknown
+from sixdma_env import InputError, SixdmaError
+from sixdma_env.support import unknown
 
 WEIGHTS = Path(__file__).parent / "weights"
 INSTALL_HINT = (
@@ -51,7 +52,7 @@ def load(name: str | os.PathLike[str]) -> Any:
     require_extra()
     if path.suffix == ".zip":
         raise InputError(f"{path}: for a Stable-Baselines3 model, use sixdma_agents.from_sb3")
-    from sixdma_agents import storage
+    from sixdma_agents.core import storage
 
     header, tensors = storage.read(path)
     if "run" in header:

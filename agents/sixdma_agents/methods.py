@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_agents import catalogue
-from sixdma_baselines.registry import BASELINES, split_budget, with_options
+from sixdma_baselines.solvers import BASELINES, split_budget, with_options
 from sixdma_baselines.tracking import RIVALS
-from sixdma_env import Scenario
-from sixdma_env.support import InputError, unknown
+from sixdma_env import InputError, Scenario
+from sixdma_env.support import unknown
 
 _MOST_DEFAULT_MEASUREMENTS = 40_000
 
@@ -21,7 +21,7 @@ def from_sb3(model: Any) -> Any:
     Its file format holds pickled code, so load only files that you trust.
     """
     catalogue.require_extra()
-    from sixdma_agents.sb3_model import Sb3Method
+    from sixdma_agents.adapters import Sb3Method
 
     return Sb3Method(model)
 

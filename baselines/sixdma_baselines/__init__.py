@@ -3,9 +3,9 @@
 The names below are the public interface; the submodules are not.
 """
 
-from sixdma_baselines.concave import upper_bound
-from sixdma_baselines.protocol import Results, benchmark, load_results
-from sixdma_baselines.registry import solve
+from sixdma_baselines.benchmarking import Results, benchmark, load_results
+from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.solution import Solution
+from sixdma_baselines.solvers import solve
 
 __all__ = ["Results", "Solution", "benchmark", "load_results", "solve", "upper_bound"]

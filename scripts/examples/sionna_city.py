@@ -14,9 +14,8 @@ from sionna import rt
 
 import sixdma_agents
 from sixdma_baselines import benchmark
-from sixdma_env import Scenario, load_scenario
+from sixdma_env import Scenario, load_scenario, sum_rate
 from sixdma_env.files.writing import write_csv
-from sixdma_env.radio.scoring import sum_rate
 from sixdma_env.scenario.model import hardware_of
 from sixdma_env.support.geometry import direction
 

@@ -10,8 +10,7 @@ from typer import Argument, Option
 import sixdma_baselines
 import sixdma_env
 from sixdma_agents import catalogue, methods
-from sixdma_agents.training import train_seeds
-from sixdma_baselines.protocol import duration, solve_one
+from sixdma_baselines.benchmarking import duration, solve_one
 from sixdma_cli.options import Assignments, Drops, Jobs, Out, ScenarioName, Scheduler, scenario_from
 from sixdma_cli.output import print_table, progress_bar, warn
 from sixdma_env.scenario import parse_assignment, to_json, to_toml
@@ -146,6 +145,9 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Train an agent. Run the same command again to carry on after an interruption."""
+    catalogue.learner_class(agent)
+    from sixdma_agents.training import train_seeds
+
     problem, folder = scenario_from(scenario, assignments), out or Path(f"runs/{agent}-{{digest}}")
     with progress_bar("training", announce_reuse=False) as progress:
 
@@ -174,12 +176,11 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Remake the paper's five result figures, and test its claims."""
-    from sixdma_baselines.paper import plan
-    from sixdma_baselines.paper import reproduce as paper
+    from sixdma_baselines.paper import QUICK, Plan, reproduce_paper
 
-    sizes, out = plan.QUICK if quick else plan.Plan(), out or Path("results/reproduce-{digest}")
+    sizes, out = QUICK if quick else Plan(), out or Path("results/reproduce-{digest}")
     with progress_bar("reproduce") as progress:
-        folder, header, rows = paper.reproduce(sizes, out, jobs, scheduler, progress)
+        folder, header, rows = reproduce_paper(sizes, out, jobs, scheduler, progress)
     print_table(header, rows, title="At reduced sizes: not for citing" if quick else "")
     print(f"Saved the figures, their data and claims.md in {folder}")
 

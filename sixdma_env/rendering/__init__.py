@@ -1,6 +1,23 @@
 """Pictures of a station among its users."""
 
-from sixdma_env.rendering.frames import SIZE_INCHES, draw, show, to_figure, to_pixels
+from sixdma_env.rendering.frames import (
+    COLOURS,
+    SIZE_INCHES,
+    draw,
+    save_figure,
+    show,
+    to_figure,
+    to_pixels,
+)
 from sixdma_env.rendering.scene import Scene
 
-__all__ = ["SIZE_INCHES", "Scene", "draw", "show", "to_figure", "to_pixels"]
+__all__ = [
+    "COLOURS",
+    "SIZE_INCHES",
+    "Scene",
+    "draw",
+    "save_figure",
+    "show",
+    "to_figure",
+    "to_pixels",
+]

@@ -1,9 +1,12 @@
 """A scene as a figure, as pixels or in a window. Matplotlib is imported on first use."""
 
+import io
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sixdma_env.files import write_atomically
 from sixdma_env.rendering.scene import Scene
 
 if TYPE_CHECKING:
@@ -47,3 +50,13 @@ def show(scene: Scene, window: "Figure | None", seconds: float) -> "Figure":
     draw(window, scene)
     pyplot.pause(seconds)
     return window
+
+
+# The Okabe-Ito colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix.lstrip(".") or "png")
+    write_atomically(path, image.getvalue())

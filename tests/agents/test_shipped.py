@@ -9,18 +9,17 @@ import torch
 import oracle
 import sixdma_agents
 from helpers import SMALL_GRID
-from sixdma_agents import catalogue, storage
+from sixdma_agents import catalogue
+from sixdma_agents.core import storage
 from sixdma_agents.measurement.agent import search
 from sixdma_agents.placement.agent import plan
 from sixdma_baselines import benchmark, solve
-from sixdma_baselines.registry import BASELINES
+from sixdma_baselines.solvers.registry import BASELINES
 from sixdma_baselines.tracking.rivals import RIVALS
-from sixdma_env import load_scenario
+from sixdma_env import InputError, capacity, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.radio.scoring import capacity
 from sixdma_env.scenario.model import hardware_of
-from sixdma_env.support.errors import InputError
 from sixdma_env.support.seeding import Stream, generator
 
 CELL = load_scenario("random-cells").cell(seed=11)

@@ -6,13 +6,13 @@ import pytest
 import torch
 
 import sixdma_agents
-from sixdma_agents import catalogue, storage
+from sixdma_agents import catalogue
+from sixdma_agents.core import storage
 from sixdma_agents.measurement import learner as measurement_learner
 from sixdma_agents.training.loop import CHECKPOINT, train_one
 from sixdma_agents.training.seeds import train_seeds
 from sixdma_baselines import benchmark
-from sixdma_env import load_scenario
-from sixdma_env.support.errors import InputError
+from sixdma_env import InputError, load_scenario
 
 TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})
 

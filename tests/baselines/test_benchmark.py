@@ -6,9 +6,7 @@ import pytest
 
 import sixdma_env
 from sixdma_baselines import Solution, benchmark, load_results, solve, upper_bound
-from sixdma_env import load_scenario
-from sixdma_env.radio.scoring import capacity
-from sixdma_env.support.errors import InputError, SixdmaError
+from sixdma_env import InputError, SixdmaError, capacity, load_scenario
 
 OPEN = load_scenario("random-cells", surfaces=3, poses={"positions": 12}, mean_users=10)
 

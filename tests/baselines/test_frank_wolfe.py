@@ -7,11 +7,10 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from sixdma_baselines import solve
-from sixdma_baselines.frank_wolfe import ascend
-from sixdma_baselines.relaxation import Relaxation, pose_table
-from sixdma_env import load_scenario
+from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
+from sixdma_baselines.solvers.frank_wolfe.strengthened import ascend
+from sixdma_env import capacity, load_scenario
 from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scoring import capacity
 
 GRID = {"kind": "grid", "shape": (3, 2, 1), "angle_steps": 2}
 SPHERE = {"kind": "sphere", "positions": 6, "rotations": 2}

@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 
 from sixdma_baselines import benchmark, solve
-from sixdma_baselines.protocol.jobs import run_jobs
-from sixdma_env import load_scenario
-from sixdma_env.support.errors import InputError
+from sixdma_baselines.jobs.running import run_jobs
+from sixdma_env import InputError, load_scenario
 
 
 def test_an_interrupted_run_keeps_its_jobs_and_a_rerun_does_the_rest():

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sixdma_baselines.paper.claims import Claim
 from sixdma_baselines.paper.plan import QUICK, Plan
-from sixdma_baselines.paper.reproduce import reproduce
+from sixdma_baselines.paper.reproduce import reproduce_paper
 
 FIGURES = ["background", "mean-users", "offline-power", "online-layouts", "online-power"]
 
@@ -43,7 +43,7 @@ def test_reproduce_writes_five_figures_with_their_data():
         scoring_drops=10,
         random_cells=1,
     )
-    folder, _, claims = reproduce(plan, Path("out"))
+    folder, _, claims = reproduce_paper(plan, Path("out"))
     assert sorted(path.stem for path in folder.glob("*.png")) == FIGURES
     assert sorted(path.stem for path in folder.glob("*.csv")) == FIGURES
     rows = list(csv.DictReader((folder / "offline-power.csv").read_text().splitlines()))

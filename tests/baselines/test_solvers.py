@@ -6,14 +6,12 @@ import pytest
 import oracle
 from helpers import SMALL_GRID
 from sixdma_baselines import solve, upper_bound
-from sixdma_baselines.concave import CliquePolytope
-from sixdma_baselines.random_layout import random_scores
-from sixdma_env import load_scenario
+from sixdma_baselines.bounds.cliques import CliquePolytope
+from sixdma_baselines.solvers.random_layout import random_scores
+from sixdma_env import InputError, NoLayoutError, capacity, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.hardware.rounding import round_scores
 from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scoring import capacity
-from sixdma_env.support.errors import InputError, NoLayoutError
 
 DROPS = 12
 OFFLINE = ["frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 
 import oracle
 from helpers import SMALL_GRID
-from sixdma_env import load_scenario
+from sixdma_env import InputError, NoLayoutError, load_scenario
 from sixdma_env.hardware.rounding import round_scores
-from sixdma_env.support.errors import InputError, NoLayoutError
 
 CODEBOOKS = [
     SMALL_GRID,

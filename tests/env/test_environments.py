@@ -24,8 +24,8 @@ from helpers import (
     play,
     short_episodes,
 )
+from sixdma_env import InputError
 from sixdma_env.scenario.presets import PRESETS
-from sixdma_env.support.errors import InputError
 
 
 @pytest.mark.parametrize("preset", PRESETS)

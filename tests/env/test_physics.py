@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 
 import oracle
 from sixdma_baselines import solve
-from sixdma_env import load_scenario, sample_users, use_threads
+from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate, use_threads
 from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scoring import capacity, drop_rates, sum_rate
-from sixdma_env.support.errors import InputError
+from sixdma_env.radio.scoring import drop_rates
 from sixdma_env.users.drops import DropSampler
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from sixdma_env import load_scenario
+from sixdma_env import InputError, load_scenario
 from sixdma_env.scenario.loading import apply_assignments
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.template import to_json, to_toml
 from sixdma_env.support import limits
-from sixdma_env.support.errors import InputError
 
 WITH_TABLES = {
     "surfaces": 1,

@@ -10,10 +10,8 @@ from scipy.spatial.transform import Rotation
 
 import oracle
 from helpers import SMALL_GRID, env_id, legal_action, make, play
-from sixdma_env import load_scenario
+from sixdma_env import InputError, capacity, load_scenario, sum_rate
 from sixdma_env.envs.rules import decode_layout
-from sixdma_env.radio.scoring import capacity, sum_rate
-from sixdma_env.support.errors import InputError
 from sixdma_env.users.direction_map import DIRECTIONS, decode
 
 

@@ -6,11 +6,10 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.agent import Agent, torch_threads
+from sixdma_agents.core import Agent, Tensors, torch_threads
 from sixdma_agents.measurement.network import MeasurementNetwork, gather_evidence
 from sixdma_agents.measurement.probes import DESIGNS, probe_aims, probe_scores
 from sixdma_agents.placement import plan
-from sixdma_agents.storage import Tensors
 from sixdma_baselines import Solution
 from sixdma_baselines.solution import MEASUREMENTS
 from sixdma_env import Scenario

@@ -9,8 +9,8 @@ import copy
 import numpy as np
 import torch
 
-from sixdma_agents.agent import Agent
 from sixdma_agents.catalogue import load
+from sixdma_agents.core import Agent, Tensors, prefixed, under
 from sixdma_agents.measurement.agent import MeasurementAgent
 from sixdma_agents.measurement.network import (
     MOST_MEASUREMENTS,
@@ -18,7 +18,6 @@ from sixdma_agents.measurement.network import (
     gather_evidence,
 )
 from sixdma_agents.measurement.probes import DESIGNS, Design, probe_aims, probe_scores
-from sixdma_agents.storage import Tensors, prefixed, under
 from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
 from sixdma_env import Scenario
 from sixdma_env.envs import DEFAULT_BUDGET

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env.hardware import Codebook
+from sixdma_env import Codebook
 from sixdma_env.support import fibonacci_sphere, unit
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.agent import Agent, torch_threads
+from sixdma_agents.core import Agent, Tensors, torch_threads
 from sixdma_agents.features import PoseFeatures, tables_of
 from sixdma_agents.placement.network import PoseScorer, policy_input
-from sixdma_agents.storage import Tensors
 from sixdma_baselines import Solution
 from sixdma_baselines.solution import STATISTICS
 from sixdma_env import Scenario

@@ -4,15 +4,13 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.agent import Agent, torch_threads
-from sixdma_agents.episodes import play_placement
-from sixdma_agents.storage import Tensors
+from sixdma_agents.adapters import play_placement
+from sixdma_agents.core import Agent, Tensors, torch_threads
 from sixdma_baselines import Solution
-from sixdma_env import Scenario, load_scenario
+from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.envs import Arrays, PlacementEnv
 from sixdma_env.hardware import best_allowed
 from sixdma_env.scenario import require_cell
-from sixdma_env.support import InputError
 
 
 class MlpAgent(Agent):

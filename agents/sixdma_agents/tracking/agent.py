@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.agent import Agent
+from sixdma_agents.core import Agent, Tensors
 from sixdma_agents.features import FEATURES, PoseFeatures, tables_of
-from sixdma_agents.storage import Tensors
 from sixdma_baselines.tracking import Policy, Station
+from sixdma_env import InputError
 from sixdma_env.envs import NO_POSE, Arrays, decode_layout
-from sixdma_env.support import InputError, unit
+from sixdma_env.support import unit
 from sixdma_env.users import DIRECTIONS, decode
 
 # The parts of the weights. NEAR and FAR weigh the features with the sources carried ahead by the

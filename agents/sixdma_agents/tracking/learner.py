@@ -8,9 +8,8 @@ opposite changes of the weights can be compared on the same episode, where that 
 import numpy as np
 import torch
 
-from sixdma_agents.agent import Agent
-from sixdma_agents.reward_model import fit_reward_model
-from sixdma_agents.storage import Tensors, under
+from sixdma_agents.core import Agent, Tensors, under
+from sixdma_agents.features import fit_reward_model
 from sixdma_agents.tracking.agent import (
     FAR,
     LEADS,

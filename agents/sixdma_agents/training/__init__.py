@@ -4,16 +4,8 @@ from sixdma_agents.training.learner import (
     Learner,
     optimiser_state,
     restore_optimiser,
-    seeded_globals,
     validation_seed,
 )
 from sixdma_agents.training.seeds import train_seeds
 
-__all__ = [
-    "Learner",
-    "optimiser_state",
-    "restore_optimiser",
-    "seeded_globals",
-    "train_seeds",
-    "validation_seed",
-]
+__all__ = ["Learner", "optimiser_state", "restore_optimiser", "train_seeds", "validation_seed"]

@@ -1,18 +1,13 @@
 """What the training loop needs from each kind of agent."""
 
-import random
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 
-from sixdma_agents.agent import Agent
-from sixdma_agents.storage import Tensors, prefixed, under
-from sixdma_env import Scenario
-from sixdma_env.radio import capacity
+from sixdma_agents.core import Agent, Tensors, prefixed, under
+from sixdma_env import Scenario, capacity
 from sixdma_env.scenario import scenario_record
 from sixdma_env.support import Stream, derived_seed
 
@@ -80,18 +75,3 @@ def restore_optimiser(optimiser: torch.optim.Optimizer, tensors: Tensors) -> Non
         index, name = key.split(".")
         state.setdefault(int(index), {})[name] = value
     optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-
-
-@contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """Torch and Stable-Baselines3 draw from global generators: seed them, then put them back."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
-            torch.manual_seed(seed)
-            np.random.seed(seed % 2**32)  # noqa: NPY002
-            random.seed(seed)
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002

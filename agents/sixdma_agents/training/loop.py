@@ -8,13 +8,11 @@ from typing import Any
 
 import torch
 
-from sixdma_agents import storage
-from sixdma_agents.agent import torch_threads
 from sixdma_agents.catalogue import learner_class
-from sixdma_agents.training.learner import seeded_globals
-from sixdma_env import Scenario
+from sixdma_agents.core import seeded_globals, storage, torch_threads
+from sixdma_env import InputError, Scenario
 from sixdma_env.files import write_csv
-from sixdma_env.support import InputError, Stream, derived_seed, whole_number
+from sixdma_env.support import Stream, derived_seed, whole_number
 
 BEST = "best.safetensors"
 CHECKPOINT = "checkpoint.safetensors"

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from sixdma_agents import catalogue
-from sixdma_baselines.protocol import Job, Record, run_jobs, runs
+from sixdma_agents.training import loop
+from sixdma_baselines.jobs import Job, Record, claim_folder, run_jobs, scenario_settings
 from sixdma_env import Scenario
 from sixdma_env.support import LARGEST_SEED, whole_number
 
@@ -57,17 +57,14 @@ def train_seeds(
     watcher: Watcher = lambda _done, _total, _best: None,
 ) -> dict[int, Record]:
     """Each seed trains in its own subfolder of `out`, and carries on from its checkpoint there."""
-    catalogue.learner_class(kind)
-    from sixdma_agents.training import loop
-
     rounds = loop.round_count(kind, steps)
     seeds = [whole_number("seed", seed, 0, LARGEST_SEED) for seed in dict.fromkeys(seeds)]
     if not scheduler:
         loop.checked_device(device)
     if tensorboard:
         loop.tensorboard_writer()
-    settings = runs.scenario_settings(scenario) | {"task": "train", "agent": kind, "rounds": rounds}
-    folder = runs.claim(out, settings)
+    settings = scenario_settings(scenario) | {"task": "train", "agent": kind, "rounds": rounds}
+    folder = claim_folder(out, settings)
     folders = [folder.resolve() / f"seed-{seed}" for seed in seeds]
     work: dict[str, Job] = {
         str(seed): partial(loop.train_one, kind, scenario, seed, rounds, own, device, tensorboard)

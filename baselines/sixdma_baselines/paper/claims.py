@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sixdma_baselines.benchmarking import signed
+from sixdma_baselines.jobs import Record
 from sixdma_baselines.paper.plan import (
     BACKGROUND,
     LAYOUT_FRACTIONS,
@@ -17,7 +19,6 @@ from sixdma_baselines.paper.plan import (
     Plan,
     Run,
 )
-from sixdma_baselines.protocol import Record, signed
 from sixdma_env import Scenario
 from sixdma_env.support import estimate, unit
 from sixdma_env.users import CENTRE, SiteDrawer

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from sixdma_baselines.jobs import Record
 from sixdma_baselines.paper.plan import BACKGROUND, LOCAL_SEARCH, POWER, USERS, Chart
-from sixdma_baselines.protocol import COLOURS, Record, save_figure
-from sixdma_env.rendering import SIZE_INCHES, Scene, draw
+from sixdma_env.rendering import COLOURS, SIZE_INCHES, Scene, draw, save_figure
 
 _AXIS_LABELS = {
     POWER: "transmit power (mW)",

@@ -4,8 +4,8 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sixdma_baselines.registry import baseline
 from sixdma_baselines.solution import Method
+from sixdma_baselines.solvers import baseline
 from sixdma_env import Scenario, load_scenario
 
 OFFLINE, ONLINE = "offline (Frank-Wolfe)", "online (CSM)"

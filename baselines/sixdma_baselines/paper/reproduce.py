@@ -4,23 +4,14 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
+from sixdma_baselines.benchmarking import markdown_table, score_layout, test_seeds
+from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, run_jobs, stamped
 from sixdma_baselines.paper import figures
 from sixdma_baselines.paper.claims import claims
 from sixdma_baselines.paper.plan import BACKGROUND, LAYOUT_FRACTIONS, Plan, Run
-from sixdma_baselines.protocol import (
-    Job,
-    Progress,
-    Record,
-    markdown_table,
-    run_jobs,
-    runs,
-    score_layout,
-    test_seeds,
-)
-from sixdma_env import Scenario
+from sixdma_env import Scenario, SixdmaError
 from sixdma_env.files import write_atomically, write_csv, write_json
 from sixdma_env.rendering import Scene
-from sixdma_env.support import SixdmaError
 
 _DEFAULT, _RANDOM = "paper-online", "random-cells"
 
@@ -29,7 +20,7 @@ def _key(preset: str, seed: int, run: Run) -> str:
     return f"{preset} {seed} {' '.join(run)}"
 
 
-def reproduce(
+def reproduce_paper(
     plan: Plan,
     out: Path,
     jobs: int = 1,
@@ -62,7 +53,7 @@ def reproduce(
         for run in dict.fromkeys(needed)
     }
     settings = {"task": "reproduce", "plan": asdict(plan), "cell_seeds": seeds}
-    folder = runs.claim(out, settings)
+    folder = claim_folder(out, settings)
     records = run_jobs(work, folder, jobs, scheduler, progress)
     if failed := [
         f"{key}: {record['error']}" for key, record in records.items() if "error" in record
@@ -106,7 +97,7 @@ def reproduce(
     brief = {
         key: {k: v for k, v in record.items() if k != "rates"} for key, record in records.items()
     }
-    write_json(folder / "data.json", runs.stamped(settings) | {"records": brief})
+    write_json(folder / "data.json", stamped(settings) | {"records": brief})
     return folder, header, table
 
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env import Scenario
+from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, TrackingEnv, observation_space
 from sixdma_env.hardware import Motors
 from sixdma_env.scenario import hardware_of
-from sixdma_env.support import InputError
 
 _POSES_REMEMBERED = 256
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sixdma_baselines.greedy import LazyChooser, greedy_layout
-from sixdma_baselines.local_search import swap_until_stable
+from sixdma_baselines.solvers import LazyChooser, greedy_layout, swap_until_stable
 from sixdma_baselines.tracking.belief import imagined_objective
 from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
 from sixdma_env.envs import Arrays, TrackingEnv, TrackingRules, decode_layout

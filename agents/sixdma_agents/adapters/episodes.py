@@ -1,0 +1,42 @@
+"""Running a step-by-step policy for one episode, to get a method's answer."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+
+from sixdma_baselines import Solution
+from sixdma_baselines.solution import MEASUREMENTS, STATISTICS
+from sixdma_env import NoLayoutError
+from sixdma_env.envs import NO_POSE
+from sixdma_env.hardware import best_allowed, mend
+
+
+def _last_info(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> tuple[dict, int]:
+    observation, info = env.reset(seed=seed)
+    steps, ended = 0, False
+    while not ended:
+        observation, _, terminated, truncated, info = env.step(act(observation))
+        steps, ended = steps + 1, terminated or truncated
+    return info, steps
+
+
+def play_placement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+    """A dead end is mended with the least crowding poses, which uses nothing about the users."""
+    info, _ = _last_info(env, act, seed)
+    book, layout = env.get_wrapper_attr("scenario").codebook, info["layout"]
+    placed = layout[layout != NO_POSE].tolist()
+    if info["dead_end"]:
+        layout = mend(book, len(layout), placed, lambda _, mask: best_allowed(-book.crowding, mask))
+    elif len(placed) < len(layout):
+        raise NoLayoutError(
+            f"the agent placed {len(placed)} of {len(layout)} surfaces, then kept choosing "
+            "masked poses"
+        )
+    return Solution(layout, STATISTICS)
+
+
+def play_measurement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+    """The answer is the last layout that the policy measured."""
+    info, steps = _last_info(env, act, seed)
+    return Solution(info["layout"], MEASUREMENTS, steps)

@@ -1,0 +1,123 @@
+"""A user's own Stable-Baselines3 model as a method."""
+
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+from gymnasium import spaces
+from sb3_contrib import ARS, QRDQN, TQC, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from sixdma_agents.adapters.episodes import play_measurement, play_placement
+from sixdma_agents.core import seeded_globals, torch_threads
+from sixdma_baselines import Solution
+from sixdma_baselines.jobs import digest
+from sixdma_baselines.tracking import Policy, Station
+from sixdma_env import InputError, Scenario
+from sixdma_env.envs import DEFAULT_BUDGET, MeasurementEnv, PlacementEnv
+from sixdma_env.files import read_bytes
+
+# By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
+_ALGORITHMS: dict[str, Any] = {
+    "sb3_contrib.common.maskable": MaskablePPO,
+    "sb3_contrib.common.recurrent": RecurrentPPO,
+    "sb3_contrib.qrdqn": QRDQN,
+    "sb3_contrib.tqc": TQC,
+    "sb3_contrib.ars": ARS,
+    "stable_baselines3.common": PPO,
+    "stable_baselines3.dqn": DQN,
+    "stable_baselines3.sac": SAC,
+    "stable_baselines3.td3": TD3,
+}
+
+
+def _shape(space: gymnasium.Space) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {key: _shape(part) for key, part in sorted(space.items())}
+    return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
+
+
+class Sb3Method:
+    """Which environment it plays follows from the model's spaces, or from being given a station."""
+
+    def __init__(self, model: BaseAlgorithm | str | os.PathLike[str]) -> None:
+        self._model: Any = None
+        if isinstance(model, BaseAlgorithm):
+            buffer = io.BytesIO()
+            model.save(buffer)
+            self._saved, self._name, self._algorithm = buffer.getvalue(), "the model", type(model)
+        else:
+            self._saved, self._name = read_bytes(Path(model)), str(model)
+            self._algorithm = self._detect_algorithm()
+        weights = (
+            value.cpu().numpy().tobytes() for value in self.warm_up().policy.state_dict().values()
+        )
+        self.fingerprint = f"{self._algorithm.__name__} {digest(b''.join(weights))}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}
+
+    def _detect_algorithm(self) -> Any:
+        try:
+            with zipfile.ZipFile(io.BytesIO(self._saved)) as archive:
+                module = json.loads(archive.read("data"))["policy_class"]["__module__"]
+        except (zipfile.BadZipFile, KeyError, ValueError, TypeError) as error:
+            raise InputError(
+                f"{self._name}: not a saved Stable-Baselines3 model ({error})"
+            ) from None
+        for prefix, algorithm in _ALGORITHMS.items():
+            if module.startswith(prefix):
+                return algorithm
+        raise InputError(
+            f"{self._name}: its policy is from '{module}', which does not tell the algorithm. "
+            "Load it yourself and pass the model to sixdma_agents.from_sb3"
+        )
+
+    def warm_up(self) -> Any:
+        if self._model is None:
+            try:
+                with seeded_globals(0):  # loading reseeds the global generators
+                    self._model = self._algorithm.load(io.BytesIO(self._saved), device="cpu")
+            except Exception as error:
+                raise InputError(f"{self._name}: cannot be loaded: {error}") from None
+        return self._model
+
+    def _policy(self, observed: gymnasium.Space, acts: gymnasium.Space) -> Policy:
+        model, memory = self.warm_up(), None
+        flattens = not isinstance(model.observation_space, spaces.Dict)
+        offered = spaces.flatten_space(observed) if flattens else observed
+        for what, trained, given in (
+            ("actions", model.action_space, acts),
+            ("observations", model.observation_space, offered),
+        ):
+            if _shape(trained) != _shape(given):
+                raise InputError(
+                    f"{self._name} does not fit this scenario and task: it was trained on {what} "
+                    f"of size {_shape(trained)}, and here they have size {_shape(given)}. "
+                    "The poses, the surfaces and the environment must be as in its training"
+                )
+
+        def act(seen: Any) -> Any:
+            nonlocal memory
+            mask = {"action_masks": seen["action_mask"]} if isinstance(model, MaskablePPO) else {}
+            inputs = spaces.flatten(observed, seen) if flattens else seen
+            with torch_threads():
+                action, memory = model.predict(inputs, state=memory, deterministic=True, **mask)
+            return action
+
+        return act
+
+    def __call__(
+        self, cell: Scenario | Station, seed: int = 0, budget: int = DEFAULT_BUDGET
+    ) -> Solution | Policy:
+        if isinstance(cell, Station):
+            return self._policy(cell.observation_space, spaces.Discrete(len(cell.codebook)))
+        places = isinstance(self.warm_up().action_space, spaces.Discrete)
+        env = PlacementEnv(cell) if places else MeasurementEnv(cell, budget=budget)
+        play = play_placement if places else play_measurement
+        return play(env, self._policy(env.observation_space, env.action_space), seed)

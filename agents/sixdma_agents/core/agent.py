@@ -1,0 +1,59 @@
+"""What all our agents share."""
+
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import nn
+
+from sixdma_agents.core import storage
+from sixdma_agents.features import PoseFeatures, tables_of
+from sixdma_env import load_scenario
+from sixdma_env.scenario import hardware_of
+from sixdma_env.users import direction_map
+
+
+class Agent:
+    """A trained network, and the record of how it was trained.
+
+    Attributes:
+        scenario: the training scenario, as a dict that `load_scenario` accepts.
+        training: the seed, the steps and the validation score.
+    """
+
+    kind: ClassVar[str]
+
+    def __init__(
+        self, network: nn.Module, scenario: dict[str, Any], training: dict[str, Any] | None = None
+    ) -> None:
+        self.network = network
+        self.scenario = scenario
+        self.training = training or {}
+
+    @classmethod
+    def blank_network(cls, tensors: storage.Tensors) -> nn.Module:
+        """A network of the shape that `tensors` fit."""
+        raise NotImplementedError
+
+    @classmethod
+    def restore(cls, header: dict[str, Any], tensors: storage.Tensors) -> Self:
+        with torch.random.fork_rng(devices=[]):  # building layers draws from torch's global state
+            network = cls.blank_network(tensors)
+        network.load_state_dict(tensors)
+        return cls(network.eval(), header["scenario"], header["training"])
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.kind} {storage.checksum(self.network.state_dict())}"
+
+    def warm_up(self) -> None:
+        """Compile the features, so that the benchmark does not time that."""
+        blank = np.zeros((1, direction_map.BINS), np.float32)
+        PoseFeatures(tables_of(hardware_of(load_scenario("tiny"))), blank, blank)(
+            np.full((1, 3), -1)
+        )
+
+    def save(self, path: str | Path) -> None:
+        header = {"kind": self.kind, "scenario": self.scenario, "training": self.training}
+        storage.write(Path(path), header, self.network.state_dict())

@@ -1,0 +1,57 @@
+"""Agent and checkpoint files: tensors and a JSON header in safetensors, so loading runs no code."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError
+
+import sixdma_env
+from sixdma_baselines.jobs import digest
+from sixdma_env import InputError
+from sixdma_env.files import check_format_version, read_bytes, write_atomically
+
+FORMAT_VERSION = 1
+Tensors = dict[str, torch.Tensor]
+
+
+def checksum(tensors: Tensors) -> str:
+    return digest(safetensors.torch.save(_plain(tensors)))
+
+
+def _plain(tensors: Tensors) -> Tensors:
+    return {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
+
+
+def write(path: Path, header: dict[str, Any], tensors: Tensors) -> None:
+    stamp = {"format_version": FORMAT_VERSION, "sixdma_version": sixdma_env.__version__}
+    metadata = {"sixdma": json.dumps(stamp | header | {"checksum": checksum(tensors)})}
+    write_atomically(path, safetensors.torch.save(_plain(tensors), metadata))
+
+
+def read(path: Path) -> tuple[dict[str, Any], Tensors]:
+    content = read_bytes(path)
+    try:
+        tensors = safetensors.torch.load(content)
+        length = int.from_bytes(content[:8], "little")
+        header = dict(json.loads(json.loads(content[8 : 8 + length])["__metadata__"]["sixdma"]))
+    except (SafetensorError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: damaged, or not a file that sixdma saved ({error})") from None
+    try:
+        check_format_version(header.get("format_version"), FORMAT_VERSION)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if header.get("checksum") != checksum(tensors):
+        raise InputError(f"{path}: damaged: the weights do not match their checksum")
+    return header, tensors
+
+
+def prefixed(prefix: str, tensors: Tensors) -> Tensors:
+    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+
+
+def under(prefix: str, tensors: Tensors) -> Tensors:
+    start = f"{prefix}."
+    return {name[len(start) :]: value for name, value in tensors.items() if name.startswith(start)}

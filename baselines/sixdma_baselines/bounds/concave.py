@@ -1,0 +1,55 @@
+"""The concave relaxation on pose weights, and the upper bound that it gives.
+
+Weights are in [0, 1] and add up to B, and a clique, a set of poses that all conflict with each
+other, holds a weight of at most one. Every feasible layout is such a point.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sixdma_baselines.bounds.cliques import CliquePolytope
+from sixdma_baselines.solution import DEFAULT_DROPS
+from sixdma_env import Scenario
+from sixdma_env.radio import Objective
+from sixdma_env.support import whole_number
+
+_CLOSE_ENOUGH = 1e-3
+
+
+class Iterate(NamedTuple):
+    weights: np.ndarray
+    value: float
+    bound: float
+
+
+def iterates(objective: Objective, iterations: int) -> Iterator[Iterate]:
+    """Frank-Wolfe with the steps 2 / (t + 2), which forget points that later cuts rule out.
+
+    A concave function lies below each of its tangents, so every iterate gives a valid bound.
+    """
+    book, surfaces = objective.book, objective.hardware.surfaces
+    polytope = CliquePolytope(book, surfaces)
+    poses, weights = polytope.poses, np.zeros(len(book))
+    weights[poses] = surfaces / len(poses)
+    for count in range(whole_number("iterations", iterations, 1, 10**6)):
+        margins = objective.relaxed(weights)
+        slopes, current = margins.slopes(poses), weights[poses]
+        vertex, most = polytope.best_point(slopes, current)
+        bound = margins.value + most - slopes @ current
+        yield Iterate(weights.copy(), margins.value, float(bound))
+        if abs(bound - margins.value) <= _CLOSE_ENOUGH * margins.value:
+            return
+        weights[poses] += 2 / (count + 2) * (vertex - current)
+
+
+def upper_bound(
+    cell: Scenario, drops: int = DEFAULT_DROPS, seed: int = 0, iterations: int = 50
+) -> float:
+    """A number that `capacity(cell, layout, drops, seed).mean` exceeds for no feasible layout.
+
+    It holds after any number of iterations, and more of them tighten it.
+    """
+    bound = min(step.bound for step in iterates(Objective.sampled(cell, drops, seed), iterations))
+    return bound * (1 + 1e-9)  # a tight bound must not lose to rounding

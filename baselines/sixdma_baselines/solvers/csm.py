@@ -1,0 +1,31 @@
+"""`csm`: Algorithm 2 of the paper, the conditional sample mean."""
+
+from itertools import islice
+
+from sixdma_baselines.solution import MEASUREMENTS, Solution
+from sixdma_baselines.solvers.random_layout import random_scores
+from sixdma_env import InputError, Scenario
+from sixdma_env.envs import MeasurementEnv
+from sixdma_env.hardware import round_scores
+from sixdma_env.support import Stream, generator, limits
+
+
+def csm(cell: Scenario, seed: int = 0, budget: int | None = None) -> Solution:
+    """Measure `budget` random layouts, then keep the poses with the best conditional means.
+
+    The default budget is the paper's T = M^2 L^2.
+    """
+    book = cell.codebook
+    if budget is None:
+        budget = len(book) ** 2
+        if budget > limits.STEPS:
+            raise InputError(
+                f"budget: CSM's default of M^2 L^2 is {budget:,} measurements here. "
+                f"Give a budget of at most {limits.STEPS:,}, as in csm@40000"
+            )
+    env = MeasurementEnv(cell, budget=budget)
+    rng = generator(seed, Stream.METHOD)
+    observation, _ = env.reset(seed=int(seed))
+    for scores in islice(random_scores(book, rng), budget):
+        observation, *_ = env.step(scores)
+    return Solution(round_scores(book, observation["means"], cell.surfaces), MEASUREMENTS, budget)

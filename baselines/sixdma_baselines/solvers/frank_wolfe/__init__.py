@@ -1,0 +1,1 @@
+"""The Frank-Wolfe solvers, and the relaxation that they share."""
