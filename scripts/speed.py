@@ -18,8 +18,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sixdma_baselines
-from numpy_simulator import numpy_capacity
-from sixdma_env import capacity, load_scenario, use_threads
+from sixdma_env import Paths, Scenario, capacity, load_scenario, physics, use_threads
+from sixdma_env.users.drops import DropSampler
 
 PLACEMENT = "sixdma_env:SixDMA/Placement-v0"
 ROUNDS = 7
@@ -101,6 +101,18 @@ def batched_timer(scenario: str, copies: int = 256, episodes: int = 8) -> Timer:
     return timer(replay, episodes * surfaces * copies)
 
 
+def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
+    """By the definition, a drop at a time, which is faster on NumPy than in padded batches."""
+    poses, batch = cell.codebook.take(layout), DropSampler(cell).seeded(drops, 0)
+    offsets, total = physics.element_offsets(cell.array, cell.wavelength_m), 0.0
+    every = batch.unpacked(cell.wavelength_m)[0]
+    for directions, gains, users in zip(*every, batch.counts, strict=True):
+        paths = Paths(directions[:users], gains[:users])
+        h = physics.channel(poses.positions, poses.rotations, offsets, paths, cell.wavelength_m)
+        total += float(physics.joint(h))
+    return total / drops
+
+
 def capacity_timer(scenario: Any, drops: int, threads: int = 1) -> Timer:
     cell = load_scenario(scenario)
     layout = sixdma_baselines.solve("random", cell).layout
@@ -120,6 +132,8 @@ def print_ratios() -> None:
             "numpy": timer(lambda: numpy_capacity(cell, layout, 1000), 1000),
             "one": capacity_timer(cell, 20_000),
             "two": capacity_timer(cell, 20_000, threads=2),
+            "mmse": capacity_timer({"link": "mmse"}, 10_000),
+            "rzf": capacity_timer({"link": "downlink-rzf"}, 10_000),
             "cartpole": single_timer("CartPole-v1", 30_000),
             "single": single_timer(PLACEMENT, 8000),
             "grid": single_timer(PLACEMENT, 4000, scenario="paper-offline"),
@@ -133,6 +147,8 @@ def print_ratios() -> None:
         ("NumPy `capacity`, a drop", "numpy", None, ""),
         ("`capacity`, a drop", "one", "numpy", "NumPy"),
         ("`capacity`, a drop, two threads", "two", "one", "one thread"),
+        ("`capacity` with `mmse`, a drop", "mmse", "one", "`joint`"),
+        ("`capacity` with `downlink-rzf`, a drop", "rzf", "one", "`joint`"),
         ("CartPole-v1, a step", "cartpole", None, ""),
         ("`Placement-v0`, a step", "single", "cartpole", "CartPole"),
         ("256 batched copies, a step", "batched", "cartpole", "CartPole"),

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarking.scoring import score_episode
+from sixdma_baselines.benchmarking.tracking_task import score_episode
 from sixdma_baselines.jobs.running import Job, run_jobs
 from sixdma_baselines.tracking.rivals import Myopic, Oracle, Periodic
 from sixdma_env import load_scenario

@@ -1,16 +1,33 @@
 """Six-dimensional movable antennas: scenarios, physics and Gymnasium environments.
 
 Importing this package registers the environments. The names below are its public interface; the
-submodules are not.
+submodules are not, except `physics`.
 """
 
 from importlib.metadata import version
 
+from sixdma_env import physics
 from sixdma_env.envs import register_environments
-from sixdma_env.hardware import Codebook
-from sixdma_env.radio import capacity, sum_rate
+from sixdma_env.hardware import Codebook, Poses, round_scores
+from sixdma_env.physics import Paths
+from sixdma_env.radio import (
+    Objective,
+    capacity,
+    channel_matrix,
+    evaluate,
+    sum_rate,
+    user_rates,
+    violations,
+)
 from sixdma_env.scenario import Scenario, load_scenario
-from sixdma_env.support import Estimate, InputError, NoLayoutError, SixdmaError, use_threads
+from sixdma_env.support import (
+    Estimate,
+    InputError,
+    NoLayoutError,
+    SixdmaError,
+    SixdmaWarning,
+    use_threads,
+)
 from sixdma_env.users import sample_users
 
 __version__ = version("sixdma")
@@ -21,11 +38,21 @@ __all__ = [
     "Estimate",
     "InputError",
     "NoLayoutError",
+    "Objective",
+    "Paths",
+    "Poses",
     "Scenario",
     "SixdmaError",
+    "SixdmaWarning",
     "capacity",
+    "channel_matrix",
+    "evaluate",
     "load_scenario",
+    "physics",
+    "round_scores",
     "sample_users",
     "sum_rate",
     "use_threads",
+    "user_rates",
+    "violations",
 ]

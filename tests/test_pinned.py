@@ -7,7 +7,7 @@ import pytest
 
 import release_cases
 from helpers import ROOT, TASKS
-from sixdma_env import load_scenario, sum_rate
+from sixdma_env import channel_matrix, load_scenario, physics, sum_rate, user_rates
 
 PINNED = ROOT / "tests/pinned"
 
@@ -44,3 +44,17 @@ def test_reference_cases(case):
     allowed = [book.mask(layout[:placed]).sum() for placed in range(len(layout) + 1)]
     assert allowed == case["poses_allowed_after_each_prefix"]
     assert sum_rate(cell, layout, case["users_m"]) == pytest.approx(case["sum_rate"], rel=1e-8)
+
+
+@cases("link_cases.json")
+def test_link_cases(case):
+    cell = load_scenario(**case["overrides_of_paper_online"])
+    layout, users = case["layout"], case["users_m"]
+    h = channel_matrix(cell, layout, users)
+    first = h[:4, 0] * abs(h[0, 0]) / h[0, 0]
+    assert first == pytest.approx(np.dot(case["first_user_on_first_surface"], [1, 1j]), abs=1e-9)
+    assert sum_rate(cell, layout, users) == pytest.approx(case["joint_sum_rate"], abs=1e-8)
+    for link, rates in case["user_rates"].items():
+        found = user_rates(load_scenario(cell, link=link), layout, users)
+        assert found == pytest.approx(rates, abs=1e-8), link
+        assert getattr(physics, link.replace("-", "_"))(h) == pytest.approx(rates, abs=1e-8), link

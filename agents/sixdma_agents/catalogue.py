@@ -4,7 +4,7 @@ import importlib.util
 import os
 import pkgutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sixdma_env import InputError, SixdmaError
 from sixdma_env.support import unknown
@@ -14,12 +14,27 @@ INSTALL_HINT = (
     'the learned agents need PyTorch: in the sixdma checkout, run pip install ".[agents]"'
 )
 
-# The agent's class, then its learner's.
+
+class Kind(NamedTuple):
+    task: str  # of the benchmark
+    agent: str
+    learner: str
+    is_default: bool = True  # whether the benchmark runs it unasked
+
+
 KINDS = {
-    "placement": ("placement.agent:PlacementAgent", "placement.learner:PlacementLearner"),
-    "placement-mlp": ("placement.mlp:MlpAgent", "placement.learner:MlpLearner"),
-    "measurement": ("measurement.agent:MeasurementAgent", "measurement.learner:MeasurementLearner"),
-    "tracking": ("tracking.agent:TrackingAgent", "tracking.learner:TrackingLearner"),
+    "placement": Kind(
+        "layout", "placement.agent:PlacementAgent", "placement.learner:PlacementLearner"
+    ),
+    "placement-mlp": Kind(
+        "layout", "placement.mlp:MlpAgent", "placement.learner:MlpLearner", False
+    ),
+    "measurement": Kind(
+        "layout", "measurement.agent:MeasurementAgent", "measurement.learner:MeasurementLearner"
+    ),
+    "tracking": Kind(
+        "tracking", "tracking.agent:TrackingAgent", "tracking.learner:TrackingLearner"
+    ),
 }
 
 
@@ -33,15 +48,15 @@ def require_extra() -> None:
         raise SixdmaError(INSTALL_HINT)
 
 
-def _resolve(kind: object, role: int) -> Any:
+def _resolve(kind: object, role: str) -> Any:
     if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("agent", kind, KINDS)
     require_extra()
-    return pkgutil.resolve_name(f"sixdma_agents.{KINDS[kind][role]}")
+    return pkgutil.resolve_name(f"sixdma_agents.{getattr(KINDS[kind], role)}")
 
 
 def learner_class(kind: str) -> Any:
-    return _resolve(kind, 1)
+    return _resolve(kind, "learner")
 
 
 def load(name: str | os.PathLike[str]) -> Any:
@@ -58,6 +73,6 @@ def load(name: str | os.PathLike[str]) -> Any:
     if "run" in header:
         raise InputError(f"{path}: this is a training checkpoint; the agent is best.safetensors")
     try:
-        return _resolve(header.get("kind"), 0).restore(header, tensors)
+        return _resolve(header.get("kind"), "agent").restore(header, tensors)
     except (KeyError, RuntimeError, InputError) as error:
         raise InputError(f"{path}: not an agent that this sixdma can load: {error}") from None

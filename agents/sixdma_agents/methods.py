@@ -3,16 +3,14 @@
 import os
 import pkgutil
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sixdma_agents import catalogue
-from sixdma_baselines.solvers import BASELINES, split_budget, with_options
-from sixdma_baselines.tracking import RIVALS
+from sixdma_baselines.benchmarking import task_named
+from sixdma_baselines.names import find_method
 from sixdma_env import InputError, Scenario
-from sixdma_env.support import unknown
-
-_MOST_DEFAULT_MEASUREMENTS = 40_000
 
 
 def from_sb3(model: Any) -> Any:
@@ -26,16 +24,14 @@ def from_sb3(model: Any) -> Any:
     return Sb3Method(model)
 
 
+def _shipped_for(task: str) -> list[str]:
+    return [name for name, kind in catalogue.KINDS.items() if kind.task == task]
+
+
 def default_methods(task: str, scenario: Scenario) -> list[str]:
     """Without the extra, these are the baselines alone."""
-    if task == "tracking":
-        baselines, agents = list(RIVALS), ["tracking"]
-    else:
-        is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
-        csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
-        baselines = ["fpa", "random", csm, "frank-wolfe", "greedy", "local-search"]
-        agents = ["placement", "measurement"]
-    return baselines + agents * catalogue.extra_is_installed()
+    agents = [name for name in _shipped_for(task) if catalogue.KINDS[name].is_default]
+    return task_named(task).default_methods(scenario) + agents * catalogue.extra_is_installed()
 
 
 def importable_from_here() -> None:
@@ -54,24 +50,20 @@ def _imported(name: str) -> Any:
     return method
 
 
+def _beyond_baselines(task: str, name: str) -> Any:
+    suffix = Path(name).suffix.lower()
+    if name in catalogue.KINDS or suffix == ".safetensors":
+        agent = catalogue.load(name)
+        if (needs := catalogue.KINDS[agent.kind].task) != task:
+            raise InputError(f"{name} is a {agent.kind} agent, so it needs --task {needs}")
+        return agent
+    if suffix == ".zip":
+        return from_sb3(name)
+    return _imported(name) if ":" in name else None
+
+
 def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = None) -> Any:
     """A baseline, a shipped agent, a saved agent, a model.zip or a module:callable."""
-    name, budget = split_budget(text)
-    own: dict[str, Any] = RIVALS if task == "tracking" else BASELINES
-    suffix = Path(name).suffix.lower()
-    if name in own:
-        method = own[name]
-    elif name in catalogue.KINDS or suffix == ".safetensors":
-        method = catalogue.load(name)
-        if (method.kind == "tracking") != (task == "tracking"):
-            needs = "tracking" if method.kind == "tracking" else "layout"
-            raise InputError(f"{name} is a {method.kind} agent, so it needs --task {needs}")
-    elif suffix == ".zip":
-        method = from_sb3(name)
-    elif ":" in name:
-        method = _imported(name)
-    else:
-        shipped = [kind for kind in catalogue.KINDS if (kind == "tracking") == (task == "tracking")]
-        files = ["FILE.safetensors", "MODEL.zip", "module:callable"]
-        raise unknown("method", name, [*own, *shipped, *files])
-    return with_options(name, method, budget | (options or {}))
+    others = [*_shipped_for(task), "FILE.safetensors", "MODEL.zip", "module:callable"]
+    elsewhere = partial(_beyond_baselines, task)
+    return find_method(text, task_named(task).baselines, options, elsewhere, others)

@@ -1,7 +1,8 @@
 """What a method is, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from sixdma_env import Scenario
 HARDWARE_ONLY = "hardware"
 STATISTICS = "statistics"
 MEASUREMENTS = "measured rates"
+
+JOINT_SUM = "joint sum"
 
 DEFAULT_DROPS = 100  # the paper's Omega
 
@@ -24,12 +27,26 @@ class Solution:
         measurements: how many sum-rates it measured in the cell.
         cell: the cell with the method's own hardware, if `layout` is not in the given codebook.
             Only the sector benchmarks set it.
+        aims_at: the link and utility that the method works for, such as "joint sum", if it keeps
+            to those whatever the cell's are.
     """
 
     layout: np.ndarray
     knows: str = "not stated"
     measurements: int = 0
     cell: Scenario | None = None
+    aims_at: str | None = None
 
 
 Method = Callable[[Scenario, int], Solution]
+
+
+def goal_of(scenario_fields: Mapping[str, Any]) -> str:
+    """The link and utility of a stored scenario in words, such as "mmse fair"."""
+
+    def word(stored: Any) -> str:
+        name = stored if isinstance(stored, str) else next(iter(stored.values()))
+        return str(name).rpartition(":")[2].rpartition(".")[2]
+
+    link, utility = scenario_fields.get("link", "joint"), scenario_fields.get("utility", "sum")
+    return f"{word(link)} {word(utility)}"

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import sixdma_baselines
 import sixdma_env
 from sixdma_agents import catalogue, methods
-from sixdma_baselines.benchmarking import duration, solve_one
+from sixdma_baselines.benchmarking import duration, score_in_words, solve_one, task_named
 from sixdma_cli.options import Assignments, Drops, Jobs, Out, ScenarioName, Scheduler, scenario_from
 from sixdma_cli.output import print_table, progress_bar, warn
 from sixdma_env.scenario import parse_assignment, to_json, to_toml
@@ -66,7 +66,7 @@ def benchmark(
     scheduler: Scheduler = None,
 ) -> None:
     """Compare methods on the same cells and the same fresh drops."""
-    scenario = scenario or ("random-cells" if task == "tracking" else "paper-online")
+    scenario = scenario or task_named(task).default_scenario
     problem = scenario_from(scenario, assignments)
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if versus and versus not in names:
@@ -122,10 +122,8 @@ def solve(
         for pose in poses
     ]
     print_table(list(poses[0]), rows, title=f"{method} on {scenario}")
-    print(
-        f"Capacity {record['score']:.2f} ± {record['half_width']:.2f} bit/s/Hz on {drops:,} fresh "
-        f"drops, found in {duration(record['seconds'])}"
-    )
+    words, seconds = score_in_words(record, problem), duration(record["seconds"])
+    print(f"{words[0].upper()}{words[1:]} on {drops:,} fresh drops, found in {seconds}")
     print(f"Saved layout.json, layout.csv and layout.png in {folder}")
 
 
@@ -161,9 +159,7 @@ def train(
         if "error" in run:
             warn(f"seed {number} failed: {run['error']}")
         else:
-            print(
-                f"seed {number}: validation {run['validation']:.2f} bit/s/Hz, saved {run['agent']}"
-            )
+            print(f"seed {number}: validation score {run['validation']:.4g}, saved {run['agent']}")
     if any("error" in run for run in trained.values()):
         raise typer.Exit(1)
 

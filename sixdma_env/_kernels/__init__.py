@@ -4,28 +4,36 @@ Complex matrices are real arrays of shape (rows, 2, columns), real part first, w
 padded with zeros to whole vectors.
 """
 
-from sixdma_env._kernels import channel, constraints, rates, users
+from sixdma_env._kernels import channel, constraints, joint, linear, receivers, users
+from sixdma_env._kernels.channel import PLANE_ROWS, SPHERICAL_ROWS, Rig
 from sixdma_env._kernels.episodes import (
+    MeasurementLog,
+    PlacementState,
     accept,
     advance_placement,
     mask_for_moving,
     record_measurements,
 )
-from sixdma_env._kernels.rates import add_surfaces
 from sixdma_env._kernels.simd import LANES, new_matrix, padded
 from sixdma_env._kernels.users import spread_over_bins
 
 __all__ = [
     "LANES",
+    "PLANE_ROWS",
+    "SPHERICAL_ROWS",
+    "MeasurementLog",
+    "PlacementState",
+    "Rig",
     "accept",
-    "add_surfaces",
     "advance_placement",
     "channel",
     "constraints",
+    "joint",
+    "linear",
     "mask_for_moving",
     "new_matrix",
     "padded",
-    "rates",
+    "receivers",
     "record_measurements",
     "spread_over_bins",
     "users",

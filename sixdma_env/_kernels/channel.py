@@ -1,27 +1,41 @@
-"""The channel from a drop's users to one surface, equations [uk] to [gm1] of the paper.
+"""The channel from a drop's users to one surface: the fast path of `physics.channels`.
 
-paths    (drops, paths per user, 5, users): the unit vector toward the source, then the real and
-         imaginary gain, scaled so that its squared size is an SNR.
-frames   (poses, 12): the position in wavelengths, then the x', y' and z' axes.
-antenna  the elements along y' and z', then the parameters of the 3GPP pattern.
-custom   (drops, surfaces, paths per user, users): the field amplitudes of a pattern that was
-         written in Python. It is empty for the 3GPP pattern.
+paths  (drops, paths per user, 5 or 8, users): the unit vector toward the source, then the real and
+       imaginary gain, scaled so that its squared size is an SNR. Spherical waves add the source's
+       distance and one over the path's length, both in wavelengths, and the path-loss exponent.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sixdma_env._kernels.elementary import exp2, minimum, phasor, unsigned_angle
-from sixdma_env._kernels.simd import LANES, Vector, broadcast, load, sqrt, store
+from sixdma_env._kernels.simd import LANES, Vector, broadcast, load, log2, sqrt, store
 from sixdma_env.support import helper, inlined, kernel
 
+PLANE_ROWS, SPHERICAL_ROWS = 5, 8
 _DB_TO_LOG2_AMPLITUDE = math.log2(10) / 20
 
 
+class Rig(NamedTuple):
+    """The hardware, as the kernels read it.
+
+    Attributes:
+        frames: (poses, 12): the position in wavelengths, then the x', y' and z' axes.
+        antenna: the elements along y' and z', then the parameters of the 3GPP pattern.
+        custom: (drops, surfaces, paths per user, users): the field amplitudes of a pattern that
+            was written in Python. It is empty for the others.
+    """
+
+    frames: np.ndarray
+    antenna: np.ndarray
+    custom: np.ndarray
+
+
 @inlined
-def elements(antenna: np.ndarray) -> int:
-    return int(antenna[0]) * int(antenna[1])
+def elements(rig: Rig) -> int:
+    return int(rig.antenna[0]) * int(rig.antenna[1])
 
 
 @inlined
@@ -55,23 +69,27 @@ def _times(re: Vector, im: Vector, by_re: Vector, by_im: Vector) -> tuple[Vector
     return re * by_re - im * by_im, re * by_im + im * by_re
 
 
+@inlined
+def _deposit(out: np.ndarray, row: int, user: int, path: int, re: Vector, im: Vector) -> None:
+    if path:
+        re, im = re + load(out, (row, 0, user)), im + load(out, (row, 1, user))
+    store(out, (row, 0, user), re)
+    store(out, (row, 1, user), im)
+
+
 @helper
-def write_surface(
+def _write_plane(
     out: np.ndarray,
     first_row: int,
     width: int,
     paths: np.ndarray,
     drop: int,
-    frames: np.ndarray,
+    rig: Rig,
     pose: int,
-    antenna: np.ndarray,
-    custom: np.ndarray,
     surface: int,
 ) -> None:
-    """Write one surface's N rows of the channel matrix.
-
-    The array's phases are separable, so three phasors for each path give all N elements.
-    """
+    """The array's phases are separable, so three phasors for each path give all N elements."""
+    frames, antenna, custom = rig
     along_y, along_z = int(antenna[0]), int(antenna[1])
     for path in range(paths.shape[1]):
         for user in range(0, width, LANES):
@@ -95,12 +113,78 @@ def write_surface(
             for column in range(along_y):
                 re, im = column_re, column_im
                 for level in range(along_z):
-                    row = first_row + column * along_z + level
-                    if path == 0:
-                        store(out, (row, 0, user), re)
-                        store(out, (row, 1, user), im)
-                    else:
-                        store(out, (row, 0, user), re + load(out, (row, 0, user)))
-                        store(out, (row, 1, user), im + load(out, (row, 1, user)))
+                    _deposit(out, first_row + column * along_z + level, user, path, re, im)
                     re, im = _times(re, im, z_step_re, z_step_im)
                 column_re, column_im = _times(column_re, column_im, y_step_re, y_step_im)
+
+
+@helper
+def _write_spherical(
+    out: np.ndarray,
+    first_row: int,
+    width: int,
+    paths: np.ndarray,
+    drop: int,
+    rig: Rig,
+    pose: int,
+    surface: int,
+) -> None:
+    frames, antenna, custom = rig
+    along_y, along_z = int(antenna[0]), int(antenna[1])
+    for path in range(paths.shape[1]):
+        exponent = paths[drop, path, 7, 0]
+        for user in range(0, width, LANES):
+            distance = load(paths, (drop, path, 5, user))
+            x = distance * load(paths, (drop, path, 0, user)) - frames[pose, 0]
+            y = distance * load(paths, (drop, path, 1, user)) - frames[pose, 1]
+            z = distance * load(paths, (drop, path, 2, user)) - frames[pose, 2]
+            ahead = _project(frames, pose, 3, x, y, z)
+            aside, above = _project(frames, pose, 6, x, y, z), _project(frames, pose, 9, x, y, z)
+            if custom.size:
+                amplitude = load(custom, (drop, surface, path, user))
+            else:
+                amplitude = _element_amplitude(antenna, ahead, aside, above)
+            for element in range(along_y * along_z):
+                y = aside - 0.5 * (element // along_z - (along_y - 1) / 2)
+                z = above - 0.5 * (element % along_z - (along_z - 1) / 2)
+                farther = sqrt(ahead * ahead + y * y + z * z) - distance
+                stretch = 1.0 + farther * load(paths, (drop, path, 6, user))
+                size = amplitude / (
+                    stretch if exponent == 2 else exp2(exponent / 2 * log2(stretch))
+                )
+                turn_re, turn_im = phasor(0.0 - farther)
+                gain_re = size * load(paths, (drop, path, 3, user))
+                gain_im = size * load(paths, (drop, path, 4, user))
+                re, im = _times(gain_re, gain_im, turn_re, turn_im)
+                _deposit(out, first_row + element, user, path, re, im)
+
+
+@inlined
+def write_surface(
+    out: np.ndarray,
+    first_row: int,
+    width: int,
+    paths: np.ndarray,
+    drop: int,
+    rig: Rig,
+    pose: int,
+    surface: int,
+) -> None:
+    """Write one surface's N rows of the channel matrix. `surface` is its place in `rig.custom`."""
+    if paths.shape[2] == PLANE_ROWS:
+        _write_plane(out, first_row, width, paths, drop, rig, pose, surface)
+    else:
+        _write_spherical(out, first_row, width, paths, drop, rig, pose, surface)
+
+
+@helper
+def write_layout(
+    out: np.ndarray, width: int, paths: np.ndarray, drop: int, rig: Rig, layout: np.ndarray
+) -> int:
+    """Write the whole channel matrix, leaving out negative poses. Returns how many rows it has."""
+    rows: Any = np.int64(0)
+    for surface in range(len(layout)):
+        if layout[surface] >= 0:
+            write_surface(out, rows, width, paths, drop, rig, layout[surface], surface)
+            rows += elements(rig)
+    return rows

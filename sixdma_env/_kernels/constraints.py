@@ -1,4 +1,4 @@
-"""The two pairwise constraints, [rcc] and [red] of the paper, and the loops built on them.
+"""Masks: the fast path of the two pairwise constraints in `physics.constraints`.
 
 geometry  (6, poses): the positions in metres, then the normals.
 """
@@ -7,32 +7,18 @@ import numpy as np
 
 from sixdma_env.support import helper, inlined, kernel
 
-TOLERANCE = 1e-9  # facet poses sit exactly on the boundary of [rcc]
+TOLERANCE = 1e-9  # facet poses sit exactly on the boundary of the reflection constraint
 
 
 @inlined
-def _faults(geometry: np.ndarray, spacing: float, pose: int, other: int) -> tuple[bool, bool, bool]:
+def _compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> bool:
     x = geometry[0, other] - geometry[0, pose]
     y = geometry[1, other] - geometry[1, pose]
     z = geometry[2, other] - geometry[2, pose]
     too_close = x * x + y * y + z * z < (spacing - TOLERANCE) ** 2
     faces = geometry[3, pose] * x + geometry[4, pose] * y + geometry[5, pose] * z > TOLERANCE
     faced = geometry[3, other] * x + geometry[4, other] * y + geometry[5, other] * z < -TOLERANCE
-    return too_close, faces, faced
-
-
-@inlined
-def _compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> bool:
-    too_close, faces, faced = _faults(geometry, spacing, pose, other)
     return not (too_close | faces | faced)
-
-
-@kernel
-def pair_faults(
-    geometry: np.ndarray, spacing: float, pose: int, other: int
-) -> tuple[bool, bool, bool]:
-    """Whether two poses are too close, whether the first faces the second, and the reverse."""
-    return _faults(geometry, spacing, pose, other)
 
 
 @helper

@@ -3,6 +3,8 @@
 masks  (copies, poses) of 0 and 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sixdma_env._kernels.constraints import narrow_by_one
@@ -28,6 +30,17 @@ def accept(
     return poses
 
 
+class PlacementState(NamedTuple):
+    """The state of Placement-v0, with a row for each copy."""
+
+    max_steps: int
+    layouts: np.ndarray
+    placed: np.ndarray
+    steps: np.ndarray
+    masks: np.ndarray
+    dead_end: np.ndarray
+
+
 @kernel
 def advance_placement(
     poses: np.ndarray,
@@ -35,16 +48,11 @@ def advance_placement(
     geometry: np.ndarray,
     spacing: float,
     unblocked: np.ndarray,
-    max_steps: int,
-    layouts: np.ndarray,
-    placed: np.ndarray,
-    steps: np.ndarray,
-    masks: np.ndarray,
-    dead_end: np.ndarray,
-    terminated: np.ndarray,
-    truncated: np.ndarray,
+    state: PlacementState,
+    ended: np.ndarray,
 ) -> None:
-    """Record the accepted poses, narrow the masks and decide which episodes end."""
+    """Record the accepted poses, narrow the masks, and write (2, copies) terminated, truncated."""
+    max_steps, layouts, placed, steps, masks, dead_end = state
     for copy in range(len(poses)):
         if not active[copy]:
             continue
@@ -56,9 +64,9 @@ def advance_placement(
             narrow_by_one(mask, geometry, spacing, poses[copy])
             full = placed[copy] == layouts.shape[1]
             dead_end[copy] = not full and not mask.any()
-            terminated[copy] = full or dead_end[copy]
-        truncated[copy] = steps[copy] >= max_steps and not terminated[copy]
-        if terminated[copy] or truncated[copy]:
+            ended[0, copy] = full or dead_end[copy]
+        ended[1, copy] = steps[copy] >= max_steps and not ended[0, copy]
+        if ended[0, copy] or ended[1, copy]:
             _fill(mask, unblocked)
 
 
@@ -79,30 +87,42 @@ def mask_for_moving(
                 narrow_by_one(masks[copy], geometry, spacing, layouts[copy, surface])
 
 
+class MeasurementLog(NamedTuple):
+    """The state of Measurement-v0, with a row for each copy.
+
+    `tallies` holds each pose's count and total reward. `shown` holds the budget left and the last
+    sum-rate, then the layout, the counts and the means by pose.
+    """
+
+    budget: int
+    highest_rate: float
+    lowest_reward: float
+    highest_reward: float
+    steps: np.ndarray
+    tallies: np.ndarray
+    shown: np.ndarray
+
+
 @kernel
 def record_measurements(
     copies: np.ndarray,
     layouts: np.ndarray,
     rates: np.ndarray,
-    budget: int,
-    highest_rate: float,
-    steps: np.ndarray,
-    tallies: np.ndarray,
-    shown: np.ndarray,
+    rewards: np.ndarray,
+    log: MeasurementLog,
 ) -> None:
-    """Update each pose's count and total, and what Measurement-v0 shows of them.
-
-    A row of `shown` holds the budget left, the rate, then the layout, counts and means by pose.
-    """
-    poses = tallies.shape[2]
+    steps, tallies, poses = log.steps, log.tallies, log.tallies.shape[2]
     for index, copy in enumerate(copies):
-        rate, row = min(rates[index], highest_rate), shown[copy]
+        reward, row = (
+            min(max(rewards[index], log.lowest_reward), log.highest_reward),
+            log.shown[copy],
+        )
         steps[copy] += 1
-        row[0], row[1] = 1 - steps[copy] / budget, rate
+        row[0], row[1] = 1 - steps[copy] / log.budget, min(rates[index], log.highest_rate)
         row[2 : 2 + poses] = 0
         for pose in layouts[index]:
             tallies[copy, 0, pose] += 1
-            tallies[copy, 1, pose] += rate
+            tallies[copy, 1, pose] += reward
             row[2 + pose] = 1
-            row[2 + poses + pose] = tallies[copy, 0, pose] / budget
+            row[2 + poses + pose] = tallies[copy, 0, pose] / log.budget
             row[2 + 2 * poses + pose] = tallies[copy, 1, pose] / tallies[copy, 0, pose]

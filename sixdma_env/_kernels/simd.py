@@ -12,9 +12,16 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
-from sixdma_env.support import kernel
+from sixdma_env.support import inlined, kernel
 
 LANES = 8
 Vector = Any
@@ -107,6 +114,7 @@ def _emit_third_of_exponent(builder: Any, value: Any) -> Any:
 
 broadcast = _unary(lambda _builder, value: value)
 sqrt = _unary(_llvm_call("sqrt"))
+log2 = _unary(_llvm_call("log2"))
 absolute = _unary(_llvm_call("fabs"))
 nearest_whole = _unary(_llvm_call("rint"))
 power_of_two = _unary(_emit_power_of_two)
@@ -169,9 +177,9 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.none(array, index, vector), generate) if _holds_vectors(array) else None
 
 
-@kernel
+@register_jitable
 def padded(count: int) -> int:
-    """`count`, rounded up to whole vectors."""
+    """`count`, rounded up to whole vectors. Python and kernels both call this."""
     return (count + LANES - 1) // LANES * LANES
 
 
@@ -182,3 +190,9 @@ def new_matrix(rows: int, columns: int) -> np.ndarray:
     memory = np.zeros(size + LANES)
     start = np.int64(LANES - memory.ctypes.data // 8 % LANES)
     return memory[start : start + size].reshape((rows, 2, columns))
+
+
+@inlined
+def unaliased(columns: int) -> int:
+    """An odd number of vectors, or a column's rows would compete for the same few cache sets."""
+    return columns | LANES

@@ -2,14 +2,14 @@
 
 Observation
     layout       1 for each pose of the last layout
-    sum_rate     what it measured, in bit/s/Hz
+    sum_rate     its sum-rate, in bit/s/Hz
     budget_left  the share of the measurements that is left
     counts       for each pose, the measurements that used it, as a share of the budget
-    means        for each pose, the mean of those measurements; 0 if there were none
+    means        for each pose, the mean reward of those measurements; 0 if there were none
 Action
     A score for each pose. The best B that the mask allows, in order, form the layout.
 Reward
-    That layout's sum-rate on a fresh drop.
+    That layout's utility on a fresh drop.
 End
     Terminates after `budget` measurements. The cell stays hidden throughout, in `info` too.
 """
@@ -20,17 +20,17 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env._kernels import record_measurements
+from sixdma_env._kernels import MeasurementLog, record_measurements
 from sixdma_env.envs.rules import Arrays, Outcome, Rules, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
-from sixdma_env.radio import measure
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import InputError, limits, whole_number
 
 DEFAULT_BUDGET = 400
 _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the hardware alone
+_MOST_UTILITY = 1e30  # a user's own may have any size and either sign
 
 
 class MeasurementRules(Rules):
@@ -38,24 +38,26 @@ class MeasurementRules(Rules):
         super().__init__(copies, scenario)
         self.budget = whole_number("budget", budget, 1, limits.STEPS)
         poses = len(self.book)
-        self._highest_rate = _MOST_BITS_PER_ANTENNA * self.scenario.antennas
+        highest_rate = _MOST_BITS_PER_ANTENNA * self.scenario.antennas
+        is_own = callable(self.scenario.utility)
+        rewards = (-_MOST_UTILITY, _MOST_UTILITY) if is_own else (0.0, highest_rate)
         self.action_space = box(-1, 1, poses)
         self.observation_space = spaces.Dict(
             {
                 "budget_left": box(0, 1, 1),
                 "counts": box(0, 1, poses),
                 "layout": box(0, 1, poses),
-                "means": box(0, self._highest_rate, poses),
-                "sum_rate": box(0, self._highest_rate, 1),
+                "means": box(*rewards, poses),
+                "sum_rate": box(0, highest_rate, 1),
             }
         )
-        self._tallies = np.zeros((copies, 2, poses))
-        self._shown = np.zeros((copies, 2 + 3 * poses), np.float32)
+        tallies, shown = np.zeros((copies, 2, poses)), np.zeros((copies, 2 + 3 * poses), np.float32)
+        self._log = MeasurementLog(self.budget, highest_rate, *rewards, self.steps, tallies, shown)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        self._tallies[copies] = self._shown[copies] = 0
-        self._shown[copies, 0] = 1
+        self._log.tallies[copies] = self._log.shown[copies] = 0
+        self._log.shown[copies, 0] = 1
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         scores, wanted = np.asarray(actions), (*shape, len(self.book))
@@ -74,16 +76,15 @@ class MeasurementRules(Rules):
             surfaces = self.hardware.surfaces
             layouts = np.array([round_scores(self.book, actions[c], surfaces) for c in copies])
             drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
-            rewards[copies] = self.sum_rates[copies] = rates = measure(
-                self.hardware, drops, layouts
-            )
+            scores = self.scorer.score(drops, layouts)
+            self.sum_rates[copies] = scores.sum_rates
+            rewards[copies] = self.utilities[copies] = scores.utilities
             self.layouts[copies] = layouts
-            state = self.steps, self._tallies, self._shown
-            record_measurements(copies, layouts, rates, self.budget, self._highest_rate, *state)
+            record_measurements(copies, layouts, *scores, self._log)
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
 
     def observation(self) -> Arrays:
-        shown, poses = self._shown, len(self.book)
+        shown, poses = self._log.shown, len(self.book)
         return {
             "budget_left": shown[:, :1].copy(),
             "counts": shown[:, 2 + poses : 2 + 2 * poses].copy(),

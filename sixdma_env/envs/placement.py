@@ -8,7 +8,7 @@ Observation
 Action
     The next surface's pose.
 Reward
-    The rise in the mean sum-rate on the episode's `drops` drops, which are never observed.
+    The rise in the mean utility on the episode's `drops` drops, which are never observed.
 End
     Terminates after B surfaces, or at a dead end. Truncates after `max_steps` steps, which only
     masked actions can use up.
@@ -19,15 +19,14 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env._kernels import add_surfaces, advance_placement, new_matrix
-from sixdma_env.envs.rules import Arrays, MaskedRules, Outcome, layout_spaces, map_spaces
+from sixdma_env._kernels import PlacementState, advance_placement
+from sixdma_env.envs.rules import NO_POSE, Arrays, MaskedRules, Outcome, layout_spaces, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
+from sixdma_env.radio import EpisodeDrops, FactorisedDrops
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.support import limits, threads, whole_number
-from sixdma_env.users import direction_map, whole_vectors
-
-_DROPS_WORTH_A_THREAD = 64
+from sixdma_env.support import limits, whole_number
+from sixdma_env.users import direction_map
 
 
 class PlacementRules(MaskedRules):
@@ -40,88 +39,55 @@ class PlacementRules(MaskedRules):
         on_invalid: str = "ignore",
     ) -> None:
         super().__init__(copies, scenario, on_invalid)
-        surfaces = self.scenario.surfaces
-        self._each = whole_number("drops", drops, 1, limits.DROPS)
-        max_steps = 4 * surfaces if max_steps is None else max_steps
-        self._max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
+        store = FactorisedDrops if self.scorer.is_joint else EpisodeDrops
+        self._drops = store(self.scorer, self.sampler, copies, drops)
+        max_steps = 4 * self.scenario.surfaces if max_steps is None else max_steps
+        max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
         self.observation_space = spaces.Dict(layout_spaces(self.hardware) | map_spaces())
         self._placed = np.zeros(copies, np.int64)
-        self._expected = direction_map.ExpectedMaps(self.sampler)
-        first_maps = self._expected.of(self.sampler.sites.fixed).repeat(copies, axis=0)
-        self._users, self._snr = direction_map.encode(first_maps)
-        self._maps_change = not self.scenario.is_cell
-        slots = copies * drops
-        limits.check_memory(float(slots), "these copies and drops")
-        self._paths = np.zeros((slots, self.sampler.paths_per_user, 5, 0))
-        self._counts = np.zeros(slots, np.int64)
-        self._factors = np.zeros((slots, 0, 2, 0))
-        self._make_room(whole_vectors(int(self.scenario.mean_users)))
-
-    def _make_room(self, width: int) -> None:
-        """Widen the stored drops and factors, keeping the episodes that are under way."""
-        slots, old_rows, _, old_width = self._factors.shape
-        rows = min(self.scenario.antennas, 2 * width)
-        per_user = 2.0 * rows + 5 * self.sampler.paths_per_user
-        limits.check_memory(slots * width * per_user, "these copies, drops and users")
-        factors = new_matrix(slots * rows, width).reshape(slots, rows, 2, width)
-        factors[:, :old_rows, :, :old_width] = self._factors
-        self._factors = factors
-        self._paths = np.pad(self._paths, [(0, 0), (0, 0), (0, 0), (0, width - old_width)])
+        self._state = PlacementState(
+            max_steps, self.layouts, self._placed, self.steps, self.masks, self.dead_end
+        )
+        self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        new = self.draw(copies, rngs, self._each)
-        if (width := new.paths.shape[3]) > self._factors.shape[3]:
-            self._make_room(width)
-        slots = (copies[:, None] * self._each + np.arange(self._each)).ravel()
-        self._paths[slots, :, :, :width], self._counts[slots] = new.paths, new.counts
+        self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
         self._placed[copies] = 0
         self.masks[copies] = self.book.unblocked
-        if self._maps_change:
-            maps = self._expected.of(self.sites.take(copies))
-            self._users[copies], self._snr[copies] = direction_map.encode(maps)
+        self._statistics.update(copies, self.sites)
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
         poses, book = self.accepted(actions, active), self.book
-        paths, counts = self._paths, self._counts
-        rewards = np.empty(self.copies)
-        threads.split(
-            add_surfaces,
-            self.copies,
-            paths,
-            counts,
-            *self.hardware.kernel_inputs(paths, actions[:, None]),
-            poses,
-            self._placed,
-            self.hardware.surfaces,
-            self._factors,
-            rewards,
-            grain=-(-_DROPS_WORTH_A_THREAD // self._each),
-        )
-        self.sum_rates += rewards
-        terminated, truncated = np.zeros(self.copies, bool), np.zeros(self.copies, bool)
+        rewards, ended = self._pay(poses), np.zeros((2, self.copies), bool)
         advance_placement(
-            poses,
-            active,
-            book.geometry,
-            book.min_distance_m,
-            book.unblocked,
-            self._max_steps,
-            self.layouts,
-            self._placed,
-            self.steps,
-            self.masks,
-            self.dead_end,
-            terminated,
-            truncated,
+            poses, active, book.geometry, book.min_distance_m, book.unblocked, self._state, ended
         )
-        return rewards, terminated, truncated
+        return rewards, ended[0], ended[1]
+
+    def _pay(self, poses: np.ndarray) -> np.ndarray:
+        """The rise in each copy's utility from adding its pose."""
+        if isinstance(self._drops, FactorisedDrops):
+            rises = self._drops.rises(poses, self._placed)
+            self.sum_rates += rises
+            self.utilities[:] = self.sum_rates
+            return rises
+        before = self.utilities.copy()
+        if len(copies := np.flatnonzero(poses != NO_POSE)):
+            layouts = np.column_stack([self.layouts[copies], poses[copies]])
+            self.sum_rates[copies], self.utilities[copies] = self._drops.mean_scores(
+                copies, layouts
+            )
+        return self.utilities - before
 
     def observation(self) -> Arrays:
         observation = super().observation()
-        observation["snr"], observation["users"] = self._snr.copy(), self._users.copy()
+        observation["snr"], observation["users"] = (
+            self._statistics.snr.copy(),
+            self._statistics.users.copy(),
+        )
         return observation
 
 

@@ -14,8 +14,9 @@ from gymnasium import spaces
 
 from sixdma_env._kernels import accept
 from sixdma_env.hardware import Hardware
+from sixdma_env.radio import Scorer
 from sixdma_env.rendering import Scene
-from sixdma_env.scenario import ScenarioSource, hardware_of, load_scenario
+from sixdma_env.scenario import ScenarioSource, load_scenario
 from sixdma_env.support import InputError, limits, unknown, whole_number
 from sixdma_env.users import Drops, DropSampler, direction_map
 
@@ -56,13 +57,14 @@ class Rules(ABC):
     def __init__(self, copies: int, scenario: ScenarioSource) -> None:
         self.copies = whole_number("num_envs", copies, 1, limits.COPIES)
         self.scenario = load_scenario(scenario)
-        self.hardware = hardware_of(self.scenario)
+        self.scorer = Scorer.of(self.scenario)
+        self.hardware = self.scorer.hardware
         self.book = self.hardware.codebook
         limits.check_memory(3.0 * copies * len(self.book), "these copies and poses")
         self.sampler = DropSampler(self.scenario)
         self.sites = self.sampler.sites.fixed.take(np.zeros(copies, int))
         self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
-        self.sum_rates = np.zeros(copies)
+        self.sum_rates, self.utilities = np.zeros(copies), np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
         self._users_shown = [_NO_USERS] * copies
 
@@ -78,7 +80,7 @@ class Rules(ABC):
         """Start new episodes in these copies, with one generator for each of them."""
         self.sites.put(copies, self.sampler.sites.draw(rngs))
         self.layouts[copies] = NO_POSE
-        self.sum_rates[copies] = 0
+        self.sum_rates[copies] = self.utilities[copies] = 0
         self.steps[copies] = 0
         for copy in copies.tolist():
             self._users_shown[copy] = _NO_USERS
@@ -97,7 +99,11 @@ class Rules(ABC):
     def observation(self) -> Arrays: ...
 
     def info(self) -> Arrays:
-        return {"layout": self.layouts.copy(), "sum_rate": self.sum_rates.copy()}
+        return {
+            "layout": self.layouts.copy(),
+            "sum_rate": self.sum_rates.copy(),
+            "utility": self.utilities.copy(),
+        }
 
     def draw(
         self,
@@ -116,6 +122,8 @@ class Rules(ABC):
     def scene(self, copy: int) -> Scene:
         layout = self.layouts[copy]
         title = f"step {self.steps[copy]}: sum-rate {self.sum_rates[copy]:.1f} bit/s/Hz"
+        if self.scenario.utility != "sum":
+            title += f", utility {self.utilities[copy]:.3g}"
         site = self.sites.take([copy])
         return Scene(self.hardware, layout[layout != NO_POSE], site, self._users_shown[copy], title)
 

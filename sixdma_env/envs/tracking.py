@@ -9,7 +9,7 @@ Observation
 Action
     Its new pose. Its own pose means stay.
 Reward
-    The sum-rate on a fresh drop, less the cost of the distance and angle moved. A masked action
+    The utility on a fresh drop, less the cost of the distance and angle moved. A masked action
     moves nothing and earns nothing; the turn passes and the users drift on.
 End
     Truncates at the scenario's `tracking.horizon`. Every episode starts from the same evenly
@@ -35,7 +35,6 @@ from sixdma_env.envs.rules import (
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.hardware import Hardware, Motors, best_allowed, build_layout
-from sixdma_env.radio import measure
 from sixdma_env.rendering import Scene
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import unit
@@ -102,11 +101,12 @@ class TrackingRules(MaskedRules):
         drops = self.draw(copies, rngs, loads=loads.tolist())
         noise = np.zeros((len(copies), drops.paths.shape[1], 4, drops.paths.shape[3]))
         for index, (rng, users) in enumerate(zip(rngs, drops.counts, strict=True)):
-            noise[index, :, :, :users] = rng.standard_normal((noise.shape[1], 4, users))
+            paths = self.sampler.paths_in(drops, index)
+            noise[index, :paths, :, :users] = rng.standard_normal((paths, 4, users))
         seen = drops.paths.copy()
         seen[:, :, :3] += np.radians(self._settings.direction_noise_deg) * noise[:, :, :3]
         seen[:, :, :3] = unit(seen[:, :, :3].swapaxes(2, 3) + 1e-100).swapaxes(2, 3)
-        seen[:, :, 3:] *= 10 ** (self._settings.snr_noise_db / 20 * noise[:, :, 3:])
+        seen[:, :, 3:5] *= 10 ** (self._settings.snr_noise_db / 20 * noise[:, :, 3:])
         latest = direction_map.map_of_paths(seen, np.ones(drops.positions.shape[:2]))
         self._maps[copies] += (latest[:, None] - self._maps[copies]) / memory[:, None, None]
         newest = self.sites.regions[copies, None, 1:, CENTRE]
@@ -128,8 +128,10 @@ class TrackingRules(MaskedRules):
             drops = self._next_users(
                 copies, [rngs[copy] for copy in copies.tolist()], _MEMORY_STEPS
             )
-            self.sum_rates[copies] = measure(self.hardware, drops, self.layouts[copies])
-            rewards[copies] = allowed * (self.sum_rates[copies] - self._moves[2, copies])
+            self.sum_rates[copies], self.utilities[copies] = self.scorer.score(
+                drops, self.layouts[copies]
+            )
+            rewards[copies] = allowed * (self.utilities[copies] - self._moves[2, copies])
             self.steps[copies] += 1
             self._update_masks()
         ended = self.steps >= self._settings.horizon

@@ -3,7 +3,15 @@
 from sixdma_env.hardware.codebook import Codebook
 from sixdma_env.hardware.motors import Motors
 from sixdma_env.hardware.pose_sets import build_codebook
-from sixdma_env.hardware.rounding import best_allowed, build_layout, mend, round_scores, take_best
+from sixdma_env.hardware.poses import Poses, Violation, broken_constraints
+from sixdma_env.hardware.rounding import (
+    Chooser,
+    best_allowed,
+    build_layout,
+    mend,
+    round_scores,
+    take_best,
+)
 from sixdma_env.hardware.settings import (
     CustomPattern,
     Pattern,
@@ -11,18 +19,23 @@ from sixdma_env.hardware.settings import (
     SpherePoses,
     StandardPattern,
 )
-from sixdma_env.hardware.station import Hardware
+from sixdma_env.hardware.station import Hardware, Layout
 
 __all__ = [
+    "Chooser",
     "Codebook",
     "CustomPattern",
     "Hardware",
+    "Layout",
     "Motors",
     "Pattern",
     "PoseSet",
+    "Poses",
     "SpherePoses",
     "StandardPattern",
+    "Violation",
     "best_allowed",
+    "broken_constraints",
     "build_codebook",
     "build_layout",
     "mend",

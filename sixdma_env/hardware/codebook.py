@@ -1,36 +1,16 @@
 """The poses that surfaces can take, and the paper's three constraints on them."""
 
 from functools import cached_property
-from itertools import combinations
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sixdma_env._kernels import constraints
-from sixdma_env.files import PoseTable
+from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, frozen, pose_rows
 from sixdma_env.support import InputError, angles_from_rotation
 
 _CROWDING_SAMPLE = 1024
-
-
-class Violation(NamedTuple):
-    """A broken constraint, and the surfaces (places in the layout) that break it.
-
-    For "reflection", the first surface faces the second.
-    """
-
-    constraint: Literal["blockage", "reflection", "distance"]
-    surfaces: tuple[int, ...]
-
-    def __str__(self) -> str:
-        return f"{self.constraint} (surface {' and '.join(map(str, self.surfaces))})"
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array = np.ascontiguousarray(array)
-    array.flags.writeable = False
-    return array
 
 
 class Codebook:
@@ -50,14 +30,14 @@ class Codebook:
         position_index: np.ndarray,
         min_distance_m: float,
     ) -> None:
-        self.positions = _frozen(positions)
-        self.rotations = _frozen(rotations)
-        self.normals = _frozen(rotations[:, :, 0])
-        self.position_index = _frozen(position_index)
+        self.positions = frozen(positions)
+        self.rotations = frozen(rotations)
+        self.normals = frozen(rotations[:, :, 0])
+        self.position_index = frozen(position_index)
         self.min_distance_m = float(min_distance_m)
-        self.geometry = _frozen(np.vstack([self.positions.T, self.normals.T]))
+        self.geometry = frozen(np.vstack([self.positions.T, self.normals.T]))
         outwardness = np.sum(self.normals * self.positions, axis=1)
-        self.unblocked = _frozen(outwardness >= -constraints.TOLERANCE)  # equation [redd]
+        self.unblocked = frozen(outwardness >= -constraints.TOLERANCE)  # equation (10)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -74,7 +54,7 @@ class Codebook:
     @cached_property
     def angles_deg(self) -> np.ndarray:
         """(P, 3): alpha, beta and gamma of the paper's rotation matrix."""
-        return _frozen(angles_from_rotation(self.rotations))
+        return frozen(angles_from_rotation(self.rotations))
 
     @cached_property
     def crowding(self) -> np.ndarray:
@@ -83,7 +63,7 @@ class Codebook:
         count = min(len(usable), _CROWDING_SAMPLE)
         # A golden-ratio stride, since an even one could keep meeting the same rotation.
         spread = np.argsort(np.arange(len(usable)) * (np.sqrt(5) - 1) / 2 % 1)[:count]
-        return _frozen(self.conflict_counts(usable[spread]) / count)
+        return frozen(self.conflict_counts(usable[spread]) / count)
 
     def checked(self, layout: ArrayLike) -> np.ndarray:
         """`layout` as a new array of pose indices, or an error that says what is wrong."""
@@ -98,14 +78,15 @@ class Codebook:
             raise InputError(f"layout: pose {wrong} is out of range; allowed: 0 to {len(self) - 1}")
         return poses.astype(np.int64)
 
+    def take(self, layout: ArrayLike) -> Poses:
+        """The positions and rotations of these poses."""
+        poses = self.checked(layout)
+        return Poses(self.positions[poses], self.rotations[poses])
+
     def rows(self, layout: ArrayLike) -> list[dict[str, Any]]:
         """Each pose's index, position and angles, in the columns of a table of poses."""
-        poses = self.checked(layout)
-        values = np.hstack([self.positions[poses], self.angles_deg[poses]]).round(12) + 0.0
-        return [
-            {"pose": pose} | dict(zip(PoseTable.required, row, strict=True))
-            for pose, row in zip(poses.tolist(), values.tolist(), strict=True)
-        ]
+        rows = zip(self.checked(layout).tolist(), pose_rows(self.take(layout)), strict=True)
+        return [{"pose": pose, **row} for pose, row in rows]
 
     def mask(self, layout: ArrayLike = ()) -> np.ndarray:
         """(P,) bool: the poses that may join a partial layout."""
@@ -123,16 +104,4 @@ class Codebook:
 
     def violations(self, layout: ArrayLike) -> list[Violation]:
         """Every constraint that `layout` breaks. The list is empty if it is feasible."""
-        poses = self.checked(layout)
-        found = [Violation("blockage", (int(b),)) for b in np.flatnonzero(~self.unblocked[poses])]
-        for first, second in combinations(range(len(poses)), 2):
-            too_close, faces, faced = constraints.pair_faults(
-                self.geometry, self.min_distance_m, poses[first], poses[second]
-            )
-            if too_close:
-                found.append(Violation("distance", (first, second)))
-            if faces:
-                found.append(Violation("reflection", (first, second)))
-            if faced:
-                found.append(Violation("reflection", (second, first)))
-        return found
+        return broken_constraints(self.take(layout), self.min_distance_m)

@@ -13,7 +13,7 @@ from sixdma_env.support import InputError, geometry
 
 
 def _facet_rotations(points: np.ndarray, wanted: int) -> np.ndarray:
-    """Equation [jio], facing outward, for the first `wanted` hull facets at each point."""
+    """Equation (55), facing outward, for the first `wanted` hull facets at each point."""
     facets = np.empty((0, 3), int)
     if len(points) >= 4:
         facets = np.unique(np.sort(ConvexHull(points).simplices, axis=1), axis=0)

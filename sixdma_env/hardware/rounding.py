@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sixdma_env._kernels import constraints
 from sixdma_env.hardware.codebook import Codebook
-from sixdma_env.support import InputError, NoLayoutError
+from sixdma_env.support import InputError, NoLayoutError, limits, whole_number
 
 # From the poses placed so far and the mask that they leave, to the next pose.
 Chooser = Callable[[list[int], np.ndarray], int]
@@ -37,8 +37,19 @@ def round_scores(book: Codebook, scores: ArrayLike, surfaces: int) -> np.ndarray
     """The best `surfaces` poses that the mask allows, in order of score.
 
     Where all poses at different positions are compatible, as on the paper's sphere, this is the
-    paper's top-B rule.
+    paper's top-B rule. If the best poses leave no room for the rest, later ones are changed.
+
+    Args:
+        book: a cell's `codebook`.
+        scores: (P,) finite numbers, one for each pose. Among equals the lowest index wins.
+        surfaces: how many poses to choose.
+
+    Returns:
+        (surfaces,) pose indices that form a feasible layout.
     """
+    if not isinstance(book, Codebook):
+        raise InputError(f"book must be a cell's codebook, not a {type(book).__name__}")
+    surfaces = whole_number("surfaces", surfaces, 1, limits.SURFACES)
     try:
         values = np.asarray(scores, dtype=float)
     except (TypeError, ValueError):

@@ -55,7 +55,7 @@ class TablePoses(Settings):
 
 
 class StandardPattern(Settings):
-    """The 3GPP element, equations [gm1] to [Av]."""
+    """The 3GPP element, equations (67) to (69)."""
 
     kind: Literal["3gpp"] = "3gpp"
     peak_gain_dbi: Real = Field(default=8.0, ge=-100, le=100, description="on boresight")

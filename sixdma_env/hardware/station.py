@@ -3,12 +3,16 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import channel, padded
+from sixdma_env._kernels import SPHERICAL_ROWS, Rig, channel, padded
 from sixdma_env.hardware.codebook import Codebook
+from sixdma_env.hardware.poses import Poses
 from sixdma_env.hardware.settings import CustomPattern, Pattern, StandardPattern
-from sixdma_env.support import InputError, limits
+from sixdma_env.physics import Array, element_offsets, gain_3gpp
+from sixdma_env.support import InputError, function_name, limits, unit, whole_number
 
+Layout = ArrayLike | Poses
 _NO_CUSTOM_PATTERN = np.empty((0, 0, 0, 0))
 
 
@@ -28,39 +32,45 @@ class Hardware:
         self.array = array
         self.wavelength_m = wavelength_m
         self.pattern = pattern
-        axes = codebook.rotations.transpose(0, 2, 1).reshape(-1, 9)
-        self._frames = np.hstack([codebook.positions / wavelength_m, axes])
+        self.offsets = element_offsets(array, wavelength_m)
         standard = pattern if isinstance(pattern, StandardPattern) else StandardPattern()
-        self._antenna = np.array(
-            [
-                *array,
-                standard.peak_gain_dbi,
-                12 / math.radians(standard.azimuth_beamwidth_deg) ** 2,
-                12 / math.radians(standard.elevation_beamwidth_deg) ** 2,
-                standard.front_back_db,
-                standard.sidelobe_db,
-            ]
-        )
+        antenna = [
+            *array,
+            standard.peak_gain_dbi,
+            12 / math.radians(standard.azimuth_beamwidth_deg) ** 2,
+            12 / math.radians(standard.elevation_beamwidth_deg) ** 2,
+            standard.front_back_db,
+            standard.sidelobe_db,
+        ]
+        frames = self.frames_of(codebook.positions, codebook.rotations)
+        self._rig = Rig(frames, np.array(antenna), _NO_CUSTOM_PATTERN)
 
     @property
     def elements(self) -> int:
         """N: the antennas of one surface."""
         return math.prod(self.array)
 
+    def defined_gain(self, local: Array) -> Array:
+        """Linear power gains toward (..., 3) local unit vectors, by the definition."""
+        if not isinstance(self.pattern, CustomPattern):
+            return gain_3gpp(local, **self.pattern.model_dump(exclude={"kind"}))
+        function, directions = self.pattern.function, local.reshape(-1, 3)
+        gains = np.asarray(function(directions) if len(directions) else [])
+        usable = gains.shape == (len(directions),) and gains.dtype.kind in "biuf"
+        if not (usable and np.isfinite(gains).all() and (gains >= 0).all()):
+            raise InputError(
+                f"element_pattern: {function_name(function)} must turn (n, 3) directions into n "
+                "linear power gains, each finite and not negative"
+            )
+        return gains.astype(float).reshape(local.shape[:-1])
+
     def element_gain(self, local: np.ndarray) -> np.ndarray:
-        """Linear power gains toward (n, 3) unit vectors in a surface's own frame."""
+        """The same for (n, 3) vectors, on the fast path."""
         if isinstance(self.pattern, CustomPattern):
-            gains = np.asarray(self.pattern.function(local))
-            usable = gains.shape == (len(local),) and gains.dtype.kind in "biuf"
-            if not (usable and np.isfinite(gains).all() and (gains >= 0).all()):
-                raise InputError(
-                    "element_pattern: the function must turn (n, 3) directions into n linear "
-                    "power gains, each finite and not negative"
-                )
-            return gains.astype(float)
+            return self.defined_gain(local)
         columns = np.zeros((3, padded(len(local))))
         columns[:, : len(local)] = local.T
-        return channel.element_amplitudes(self._antenna, columns)[: len(local)] ** 2
+        return channel.element_amplitudes(self._rig.antenna, columns)[: len(local)] ** 2
 
     def pose_gains(self, directions: np.ndarray) -> np.ndarray:
         """(P, n): the element gain of every pose toward (n, 3) global unit vectors."""
@@ -68,20 +78,43 @@ class Hardware:
         local = directions @ self.codebook.rotations
         return self.element_gain(local.reshape(-1, 3)).reshape(local.shape[:2])
 
-    def kernel_inputs(
-        self, paths: np.ndarray, poses: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`frames`, `antenna` and `custom` of the channel kernel.
+    def frames_of(self, positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+        """Poses as the rows that kernels read; see `Rig`."""
+        axes = rotations.mT.reshape(-1, 9)
+        return np.hstack([positions.reshape(-1, 3) / self.wavelength_m, axes])
 
-        `poses` has one row for each equal group of consecutive drops.
-        """
+    def mounted(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+        """A layout of either kind as one row of indices, and the frames that they point into."""
+        if isinstance(layout, Poses):
+            indices, frames = (
+                np.arange(len(layout)),
+                self.frames_of(layout.positions, layout.rotations),
+            )
+        else:
+            indices, frames = self.codebook.checked(layout), self._rig.frames
+        whole_number("the length of layout", len(indices), 0, limits.SURFACES)
+        return indices[None], frames
+
+    def poses_at(
+        self, indices: np.ndarray, frames: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and rotations of these rows of `frames`, by default of the codebook's."""
+        rows = (self._rig.frames if frames is None else frames)[indices]
+        return rows[..., :3] * self.wavelength_m, rows[..., 3:].reshape(*indices.shape, 3, 3).mT
+
+    def rig(self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None) -> Rig:
+        """For kernels on these paths. `layouts` has a row for each equal group of drops."""
+        rig = self._rig if frames is None else self._rig._replace(frames=frames)
         if not isinstance(self.pattern, CustomPattern):
-            return self._frames, self._antenna, _NO_CUSTOM_PATTERN
-        limits.check_memory(float(paths.size) * poses.shape[1], "a custom pattern on these drops")
-        rotations = self.codebook.rotations[np.repeat(poses, len(paths) // len(poses), axis=0)]
-        local = paths[:, None, :, :3].swapaxes(-1, -2) @ rotations[:, :, None]
-        real = local.any(axis=-1)  # padding has no direction
-        amplitudes = np.zeros(real.shape)
-        if real.any():
-            amplitudes[real] = np.sqrt(self.element_gain(local[real]))
-        return self._frames, self._antenna, amplitudes
+            return rig
+        limits.check_memory(float(paths.size) * layouts.shape[1], "a custom pattern on these drops")
+        by_drop = np.repeat(layouts, len(paths) // len(layouts), axis=0)
+        positions, rotations = self.poses_at(by_drop[..., None], frames)
+        toward = paths[:, None, :, :3].mT
+        real = np.broadcast_to(toward.any(axis=-1), (*by_drop.shape, *toward.shape[2:4]))
+        if paths.shape[2] == SPHERICAL_ROWS:
+            points = toward * paths[:, None, :, 5, :, None] * self.wavelength_m
+            toward = unit(points - positions[..., None, :] + 1e-100)
+        amplitudes = np.zeros(real.shape)  # padding has no direction, and keeps its zero
+        amplitudes[real] = np.sqrt(self.defined_gain((toward @ rotations)[real]))
+        return rig._replace(custom=amplitudes)

@@ -1,6 +1,30 @@
 """Scoring layouts on drops, by the compiled kernels or by the definition in `physics`."""
 
-from sixdma_env.radio.objective import Margins, Objective
-from sixdma_env.radio.scoring import capacity, drop_rates, measure, sum_rate
+from sixdma_env.radio.episodes import EpisodeDrops, FactorisedDrops
+from sixdma_env.radio.margins import JointMargins
+from sixdma_env.radio.objective import Objective
+from sixdma_env.radio.scorer import Scorer
+from sixdma_env.radio.scoring import (
+    capacity,
+    channel_matrix,
+    drop_scores,
+    evaluate,
+    sum_rate,
+    user_rates,
+    violations,
+)
 
-__all__ = ["Margins", "Objective", "capacity", "drop_rates", "measure", "sum_rate"]
+__all__ = [
+    "EpisodeDrops",
+    "FactorisedDrops",
+    "JointMargins",
+    "Objective",
+    "Scorer",
+    "capacity",
+    "channel_matrix",
+    "drop_scores",
+    "evaluate",
+    "sum_rate",
+    "user_rates",
+    "violations",
+]

@@ -1,104 +1,92 @@
-"""The Monte Carlo objective that offline solvers maximise, equation [pcb]."""
+"""The Monte Carlo objective that offline solvers maximise: equation (37) of the paper."""
 
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import new_matrix
-from sixdma_env._kernels import rates as kernels
-from sixdma_env.hardware import Hardware
-from sixdma_env.radio.scoring import measure
-from sixdma_env.scenario import Scenario, hardware_of, require_cell
-from sixdma_env.support import limits, threads, whole_number
+from sixdma_env.hardware import Codebook, Layout
+from sixdma_env.radio.margins import JointMargins, Margins
+from sixdma_env.radio.scorer import Scorer
+from sixdma_env.scenario import Scenario, require_cell
+from sixdma_env.support import InputError, limits, whole_number
 from sixdma_env.users import Drops, DropSampler
 
-_POSES_PER_CALL = 256  # bounds the memory of custom patterns and of per-drop results
 _MOST_DROPS = 100_000
 
 
 class Objective:
-    """The mean sum-rate on fixed drops. Channels are recomputed when needed, never tabled."""
+    """A cell's mean utility on fixed drops, for writing a solver.
 
-    def __init__(self, hardware: Hardware, drops: Drops) -> None:
-        self.hardware = hardware
-        self.book = hardware.codebook
-        self.drops = drops
+    Channels are worked out when they are needed and never tabled, so a large codebook costs no
+    memory.
 
-    @classmethod
-    def sampled(cls, cell: Scenario, drops: int, seed: int) -> Self:
-        """On the same drops as `capacity(cell, layout, drops, seed)`."""
+    Args:
+        cell: a scenario with nothing left open.
+        drops: how many to average over.
+        seed: gives the very drops that `evaluate(cell, layout, drops, seed)` uses.
+    """
+
+    def __init__(self, cell: Scenario, drops: int = 100, seed: int = 0) -> None:
         sampler = DropSampler(require_cell(cell))
         whole_number("drops", drops, 1, _MOST_DROPS)
         limits.check_memory(2.0 * drops * cell.mean_users**2, "solving for these drops and users")
-        return cls(hardware_of(cell), sampler.seeded(drops, seed))
+        self.scorer, self.drops = Scorer.of(cell), sampler.seeded(drops, seed)
+
+    @classmethod
+    def on(cls, scorer: Scorer, drops: Drops) -> Self:
+        """On drops from elsewhere than a cell, such as those imagined from an observation."""
+        objective = cls.__new__(cls)
+        objective.scorer, objective.drops = scorer, drops
+        return objective
+
+    @property
+    def book(self) -> Codebook:
+        return self.scorer.hardware.codebook
+
+    @property
+    def surfaces(self) -> int:
+        return self.scorer.hardware.surfaces
+
+    @property
+    def is_submodular(self) -> bool:
+        """Whether a pose's gain can only shrink as a layout grows. It holds for `joint` alone."""
+        return self.scorer.is_joint
 
     def __len__(self) -> int:
         return len(self.drops.counts)
 
     def part(self, first: int, count: int) -> Self:
-        """On up to `count` of these drops."""
-        return type(self)(self.hardware, Drops(*(a[first : first + count] for a in self.drops)))
+        """The objective on up to `count` of these drops, from number `first`."""
+        return self.on(self.scorer, self.drops.part(slice(first, first + count)))
 
-    def value(self, layout: ArrayLike) -> float:
-        return float(measure(self.hardware, self.drops, self.book.checked(layout)[None]).mean())
+    def value(self, layout: Layout) -> float:
+        """The mean utility of pose indices or `Poses`. An empty layout scores 0."""
+        mounted = self.scorer.hardware.mounted(layout)
+        return float(self.scorer.score(self.drops, *mounted).utilities.mean())
 
-    def around(self, layout: ArrayLike) -> "Margins":
-        """For asking what single poses would add to a partial layout."""
+    def gains(self, layout: ArrayLike, poses: ArrayLike) -> np.ndarray:
+        """How much the objective rises if one pose joins a partial layout.
+
+        Args:
+            layout: the pose indices so far.
+            poses: (n,) candidate pose indices. The constraints are not checked.
+
+        Returns:
+            (n,): `value([*layout, pose]) - value(layout)` for each, at a fraction of that cost.
+        """
+        return self.around(layout).gains(poses)
+
+    def around(self, layout: ArrayLike) -> JointMargins | Margins:
+        """For asking many times what poses would add to one partial layout."""
         poses = self.book.checked(layout)
-        return Margins(self, poses, np.ones(len(poses)))
+        if self.scorer.is_joint:
+            return JointMargins(self.scorer.hardware, self.drops, poses, np.ones(len(poses)))
+        return Margins(self.scorer, self.drops, poses)
 
-    def relaxed(self, weights: np.ndarray) -> "Margins":
-        """At (P,) fractional pose weights, where the objective is concave: equation [ne3]."""
+    def relaxed(self, weights: np.ndarray) -> JointMargins:
+        """At (P,) fractional pose weights, where the joint rate is concave: equation (34)."""
+        if not self.scorer.is_joint:
+            raise InputError("only the joint link has a value at fractional pose weights")
         poses = np.flatnonzero(weights > 0)
-        return Margins(self, poses, weights[poses])
-
-
-class Margins:
-    """The objective at one point, factorised so that each pose's margin is cheap.
-
-    Attributes:
-        value: the objective there.
-    """
-
-    def __init__(self, objective: Objective, poses: np.ndarray, weights: np.ndarray) -> None:
-        self._objective = objective
-        counts, width = objective.drops.counts, objective.drops.paths.shape[3]
-        limits.check_memory(2.0 * len(counts) * width**2, "solving for these drops and users")
-        matrices = new_matrix(len(counts) * width, width).reshape(-1, width, 2, width)
-        for span, inputs in self._batches(poses):
-            threads.split(
-                kernels.add_weighted_grams, len(counts), *inputs, weights[span], matrices, grain=16
-            )
-        rates = np.empty(len(counts))
-        threads.split(kernels.whiten, len(counts), counts, matrices, rates, grain=16)
-        self._whiteners = matrices
-        self.value = float(rates.mean())
-
-    def gains(self, poses: ArrayLike) -> np.ndarray:
-        """How much the objective rises if each pose alone is added."""
-        return self._margins(poses, slopes=False)
-
-    def slopes(self, poses: ArrayLike) -> np.ndarray:
-        """The objective's derivative in each pose's weight: tr(H_p A^-1 H_p^H) / ln 2."""
-        return self._margins(poses, slopes=True)
-
-    def _batches(self, poses: np.ndarray) -> Iterator[tuple[slice, tuple[np.ndarray, ...]]]:
-        paths, counts, _ = self._objective.drops
-        for first in range(0, len(poses), _POSES_PER_CALL):
-            span = slice(first, first + _POSES_PER_CALL)
-            hardware = self._objective.hardware.kernel_inputs(paths, poses[None, span])
-            yield span, (paths, counts, *hardware, poses[span])
-
-    def _margins(self, poses: ArrayLike, slopes: bool) -> np.ndarray:
-        poses = self._objective.book.checked(poses)
-        means, drops = np.empty(len(poses)), len(self._whiteners)
-        for span, inputs in self._batches(poses):
-            margins = np.empty((drops, len(poses[span])))
-            grain = max(1, 200 // margins.shape[1])
-            threads.split(
-                kernels.pose_margins, drops, *inputs, self._whiteners, slopes, margins, grain=grain
-            )
-            means[span] = margins.mean(axis=0)
-        return means
+        return JointMargins(self.scorer.hardware, self.drops, poses, weights[poses])

@@ -1,66 +1,142 @@
-"""The sum-rate of a layout, equation [qu], and its mean over drops, equation [pcb]."""
+"""The public functions that score a layout, on given users or on random drops."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import rates as kernels
-from sixdma_env.hardware import Hardware
-from sixdma_env.scenario import Scenario, hardware_of, require_cell
-from sixdma_env.support import Estimate, estimate, limits, threads, whole_number
+from sixdma_env.hardware import Layout, Poses, Violation, broken_constraints
+from sixdma_env.physics import Paths
+from sixdma_env.radio.scorer import Scorer, Scores
+from sixdma_env.scenario import NO_JOINT_USER_RATES, Scenario, require_cell, require_scenario
+from sixdma_env.support import Estimate, InputError, estimate, limits, threads, whole_number
 from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users
 
 _PATHS_PER_BATCH = 10_000
 
 
-def measure(hardware: Hardware, drops: Drops, layouts: np.ndarray, grain: int = 16) -> np.ndarray:
-    """Each drop's sum-rate, under its own row of `layouts` or under the only row."""
-    rates = np.empty(len(drops.counts))
-    inputs = drops.paths, drops.counts, *hardware.kernel_inputs(drops.paths, layouts)
-    threads.split(kernels.sum_rates, len(rates), *inputs, layouts, rates, grain=grain)
-    return rates
-
-
-def _as_one_row(cell: Scenario, layout: ArrayLike) -> np.ndarray:
-    poses = cell.codebook.checked(layout)
-    whole_number("the length of layout", len(poses), 0, limits.SURFACES)
-    return poses[None]
-
-
-def sum_rate(cell: Scenario, layout: ArrayLike, users: ArrayLike) -> float:
-    """The sum-rate, in bit/s/Hz, of users at these (K, 3) positions.
-
-    Any list of poses is scored; `codebook.violations` tells whether it is feasible.
-    """
-    sampler = DropSampler(require_cell(cell))
+def _one_drop(
+    cell: Scenario, layout: Layout, users: ArrayLike | Paths
+) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
+    sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
     drop = sampler.at([checked_users(users)], sampler.sites.fixed)
-    return float(measure(hardware_of(cell), drop, _as_one_row(cell, layout))[0])
+    return scorer, drop, *scorer.hardware.mounted(layout)
 
 
-def drop_rates(cell: Scenario, layout: ArrayLike, drops: int, seed: int) -> np.ndarray:
-    """The sum-rate on each of a seed's first `drops` drops."""
-    sampler, hardware = DropSampler(require_cell(cell)), hardware_of(cell)
-    layouts = _as_one_row(cell, layout)
-    rates = np.empty(whole_number("drops", drops, 1, limits.DROPS))
+def channel_matrix(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> np.ndarray:
+    """The channel from each user to each antenna: equation (14) of the paper.
+
+    Args:
+        cell: a scenario with nothing left open.
+        layout: pose indices, `Poses`, or a `Solution`.
+        users: (K, 3) positions in metres, or their `Paths`.
+
+    Returns:
+        (antennas, K), complex, scaled so that noise and each user's signal have unit power. Rows
+        run surface by surface, and within a surface along z' fastest. A column's phase is taken
+        relative to its direct path at the station's centre, unless its paths were given.
+    """
+    scorer, drop, layouts, frames = _one_drop(cell, layout, users)
+    return scorer.channel(drop, 0, layouts[0], frames)
+
+
+def user_rates(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> np.ndarray:
+    """Each user's rate under the cell's link, which must not be `joint`.
+
+    Args:
+        cell: a scenario with nothing left open.
+        layout: pose indices, `Poses`, or a `Solution`.
+        users: (K, 3) positions in metres, or their `Paths`.
+
+    Returns:
+        (K,) bit/s/Hz.
+    """
+    scorer, drop, layouts, frames = _one_drop(cell, layout, users)
+    if scorer.is_joint:
+        raise InputError(
+            f"{NO_JOINT_USER_RATES}. Use load_scenario(cell, link='mmse'), or sum_rate"
+        )
+    return scorer.user_rates(drop, layouts, frames)[0, : drop.counts[0]]
+
+
+def sum_rate(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> float:
+    """The sum of these users' rates under the cell's link, whatever its utility.
+
+    Args:
+        cell: a scenario with nothing left open.
+        layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
+        users: (K, 3) positions in metres, or their `Paths`.
+
+    Returns:
+        bit/s/Hz.
+    """
+    scorer, drop, layouts, frames = _one_drop(cell, layout, users)
+    return float(replace(scorer, utility="sum").score(drop, layouts, frames).sum_rates[0])
+
+
+def drop_scores(cell: Scenario, layout: Layout, drops: int, seed: int) -> Scores:
+    """On each of a seed's first `drops` drops."""
+    sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
+    layouts, frames = scorer.hardware.mounted(layout)
+    scores = np.empty((2, whole_number("drops", drops, 1, limits.DROPS)))
 
     # Larger batches hold the GIL less often, and smaller ones share out more evenly.
     paths = cell.mean_users * sampler.paths_per_user * CHUNK
-    chunks = min(
-        _PATHS_PER_BATCH // (paths + 1), len(rates) // (2 * CHUNK * threads.thread_count())
-    )
+    chunks = min(_PATHS_PER_BATCH // (paths + 1), drops // (2 * CHUNK * threads.thread_count()))
     size = CHUNK * max(1, int(chunks))
 
     def score(start: int) -> None:
-        some = rates[start : start + size]
-        batch = sampler.seeded(len(some), seed, start // CHUNK)
-        some[:] = measure(hardware, batch, layouts, grain=size)
+        some = scores[:, start : start + size]
+        batch = sampler.seeded(some.shape[1], seed, start // CHUNK)
+        some[:] = scorer.score(batch, layouts, frames, grain=size)
 
-    threads.for_each(score, range(0, len(rates), size))
-    return rates
+    threads.for_each(score, range(0, drops, size))
+    return Scores(*scores)
 
 
-def capacity(cell: Scenario, layout: ArrayLike, drops: int = 1000, seed: int = 0) -> Estimate:
-    """The mean sum-rate over random drops, in bit/s/Hz, with its 95% interval.
+def capacity(cell: Scenario, layout: Layout, drops: int = 1000, seed: int = 0) -> Estimate:
+    """The mean sum-rate over random drops, under the cell's link: equation (37) of the paper.
 
-    A seed gives the same drops for every layout, so differences between layouts are paired.
+    Args:
+        cell: a scenario with nothing left open.
+        layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
+        drops: how many to average over.
+        seed: gives the same drops for every layout, so differences between layouts are paired.
+
+    Returns:
+        The mean in bit/s/Hz, with its 95% interval.
     """
-    return estimate(drop_rates(cell, layout, drops, seed))
+    summed = require_cell(cell).model_copy(update={"utility": "sum"})
+    return estimate(drop_scores(summed, layout, drops, seed).sum_rates)
+
+
+def evaluate(cell: Scenario, layout: Layout, drops: int = 1000, seed: int = 0) -> Estimate:
+    """The mean of the cell's utility over random drops. For the utility `sum`, it is `capacity`.
+
+    Args:
+        cell: a scenario with nothing left open.
+        layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
+        drops: how many to average over.
+        seed: gives the same drops for every layout, so differences between layouts are paired.
+
+    Returns:
+        The mean, with its 95% interval.
+    """
+    return estimate(drop_scores(cell, layout, drops, seed).utilities)
+
+
+def violations(cell: Scenario, layout: Layout) -> list[Violation]:
+    """Every constraint that a layout breaks.
+
+    Args:
+        cell: any scenario.
+        layout: pose indices, `Poses`, or a `Solution`. Free poses must also lie in the site's cube.
+
+    Returns:
+        An empty list if the layout is feasible. Each entry has `constraint`, which is "blockage",
+        "reflection", "distance" or "site", and `surfaces`, the places in the layout that break it.
+    """
+    require_scenario(cell)
+    if isinstance(layout, Poses):
+        return broken_constraints(layout, cell.min_distance_m, cell.site_size_m)
+    return cell.codebook.violations(layout)

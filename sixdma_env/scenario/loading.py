@@ -16,8 +16,12 @@ from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.support import InputError, unknown
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added fields, so a file of format 1 is read as it is
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
+
+
+class StoredScenario(dict[str, Any]):
+    """The fields that an agent or results file holds. What they name is imported only on use."""
 
 
 def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) -> Scenario:
@@ -29,7 +33,8 @@ def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) 
     if isinstance(source, Scenario):
         return _validated(source, overrides) if overrides else source
     if isinstance(source, Mapping):
-        return _validated(None, _merged(_without_version(source), overrides))
+        context = {"origin": "this scenario", "import_on_use": isinstance(source, StoredScenario)}
+        return _validated(None, _merged(_without_version(source), overrides), **context)
     if isinstance(source, str) and source in PRESETS:
         return _validated(None, _merged(PRESETS[source], overrides))
     if not isinstance(source, str | os.PathLike):
@@ -39,7 +44,9 @@ def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) 
         raise unknown("preset", str(source), [*PRESETS, "or a .toml or .json file"])
     text = read_text(path)
     try:
-        scenario = _validated(None, _without_version(_parse(text, path.suffix)), path.parent)
+        scenario = _validated(
+            None, _without_version(_parse(text, path.suffix)), folder=path.parent, origin=path
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return load_scenario(scenario, **overrides)
@@ -83,12 +90,10 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return merged
 
 
-def _validated(
-    base: Scenario | None, changes: Mapping[str, Any], folder: Path = Path()
-) -> Scenario:
+def _validated(base: Scenario | None, changes: Mapping[str, Any], **context: Any) -> Scenario:
     fields = _merged((base or Scenario.model_construct()).model_dump(), changes)
     try:
-        return Scenario.model_validate(fields, context={"folder": folder})
+        return Scenario.model_validate(fields, context={"folder": Path()} | context)
     except ValidationError as error:
         raise InputError(explain(error)) from None
 

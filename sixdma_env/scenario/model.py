@@ -1,8 +1,9 @@
 """The scenario: everything that defines a problem."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -30,6 +31,7 @@ from sixdma_env.support import (
     azimuth_elevation,
     generator,
     limits,
+    name_or_function,
 )
 
 _PAPER_HOTSPOTS = (
@@ -39,11 +41,24 @@ _PAPER_HOTSPOTS = (
 )
 
 
+NO_JOINT_USER_RATES = (
+    "the joint link has no rate for each user, since those depend on the order of decoding"
+)
+NO_SPHERICAL_PATHS = (
+    "wavefront: spherical waves need the position of each path's source, which paths that are "
+    "given by direction and gain do not have"
+)
+
+
 def _function_as_custom(value: Any) -> Any:
     return {"kind": "custom", "function": value} if callable(value) else value
 
 
 Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
+LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf")
+UTILITIES = ("sum", "fair", "min")
+Link = Annotated[str | Callable[..., Any], *name_or_function(LINKS)]
+Utility = Annotated[str | Callable[..., Any], *name_or_function(UTILITIES)]
 _BY_KIND = Field(discriminator="kind")
 
 
@@ -98,6 +113,13 @@ class Scenario(Settings):
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
         default=StandardPattern(), description="the gain of one antenna: 3gpp or custom"
     )
+    link: Link = Field(default="joint", description=f"how rates are won: {', '.join(LINKS)}")
+    utility: Utility = Field(
+        default="sum", description=f"a drop's score from its rates: {', '.join(UTILITIES)}"
+    )
+    wavefront: Literal["plane", "spherical"] = Field(
+        default="plane", description="plane, or spherical for the near field"
+    )
     tracking: parts.Tracking = Field(
         default=parts.Tracking(), description="used by Tracking-v0 alone"
     )
@@ -122,6 +144,13 @@ class Scenario(Settings):
             raise ValueError("hotspots: give at least one, or set background_fraction to 1")
         if self.users.kind == "paths" and self.scatterers:
             raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
+        if self.users.kind == "paths" and self.wavefront == "spherical":
+            raise ValueError(NO_SPHERICAL_PATHS)
+        if self.link == "joint" and self.utility != "sum":
+            raise ValueError(
+                f"utility: {NO_JOINT_USER_RATES}, so its utility must be 'sum'. "
+                "Choose another link, such as link='mmse'"
+            )
         if (snr_db := self._highest_snr_db()) > limits.SNR_DB:
             raise ValueError(
                 f"tx_power_mw and noise_dbm: the strongest user's SNR over all antennas is "
@@ -179,10 +208,14 @@ class Scenario(Settings):
         return self.model_copy(update={key: tuple(map(fixed, marks[key])) for key in marks})
 
 
-def require_cell(cell: object) -> Scenario:
+def require_scenario(cell: object) -> Scenario:
     if not isinstance(cell, Scenario):
         raise InputError(f"cell must come from load_scenario, not be a {type(cell).__name__}")
-    if not cell.is_cell:
+    return cell
+
+
+def require_cell(given: object) -> Scenario:
+    if not (cell := require_scenario(given)).is_cell:
         raise InputError(
             "this scenario leaves directions open, so it is not one cell: use scenario.cell(seed=0)"
         )
@@ -199,3 +232,14 @@ def hardware_of(scenario: Scenario) -> Hardware:
     return make(
         scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern
     )
+
+
+def with_joint_rate(scenario: Scenario) -> Scenario:
+    """The same users and hardware, scored by the paper's sum-rate."""
+    return scenario.model_copy(update={"link": "joint", "utility": "sum"})
+
+
+def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
+    """The functions of the user's own that it holds."""
+    held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]
+    return [one for one in (*held, scenario.link, scenario.utility) if callable(one)]

@@ -72,7 +72,7 @@ class TracedUsers(Settings):
 
 class CustomUsers(Settings):
     kind: Literal["custom"] = "custom"
-    function: Function = Field(description="from a NumPy generator to one drop: (K, 3) metres")
+    function: Function = Field(description="from a NumPy generator to (K, 3) metres, or Paths")
 
 
 class Tracking(Settings):

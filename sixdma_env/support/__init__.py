@@ -1,7 +1,15 @@
 """What every other folder needs: errors, limits, seeds, threads, intervals and geometry."""
 
 from sixdma_env.support import geometry, limits, threads
-from sixdma_env.support.errors import InputError, NoLayoutError, SixdmaError, unknown, whole_number
+from sixdma_env.support.errors import (
+    InputError,
+    NoLayoutError,
+    SixdmaError,
+    SixdmaWarning,
+    unknown,
+    whole_number,
+)
+from sixdma_env.support.functions import Function, function_name, name_or_function
 from sixdma_env.support.geometry import (
     angles_from_rotation,
     azimuth_elevation,
@@ -9,10 +17,10 @@ from sixdma_env.support.geometry import (
     fibonacci_sphere,
     unit,
 )
-from sixdma_env.support.intervals import Estimate, estimate
+from sixdma_env.support.intervals import Estimate, decimals_for, estimate
 from sixdma_env.support.jit import helper, inlined, kernel
 from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator
-from sixdma_env.support.settings import Count, Function, Metres, Real, Settings, Whole, import_name
+from sixdma_env.support.settings import Count, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
 
 __all__ = [
@@ -26,21 +34,24 @@ __all__ = [
     "Real",
     "Settings",
     "SixdmaError",
+    "SixdmaWarning",
     "Stream",
     "Whole",
     "angles_from_rotation",
     "azimuth_elevation",
+    "decimals_for",
     "derived_seed",
     "direction",
     "estimate",
     "fibonacci_sphere",
+    "function_name",
     "generator",
     "geometry",
     "helper",
-    "import_name",
     "inlined",
     "kernel",
     "limits",
+    "name_or_function",
     "threads",
     "unit",
     "unknown",

@@ -1,8 +1,12 @@
-"""The errors that we raise on purpose, and the checks that many modules share."""
+"""The errors and warnings that we raise on purpose, and the checks that many modules share."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
+
+_NOT_THE_CALLER = ("sixdma_", "pydantic", "gymnasium", "contextlib")
 
 
 class SixdmaError(Exception):
@@ -15,6 +19,18 @@ class InputError(SixdmaError, ValueError):
 
 class NoLayoutError(SixdmaError, RuntimeError):
     """No feasible layout with all the surfaces was found."""
+
+
+class SixdmaWarning(UserWarning):
+    """Something ran, but may not mean what its user thinks. All our warnings have this class."""
+
+
+def warn(message: str) -> None:
+    """Point at the caller's own line, so that Python shows the warning once for that line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SixdmaWarning, stacklevel=level)
 
 
 def suggestion(name: object, allowed: Iterable[str]) -> str:
@@ -31,6 +47,8 @@ def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
+    if type(value) is int and least <= value <= most:  # the usual case, and much the quickest
+        return value
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)

@@ -2,7 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
+
+from sixdma_env.physics import pointing_vector, rotation_matrix
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
@@ -10,10 +11,8 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def direction(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
-    """Unit vectors, equation [KM]: azimuth runs from x toward y, elevation up from that plane."""
-    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
-    across = np.cos(elevation)
-    return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), np.sin(elevation)], -1)
+    """Unit vectors: azimuth runs from x toward y, and elevation up from that plane."""
+    return pointing_vector(*np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg)))
 
 
 def azimuth_elevation(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,10 +40,8 @@ def upright_frame(normal: np.ndarray) -> np.ndarray:
 
 
 def rotation_from_angles(angles_deg: np.ndarray) -> np.ndarray:
-    """Matrix [R] of the paper for each row (alpha, beta, gamma)."""
-    alpha, beta, gamma = angles_deg.T
-    intrinsic = Rotation.from_euler("ZYX", np.stack([gamma, alpha, beta], axis=-1), degrees=True)
-    return np.ascontiguousarray(intrinsic.inv().as_matrix())
+    """The paper's rotation matrix for each row (alpha, beta, gamma)."""
+    return rotation_matrix(*np.radians(angles_deg).T)
 
 
 def angles_from_rotation(rotations: np.ndarray) -> np.ndarray:

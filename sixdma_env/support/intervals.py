@@ -28,7 +28,13 @@ class Estimate:
         return self.mean + self.half_width
 
     def __str__(self) -> str:
-        return f"{self.mean:.2f} ± {self.half_width:.2f}"
+        digits = decimals_for(self.mean)
+        return f"{self.mean:.{digits}f} ± {self.half_width:.{digits}f}"
+
+
+def decimals_for(size: float) -> int:
+    """Two, or as many as show three digits of a value below one, such as a weakest user's rate."""
+    return min(8, 2 - math.floor(math.log10(abs(size)))) if 0 < abs(size) < 1 else 2
 
 
 def estimate(values: ArrayLike) -> Estimate:

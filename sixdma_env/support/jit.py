@@ -1,26 +1,49 @@
 """The decorators that compile kernels."""
 
 import hashlib
+import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 
 Kernel = Callable[..., Any]
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
-# Numba notices edits to a kernel's own file only, not to the helpers that were compiled into it.
-_SOURCES = b"".join(
-    path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("_kernels/*.py"))
-)
-_SOURCE_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+@cache
+def _source(module: str) -> bytes:
+    return Path(str(sys.modules[module].__file__)).read_bytes()
+
+
+def _ingredients(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """The source and constants of a module, and of each of ours that it takes code from."""
+    found[module] = _source(module)
+    for name, value in vars(sys.modules[module]).items():
+        if name.isupper() and isinstance(value, int | float | np.ndarray):
+            found[f"{module} {name}"] = np.asarray(value).tobytes()
+        else:
+            home = (
+                value.__name__
+                if isinstance(value, ModuleType)
+                else getattr(value, "__module__", "")
+            )
+            if str(home).startswith("sixdma_") and home not in found:
+                _ingredients(home, found)
+    return found
 
 
 def kernel(function: Kernel) -> Kernel:
     """Compile an entry point, cached on disk wherever a cache can be written."""
-    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    # Numba notices edits to a kernel's own file only, not to what was compiled into it.
+    parts = _ingredients(function.__module__, {})
+    digest = hashlib.sha256(b"".join(parts[name] for name in sorted(parts)))
+    function.__qualname__ += f"_{digest.hexdigest()[:8]}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no writable folder

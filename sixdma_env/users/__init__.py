@@ -1,16 +1,11 @@
 """Where users are: sites, drops, drift, and the map by direction that agents observe."""
 
 from sixdma_env.users import direction_map
+from sixdma_env.users.batch import Drops, batch_width
+from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, decode
 from sixdma_env.users.drift import Drift
-from sixdma_env.users.drops import (
-    CHUNK,
-    Drops,
-    DropSampler,
-    checked_users,
-    sample_users,
-    whole_vectors,
-)
+from sixdma_env.users.drops import CHUNK, DropSampler, sample_users
 from sixdma_env.users.sites import CENTRE, OUTER_RADIUS, SiteDrawer, Sites
 
 __all__ = [
@@ -24,9 +19,9 @@ __all__ = [
     "Drops",
     "SiteDrawer",
     "Sites",
+    "batch_width",
     "checked_users",
     "decode",
     "direction_map",
     "sample_users",
-    "whole_vectors",
 ]

@@ -98,3 +98,21 @@ class ExpectedMaps:
             drop = self._sampler.from_rows(rows, np.array([len(rows)]), site)
             total += map_of_paths(drop.paths, scenario.mean_users * shares[None, rows])[0]
         return total
+
+
+class ObservedStatistics:
+    """The mean map of each copy's site, in the observed form.
+
+    Attributes:
+        users: (copies, BINS).
+        snr: (copies, BINS).
+    """
+
+    def __init__(self, sampler: DropSampler, copies: int) -> None:
+        self._expected, self._changes = ExpectedMaps(sampler), not sampler.scenario.is_cell
+        self.users, self.snr = encode(self._expected.of(sampler.sites.fixed).repeat(copies, axis=0))
+
+    def update(self, copies: np.ndarray, sites: Sites) -> None:
+        """After these copies have drawn new sites."""
+        if self._changes:
+            self.users[copies], self.snr[copies] = encode(self._expected.of(sites.take(copies)))

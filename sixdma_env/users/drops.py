@@ -1,72 +1,43 @@
-"""Drops: random users, equations [pmf] to [hq], and the paths from them to the base station."""
+"""Drops: random users, equations (64) to (66), and the paths from them to the base station."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from sixdma_env._kernels import LANES
 from sixdma_env._kernels import users as kernels
-from sixdma_env.files import NEAREST_USER_M, PathTable
-from sixdma_env.scenario import CustomUsers, HotspotUsers, Scenario, TracedUsers, require_cell
-from sixdma_env.support import InputError, Stream, generator, limits
-from sixdma_env.users.sites import SiteDrawer, Sites
+from sixdma_env.files import PathTable
+from sixdma_env.physics import Paths, trace_sources
+from sixdma_env.scenario import (
+    NO_SPHERICAL_PATHS,
+    CustomUsers,
+    HotspotUsers,
+    Scenario,
+    TracedUsers,
+    require_cell,
+)
+from sixdma_env.support import InputError, Stream, function_name, generator, limits
+from sixdma_env.users.batch import Drops, batch_width
+from sixdma_env.users.checks import GivenUsers, checked_users
+from sixdma_env.users.sites import CENTRE, SiteDrawer, Sites
 
 # A seed's drops come in chunks with a stream each, so that threads can draw them in any order and
 # asking for more drops keeps the first ones.
 CHUNK = 50
 
 
-class Drops(NamedTuple):
-    """A batch of drops, padded with zeros to one width.
-
-    Attributes:
-        paths: (drops, paths per user, 5, width); see `kernels.channel`.
-        counts: (drops,) users in each.
-        positions: (drops, width, 3) metres.
-    """
-
-    paths: np.ndarray
-    counts: np.ndarray
-    positions: np.ndarray
-
-    def users(self, drop: int) -> np.ndarray:
-        return self.positions[drop, : self.counts[drop]].copy()
-
-
-def whole_vectors(users: int) -> int:
-    """The width that holds `users`."""
-    return max(1, -(-users // LANES)) * LANES
-
-
-def checked_users(users: ArrayLike, name: str = "users") -> np.ndarray:
-    try:
-        positions = np.asarray(users, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a (K, 3) array of positions in metres") from None
-    if positions.size == 0:
-        return np.zeros((0, 3))
-    if positions.ndim != 2 or positions.shape[1] != 3 or len(positions) > limits.USERS_PER_DROP:
-        raise InputError(
-            f"{name} must have shape (K, 3) with K at most {limits.USERS_PER_DROP:,}, "
-            f"not {positions.shape}"
-        )
-    distances = np.linalg.norm(positions, axis=1)
-    if (wrong := ~(np.isfinite(distances) & (distances >= NEAREST_USER_M))).any():
-        raise InputError(
-            f"{name}: user {wrong.argmax()} is at {positions[wrong.argmax()].tolist()}. A position "
-            "must be finite and away from the origin, which is the base station"
-        )
-    return positions
-
-
 @lru_cache(maxsize=4)
 def _position_lookup(table: PathTable) -> KDTree:
     return KDTree(table.positions)
+
+
+def own_drop(source: CustomUsers, rng: np.random.Generator) -> GivenUsers:
+    return checked_users(source.function(rng), f"users.function ({function_name(source.function)})")
 
 
 class DropSampler:
@@ -95,8 +66,7 @@ class DropSampler:
         expected = len(rngs) * each * max(self.scenario.mean_users, LANES)
         limits.check_memory(5.0 * self.paths_per_user * expected, "these drops and users")
         if isinstance(source, CustomUsers):
-            drawn = (source.function(rng) for rng in rngs for _ in range(each))
-            return self.at([checked_users(one, "users.function's drop") for one in drawn], sites)
+            return self.at([own_drop(source, rng) for rng in rngs for _ in range(each)], sites)
         drawn_counts: list[int] = []
         drawn_uniforms = []
         for index, rng in enumerate(rngs):
@@ -124,8 +94,11 @@ class DropSampler:
         paths[..., 3:] *= self._snr_amplitude
         return Drops(np.ascontiguousarray(paths.transpose(0, 2, 3, 1)), counts, positions)
 
-    def at(self, users: Sequence[np.ndarray], sites: Sites) -> Drops:
-        """Drops made of these (K, 3) positions."""
+    def at(self, given: Sequence[GivenUsers], sites: Sites) -> Drops:
+        """Drops made of these (K, 3) positions, or of these paths."""
+        users = [one for one in given if not isinstance(one, Paths)]
+        if len(users) < len(given):
+            return self._with_paths(given)
         counts = np.array([len(one) for one in users])
         if isinstance(source := self.scenario.users, TracedUsers):
             misses, rows = _position_lookup(source.table).query(np.concatenate(users))
@@ -142,10 +115,43 @@ class DropSampler:
         paths = kernels.trace_paths(
             positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
         )
-        return Drops(paths, counts, positions)
+        drops = Drops(paths, counts, positions)
+        return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, sites)
+
+    def _with_sources(self, drops: Drops, sites: Sites) -> Drops:
+        """Add the rows that spherical waves need."""
+        scatterers = sites.scatterers[..., CENTRE].repeat(
+            len(drops.counts) // len(sites.regions), axis=0
+        )
+        distances, lengths, exponent = trace_sources(
+            drops.positions, scatterers, self.scenario.path_loss_exponent
+        )
+        wavelength = self.scenario.wavelength_m
+        rows = [distances / wavelength, wavelength / lengths, np.full(lengths.shape, exponent)]
+        added = np.stack(rows, axis=-1).transpose(0, 2, 3, 1) * drops.present[:, None, None]
+        return drops._replace(
+            paths=np.ascontiguousarray(np.concatenate([drops.paths, added], axis=2))
+        )
+
+    def _with_paths(self, given: Sequence[GivenUsers]) -> Drops:
+        if self.scenario.wavefront == "spherical":
+            raise InputError(NO_SPHERICAL_PATHS)
+        if self.scenario.scatterers:
+            raise InputError("scatterers: must be empty, as the users come with all their paths")
+        if any(len(one) for one in given if not isinstance(one, Paths)):
+            raise InputError("users.function must return positions every time, or Paths every time")
+        nobody = Paths(np.zeros((0, 1, 3)), np.zeros((0, 1), complex))
+        paths = [one if isinstance(one, Paths) else nobody for one in given]
+        return Drops.of_paths(paths, self._snr_amplitude)
+
+    def paths_in(self, drops: Drops, drop: int) -> int:
+        """How many paths each user of one drop has, whatever the others in its batch have."""
+        if isinstance(self.scenario.users, CustomUsers):
+            return int(drops.paths[drop, :, :3].any(axis=(1, 2)).sum())
+        return self.paths_per_user
 
     def _width(self, counts: list[int]) -> int:
-        width = whole_vectors(max(counts))
+        width = batch_width(max(counts))
         limits.check_memory(
             5.0 * len(counts) * self.paths_per_user * width, "these drops and users"
         )
@@ -155,12 +161,23 @@ class DropSampler:
         """A seed's drops, from the start of a chunk: the very ones that `capacity` scores on."""
         chunks = range(first_chunk, first_chunk + math.ceil(drops / CHUNK))
         rngs = [generator(seed, Stream.DROPS, chunk) for chunk in chunks]
-        return Drops(*(part[:drops] for part in self.draw(rngs, self.sites.fixed, CHUNK)))
+        return self.draw(rngs, self.sites.fixed, CHUNK).part(slice(drops))
 
 
-def sample_users(cell: Scenario, rng: np.random.Generator) -> np.ndarray:
-    """One drop: (K, 3) positions in metres, with the base station at the origin."""
+def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
+    """One drop of a cell's users.
+
+    Args:
+        cell: a scenario with nothing left open.
+        rng: from `numpy.random.default_rng(seed)`.
+
+    Returns:
+        (K, 3) positions in metres, with the base station at the origin; or `Paths`, if the cell's
+        own `users` function returns those.
+    """
     if not isinstance(rng, np.random.Generator):
         raise InputError(f"rng must come from numpy.random.default_rng(seed), not be {rng!r}")
     sampler = DropSampler(require_cell(cell))
+    if isinstance(cell.users, CustomUsers):
+        return copy.deepcopy(own_drop(cell.users, rng))
     return sampler.draw([rng], sampler.sites.fixed).users(0)

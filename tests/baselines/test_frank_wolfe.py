@@ -9,8 +9,7 @@ from scipy.spatial.distance import cdist
 from sixdma_baselines import solve
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
 from sixdma_baselines.solvers.frank_wolfe.strengthened import ascend
-from sixdma_env import capacity, load_scenario
-from sixdma_env.radio.objective import Objective
+from sixdma_env import Objective, capacity, load_scenario
 
 GRID = {"kind": "grid", "shape": (3, 2, 1), "angle_steps": 2}
 SPHERE = {"kind": "sphere", "positions": 6, "rotations": 2}
@@ -18,7 +17,7 @@ SPHERE = {"kind": "sphere", "positions": 6, "rotations": 2}
 
 def relaxed(poses, **overrides):
     cell = load_scenario("tiny", poses=poses, mean_users=10, **overrides)
-    return cell, Relaxation(Objective.sampled(cell, 5, 0), pose_table(cell.codebook))
+    return cell, Relaxation(Objective(cell, 5, 0), pose_table(cell.codebook))
 
 
 def literal_lp(cell, costs, exclusive, reflection):

@@ -49,4 +49,4 @@ def test_reproduce_writes_five_figures_with_their_data():
     rows = list(csv.DictReader((folder / "offline-power.csv").read_text().splitlines()))
     assert len(rows) == 4 * 2 and float(rows[0]["capacity"]) < float(rows[1]["capacity"])
     assert claims[0][0] == "Offline capacity rises with power" and claims[0][2].endswith(": holds")
-    assert json.loads((folder / "data.json").read_text())["format_version"] == 1
+    assert json.loads((folder / "data.json").read_text())["format_version"] == 2

@@ -8,10 +8,8 @@ from helpers import SMALL_GRID
 from sixdma_baselines import solve, upper_bound
 from sixdma_baselines.bounds.cliques import CliquePolytope
 from sixdma_baselines.solvers.random_layout import random_scores
-from sixdma_env import InputError, NoLayoutError, capacity, load_scenario
+from sixdma_env import InputError, NoLayoutError, Objective, capacity, load_scenario, round_scores
 from sixdma_env.envs.measurement import MeasurementEnv
-from sixdma_env.hardware.rounding import round_scores
-from sixdma_env.radio.objective import Objective
 
 DROPS = 12
 OFFLINE = ["frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]
@@ -48,20 +46,20 @@ def test_bound_then_exhaustive_then_every_solver(kind):
 def test_exhaustive_is_the_best_of_all_combinations():
     cell = small_cell(SMALL["sphere"], 0)
     feasible = (one for one in combinations(range(18), 3) if oracle.is_feasible(cell, one))
-    best = max(feasible, key=Objective.sampled(cell, DROPS, 0).value)
+    best = max(feasible, key=Objective(cell, DROPS, 0).value)
     assert tuple(solve("exhaustive", cell, drops=DROPS).layout) == best
 
 
 @pytest.mark.parametrize("preset", ["paper-online", "paper-offline"])
 def test_exhaustive_refuses_large_searches_before_any_channel(preset, monkeypatch):
-    monkeypatch.delattr(Objective, "sampled")
+    monkeypatch.delattr(Objective, "__init__")
     with pytest.raises(InputError, match="too large a search"):
         solve("exhaustive", load_scenario(preset))
 
 
 def test_lazy_greedy_is_plain_greedy():
     cell = small_cell({"kind": "sphere", "positions": 40}, 1, surfaces=6)
-    objective, layout = Objective.sampled(cell, DROPS, 1), []
+    objective, layout = Objective(cell, DROPS, 1), []
     for _ in range(6):
         allowed = np.flatnonzero(cell.codebook.mask(layout))
         layout.append(max(allowed, key=lambda pose: objective.value([*layout, pose])))

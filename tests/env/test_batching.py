@@ -26,8 +26,13 @@ def assert_same_info(ours, theirs):
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.parametrize("task", TASKS)
-def test_native_batches_equal_gymnasiums_own_loop(task, mode):
-    options = short_episodes(task, "random-cells", poses=SMALL_GRID, surfaces=6, mean_users=7)
+@pytest.mark.parametrize(
+    "goal", [{}, {"link": "mmse", "utility": "fair", "wavefront": "spherical"}]
+)
+def test_native_batches_equal_gymnasiums_own_loop(task, mode, goal):
+    options = short_episodes(
+        task, "random-cells", poses=SMALL_GRID, surfaces=6, mean_users=7, **goal
+    )
     native = gymnasium.make_vec(env_id(task), 5, autoreset_mode=mode, **options)
     looped = gymnasium.make_vec(env_id(task), 5, "sync", {"autoreset_mode": mode}, **options)
     assert isinstance(native, BatchedEnv) and native.observation_space == looped.observation_space

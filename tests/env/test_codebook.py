@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 import oracle
 from helpers import SMALL_GRID
-from sixdma_env import InputError, NoLayoutError, load_scenario
-from sixdma_env.hardware.rounding import round_scores
+from sixdma_env import InputError, NoLayoutError, load_scenario, round_scores
 
 CODEBOOKS = [
     SMALL_GRID,

@@ -7,9 +7,16 @@ from hypothesis import strategies as st
 
 import oracle
 from sixdma_baselines import solve
-from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate, use_threads
-from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scoring import drop_rates
+from sixdma_env import (
+    InputError,
+    Objective,
+    capacity,
+    load_scenario,
+    sample_users,
+    sum_rate,
+    use_threads,
+)
+from sixdma_env.radio.scoring import drop_scores
 from sixdma_env.users.drops import DropSampler
 
 
@@ -82,10 +89,10 @@ def test_huge_determinants_do_not_overflow():
 def test_capacity_is_the_mean_over_its_drops_on_any_threads():
     cell, layout = load_scenario("multipath", mean_users=6), [0, 50, 101]
     with use_threads(1):
-        rates = drop_rates(cell, layout, 730, seed=3)
+        rates = drop_scores(cell, layout, 730, seed=3).sum_rates
     with use_threads(3):
-        assert np.array_equal(drop_rates(cell, layout, 730, seed=3), rates)
-    assert np.array_equal(drop_rates(cell, layout, 61, seed=3), rates[:61])
+        assert np.array_equal(drop_scores(cell, layout, 730, seed=3).sum_rates, rates)
+    assert np.array_equal(drop_scores(cell, layout, 61, seed=3).sum_rates, rates[:61])
     assert rates[57] == pytest.approx(
         oracle.sum_rate(cell, layout, DropSampler(cell).seeded(60, 3).users(57))
     )
@@ -97,7 +104,7 @@ def test_capacity_is_the_mean_over_its_drops_on_any_threads():
 @pytest.mark.parametrize("array", [(1, 1), (2, 2), (1, 35)])
 def test_margins_are_differences_of_the_objective(array):
     cell = load_scenario("multipath", array=array, mean_users=9)
-    objective, layout = Objective.sampled(cell, 7, 1), [3, 80, 150]
+    objective, layout = Objective(cell, 7, 1), [3, 80, 150]
     margins, poses = objective.around(layout), np.arange(10, 200, 17)
     assert margins.value == pytest.approx(capacity(cell, layout, 7, 1).mean)
     expected = [objective.value([*layout, pose]) - margins.value for pose in poses]
@@ -108,11 +115,10 @@ def test_the_speed_yardstick_computes_the_same_capacity(monkeypatch):
     from helpers import ROOT
 
     monkeypatch.syspath_prepend(ROOT / "scripts")
-    from numpy_simulator import numpy_capacity
+    from speed import numpy_capacity
 
     cell, layout = load_scenario(), np.arange(16) * 12
-    ours = capacity(cell, layout, 1500)
-    assert numpy_capacity(cell, layout, 1500) == pytest.approx(ours.mean, abs=2.5 * ours.half_width)
+    assert numpy_capacity(cell, layout, 60) == pytest.approx(capacity(cell, layout, 60).mean)
 
 
 @pytest.mark.parametrize(

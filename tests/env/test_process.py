@@ -1,9 +1,8 @@
 """What the simulator does to, and needs from, the process that it runs in."""
 
-import ast
 import json
 
-from helpers import ROOT, run_python
+from helpers import run_python
 
 
 def test_stepping_loads_neither_torch_nor_matplotlib():
@@ -45,19 +44,3 @@ from sixdma_env._kernels.constraints import narrow
 print(sixdma_env.load_scenario().codebook.mask([0]).sum(), narrow.stats.cache_path)
 """
     assert run_python(code).stdout.split() == ["198", "None"]
-
-
-def test_imports_run_one_way():
-    order = [
-        "sixdma_env",
-        "baselines/sixdma_baselines",
-        "agents/sixdma_agents",
-        "scripts/sixdma_cli",
-    ]
-    for level, folder in enumerate(order):
-        above = {name.split("/")[-1] for name in order[level + 1 :]}
-        for path in (ROOT / folder).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                names += [node.module] if isinstance(node, ast.ImportFrom) else []
-                assert not above & {name.split(".")[0] for name in names}, path

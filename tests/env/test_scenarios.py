@@ -97,7 +97,7 @@ def test_bad_fields_are_named(overrides, message):
         ("a.json", '{"surfaces": 3, "surfaces": 4}', "'surfaces' appears twice"),
         ("a.toml", "\n", "the file is empty"),
         ("a.json", "[1]", "one object"),
-        ("a.json", json.dumps({"format_version": 2}), "upgrade sixdma"),
+        ("a.json", json.dumps({"format_version": 99}), "upgrade sixdma"),
         ("missing.toml", None, r"missing\.toml: cannot read"),
         ("paper-onlin", None, "unknown preset 'paper-onlin'. Did you mean 'paper-online'"),
     ],

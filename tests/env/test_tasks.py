@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import oracle
-from helpers import SMALL_GRID, env_id, legal_action, make, play
-from sixdma_env import InputError, capacity, load_scenario, sum_rate
+from helpers import SMALL_GRID, TASKS, env_id, legal_action, make, play
+from sixdma_env import InputError, capacity, evaluate, load_scenario, sum_rate
 from sixdma_env.envs.rules import decode_layout
 from sixdma_env.users.direction_map import DIRECTIONS, decode
 
@@ -69,7 +69,7 @@ def test_measurement_reports_what_it_measured_and_nothing_else():
     env = make("Measurement")
     steps, cell = play(env, 0), env.unwrapped.scenario
     observation, reward, terminated, _, info = steps[-1]
-    assert terminated and len(steps) == 4 and set(info) == {"layout", "sum_rate"}
+    assert terminated and len(steps) == 4 and set(info) == {"layout", "sum_rate", "utility"}
     assert reward == pytest.approx(oracle.sum_rate(cell, info["layout"], paid_users(env)))
     assert [step[0]["budget_left"][0] for step in steps] == [0.75, 0.5, 0.25, 0]
     assert set(np.flatnonzero(observation["layout"])) == set(info["layout"])
@@ -147,3 +147,31 @@ def test_observation_noise_blurs_the_map_but_not_the_reward():
     sharp, blurred = run(0), run(30)
     assert sharp[1] == blurred[1]
     assert sharp[0]["users"].max() > blurred[0]["users"].max() + 0.1
+
+
+GOALS = [
+    {"wavefront": "spherical"},
+    {"link": "mmse", "utility": "fair"},
+    {"link": "zf", "utility": "min", "wavefront": "spherical"},
+    {"link": "downlink-rzf"},
+    {"link": lambda h: abs(h[0]), "utility": lambda rates: np.log(rates).sum()},
+]
+
+
+def utility_of(cell, layout, users):
+    return evaluate(load_scenario(cell, users=lambda rng: users), layout, 2).mean
+
+
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("task", TASKS)
+def test_every_task_pays_the_utility_and_reports_the_sum_rate(task, goal):
+    env = make(task, mean_users=6, **goal)
+    steps, cell = play(env, 1), env.unwrapped.scenario
+    observation, reward, *_, info = steps[-1]
+    paid = (
+        sum(step[1] for step in steps) if task == "Placement" else reward + info.get("move_cost", 0)
+    )
+    expected = utility_of(cell, info["layout"], paid_users(env))
+    assert expected != 0 and [paid, info["utility"]] == pytest.approx([expected] * 2)
+    assert info["sum_rate"] == pytest.approx(sum_rate(cell, info["layout"], paid_users(env)))
+    assert env.observation_space.contains(observation)

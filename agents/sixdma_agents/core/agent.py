@@ -9,8 +9,9 @@ from torch import nn
 
 from sixdma_agents.core import storage
 from sixdma_agents.features import PoseFeatures, tables_of
+from sixdma_baselines.solution import goal_of
 from sixdma_env import load_scenario
-from sixdma_env.scenario import hardware_of
+from sixdma_env.scenario import StoredScenario, hardware_of
 from sixdma_env.users import direction_map
 
 
@@ -28,7 +29,7 @@ class Agent:
         self, network: nn.Module, scenario: dict[str, Any], training: dict[str, Any] | None = None
     ) -> None:
         self.network = network
-        self.scenario = scenario
+        self.scenario = StoredScenario(scenario)
         self.training = training or {}
 
     @classmethod
@@ -42,6 +43,11 @@ class Agent:
             network = cls.blank_network(tensors)
         network.load_state_dict(tensors)
         return cls(network.eval(), header["scenario"], header["training"])
+
+    @property
+    def aims_at(self) -> str:
+        """The link and utility that it was trained for."""
+        return goal_of(self.scenario)
 
     @property
     def fingerprint(self) -> str:

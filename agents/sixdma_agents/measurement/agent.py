@@ -11,11 +11,11 @@ from sixdma_agents.measurement.network import MeasurementNetwork, gather_evidenc
 from sixdma_agents.measurement.probes import DESIGNS, probe_aims, probe_scores
 from sixdma_agents.placement import plan
 from sixdma_baselines import Solution
-from sixdma_baselines.solution import MEASUREMENTS
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
 from sixdma_env import Scenario
 from sixdma_env.envs import DEFAULT_BUDGET, MeasurementEnv
 from sixdma_env.hardware import Hardware
-from sixdma_env.scenario import require_cell
+from sixdma_env.scenario import require_cell, with_joint_rate
 from sixdma_env.support import Stream, generator, limits
 from sixdma_env.users import direction_map
 
@@ -51,7 +51,12 @@ class MeasurementAgent(Agent):
         return MeasurementNetwork()
 
     def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
-        rng, env = generator(seed, Stream.METHOD), MeasurementEnv(require_cell(cell), budget=budget)
+        # It can read only the kind of measurement that it was trained on.
+        measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
+        rng, env = (
+            generator(seed, Stream.METHOD),
+            MeasurementEnv(require_cell(measured), budget=budget),
+        )
         limits.check_memory(4.0 * direction_map.BINS * budget, "these measurements")
         env.reset(seed=seed)
 
@@ -60,4 +65,4 @@ class MeasurementAgent(Agent):
             return np.flatnonzero(observation["layout"]), reward
 
         layout = search(self.network, env.rules.hardware, meter, budget, rng)
-        return Solution(layout, MEASUREMENTS, budget)
+        return Solution(layout, MEASUREMENTS, budget, aims_at=self.aims_at)

@@ -19,11 +19,9 @@ from sixdma_agents.measurement.network import (
 )
 from sixdma_agents.measurement.probes import DESIGNS, Design, probe_aims, probe_scores
 from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
-from sixdma_env import Scenario
+from sixdma_env import Scenario, round_scores
 from sixdma_env.envs import DEFAULT_BUDGET
-from sixdma_env.hardware import round_scores
-from sixdma_env.radio import measure
-from sixdma_env.scenario import hardware_of
+from sixdma_env.radio import Scorer
 from sixdma_env.users import DropSampler, Sites, direction_map
 
 _CELLS = 96  # new in each round
@@ -40,7 +38,8 @@ class MeasurementLearner(Learner):
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
-        self._hardware, self._sampler = hardware_of(scenario), DropSampler(scenario)
+        self._scorer, self._sampler = Scorer.of(scenario), DropSampler(scenario)
+        self._hardware = self._scorer.hardware
         self._expected = direction_map.ExpectedMaps(self._sampler)
         self._gains = self._hardware.pose_gains(direction_map.DIRECTIONS)
         self._network = MeasurementNetwork().to(device)
@@ -58,7 +57,9 @@ class MeasurementLearner(Learner):
             [round_scores(book, probe_scores(book, design, a, rng), surfaces) for a in aims]
         )
         drops = (self._sampler.draw([rng], sites.take([cell]), len(aims)) for cell in range(_CELLS))
-        rates = np.array([measure(self._hardware, some, layouts) for some in drops], np.float32)
+        rates = np.array(
+            [self._scorer.score(some, layouts).utilities for some in drops], np.float32
+        )
         return {
             "layouts": layouts,
             "rates": rates,

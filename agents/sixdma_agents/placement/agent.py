@@ -12,7 +12,7 @@ from sixdma_baselines.solution import STATISTICS
 from sixdma_env import Scenario
 from sixdma_env.envs import NO_POSE, PlacementEnv
 from sixdma_env.hardware import Hardware, best_allowed, build_layout
-from sixdma_env.scenario import require_cell
+from sixdma_env.scenario import require_cell, with_joint_rate
 
 
 def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ class PlacementAgent(Agent):
         return PoseScorer()
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
-        env = PlacementEnv(require_cell(cell))
+        env = PlacementEnv(with_joint_rate(require_cell(cell)))  # only the observation is needed
         observation, _ = env.reset(seed=seed)
         layout = plan(self.network, env.rules.hardware, observation["users"], observation["snr"])
-        return Solution(layout, STATISTICS)
+        return Solution(layout, STATISTICS, aims_at=self.aims_at)

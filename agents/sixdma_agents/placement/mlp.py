@@ -1,5 +1,7 @@
 """`placement-mlp`: sb3-contrib's stock policy on the raw observation, as a reference."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 from torch import nn
@@ -10,7 +12,7 @@ from sixdma_baselines import Solution
 from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.envs import Arrays, PlacementEnv
 from sixdma_env.hardware import best_allowed
-from sixdma_env.scenario import require_cell
+from sixdma_env.scenario import require_cell, with_joint_rate
 
 
 class MlpAgent(Agent):
@@ -40,4 +42,5 @@ class MlpAgent(Agent):
             return best_allowed(scores, observation["action_mask"])
 
         with torch.no_grad(), torch_threads():
-            return play_placement(PlacementEnv(cell), act, seed)
+            solution = play_placement(PlacementEnv(with_joint_rate(cell)), act, seed)
+        return replace(solution, aims_at=self.aims_at)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from sixdma_agents.core import Agent, Tensors, prefixed, under
-from sixdma_env import Scenario, capacity
+from sixdma_env import Scenario, evaluate
 from sixdma_env.scenario import scenario_record
 from sixdma_env.support import Stream, derived_seed
 
@@ -55,11 +55,11 @@ class Learner(ABC):
     def restore(self, state: Tensors) -> None: ...
 
     def validate(self, agent: Any) -> float:
-        """Mean capacity on the validation cells."""
+        """Mean utility on the validation cells."""
         means = []
         for seed in map(validation_seed, range(4 if self.scenario.is_cell else _VALIDATION_CELLS)):
             cell = self.scenario.cell(seed)
-            means.append(capacity(cell, agent(cell, seed).layout, _VALIDATION_DROPS, seed).mean)
+            means.append(evaluate(cell, agent(cell, seed).layout, _VALIDATION_DROPS, seed).mean)
         return float(np.mean(means))
 
 

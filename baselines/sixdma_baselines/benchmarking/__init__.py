@@ -1,9 +1,11 @@
 """The benchmark: its tasks, their scoring, and the results."""
 
 from sixdma_baselines.benchmarking.comparison import benchmark
+from sixdma_baselines.benchmarking.layout_task import score_layout
+from sixdma_baselines.benchmarking.protocol import test_seeds
 from sixdma_baselines.benchmarking.results import Results, load_results
-from sixdma_baselines.benchmarking.scoring import score_layout, test_seeds
-from sixdma_baselines.benchmarking.single import solve_one
+from sixdma_baselines.benchmarking.single import score_in_words, solve_one
+from sixdma_baselines.benchmarking.tasks import task_named
 from sixdma_baselines.benchmarking.text import duration, markdown_table, signed
 
 __all__ = [
@@ -12,8 +14,10 @@ __all__ = [
     "duration",
     "load_results",
     "markdown_table",
+    "score_in_words",
     "score_layout",
     "signed",
     "solve_one",
+    "task_named",
     "test_seeds",
 ]

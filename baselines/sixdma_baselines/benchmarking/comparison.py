@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarking import scoring
+from sixdma_baselines.benchmarking.protocol import scoring_seed, test_seeds
 from sixdma_baselines.benchmarking.results import Results
+from sixdma_baselines.benchmarking.task import Task
+from sixdma_baselines.benchmarking.tasks import task_named
 from sixdma_baselines.jobs import (
     Job,
     Progress,
@@ -17,19 +18,15 @@ from sixdma_baselines.jobs import (
     scenario_settings,
     stamped,
 )
-from sixdma_baselines.solvers import baseline
-from sixdma_baselines.tracking import RIVALS
+from sixdma_baselines.names import find_method
 from sixdma_env import InputError, load_scenario
-from sixdma_env.scenario import ScenarioSource, scenario_record
-from sixdma_env.support import limits, unknown, whole_number
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import limits, whole_number
 
-TASKS = ("layout", "tracking")
-_DEFAULT_CELLS = 5
-_DEFAULT_EPISODES = 10
 Methods = Iterable[str] | Mapping[str, str | Callable[..., Any]]
 
 
-def _named(methods: Methods, task: str) -> dict[str, Any]:
+def _named(methods: Methods, task: Task) -> dict[str, Any]:
     if isinstance(methods, str):
         methods = [methods]
     named: dict[str, Any] = {}
@@ -38,11 +35,7 @@ def _named(methods: Methods, task: str) -> dict[str, Any]:
     ):
         if not isinstance(label, str):
             raise InputError("methods: give callables in a dict, as in {'my agent': agent}")
-        if not callable(method) and task == "tracking" and method not in RIVALS:
-            raise unknown("tracking method", method, RIVALS)
-        if not callable(method):
-            method = RIVALS[method] if task == "tracking" else baseline(method)
-        named[label] = method
+        named[label] = method if callable(method) else find_method(method, task.baselines)
     if not named:
         raise InputError("methods: give at least one")
     return named
@@ -78,45 +71,33 @@ def benchmark(
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the jobs finished and the jobs in all.
     """
-    if task not in TASKS:
-        raise unknown("task", task, TASKS)
-    scenario, named, tracking = load_scenario(scenario), _named(methods, task), task == "tracking"
-    if cells is None:
-        cells = _DEFAULT_EPISODES if tracking else 1 if scenario.is_cell else _DEFAULT_CELLS
-    seeds = scoring.test_seeds(seed, cells)
-    drops, bound = whole_number("drops", drops, 2, limits.DROPS), bool(bound) and not tracking
+    kind, scenario = task_named(task), load_scenario(scenario)
+    named = _named(methods, kind)
+    seeds = test_seeds(seed, kind.default_cells(scenario) if cells is None else cells)
+    drops = whole_number("drops", drops, 2, limits.DROPS)
     settings = scenario_settings(scenario) | {
         "task": task,
         "methods": {label: fingerprint(method) for label, method in named.items()},
         "cell_seeds": list(seeds),
-        "scoring_seeds": list(map(scoring.scoring_seed, seeds)),
-        "drops": None if tracking else drops,
-        "bound": bound,
+        "scoring_seeds": list(map(scoring_seed, seeds)),
+        **kind.settings(drops, bool(bound)),
     }
     work: dict[str, Job] = {}
     for cell in seeds:
         for label, method in named.items():
-            work[f"{cell} method {label}"] = (
-                partial(scoring.score_episode, method, scenario, cell)
-                if tracking
-                else partial(scoring.score_layout, method, scenario, cell, drops, cells == 1)
+            work[f"{cell} method {label}"] = kind.job(
+                method, scenario, cell, drops, len(seeds) == 1
             )
-        if bound:
-            work[f"{cell} bound"] = partial(scoring.bound_cell, scenario, cell, drops)
+        if bound and (job := kind.bound_job(scenario, cell, drops)):
+            work[f"{cell} bound"] = job
     folder = None if out is None else claim_folder(Path(out), settings)
     records = run_jobs(work, folder, jobs, scheduler, progress)
-    drawn = (
-        [] if tracking or scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]
-    )
-    results = Results(
-        stamped(settings)
-        | {
-            "cells": [{key: cell[key] for key in ("hotspots", "scatterers")} for cell in drawn],
-            "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in named},
-            "bounds": [records[f"{cell} bound"] for cell in seeds if bound],
-        },
-        folder,
-    )
+    found = {
+        "cells": kind.drawn_cells(scenario, seeds),
+        "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in named},
+        "bounds": [records[key] for cell in seeds if (key := f"{cell} bound") in records],
+    }
+    results = Results(stamped(settings) | found, folder)
     if folder:
         results.save(folder)
     return results

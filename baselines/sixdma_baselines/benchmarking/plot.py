@@ -1,16 +1,21 @@
 """The benchmark's plot."""
 
 import math
+import textwrap
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from matplotlib.figure import Figure
+from typing import Any, NamedTuple
 
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
 
-if TYPE_CHECKING:
-    from sixdma_baselines.benchmarking.results import Results
+
+class Point(NamedTuple):
+    """One method's row."""
+
+    score: Estimate
+    lead: Estimate | None
+    group: str  # rows of one group share a colour
 
 
 def _draw_point(axes: Any, row: int, value: Estimate, colour: str, style: str) -> None:
@@ -20,34 +25,36 @@ def _draw_point(axes: Any, row: int, value: Estimate, colour: str, style: str) -
     axes.annotate(label, (value.mean + (width or 0), row), (6, -3), textcoords="offset points")
 
 
-def plot_results(results: "Results", reference: str | None, path: Path) -> None:
+def plot_scores(
+    points: Mapping[str, Point | None], labels: tuple[str, str], title: str, digits: int, path: Path
+) -> None:
     """Scores on the left, and on the right the paired differences, which settle comparisons."""
-    methods, failures = results.methods, results.failures
-    figure = Figure((10, 1.7 + 0.34 * len(methods)), dpi=110, layout="constrained")
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 2 + 0.34 * len(points)), dpi=110, layout="constrained")
     scores, leads = figure.subplots(1, 2, sharey=True)
     colours: dict[str, str] = {}
-    for row, method in enumerate(methods):
-        if method in failures or reference is None:
+    for row, point in enumerate(points.values()):
+        if point is None:
             scores.text(0.02, row, "failed", va="center", transform=scores.get_yaxis_transform())
             continue
-        knows = results.data["records"][method][0]["knows"]
-        if knows not in colours:
-            colours[knows] = COLOURS[len(colours) % len(COLOURS)]
+        if point.group not in colours:
+            colours[point.group] = COLOURS[len(colours) % len(COLOURS)]
             scores.plot(
-                [], [], "o", color=colours[knows], label=f"knows: {knows}".replace("$", r"\$")
+                [], [], "o", color=colours[point.group], label=point.group.replace("$", r"\$")
             )
-        _draw_point(scores, row, results.score(method), colours[knows], ".1f")
-        if method != reference:
-            _draw_point(leads, row, results.difference(method, reference), colours[knows], "+.2f")
-    scores.set_yticks(range(len(methods)), methods, parse_math=False)
-    scores.set_ylim(len(methods) - 0.5, -0.5)
-    scores.set_xlabel("net return" if results.data["task"] == "tracking" else "capacity")
-    leads.set_xlabel(f"paired difference from {reference}", parse_math=False)
+        _draw_point(scores, row, point.score, colours[point.group], f".{digits - 1}f")
+        if point.lead is not None:
+            _draw_point(leads, row, point.lead, colours[point.group], f"+.{digits}f")
+    scores.set_yticks(range(len(points)), list(points), parse_math=False)
+    scores.set_ylim(len(points) - 0.5, -0.5)
     leads.axvline(0, color="0.4", lw=1)
-    for axes in (scores, leads):
+    for axes, label in zip((scores, leads), labels, strict=True):
+        axes.set_xlabel(label, parse_math=False)
         axes.grid(alpha=0.25)
-        axes.margins(x=0.15)
-    figure.suptitle(results.caption())
+        low, high = axes.get_xlim()
+        axes.set_xlim(low, high + 0.18 * (high - low))  # room for the rightmost label
+    figure.suptitle(textwrap.fill(title, 110), fontsize=11, parse_math=False)
     if colours:
-        figure.legend(loc="outside lower center", ncols=len(colours), frameon=False)
+        figure.legend(loc="outside lower center", ncols=min(3, len(colours)), frameon=False)
     save_figure(figure, path)

@@ -2,18 +2,23 @@
 
 import math
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarking.text import duration, markdown_table, signed
+from sixdma_baselines.benchmarking.plot import Point, plot_scores
+from sixdma_baselines.benchmarking.tasks import task_named
+from sixdma_baselines.benchmarking.text import cell_text, goal_in_words, markdown_table
 from sixdma_baselines.jobs import FORMAT_VERSION
+from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import read_versioned_json, write_csv, write_json
-from sixdma_env.support import estimate, unknown
+from sixdma_env.scenario import UTILITIES, StoredScenario
+from sixdma_env.support import decimals_for, estimate, unknown
 
-_USUAL_REFERENCES = ("csm", "myopic")
+_BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
 
 
 class Results:
@@ -27,7 +32,10 @@ class Results:
     """
 
     def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
-        self.data, self.folder = data, folder
+        self.data: dict[str, Any] = data | {"scenario": StoredScenario(data["scenario"])}
+        self.folder = folder
+        self._task, self._goal = task_named(data["task"]), goal_of(data["scenario"])
+        self._utility = str(data["scenario"].get("utility", "sum"))
 
     @property
     def methods(self) -> list[str]:
@@ -49,12 +57,12 @@ class Results:
         if method in self.failures:
             raise SixdmaError(f"{method} has no score: {self.failures[method]}")
         records = self.data["records"][method]
-        if field == "score" and "rates" in records[0]:
-            return np.array(records[0]["rates"])
+        if (by_drop := _BY_DROP.get(field)) in records[0]:
+            return np.array(records[0][by_drop])
         return np.array([record.get(field, np.nan) for record in records], float)
 
     def score(self, method: str) -> Estimate:
-        """Capacity, or for tracking the net return of a step, in bit/s/Hz."""
+        """The mean utility, or for tracking the net return of a step."""
         return estimate(self._values(method))
 
     def difference(self, method: str, other: str) -> Estimate:
@@ -65,33 +73,39 @@ class Results:
         scored = [name for name in self.methods if name not in self.failures]
         if versus is not None and versus not in self.methods:
             raise unknown("method to compare with", versus, self.methods)
-        usual = [name for name in scored if name.partition("@")[0] in _USUAL_REFERENCES]
+        usual = [name for name in scored if name.partition("@")[0] == self._task.usual_reference]
         return next((name for name in (versus, *usual, *scored) if name in scored), None)
+
+    def _decimals(self) -> int:
+        scores = [abs(self.score(name).mean) for name in self.methods if name not in self.failures]
+        return decimals_for(max(scores, default=0))
+
+    def _other_aim(self, method: str) -> str | None:
+        """What a method works for, if that is not what it is scored on."""
+        aim = self.data["records"][method][0].get("aims_at")
+        return None if aim == self._goal else aim
 
     def _figures(self, method: str, reference: str) -> dict[str, Any]:
         """Estimates and plain numbers, by column."""
-        first = self.data["records"][method][0]
-        lead = None if method == reference else self.difference(method, reference)
-        if self.data["task"] == "tracking":
-            figures = {"net return": self.score(method), f"vs {reference}": lead}
-            figures["sum-rate"] = estimate(self._values(method, "sum_rate"))
-            figures["moved (m)"] = estimate(self._values(method, "moved_m"))
-        else:
-            figures = {"capacity": self.score(method), f"vs {reference}": lead}
-        plain: dict[str, Any] = {}
-        if self.data["bounds"]:
+        column, task = partial(self._values, method), self._task
+        figures: dict[str, Any] = {
+            task.score_name(self._utility): self.score(method),
+            f"vs {reference}": None if method == reference else self.difference(method, reference),
+            **task.estimates(column, self._utility),
+        }
+        if self.data["bound"]:
             bounds = sum(record.get("bound", math.nan) for record in self.data["bounds"])
-            share = 100 * self._values(method, "on_bound_drops").sum() / (bounds or math.nan)
-            plain["% of bound"] = None if math.isnan(share) else float(share)
-        plain["knows"] = first["knows"]
-        if self.data["task"] != "tracking":
-            plain["measurements"] = round(self._values(method, "measurements").mean())
-        return figures | plain | {"seconds": float(self._values(method, "seconds").mean())}
+            share = 100 * column("on_bound_drops").sum() / (bounds or math.nan)
+            figures["% of bound"] = None if math.isnan(share) else float(share)
+        figures["knows"] = self.data["records"][method][0]["knows"]
+        if any(map(self._other_aim, self.methods)):
+            figures["aims at"] = self._other_aim(method)
+        return figures | task.counts(column) | {"seconds": float(column("seconds").mean())}
 
     def table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the rows, as text, with paired differences from `versus`."""
         reference, failures, header = self._reference(versus), self.failures, ["method", "score"]
-        rows = []
+        rows, digits = [], self._decimals()
         for method in self.methods:
             if method in failures or reference is None:
                 rows.append([method, "FAILED"])
@@ -100,18 +114,18 @@ class Results:
             header = ["method", *list(figures)[:-1], "time"]
             own = self.data["records"][method][0].get("hardware")
             label = f"{method} ({own['surfaces']}x{math.prod(own['array'])})" if own else method
-            rows.append([label, *(_text(column, value) for column, value in figures.items())])
+            rows.append(
+                [label, *(cell_text(column, value, digits) for column, value in figures.items())]
+            )
         return header, [row + [""] * (len(header) - len(row)) for row in rows]
 
     def caption(self) -> str:
-        count = len(self.data["cell_seeds"])
-        if self.data["task"] == "tracking":
-            what = f"bit/s/Hz a step, over {count} unseen episodes"
-        elif count == 1:
-            what = f"bit/s/Hz, on {self.data['drops']:,} fresh drops"
-        else:
-            what = f"bit/s/Hz, over {count} {'unseen cells' if self.data['cells'] else 'runs'}"
-        return f"{what}, with 95% intervals"
+        """What the scores are, and what their intervals cover."""
+        unit = "bit/s/Hz" if self._utility in UTILITIES else "the utility's own unit"
+        caption = f"{self._task.samples(self.data, unit)}, with 95% intervals"
+        if "link" not in self.data["scenario"]:  # results of format 1
+            return caption
+        return f"{goal_in_words(self._goal)}; {caption}"
 
     def __str__(self) -> str:
         notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
@@ -119,10 +133,9 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.json, results.csv and results.png."""
-        from sixdma_baselines.benchmarking.plot import plot_results
-
         folder, reference, rows = Path(folder), self._reference(None), []
         write_json(folder / "results.json", self.data)
+        link, _, utility = self._goal.partition(" ")
         for method in self.methods:
             row: dict[str, Any] = {"method": method}
             if reference and method not in self.failures:
@@ -132,33 +145,30 @@ class Results:
                         row[f"{column} half-width"] = value and value.half_width
                     else:
                         row[column] = value
-            rows.append(row | {"failure": self.failures.get(method)})
+            rows.append(
+                row | {"failure": self.failures.get(method), "link": link, "utility": utility}
+            )
         write_csv(folder / "results.csv", rows)
-        plot_results(self, reference, folder / "results.png")
+        points = {method: self._point(method, reference) for method in self.methods}
+        labels = self._task.score_name(self._utility), f"paired difference from {reference}"
+        plot_scores(points, labels, self.caption(), self._decimals(), folder / "results.png")
 
-
-def _text(column: str, value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, Estimate):
-        return signed(value) if column.startswith("vs ") else str(value)
-    if column == "seconds":
-        return duration(value)
-    return (
-        f"{value:.1f}"
-        if isinstance(value, float)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else value
-    )
+    def _point(self, method: str, reference: str | None) -> Point | None:
+        if method in self.failures or reference is None:
+            return None
+        lead = None if method == reference else self.difference(method, reference)
+        group = f"knows: {self.data['records'][method][0]['knows']}"
+        if aim := self._other_aim(method):
+            group += f"; aims at {aim}"
+        return Point(self.score(method), lead, group)
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:
     """Open a results.json, or the folder that holds one."""
     file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
-    results = Results(read_versioned_json(file, FORMAT_VERSION), file.parent)
+    data = read_versioned_json(file, FORMAT_VERSION)
     try:
-        str(results)
+        str(results := Results(data, file.parent))
     except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
         raise InputError(f"{file}: not the results of a benchmark ({error!r})") from None
     return results

@@ -1,5 +1,7 @@
 """Numbers and tables as text."""
 
+from typing import Any
+
 from sixdma_env import Estimate
 
 
@@ -9,9 +11,31 @@ def markdown_table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def signed(difference: Estimate) -> str:
-    return f"{difference.mean:+.2f} ± {difference.half_width:.2f}"
+def signed(difference: Estimate, digits: int = 2) -> str:
+    return f"{difference.mean:+.{digits}f} ± {difference.half_width:.{digits}f}"
+
+
+def goal_in_words(goal: str) -> str:
+    link, _, utility = goal.partition(" ")
+    return f"link {link}, utility {utility}"
 
 
 def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds >= 1 else f"{seconds * 1e3:.{seconds < 0.01:d}f} ms"
+
+
+def cell_text(column: str, value: Any, digits: int) -> str:
+    """One entry of the results table. `digits` is for scores and their differences."""
+    match value:
+        case None:
+            return ""
+        case Estimate() if column.startswith("vs "):
+            return signed(value, digits)
+        case Estimate():
+            digits = 2 if column in ("sum-rate", "moved (m)") else digits
+            return f"{value.mean:.{digits}f} ± {value.half_width:.{digits}f}"
+        case float():
+            return duration(value) if column == "seconds" else f"{value:.1f}"
+        case int():
+            return f"{value:,}"
+    return str(value)

@@ -11,8 +11,8 @@ import numpy as np
 
 from sixdma_baselines.bounds.cliques import CliquePolytope
 from sixdma_baselines.solution import DEFAULT_DROPS
-from sixdma_env import Scenario
-from sixdma_env.radio import Objective
+from sixdma_env import InputError, Objective, Scenario
+from sixdma_env.scenario import require_cell
 from sixdma_env.support import whole_number
 
 _CLOSE_ENOUGH = 1e-3
@@ -29,7 +29,7 @@ def iterates(objective: Objective, iterations: int) -> Iterator[Iterate]:
 
     A concave function lies below each of its tangents, so every iterate gives a valid bound.
     """
-    book, surfaces = objective.book, objective.hardware.surfaces
+    book, surfaces = objective.book, objective.surfaces
     polytope = CliquePolytope(book, surfaces)
     poses, weights = polytope.poses, np.zeros(len(book))
     weights[poses] = surfaces / len(poses)
@@ -49,7 +49,19 @@ def upper_bound(
 ) -> float:
     """A number that `capacity(cell, layout, drops, seed).mean` exceeds for no feasible layout.
 
-    It holds after any number of iterations, and more of them tighten it.
+    Args:
+        cell: a scenario with nothing left open. Its link must be `joint`.
+        drops: how many the mean is over.
+        seed: which drops they are.
+        iterations: the bound holds after any number of them, and more tighten it.
+
+    Returns:
+        bit/s/Hz. It bounds layouts from the cell's codebook, and not free poses.
     """
-    bound = min(step.bound for step in iterates(Objective.sampled(cell, drops, seed), iterations))
+    if require_cell(cell).link != "joint":
+        raise InputError(
+            "link: the upper bound needs a rate that is concave in the poses' weights, "
+            "and only the joint link's is"
+        )
+    bound = min(step.bound for step in iterates(Objective(cell, drops, seed), iterations))
     return bound * (1 + 1e-9)  # a tight bound must not lose to rounding

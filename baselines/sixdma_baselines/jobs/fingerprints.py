@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from sixdma_env.support import import_name
+from sixdma_env.support import function_name
 
 
 def digest(content: bytes) -> str:
@@ -29,4 +29,4 @@ def fingerprint(function: Callable[..., Any]) -> str:
         content += inspect.getsource(sys.modules[function.__module__]).encode()
     with suppress(Exception):  # anything may be unpicklable, for any reason
         content += cloudpickle.dumps(function)
-    return f"{import_name(function)} {digest(content)}"
+    return f"{function_name(function)} {digest(content)}"

@@ -8,16 +8,14 @@ import sixdma_env
 from sixdma_baselines.jobs.fingerprints import digest, fingerprint
 from sixdma_env import InputError, Scenario
 from sixdma_env.files import read_versioned_json, write_json
-from sixdma_env.hardware import CustomPattern
-from sixdma_env.scenario import CustomUsers, scenario_record
+from sixdma_env.scenario import own_functions, scenario_record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added keys, so results of format 1 are read as they are
 
 
 def scenario_settings(scenario: Scenario) -> dict[str, Any]:
     """The scenario, and the code of any function that it names."""
-    parts = scenario.users, scenario.element_pattern
-    code = [fingerprint(p.function) for p in parts if isinstance(p, CustomUsers | CustomPattern)]
+    code = list(map(fingerprint, own_functions(scenario)))
     return {"scenario": scenario_record(scenario), "scenario_code": code}
 
 

@@ -4,8 +4,9 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sixdma_baselines.names import find_method
 from sixdma_baselines.solution import Method
-from sixdma_baselines.solvers import baseline
+from sixdma_baselines.solvers import BASELINES
 from sixdma_env import Scenario, load_scenario
 
 OFFLINE, ONLINE = "offline (Frank-Wolfe)", "online (CSM)"
@@ -37,7 +38,7 @@ class Run(NamedTuple):
         return load_scenario(preset, **json.loads(self.overrides))
 
     def solver(self) -> Method:
-        return baseline(self.method, **json.loads(self.options))
+        return find_method(self.method, BASELINES, json.loads(self.options))
 
 
 class Chart(NamedTuple):

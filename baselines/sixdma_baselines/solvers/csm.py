@@ -2,11 +2,12 @@
 
 from itertools import islice
 
+import numpy as np
+
 from sixdma_baselines.solution import MEASUREMENTS, Solution
 from sixdma_baselines.solvers.random_layout import random_scores
-from sixdma_env import InputError, Scenario
+from sixdma_env import InputError, Scenario, round_scores
 from sixdma_env.envs import MeasurementEnv
-from sixdma_env.hardware import round_scores
 from sixdma_env.support import Stream, generator, limits
 
 
@@ -28,4 +29,7 @@ def csm(cell: Scenario, seed: int = 0, budget: int | None = None) -> Solution:
     observation, _ = env.reset(seed=int(seed))
     for scores in islice(random_scores(book, rng), budget):
         observation, *_ = env.step(scores)
-    return Solution(round_scores(book, observation["means"], cell.surfaces), MEASUREMENTS, budget)
+    # A pose that was never measured has a mean of 0, which must not beat negative utilities.
+    means, was_measured = observation["means"], observation["counts"] > 0
+    means = np.where(was_measured, means, 2 * min(0, means.min()))
+    return Solution(round_scores(book, means, cell.surfaces), MEASUREMENTS, budget)

@@ -6,8 +6,7 @@ from itertools import islice
 import numpy as np
 
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
-from sixdma_env import Codebook, InputError, NoLayoutError, Scenario
-from sixdma_env.radio import Objective
+from sixdma_env import Codebook, InputError, NoLayoutError, Objective, Scenario
 
 MOST_PARTIAL_LAYOUTS = 30_000
 MOST_LAYOUTS = 500_000
@@ -57,7 +56,7 @@ def exhaustive(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Sol
     work = _all_but_last(cell.codebook, cell.surfaces)
     if not work:
         raise NoLayoutError(f"surfaces: there is no feasible layout of {cell.surfaces} surfaces")
-    objective = Objective.sampled(cell, drops, seed)
+    objective = Objective(cell, drops, seed)
     best, best_value = [], -np.inf
     for layout, last_poses in work:
         margins = objective.around(layout)

@@ -1,13 +1,14 @@
 """`local-search`: many greedy starts, improved on few drops, and the survivors on more."""
 
 import math
+from itertools import cycle, islice
 
 import numpy as np
 
 from sixdma_baselines.solution import STATISTICS, Solution
-from sixdma_baselines.solvers.greedy import LazyChooser, greedy_layout
-from sixdma_env import Scenario
-from sixdma_env.radio import Objective
+from sixdma_baselines.solvers.greedy import LazyChooser, PlainChooser, greedy_layout, joint_guide
+from sixdma_env import Objective, Scenario
+from sixdma_env.hardware import Chooser
 from sixdma_env.support import Stream, generator, whole_number
 
 _WORTH_A_MOVE = 1e-9  # relative, so that rounding errors cannot cycle
@@ -32,13 +33,13 @@ def swap_until_stable(
         price = np.zeros(len(objective.book)) if prices is None else prices[surface]
         allowed = np.flatnonzero(objective.book.mask(others))
         if len(allowed) > 3 * _SHORTLIST and len(objective) > 2 * _SCREENING_DROPS:
-            rough = screen.around(others).gains(allowed) - price[allowed]
+            rough = screen.gains(others, allowed) - price[allowed]
             promising = allowed[np.argsort(-rough, kind="stable")[:_SHORTLIST]]
             allowed = np.union1d(promising, layout[surface])
-        gains = objective.around(others).gains(allowed)
+        gains = objective.gains(others, allowed)
         net = gains - price[allowed]
         unmoved += 1
-        if net.max() > net[allowed == layout[surface]][0] + _WORTH_A_MOVE * gains.max():
+        if net.max() > net[allowed == layout[surface]][0] + _WORTH_A_MOVE * abs(gains).max():
             layout[surface], unmoved = allowed[net.argmax()], 1
         surface = (surface + 1) % len(layout)
     return layout
@@ -52,14 +53,19 @@ class Search:
         usable = np.flatnonzero(self._book.unblocked)
         # Only a guide to the order of trying poses, so a few drops and a margin will do.
         self._ceilings = np.zeros(len(self._book))
-        self._ceilings[usable] = 1.1 * objective.part(0, _SCREENING_DROPS).around([]).gains(usable)
+        few = joint_guide(objective.part(0, _SCREENING_DROPS))
+        self._ceilings[usable] = 1.1 * few.gains([], usable)
+
+    def _chooser(self, objective: Objective, preference: np.ndarray | None = None) -> Chooser:
+        if objective.is_submodular:
+            return LazyChooser(objective, preference, self._ceilings)
+        return PlainChooser(objective, preference, objective.part(0, _SCREENING_DROPS // 2))
 
     def start(self, objective: Objective) -> np.ndarray:
         """Greedy, with noise, discounting poses by how many others they rule out."""
         dislike = self._rng.uniform(1, 4) * self._book.crowding
         noise = 0.03 * self._rng.standard_normal(len(dislike))
-        chooser = LazyChooser(objective, np.exp(noise - dislike), self._ceilings)
-        return greedy_layout(objective, chooser)
+        return greedy_layout(objective, self._chooser(objective, np.exp(noise - dislike)))
 
     def improve(
         self, objective: Objective, layout: np.ndarray, donors: list[np.ndarray], moves: int
@@ -70,7 +76,7 @@ class Search:
                 start = self._graft(layout, donors[self._rng.integers(len(donors))])
             else:
                 start = self._intrude(objective, layout)
-            trial = greedy_layout(objective, LazyChooser(objective, None, self._ceilings), start)
+            trial = greedy_layout(objective, self._chooser(objective), start)
             if (trial_value := objective.value(trial)) > value:
                 layout, value = trial, trial_value
         return layout
@@ -84,7 +90,7 @@ class Search:
             return layout.tolist()
         count = min(_SHORTLIST, math.ceil(len(candidates) / 4))
         shortlist = rng.choice(candidates, count, replace=False)
-        forced = int(shortlist[objective.around(layout).gains(shortlist).argmax()])
+        forced = int(shortlist[objective.gains(layout, shortlist).argmax()])
         kept = layout[book.mask([forced])[layout]]
         more = max(0, rng.integers(1, _MOST_EVICTED + 1) - (len(layout) - len(kept)))
         apart = np.linalg.norm(book.normals[kept] - book.normals[forced], axis=1)
@@ -103,7 +109,7 @@ def local_search(
     cell: Scenario, seed: int = 0, drops: int = 400, effort: int | None = None
 ) -> Solution:
     """`effort` scales both the starts and the moves. By default it grows with the codebook."""
-    objective, rng = Objective.sampled(cell, drops, seed), generator(seed, Stream.METHOD)
+    objective, rng = Objective(cell, drops, seed), generator(seed, Stream.METHOD)
     if effort is None:
         effort = min(8, 1 + int(cell.codebook.unblocked.sum()) // 1000)
     starts, moves = 2 + 2 * whole_number("effort", effort, 1, 1000), 16 * effort
@@ -112,7 +118,9 @@ def local_search(
         return objective.part(int(rng.integers(max(1, drops - count + 1))), count)
 
     search = Search(objective, rng)
-    population = [search.start(some_drops(_SCREENING_DROPS)) for _ in range(starts)]
+    # The joint rate is smoother than any other objective, so its layouts are good starts too.
+    guides = islice(cycle([lambda some: some, joint_guide]), starts)
+    population = [search.start(guide(some_drops(_SCREENING_DROPS))) for guide in guides]
     for count, share in _STAGES:
         for index in range(math.ceil(share * starts)):
             some = some_drops(count)

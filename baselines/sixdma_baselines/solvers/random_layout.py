@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sixdma_baselines.solution import HARDWARE_ONLY, Solution
-from sixdma_env import Codebook, Scenario
-from sixdma_env.hardware import round_scores
+from sixdma_env import Codebook, Scenario, round_scores
 from sixdma_env.support import Stream, generator
 
 

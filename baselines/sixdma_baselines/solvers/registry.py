@@ -1,10 +1,9 @@
-"""The baselines by name, and the short texts that name a method."""
+"""The solvers by name."""
 
-import inspect
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
+from sixdma_baselines.names import find_method
 from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
@@ -14,9 +13,8 @@ from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.sectors import circular, fpa, rotation_only
-from sixdma_env import InputError, Scenario
+from sixdma_env import Scenario
 from sixdma_env.scenario import require_cell
-from sixdma_env.support import unknown
 
 BASELINES: dict[str, Callable[..., Solution]] = {
     "random": random_layout,
@@ -32,33 +30,16 @@ BASELINES: dict[str, Callable[..., Solution]] = {
 }
 
 
-def with_options(name: str, method: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """`method` with these keyword arguments, which it must accept."""
-    if not options:
-        return method
-    parameters = list(inspect.signature(method).parameters.values())[2:]
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        allowed = [parameter.name for parameter in parameters]
-        for option in set(options) - set(allowed):
-            if not allowed:
-                raise InputError(f"{name} takes no options, so it cannot take '{option}'")
-            raise unknown(f"option of {name}", option, allowed)
-    return partial(method, **options)
-
-
-def split_budget(text: str) -> tuple[str, dict[str, Any]]:
-    """'csm@400' is csm with a budget of 400 measurements."""
-    name, at, budget = text.rpartition("@")
-    return (name, {"budget": int(budget)}) if at and budget.isdecimal() else (text, {})
-
-
-def baseline(text: str, **options: Any) -> Callable[..., Solution]:
-    name, budget = split_budget(text) if isinstance(text, str) else (repr(text), {})
-    if name not in BASELINES:
-        raise unknown("method", name, BASELINES)
-    return with_options(name, BASELINES[name], budget | options)
-
-
 def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solution:
-    """Run a baseline on one cell. docs/methods.md lists the names and their options."""
-    return baseline(method, **options)(require_cell(cell), seed)
+    """Run a baseline on one cell.
+
+    Args:
+        method: its name. docs/methods.md lists the names and their options.
+        cell: a scenario with nothing left open.
+        seed: decides the drops that the method works on, and its own random choices.
+        **options: of that method, such as `drops=400`.
+
+    Returns:
+        Its answer, which `evaluate` and the other scoring functions take as it is.
+    """
+    return find_method(method, BASELINES, options)(require_cell(cell), seed)

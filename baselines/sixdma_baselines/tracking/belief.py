@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sixdma_env import Objective, Paths
 from sixdma_env.envs import Arrays
-from sixdma_env.hardware import Hardware
-from sixdma_env.radio import Objective
+from sixdma_env.radio import Scorer
 from sixdma_env.support import unit
-from sixdma_env.users import BINS, DIRECTIONS, Drops, decode, whole_vectors
+from sixdma_env.users import BINS, DIRECTIONS, Drops, decode
 
 _PULL = np.exp((DIRECTIONS @ DIRECTIONS.T - 1) / np.radians(14) ** 2)
 _JITTER = np.radians(5)
@@ -14,7 +14,7 @@ _CLIMBS = 3
 
 
 def imagined_objective(
-    hardware: Hardware, seen: Arrays, drops: int, shrink: float, rng: np.random.Generator
+    scorer: Scorer, seen: Arrays, drops: int, shrink: float, rng: np.random.Generator
 ) -> Objective:
     """The map is blurred, so each bin moves the share `shrink` of the way to its nearest peak."""
     users, snr = decode(seen["users"], seen["snr"])
@@ -27,13 +27,11 @@ def imagined_objective(
 
     # Evenly spaced draws give every drop its fair share of each region, which steadies the gains.
     count = round(users.sum())
-    width = whole_vectors(count)
     order = np.argsort((peaks @ DIRECTIONS.T).argmax(axis=1), kind="stable")
     spots = (np.arange(count) + rng.random((drops, count))) / max(count, 1) * users.sum()
     bins = order[np.searchsorted(np.cumsum(users[order]), spots).clip(max=BINS - 1)]
     toward = unit(
         sharpened[bins] + _JITTER * (1 - shrink / 2) * rng.standard_normal((drops, count, 3))
     )
-    paths = np.zeros((drops, 1, 5, width))
-    paths[:, 0, :3, :count], paths[:, 0, 3, :count] = toward.swapaxes(1, 2), np.sqrt(snr[bins])
-    return Objective(hardware, Drops(paths, np.full(drops, count), np.zeros((drops, width, 3))))
+    paths = map(Paths, toward[:, :, None], np.sqrt(snr[bins])[:, :, None])
+    return Objective.on(scorer, Drops.of_paths(list(paths)))

@@ -8,7 +8,7 @@ import numpy as np
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, TrackingEnv, observation_space
 from sixdma_env.hardware import Motors
-from sixdma_env.scenario import hardware_of
+from sixdma_env.radio import Scorer
 
 _POSES_REMEMBERED = 256
 
@@ -23,7 +23,8 @@ class Station:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.hardware = hardware_of(scenario)
+        self.scorer = Scorer.of(scenario)
+        self.hardware = self.scorer.hardware
         self.codebook, self.surfaces = self.hardware.codebook, scenario.surfaces
         self.observation_space = observation_space(self.hardware)
         prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad

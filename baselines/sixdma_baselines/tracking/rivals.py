@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sixdma_baselines.solvers import LazyChooser, greedy_layout, swap_until_stable
+from sixdma_baselines.solvers import greedy_layout, swap_until_stable
 from sixdma_baselines.tracking.belief import imagined_objective
 from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
+from sixdma_env import Objective
 from sixdma_env.envs import Arrays, TrackingEnv, TrackingRules, decode_layout
-from sixdma_env.radio import Objective
 from sixdma_env.support import Stream, generator
 from sixdma_env.users import DropSampler
 
@@ -25,7 +25,7 @@ def _layout_and_mover(station: Station, seen: Arrays) -> tuple[np.ndarray, int]:
 def _best_move(station: Station, objective: Objective, seen: Arrays, payback_steps: float) -> int:
     layout, mover = _layout_and_mover(station, seen)
     allowed = np.flatnonzero(seen["action_mask"])
-    gains = objective.around(np.delete(layout, mover)).gains(allowed)
+    gains = objective.gains(np.delete(layout, mover), allowed)
     return int(
         allowed[(payback_steps * gains - station.move_costs(layout[mover])[allowed]).argmax()]
     )
@@ -43,7 +43,7 @@ class Myopic:
         rng = generator(seed, Stream.METHOD)
 
         def act(seen: Arrays) -> int:
-            belief = imagined_objective(station.hardware, seen, _DROPS_PER_MOVE, self.shrink, rng)
+            belief = imagined_objective(station.scorer, seen, _DROPS_PER_MOVE, self.shrink, rng)
             return _best_move(station, belief, seen, self.payback_steps)
 
         return act
@@ -71,7 +71,7 @@ class Periodic:
             layout, mover = _layout_and_mover(station, seen)
             if step == 0 or (self.period and step % self.period == 0):
                 belief = imagined_objective(
-                    station.hardware, seen, _DROPS_PER_SOLVE, self.shrink, rng
+                    station.scorer, seen, _DROPS_PER_SOLVE, self.shrink, rng
                 )
                 targets = self._solve(station, belief, layout)
             step += 1
@@ -82,7 +82,7 @@ class Periodic:
     def _solve(self, station: Station, belief: Objective, layout: np.ndarray) -> np.ndarray:
         costs = np.array([station.move_costs(pose) for pose in layout])
         if self.payback_steps is None:
-            found = swap_until_stable(belief, greedy_layout(belief, LazyChooser(belief)))
+            found = swap_until_stable(belief, greedy_layout(belief))
         else:
             found = swap_until_stable(belief, layout, costs / self.payback_steps)
         # A surface that stands at a wanted position takes that pose, so none waits for another.
@@ -106,7 +106,9 @@ class Oracle(Privileged):
         def act(seen: Arrays) -> int:
             sites = rules.drift.ahead(self.lead_steps)
             drops = sampler.draw([rng], sites, 2 * _DROPS_PER_MOVE, rules.loads.tolist())
-            return _best_move(station, Objective(station.hardware, drops), seen, self.payback_steps)
+            return _best_move(
+                station, Objective.on(station.scorer, drops), seen, self.payback_steps
+            )
 
         return act
 

@@ -1,16 +1,15 @@
 """`frank-wolfe-concave`: round the iterates of the concave relaxation on pose weights."""
 
 from sixdma_baselines.bounds import iterates
-from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
-from sixdma_env import Scenario
-from sixdma_env.hardware import round_scores
-from sixdma_env.radio import Objective
+from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
+from sixdma_env import Objective, Scenario, round_scores
+from sixdma_env.scenario import with_joint_rate
 
 
 def frank_wolfe_concave(
     cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, iterations: int = 50
 ) -> Solution:
-    objective = Objective.sampled(cell, drops, seed)
+    objective = Objective(with_joint_rate(cell), drops, seed)
     steps = iterates(objective, iterations)
     layouts = (round_scores(cell.codebook, step.weights, cell.surfaces) for step in steps)
-    return Solution(max(layouts, key=objective.value), STATISTICS)
+    return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)

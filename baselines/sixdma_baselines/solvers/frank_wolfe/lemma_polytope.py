@@ -20,7 +20,7 @@ _IDLE_SOLVES = 8
 
 
 def _most(weights: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The largest sum of weights[m, l] w[m, l] that the bounds [h6] and [h7] on w allow.
+    """The largest sum of weights[m, l] w[m, l] that the bounds (40) and (41) on w allow.
 
     For (B, m) rows and (B, l) columns, entry [b, v] pairs rows[b] with columns[v].
     """
@@ -50,7 +50,7 @@ class LemmaPolytope:
     """Args:
     distances: the paper's D, (M, M).
     outwardness: the paper's U, (M, L).
-    reflection: whether to impose [bh5], which is right only if all positions share rotations.
+    reflection: whether to impose (42), which is right only if all positions share rotations.
     exclusive: whether to add that a position holds at most one surface.
     """
 

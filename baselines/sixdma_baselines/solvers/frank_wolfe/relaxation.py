@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sixdma_baselines.solvers.frank_wolfe.lemma_polytope import LemmaPolytope
-from sixdma_env import Codebook
-from sixdma_env.radio import Margins, Objective
+from sixdma_env import Codebook, Objective
+from sixdma_env.radio import JointMargins
 
 
 def pose_table(book: Codebook) -> np.ndarray:
@@ -48,7 +48,7 @@ class Relaxation:
         outwardness = np.einsum("mli,mi->ml", normals, positions) * exists
         outwardness[abs(outwardness) < 1e-12] = 0
         return LemmaPolytope(
-            self._objective.hardware.surfaces - len(self._fixed),
+            self._objective.surfaces - len(self._fixed),
             cdist(positions, positions),
             book.min_distance_m,
             outwardness,
@@ -66,12 +66,12 @@ class Relaxation:
         spread[self.table[self.usable]] = values[self.usable]
         return spread
 
-    def at(self, point: np.ndarray) -> Margins:
+    def at(self, point: np.ndarray) -> JointMargins:
         weights = self.by_pose(self._usage(point))
         weights[self._fixed] = 1
         return self._objective.relaxed(weights)
 
-    def slopes(self, margins: Margins) -> np.ndarray:
+    def slopes(self, margins: JointMargins) -> np.ndarray:
         """(M, L): the objective's derivative in each entry of S."""
         slopes = np.zeros(self.table.shape)
         slopes[self.usable] = margins.slopes(self.table[self.usable])
@@ -82,7 +82,7 @@ class Relaxation:
         return np.hstack([g @ slopes.T, s @ slopes])
 
     def scores(self, point: np.ndarray, slopes: np.ndarray, caution: float = 0.0) -> np.ndarray:
-        """Scores that round as [pp] and [pp1] do: a position's best rotation gets its utility.
+        """Scores that round as (50) and (51) do: a position's best rotation gets its utility.
 
         Its other rotations, which the mask may fall back on, get their share of that. Slopes break
         ties, `caution` discounts poses by how many others they rule out, and the fixed poses come

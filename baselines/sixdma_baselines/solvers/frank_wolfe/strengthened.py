@@ -6,12 +6,11 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
+from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
 from sixdma_baselines.solvers.random_layout import random_scores
-from sixdma_env import Codebook, Scenario
-from sixdma_env.hardware import round_scores
-from sixdma_env.radio import Objective
+from sixdma_env import Codebook, Objective, Scenario, round_scores
+from sixdma_env.scenario import with_joint_rate
 from sixdma_env.support import Stream, generator, whole_number
 
 _WORKING_POSES = 1200  # above these sizes, iterations run on the most promising positions
@@ -105,11 +104,11 @@ def frank_wolfe(
     cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, starts: int = 4, iterations: int = 24
 ) -> Solution:
     """Keep the best layout, on the sampled drops, from several random feasible starts."""
-    objective, book = Objective.sampled(cell, drops, seed), cell.codebook
+    objective, book = Objective(with_joint_rate(cell), drops, seed), cell.codebook
     whole_number("iterations", iterations, 1, 10**6)
     blind = random_scores(book, generator(seed, Stream.METHOD))
     layouts = (
         _solve_from(objective, round_scores(book, next(blind), cell.surfaces), iterations, caution)
         for caution in islice(cycle(_CAUTIONS), whole_number("starts", starts, 1, 10**6))
     )
-    return Solution(max(layouts, key=objective.value), STATISTICS)
+    return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)

@@ -1,4 +1,4 @@
-"""Sum-rates of batches of drops, and what one more surface would add to them.
+"""Joint sum-rates of batches of drops, and what one more surface would add to them.
 
 Each kernel works on the drops `start` to `stop`, so that threads can share a batch.
 """
@@ -7,18 +7,13 @@ import math
 
 import numpy as np
 
-from sixdma_env._kernels import linalg
-from sixdma_env._kernels.channel import elements, write_surface
-from sixdma_env._kernels.simd import LANES, new_matrix, padded
-from sixdma_env.support import inlined, kernel
+from sixdma_env._kernels import linalg, updates
+from sixdma_env._kernels.channel import Rig, elements, write_layout, write_surface
+from sixdma_env._kernels.pairs import inner
+from sixdma_env._kernels.simd import new_matrix, padded, unaliased
+from sixdma_env.support import kernel
 
 _ROWS_PER_PASS = 32  # channel rows that stay in the first-level cache together
-
-
-@inlined
-def _unaliased(columns: int) -> int:
-    """An odd number of vectors, or a column's rows would compete for the same few cache sets."""
-    return columns | LANES
 
 
 @kernel
@@ -27,35 +22,26 @@ def sum_rates(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    frames: np.ndarray,
-    antenna: np.ndarray,
-    custom: np.ndarray,
+    rig: Rig,
     layouts: np.ndarray,
     rates: np.ndarray,
 ) -> None:
-    """Equation [qu] for each drop, under its own row of `layouts` or under the only one."""
-    per_surface, most_users = elements(antenna), paths.shape[3]
-    antennas = layouts.shape[1] * per_surface
+    """Equation (33) for each drop, under its own row of `layouts` or under the only one."""
+    antennas, most_users = layouts.shape[1] * elements(rig), paths.shape[3]
     side = min(most_users, padded(antennas))
-    channel = new_matrix(antennas, _unaliased(most_users))
+    channel = new_matrix(antennas, unaliased(most_users))
     transposed = new_matrix(most_users if most_users > antennas else 0, padded(antennas))
-    gram = new_matrix(side, _unaliased(side))
+    gram = new_matrix(side, unaliased(side))
     for drop in range(start, stop):
         users = counts[drop]
-        width = padded(users)
-        for surface in range(layouts.shape[1]):
-            pose, row = layouts[drop % len(layouts), surface], surface * per_surface
-            write_surface(channel, row, width, paths, drop, frames, pose, antenna, custom, surface)
+        write_layout(channel, padded(users), paths, drop, rig, layouts[drop % len(layouts)])
         size, gap = min(users, antennas), linalg.NO_GAP
         linalg.clear_upper(gram, padded(size))
         if users <= antennas:
             size, gap = linalg.pad_in_front(channel, antennas, users)
             linalg.add_gram(gram, size, channel, antennas, gap)
         else:
-            for user in range(users):
-                for row in range(antennas):
-                    transposed[user, 0, row] = channel[row, 0, user]
-                    transposed[user, 1, row] = channel[row, 1, user]
+            linalg.write_adjoint(transposed, channel, antennas, users)
             linalg.add_gram(gram, size, transposed, users, gap)
         rates[drop] = linalg.factorise(gram, size, gap)
 
@@ -66,20 +52,18 @@ def add_weighted_grams(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    frames: np.ndarray,
-    antenna: np.ndarray,
-    custom: np.ndarray,
+    rig: Rig,
     poses: np.ndarray,
     weights: np.ndarray,
     grams: np.ndarray,
 ) -> None:
-    """Add the sum over poses of weight H_p^H H_p to each drop's matrix, as in equation [ne3]."""
-    per_surface = elements(antenna)
+    """Add the sum over poses of weight H_p^H H_p to each drop's matrix, as in equation (34)."""
+    per_surface = elements(rig)
     channel = new_matrix(_ROWS_PER_PASS + per_surface, paths.shape[3])
     for drop in range(start, stop):
         width, row = padded(counts[drop]), np.int64(0)
         for index, pose in enumerate(poses):
-            write_surface(channel, row, width, paths, drop, frames, pose, antenna, custom, index)
+            write_surface(channel, row, width, paths, drop, rig, pose, index)
             if weights[index] != 1.0:
                 linalg.scale_rows(channel, row, row + per_surface, width, math.sqrt(weights[index]))
             row += per_surface
@@ -108,16 +92,14 @@ def pose_margins(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    frames: np.ndarray,
-    antenna: np.ndarray,
-    custom: np.ndarray,
+    rig: Rig,
     poses: np.ndarray,
     whiteners: np.ndarray,
     slopes: bool,
     margins: np.ndarray,
 ) -> None:
     """For each drop and pose, the rise in sum-rate from adding it, or the slope in its weight."""
-    per_surface, most_users = elements(antenna), paths.shape[3]
+    per_surface, most_users = elements(rig), paths.shape[3]
     together = max(1, _ROWS_PER_PASS // per_surface)
     channel = new_matrix(together * per_surface + linalg.BLOCK, most_users)
     whitened = new_matrix(len(channel), most_users)
@@ -128,19 +110,19 @@ def pose_margins(
             last = min(first + together, len(poses))
             for at in range(first, last):
                 row, pose = (at - first) * per_surface, poses[at]
-                write_surface(channel, row, width, paths, drop, frames, pose, antenna, custom, at)
+                write_surface(channel, row, width, paths, drop, rig, pose, at)
             rows = (last - first) * per_surface
-            linalg.times_upper(whitened, channel, rows, whiteners[drop], width)
+            linalg.times(whitened, channel, rows, whiteners[drop], width, True)
             for at in range(first, last):
                 top = (at - first) * per_surface
                 bottom, margin = top + per_surface, 0.0
                 if slopes:
                     for row in range(top, bottom):
-                        margin += linalg.inner(whitened, row, whitened, row, width)[0] / math.log(2)
+                        margin += inner(whitened, row, whitened, row, width)[0] / math.log(2)
                 else:
                     held = np.int64(0)
-                    margin = linalg.absorb_low_rank(
-                        basis, held, whitened, top, bottom, width, scratch
+                    margin = updates.absorb_low_rank(
+                        basis, held, whitened, whitened, top, bottom, width, scratch
                     )
                 margins[drop, at] = margin
 
@@ -151,9 +133,7 @@ def add_surfaces(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    frames: np.ndarray,
-    antenna: np.ndarray,
-    custom: np.ndarray,
+    rig: Rig,
     poses: np.ndarray,
     placed: np.ndarray,
     surfaces: int,
@@ -165,7 +145,7 @@ def add_surfaces(
     Here `start` and `stop` count episodes, and a negative pose skips one. `factors` carries each
     drop's factorisation from call to call, and needs min(antennas, 2 x users) rows.
     """
-    per_surface, drops = elements(antenna), len(paths) // len(poses)
+    per_surface, drops = elements(rig), len(paths) // len(poses)
     channel = new_matrix(per_surface, paths.shape[3])
     scratch = new_matrix(1, padded(max(factors.shape[1], paths.shape[3])))
     zero = np.int64(0)
@@ -174,15 +154,15 @@ def add_surfaces(
         for drop in range(episode * drops, (episode + 1) * drops if pose >= 0 else 0):
             users, factor, held = counts[drop], factors[drop], placed[episode] * per_surface
             width = padded(users)
-            write_surface(channel, zero, width, paths, drop, frames, pose, antenna, custom, zero)
+            write_surface(channel, zero, width, paths, drop, rig, pose, zero)
             if surfaces * per_surface <= 2 * users:
-                rise += linalg.absorb_low_rank(
-                    factor, held, channel, zero, per_surface, width, scratch
+                rise += updates.absorb_low_rank(
+                    factor, held, channel, channel, zero, per_surface, width, scratch
                 )
             else:
                 if held == 0:
                     linalg.clear(factor, users, width)
                     for user in range(users):
                         factor[user, 0, user] = 1.0
-                rise += linalg.absorb_dense(factor, users, channel, per_surface, scratch)
+                rise += updates.absorb_dense(factor, users, channel, per_surface, scratch)
         rises[episode] = rise / drops

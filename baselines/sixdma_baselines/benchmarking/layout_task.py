@@ -1,0 +1,117 @@
+"""The task of choosing one layout for a cell."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
+from sixdma_baselines.benchmarking.task import Column, Task
+from sixdma_baselines.bounds import upper_bound
+from sixdma_baselines.jobs import Job, Record
+from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
+from sixdma_baselines.solvers import BASELINES
+from sixdma_env import Estimate, InputError, Scenario
+from sixdma_env.radio import drop_scores
+from sixdma_env.scenario import scenario_record
+from sixdma_env.support import estimate
+
+_DEFAULT_CELLS = 5
+_MOST_DEFAULT_MEASUREMENTS = 40_000
+_HARDWARE_FIELDS = {"surfaces", "array", "poses"}
+
+
+def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario]:
+    """The method's answer and the cell that it is for, or an error if it is infeasible."""
+    layout = getattr(answer, "layout", None)
+    if layout is None:
+        raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
+    solution = answer if isinstance(answer, Solution) else Solution(layout)
+    own = cell if solution.cell is None else solution.cell
+    if own.model_dump(exclude=_HARDWARE_FIELDS) != cell.model_dump(exclude=_HARDWARE_FIELDS):
+        raise InputError("Solution.cell may change only the surfaces, the array and the poses")
+    if (count := len(own.codebook.checked(layout))) != own.surfaces:
+        raise InputError(f"infeasible layout: it has {count} poses, not {own.surfaces}")
+    if broken := own.codebook.violations(layout):
+        more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
+        raise InputError(f"infeasible layout: it breaks {broken[0]}{more}")
+    return solution, own
+
+
+def score_layout(
+    method: Method, scenario: Scenario, cell_seed: int, drops: int, keep_rates: bool = False
+) -> Record:
+    cell = scenario.cell(cell_seed)
+    answer, seconds = timed(method, cell, lambda: method(cell, cell_seed))
+    solution, own = checked_solution(answer, cell)
+    sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
+    record = {
+        "score": float(scores.mean()),
+        "sum_rate": float(sum_rates.mean()),
+        "half_width": estimate(scores).half_width,
+        "layout": own.codebook.checked(solution.layout).tolist(),
+        "knows": str(solution.knows),
+        "measurements": int(solution.measurements),
+        "seconds": seconds,
+    }
+    if own == cell:
+        record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
+    else:
+        described = scenario_record(own)
+        record["hardware"] = {field: described[field] for field in sorted(_HARDWARE_FIELDS)}
+    if solution.aims_at:
+        record["aims_at"] = str(solution.aims_at)
+    if keep_rates:
+        record["rates"] = scores.tolist()
+        if cell.utility != "sum":
+            record["sum_rates"] = sum_rates.tolist()
+    return record
+
+
+def bound_cell(scenario: Scenario, cell_seed: int, drops: int) -> Record:
+    """The bound on the first of the very drops that score the cell."""
+    count, seed = min(drops, DEFAULT_DROPS), scoring_seed(cell_seed)
+    return {"bound": upper_bound(scenario.cell(cell_seed), count, seed)}
+
+
+class LayoutTask(Task):
+    """A method is `(cell, seed) -> Solution`, and its layout is scored on fresh drops."""
+
+    name = "layout"
+    baselines = BASELINES
+    usual_reference = "csm"
+    default_scenario = "paper-online"
+
+    def default_methods(self, scenario: Scenario) -> list[str]:
+        is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
+        csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
+        return ["fpa", "random", csm, "frank-wolfe", "greedy", "local-search"]
+
+    def default_cells(self, scenario: Scenario) -> int:
+        return 1 if scenario.is_cell else _DEFAULT_CELLS
+
+    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
+        return {"drops": drops, "bound": bound}
+
+    def job(self, method: Any, scenario: Scenario, seed: int, drops: int, alone: bool) -> Job:
+        return partial(score_layout, method, scenario, seed, drops, alone)
+
+    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Job | None:
+        return partial(bound_cell, scenario, seed, drops) if scenario.link == "joint" else None
+
+    def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+        drawn = [] if scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]
+        return [{key: cell[key] for key in ("hotspots", "scatterers")} for cell in drawn]
+
+    def score_name(self, utility: str) -> str:
+        return {"sum": "capacity", "fair": "fair rate", "min": "least rate"}.get(utility, "utility")
+
+    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
+        return {} if utility == "sum" else {"sum-rate": estimate(column("sum_rate"))}
+
+    def counts(self, column: Column) -> dict[str, int]:
+        return {"measurements": round(column("measurements").mean())}
+
+    def samples(self, data: Mapping[str, Any], unit: str) -> str:
+        if (count := len(data["cell_seeds"])) == 1:
+            return f"{unit}, on {data['drops']:,} fresh drops"
+        return f"{unit}, over {count} {'unseen cells' if data['cells'] else 'runs'}"

@@ -1,0 +1,58 @@
+"""What the benchmark needs to know about a task."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sixdma_baselines.jobs import Job
+from sixdma_env import Estimate, Scenario
+
+Column = Callable[[str], np.ndarray]  # from a key of the records to one method's values of it
+
+
+class Task(ABC):
+    """One kind of comparison: how its methods are found, how one is run, and how it is reported."""
+
+    name: ClassVar[str]
+    baselines: ClassVar[Mapping[str, Any]]
+    usual_reference: ClassVar[str]  # differences are taken from this method, if it ran
+    default_scenario: ClassVar[str]
+
+    @abstractmethod
+    def default_methods(self, scenario: Scenario) -> list[str]: ...
+
+    @abstractmethod
+    def default_cells(self, scenario: Scenario) -> int: ...
+
+    @abstractmethod
+    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
+        """`drops` and `bound`, as they apply to this task."""
+
+    @abstractmethod
+    def job(self, method: Any, scenario: Scenario, seed: int, drops: int, alone: bool) -> Job:
+        """Run one method on one cell. `alone` says that there is no other cell."""
+
+    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Job | None:
+        """Work out one cell's upper bound, if there is one."""
+        return None
+
+    def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+        """What was drawn for each cell, for the results file."""
+        return []
+
+    @abstractmethod
+    def score_name(self, utility: str) -> str: ...
+
+    @abstractmethod
+    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
+        """The columns that follow the score."""
+
+    def counts(self, column: Column) -> dict[str, int]:
+        """The columns that come before the time."""
+        return {}
+
+    @abstractmethod
+    def samples(self, data: Mapping[str, Any], unit: str) -> str:
+        """The start of the caption: what the scores are means over."""

@@ -1,0 +1,54 @@
+"""The task of following users who move."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
+from sixdma_baselines.benchmarking.task import Column, Task
+from sixdma_baselines.jobs import Job, Record
+from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
+from sixdma_env import Estimate, Scenario
+from sixdma_env.envs import TrackingEnv
+from sixdma_env.support import estimate
+
+_DEFAULT_EPISODES = 10
+
+
+def score_episode(method: TrackingMethod, scenario: Scenario, seed: int) -> Record:
+    play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed)
+    figures, seconds = timed(method, scenario, play)
+    record = {"score": figures.pop("net_return"), **figures, "seconds": seconds}
+    if aims_at := getattr(method, "aims_at", None):
+        record["aims_at"] = str(aims_at)
+    return record | {"knows": str(getattr(method, "knows", "observations"))}
+
+
+class TrackingTask(Task):
+    """A method is `(station, seed) -> policy`, and is scored on an episode of Tracking-v0."""
+
+    name = "tracking"
+    baselines = RIVALS
+    usual_reference = "myopic"
+    default_scenario = "random-cells"
+
+    def default_methods(self, scenario: Scenario) -> list[str]:
+        return list(RIVALS)
+
+    def default_cells(self, scenario: Scenario) -> int:
+        return _DEFAULT_EPISODES
+
+    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
+        return {"drops": None, "bound": False}
+
+    def job(self, method: Any, scenario: Scenario, seed: int, drops: int, alone: bool) -> Job:
+        return partial(score_episode, method, scenario, seed)
+
+    def score_name(self, utility: str) -> str:
+        return "net return"
+
+    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
+        return {"sum-rate": estimate(column("sum_rate")), "moved (m)": estimate(column("moved_m"))}
+
+    def samples(self, data: Mapping[str, Any], unit: str) -> str:
+        return f"{unit} a step, over {len(data['cell_seeds'])} unseen episodes"

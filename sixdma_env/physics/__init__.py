@@ -1,0 +1,51 @@
+"""The definition of the physics: small functions on NumPy arrays or torch tensors alike.
+
+    users -> paths -> channel matrix -> link: each user's rate -> utility
+    poses ---------^
+
+Equation numbers are those of the paper's preprint. Leading axes are batch axes throughout.
+
+    geometry.py     Section II-A: rotation matrix (3), antenna positions (4); pointing vector (19)
+    constraints.py  Section II-A: reflection (7), blockage (10), distance (11)
+    paths.py        Section II-B: each user's paths and their coefficients (16)
+    elements.py     Section II-B and VI: the element's gain (21) to (25), (67) to (69)
+    channels.py     Section II-B: steering vector (20), channel matrix (14) to (18)
+    links.py        Section III: sum-rate (32) and (33); and the linear receivers
+    utilities.py    from one drop's rates to its score
+
+The compiled kernels are a private fast path, and are tested against this code.
+"""
+
+from sixdma_env.physics.arrays import Array
+from sixdma_env.physics.channels import channel, spherical_channel
+from sixdma_env.physics.constraints import constraint_margins
+from sixdma_env.physics.elements import gain_3gpp
+from sixdma_env.physics.geometry import element_offsets, pointing_vector, rotation_matrix
+from sixdma_env.physics.links import SPANNED, downlink_rzf, joint, mmse, mrc, rate, zf
+from sixdma_env.physics.paths import Paths, Sources, trace_paths, trace_sources
+from sixdma_env.physics.utilities import fair_rate, least_rate, total_rate
+
+__all__ = [
+    "SPANNED",
+    "Array",
+    "Paths",
+    "Sources",
+    "channel",
+    "constraint_margins",
+    "downlink_rzf",
+    "element_offsets",
+    "fair_rate",
+    "gain_3gpp",
+    "joint",
+    "least_rate",
+    "mmse",
+    "mrc",
+    "pointing_vector",
+    "rate",
+    "rotation_matrix",
+    "spherical_channel",
+    "total_rate",
+    "trace_paths",
+    "trace_sources",
+    "zf",
+]

@@ -1,0 +1,100 @@
+"""From poses and paths to the channel matrix: Section II-B of the paper."""
+
+import math
+from collections.abc import Callable
+
+from array_api_compat import array_namespace
+
+from sixdma_env.physics.arrays import Array, length
+from sixdma_env.physics.elements import gain_3gpp
+from sixdma_env.physics.geometry import antenna_positions
+from sixdma_env.physics.paths import Paths, Sources
+
+Gain = Callable[[Array], Array]  # from (..., 3) local unit vectors to (...) linear power gains
+
+
+def channel(
+    positions: Array,
+    rotations: Array,
+    offsets: Array,
+    paths: Paths,
+    wavelength_m: float,
+    gain: Gain = gain_3gpp,
+) -> Array:
+    """Equations (14) to (21): the channel matrix for plane waves.
+
+    The antenna at r, on a surface with rotation R, receives from a user the sum over its paths of
+    eta sqrt(gain(R^T d)) exp(+j 2 pi d.r / wavelength). Here d points toward the source, so it is
+    minus the paper's f.
+
+    Args:
+        positions: (..., B, 3) metres, the centre of each surface.
+        rotations: (..., B, 3, 3).
+        offsets: (N, 3) metres, from `element_offsets`.
+        paths: of K users. Multiply their gains by sqrt(p / sigma^2) to get the H that links take.
+        wavelength_m: of the carrier.
+        gain: the element's pattern.
+
+    Returns:
+        (..., B N, K), complex. The rows run surface by surface.
+    """
+    xp = array_namespace(positions, rotations)
+    toward = _in_one_list(paths.directions)  # (..., 1, K L, 3)
+    antennas = antenna_positions(positions, rotations, offsets)  # (..., B, N, 3)
+    steering = xp.exp(2j * math.pi / wavelength_m * (antennas @ toward.mT))  # (20)
+    return _received(steering, gain(toward @ rotations), paths.gains)  # (21)
+
+
+def spherical_channel(
+    positions: Array,
+    rotations: Array,
+    offsets: Array,
+    paths: Paths,
+    sources: Sources,
+    wavelength_m: float,
+    gain: Gain = gain_3gpp,
+) -> Array:
+    """The channel matrix for spherical waves, which the paper does not use.
+
+    Each antenna's own distance to the source sets its amplitude and its phase. The element's gain
+    is that toward the source from the surface's centre.
+
+    Args:
+        positions: (..., B, 3) metres, the centre of each surface.
+        rotations: (..., B, 3, 3).
+        offsets: (N, 3) metres, from `element_offsets`.
+        paths: of K users.
+        sources: the lengths of those paths, from `trace_sources`.
+        wavelength_m: of the carrier.
+        gain: the element's pattern.
+
+    Returns:
+        (..., B N, K), complex. The rows run surface by surface.
+    """
+    xp = array_namespace(positions, rotations)
+    points = _in_one_list(paths.directions * sources.distances[..., None])  # (..., 1, K L, 3)
+    lengths = _in_one_list(sources.lengths[..., None]).mT  # (..., 1, 1, K L)
+    antennas = antenna_positions(positions, rotations, offsets)
+    farther = (
+        length(points[..., None, :, :] - antennas[..., None, :]) - length(points)[..., None, :]
+    )
+    spreading = (1 + farther / lengths) ** (-sources.exponent / 2)
+    steering = spreading * xp.exp(-2j * math.pi / wavelength_m * farther)
+    from_centre = points - positions[..., None, :]
+    local = (from_centre / length(from_centre)[..., None]) @ rotations
+    return _received(steering, gain(local), paths.gains)
+
+
+def _in_one_list(vectors: Array) -> Array:
+    """From (..., K, L, n) to (..., 1, K L, n), where the 1 is for the surfaces."""
+    *batch, users, paths, size = vectors.shape
+    return array_namespace(vectors).reshape(vectors, (*batch, 1, users * paths, size))
+
+
+def _received(steering: Array, element_gains: Array, path_gains: Array) -> Array:
+    """Equations (15) and (18), from (..., B, N, K L), (..., B, K L) and (..., K, L)."""
+    xp = array_namespace(steering)
+    *batch, surfaces, elements, _ = steering.shape
+    by_path = steering * xp.sqrt(element_gains)[..., None, :]
+    by_path = xp.reshape(by_path, (*batch, surfaces * elements, *path_gains.shape[-2:]))
+    return xp.sum(by_path * path_gains[..., None, :, :], axis=-1)

@@ -1,0 +1,35 @@
+"""The three constraints on where surfaces may be: Section II-A of the paper."""
+
+import math
+
+from array_api_compat import array_namespace
+
+from sixdma_env.physics.arrays import Array, identity_like, length
+
+
+def constraint_margins(
+    positions: Array, rotations: Array, min_distance_m: float
+) -> dict[str, Array]:
+    """How many metres each constraint has to spare. A negative margin is a broken constraint.
+
+    Args:
+        positions: (..., B, 3) metres.
+        rotations: (..., B, 3, 3).
+        min_distance_m: the paper's d_min.
+
+    Returns:
+        "blockage", (..., B), equation (10): no surface faces the station's centre.
+        "reflection", (..., B, B), equation (7): in entry [b, v], surface b does not face v.
+        "distance", (..., B, B), equation (11): the centres are `min_distance_m` apart.
+        A surface has an infinite margin with itself.
+    """
+    xp = array_namespace(positions, rotations)
+    normals = rotations[..., 0]
+    toward_other = positions[..., None, :, :] - positions[..., :, None, :]
+    depth = -xp.sum(normals[..., None, :] * toward_other, axis=-1)
+    itself, unlimited = identity_like(depth) > 0, xp.full_like(depth, math.inf)
+    return {
+        "blockage": xp.sum(normals * positions, axis=-1),
+        "reflection": xp.where(itself, unlimited, depth),
+        "distance": xp.where(itself, unlimited, length(toward_other) - min_distance_m),
+    }

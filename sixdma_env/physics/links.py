@@ -1,0 +1,115 @@
+"""From the channel matrix to rates. `joint` is the paper's, and the others are linear.
+
+Throughout, A = I + H^H H, and a user's rate is log2(1 + SINR). A column of zeros is a user who
+gets nothing and disturbs nobody, so drops of different sizes can be padded into one batch.
+"""
+
+import math
+
+from array_api_compat import array_namespace
+
+from sixdma_env.physics.arrays import Array, adjoint, identity_like, power, ratio
+
+# Zero forcing treats a column as spanned by the others if less than this share of its length lies
+# outside their span. Double precision cannot tell a smaller share from none.
+SPANNED = 1e-8
+
+
+def joint(h: Array) -> Array:
+    """Equations (32) and (33): the sum-rate of joint decoding, log2 det A.
+
+    It has no rate for each user, since those depend on the order of decoding.
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+
+    Returns:
+        (...) bit/s/Hz.
+    """
+    xp = array_namespace(h)
+    tall = h if h.shape[-1] <= h.shape[-2] else adjoint(h)  # both give the same determinant
+    factor = xp.linalg.cholesky(identity_like(tall) + adjoint(tall) @ tall)
+    return 2 * xp.sum(xp.log2(xp.real(xp.linalg.diagonal(factor))), axis=-1)
+
+
+def mmse(h: Array) -> Array:
+    """The linear receiver of least mean squared error: SINR_k = 1 / [A^-1]_kk - 1.
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+
+    Returns:
+        (..., K) rates in bit/s/Hz.
+    """
+    xp = array_namespace(h)
+    error = xp.real(xp.linalg.diagonal(xp.linalg.inv(identity_like(h) + adjoint(h) @ h)))
+    return rate(1 / error - 1)
+
+
+def zf(h: Array, users: Array | None = None) -> Array:
+    """Zero forcing: SINR_k = 1 / [(H^H H)^-1]_kk, the power that lies outside the others' span.
+
+    With more users than antennas every rate is 0, and so is that of a user whom the others span.
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+        users: (...), how many of the K columns are users and not padding. By default all.
+
+    Returns:
+        (..., K) rates in bit/s/Hz.
+    """
+    xp = array_namespace(h)
+    *batch, antennas, columns = h.shape
+    received = xp.sum(power(h), axis=-2)
+    scaled = h * xp.sqrt(ratio(xp.ones_like(received), received))[..., None, :]
+    # H^H H is nearly singular in a hotspot, so its factor R is taken from H itself. The rows
+    # below H keep R invertible when some users are spanned, and are too faint to matter otherwise.
+    faint = xp.broadcast_to(SPANNED / 100 * identity_like(h), (*batch, columns, columns))
+    factor = xp.linalg.qr(xp.concat([scaled, faint], axis=-2))[1]
+    outside = 1 / xp.sum(power(xp.linalg.inv(factor)), axis=-1)
+    fits = columns <= antennas if users is None else users[..., None] <= antennas
+    return rate(received * outside * (outside > SPANNED**2) * fits)
+
+
+def mrc(h: Array) -> Array:
+    """Maximum-ratio combining: the beam h_k / |h_k|, with the other users as interference.
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+
+    Returns:
+        (..., K) rates in bit/s/Hz.
+    """
+    xp = array_namespace(h)
+    received = xp.sum(power(h), axis=-2)
+    heard = ratio(power(adjoint(h) @ h), received[..., None])  # [k, j]: user j in the beam of k
+    return _rates_among(heard)
+
+
+def downlink_rzf(h: Array) -> Array:
+    """The downlink with regularised zero forcing: the beams H A^-1, each scaled to unit length.
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+
+    Returns:
+        (..., K) rates in bit/s/Hz.
+    """
+    xp = array_namespace(h)
+    beams = h @ xp.linalg.inv(identity_like(h) + adjoint(h) @ h)
+    spent = xp.sum(power(beams), axis=-2)
+    heard = ratio(power(adjoint(h) @ beams), spent[..., None, :])  # [k, j]: beam j at user k
+    return _rates_among(heard)
+
+
+def _rates_among(heard: Array) -> Array:
+    """From (..., K, K) powers, where row k has the signal at k and interference elsewhere."""
+    xp = array_namespace(heard)
+    interference = xp.sum(heard * (1 - identity_like(heard)), axis=-1)
+    return rate(xp.linalg.diagonal(heard) / (1 + interference))
+
+
+def rate(sinr: Array) -> Array:
+    """log2(1 + SINR) in bit/s/Hz, for a linear SINR that rounding may have left just below 0."""
+    xp = array_namespace(sinr)
+    return xp.log1p(xp.maximum(sinr, xp.zeros_like(sinr))) / math.log(2)

@@ -1,0 +1,74 @@
+"""The drops that pay for a batch of episodes, kept from reset to the end."""
+
+import numpy as np
+
+from sixdma_env._kernels import PLANE_ROWS, SPHERICAL_ROWS, joint, new_matrix
+from sixdma_env.radio.scorer import Scorer
+from sixdma_env.support import limits, threads, whole_number
+from sixdma_env.users import Drops, DropSampler, batch_width
+
+_DROPS_WORTH_A_THREAD = 64
+
+
+class EpisodeDrops:
+    """`each` drops for every copy. The store grows as needed, keeping the episodes under way."""
+
+    def __init__(self, scorer: Scorer, sampler: DropSampler, copies: int, each: int) -> None:
+        self._scorer, self._copies = scorer, copies
+        self.each = whole_number("drops", each, 1, limits.DROPS)
+        limits.check_memory(float(slots := copies * each), "these copies and drops")
+        rows = PLANE_ROWS if sampler.scenario.wavefront == "plane" else SPHERICAL_ROWS
+        self._paths, self._counts = np.zeros((slots, 0, rows, 0)), np.zeros(slots, np.int64)
+        self._make_room(sampler.paths_per_user, batch_width(int(sampler.scenario.mean_users)))
+
+    def _make_room(self, paths: int, width: int) -> None:
+        slots, old_paths, rows, old_width = self._paths.shape
+        limits.check_memory(float(slots) * paths * rows * width, "these copies, drops and users")
+        self._paths = np.pad(
+            self._paths, [(0, 0), (0, paths - old_paths), (0, 0), (0, width - old_width)]
+        )
+
+    def put(self, copies: np.ndarray, new: Drops) -> None:
+        (_, paths, _, width), (_, held_paths, _, held_width) = new.paths.shape, self._paths.shape
+        if paths > held_paths or width > held_width:
+            self._make_room(max(paths, held_paths), max(width, held_width))
+        slots = (copies[:, None] * self.each + np.arange(self.each)).ravel()
+        if paths < held_paths:
+            self._paths[slots] = 0
+        self._paths[slots, :paths, :, :width], self._counts[slots] = new.paths, new.counts
+
+    def mean_scores(
+        self, copies: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(2, n): these copies' mean sum-rate and utility, each under its row of `layouts`."""
+        drops = Drops(self._paths, self._counts, self._counts)  # positions are not needed
+        if len(copies) < self._copies:
+            drops = drops.part((copies[:, None] * self.each + np.arange(self.each)).ravel())
+        scores = self._scorer.score(drops, layouts.repeat(self.each, axis=0), frames)
+        return np.add.reduce(np.reshape(scores, (2, -1, self.each)), axis=2) / self.each
+
+
+class FactorisedDrops(EpisodeDrops):
+    """For the joint rate, where each new surface only updates a drop's factorisation."""
+
+    _factors = np.zeros((0, 0, 2, 0))
+
+    def _make_room(self, paths: int, width: int) -> None:
+        hardware, slots = self._scorer.hardware, len(self._counts)
+        rows = min(hardware.surfaces * hardware.elements, 2 * width)
+        limits.check_memory(2.0 * slots * rows * width, "these copies, drops and users")
+        super()._make_room(paths, width)
+        old, self._factors = (
+            self._factors,
+            new_matrix(slots * rows, width).reshape(slots, rows, 2, width),
+        )
+        self._factors[: len(old), : old.shape[1], :, : old.shape[3]] = old
+
+    def rises(self, poses: np.ndarray, placed: np.ndarray) -> np.ndarray:
+        """Add a pose to each copy, or none where it is negative. Returns the mean rises."""
+        hardware, rises = self._scorer.hardware, np.empty(self._copies)
+        inputs = self._paths, self._counts, hardware.rig(self._paths, poses[:, None]), poses
+        state = placed, hardware.surfaces, self._factors
+        grain = -(-_DROPS_WORTH_A_THREAD // self.each)
+        threads.split(joint.add_surfaces, self._copies, *inputs, *state, rises, grain=grain)
+        return rises

@@ -1,0 +1,113 @@
+"""What single poses would add to a partial layout, on fixed drops."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sixdma_env._kernels import joint, linear, new_matrix
+from sixdma_env.hardware import Hardware
+from sixdma_env.physics import rate
+from sixdma_env.radio.own_functions import own_rates
+from sixdma_env.radio.scorer import LINEAR_LINKS, Scorer
+from sixdma_env.support import limits, threads
+from sixdma_env.users import Drops
+
+_POSES_PER_CALL = 256  # bounds the memory of custom patterns and of per-drop results
+_RATES_PER_CALL = 500_000
+
+
+class JointMargins:
+    """The joint rate at one point, factorised so that each pose's margin is cheap.
+
+    Attributes:
+        value: the objective there.
+    """
+
+    def __init__(
+        self, hardware: Hardware, drops: Drops, poses: np.ndarray, weights: np.ndarray
+    ) -> None:
+        self._hardware, self._drops = hardware, drops
+        counts, width = drops.counts, drops.paths.shape[3]
+        limits.check_memory(2.0 * len(counts) * width**2, "solving for these drops and users")
+        matrices = new_matrix(len(counts) * width, width).reshape(-1, width, 2, width)
+        for span, inputs in self._batches(poses):
+            threads.split(
+                joint.add_weighted_grams, len(counts), *inputs, weights[span], matrices, grain=16
+            )
+        rates = np.empty(len(counts))
+        threads.split(joint.whiten, len(counts), counts, matrices, rates, grain=16)
+        self._whiteners = matrices
+        self.value = float(rates.mean())
+
+    def gains(self, poses: ArrayLike) -> np.ndarray:
+        """How much the objective rises if each pose alone is added."""
+        return self._margins(poses, slopes=False)
+
+    def slopes(self, poses: ArrayLike) -> np.ndarray:
+        """The objective's derivative in each pose's weight: tr(H_p A^-1 H_p^H) / ln 2."""
+        return self._margins(poses, slopes=True)
+
+    def _batches(self, poses: np.ndarray) -> Iterator[tuple[slice, tuple[Any, ...]]]:
+        paths, counts, _ = self._drops
+        for first in range(0, len(poses), _POSES_PER_CALL):
+            span = slice(first, first + _POSES_PER_CALL)
+            yield span, (paths, counts, self._hardware.rig(paths, poses[None, span]), poses[span])
+
+    def _margins(self, poses: ArrayLike, slopes: bool) -> np.ndarray:
+        poses = self._hardware.codebook.checked(poses)
+        means, drops = np.empty(len(poses)), len(self._whiteners)
+        for span, inputs in self._batches(poses):
+            margins = np.empty((drops, len(poses[span])))
+            grain = max(1, 200 // margins.shape[1])
+            threads.split(
+                joint.pose_margins, drops, *inputs, self._whiteners, slopes, margins, grain=grain
+            )
+            means[span] = margins.mean(axis=0)
+        return means
+
+
+class Margins:
+    """The same for any other link, and any utility.
+
+    Attributes:
+        value: the objective at the partial layout.
+    """
+
+    def __init__(self, scorer: Scorer, drops: Drops, layout: np.ndarray) -> None:
+        self._scorer, self._drops, self._layout = scorer, drops, layout
+        self.value = float(scorer.score(drops, layout[None]).utilities.mean())
+
+    def gains(self, poses: ArrayLike) -> np.ndarray:
+        """How much the objective rises if each pose alone is added. It may fall."""
+        poses, drops = self._scorer.hardware.codebook.checked(poses), self._drops
+        scores = np.empty((len(drops.counts), len(poses)))
+        for first in range(0, len(poses), _POSES_PER_CALL):
+            span = slice(first, first + _POSES_PER_CALL)
+            grain = max(1, 100 // len(poses[span]))
+            threads.split(self._score, len(scores), poses[span], scores[:, span], grain=grain)
+        return scores.mean(axis=0) - self.value
+
+    def _score(self, start: int, stop: int, poses: np.ndarray, scores: np.ndarray) -> None:
+        together = max(1, _RATES_PER_CALL // (len(poses) * self._drops.paths.shape[3]))
+        for first in range(start, stop, together):
+            drops = self._drops.part(span := slice(first, min(first + together, stop)))
+            rates = self._rates(drops, np.concatenate([self._layout, poses]))
+            scores[span] = self._scorer.utilities(rates, drops.counts[:, None])
+
+    def _rates(self, drops: Drops, poses: np.ndarray) -> np.ndarray:
+        """(drops, candidates, width), where `poses` are the layout's and then the candidates."""
+        scorer, held, count = self._scorer, len(self._layout), len(drops.counts)
+        values = np.zeros((count, len(poses) - held, drops.paths.shape[3]))
+        if isinstance(scorer.link, str):
+            rig, link = scorer.hardware.rig(drops.paths, poses[None]), LINEAR_LINKS[scorer.link][1]
+            linear.joined_sinrs(drops.paths, drops.counts, rig, poses, held, link, values)
+            return rate(values)
+        for drop in np.flatnonzero(drops.counts).tolist():
+            users = drops.counts[drop]
+            by_pose = scorer.channel(drops, drop, poses).reshape(len(poses), -1, users)
+            kept = by_pose[:held].reshape(-1, users)
+            for index, rows in enumerate(by_pose[held:]):
+                values[drop, index, :users] = own_rates(scorer.link, np.concatenate([kept, rows]))
+        return values
