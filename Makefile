@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test lint install
+.PHONY: benchmark test test-lowest lint install
 
 benchmark: .venv/agents
 	$(BIN)/sixdma benchmark
@@ -9,6 +9,13 @@ benchmark: .venv/agents
 
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --quiet
+
+# Every dependency of the package and its extras at its declared lower bound, in its own folder.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	.venv-lowest/bin/pytest --numprocesses 2 --quiet
 
 lint: .venv/dev
 	$(BIN)/ruff check .

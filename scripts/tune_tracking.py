@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from sixdma_baselines.benchmarking.tracking_task import score_episode
-from sixdma_baselines.jobs.running import Job, run_jobs
+from sixdma_baselines.jobs.running import run_jobs
+from sixdma_baselines.jobs.workers import Job
 from sixdma_baselines.tracking.rivals import Myopic, Oracle, Periodic
 from sixdma_env import load_scenario
 
@@ -37,7 +38,7 @@ def main() -> None:
     scenario, processes = load_scenario("random-cells"), int(sys.argv[1]) if sys.argv[1:] else 1
     for name, candidates in CANDIDATES.items():
         jobs: dict[str, Job] = {
-            f"{one} {seed}": partial(score_episode, one, scenario, seed)
+            f"{one} {seed}": Job(partial(score_episode, one, scenario, seed))
             for one in candidates
             for seed in SEEDS
         }

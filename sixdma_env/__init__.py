@@ -7,7 +7,7 @@ submodules are not, except `physics`.
 from importlib.metadata import version
 
 from sixdma_env import physics
-from sixdma_env.envs import register_environments
+from sixdma_env.envs import FlatObservation, register_environments
 from sixdma_env.hardware import Codebook, Poses, round_scores
 from sixdma_env.physics import Paths
 from sixdma_env.radio import (
@@ -36,6 +36,7 @@ register_environments()
 __all__ = [
     "Codebook",
     "Estimate",
+    "FlatObservation",
     "InputError",
     "NoLayoutError",
     "Objective",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sixdma_agents import catalogue
 from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
+from sixdma_env import InputError
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -15,9 +16,65 @@ if TYPE_CHECKING:
 __all__ = ["from_sb3", "load", "make_vec_env"]
 
 
-def make_vec_env(env_id: str, num_envs: int, **options: Any) -> "VecEnv":
-    """Natively batched copies as a Stable-Baselines3 `VecEnv` that serves masks."""
+def make_vec_env(
+    env_id: Any,
+    n_envs: int | None = None,
+    seed: int | None = None,
+    start_index: int = 0,
+    monitor_dir: str | None = None,
+    wrapper_class: Any = None,
+    env_kwargs: dict[str, Any] | None = None,
+    vec_env_cls: Any = None,
+    vec_env_kwargs: dict[str, Any] | None = None,
+    monitor_kwargs: dict[str, Any] | None = None,
+    wrapper_kwargs: dict[str, Any] | None = None,
+    *,
+    num_envs: int | None = None,
+    **options: Any,
+) -> "VecEnv":
+    """Stable-Baselines3's function of this name, but natively batched, and so much faster.
+
+    It is monitored and serves masks. A wrapper, a `vec_env_cls`, `monitor_kwargs` or a function in
+    place of the id need separate copies, so with those it is Stable-Baselines3's own.
+
+    Args:
+        env_id: such as "sixdma_env:SixDMA/Placement-v0".
+        n_envs: how many copies; by default 1.
+        seed: copy i gets `seed + i` at the first reset.
+        start_index: the number of the first copy's monitor file.
+        monitor_dir: a folder for a monitor file of each copy.
+        wrapper_class: wraps each copy.
+        env_kwargs: the environment's arguments.
+        vec_env_cls: such as `SubprocVecEnv`.
+        vec_env_kwargs: its arguments.
+        monitor_kwargs: the `Monitor`'s arguments.
+        wrapper_kwargs: the wrapper's arguments.
+        num_envs: another name for `n_envs`.
+        **options: more of the environment's arguments, such as `scenario`.
+    """
     catalogue.require_extra()
+    from stable_baselines3.common import env_util
+
     from sixdma_agents.adapters import BatchedVecEnv
 
-    return BatchedVecEnv(env_id, num_envs, **options)
+    if None not in (n_envs, num_envs):
+        raise InputError("give n_envs or num_envs, not both")
+    copies = next(count for count in (n_envs, num_envs, 1) if count is not None)
+    options = (env_kwargs or {}) | options
+    if wrapper_class or vec_env_cls or vec_env_kwargs or monitor_kwargs or callable(env_id):
+        separate = (
+            wrapper_class,
+            options,
+            vec_env_cls,
+            vec_env_kwargs,
+            monitor_kwargs,
+            wrapper_kwargs,
+        )
+        return env_util.make_vec_env(env_id, copies, seed, start_index, monitor_dir, *separate)
+    env = BatchedVecEnv(env_id, copies, **{"render_mode": "rgb_array"} | options)
+    if monitor_dir is not None:
+        env.log_episodes(monitor_dir, start_index)
+    if seed is not None:
+        env.seed(seed)
+        env.action_space.seed(seed + start_index)
+    return env

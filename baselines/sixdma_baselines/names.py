@@ -44,5 +44,5 @@ def _with_options(name: str, method: Callable[..., Any], options: dict[str, Any]
         for option in set(options) - set(allowed):
             if not allowed:
                 raise InputError(f"{name} takes no options, so it cannot take '{option}'")
-            raise unknown(f"option of {name}", option, allowed)
+            raise unknown(f"option of {name}", option, allowed, options[option])
     return partial(method, **options)

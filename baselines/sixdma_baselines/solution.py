@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env import Scenario
+from sixdma_env import Poses, Scenario
+from sixdma_env.hardware import OwnLayout
+from sixdma_env.scenario import hardware_fields, require_scenario
 
 HARDWARE_ONLY = "hardware"
 STATISTICS = "statistics"
@@ -36,6 +38,12 @@ class Solution:
     measurements: int = 0
     cell: Scenario | None = None
     aims_at: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.cell is not None and not isinstance(self.layout, Poses):
+            own = require_scenario(self.cell)
+            tagged = OwnLayout.of(self.layout, own.codebook, hardware_fields(own))
+            object.__setattr__(self, "layout", tagged)
 
 
 Method = Callable[[Scenario, int], Solution]

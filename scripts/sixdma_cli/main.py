@@ -12,7 +12,7 @@ import sixdma_env
 from sixdma_agents import catalogue, methods
 from sixdma_baselines.benchmarking import duration, score_in_words, solve_one, task_named
 from sixdma_cli.options import Assignments, Drops, Jobs, Out, ScenarioName, Scheduler, scenario_from
-from sixdma_cli.output import print_table, progress_bar, warn
+from sixdma_cli.output import note, print_table, progress_bar, warnings_as_lines
 from sixdma_env.scenario import parse_assignment, to_json, to_toml
 from sixdma_env.support import unknown
 
@@ -89,9 +89,9 @@ def benchmark(
     print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
     print(f"Saved results.json, results.csv and results.png in {results.folder}")
     if not method and not catalogue.extra_is_installed():
-        warn(f"Only the baselines ran, as {catalogue.INSTALL_HINT}")
+        note(f"Only the baselines ran, as {catalogue.INSTALL_HINT}")
     for name, reason in results.failures.items():
-        warn(f"{name} failed: {reason}")
+        note(f"{name} failed: {reason}")
     if results.failures:
         raise typer.Exit(1)
 
@@ -157,7 +157,7 @@ def train(
         )
     for number, run in trained.items():
         if "error" in run:
-            warn(f"seed {number} failed: {run['error']}")
+            note(f"seed {number} failed: {run['error']}")
         else:
             print(f"seed {number}: validation score {run['validation']:.4g}, saved {run['agent']}")
     if any("error" in run for run in trained.values()):
@@ -197,7 +197,8 @@ def run() -> None:
             stream.reconfigure(errors="replace")  # an old console may lack a character such as ±
     methods.importable_from_here()
     try:
-        app(prog_name="sixdma")
+        with warnings_as_lines():
+            app(prog_name="sixdma")
     except (sixdma_env.SixdmaError, OSError) as error:
-        warn(f"error: {error}")
+        note(f"error: {error}")
         sys.exit(1)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from sixdma_env import Scenario, load_scenario
-from sixdma_env.scenario import apply_assignments
+from sixdma_env import Scenario
+from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_of_doubts
 
 ScenarioName = Annotated[str, Option("--scenario", "-s", help="A preset, or a TOML or JSON file.")]
 Assignments = Annotated[
@@ -23,4 +23,6 @@ Drops = Annotated[int, Option(help="Fresh drops that score a layout.")]
 
 
 def scenario_from(name: str, assignments: list[str] | None) -> Scenario:
-    return apply_assignments(load_scenario(name), assignments or [])
+    scenario = apply_assignments(load_without_warnings(name), assignments or [])
+    warn_of_doubts(scenario)
+    return scenario

@@ -66,7 +66,7 @@ def advance_placement(
             dead_end[copy] = not full and not mask.any()
             ended[0, copy] = full or dead_end[copy]
         ended[1, copy] = steps[copy] >= max_steps and not ended[0, copy]
-        if ended[0, copy] or ended[1, copy]:
+        if ended[0, copy]:
             _fill(mask, unblocked)
 
 

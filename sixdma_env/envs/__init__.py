@@ -1,5 +1,6 @@
 """The environments: each task's rules, and the single and batched fronts that run them."""
 
+from sixdma_env.envs.flat import FlatObservation, Flattener
 from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv, PlacementVectorEnv
 from sixdma_env.envs.registration import register_environments
@@ -17,6 +18,8 @@ __all__ = [
     "NO_POSE",
     "Arrays",
     "BatchedEnv",
+    "FlatObservation",
+    "Flattener",
     "MeasurementEnv",
     "PlacementEnv",
     "PlacementVectorEnv",

@@ -7,7 +7,8 @@ Observation
     counts       for each pose, the measurements that used it, as a share of the budget
     means        for each pose, the mean reward of those measurements; 0 if there were none
 Action
-    A score for each pose. The best B that the mask allows, in order, form the layout.
+    A score for each pose. The best B that the mask allows, in order, form the layout. Ties
+    are broken by the episode's seed.
 Reward
     That layout's utility on a fresh drop.
 End
@@ -26,7 +27,7 @@ from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.support import InputError, limits, whole_number
+from sixdma_env.support import InputError, limits, side_generator, whole_number
 
 DEFAULT_BUDGET = 400
 _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the hardware alone
@@ -53,11 +54,14 @@ class MeasurementRules(Rules):
         )
         tallies, shown = np.zeros((copies, 2, poses)), np.zeros((copies, 2 + 3 * poses), np.float32)
         self._log = MeasurementLog(self.budget, highest_rate, *rewards, self.steps, tallies, shown)
+        self._tie_breakers: dict[int, np.random.Generator] = {}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
         self._log.tallies[copies] = self._log.shown[copies] = 0
         self._log.shown[copies, 0] = 1
+        # Ties have a stream of their own, so that they do not change which users come.
+        self._tie_breakers.update(zip(copies.tolist(), map(side_generator, rngs), strict=True))
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         scores, wanted = np.asarray(actions), (*shape, len(self.book))
@@ -73,8 +77,10 @@ class MeasurementRules(Rules):
     ) -> Outcome:
         copies, rewards = active.nonzero()[0], np.zeros(self.copies)
         if len(copies):
-            surfaces = self.hardware.surfaces
-            layouts = np.array([round_scores(self.book, actions[c], surfaces) for c in copies])
+            surfaces, ties = self.hardware.surfaces, self._tie_breakers
+            layouts = np.array(
+                [round_scores(self.book, actions[c], surfaces, ties[c]) for c in copies.tolist()]
+            )
             drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
             scores = self.scorer.score(drops, layouts)
             self.sum_rates[copies] = scores.sum_rates

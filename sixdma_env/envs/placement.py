@@ -72,7 +72,6 @@ class PlacementRules(MaskedRules):
         if isinstance(self._drops, FactorisedDrops):
             rises = self._drops.rises(poses, self._placed)
             self.sum_rates += rises
-            self.utilities[:] = self.sum_rates
             return rises
         before = self.utilities.copy()
         if len(copies := np.flatnonzero(poses != NO_POSE)):

@@ -17,13 +17,19 @@ from sixdma_env.hardware import Hardware
 from sixdma_env.radio import Scorer
 from sixdma_env.rendering import Scene
 from sixdma_env.scenario import ScenarioSource, load_scenario
-from sixdma_env.support import InputError, limits, unknown, whole_number
+from sixdma_env.support import (
+    InputError,
+    UnknownArgumentError,
+    limits,
+    suggestion,
+    unknown,
+    whole_number,
+)
 from sixdma_env.users import Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
 NO_POSE = -1
-_NO_USERS = np.zeros((0, 3))
 
 
 def box(low: float, high: float, size: int) -> spaces.Box:
@@ -49,7 +55,7 @@ def decode_layout(observed: np.ndarray, poses: int) -> np.ndarray:
 
 
 class Rules(ABC):
-    """The state and dynamics of `copies` episodes. Arrays that it hands out are never reused."""
+    """The state and dynamics of `copies` episodes."""
 
     observation_space: spaces.Dict
     action_space: spaces.Space
@@ -64,16 +70,20 @@ class Rules(ABC):
         self.sampler = DropSampler(self.scenario)
         self.sites = self.sampler.sites.fixed.take(np.zeros(copies, int))
         self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
-        self.sum_rates, self.utilities = np.zeros(copies), np.zeros(copies)
+        self.sum_rates = np.zeros(copies)
+        self.utilities = self.sum_rates if self.scorer.is_joint else np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
-        self._users_shown = [_NO_USERS] * copies
+        self._last_drops: list[tuple[np.ndarray, np.ndarray, int] | None] = [None] * copies
 
     @classmethod
     def create(cls, copies: int, scenario: ScenarioSource, options: dict[str, Any]) -> Self:
         allowed = [*list(inspect.signature(cls).parameters)[1:], "render_mode"]
         for name in options:
             if name not in allowed:
-                raise unknown("environment argument", name, allowed)
+                raise UnknownArgumentError(
+                    f"__init__() got an unexpected keyword argument '{name}'."
+                    f"{suggestion(name, allowed, options[name])} Allowed: {', '.join(allowed)}."
+                )
         return cls(copies, scenario, **options)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
@@ -83,7 +93,7 @@ class Rules(ABC):
         self.sum_rates[copies] = self.utilities[copies] = 0
         self.steps[copies] = 0
         for copy in copies.tolist():
-            self._users_shown[copy] = _NO_USERS
+            self._last_drops[copy] = None
 
     @abstractmethod
     def step(
@@ -99,11 +109,8 @@ class Rules(ABC):
     def observation(self) -> Arrays: ...
 
     def info(self) -> Arrays:
-        return {
-            "layout": self.layouts.copy(),
-            "sum_rate": self.sum_rates.copy(),
-            "utility": self.utilities.copy(),
-        }
+        """The state's own arrays, unlike those of `observation`, so a front must copy them."""
+        return {"layout": self.layouts, "sum_rate": self.sum_rates, "utility": self.utilities}
 
     def draw(
         self,
@@ -116,7 +123,7 @@ class Rules(ABC):
         sites = self.sites if len(copies) == self.copies else self.sites.take(copies)
         drops = self.sampler.draw(rngs, sites, each, loads)
         for index, copy in enumerate(copies.tolist()):
-            self._users_shown[copy] = drops.users(index * each)
+            self._last_drops[copy] = drops.positions, drops.counts, index * each
         return drops
 
     def scene(self, copy: int) -> Scene:
@@ -125,7 +132,11 @@ class Rules(ABC):
         if self.scenario.utility != "sum":
             title += f", utility {self.utilities[copy]:.3g}"
         site = self.sites.take([copy])
-        return Scene(self.hardware, layout[layout != NO_POSE], site, self._users_shown[copy], title)
+        users = np.zeros((0, 3))
+        if (last := self._last_drops[copy]) is not None:
+            positions, counts, drop = last
+            users = positions[drop, : counts[drop]]
+        return Scene(self.hardware, layout[layout != NO_POSE], site, users, title)
 
 
 class MaskedRules(Rules):
@@ -181,7 +192,7 @@ class MaskedRules(Rules):
 
     def info(self) -> Arrays:
         info = super().info()
-        info["action_mask"] = self.masks.astype(np.int8)
-        info["invalid_action"] = self.invalid.copy()
-        info["dead_end"] = self.dead_end.copy()
+        info["action_mask"] = self.masks.view(np.int8)
+        info["invalid_action"] = self.invalid
+        info["dead_end"] = self.dead_end
         return info

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
+from sixdma_env.envs.spec import WithPlainSpec
 from sixdma_env.envs.viewer import METADATA, Viewer
 from sixdma_env.scenario import ScenarioSource
 
@@ -14,7 +15,7 @@ _ONLY_COPY = np.zeros(1, np.int64)
 _ACTIVE = np.ones(1, bool)
 
 
-class SingleEnv(gymnasium.Env[Any, Any]):
+class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
     metadata = METADATA
     rules_class: ClassVar[type[Rules]]
 
@@ -55,7 +56,7 @@ class SingleEnv(gymnasium.Env[Any, Any]):
             self.render()
         observation = {key: value[0] for key, value in self.rules.observation().items()}
         info = self.rules.info()
-        return observation, {k: v.item() if v.ndim == 1 else v[0] for k, v in info.items()}
+        return observation, {k: v.item() if v.ndim == 1 else v[0].copy() for k, v in info.items()}
 
     def render(self) -> Any:
         return self._viewer.show(self.rules, 0)

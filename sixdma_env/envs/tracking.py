@@ -134,9 +134,7 @@ class TrackingRules(MaskedRules):
             rewards[copies] = allowed * (self.utilities[copies] - self._moves[2, copies])
             self.steps[copies] += 1
             self._update_masks()
-        ended = self.steps >= self._settings.horizon
-        self.masks[ended] = self._first_mask
-        return rewards, np.zeros(self.copies, bool), active & ended
+        return rewards, np.zeros(self.copies, bool), active & (self.steps >= self._settings.horizon)
 
     def _update_masks(self) -> None:
         book = self.book
@@ -161,7 +159,7 @@ class TrackingRules(MaskedRules):
         }
 
     def info(self) -> Arrays:
-        metres, radians, cost = self._moves.copy()
+        metres, radians, cost = self._moves
         return super().info() | {"moved_m": metres, "turned_rad": radians, "move_cost": cost}
 
     def scene(self, copy: int) -> Scene:

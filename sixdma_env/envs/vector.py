@@ -1,18 +1,21 @@
 """Many copies of a task's rules as a Gymnasium vector environment."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
+from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
+from sixdma_env.envs.spec import WithPlainSpec
 from sixdma_env.envs.viewer import METADATA, Viewer
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.support import InputError, unknown
+from sixdma_env.support import InputError, unknown, whole_number
 
 
 def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
@@ -20,7 +23,7 @@ def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
     return {**info, **{f"_{key}": present.copy() for key in info}}
 
 
-class BatchedEnv(VectorEnv):
+class BatchedEnv(WithPlainSpec, VectorEnv):
     """Copy i, seeded with s + i, runs the same episodes as a single environment with that seed."""
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -32,6 +35,7 @@ class BatchedEnv(VectorEnv):
         scenario: ScenarioSource = "paper-online",
         render_mode: str | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         try:
@@ -49,6 +53,10 @@ class BatchedEnv(VectorEnv):
         self.single_action_space = self.rules.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        is_limited = max_episode_steps not in (None, -1)  # -1 is Gymnasium's word for no limit
+        self._step_limit = (
+            whole_number("max_episode_steps", max_episode_steps, 1, 2**62) if is_limited else None
+        )
         self._rngs: list[np.random.Generator] = []
         self._everyone = np.ones(self.num_envs, bool)
         self._ended = np.zeros(self.num_envs, bool)
@@ -77,7 +85,10 @@ class BatchedEnv(VectorEnv):
                     self._rngs[copy] = seeding.np_random(int(own))[0]
         self._restart(chosen)
         self._ended = self._ended & ~chosen
-        return self._observe(), _with_presence(self.rules.info(), chosen)
+        return self._observe(), self._info(chosen)
+
+    def _info(self, present: np.ndarray) -> dict[str, Any]:
+        return _with_presence({k: v.copy() for k, v in self.rules.info().items()}, present)
 
     def _restart(self, chosen: np.ndarray) -> None:
         if len(copies := np.flatnonzero(chosen)):
@@ -88,20 +99,22 @@ class BatchedEnv(VectorEnv):
             raise ResetNeeded("a copy has no episode running: call reset() first")
         checked = self.rules.checked_actions(actions, (self.num_envs,))
         rewards, terminated, truncated = self.rules.step(checked, ~self._ended, self._rngs)
+        if self._step_limit:
+            truncated = truncated | (~self._ended & (self.rules.steps >= self._step_limit))
         self._restart(self._ended)
         self._ended, final = terminated | truncated, {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
             final = self._final_report()
             self._restart(self._ended)
             self._ended = ~self._everyone
-        info = _with_presence(self.rules.info(), self._everyone) | final
+        info = self._info(self._everyone) | final
         return self._observe(), rewards, terminated, truncated, info
 
     def _final_report(self) -> dict[str, Any]:
         last, observations = self.rules.observation(), np.full(self.num_envs, None)
         for copy in np.flatnonzero(self._ended):
             observations[copy] = {key: value[copy] for key, value in last.items()}
-        info = _with_presence(self.rules.info(), self._ended)
+        info = self._info(self._ended)
         return _with_presence({"final_obs": observations, "final_info": info}, self._ended)
 
     def _observe(self) -> Arrays:
@@ -114,6 +127,33 @@ class BatchedEnv(VectorEnv):
         if self.render_mode != "rgb_array":
             return self._viewer.show(self.rules, 0)
         return tuple(self._viewer.show(self.rules, copy) for copy in range(self.num_envs))
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """What each copy's attribute holds, or what its method returns."""
+        if name in ("reset", "step", "close"):
+            raise InputError(f"call {name}() on the batch itself")
+        if name == "np_random":
+            return tuple(self._rngs)
+        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        if not inspect.ismethod(value):
+            return (value,) * self.num_envs
+        results = value(*arguments, **keywords)
+        return (None,) * self.num_envs if results is None else tuple(results)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """The copies share their attributes, so a list must hold the same value for each."""
+        if isinstance(values, list | tuple):
+            if len(values) != self.num_envs or not all(
+                data_equivalence(v, values[0], True) for v in values
+            ):
+                raise InputError(
+                    f"{name}: batched copies share their attributes, so give one value"
+                )
+            values = values[0]
+        setattr(self, name, values)
 
     def close_extras(self, **_options: Any) -> None:
         if hasattr(self, "_viewer"):

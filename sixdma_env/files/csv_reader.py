@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sixdma_env.files.text import read_text
-from sixdma_env.support import InputError, limits
+from sixdma_env.support import InputError, did_you_mean, limits
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
@@ -61,7 +61,7 @@ def check_names(
             continue
         cutoff = 0.6 if name in required else 0.82
         if close := difflib.get_close_matches(name, strangers, n=1, cutoff=cutoff):
-            raise InputError(f"{where}: unknown column '{close[0]}'. Did you mean '{name}'?")
+            raise InputError(f"{where}: unknown column '{close[0]}'.{did_you_mean(close[0], name)}")
         if name in required:
             raise InputError(f"{where}: no column '{name}'. Needed: {', '.join(required)}")
 

@@ -1,16 +1,16 @@
 """What a base station knows about itself: poses, constraints, patterns and motors."""
 
-from sixdma_env.hardware.codebook import Codebook
+from sixdma_env.hardware.codebook import Codebook, OwnLayout
 from sixdma_env.hardware.motors import Motors
 from sixdma_env.hardware.pose_sets import build_codebook
 from sixdma_env.hardware.poses import Poses, Violation, broken_constraints
 from sixdma_env.hardware.rounding import (
     Chooser,
     best_allowed,
+    best_clique,
     build_layout,
     mend,
     round_scores,
-    take_best,
 )
 from sixdma_env.hardware.settings import (
     CustomPattern,
@@ -28,6 +28,7 @@ __all__ = [
     "Hardware",
     "Layout",
     "Motors",
+    "OwnLayout",
     "Pattern",
     "PoseSet",
     "Poses",
@@ -35,10 +36,10 @@ __all__ = [
     "StandardPattern",
     "Violation",
     "best_allowed",
+    "best_clique",
     "broken_constraints",
     "build_codebook",
     "build_layout",
     "mend",
     "round_scores",
-    "take_best",
 ]

@@ -8,9 +8,34 @@ from numpy.typing import ArrayLike
 
 from sixdma_env._kernels import constraints
 from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, frozen, pose_rows
-from sixdma_env.support import InputError, angles_from_rotation
+from sixdma_env.support import InputError, angles_from_rotation, warn
 
 _CROWDING_SAMPLE = 1024
+
+
+class OwnLayout(np.ndarray):
+    """Pose indices that remember that they belong to a method's own hardware."""
+
+    codebook: "Codebook"
+    hardware_fields: dict[str, Any]
+
+    @classmethod
+    def of(cls, layout: ArrayLike, codebook: "Codebook", hardware_fields: dict[str, Any]) -> Self:
+        tagged = np.asarray(layout).view(cls)
+        tagged.codebook, tagged.hardware_fields = codebook, hardware_fields
+        return tagged
+
+    def __array_finalize__(self, source: Any) -> None:
+        vars(self).update(getattr(source, "__dict__", {}))
+
+    def __array_wrap__(self, result: Any, _context: Any = None, is_scalar: bool = False) -> Any:  # type: ignore[override]
+        return result[()] if is_scalar else result  # what is worked out from indices is plain
+
+    def __reduce__(self) -> Any:
+        return type(self).of, (np.asarray(self), self.codebook, self.hardware_fields)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
 
 
 class Codebook:
@@ -67,6 +92,10 @@ class Codebook:
 
     def checked(self, layout: ArrayLike) -> np.ndarray:
         """`layout` as a new array of pose indices, or an error that says what is wrong."""
+        if isinstance(layout, OwnLayout) and not np.array_equal(
+            layout.codebook.geometry, self.geometry
+        ):
+            warn("this layout's indices belong to solution.cell.codebook, not to this codebook")
         try:
             poses = np.asarray(layout)
         except ValueError:

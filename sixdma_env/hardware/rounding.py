@@ -23,17 +23,21 @@ def best_allowed(scores: np.ndarray, mask: np.ndarray) -> int:
     return int(allowed[scores[allowed].argmax()])
 
 
-def take_best(book: Codebook, scores: np.ndarray, most: int, compatible: bool = True) -> np.ndarray:
-    """Unblocked poses in order of score that all fit together, or else that all conflict."""
-    keys = -scores
-    arguments = keys, book.unblocked, book.geometry, book.min_distance_m, most, compatible
-    taken, tied = constraints.take_in_order(keys.argsort(), *arguments)
-    if tied:  # the fast sort orders ties differently on different processors
-        taken, _ = constraints.take_in_order(keys.argsort(kind="stable"), *arguments)
-    return taken
+def _walk(
+    book: Codebook, scores: np.ndarray, order: np.ndarray, most: int, compatible: bool = True
+) -> tuple[np.ndarray, bool]:
+    rules = book.unblocked, book.geometry, book.min_distance_m
+    return constraints.take_in_order(order, scores, *rules, most, compatible)
 
 
-def round_scores(book: Codebook, scores: ArrayLike, surfaces: int) -> np.ndarray:
+def best_clique(book: Codebook, scores: np.ndarray) -> np.ndarray:
+    """Unblocked poses, taken in order of score, that all conflict with each other."""
+    return _walk(book, scores, (-scores).argsort(kind="stable"), len(book), compatible=False)[0]
+
+
+def round_scores(
+    book: Codebook, scores: ArrayLike, surfaces: int, rng: np.random.Generator | None = None
+) -> np.ndarray:
     """The best `surfaces` poses that the mask allows, in order of score.
 
     Where all poses at different positions are compatible, as on the paper's sphere, this is the
@@ -41,8 +45,9 @@ def round_scores(book: Codebook, scores: ArrayLike, surfaces: int) -> np.ndarray
 
     Args:
         book: a cell's `codebook`.
-        scores: (P,) finite numbers, one for each pose. Among equals the lowest index wins.
+        scores: (P,) finite numbers, one for each pose.
         surfaces: how many poses to choose.
+        rng: breaks ties between scores. Without it, the lowest index wins.
 
     Returns:
         (surfaces,) pose indices that form a feasible layout.
@@ -58,7 +63,13 @@ def round_scores(book: Codebook, scores: ArrayLike, surfaces: int) -> np.ndarray
         raise InputError(f"scores must have shape ({len(book)},), not {values.shape}")
     if not np.isfinite(values).all():
         raise InputError("scores must be finite, with no NaN")
-    layout = take_best(book, values, surfaces)
+    layout, tied = _walk(book, values, (-values).argsort(), surfaces)
+    if tied or len(layout) < surfaces:
+        # The fast sort orders ties differently on different processors.
+        among_equals = np.arange(len(book)) if rng is None else rng.random(len(book))
+        order = np.lexsort((among_equals, -values))
+        values = -order.argsort().astype(float)
+        layout, _ = _walk(book, values, order, surfaces)
     if len(layout) == surfaces:
         return layout
     return mend(book, surfaces, layout.tolist(), lambda _, mask: best_allowed(values, mask))

@@ -103,10 +103,11 @@ class Hardware:
         return rows[..., :3] * self.wavelength_m, rows[..., 3:].reshape(*indices.shape, 3, 3).mT
 
     def rig(self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None) -> Rig:
-        """For kernels on these paths. `layouts` has a row for each equal group of drops."""
+        """For kernels on these paths. `layouts` has a row, or a pose, for each group of drops."""
         rig = self._rig if frames is None else self._rig._replace(frames=frames)
-        if not isinstance(self.pattern, CustomPattern):
+        if self.pattern.kind != "custom":
             return rig
+        layouts = layouts.reshape(len(layouts), -1)
         limits.check_memory(float(paths.size) * layouts.shape[1], "a custom pattern on these drops")
         by_drop = np.repeat(layouts, len(paths) // len(layouts), axis=0)
         positions, rotations = self.poses_at(by_drop[..., None], frames)

@@ -67,8 +67,10 @@ class FactorisedDrops(EpisodeDrops):
     def rises(self, poses: np.ndarray, placed: np.ndarray) -> np.ndarray:
         """Add a pose to each copy, or none where it is negative. Returns the mean rises."""
         hardware, rises = self._scorer.hardware, np.empty(self._copies)
-        inputs = self._paths, self._counts, hardware.rig(self._paths, poses[:, None]), poses
-        state = placed, hardware.surfaces, self._factors
-        grain = -(-_DROPS_WORTH_A_THREAD // self.each)
+        rig, state = hardware.rig(self._paths, poses), (placed, hardware.surfaces, self._factors)
+        inputs, grain = (
+            (self._paths, self._counts, rig, poses),
+            -(-_DROPS_WORTH_A_THREAD // self.each),
+        )
         threads.split(joint.add_surfaces, self._copies, *inputs, *state, rises, grain=grain)
         return rises

@@ -1,29 +1,64 @@
 """The public functions that score a layout, on given users or on random drops."""
 
 from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env.hardware import Layout, Poses, Violation, broken_constraints
+from sixdma_env.hardware import Layout, OwnLayout, Poses, Violation, broken_constraints
 from sixdma_env.physics import Paths
 from sixdma_env.radio.scorer import Scorer, Scores
-from sixdma_env.scenario import NO_JOINT_USER_RATES, Scenario, require_cell, require_scenario
-from sixdma_env.support import Estimate, InputError, estimate, limits, threads, whole_number
+from sixdma_env.scenario import (
+    NO_JOINT_USER_RATES,
+    Scenario,
+    hardware_fields,
+    require_cell,
+    require_scenario,
+)
+from sixdma_env.support import Estimate, InputError, estimate, limits, threads, warn, whole_number
 from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users
 
 _PATHS_PER_BATCH = 10_000
 
 
+class Answer(Protocol):
+    """A `Solution`, which this package cannot name."""
+
+    @property
+    def layout(self) -> Any: ...
+
+    @property
+    def knows(self) -> str: ...
+
+
+Scorable = Layout | Answer
+
+
+def resolved(cell: Scenario, layout: Any) -> tuple[Scenario, Layout]:
+    """The cell with the hardware that a layout, or a `Solution`, belongs to; and that layout."""
+    require_scenario(cell)
+    poses = layout.layout if hasattr(layout, "knows") else layout
+    if not isinstance(poses, OwnLayout):
+        return cell, poses
+    if poses is layout and poses.hardware_fields != hardware_fields(cell):
+        warn(
+            "this layout's indices belong to its method's own hardware, not to the cell's, so it "
+            "is scored on that hardware. Pass the Solution itself: capacity(cell, solution)"
+        )
+    return cell.model_copy(update=poses.hardware_fields), np.asarray(poses)
+
+
 def _one_drop(
-    cell: Scenario, layout: Layout, users: ArrayLike | Paths
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
+    cell, layout = resolved(cell, layout)
     sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
     drop = sampler.at([checked_users(users)], sampler.sites.fixed)
     return scorer, drop, *scorer.hardware.mounted(layout)
 
 
-def channel_matrix(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> np.ndarray:
+def channel_matrix(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> np.ndarray:
     """The channel from each user to each antenna: equation (14) of the paper.
 
     Args:
@@ -40,7 +75,7 @@ def channel_matrix(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> 
     return scorer.channel(drop, 0, layouts[0], frames)
 
 
-def user_rates(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> np.ndarray:
+def user_rates(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> np.ndarray:
     """Each user's rate under the cell's link, which must not be `joint`.
 
     Args:
@@ -59,7 +94,7 @@ def user_rates(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> np.n
     return scorer.user_rates(drop, layouts, frames)[0, : drop.counts[0]]
 
 
-def sum_rate(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> float:
+def sum_rate(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> float:
     """The sum of these users' rates under the cell's link, whatever its utility.
 
     Args:
@@ -74,8 +109,9 @@ def sum_rate(cell: Scenario, layout: Layout, users: ArrayLike | Paths) -> float:
     return float(replace(scorer, utility="sum").score(drop, layouts, frames).sum_rates[0])
 
 
-def drop_scores(cell: Scenario, layout: Layout, drops: int, seed: int) -> Scores:
+def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scores:
     """On each of a seed's first `drops` drops."""
+    cell, layout = resolved(cell, layout)
     sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
     layouts, frames = scorer.hardware.mounted(layout)
     scores = np.empty((2, whole_number("drops", drops, 1, limits.DROPS)))
@@ -94,7 +130,7 @@ def drop_scores(cell: Scenario, layout: Layout, drops: int, seed: int) -> Scores
     return Scores(*scores)
 
 
-def capacity(cell: Scenario, layout: Layout, drops: int = 1000, seed: int = 0) -> Estimate:
+def capacity(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0) -> Estimate:
     """The mean sum-rate over random drops, under the cell's link: equation (37) of the paper.
 
     Args:
@@ -110,7 +146,7 @@ def capacity(cell: Scenario, layout: Layout, drops: int = 1000, seed: int = 0) -
     return estimate(drop_scores(summed, layout, drops, seed).sum_rates)
 
 
-def evaluate(cell: Scenario, layout: Layout, drops: int = 1000, seed: int = 0) -> Estimate:
+def evaluate(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0) -> Estimate:
     """The mean of the cell's utility over random drops. For the utility `sum`, it is `capacity`.
 
     Args:
@@ -125,7 +161,7 @@ def evaluate(cell: Scenario, layout: Layout, drops: int = 1000, seed: int = 0) -
     return estimate(drop_scores(cell, layout, drops, seed).utilities)
 
 
-def violations(cell: Scenario, layout: Layout) -> list[Violation]:
+def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
     """Every constraint that a layout breaks.
 
     Args:
@@ -136,7 +172,7 @@ def violations(cell: Scenario, layout: Layout) -> list[Violation]:
         An empty list if the layout is feasible. Each entry has `constraint`, which is "blockage",
         "reflection", "distance" or "site", and `surfaces`, the places in the layout that break it.
     """
-    require_scenario(cell)
+    cell, layout = resolved(cell, layout)
     if isinstance(layout, Poses):
         return broken_constraints(layout, cell.min_distance_m, cell.site_size_m)
     return cell.codebook.violations(layout)

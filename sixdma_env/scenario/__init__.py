@@ -5,16 +5,21 @@ from sixdma_env.scenario.loading import (
     StoredScenario,
     apply_assignments,
     load_scenario,
+    load_without_warnings,
     parse_assignment,
+    record_to_store,
     scenario_record,
+    warn_of_doubts,
 )
 from sixdma_env.scenario.model import (
+    HARDWARE_FIELDS,
     NO_JOINT_USER_RATES,
     NO_SPHERICAL_PATHS,
     UTILITIES,
     Link,
     Scenario,
     Utility,
+    hardware_fields,
     hardware_of,
     own_functions,
     require_cell,
@@ -25,6 +30,7 @@ from sixdma_env.scenario.parts import CustomUsers, HotspotUsers, Landmark, Trace
 from sixdma_env.scenario.template import to_json, to_toml
 
 __all__ = [
+    "HARDWARE_FIELDS",
     "NO_JOINT_USER_RATES",
     "NO_SPHERICAL_PATHS",
     "UTILITIES",
@@ -39,14 +45,18 @@ __all__ = [
     "Tracking",
     "Utility",
     "apply_assignments",
+    "hardware_fields",
     "hardware_of",
     "load_scenario",
+    "load_without_warnings",
     "own_functions",
     "parse_assignment",
+    "record_to_store",
     "require_cell",
     "require_scenario",
     "scenario_record",
     "to_json",
     "to_toml",
+    "warn_of_doubts",
     "with_joint_rate",
 ]

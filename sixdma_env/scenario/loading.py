@@ -11,10 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from sixdma_env.files import check_format_version, read_text
+from sixdma_env.scenario.doubts import doubts
 from sixdma_env.scenario.messages import explain
-from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.model import Scenario, own_functions
 from sixdma_env.scenario.presets import PRESETS
-from sixdma_env.support import InputError, unknown
+from sixdma_env.support import InputError, can_be_stored, function_name, unknown, warn
 
 FORMAT_VERSION = 2  # 2 added fields, so a file of format 1 is read as it is
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
@@ -27,9 +28,30 @@ class StoredScenario(dict[str, Any]):
 def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) -> Scenario:
     """A preset, a TOML or JSON file, a dict of fields or a scenario, with `overrides` on top.
 
-    A dict given for a nested field changes only the keys that it names, unless it names another
-    `kind`. Lists are replaced whole.
+    Args:
+        source: where the fields come from. Those that it leaves out are as in `paper-online`. If
+            it names a function as "module:name", that module is imported, with a warning.
+        **overrides: fields to change. A dict given for a nested field changes only the keys that
+            it names, unless it names another `kind`. Lists are replaced whole.
+
+    Returns:
+        The scenario. If its numbers would mislead, a `SixdmaWarning` says why.
     """
+    scenario = load_without_warnings(source, **overrides)
+    if scenario is not source:
+        warn_of_doubts(scenario, source if isinstance(source, Scenario) else None)
+    return scenario
+
+
+def warn_of_doubts(scenario: Scenario, parent: Scenario | None = None) -> None:
+    """What was already so in the scenario that this one was made from is not said again."""
+    for doubt in doubts(scenario):
+        if parent is None or doubt not in doubts(parent):
+            warn(doubt)
+
+
+def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenario:
+    """For a scenario that is a step on the way to another, or that a method makes for itself."""
     if isinstance(source, Scenario):
         return _validated(source, overrides) if overrides else source
     if isinstance(source, Mapping):
@@ -49,7 +71,7 @@ def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) 
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return load_scenario(scenario, **overrides)
+    return load_without_warnings(scenario, **overrides)
 
 
 def _without_version(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -124,7 +146,7 @@ def apply_assignments(scenario: Scenario, assignments: Iterable[str]) -> Scenari
         is_list = isinstance(current.get(first), tuple)
         start = changes.get(first, current[first] if is_list else {})
         changes[first] = _assigned(start, rest, value, key)
-    return load_scenario(scenario, **changes)
+    return load_without_warnings(scenario, **changes)
 
 
 def _assigned(container: Any, keys: list[str], value: Any, name: str) -> Any:
@@ -140,3 +162,14 @@ def _assigned(container: Any, keys: list[str], value: Any, name: str) -> Any:
     items = list(container)
     items[int(key)] = _assigned(items[int(key)], rest, value, name)
     return items
+
+
+def record_to_store(scenario: Scenario) -> dict[str, Any]:
+    """`scenario_record`, with a warning about any function that it cannot hold."""
+    for function in own_functions(scenario):
+        if not can_be_stored(function):
+            warn(
+                f"{function_name(function)} cannot be stored with the scenario, so you must "
+                "pass it again to use that. To store it, define it at the top of a module"
+            )
+    return scenario_record(scenario)

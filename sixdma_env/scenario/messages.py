@@ -53,7 +53,7 @@ def explain(error: ValidationError) -> str:
     context = problem.get("ctx", {})
     match problem["type"]:
         case "extra_forbidden":
-            cause = str(unknown("key", keys.pop(), owner.model_fields))
+            cause = str(unknown("key", keys.pop(), owner.model_fields, problem["input"]))
         case "union_tag_invalid":
             kinds = context["expected_tags"].replace("'", "").split(", ")
             cause = str(unknown("kind", context["tag"], kinds))

@@ -6,7 +6,14 @@ from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
 from sixdma_env.hardware import (
     Codebook,
@@ -50,15 +57,38 @@ NO_SPHERICAL_PATHS = (
 )
 
 
+def paper_spacing_m(array: tuple[int, int], wavelength_m: float) -> float:
+    """The paper's d_min, from its Section VI: the array's diagonal plus half a wavelength."""
+    return (math.hypot(array[0] - 1, array[1] - 1) + 1) * wavelength_m / 2
+
+
+class _AutoSpacing(float):
+    """A distance that is stored as "auto", so that it follows a later change of the array."""
+
+
+def _auto_or_metres(value: Any, as_metres: Callable[[Any], float], info: ValidationInfo) -> float:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        # A field that is missing here was wrong, and reports that itself.
+        array, wavelength = info.data.get("array", (1, 1)), info.data.get("wavelength_m", 1.0)
+        return _AutoSpacing(paper_spacing_m(array, wavelength))
+    return as_metres(value)
+
+
+def _auto_or_number(value: float) -> float | str:
+    return "auto" if isinstance(value, _AutoSpacing) else value
+
+
 def _function_as_custom(value: Any) -> Any:
     return {"kind": "custom", "function": value} if callable(value) else value
 
 
 Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
+HARDWARE_FIELDS = ("array", "poses", "surfaces")
 LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf")
 UTILITIES = ("sum", "fair", "min")
 Link = Annotated[str | Callable[..., Any], *name_or_function(LINKS)]
 Utility = Annotated[str | Callable[..., Any], *name_or_function(UTILITIES)]
+Spacing = Annotated[Metres, WrapValidator(_auto_or_metres), PlainSerializer(_auto_or_number)]
 _BY_KIND = Field(discriminator="kind")
 
 
@@ -90,8 +120,9 @@ class Scenario(Settings):
     site_size_m: Metres = Field(
         default=1.0, description="side of the cube that generated poses fill"
     )
-    min_distance_m: Metres = Field(
-        default=0.125 * (math.sqrt(2) + 1) / 2, description="between the centres of two surfaces"
+    min_distance_m: Spacing = Field(
+        default=0.125 * (math.sqrt(2) + 1) / 2,
+        description='between two surfaces\' centres; "auto" follows the array',
     )
     hotspots: tuple[Hotspot, ...] = Field(
         default=_PAPER_HOTSPOTS,
@@ -164,17 +195,14 @@ class Scenario(Settings):
 
     def _highest_snr_db(self) -> float:
         """With isotropic elements. Users that a function draws cannot be foreseen."""
-        users, nearest = self.users, [h.distance_m - h.radius_m for h in self.hotspots]
-        if isinstance(users, parts.CustomUsers):
+        if isinstance(self.users, parts.TracedUsers):
+            amplitude = abs(self.users.table.paths[..., 3:]).max() + 1e-100
+        elif (nearest := nearest_user_m(self)) is None:
             return -math.inf
-        if isinstance(users, parts.TracedUsers):
-            amplitude = abs(users.table.paths[..., 3:]).max() + 1e-100
         else:
-            nearest += self.cell_radii_m[:1] if self.background_fraction else ()
-            if isinstance(users, parts.MeasuredUsers):
-                nearest = [np.linalg.norm(users.table.positions, axis=1).min()]
-            spreading = min(nearest) ** (-self.path_loss_exponent / 2)
-            amplitude = self.wavelength_m / (4 * math.pi) * spreading
+            amplitude = (
+                self.wavelength_m / (4 * math.pi) * nearest ** (-self.path_loss_exponent / 2)
+            )
         return 10 * math.log10(self.tx_power_mw * self.antennas * amplitude**2) - self.noise_dbm
 
     @property
@@ -243,3 +271,18 @@ def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
     """The functions of the user's own that it holds."""
     held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]
     return [one for one in (*held, scenario.link, scenario.utility) if callable(one)]
+
+
+def hardware_fields(scenario: Scenario) -> dict[str, Any]:
+    """The fields that a method may choose for itself, as the sector schemes do."""
+    return {name: getattr(scenario, name) for name in HARDWARE_FIELDS}
+
+
+def nearest_user_m(scenario: Scenario) -> float | None:
+    """How near a user can come, if the scenario says where its users are."""
+    if isinstance(scenario.users, parts.MeasuredUsers):
+        return float(np.linalg.norm(scenario.users.table.positions, axis=1).min())
+    if not isinstance(scenario.users, parts.HotspotUsers):
+        return None
+    edges = [hotspot.distance_m - hotspot.radius_m for hotspot in scenario.hotspots]
+    return min([*edges, *scenario.cell_radii_m[: 1 if scenario.background_fraction else 0]])

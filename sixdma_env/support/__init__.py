@@ -6,10 +6,11 @@ from sixdma_env.support.errors import (
     NoLayoutError,
     SixdmaError,
     SixdmaWarning,
-    unknown,
+    UnknownArgumentError,
+    warn,
     whole_number,
 )
-from sixdma_env.support.functions import Function, function_name, name_or_function
+from sixdma_env.support.functions import Function, can_be_stored, function_name, name_or_function
 from sixdma_env.support.geometry import (
     angles_from_rotation,
     azimuth_elevation,
@@ -17,9 +18,10 @@ from sixdma_env.support.geometry import (
     fibonacci_sphere,
     unit,
 )
+from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
 from sixdma_env.support.jit import helper, inlined, kernel
-from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator
+from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator, side_generator
 from sixdma_env.support.settings import Count, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
 
@@ -36,11 +38,14 @@ __all__ = [
     "SixdmaError",
     "SixdmaWarning",
     "Stream",
+    "UnknownArgumentError",
     "Whole",
     "angles_from_rotation",
     "azimuth_elevation",
+    "can_be_stored",
     "decimals_for",
     "derived_seed",
+    "did_you_mean",
     "direction",
     "estimate",
     "fibonacci_sphere",
@@ -52,9 +57,12 @@ __all__ = [
     "kernel",
     "limits",
     "name_or_function",
+    "side_generator",
+    "suggestion",
     "threads",
     "unit",
     "unknown",
     "use_threads",
+    "warn",
     "whole_number",
 ]

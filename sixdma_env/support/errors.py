@@ -1,9 +1,7 @@
 """The errors and warnings that we raise on purpose, and the checks that many modules share."""
 
-import difflib
 import sys
 import warnings
-from collections.abc import Iterable
 from numbers import Integral
 
 _NOT_THE_CALLER = ("sixdma_", "pydantic", "gymnasium", "contextlib")
@@ -15,6 +13,10 @@ class SixdmaError(Exception):
 
 class InputError(SixdmaError, ValueError):
     """A setting, file or argument is wrong."""
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """Other libraries expect a TypeError, in Python's own words, for an unknown keyword."""
 
 
 class NoLayoutError(SixdmaError, RuntimeError):
@@ -31,19 +33,6 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SixdmaWarning, stacklevel=level)
-
-
-def suggestion(name: object, allowed: Iterable[str]) -> str:
-    """A "did you mean" for a misspelt name, or nothing."""
-    close = difflib.get_close_matches(str(name).lower(), list(allowed), n=1)
-    return f" Did you mean '{close[0]}'?" if close else ""
-
-
-def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
-    choices = list(allowed)
-    return InputError(
-        f"unknown {what} {name!r}.{suggestion(name, choices)} Allowed: {', '.join(choices)}."
-    )
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:

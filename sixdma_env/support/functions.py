@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationInfo
 
-from sixdma_env.support.errors import InputError, unknown, warn
+from sixdma_env.support.errors import InputError, warn
+from sixdma_env.support.hints import unknown
 
 
 def function_name(function: Callable[..., Any]) -> str:
@@ -77,6 +78,10 @@ def stored_function(function: Callable[..., Any]) -> str | dict[str, Any]:
         if _is_plain(stored):
             return stored
     return {"not_stored": name}
+
+
+def can_be_stored(function: Callable[..., Any]) -> bool:
+    return isinstance(stored := stored_function(function), str) or "partial" in stored
 
 
 def reopened(value: Any, info: ValidationInfo) -> Any:

@@ -1,5 +1,6 @@
 """Independent random streams from one seed."""
 
+import copy
 from enum import IntEnum
 
 import numpy as np
@@ -29,3 +30,8 @@ def generator(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
 def derived_seed(seed: int, stream: Stream, *indices: int) -> int:
     """A seed far above any that a person types, so the two never meet the same drops."""
     return int(generator(seed, stream, *indices).integers(2**52, 2**53))
+
+
+def side_generator(rng: np.random.Generator) -> np.random.Generator:
+    """A stream that follows from the state of `rng`, and leaves that state as it is."""
+    return np.random.default_rng(copy.deepcopy(rng.bit_generator).random_raw(2))

@@ -12,13 +12,15 @@ from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common import env_util
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecVideoRecorder
 
 from helpers import MASKED_TASKS, TASKS, env_id, legal_action, make, play, short_episodes
 from sixdma_agents import from_sb3, make_vec_env
 from sixdma_baselines import benchmark
-from sixdma_env import load_scenario
+from sixdma_env import FlatObservation, load_scenario
 
 SHORT = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 
@@ -65,27 +67,6 @@ def test_unmasked_learners_run(task):
         )
         > 0
     )
-
-
-@pytest.mark.parametrize("task", TASKS)
-def test_our_vec_env_equals_stable_baselines_own(task):
-    ours, theirs = (
-        make_vec_env(env_id(task), 3, **short_episodes(task)),
-        DummyVecEnv([partial(make, task)] * 3),
-    )
-    ours.seed(5), theirs.seed(5)
-    observation, rng = ours.reset(), np.random.default_rng(0)
-    assert data_equivalence(observation, dict(theirs.reset()), exact=True)
-    for _ in range(12):
-        actions = legal_action(observation, rng)
-        (observation, *rest, infos), (expected, *others, other_infos) = (
-            ours.step(actions),
-            theirs.step(actions),
-        )
-        assert data_equivalence([observation, rest], [dict(expected), others], exact=True)
-        np.testing.assert_equal(infos, other_infos)
-        if task in MASKED_TASKS:
-            assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -140,3 +121,66 @@ def test_saved_models_enter_the_benchmark_or_say_why_not():
     assert benchmark({"mover": mover}, scenario, task="tracking", cells=1).failures == {}
     other = benchmark({"placer": methods["placer"]}, "paper-online", bound=False)
     assert "actions of size 24, and here they have size 200" in other.failures["placer"]
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_make_vec_env_keeps_to_stable_baselines_own(task):
+    options = {"n_envs": 3, "seed": 7, "start_index": 2, "env_kwargs": short_episodes(task)}
+    ours = make_vec_env(env_id(task), monitor_dir="ours", **options)
+    theirs = env_util.make_vec_env(env_id(task), monitor_dir="theirs", **options)
+    for name in ("action_space", "observation_space", "render_mode", "scenario"):
+        assert ours.get_attr(name, [0, 2]) == theirs.get_attr(name, [0, 2])
+    assert (
+        ours.has_attr("action_masks") == theirs.has_attr("action_masks") == (task in MASKED_TASKS)
+    )
+    assert ours.env_is_wrapped(Monitor) == theirs.env_is_wrapped(Monitor) == [True] * 3
+    assert np.array_equal(ours.action_space.sample(), theirs.action_space.sample())
+    recorders = (VecVideoRecorder(env, "videos", lambda _: False) for env in (ours, theirs))
+    assert [one.frames_per_sec for one in recorders] == [8, 8]
+    observation, rng, episodes = ours.reset(), np.random.default_rng(0), 0
+    assert data_equivalence(observation, dict(theirs.reset()), exact=True)
+    for _ in range(12):
+        actions = legal_action(observation, rng)
+        (observation, *rest, infos), (expected, *others, other_infos) = (
+            ours.step(actions),
+            theirs.step(actions),
+        )
+        assert data_equivalence([observation, rest], [dict(expected), others], exact=True)
+        episodes += sum(
+            info["episode"].pop("t") > 0 for info in infos + other_infos if "episode" in info
+        )
+        np.testing.assert_equal(infos, other_infos)
+        if task in MASKED_TASKS:
+            assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+            assert np.array_equal(ours.get_attr("action_masks")[1](), get_action_masks(theirs)[1])
+    ours.close(), theirs.close()
+    logs = [
+        [
+            line.rsplit(",", 1)[0]
+            for line in Path(folder, "4.monitor.csv").read_text().splitlines()[1:]
+        ]
+        for folder in ("ours", "theirs")
+    ]
+    assert episodes >= 12 and logs[0] == logs[1] and len(logs[0]) > 2
+
+
+def test_the_docs_recipe_prints_the_mean_return(capsys):
+    env = make_vec_env(env_id("Placement"), num_envs=2, scenario="tiny")
+    MaskablePPO("MultiInputPolicy", env, verbose=1, **SHORT).learn(32)
+    assert "ep_rew_mean" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_torchrl_makes_an_environment_from_its_id(task):
+    from torchrl.envs import GymEnv
+
+    assert len(GymEnv(env_id(task), **short_episodes(task)).rollout(2)) == 2
+
+
+@pytest.mark.parametrize("keys", [(), ("obs", "mask"), ("observations", "action_mask")])
+def test_models_trained_on_flat_observations_enter_the_benchmark(keys):
+    env = FlatObservation(make("Placement"), *keys)
+    model = MaskablePPO("MultiInputPolicy" if keys else "MlpPolicy", env, **SHORT)
+    assert invalid_actions(model) == 0
+    (seen, _), answer = env.reset(seed=0), from_sb3(model)(load_scenario("tiny")).layout
+    assert answer[0] == model.predict(seen, deterministic=True, action_masks=env.action_masks())[0]

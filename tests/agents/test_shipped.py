@@ -1,4 +1,5 @@
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from sixdma_agents.placement.agent import plan
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.solvers.registry import BASELINES
 from sixdma_baselines.tracking.rivals import RIVALS
-from sixdma_env import InputError, capacity, load_scenario
+from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv
 from sixdma_env.scenario.model import hardware_of
@@ -146,3 +147,30 @@ def test_broken_files_are_named():
             sixdma_agents.load("agent.safetensors")
     with pytest.raises(InputError, match="Did you mean 'placement'"):
         sixdma_agents.load("placment")
+
+
+@pytest.mark.parametrize(
+    ("overrides", "setting"),
+    [
+        ({"poses": SMALL_GRID, "surfaces": 8}, "poses.kind is grid, not sphere"),
+        ({"mean_users": 10}, "mean_users is 10, not 40"),
+        ({"noise_dbm": -94}, r"noise_dbm .* \+44 dB"),
+        ({"link": "mmse"}, "mmse sum, not joint sum"),
+        (OWN_SITES["paths"], "users.kind is paths"),
+    ],
+)
+@pytest.mark.parametrize("kind", ["placement", "measurement"])
+def test_an_agent_far_from_its_training_warns_once(kind, overrides, setting):
+    agent, far = sixdma_agents.load(kind), load_scenario(CELL, **overrides)
+    with pytest.warns(SixdmaWarning, match=f"the {kind} agent is far from .*{setting}"):
+        agent(far)
+    with warnings.catch_warnings(action="error"):
+        agent(far)
+        agent(load_scenario(mean_users=30))
+
+
+def test_the_tracking_agent_warns_through_the_benchmark():
+    scenario = load_scenario(tracking={"horizon": 2, "speed_deg_per_step": 5})
+    with pytest.warns(SixdmaWarning, match="speed_deg_per_step is 5") as said:
+        benchmark({"agent": sixdma_agents.load("tracking")}, scenario, task="tracking", cells=2)
+    assert len(said) == 1

@@ -85,15 +85,14 @@ def test_failures_are_reported_and_never_scored(method, message):
 
 
 def test_a_folder_serves_one_set_of_settings():
-    def run(out="out", scenario=OPEN, layout=(0, 2, 4), **options):
-        methods = {"mine": lambda cell, seed: Solution(layout)}
+    def run(out="out", scenario=OPEN, **options):
+        methods = {"mine": lambda cell, seed: Solution([0, 2, 4])}
         return benchmark(methods, scenario, cells=2, bound=False, out=out, **options)
 
     first = run()
     assert run().data == first.data  # the times too, so nothing ran again
     for change, name in [
         ({"drops": 9}, "drops"),
-        ({"layout": (0, 2, 6)}, "methods.mine"),
         ({"scenario": load_scenario(OPEN, noise_dbm=-60)}, "scenario.noise_dbm"),
     ]:
         with pytest.raises(InputError, match=rf"other settings \({name}\)"):

@@ -10,6 +10,7 @@ import pytest
 
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.jobs.running import run_jobs
+from sixdma_baselines.jobs.workers import Job
 from sixdma_env import InputError, load_scenario
 
 
@@ -24,7 +25,7 @@ def test_an_interrupted_run_keeps_its_jobs_and_a_rerun_does_the_rest():
             raise KeyboardInterrupt
         return {"name": name}
 
-    jobs, folder = {name: partial(job, name) for name in "abc"}, Path("out")
+    jobs, folder = {name: Job(partial(job, name)) for name in "abc"}, Path("out")
     with pytest.raises(KeyboardInterrupt):
         run_jobs(jobs, folder)
     assert run_jobs(jobs, folder) == {name: {"name": name} for name in "abc"}
@@ -40,7 +41,9 @@ def test_a_crashing_process_costs_only_its_own_job():
 
         return {"threads": thread_count()}
 
-    records = run_jobs({"crash": partial(os._exit, 3), "b": threads, "c": threads}, processes=2)
+    records = run_jobs(
+        {"crash": Job(partial(os._exit, 3)), "b": Job(threads), "c": Job(threads)}, processes=2
+    )
     assert "crashed" in records["crash"]["error"]
     assert records["b"] == records["c"] == {"threads": 1}
 

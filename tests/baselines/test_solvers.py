@@ -1,3 +1,5 @@
+import pickle
+import warnings
 from itertools import combinations
 
 import numpy as np
@@ -8,8 +10,22 @@ from helpers import SMALL_GRID
 from sixdma_baselines import solve, upper_bound
 from sixdma_baselines.bounds.cliques import CliquePolytope
 from sixdma_baselines.solvers.random_layout import random_scores
-from sixdma_env import InputError, NoLayoutError, Objective, capacity, load_scenario, round_scores
+from sixdma_env import (
+    InputError,
+    NoLayoutError,
+    Objective,
+    SixdmaWarning,
+    capacity,
+    channel_matrix,
+    evaluate,
+    load_scenario,
+    round_scores,
+    sum_rate,
+    user_rates,
+    violations,
+)
 from sixdma_env.envs.measurement import MeasurementEnv
+from sixdma_env.scenario.model import with_joint_rate
 
 DROPS = 12
 OFFLINE = ["frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]
@@ -142,3 +158,35 @@ def test_sector_benchmarks():
 def test_bad_requests_are_named(name, options, message):
     with pytest.raises(InputError, match=message):
         solve(name, load_scenario("tiny"), **options)
+
+
+def test_csm_favours_no_end_of_the_codebook_when_its_means_tie():
+    cell = load_scenario(mean_users=0)
+    picks = np.concatenate([solve("csm@3", cell, seed).layout for seed in range(30)])
+    assert (picks >= 100).mean() == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_solution_is_scored_on_its_own_hardware_and_its_bare_layout_warns():
+    cell, users = load_scenario(link="mmse"), [[50, 0, 0], [0, 40, -9]]
+    fixed = solve("fpa", cell)
+    assert capacity(with_joint_rate(cell), fixed).mean == pytest.approx(44.5, abs=0.5)
+    for function, more in [
+        (capacity, [9]),
+        (evaluate, [9]),
+        (sum_rate, [users]),
+        (user_rates, [users]),
+        (channel_matrix, [users]),
+        (violations, []),
+    ]:
+        with warnings.catch_warnings(action="error"):
+            right = function(fixed.cell, fixed.layout.tolist(), *more)
+            assert np.array_equal(function(cell, fixed, *more), right)
+            assert np.array_equal(function(fixed.cell, fixed.layout, *more), right)
+        with pytest.warns(SixdmaWarning, match="Pass the Solution itself"):
+            assert np.array_equal(
+                function(cell, pickle.loads(pickle.dumps(fixed)).layout[:], *more), right
+            )
+    with pytest.warns(SixdmaWarning, match=r"belong to solution\.cell\.codebook"):
+        cell.codebook.violations(fixed.layout)
+    louder = load_scenario(cell, tx_power_mw=600)
+    assert capacity(louder, fixed, 9) == capacity(louder, solve("fpa", louder), 9)

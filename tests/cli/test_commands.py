@@ -118,3 +118,15 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
     packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
     assert packages == {"sixdma_env", "sixdma_baselines", "sixdma_agents", "sixdma_cli"}
     assert all(f"sixdma_agents/weights/{kind}.safetensors" in names for kind in catalogue.KINDS)
+
+
+@pytest.mark.filterwarnings("always::sixdma_env.SixdmaWarning")
+def test_each_warning_is_one_line_also_from_workers_and_reused_jobs(sixdma):
+    for _ in range(2):
+        code, _, err = sixdma(
+            "benchmark -s tiny --set array=[4,4] -m placement --cells 2 -j 2 --no-bound"
+        )
+        said = [line for line in err.splitlines() if not line.startswith("benchmark:")]
+        assert code == 0 and len(said) == 2
+        assert said[0].startswith("warning: min_distance_m is 0.151")
+        assert said[1].startswith("warning: the placement agent is far")

@@ -77,7 +77,7 @@ def test_a_copy_made_in_mid_episode_carries_on_alike(task, clone):
 
 
 @pytest.mark.parametrize("task", MASKED_TASKS)
-def test_the_three_masks_agree_and_end_fresh(task):
+def test_the_three_masks_agree_and_are_fresh_after_termination_alone(task):
     env = make(task, poses=SMALL_GRID)
     observation, info = env.reset(seed=0)
     fresh, rng, ended = observation["action_mask"], np.random.default_rng(1), False
@@ -88,7 +88,7 @@ def test_the_three_masks_agree_and_end_fresh(task):
         assert np.array_equal(mask, observation["action_mask"])
         assert np.array_equal(mask, info["action_mask"])
         assert mask[env.action_space.sample(mask=info["action_mask"])]
-    assert np.array_equal(mask, fresh)
+    assert np.array_equal(mask, fresh) == terminated
     with pytest.raises(ResetNeeded):
         env.step(0)
 

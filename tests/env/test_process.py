@@ -1,6 +1,7 @@
 """What the simulator does to, and needs from, the process that it runs in."""
 
 import json
+from pathlib import Path
 
 from helpers import run_python
 
@@ -44,3 +45,15 @@ from sixdma_env._kernels.constraints import narrow
 print(sixdma_env.load_scenario().codebook.mask([0]).sum(), narrow.stats.cache_path)
 """
     assert run_python(code).stdout.split() == ["198", "None"]
+
+
+def test_the_kernels_cache_notices_an_edited_constant_of_another_module():
+    Path("sixdma_sizes.py").write_text("SOURCES = 5\n")
+    Path("sixdma_user.py").write_text(
+        "from sixdma_env.support import kernel\nfrom sixdma_sizes import SOURCES\n"
+        "@kernel\ndef count():\n    return SOURCES\n"
+    )
+    code = "import sixdma_user as m; print(m.count(), len(m.count.stats.cache_hits))"
+    assert [run_python(code).stdout.split() for _ in range(2)] == [["5", "0"], ["5", "1"]]
+    Path("sixdma_sizes.py").write_text("SOURCES = 66\n")
+    assert run_python(code).stdout.split() == ["66", "0"]

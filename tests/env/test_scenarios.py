@@ -1,12 +1,14 @@
 import json
 import math
 import pickle
+import warnings
 from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
 
-from sixdma_env import InputError, load_scenario
+from sixdma_baselines import benchmark, solve
+from sixdma_env import InputError, SixdmaWarning, load_scenario, violations
 from sixdma_env.scenario.loading import apply_assignments
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.template import to_json, to_toml
@@ -114,3 +116,91 @@ def test_an_oversized_file_is_refused_unread():
         file.truncate(limits.FILE_BYTES + 2**20)
     with pytest.raises(InputError, match="the limit is 512 MB"):
         load_scenario("big.toml")
+
+
+def test_auto_spacing_is_the_papers_rule_and_follows_the_array():
+    scenario = load_scenario(min_distance_m="auto")
+    assert scenario.min_distance_m == pytest.approx(load_scenario().min_distance_m)
+    Path("a.toml").write_text(to_toml(scenario))
+    for larger in (load_scenario(scenario, array=[4, 4]), load_scenario("a.toml", array=[4, 4])):
+        assert (
+            larger.min_distance_m
+            == larger.codebook.min_distance_m
+            == pytest.approx(0.3277, abs=1e-4)
+        )
+    assert (
+        load_scenario(pickle.loads(pickle.dumps(scenario)), wavelength_m=0.25).min_distance_m
+        == 2 * scenario.min_distance_m
+    )
+    assert load_scenario(min_distance_m=scenario.min_distance_m, array=[4, 4]).min_distance_m < 0.16
+
+
+def test_auto_spacing_keeps_large_panels_apart():
+    spot = {"distance_m": 50, "radius_m": 10, "azimuth_deg": 0, "elevation_deg": 0}
+    loose, spaced = (
+        load_scenario(array=[4, 4], hotspots=[spot], **more)
+        for more in ({}, {"min_distance_m": "auto"})
+    )
+    overlapping = solve("greedy", loose, drops=10)
+    assert not violations(loose, overlapping) and violations(spaced, overlapping)
+    assert not violations(spaced, solve("greedy", spaced, drops=10))
+    assert not benchmark(["fpa"], spaced, drops=5, bound=False).failures
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message", "cure"),
+    [
+        (
+            {"array": [4, 4]},
+            "min_distance_m is 0.151, .* needs 0.328 m",
+            {"min_distance_m": "auto"},
+        ),
+        ({"wavelength_m": 0.3}, "needs 0.362 m", {"min_distance_m": 0.37}),
+        (
+            {"wavelength_m": 0.0107},
+            "as near as 30 m, .* begins at 187 m",
+            {"wavefront": "spherical"},
+        ),
+        ({"scatterers": [{"distance_m": 2}]}, "as near as 2 m", {"wavefront": "spherical"}),
+    ],
+)
+def test_misleading_scenarios_warn_once_at_the_callers_line(overrides, message, cure):
+    with pytest.warns(SixdmaWarning, match=message) as said:
+        load_scenario(load_scenario(**overrides), mean_users=3)
+    assert [one.filename for one in said] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        load_scenario(**overrides, **cure)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_presets_and_their_sector_schemes_raise_no_warning(preset):
+    with warnings.catch_warnings(action="error"):
+        solve("fpa", load_scenario(preset).cell())
+
+
+@pytest.mark.parametrize(
+    ("overrides", "hint"),
+    [
+        ({"tx_power_dbm": 20}, "Did you mean tx_power_mw=100?"),
+        ({"tx_power_w": 0.2}, "tx_power_mw=200?"),
+        ({"power_dBm": 20}, "tx_power_mw=100?"),
+        ({"noise_mw": 1e-5}, "noise_dbm=-50?"),
+        ({"noise_dbw": -80}, "noise_dbm=-50?"),
+        ({"noise_db": 5}, "'noise_dbm'? It is in dBm, not dB, so convert"),
+        ({"noise_w": -1}, "It is in dBm, not W, so convert"),
+        ({"tx_power": 20}, "'tx_power_mw'? It is in mW."),
+        ({"wavelength_cm": 12.5}, "wavelength_m=0.125?"),
+        ({"frequency_ghz": 28}, "wavelength_m=0.0107069?"),
+        ({"cell_radii_km": [0.03, 0.2]}, "cell_radii_m=[30, 200]?"),
+        ({"background_percent": 20}, "'background_fraction'? It is not in percent"),
+        ({"tracking": {"cost_per_deg": 1}}, "cost_per_rad=57.2958?"),
+        ({"tracking": {"cost_per_cm": 1}}, "cost_per_m=100?"),
+        ({"tracking": {"speed_rad_per_step": 0.01}}, "speed_deg_per_step=0.572958?"),
+        ({"element_pattern": {"peak_gain_dbd": 6}}, "peak_gain_dbi=8.15?"),
+        ({"hotspots": [{"distance_km": 0.05, "radius_m": 1}]}, "distance_m=50?"),
+    ],
+)
+def test_a_hint_never_changes_a_unit_in_silence(overrides, hint):
+    with pytest.raises(InputError) as raised:
+        load_scenario(**overrides)
+    assert hint in str(raised.value)

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import oracle
 from helpers import SMALL_GRID, TASKS, env_id, legal_action, make, play
-from sixdma_env import InputError, capacity, evaluate, load_scenario, sum_rate
+from sixdma_env import InputError, capacity, evaluate, load_scenario, round_scores, sum_rate
 from sixdma_env.envs.rules import decode_layout
 from sixdma_env.users.direction_map import DIRECTIONS, decode
 
@@ -175,3 +175,38 @@ def test_every_task_pays_the_utility_and_reports_the_sum_rate(task, goal):
     assert expected != 0 and [paid, info["utility"]] == pytest.approx([expected] * 2)
     assert info["sum_rate"] == pytest.approx(sum_rate(cell, info["layout"], paid_users(env)))
     assert env.observation_space.contains(observation)
+
+
+def test_measurement_breaks_ties_evenly_by_the_seed_and_meets_the_same_users():
+    def run(seed, clip):
+        env, rng = gymnasium.make(env_id("Measurement")), np.random.default_rng(0)
+        env.reset(seed=seed)
+        steps = [env.step(rng.standard_normal(200).clip(-clip, clip)) for _ in range(400)]
+        return np.array([step[4]["layout"] for step in steps]), paid_users(env)
+
+    (layouts, users), again, other, untied = run(0, 1), run(0, 1), run(1, 1), run(0, 99)
+    assert np.bincount(layouts.ravel() // 50) / layouts.size == pytest.approx([0.25] * 4, abs=0.015)
+    assert np.array_equal(layouts, again[0]) and not np.array_equal(layouts, other[0])
+    assert np.array_equal(users, untied[1])
+
+
+def test_ties_are_broken_evenly_where_a_dead_end_is_mended_too():
+    cell, rng = (
+        load_scenario(poses={"kind": "circle", "positions": 3, "rotations": 12}, surfaces=3),
+        np.random.default_rng(0),
+    )
+    layouts = {tuple(round_scores(cell.codebook, np.zeros(36), 3, rng)) for _ in range(20)}
+    assert len(layouts) > 15 and all(oracle.is_feasible(cell, one) for one in layouts)
+
+
+def test_a_truncated_episode_shows_the_mask_of_its_last_state():
+    env = gymnasium.make(env_id("Placement"), scenario="tiny", max_steps=2)
+    env.reset(seed=0)
+    env.step(0)
+    observation, _, _, truncated, _ = env.step(0)
+    assert truncated and np.flatnonzero(observation["action_mask"] == 0).tolist() == [0, 1]
+    observation, _, _, truncated, info = play(make("Tracking"), 0)[-1]
+    others = np.delete(info["layout"], observation["turn"].argmax())
+    assert truncated and np.array_equal(
+        observation["action_mask"], load_scenario("tiny").codebook.mask(others)
+    )

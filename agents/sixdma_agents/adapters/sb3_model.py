@@ -4,6 +4,10 @@ import io
 import json
 import os
 import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +23,7 @@ from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario
-from sixdma_env.envs import DEFAULT_BUDGET, MeasurementEnv, PlacementEnv
+from sixdma_env.envs import DEFAULT_BUDGET, Flattener, MeasurementEnv, PlacementEnv
 from sixdma_env.files import read_bytes
 
 # By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
@@ -40,6 +44,20 @@ def _shape(space: gymnasium.Space) -> Any:
     if isinstance(space, spaces.Dict):
         return {key: _shape(part) for key, part in sorted(space.items())}
     return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
+
+
+def _as_trained(
+    observed: Any, trained: gymnasium.Space
+) -> tuple[gymnasium.Space, Callable[[Any], Any]]:
+    """The form of observation that fits a model: from `FlatObservation`, plain, or flattened."""
+    keys = list(trained.spaces) if isinstance(trained, spaces.Dict) else []
+    for obs_key, mask_key in permutations([*keys, None, None][:2]):
+        with suppress(InputError):  # keys that this environment cannot offer
+            if _shape((flat := Flattener(observed, obs_key, mask_key)).space) == _shape(trained):
+                return flat.space, flat
+    if keys:
+        return observed, lambda seen: seen
+    return spaces.flatten_space(observed), partial(spaces.flatten, observed)
 
 
 class Sb3Method:
@@ -89,8 +107,7 @@ class Sb3Method:
 
     def _policy(self, observed: gymnasium.Space, acts: gymnasium.Space) -> Policy:
         model, memory = self.warm_up(), None
-        flattens = not isinstance(model.observation_space, spaces.Dict)
-        offered = spaces.flatten_space(observed) if flattens else observed
+        offered, convert = _as_trained(observed, model.observation_space)
         for what, trained, given in (
             ("actions", model.action_space, acts),
             ("observations", model.observation_space, offered),
@@ -105,9 +122,10 @@ class Sb3Method:
         def act(seen: Any) -> Any:
             nonlocal memory
             mask = {"action_masks": seen["action_mask"]} if isinstance(model, MaskablePPO) else {}
-            inputs = spaces.flatten(observed, seen) if flattens else seen
             with torch_threads():
-                action, memory = model.predict(inputs, state=memory, deterministic=True, **mask)
+                action, memory = model.predict(
+                    convert(seen), state=memory, deterministic=True, **mask
+                )
             return action
 
         return act

@@ -1,11 +1,16 @@
 """Our batched environments as a Stable-Baselines3 `VecEnv`."""
 
+import inspect
+import os
+import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
@@ -26,10 +31,33 @@ class BatchedVecEnv(VecEnv):
         self.batched = batched
         spaces = batched.single_observation_space, batched.single_action_space
         super().__init__(batched.num_envs, *spaces)
+        self.metadata = self.metadata | {"render_fps": batched.metadata["render_fps"]}
+        self._env_id, self._started = env_id.rpartition(":")[2], time.time()
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._writers: list[ResultsWriter] = []
+
+    def log_episodes(self, folder: str, first_index: int) -> None:
+        """Write a file for each copy, as Stable-Baselines3's `Monitor` does."""
+        header: dict[str, Any] = {"t_start": self._started, "env_id": self._env_id}
+        names = (os.path.join(folder, str(first_index + copy)) for copy in range(self.num_envs))
+        self._writers = [ResultsWriter(name, header) for name in names]
+
+    def _episode(self, copy: int) -> dict[str, float]:
+        seconds = time.time() - self._started
+        episode = {
+            "r": round(self._returns[copy].item(), 6),
+            "l": self._lengths[copy].item(),
+            "t": round(seconds, 6),
+        }
+        if self._writers:
+            self._writers[copy].write_row(episode)
+        self._returns[copy] = self._lengths[copy] = 0
+        return episode
 
     def reset(self) -> dict[str, np.ndarray]:
         observation, info = self.batched.reset(seed=self._seeds)
         self.reset_infos = [_by_copy(info, copy) for copy in range(self.num_envs)]
+        self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -40,23 +68,33 @@ class BatchedVecEnv(VecEnv):
     def step_wait(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict]]:
         observation, rewards, terminated, truncated, info = self.batched.step(self._actions)
         ended = terminated | truncated
+        self._returns += rewards
+        self._lengths += 1
         infos = [_by_copy(info, copy) for copy in range(self.num_envs)]
         for copy in np.flatnonzero(ended).tolist():
             self.reset_infos[copy], infos[copy] = infos[copy], _by_copy(info["final_info"], copy)
             infos[copy]["terminal_observation"] = info["final_obs"][copy]
+            infos[copy]["episode"] = self._episode(copy)
         for one, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             one["TimeLimit.truncated"] = cut_short
         return observation, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self.batched.close()
+        for writer in self._writers:
+            writer.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         return self.batched.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        value = getattr(self.batched, attr_name)
-        return [value for _ in self._get_indices(indices)]
+        if inspect.ismethod(getattr(self.batched, attr_name)):
+            return [partial(self._call_one, copy, attr_name) for copy in self._get_indices(indices)]
+        values = self.batched.get_attr(attr_name)
+        return [values[copy] for copy in self._get_indices(indices)]
+
+    def _call_one(self, copy: int, name: str, *arguments: Any, **keywords: Any) -> Any:
+        return self.batched.call(name, *arguments, **keywords)[copy]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
@@ -70,10 +108,10 @@ class BatchedVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
-            raise InputError(f"batched copies offer action_masks and render, not {method_name!r}")
-        results = getattr(self.batched, method_name)(*method_args, **method_kwargs)
-        return [None if results is None else results[copy] for copy in self._get_indices(indices)]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(method_args[0], indices)
+        results = self.batched.call(method_name, *method_args, **method_kwargs)
+        return [results[copy] for copy in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

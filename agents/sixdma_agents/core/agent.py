@@ -8,10 +8,12 @@ import torch
 from torch import nn
 
 from sixdma_agents.core import storage
+from sixdma_agents.core.fit import far_settings
 from sixdma_agents.features import PoseFeatures, tables_of
 from sixdma_baselines.solution import goal_of
-from sixdma_env import load_scenario
-from sixdma_env.scenario import StoredScenario, hardware_of
+from sixdma_env import Scenario, load_scenario
+from sixdma_env.scenario import StoredScenario, hardware_of, require_scenario
+from sixdma_env.support import warn
 from sixdma_env.users import direction_map
 
 
@@ -24,6 +26,7 @@ class Agent:
     """
 
     kind: ClassVar[str]
+    moves_surfaces: ClassVar[bool] = False
 
     def __init__(
         self, network: nn.Module, scenario: dict[str, Any], training: dict[str, Any] | None = None
@@ -31,6 +34,7 @@ class Agent:
         self.network = network
         self.scenario = StoredScenario(scenario)
         self.training = training or {}
+        self._warned_of: set[str] = set()
 
     @classmethod
     def blank_network(cls, tensors: storage.Tensors) -> nn.Module:
@@ -52,6 +56,18 @@ class Agent:
     @property
     def fingerprint(self) -> str:
         return f"{self.kind} {storage.checksum(self.network.state_dict())}"
+
+    def check_fit(self, scenario: Scenario) -> None:
+        """Warn, once for each setting, if `scenario` is far from the training scenario."""
+        tables = {"poses": {"table"}, "users": {"table"}}  # large, and not compared
+        given = require_scenario(scenario).model_dump(mode="json", exclude=tables)
+        far = far_settings(self.scenario, given, self.moves_surfaces)
+        if new := [one for one in far if one not in self._warned_of]:
+            self._warned_of.update(new)
+            warn(
+                f"the {self.kind} agent is far from what it was trained on, and may lose to the "
+                f"solvers here: {'; '.join(new)}"
+            )
 
     def warm_up(self) -> None:
         """Compile the features, so that the benchmark does not time that."""

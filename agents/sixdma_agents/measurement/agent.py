@@ -51,6 +51,7 @@ class MeasurementAgent(Agent):
         return MeasurementNetwork()
 
     def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
+        self.check_fit(cell)
         # It can read only the kind of measurement that it was trained on.
         measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
         rng, env = (

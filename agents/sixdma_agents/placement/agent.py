@@ -41,6 +41,7 @@ class PlacementAgent(Agent):
         return PoseScorer()
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
+        self.check_fit(cell)
         env = PlacementEnv(with_joint_rate(require_cell(cell)))  # only the observation is needed
         observation, _ = env.reset(seed=seed)
         layout = plan(self.network, env.rules.hardware, observation["users"], observation["snr"])

@@ -10,7 +10,7 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.type_aliases import Schedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from torch import nn
 
 from sixdma_agents.adapters import BatchedVecEnv
@@ -121,7 +121,7 @@ class _PpoLearner(Learner):
         power = self.scenario.tx_power_mw * 10 ** (offset_db / 10)
         scenario = self.scenario.model_copy(update={"tx_power_mw": power})
         batched = BatchedVecEnv("SixDMA/Placement-v0", _COPIES, scenario=scenario, drops=_DROPS)
-        return _ScaledReward(VecMonitor(batched))
+        return _ScaledReward(batched)
 
     def train_round(self, index: int) -> dict[str, float]:
         rate = _LEARNING_RATE * self.decay(index)

@@ -9,10 +9,10 @@ from torch import nn
 from sixdma_agents.adapters import play_placement
 from sixdma_agents.core import Agent, Tensors, torch_threads
 from sixdma_baselines import Solution
-from sixdma_env import InputError, Scenario, load_scenario
+from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, PlacementEnv
 from sixdma_env.hardware import best_allowed
-from sixdma_env.scenario import require_cell, with_joint_rate
+from sixdma_env.scenario import load_without_warnings, require_cell, with_joint_rate
 
 
 class MlpAgent(Agent):
@@ -25,7 +25,7 @@ class MlpAgent(Agent):
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
         # Only the hardware is read back, as other fields may name code to import.
-        trained = load_scenario({key: self.scenario[key] for key in ("surfaces", "poses")})
+        trained = load_without_warnings({key: self.scenario[key] for key in ("surfaces", "poses")})
         for field in ("surfaces", "poses"):
             if getattr(require_cell(cell), field) != getattr(trained, field):
                 raise InputError(
@@ -33,6 +33,8 @@ class MlpAgent(Agent):
                     f"{getattr(trained, field)}, not {getattr(cell, field)}. "
                     "Retrain it, or use placement"
                 )
+
+        self.check_fit(cell)
 
         def act(observation: Arrays) -> int:
             flat = np.concatenate(

@@ -65,6 +65,7 @@ class Weights(nn.Module):
 class TrackingAgent(Agent):
     kind = "tracking"
     knows = "observations"
+    moves_surfaces = True
     network: Weights
 
     @classmethod

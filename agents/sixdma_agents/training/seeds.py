@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from sixdma_agents.training import loop
-from sixdma_baselines.jobs import Job, Record, claim_folder, run_jobs, scenario_settings
+from sixdma_baselines.jobs import Job, Record, claim_folder, fingerprint, run_jobs
 from sixdma_env import Scenario
+from sixdma_env.scenario import own_functions, record_to_store
 from sixdma_env.support import LARGEST_SEED, whole_number
 
 Watcher = Callable[[int, int, float | None], None]  # rounds done, rounds in all, best validation
@@ -63,11 +64,20 @@ def train_seeds(
         loop.checked_device(device)
     if tensorboard:
         loop.tensorboard_writer()
-    settings = scenario_settings(scenario) | {"task": "train", "agent": kind, "rounds": rounds}
+    code = list(map(fingerprint, own_functions(scenario)))
+    settings = {
+        "scenario": record_to_store(scenario),
+        "scenario_code": code,
+        "task": "train",
+        "agent": kind,
+        "rounds": rounds,
+    }
     folder = claim_folder(out, settings)
     folders = [folder.resolve() / f"seed-{seed}" for seed in seeds]
     work: dict[str, Job] = {
-        str(seed): partial(loop.train_one, kind, scenario, seed, rounds, own, device, tensorboard)
+        str(seed): Job(
+            partial(loop.train_one, kind, scenario, seed, rounds, own, device, tensorboard)
+        )
         for seed, own in zip(seeds, folders, strict=True)
     }
     with _every_second(partial(_report, folders, rounds, watcher)):

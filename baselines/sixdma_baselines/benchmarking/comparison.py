@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_baselines.benchmarking.protocol import scoring_seed, test_seeds
-from sixdma_baselines.benchmarking.results import Results
+from sixdma_baselines.benchmarking.results import Results, load_results, without_drops
 from sixdma_baselines.benchmarking.task import Task
 from sixdma_baselines.benchmarking.tasks import task_named
+from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import (
     Job,
     Progress,
     claim_folder,
-    fingerprint,
     run_jobs,
-    scenario_settings,
+    set_aside,
+    stamp_for,
     stamped,
 )
 from sixdma_baselines.names import find_method
 from sixdma_env import InputError, load_scenario
-from sixdma_env.scenario import ScenarioSource
+from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
 from sixdma_env.support import limits, whole_number
 
 Methods = Iterable[str] | Mapping[str, str | Callable[..., Any]]
@@ -59,14 +60,15 @@ def benchmark(
 
     Args:
         methods: baseline names, or a dict from row labels to names or callables.
+        scenario: anything that `load_scenario` takes.
         task: "layout" for methods `(cell, seed) -> Solution`, or "tracking".
         cells: how many cells or episodes. By default 1 of a fixed cell, 5 of an open scenario,
             or 10 episodes.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
         bound: whether to work out the upper bound of each cell.
-        out: a folder for the results, from which a rerun resumes. A `{digest}` in its name becomes
-            a digest of the settings.
+        out: a folder for the results. A rerun reuses what is there, also if it adds methods or
+            cells. A `{digest}` in the name becomes a digest of the other settings.
         jobs: how many local processes to use.
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the jobs finished and the jobs in all.
@@ -75,29 +77,49 @@ def benchmark(
     named = _named(methods, kind)
     seeds = test_seeds(seed, kind.default_cells(scenario) if cells is None else cells)
     drops = whole_number("drops", drops, 2, limits.DROPS)
-    settings = scenario_settings(scenario) | {
+    settings = {
+        "scenario": scenario_record(scenario) if out is None else record_to_store(scenario),
         "task": task,
-        "methods": {label: fingerprint(method) for label, method in named.items()},
-        "cell_seeds": list(seeds),
-        "scoring_seeds": list(map(scoring_seed, seeds)),
+        "first_cell_seed": seeds[0],
         **kind.settings(drops, bool(bound)),
     }
+    stamps = {label: stamp_for(label, method, scenario) for label, method in named.items()}
+    bound_stamp = stamp_for("the upper bound", upper_bound, scenario)
     work: dict[str, Job] = {}
     for cell in seeds:
         for label, method in named.items():
-            work[f"{cell} method {label}"] = kind.job(
-                method, scenario, cell, drops, len(seeds) == 1
-            )
-        if bound and (job := kind.bound_job(scenario, cell, drops)):
-            work[f"{cell} bound"] = job
-    folder = None if out is None else claim_folder(Path(out), settings)
+            run = kind.job(method, scenario, cell, drops, by_drop=cell == seeds[0])
+            work[f"{cell} method {label}"] = stamps[label](run)
+        if bound and (run_bound := kind.bound_job(scenario, cell, drops)):
+            work[f"{cell} bound"] = bound_stamp(run_bound)
+    # The bound's jobs stand apart, so a folder serves runs with it and without.
+    folder = None if out is None else claim_folder(Path(out), settings | {"bound": None})
     records = run_jobs(work, folder, jobs, scheduler, progress)
+    if len(seeds) > 1:
+        records = {key: without_drops(record) for key, record in records.items()}
     found = {
+        "methods": {label: work[f"{seeds[0]} method {label}"].stamp for label in named},
+        "cell_seeds": list(seeds),
+        "scoring_seeds": list(map(scoring_seed, seeds)),
         "cells": kind.drawn_cells(scenario, seeds),
         "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in named},
         "bounds": [records[key] for cell in seeds if (key := f"{cell} bound") in records],
     }
     results = Results(stamped(settings) | found, folder)
     if folder:
+        if _holds_more(folder, results):
+            set_aside(folder)
         results.save(folder)
     return results
+
+
+def _holds_more(folder: Path, new: Results) -> bool:
+    """Whether the folder's results have a method or a cell that the new ones lack."""
+    if not (folder / "results.json").exists():
+        return False
+    try:
+        old = load_results(folder)
+    except InputError:
+        return True
+    more_cells = len(old.data["cell_seeds"]) > len(new.data["cell_seeds"])
+    return more_cells or not set(old.methods) <= set(new.methods)

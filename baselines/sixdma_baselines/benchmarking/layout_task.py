@@ -1,23 +1,22 @@
 """The task of choosing one layout for a cell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.bounds import upper_bound
-from sixdma_baselines.jobs import Job, Record
+from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
 from sixdma_baselines.solvers import BASELINES
 from sixdma_env import Estimate, InputError, Scenario
 from sixdma_env.radio import drop_scores
-from sixdma_env.scenario import scenario_record
+from sixdma_env.scenario import HARDWARE_FIELDS, hardware_fields, scenario_record
 from sixdma_env.support import estimate
 
 _DEFAULT_CELLS = 5
 _MOST_DEFAULT_MEASUREMENTS = 40_000
-_HARDWARE_FIELDS = {"surfaces", "array", "poses"}
 
 
 def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario]:
@@ -27,7 +26,7 @@ def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario
         raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
     solution = answer if isinstance(answer, Solution) else Solution(layout)
     own = cell if solution.cell is None else solution.cell
-    if own.model_dump(exclude=_HARDWARE_FIELDS) != cell.model_dump(exclude=_HARDWARE_FIELDS):
+    if own.model_copy(update=hardware_fields(cell)) != cell:
         raise InputError("Solution.cell may change only the surfaces, the array and the poses")
     if (count := len(own.codebook.checked(layout))) != own.surfaces:
         raise InputError(f"infeasible layout: it has {count} poses, not {own.surfaces}")
@@ -57,7 +56,7 @@ def score_layout(
         record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
     else:
         described = scenario_record(own)
-        record["hardware"] = {field: described[field] for field in sorted(_HARDWARE_FIELDS)}
+        record["hardware"] = {field: described[field] for field in HARDWARE_FIELDS}
     if solution.aims_at:
         record["aims_at"] = str(solution.aims_at)
     if keep_rates:
@@ -92,10 +91,12 @@ class LayoutTask(Task):
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         return {"drops": drops, "bound": bound}
 
-    def job(self, method: Any, scenario: Scenario, seed: int, drops: int, alone: bool) -> Job:
-        return partial(score_layout, method, scenario, seed, drops, alone)
+    def job(
+        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
+    ) -> Callable[[], Record]:
+        return partial(score_layout, method, scenario, seed, drops, by_drop)
 
-    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Job | None:
+    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
         return partial(bound_cell, scenario, seed, drops) if scenario.link == "joint" else None
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ import numpy as np
 from sixdma_baselines.benchmarking.plot import Point, plot_scores
 from sixdma_baselines.benchmarking.tasks import task_named
 from sixdma_baselines.benchmarking.text import cell_text, goal_in_words, markdown_table
-from sixdma_baselines.jobs import FORMAT_VERSION
+from sixdma_baselines.jobs import FORMAT_VERSION, Record
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import read_versioned_json, write_csv, write_json
@@ -19,6 +19,10 @@ from sixdma_env.scenario import UTILITIES, StoredScenario
 from sixdma_env.support import decimals_for, estimate, unknown
 
 _BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
+
+
+def without_drops(record: Record) -> Record:
+    return {key: value for key, value in record.items() if key not in _BY_DROP.values()}
 
 
 class Results:

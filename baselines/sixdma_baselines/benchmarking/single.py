@@ -10,16 +10,20 @@ from sixdma_baselines.benchmarking.text import goal_in_words
 from sixdma_baselines.jobs import (
     Record,
     claim_folder,
-    fingerprint,
     run_jobs,
-    scenario_settings,
+    stamp_for,
     stamped,
 )
 from sixdma_baselines.solution import Method, goal_of
-from sixdma_env import Estimate, Scenario, SixdmaError, load_scenario
+from sixdma_env import Estimate, InputError, Scenario, SixdmaError
 from sixdma_env.files import write_csv, write_json
 from sixdma_env.rendering import Scene, save_figure, to_figure
-from sixdma_env.scenario import scenario_record
+from sixdma_env.scenario import (
+    HARDWARE_FIELDS,
+    load_without_warnings,
+    record_to_store,
+    scenario_record,
+)
 from sixdma_env.support import limits, whole_number
 
 
@@ -35,26 +39,37 @@ def score_in_words(record: Record, cell: Scenario) -> str:
     return f"{name} {score}{unit} ({goal_in_words(goal)}{aim})"
 
 
+def _with_stored_hardware(cell: Scenario, stored: Any, folder: Path) -> Scenario:
+    """A job may come from someone else, and other fields could name code to import."""
+    if not isinstance(stored, dict) or not set(stored) <= set(HARDWARE_FIELDS):
+        raise InputError(
+            f"{folder / 'jobs'}: a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}. "
+            "Delete the job to run it again"
+        )
+    return load_without_warnings(cell, min_distance_m=float(cell.min_distance_m), **stored)
+
+
 def solve_one(
     name: str, method: Method, scenario: Scenario, seed: int, drops: int, out: Path
 ) -> tuple[Record, list[dict[str, Any]], Path]:
     """The benchmark's record for its cell number `seed`, a row for each pose, and the folder."""
     cell_seed, drops = test_seeds(seed, 1)[0], whole_number("drops", drops, 2, limits.DROPS)
     cell = scenario.cell(cell_seed)
-    settings = scenario_settings(cell) | {
+    settings = {
+        "scenario": record_to_store(cell),
         "task": "solve",
         "cell_seed": cell_seed,
         "drops": drops,
     }
-    settings["method"] = {name: fingerprint(method)}
-    folder = claim_folder(out, settings)
-    job = partial(score_layout, method, cell, cell_seed, drops)
+    job = stamp_for(name, method, cell)(partial(score_layout, method, cell, cell_seed, drops))
+    options = repr(sorted(getattr(method, "keywords", {}).items()))
+    folder = claim_folder(out, settings | {"method": name, "options": options})
     record = run_jobs({name: job}, folder)[name]
     if "error" in record:
         raise SixdmaError(record["error"])
-    own = load_scenario(cell, **record.get("hardware", {}))
+    own = _with_stored_hardware(cell, record.get("hardware", {}), folder)
     poses = own.codebook.rows(record["layout"])
-    write_json(folder / "layout.json", stamped(settings) | record)
+    write_json(folder / "layout.json", stamped(settings) | {"method": {name: job.stamp}} | record)
     write_csv(folder / "layout.csv", poses)
     scene = Scene.of(own, record["layout"], f"{name}: {score_in_words(record, cell)}")
     save_figure(to_figure(scene), folder / "layout.png")

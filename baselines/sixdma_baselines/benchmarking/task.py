@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sixdma_baselines.jobs import Job
+from sixdma_baselines.jobs import Record
 from sixdma_env import Estimate, Scenario
 
 Column = Callable[[str], np.ndarray]  # from a key of the records to one method's values of it
@@ -31,10 +31,12 @@ class Task(ABC):
         """`drops` and `bound`, as they apply to this task."""
 
     @abstractmethod
-    def job(self, method: Any, scenario: Scenario, seed: int, drops: int, alone: bool) -> Job:
-        """Run one method on one cell. `alone` says that there is no other cell."""
+    def job(
+        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
+    ) -> Callable[[], Record]:
+        """Run one method on one cell. `by_drop` asks it to keep each drop's score."""
 
-    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Job | None:
+    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
         """Work out one cell's upper bound, if there is one."""
         return None
 

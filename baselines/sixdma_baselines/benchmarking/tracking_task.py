@@ -1,12 +1,12 @@
 """The task of following users who move."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
-from sixdma_baselines.jobs import Job, Record
+from sixdma_baselines.jobs import Record
 from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
@@ -16,6 +16,8 @@ _DEFAULT_EPISODES = 10
 
 
 def score_episode(method: TrackingMethod, scenario: Scenario, seed: int) -> Record:
+    # The method is handed only the station, so it cannot make this check itself.
+    getattr(method, "check_fit", lambda _scenario: None)(scenario)
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed)
     figures, seconds = timed(method, scenario, play)
     record = {"score": figures.pop("net_return"), **figures, "seconds": seconds}
@@ -41,7 +43,9 @@ class TrackingTask(Task):
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         return {"drops": None, "bound": False}
 
-    def job(self, method: Any, scenario: Scenario, seed: int, drops: int, alone: bool) -> Job:
+    def job(
+        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
+    ) -> Callable[[], Record]:
         return partial(score_episode, method, scenario, seed)
 
     def score_name(self, utility: str) -> str:

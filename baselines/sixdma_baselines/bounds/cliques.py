@@ -5,7 +5,7 @@ from scipy import sparse
 
 from sixdma_baselines.linear_program import LinearProgram
 from sixdma_env import Codebook
-from sixdma_env.hardware import take_best
+from sixdma_env.hardware import best_clique
 
 _CUT_ROUNDS = 3
 _CUTS_PER_ROUND = 30
@@ -49,9 +49,7 @@ class CliquePolytope:
                 break
             seeded = scores.copy()
             seeded[self.poses[seed]] = np.inf
-            clique = np.isin(
-                self.poses, take_best(self._book, seeded, len(scores), compatible=False)
-            )
+            clique = np.isin(self.poses, best_clique(self._book, seeded))
             uncut[seed] = 0
             if weights[clique].sum() > 1 + 1e-3:
                 rows.append(clique)

@@ -1,8 +1,9 @@
 """Running independent jobs anywhere, and keeping their results in a folder."""
 
 from sixdma_baselines.jobs.fingerprints import digest, fingerprint
-from sixdma_baselines.jobs.folders import FORMAT_VERSION, claim_folder, scenario_settings, stamped
-from sixdma_baselines.jobs.running import Job, Progress, Record, run_jobs
+from sixdma_baselines.jobs.folders import FORMAT_VERSION, claim_folder, set_aside, stamped
+from sixdma_baselines.jobs.running import Progress, run_jobs, stamp_for
+from sixdma_baselines.jobs.workers import Job, Record
 
 __all__ = [
     "FORMAT_VERSION",
@@ -13,6 +14,7 @@ __all__ = [
     "digest",
     "fingerprint",
     "run_jobs",
-    "scenario_settings",
+    "set_aside",
+    "stamp_for",
     "stamped",
 ]

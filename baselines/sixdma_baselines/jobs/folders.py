@@ -1,22 +1,18 @@
 """Folders of results that belong to exactly one set of settings."""
 
 import json
+from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import sixdma_env
-from sixdma_baselines.jobs.fingerprints import digest, fingerprint
-from sixdma_env import InputError, Scenario
+from sixdma_baselines.jobs.fingerprints import digest
+from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json, write_json
-from sixdma_env.scenario import own_functions, scenario_record
 
+_RESULTS = ("results", "layout")
 FORMAT_VERSION = 2  # 2 added keys, so results of format 1 are read as they are
-
-
-def scenario_settings(scenario: Scenario) -> dict[str, Any]:
-    """The scenario, and the code of any function that it names."""
-    code = list(map(fingerprint, own_functions(scenario)))
-    return {"scenario": scenario_record(scenario), "scenario_code": code}
 
 
 def stamped(settings: dict[str, Any]) -> dict[str, Any]:
@@ -52,3 +48,13 @@ def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
     else:
         write_json(marker, settings)
     return folder
+
+
+def set_aside(folder: Path, jobs: Sequence[Path] = ()) -> Path:
+    """Move a folder's finished results, and these jobs, to a new subfolder of `earlier`."""
+    kept_in = next(path for n in count(1) if not (path := folder / "earlier" / str(n)).exists())
+    results = [path for name in _RESULTS for path in folder.glob(f"{name}.*")]
+    for path in (*results, *jobs):
+        (target := kept_in / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
+        path.rename(target)
+    return kept_in

@@ -1,141 +1,80 @@
-"""Running independent jobs here, on local processes or on Dask, and keeping each result."""
+"""Running jobs, keeping each result in a folder, and deciding which kept results still hold."""
 
-import json
-import multiprocessing
-import os
-import signal
-import threading
-from asyncio import CancelledError
-from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-from threadpoolctl import threadpool_limits
-
-import sixdma_env
-from sixdma_baselines.jobs.fingerprints import digest
-from sixdma_baselines.jobs.folders import FORMAT_VERSION
-from sixdma_env import InputError, SixdmaError, use_threads
+from sixdma_baselines.jobs.fingerprints import digest, fingerprint, is_ours
+from sixdma_baselines.jobs.folders import FORMAT_VERSION, set_aside
+from sixdma_baselines.jobs.watching import file_digest
+from sixdma_baselines.jobs.workers import Finished, Job, Outcome, Record, finish
+from sixdma_env import InputError, Scenario
 from sixdma_env.files import read_versioned_json, write_json
-from sixdma_env.support import whole_number
+from sixdma_env.scenario import own_functions
+from sixdma_env.support import warn, whole_number
 
-Record = dict[str, Any]  # JSON data; it has the key "error" if the job failed
-Job = Callable[[], Record]
 Progress = Callable[[int, int], None]  # jobs finished, jobs in all
-Finished = Generator[tuple[str, Record], None, None]
 
-_CONNECT_SECONDS = 15
-# Jobs set thread limits and seeds for their whole process, so they must not overlap in one.
-_one_at_a_time = threading.RLock()
+_REPLAYS = 3
 
 
-def _failure(error: BaseException) -> Record:
-    kind = "" if isinstance(error, SixdmaError) else f"{type(error).__name__}: "
-    return {"error": f"{kind}{error}"}
+def stamp_for(name: str, method: Callable[..., Any], scenario: Scenario) -> Callable[..., Job]:
+    """Makes this method's jobs on this scenario: call it with what each job runs."""
+    functions = own_functions(scenario)
+    stamp = " and ".join(map(fingerprint, [method, *functions]))
+    return partial(Job, method=name, stamp=stamp, stamp_is_proof=is_ours(method) and not functions)
 
 
-def _attempt(job: Job) -> Record:
-    try:
-        # One BLAS thread: more would compete with ours, and would change sums in the last digit.
-        with _one_at_a_time, threadpool_limits(1, user_api="blas"):
-            return json.loads(json.dumps(job(), allow_nan=False))
-    except (Exception, SystemExit) as error:
-        return _failure(error)
+def _path(folder: Path, key: str) -> Path:
+    return folder / "jobs" / f"{digest(key.encode())}.json"
 
 
-def _attempt_in_worker(pickled: bytes, version: str) -> Record:
-    if version != sixdma_env.__version__:
-        return {"error": f"the worker has sixdma {sixdma_env.__version__}, not {version}"}
-    with use_threads(1):
-        return _attempt(lambda: cloudpickle.loads(pickled)())
-
-
-def _shipped(job: Job) -> tuple[bytes, str]:
-    try:
-        return cloudpickle.dumps(job), sixdma_env.__version__
-    except Exception as error:
-        raise InputError(f"a method cannot be sent to other processes: {error}") from None
-
-
-def _follow_parent(lifeline: Any) -> None:
-    """Leave Ctrl-C to the parent, and stop when it lets go of the pipe or dies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _on_processes(jobs: Mapping[str, Job], count: int) -> Finished:
-    """Each process has a pool to itself, so a crash costs only the job that it was running."""
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    waiting = list(jobs)[::-1]
-    idle: list[ProcessPoolExecutor] = []
-    running: dict[Future, tuple[str, ProcessPoolExecutor]] = {}
-    with held:
-        while waiting or running:
-            while waiting and len(running) < count:
-                if not idle:
-                    idle.append(ProcessPoolExecutor(1, context, _follow_parent, (lifeline,)))
-                key, pool = waiting.pop(), idle.pop()
-                try:
-                    running[pool.submit(_attempt_in_worker, *_shipped(jobs[key]))] = key, pool
-                except BrokenProcessPool:  # it was killed between two jobs
-                    waiting.append(key)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                key, pool = running.pop(future)
-                if future.exception() is None:
-                    idle.append(pool)
-                    yield key, future.result()
-                else:
-                    yield key, {"error": "its worker process crashed or was killed"}
-        for pool in idle:
-            pool.shutdown()
-
-
-def _on_dask(jobs: Mapping[str, Job], address: str) -> Finished:
-    """The scheduler reruns the jobs of a worker that dies."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise SixdmaError(
-            'a scheduler needs Dask: in the sixdma checkout, run pip install ".[cluster]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
-    with closing(client):
-        keys = {
-            client.submit(_attempt_in_worker, *_shipped(job), pure=False): key
-            for key, job in jobs.items()
-        }
-        for future in as_completed(list(keys), loop=client.loop):
-            try:
-                record = future.result()
-            except (Exception, CancelledError) as error:
-                record = _failure(error)
-            yield keys[future], record
-
-
-def _saved(path: Path, key: str) -> Record | None:
-    if not path.exists():
+def _saved(folder: Path, key: str) -> dict[str, Any] | None:
+    if not (path := _path(folder, key)).exists():
         return None
     try:
         stored = read_versioned_json(path, FORMAT_VERSION)
     except InputError as error:
         raise InputError(f"{error}. Delete it to run that job again") from None
-    if stored.get("job") != key or not isinstance(stored.get("record"), dict):
+    parts = {"record": dict, "warnings": list, "files": dict}
+    if stored.get("job") != key or not all(isinstance(stored.get(k), t) for k, t in parts.items()):
         raise InputError(f"{path}: not the result of '{key}'. Delete it to run that job again")
-    return stored["record"]
+    return stored
+
+
+def _without_time(record: Record) -> Record:
+    return {key: value for key, value in record.items() if key != "seconds"}
+
+
+def _changed_methods(
+    jobs: Mapping[str, Job], saved: Mapping[str, dict[str, Any]], run: Callable[..., Finished]
+) -> tuple[set[str], dict[str, Outcome]]:
+    """The methods whose saved jobs no longer hold, and the jobs that were replayed to find out."""
+    content_of = cache(file_digest)
+    changed = {
+        jobs[key].method
+        for key, stored in saved.items()
+        if stored.get("stamp") != jobs[key].stamp
+        or any(content_of(path) != content for path, content in stored["files"].items())
+    }
+    doubted = defaultdict(list)
+    for key in saved:
+        if not jobs[key].stamp_is_proof and jobs[key].method not in changed:
+            doubted[jobs[key].method].append(key)
+    # One job in four at most, so that resuming costs much less than starting over.
+    sample = [
+        key for keys in doubted.values() for key in keys[:: max(4, -(-len(keys) // _REPLAYS))]
+    ]
+    with closing(run({key: jobs[key] for key in sample})) as finished:
+        replayed = dict(finished)
+    for key, outcome in replayed.items():
+        if _without_time(outcome.record) != _without_time(saved[key]["record"]):
+            changed.add(jobs[key].method)
+    return changed, replayed
 
 
 def run_jobs(
@@ -145,27 +84,40 @@ def run_jobs(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Record]:
-    """Every job's record, by key. Those that `folder` holds are reused; failed ones run again."""
+    """Every job's record, by key. Those that `folder` holds are reused if they still hold."""
     if whole_number("jobs", processes, 1, 1024) > 1 and scheduler:
         raise InputError("give jobs or scheduler, not both")
-    paths = (
-        {key: folder / "jobs" / f"{digest(key.encode())}.json" for key in jobs} if folder else {}
-    )
-    records = {k: saved for k, path in paths.items() if (saved := _saved(path, k)) is not None}
-    pending = {key: job for key, job in jobs.items() if key not in records}
-    finished: Finished = ((key, _attempt(job)) for key, job in pending.items())
-    if scheduler and pending:
-        finished = _on_dask(pending, scheduler)
-    elif processes > 1:
-        finished = _on_processes(pending, processes)
+    run = partial(finish, processes=processes, scheduler=scheduler)
+    saved = {key: stored for key in jobs if folder and (stored := _saved(folder, key))}
+    changed, replayed = _changed_methods(jobs, saved, run)
+    if folder and changed:
+        stale = [key for key in saved if jobs[key].method in changed]
+        kept_in = set_aside(folder, [_path(folder, key) for key in stale])
+        warn(
+            f"{', '.join(sorted(changed))} has changed since the run in {folder}, or ignores "
+            f"its seed, so its jobs run again. The earlier results are in {kept_in}"
+        )
+        saved = {key: stored for key, stored in saved.items() if jobs[key].method not in changed}
+    records: dict[str, Record] = {}
+    said: set[str] = set()
+
+    def keep(key: str, outcome: Outcome) -> None:
+        if folder and key not in saved and "error" not in outcome.record:
+            about = {"format_version": FORMAT_VERSION, "job": key, "stamp": jobs[key].stamp}
+            write_json(_path(folder, key), about | outcome._asdict())
+        records[key] = outcome.record
+        for message in set(map(str, outcome.warnings)) - said:
+            said.add(message)
+            warn(message)
+
+    for key, stored in saved.items():
+        keep(key, Outcome(stored["record"], stored["warnings"]))
     report = progress or (lambda _done, _total: None)
     report(len(records), len(jobs))
-    with closing(finished):
-        for key, record in finished:
-            if folder and "error" not in record:
-                write_json(
-                    paths[key], {"format_version": FORMAT_VERSION, "job": key, "record": record}
-                )
-            records[key] = record
+    fresh = [(key, outcome) for key, outcome in replayed.items() if key not in saved]
+    pending = {key: job for key, job in jobs.items() if key not in saved and key not in replayed}
+    with closing(run(pending)) as finished:
+        for key, outcome in chain(fresh, finished):
+            keep(key, outcome)
             report(len(records), len(jobs))
     return {key: records[key] for key in jobs}

@@ -40,13 +40,15 @@ def reproduce_paper(
     plotted = [run for curves in points.values() for curve in curves.values() for run in curve]
     seeds = {_DEFAULT: list(test_seeds(0, 1)), _RANDOM: list(test_seeds(0, plan.random_cells))}
     work: dict[str, Job] = {
-        _key(preset, seed, run): partial(
-            score_layout,
-            run.solver(),
-            run.scenario(preset),
-            seed,
-            plan.scoring_drops,
-            preset == _DEFAULT,
+        _key(preset, seed, run): Job(
+            partial(
+                score_layout,
+                run.solver(),
+                run.scenario(preset),
+                seed,
+                plan.scoring_drops,
+                preset == _DEFAULT,
+            )
         )
         for preset, needed in ((_DEFAULT, plotted + claimed), (_RANDOM, claimed))
         for seed in seeds[preset]

@@ -8,15 +8,17 @@ import numpy as np
 from sixdma_baselines.solution import DEFAULT_DROPS, HARDWARE_ONLY, Solution
 from sixdma_baselines.solvers.exhaustive import TooManyLayoutsError, exhaustive
 from sixdma_baselines.solvers.local_search import local_search
-from sixdma_env import NoLayoutError, Scenario, load_scenario
+from sixdma_env import NoLayoutError, Scenario
+from sixdma_env.scenario import load_without_warnings
 
 SECTORS = 3
 
 
 def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:
     """The same users, served by three vertical arrays with about as many antennas in all."""
-    return load_scenario(
+    return load_without_warnings(
         cell,
+        min_distance_m=float(cell.min_distance_m),  # not "auto", as the columns stand side by side
         surfaces=SECTORS,
         array=(1, math.ceil(cell.antennas / SECTORS)),
         poses={
