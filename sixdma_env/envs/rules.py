@@ -69,6 +69,7 @@ class Rules(ABC):
         limits.check_memory(3.0 * copies * len(self.book), "these copies and poses")
         self.sampler = DropSampler(self.scenario)
         self.sites = self.sampler.sites.fixed.take(np.zeros(copies, int))
+        self._sites_change = not self.scenario.is_cell
         self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
         self.sum_rates = np.zeros(copies)
         self.utilities = self.sum_rates if self.scorer.is_joint else np.zeros(copies)
@@ -88,7 +89,8 @@ class Rules(ABC):
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         """Start new episodes in these copies, with one generator for each of them."""
-        self.sites.put(copies, self.sampler.sites.draw(rngs))
+        if self._sites_change:
+            self.sites.put(copies, self.sampler.sites.draw(rngs))
         self.layouts[copies] = NO_POSE
         self.sum_rates[copies] = self.utilities[copies] = 0
         self.steps[copies] = 0
@@ -163,9 +165,12 @@ class MaskedRules(Rules):
         self.invalid[copies] = self.dead_end[copies] = False
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        poses, count = np.asarray(actions), len(self.book)
+        count = self.masks.shape[1]
+        if not shape and type(actions) in (int, np.int64) and 0 <= actions < count:
+            return np.array([actions])  # the usual case, and much the quickest
+        poses = np.asarray(actions)
         if poses.dtype.kind in "iu" and poses.shape in (shape, (*shape, 1)):
-            low, high = (poses.min(), poses.max()) if shape else (poses.item(),) * 2
+            low, high = poses.min(), poses.max()
             if 0 <= low <= high < count:
                 return poses.astype(np.int64).reshape(-1)
             actions = low if low < 0 else high

@@ -66,7 +66,7 @@ def observation_space(hardware: Hardware) -> spaces.Dict:
 class TrackingRules(MaskedRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
-        self._settings = self.scenario.tracking
+        self._settings, self._sites_change = self.scenario.tracking, True
         self.observation_space = observation_space(self.hardware)
         self.motors = Motors(self.book, self._settings.cost_per_m, self._settings.cost_per_rad)
         self.drift = Drift(self._settings, self.sampler.sites.fixed, self.sites)

@@ -18,7 +18,7 @@ class Sites(NamedTuple):
     scatterers: np.ndarray
 
     def take(self, cells: Sequence[int] | np.ndarray) -> "Sites":
-        return Sites(self.regions[cells], self.scatterers[cells])
+        return Sites(self.regions.take(cells, axis=0), self.scatterers.take(cells, axis=0))
 
     def put(self, cells: np.ndarray, new: "Sites") -> None:
         self.regions[cells], self.scatterers[cells] = new

@@ -7,21 +7,21 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from sixdma_baselines import solve
+from sixdma_baselines.solvers.frank_wolfe.ascent import ascend
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
-from sixdma_baselines.solvers.frank_wolfe.strengthened import ascend
 from sixdma_env import Objective, capacity, load_scenario
 
 GRID = {"kind": "grid", "shape": (3, 2, 1), "angle_steps": 2}
 SPHERE = {"kind": "sphere", "positions": 6, "rotations": 2}
 
 
-def relaxed(poses, **overrides):
+def relaxed(poses, as_printed=False, **overrides):
     cell = load_scenario("tiny", poses=poses, mean_users=10, **overrides)
-    return cell, Relaxation(Objective(cell, 5, 0), pose_table(cell.codebook))
+    return cell, Relaxation(Objective(cell, 5, 0), pose_table(cell.codebook), as_printed=as_printed)
 
 
 def literal_lp(cell, costs, exclusive, reflection):
-    """The optimum over [M1], [M10], [h5] to [h7] and [bh5] to [bbh5], with every w and w-bar."""
+    """The optimum over (36e), (36f) and (39) to (45), with every w and w-bar."""
     book, surfaces = cell.codebook, range(cell.surfaces)
     count = book.position_index.max() + 1
     turns = len(book) // count
@@ -78,15 +78,15 @@ def literal_lp(cell, costs, exclusive, reflection):
 @pytest.mark.parametrize("exclusive", [False, True])
 @pytest.mark.parametrize("poses", [GRID, SPHERE])
 def test_cuts_reach_the_optimum_of_the_literal_lp(poses, exclusive):
-    cell, relaxation = relaxed(poses, min_distance_m=0.7)
+    cell, relaxation = relaxed(poses, not exclusive, min_distance_m=0.7)
     start, rng = relaxation.point_of(solve("random", cell).layout), np.random.default_rng(0)
-    polytope, binding = relaxation.polytope(exclusive), 0
+    polytope, binding = relaxation.polytope(), 0
     for _ in range(4):
         costs = rng.random(start.shape[1]) + 0.5 * rng.random(start.shape)
         expected = literal_lp(cell, costs, exclusive, reflection=poses is GRID)
         point, _ = polytope.best_point(costs, start, tolerance=0, rounds=500)
         assert np.vdot(costs, point) == pytest.approx(expected, abs=1e-6)
-        rough, gap = relaxation.polytope(exclusive).best_point(costs, start, 0.02, rounds=2)
+        rough, gap = relaxation.polytope().best_point(costs, start, 0.02, rounds=2)
         assert polytope.slack(rough).min() > -1e-7
         assert np.vdot(costs, rough) - 1e-6 <= expected <= np.vdot(costs, rough) + gap + 1e-6
         binding += (abs(point - point.round()) > 1e-6).any()

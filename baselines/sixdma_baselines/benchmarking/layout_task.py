@@ -83,7 +83,7 @@ class LayoutTask(Task):
     def default_methods(self, scenario: Scenario) -> list[str]:
         is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
-        return ["fpa", "random", csm, "frank-wolfe", "greedy", "local-search"]
+        return ["fpa", "random", csm, "frank-wolfe-paper", "frank-wolfe", "greedy", "local-search"]
 
     def default_cells(self, scenario: Scenario) -> int:
         return 1 if scenario.is_cell else _DEFAULT_CELLS

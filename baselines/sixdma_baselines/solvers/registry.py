@@ -8,6 +8,7 @@ from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
 from sixdma_baselines.solvers.frank_wolfe.concave import frank_wolfe_concave
+from sixdma_baselines.solvers.frank_wolfe.paper import frank_wolfe_paper
 from sixdma_baselines.solvers.frank_wolfe.strengthened import frank_wolfe
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.local_search import local_search
@@ -19,6 +20,7 @@ from sixdma_env.scenario import require_cell
 BASELINES: dict[str, Callable[..., Solution]] = {
     "random": random_layout,
     "csm": csm,
+    "frank-wolfe-paper": frank_wolfe_paper,
     "frank-wolfe": frank_wolfe,
     "frank-wolfe-concave": frank_wolfe_concave,
     "greedy": greedy,

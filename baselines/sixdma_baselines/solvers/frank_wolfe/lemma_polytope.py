@@ -61,7 +61,7 @@ class LemmaPolytope:
         min_distance: float,
         outwardness: np.ndarray,
         reflection: bool,
-        exclusive: bool = True,
+        exclusive: bool,
     ) -> None:
         self._distances, self._min_distance = distances, min_distance
         self._outwardness, self._reflection = outwardness, reflection

@@ -23,17 +23,24 @@ def pose_table(book: Codebook) -> np.ndarray:
 class Relaxation:
     """On the positions of `table`, for the surfaces that are not `fixed`.
 
-    A point is an array (surfaces, M + L): each surface's s, then its g. Poses that the mask rules
-    out earn nothing, which changes the value of no feasible layout.
+    A point is an array (surfaces, M + L): each surface's s, then its g. Unless the problem is
+    `as_printed`, it has two additions, which change the value of no feasible layout: poses that the
+    mask rules out earn nothing, and a position holds at most one surface.
     """
 
-    def __init__(self, objective: Objective, table: np.ndarray, fixed: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        table: np.ndarray,
+        fixed: Sequence[int] = (),
+        as_printed: bool = False,
+    ) -> None:
         self._objective, self._book, self._fixed = objective, objective.book, list(fixed)
-        self.table = table
-        self.usable = (table >= 0) & self._book.mask(fixed)[table]
+        self.table, self._as_printed = table, as_printed
+        self.usable = (table >= 0) & (as_printed | self._book.mask(fixed)[table])
 
     def on_positions(self, positions: np.ndarray) -> "Relaxation":
-        return Relaxation(self._objective, self.table[positions], self._fixed)
+        return Relaxation(self._objective, self.table[positions], self._fixed, self._as_printed)
 
     def point_of(self, layout: np.ndarray) -> np.ndarray:
         point = np.zeros((len(layout), sum(self.table.shape)))
@@ -42,7 +49,7 @@ class Relaxation:
             point[surface, [position, len(self.table) + rotation]] = 1
         return point
 
-    def polytope(self, exclusive: bool = True) -> LemmaPolytope:
+    def polytope(self) -> LemmaPolytope:
         book, exists = self._book, self.table >= 0
         normals, positions = book.normals[self.table], book.positions[self.table[:, 0]]
         outwardness = np.einsum("mli,mi->ml", normals, positions) * exists
@@ -53,7 +60,7 @@ class Relaxation:
             book.min_distance_m,
             outwardness,
             reflection=bool(exists.all() and np.allclose(normals, normals[0])),
-            exclusive=exclusive,
+            exclusive=not self._as_printed,
         )
 
     def _usage(self, point: np.ndarray) -> np.ndarray:
@@ -81,17 +88,21 @@ class Relaxation:
         s, g = np.hsplit(point, [len(self.table)])
         return np.hstack([g @ slopes.T, s @ slopes])
 
-    def scores(self, point: np.ndarray, slopes: np.ndarray, caution: float = 0.0) -> np.ndarray:
-        """Scores that round as (50) and (51) do: a position's best rotation gets its utility.
+    def utilities(self, point: np.ndarray) -> np.ndarray:
+        """Scores that round as (50) and (51) do: a position's best rotation gets its utility (48).
 
-        Its other rotations, which the mask may fall back on, get their share of that. Slopes break
-        ties, `caution` discounts poses by how many others they rule out, and the fixed poses come
-        first.
+        Its other rotations, which the mask may fall back on, get their share of that.
         """
         usage = self._usage(point)
         share = usage / np.maximum(usage.max(axis=1, keepdims=True), 1e-300)
-        tie_break = 1e-9 * slopes / (slopes.max() or 1.0)
-        scores = self.by_pose(usage.sum(axis=1, keepdims=True) * share + tie_break)
+        return self.by_pose(usage.sum(axis=1, keepdims=True) * share)
+
+    def scores(self, point: np.ndarray, slopes: np.ndarray, caution: float) -> np.ndarray:
+        """The strengthened solver's: slopes break ties, and the fixed poses come first.
+
+        `caution` discounts poses by how many others they rule out.
+        """
+        scores = self.utilities(point) + self.by_pose(1e-9 * slopes / (slopes.max() or 1.0))
         scores *= np.exp(-caution * self._book.crowding)
         scores[self._fixed] = len(point) + 1 + np.arange(len(self._fixed))[::-1]
         return scores

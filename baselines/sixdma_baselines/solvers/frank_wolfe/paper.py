@@ -1,0 +1,32 @@
+"""`frank-wolfe-paper`: Algorithm 1 as printed. docs/methods.md lists the few changes it needs."""
+
+import numpy as np
+
+from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
+from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
+from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
+from sixdma_env import Objective, Scenario, round_scores
+from sixdma_env.scenario import with_joint_rate
+from sixdma_env.support import Stream, generator, whole_number
+
+
+def frank_wolfe_paper(
+    cell: Scenario,
+    seed: int = 0,
+    drops: int = DEFAULT_DROPS,
+    starts: int = 4,
+    iterations: int = 24,
+    working_set: bool = True,
+) -> Solution:
+    """Round the last iterate of each random start, and keep the best on the sampled drops."""
+    objective, rng = Objective(with_joint_rate(cell), drops, seed), generator(seed, Stream.METHOD)
+    whole_number("iterations", iterations, 1, 10**6)
+    relaxation = Relaxation(objective, pose_table(cell.codebook), as_printed=True)
+
+    def solve_from(start: np.ndarray) -> np.ndarray:
+        points = [point for point, _ in iterates_from(relaxation, start, iterations, working_set)]
+        last = points[-1] if points else relaxation.point_of(start)
+        return round_scores(cell.codebook, relaxation.utilities(last), cell.surfaces, rng)
+
+    layouts = map(solve_from, list(random_starts(cell, rng, starts)))
+    return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)
