@@ -1,17 +1,31 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 
+from sixdma_baselines.paper.plan import QUICK
 from sixdma_env import load_scenario
 
 ROOT = Path(__file__).parents[1]
 TASKS = ["Placement", "Measurement", "Tracking"]
 MASKED_TASKS = ["Placement", "Tracking"]
 SMALL_GRID = {"kind": "grid", "shape": (3, 3, 2), "angle_steps": 3}
+TINY_PLAN = replace(
+    QUICK,
+    grids=((4, 4, 3), (5, 4, 3)),
+    sector_positions=6,
+    iterations=1,
+    more_iterations=2,
+    csm_budget=10,
+    solver_drops=1,
+    scoring_drops=4,
+    random_cells=1,
+    more_random_cells=1,
+)
 
 
 def env_id(task):

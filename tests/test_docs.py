@@ -1,21 +1,25 @@
 """Every example in the README and the docs runs.
 
 A page's blocks run in order in one folder. A block with `title="name"` is saved as that file.
-`python` and `sh` blocks are run. `console` blocks hold what takes too long or installs things, so
-their `sixdma` commands are only parsed.
+`python` and `sh` blocks are run as they are. `console` blocks hold what takes too long, so their
+`sixdma` commands and our scripts are run at a tiny size.
 """
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
-from helpers import ROOT
+from helpers import ROOT, TINY_PLAN
+from sixdma_baselines import paper
+from sixdma_baselines.jobs import workers
 from sixdma_cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,22 +33,76 @@ def run(command):
     assert done.returncode == 0, f"{command}\n{done.stderr}"
 
 
+TINY = shlex.split(
+    "--set surfaces=3 --set mean_users=3 --set tracking.horizon=2"
+    " --set 'poses={kind=\"sphere\", positions=6, rotations=2}'"
+)
+SMALLER = {
+    "benchmark": [*TINY, "--cells", "2", "--drops", "4", "--jobs", "1"],
+    "solve": [*TINY, "--drops", "4"],
+    "train": [*TINY, "--steps", "1", "--jobs", "1"],
+    "reproduce": ["--jobs", "1"],
+}
+NEEDS_MORE = {"scripts/examples/sionna_city.py"}  # Sionna is not a dependency
+
+
+@pytest.fixture
+def tiny_sizes(monkeypatch, short_rounds):
+    for name, plan in {"QUICK": TINY_PLAN, "Plan": lambda: TINY_PLAN}.items():
+        monkeypatch.setattr(paper, name, plan)
+    # The cluster has a test of its own.
+    monkeypatch.setattr(workers, "_on_dask", lambda jobs, _address: workers.finish(jobs, 1, None))
+    monkeypatch.setattr(sys, "path", [os.getcwd(), *sys.path])
+    monkeypatch.setattr(sys, "argv", ["example.py"])
+
+
+def run_small(line):
+    program, *words = shlex.split(line.removesuffix("&"), comments=True) or [""]
+    if program == "sixdma":
+        # A later option hides an earlier one, so the line is first parsed as it stands.
+        get_command(app).commands[words[0]].make_context(words[0], words[1:])
+        done = CliRunner().invoke(app, [*words, *SMALLER[words[0]]], catch_exceptions=False)
+        assert done.exit_code == 0, (line, done.output)
+    elif program == "python" and words[0] not in NEEDS_MORE:
+        sys.argv = [words[0], *words[1:], "--quick", *["--jobs", "1"] * ("--jobs" in words)]
+        runpy.run_path(str(ROOT / words[0]), run_name="__main__")
+    elif program == "python":
+        assert (ROOT / words[0]).exists()
+    elif program == "make":
+        assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+
+
 @pages
-def test_examples_run(page):
+def test_examples_run(page, tiny_sizes):
     for language, title, body in BLOCK.findall(page.read_text()):
         if title:
             Path(title).write_text(body)
         elif language == "python":
             Path("example.py").write_text(body)
-            run([sys.executable, "example.py"])
+            if "__main__" in body:  # it starts processes, which import it again
+                run([sys.executable, "example.py"])
+            else:
+                runpy.run_path("example.py")
         elif language == "sh":
             run(["bash", "-e", "-c", body])
         elif language == "console":
-            for words in (shlex.split(line, comments=True) for line in body.splitlines()):
-                if words[:1] == ["sixdma"]:
-                    assert CliRunner().invoke(app, [*words[1:], "--help"]).exit_code == 0, words
-                elif words[:1] == ["python"]:
-                    assert (ROOT / words[1]).exists()
+            for line in body.splitlines():
+                run_small(line)
+
+
+@pytest.mark.parametrize("wrong", ["-m nonsense", "--cells banana", "--set surfacs=3"])
+def test_a_wrong_long_command_would_be_noticed(wrong, tiny_sizes):
+    with pytest.raises(Exception, match=wrong.split()[1].split("=")[0]):
+        run_small(f"sixdma benchmark {wrong}")
+
+
+def test_the_extension_examples_are_short_and_use_public_names_alone():
+    examples = [body for _, _, body in BLOCK.findall((ROOT / "docs/extending.md").read_text())]
+    assert len(examples) >= 3 and all(len(body.splitlines()) <= 30 for body in examples)
+    for package, names in re.findall(
+        r"(?:from )?(sixdma_\w+)(?:\.| import )(\w+(?:, [A-Za-z_]+\b(?![=(]))*)", "".join(examples)
+    ):
+        assert set(names.split(", ")) <= set(sys.modules[package].__all__)
 
 
 @pages

@@ -1,31 +1,59 @@
-"""Make the tables and figures of docs/results.md. It resumes if it is interrupted.
+"""Make the tables and figures of docs/results.md and docs/tracking.md. It resumes if interrupted.
 
-sixdma train placement --seed 0 --seed 1 --seed 2 --out runs/placement
-sixdma train placement-mlp --seed 0 --seed 1 --seed 2 --out runs/placement-mlp
-sixdma train measurement --seed 0 --seed 1 --seed 2 --out runs/measurement
-python scripts/figures/agent_results.py [JOBS]
+sixdma train AGENT --seed 1 --seed 2 --out runs/AGENT   (for placement, measurement and tracking)
+python scripts/figures/agent_results.py [PART ...] [--jobs N] [--runs FOLDER] [--out FOLDER]
+
+Each part writes PART.md, and the score on every cell to PART.csv.
 """
 
-import csv
+import argparse
+import math
 import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Results, benchmark
-from sixdma_baselines.benchmarking.text import markdown_table, signed
-from sixdma_env import load_scenario
+from sixdma_baselines.benchmarking.plot import curves_figure
+from sixdma_baselines.benchmarking.text import duration, markdown_table, signed
+from sixdma_baselines.tracking.rivals import RIVALS
+from sixdma_env import SixdmaWarning, load_scenario
+from sixdma_env.files.writing import write_atomically, write_csv
 from sixdma_env.rendering.frames import COLOURS, save_figure
 from sixdma_env.support.intervals import estimate
 
-RUNS, OUT = Path("runs"), Path("results/agents")
-CELLS, SEEDS = 50, range(3)
-AGENTS = ("placement", "placement-mlp", "measurement")
-RIVALS = ("csm", "frank-wolfe", "local-search")
-BUDGETS = {"measurement": (25, 50, 100, 200, 400, 1600), "csm": (100, 400, 1600, 6400, 40_000)}
+OTHER_SEEDS = (1, 2)  # seed 0 is the shipped agent
+UNTRAINED = {"placement": "formula", "measurement": "least-squares", "tracking": "predictive"}
+LAYOUT_METHODS = [
+    *(
+        "random",
+        "fpa",
+        "csm@400",
+        "csm",
+        "least-squares",
+        "measurement",
+        "rotation-only",
+        "circular",
+    ),
+    *(
+        "frank-wolfe-paper",
+        "frank-wolfe",
+        "frank-wolfe-concave",
+        "greedy,drops=8",
+        "greedy",
+        "formula",
+    ),
+    *("placement-mlp", "placement", "local-search"),
+]
+LABELS = {"frank-wolfe": "`frank-wolfe` (strengthened)"}
+BUDGETS = (25, 50, 100, 200, 400, 1600)
 TRANSFERS: dict[str, tuple[int, dict[str, Any]]] = {
     "8 surfaces": (8, {"surfaces": 8}),
     "32 surfaces": (8, {"surfaces": 32}),
@@ -33,136 +61,221 @@ TRANSFERS: dict[str, tuple[int, dict[str, Any]]] = {
     "80 users": (8, {"mean_users": 80}),
     "noise -70 dBm": (8, {"noise_dbm": -70}),
     "`multipath`": (8, {"scatterers": load_scenario("multipath").scatterers}),
-    "`paper-offline`": (6, {"poses": load_scenario("paper-offline").poses}),
+    "`paper-offline`": (5, {"poses": load_scenario("paper-offline").poses}),
 }
+QUICK = {
+    "surfaces": 3,
+    "poses": {"kind": "sphere", "positions": 6},
+    "mean_users": 2,
+    "tracking": {"horizon": 2},
+}
+Table = tuple[list[str], list[list[str]]]
 
 
-def run(names: list[str], cells: int, bound: bool = False, **overrides: Any) -> Results:
-    results = benchmark(
-        {name: resolve(name) for name in names},
-        load_scenario("random-cells", **overrides),
-        cells=cells,
-        bound=bound,
-        out=OUT / "{digest}",
-        jobs=int(sys.argv[1]) if sys.argv[1:] else 1,
-    )
-    if results.failures:
-        sys.exit(str(results.failures))
-    return results
+class Runner:
+    """Runs methods on the test cells, and remembers every score for the part's CSV file."""
 
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options = options
+        self.rows: list[dict[str, Any]] = []
 
-def scores(results: Results, name: str) -> np.ndarray:
-    return np.array([record["score"] for record in results.data["records"][name]])
-
-
-def print_main_table(rivals: Results, agents: Results) -> None:
-    records = rivals.data["records"] | agents.data["records"]
-    both = Results(rivals.data | {"records": records})
-    best, rows = scores(both, "local-search"), []
-    header, shown = both.table()
-    for name, row in zip(both.methods, shown, strict=True):
-        leads = ["" if name == other else signed(both.difference(name, other)) for other in RIVALS]
-        share = 100 * scores(both, name) / best
-        ratios = [f"{100 * scores(both, name).sum() / best.sum():.1f}", f"{share.min():.1f}"]
-        rows.append(
-            [f"`{name}`", row[1], *leads, *ratios, row[header.index("% of bound")], row[-1]]
+    def _method(self, name: str, task: str) -> Any:
+        if self.options.quick and name == "placement-mlp":  # it fits the paper's sizes alone
+            name = "random"
+        kind, _, seed = name.partition(" seed ")
+        return resolve(
+            str(self.options.runs / kind / f"seed-{seed}/best.safetensors") if seed else name, task
         )
-    versus = [f"vs `{name}`" for name in RIVALS]
-    columns = [
+
+    def __call__(
+        self,
+        names: Sequence[str],
+        cells: int = 50,
+        task: str = "layout",
+        change: str = "",
+        bound: bool = False,
+    ) -> Results:
+        overrides = TRANSFERS[change][1] if change else {}
+        results = benchmark(
+            {name: self._method(name, task) for name in names},
+            load_scenario("random-cells", **overrides | (QUICK if self.options.quick else {})),
+            task=task,
+            cells=2 if self.options.quick else cells,
+            drops=4 if self.options.quick else 1000,
+            bound=bound,
+            out=self.options.out / "{digest}",
+            jobs=self.options.jobs,
+        )
+        if results.failures:
+            sys.exit(str(results.failures))
+        for name, records in results.data["records"].items():
+            for seed, record in zip(results.data["cell_seeds"], records, strict=True):
+                figures = {
+                    key: round(record[key], 4) for key in ("score", "sum_rate", "cpu_seconds")
+                }
+                self.rows.append({"change": change, "method": name, "cell_seed": seed} | figures)
+        return results
+
+
+def values(results: Results, name: str, key: str = "score") -> np.ndarray:
+    return np.array([record[key] for record in results.data["records"][name]])
+
+
+def share(results: Results, name: str) -> str:
+    return f"{100 * values(results, name).sum() / values(results, 'local-search').sum():.1f}"
+
+
+def lead(results: Results, name: str, other: str) -> str:
+    return "" if name == other else signed(results.difference(name, other))
+
+
+def methods(run: Runner) -> Table:
+    results, rows = run(LAYOUT_METHODS, bound=True), []
+    header, shown = results.table()
+    for name, row in zip(results.methods, shown, strict=True):
+        knows, measurements, of_bound = (
+            row[header.index(key)] for key in ("knows", "measurements", "% of bound")
+        )
+        worst = 100 * (values(results, name) / values(results, "local-search")).min()
+        rows.append(
+            [
+                LABELS.get(name, f"`{name}`"),
+                knows if measurements == "0" else f"{measurements} {knows}",
+                row[1],
+                *(lead(results, name, other) for other in ("frank-wolfe-paper", "local-search")),
+                *(share(results, name), f"{worst:.1f}", of_bound),
+                duration(values(results, name, "cpu_seconds").mean()),
+            ]
+        )
+    versus = ["vs `frank-wolfe-paper`", "vs `local-search`"]
+    return [
         "method",
+        "knows",
         "capacity",
         *versus,
         "% of local search",
         "worst cell",
         "% of bound",
         "time",
-    ]
-    print(markdown_table(columns, rows), end="\n\n", flush=True)
+    ], rows
 
 
-def print_seeds_and_draw_curves(best: np.ndarray) -> None:
+def learning(run: Runner) -> Table:
+    """Each agent's lead over its untrained rival, for every training seed and over all of them."""
     figure, rows = Figure((10.5, 3.3), dpi=100, layout="constrained"), []
-    for axes, kind in zip(figure.subplots(1, len(AGENTS)), AGENTS, strict=True):
-        folders = [RUNS / kind / f"seed-{seed}" for seed in SEEDS]
-        results = run([str(folder / "best.safetensors") for folder in folders], CELLS)
-        shares = [
-            f"{100 * scores(results, name).sum() / best.sum():.2f}" for name in results.methods
-        ]
-        logs = [list(csv.DictReader((f / "log.csv").read_text().splitlines())) for f in folders]
-        for seed, log in zip(SEEDS, logs, strict=True):
-            curve = np.array([[float(row["steps"]) / 1e6, float(row["validation"])] for row in log])
-            axes.plot(*curve.T, color=COLOURS[seed], label=f"seed {seed}")
-        axes.set(title=kind, xlabel="steps (millions)", xlim=(0, None))
-        axes.grid(alpha=0.25)
-        minutes = max(float(log[-1]["seconds"]) for log in logs) / 60
-        rows.append([f"`{kind}`", *shares, f"{int(logs[0][-1]['steps']):,}", f"{minutes:.0f} min"])
-    figure.axes[0].set_ylabel("validation capacity (bit/s/Hz)")
-    figure.axes[0].legend()
-    save_figure(figure, OUT / "learning-curves.png")
-    header = ["agent", *(f"seed {seed}" for seed in SEEDS), "steps", "longest run"]
-    print(markdown_table(header, rows), end="\n\n", flush=True)
-
-
-def draw_budgets(rivals: Results) -> None:
-    names = [f"{name}@{budget}" for name in BUDGETS for budget in BUDGETS[name]]
-    results, best = run(names[:-1], CELLS), scores(rivals, "local-search")
-    found = {name: scores(results, name) for name in names[:-1]} | {
-        names[-1]: scores(rivals, "csm")
-    }
-    figure = Figure((6.4, 4), dpi=110, layout="constrained")
-    axes = figure.subplots()
-    for colour, (name, budgets) in zip(COLOURS, BUDGETS.items(), strict=False):
-        shares = [estimate(100 * found[f"{name}@{budget}"] / best) for budget in budgets]
-        means, widths = [s.mean for s in shares], [s.half_width for s in shares]
-        axes.errorbar(budgets, means, widths, color=colour, marker="o", ms=4, capsize=3, label=name)
-        print(
-            name,
-            *(f"{budget}: {share}" for budget, share in zip(budgets, shares, strict=True)),
-            sep=" | ",
+    for axes, (kind, rival) in zip(
+        figure.subplots(1, len(UNTRAINED)), UNTRAINED.items(), strict=True
+    ):
+        names = [kind, *(f"{kind} seed {seed}" for seed in OTHER_SEEDS)]
+        results = run([rival, *names], task=catalogue.KINDS[kind].task)
+        leads = np.array([values(results, name) - values(results, rival) for name in names])
+        over_cells, over_seeds = estimate(leads.mean(axis=0)), estimate(leads.mean(axis=1))
+        both = replace(
+            over_cells, half_width=math.hypot(over_cells.half_width, over_seeds.half_width)
         )
-    axes.axhline(100, color="0.4", ls="--", label="local search, which knows the statistics")
-    axes.set(xscale="log", xlabel="measurements", ylabel="capacity (% of local search)")
-    axes.grid(alpha=0.25)
-    axes.legend(loc="lower right")
-    save_figure(figure, OUT / "measurements.png")
-
-
-def print_transfer() -> None:
-    names, rows = ["csm@40000", "frank-wolfe", "local-search"], []
-    for label, (cells, overrides) in TRANSFERS.items():
-        rivals, agents = (
-            run(names, cells, **overrides),
-            run(["placement", "measurement"], cells, **overrides),
-        )
-        found = {name: scores(one, name) for one in (rivals, agents) for name in one.methods}
-        best = found.pop("local-search")
-        leads = [
-            found["placement"] - found["frank-wolfe"],
-            found["measurement"] - found["csm@40000"],
-        ]
-        shares = [f"{100 * values.sum() / best.sum():.1f}" for values in found.values()]
+        percent = f"{100 * both.mean / results.score(rival).mean:+.1f}%"
         rows.append(
             [
-                label,
-                str(cells),
-                f"{best.mean():.1f}",
-                *shares,
-                *(signed(estimate(x)) for x in leads),
+                f"`{kind}`",
+                f"`{rival}`",
+                *(lead(results, name, rival) for name in names),
+                signed(both),
+                percent,
             ]
         )
-    header = ["change", "cells", "`local-search`", "`csm` %", "`frank-wolfe` %", "`placement` %"]
-    header += ["`measurement` %", "`placement` vs `frank-wolfe`", "`measurement` vs `csm`"]
-    print("", markdown_table(header, rows), sep="\n")
+        for seed in OTHER_SEEDS:
+            log = np.atleast_1d(
+                np.genfromtxt(
+                    run.options.runs / kind / f"seed-{seed}/log.csv", delimiter=",", names=True
+                )
+            )
+            axes.plot(
+                log["steps"] / 1e6, log["validation"], color=COLOURS[seed - 1], label=f"seed {seed}"
+            )
+        axes.set(title=kind, xlabel="steps (millions)", xlim=(0, None))
+        axes.grid(alpha=0.25)
+    figure.axes[0].set_ylabel("validation score (bit/s/Hz)")
+    figure.axes[0].legend()
+    save_figure(figure, run.options.out / "learning-curves.png")
+    seeds = ["shipped", *(f"seed {seed}" for seed in OTHER_SEEDS)]
+    return ["agent", "untrained rival", *seeds, "over cells and seeds", "as a share"], rows
+
+
+def budgets(run: Runner) -> Table:
+    kinds, ladder = (
+        ("measurement", "least-squares", "csm"),
+        BUDGETS[:2] if run.options.quick else BUDGETS,
+    )
+    results = run(["local-search", *(f"{kind}@{budget}" for kind in kinds for budget in ladder)])
+    best = values(results, "local-search")
+    curves = {
+        kind: [estimate(100 * values(results, f"{kind}@{n}") / best) for n in ladder]
+        for kind in kinds
+    }
+    labels = "measurements", "capacity (% of local search)"
+    figure = curves_figure(
+        ladder, curves, labels, "Equal budgets, with 95% intervals over the cells"
+    )
+    figure.axes[0].set_xscale("log")
+    figure.axes[0].set_xticks(ladder, list(map(str, ladder)), minor=False)
+    save_figure(figure, run.options.out / "measurements.png")
+    rows = [
+        [f"{n:,}", *(lead(results, f"measurement@{n}", f"{kind}@{n}") for kind in kinds[1:])]
+        for n in ladder
+    ]
+    return ["measurements", "`measurement` vs `least-squares`", "`measurement` vs `csm`"], rows
+
+
+def transfer(run: Runner) -> Table:
+    names, rows = ["greedy", "formula", "placement", "least-squares", "measurement"], []
+    for change, (cells, _) in list(TRANSFERS.items())[: 1 if run.options.quick else None]:
+        results = run(["local-search", *names], cells, change=change)
+        leads = [lead(results, kind, UNTRAINED[kind]) for kind in ("placement", "measurement")]
+        best = f"{results.score('local-search').mean:.1f}"
+        rows.append([change, str(cells), best, *(share(results, name) for name in names), *leads])
+    versus = ["`placement` vs `formula`", "`measurement` vs `least-squares`"]
+    return ["change", "cells", "`local-search`", *(f"`{name}` %" for name in names), *versus], rows
+
+
+def tracking(run: Runner) -> Table:
+    results = run([*RIVALS, "tracking"], task="tracking")
+    rows = [
+        [
+            f"`{name}`",
+            str(results.score(name)),
+            lead(results, "tracking", name),
+            f"{values(results, name, 'sum_rate').mean():.2f}",
+            f"{values(results, name, 'moved_m').mean():.1f}",
+            duration(values(results, name, "cpu_seconds").mean()),
+        ]
+        for name in results.methods
+    ]
+    return [
+        "method",
+        "net return",
+        "the agent's paired lead",
+        "sum-rate",
+        "moved (m)",
+        "time",
+    ], rows
 
 
 def main() -> None:
-    rivals = run(["fpa", "random", "frank-wolfe-concave", "greedy", *RIVALS], CELLS, bound=True)
-    print_main_table(rivals, run(list(AGENTS), CELLS))
-    print_seeds_and_draw_curves(scores(rivals, "local-search"))
-    draw_budgets(rivals)
-    print_transfer()
-    print(f"\nThe figures are in {OUT}.")
+    parts = {part.__name__: part for part in (methods, budgets, transfer, tracking, learning)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--runs", type=Path, default=Path("runs"))
+    parser.add_argument("--out", type=Path, default=Path("results/agents"))
+    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
+    options = parser.parse_args()
+    for name in options.parts:
+        table = markdown_table(*parts[name](run := Runner(options)))
+        print(table, end="\n\n", flush=True)
+        write_atomically(options.out / f"{name}.md", f"{table}\n".encode())
+        write_csv(options.out / f"{name}.csv", run.rows)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", SixdmaWarning)  # the transfers are far from training on purpose
     main()

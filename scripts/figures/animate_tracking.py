@@ -14,7 +14,8 @@ STEPS, STEPS_PER_FRAME = 192, 4
 
 
 def main() -> None:
-    env = TrackingEnv(load_scenario("random-cells", tracking={"horizon": STEPS}), "rgb_array")
+    steps = STEPS_PER_FRAME if "--quick" in sys.argv else STEPS  # a check that it runs
+    env = TrackingEnv(load_scenario("random-cells", tracking={"horizon": steps}), "rgb_array")
     frames = []
 
     def record() -> None:

@@ -16,7 +16,7 @@ from sixdma_cli.output import note, print_table, progress_bar, warnings_as_lines
 from sixdma_env.scenario import parse_assignment, to_json, to_toml
 from sixdma_env.support import unknown
 
-_METHOD_HELP = "A baseline, an agent's name or file, a MODEL.zip or module:callable; NAME@BUDGET."
+_METHOD_HELP = "A baseline, an agent's name or file, a MODEL.zip or module:callable; NAME@BUDGET; NAME,KEY=VALUE."
 
 app = typer.Typer(
     help="Six-dimensional movable antennas: solve, train and compare.",
@@ -53,7 +53,8 @@ def benchmark(
     assignments: Assignments = None,
     task: Annotated[str, Option(help="layout or tracking.")] = "layout",
     cells: Annotated[
-        int | None, Option("--cells", "--episodes", help="How many to score on.")
+        int | None,
+        Option("--cells", "--episodes", "--repeats", help="How many; of one cell, how many runs."),
     ] = None,
     seed: Annotated[int, Option(help="The number of the first test cell.")] = 0,
     drops: Drops = 1000,
@@ -87,6 +88,8 @@ def benchmark(
             progress=progress,
         )
     print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
+    for line in results.notes():
+        print(f"Note: {line}")
     print(f"Saved results.json, results.csv and results.png in {results.folder}")
     if not method and not catalogue.extra_is_installed():
         note(f"Only the baselines ran, as {catalogue.INSTALL_HINT}")

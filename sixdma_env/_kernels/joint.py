@@ -10,7 +10,7 @@ import numpy as np
 from sixdma_env._kernels import linalg, updates
 from sixdma_env._kernels.channel import Rig, elements, write_layout, write_surface
 from sixdma_env._kernels.pairs import inner
-from sixdma_env._kernels.simd import new_matrix, padded, unaliased
+from sixdma_env._kernels.simd import LANES, new_matrix, padded, unaliased
 from sixdma_env.support import kernel
 
 _ROWS_PER_PASS = 32  # channel rows that stay in the first-level cache together
@@ -104,6 +104,8 @@ def pose_margins(
     channel = new_matrix(together * per_surface + linalg.BLOCK, most_users)
     whitened = new_matrix(len(channel), most_users)
     basis, scratch = new_matrix(per_surface, most_users), new_matrix(1, per_surface)
+    adjoint = new_matrix(most_users, padded(per_surface))
+    gram = new_matrix(padded(per_surface), padded(per_surface))
     for drop in range(start, stop):
         width = padded(counts[drop])
         for first in range(0, len(poses), together):
@@ -119,6 +121,11 @@ def pose_margins(
                 if slopes:
                     for row in range(top, bottom):
                         margin += inner(whitened, row, whitened, row, width)[0] / math.log(2)
+                elif per_surface > LANES:  # long columns fill whole vectors, which is quicker
+                    linalg.write_adjoint(adjoint, whitened[top:], per_surface, counts[drop])
+                    linalg.clear_upper(gram, padded(per_surface))
+                    linalg.add_gram(gram, per_surface, adjoint, counts[drop], linalg.NO_GAP)
+                    margin = linalg.factorise(gram, per_surface, linalg.NO_GAP)
                 else:
                     held = np.int64(0)
                     margin = updates.absorb_low_rank(

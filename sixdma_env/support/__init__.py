@@ -7,6 +7,7 @@ from sixdma_env.support.errors import (
     SixdmaError,
     SixdmaWarning,
     UnknownArgumentError,
+    real_number,
     warn,
     whole_number,
 )
@@ -57,6 +58,7 @@ __all__ = [
     "kernel",
     "limits",
     "name_or_function",
+    "real_number",
     "side_generator",
     "suggestion",
     "threads",

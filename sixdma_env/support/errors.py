@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from numbers import Integral
+from numbers import Integral, Real
 
 _NOT_THE_CALLER = ("sixdma_", "pydantic", "gymnasium", "contextlib")
 
@@ -45,3 +45,9 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
     ):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
+
+
+def real_number(name: str, value: object, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+    return float(value)

@@ -3,7 +3,7 @@
 from sixdma_env.users import direction_map
 from sixdma_env.users.batch import Drops, batch_width
 from sixdma_env.users.checks import checked_users
-from sixdma_env.users.direction_map import BINS, DIRECTIONS, decode
+from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
 from sixdma_env.users.drift import Drift
 from sixdma_env.users.drops import CHUNK, DropSampler, sample_users
 from sixdma_env.users.sites import CENTRE, OUTER_RADIUS, SiteDrawer, Sites
@@ -17,11 +17,13 @@ __all__ = [
     "Drift",
     "DropSampler",
     "Drops",
+    "ObservedStatistics",
     "SiteDrawer",
     "Sites",
     "batch_width",
     "checked_users",
     "decode",
     "direction_map",
+    "encode",
     "sample_users",
 ]

@@ -1,5 +1,6 @@
 import json
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from sixdma_agents.placement.agent import plan
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.solvers.registry import BASELINES
 from sixdma_baselines.tracking.rivals import RIVALS
-from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario
+from sixdma_env import InputError, SixdmaWarning, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv
 from sixdma_env.scenario.model import hardware_of
@@ -56,19 +57,23 @@ def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
     assert sixdma_agents.load("copy.safetensors").fingerprint == agent.fingerprint
 
 
-def test_agents_are_near_greedy_on_a_new_cell():
-    yardstick = capacity(CELL, solve("greedy", CELL).layout, seed=1).mean
-    for kind, share in (("placement", 0.985), ("measurement", 0.95), ("placement-mlp", 0.75)):
-        assert (
-            capacity(CELL, sixdma_agents.load(kind)(CELL).layout, seed=1).mean > share * yardstick
-        )
+@pytest.mark.parametrize(
+    ("kind", "untrained"),
+    [("placement", "formula"), ("measurement", "least-squares@50"), ("placement-mlp", "random")],
+)
+def test_each_agent_leads_its_untrained_rival_on_new_cells(kind, untrained):
+    agent = partial(sixdma_agents.load(kind), **{"budget": 50} if kind == "measurement" else {})
+    results = benchmark(
+        {"agent": agent, "untrained": untrained}, "random-cells", cells=24, drops=300, bound=False
+    )
+    assert results.difference("agent", "untrained").low > (10 if untrained == "random" else 0)
 
 
-def test_the_tracking_agent_beats_never_moving():
-    scenario = load_scenario("random-cells", tracking={"horizon": 96})
-    methods = {"agent": sixdma_agents.load("tracking"), "parked": "parked"}
+def test_the_tracking_agent_leads_the_best_move_for_the_present():
+    scenario = load_scenario("random-cells", tracking={"horizon": 128})
+    methods = {"agent": sixdma_agents.load("tracking"), "myopic": "myopic"}
     assert (
-        benchmark(methods, scenario, task="tracking", cells=6).difference("agent", "parked").low > 0
+        benchmark(methods, scenario, task="tracking", cells=5).difference("agent", "myopic").low > 0
     )
 
 

@@ -8,21 +8,13 @@ import torch
 import sixdma_agents
 from sixdma_agents import catalogue
 from sixdma_agents.core import storage
-from sixdma_agents.measurement import learner as measurement_learner
 from sixdma_agents.training.loop import CHECKPOINT, train_one
 from sixdma_agents.training.seeds import train_seeds
 from sixdma_baselines import benchmark
+from sixdma_baselines.benchmarking.protocol import FIRST_TEST_SEED
 from sixdma_env import InputError, load_scenario
 
 TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})
-
-
-@pytest.fixture
-def short_rounds(monkeypatch):
-    for kind in catalogue.KINDS:
-        monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 256)
-    for name, value in {"_CELLS": 4, "_BATCH": 2, "_UPDATES": 2}.items():
-        monkeypatch.setattr(measurement_learner, name, value)
 
 
 def test_training_learns_on_tiny():
@@ -79,3 +71,51 @@ def test_bad_runs_are_refused_and_lose_nothing(short_rounds):
     error = train_seeds("tracking", TINY, [0], Path("out"), steps=1)[0]["error"]
     assert f"{CHECKPOINT}: damaged" in error
     assert Path("out/seed-0/best.safetensors").read_bytes() == best
+
+
+@pytest.mark.parametrize("kind", catalogue.KINDS)
+def test_training_validation_and_test_seeds_are_disjoint(kind, short_rounds, monkeypatch):
+    """Every generator that a training run makes is recorded, whichever way it was seeded."""
+    scenario = load_scenario(
+        "random-cells", surfaces=3, poses={"positions": 6}, mean_users=2, tracking={"horizon": 2}
+    )
+    used, phase, sequence = (
+        {"training": set(), "validation": set(), "test": set()},
+        ["training"],
+        np.random.SeedSequence,
+    )
+
+    def recording(entropy=None, **options):
+        used[phase[-1]].add(entropy)
+        return sequence(entropy, **options)
+
+    learner, default_rng = catalogue.learner_class(kind), np.random.default_rng
+    validate = learner.validate
+
+    def validating(*arguments):
+        phase.append("validation")
+        score = validate(*arguments)
+        phase.pop()
+        return score
+
+    monkeypatch.setattr(np.random, "SeedSequence", recording)
+    monkeypatch.setattr(
+        np.random, "default_rng", lambda s: default_rng(recording(s) if isinstance(s, int) else s)
+    )
+    monkeypatch.setattr(learner, "validate", validating)
+    train_one(kind, scenario, 7, 1, Path("out"))
+    phase.append("test")
+    task = catalogue.KINDS[kind].task
+    benchmark(
+        {kind: sixdma_agents.load("out/best.safetensors")},
+        scenario,
+        task=task,
+        cells=3,
+        drops=2,
+        bound=False,
+    )
+    # Small seeds only derive others, or warm the kernels up. None stands for a seed still to come.
+    training, validation, test = ({s for s in seeds if s and s > 7} for seeds in used.values())
+    assert min(map(len, (training, validation, test))) >= 1 and FIRST_TEST_SEED in test
+    assert not (training & validation or training & test or validation & test)
+    assert min(training | validation) > FIRST_TEST_SEED + 10**9

@@ -13,7 +13,10 @@ OPEN = load_scenario("random-cells", surfaces=3, poses={"positions": 12}, mean_u
 
 def without_times(results):
     records = results.data["records"]
-    return {name: [{**record, "seconds": 0} for record in records[name]] for name in records}
+    return {
+        name: [{**record, "seconds": 0, "cpu_seconds": 0} for record in records[name]]
+        for name in records
+    }
 
 
 def test_scores_are_on_fresh_drops_and_the_bound_on_the_same_ones():
@@ -72,6 +75,19 @@ def crash(cell, seed):
         (
             lambda c, _: Solution([0, 2, 4], cell=load_scenario(c, tx_power_mw=999)),
             "may change only",
+        ),
+        (
+            lambda c, _: Solution([0, 2, 4], cell=load_scenario(c, array=(4, 4))),
+            "has 48 antennas. The cell has 12",
+        ),
+        (
+            lambda c, _: Solution(
+                [0],
+                cell=load_scenario(
+                    c, surfaces=1, poses={"kind": "table", "table": [[9, 0, 0, 0, 0, 0]]}
+                ),
+            ),
+            "outside the site",
         ),
         (crash, "on 1 of 2 cells: ZeroDivisionError"),
     ],

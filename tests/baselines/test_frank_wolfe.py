@@ -121,3 +121,34 @@ def test_iterates_rise_and_stay_in_the_polytope(poses):
 def test_it_is_a_strong_rival_on_the_papers_cell():
     cell = load_scenario()
     assert capacity(cell, solve("frank-wolfe", cell, starts=1).layout, seed=1).low > 58
+
+
+def test_the_papers_algorithm_is_its_loop_and_its_rounding_and_no_more():
+    cell = load_scenario("tiny", poses={"positions": 30}, mean_users=10)
+    relaxation = Relaxation(Objective(cell, 5, 3), pose_table(cell.codebook), as_printed=True)
+    start = relaxation.point_of(solve("random", cell, 3).layout)
+    *_, (last, _) = ascend(relaxation, start, 6)
+    usage = last[:, :30].T @ last[:, 30:]
+    top = np.argsort(-usage.sum(axis=1))[:3]
+    found = solve("frank-wolfe-paper", cell, 3, drops=5, starts=1, iterations=6).layout
+    assert sorted(found) == sorted(2 * top + usage[top].argmax(axis=1))
+
+
+def test_as_printed_the_lp_lets_surfaces_share_a_position():
+    for as_printed in (True, False):
+        cell, relaxation = relaxed(SPHERE, as_printed)
+        start = relaxation.point_of(solve("random", cell).layout)
+        best = relaxation.polytope().best_point(np.eye(8)[[0, 0, 0]], start, 0, 50)[0]
+        assert (best[:, 0].sum() > 1.5) == as_printed
+
+
+def test_the_working_set_can_be_lifted(monkeypatch):
+    cell, sizes = (
+        load_scenario("tiny", poses={"kind": "grid", "shape": (4, 4, 3)}, mean_users=3),
+        [],
+    )
+    polytope = Relaxation.polytope
+    monkeypatch.setattr(Relaxation, "polytope", lambda r: sizes.append(len(r.table)) or polytope(r))
+    for working_set in (True, False):
+        solve("frank-wolfe-paper", cell, drops=1, starts=1, iterations=1, working_set=working_set)
+    assert sizes == [44, 48]

@@ -1,11 +1,15 @@
 import csv
 import json
-from dataclasses import replace
 from pathlib import Path
 
-from sixdma_baselines.paper.claims import Claim
-from sixdma_baselines.paper.plan import QUICK, Plan
+import numpy as np
+import pytest
+
+from helpers import TINY_PLAN
+from sixdma_baselines.paper.claims import claims, verdict
+from sixdma_baselines.paper.plan import Plan
 from sixdma_baselines.paper.reproduce import reproduce_paper
+from sixdma_env.support.intervals import estimate
 
 FIGURES = ["background", "mean-users", "offline-power", "online-layouts", "online-power"]
 
@@ -15,38 +19,41 @@ def test_the_full_plan_is_at_the_papers_sizes():
     assert plan.offline().scenario("paper-online").poses.counts() == (600, 600 * 27)
     assert plan.online().scenario("paper-online").poses.counts() == (100, 200)
     assert plan.single_antennas().scenario("paper-online").antennas == 64
-    assert (plan.solver_drops, plan.csm_budget, plan.effort) == (100, None, ())
+    assert (plan.solver_drops, plan.csm_budget) == (100, None) and plan.repeats >= 5
+    judged = {run.method for claim in claims(plan) for run in claim.runs()}
+    assert "frank-wolfe-paper" in judged and "frank-wolfe" not in judged
+    drawn = {run.method for run in plan.charts()["mean-users"].curves.values()}
+    assert {"frank-wolfe-paper", "frank-wolfe"} <= drawn
 
 
-def test_a_claim_holds_only_if_every_contrast_is_clear_of_zero():
-    scores = {"high": [5, 7, 9], "low": [3, 5.1, 7], "noisy": [1, 9, 8]}
-
-    def verdict(*pairs):
-        claim = Claim("", [[(1, first), (-1, second)] for first, second in pairs])
-        return claim.verdict(lambda run: [({"score": value}, None) for value in scores[run]])
-
-    assert verdict(("high", "low")) == "+1.97 ± 0.14: holds (true in 3 of 3)"
-    assert verdict(("low", "high")) == "-1.97 ± 0.14: does not hold (true in 0 of 3)"
-    assert verdict(("high", "low"), ("high", "noisy")).endswith(
-        "does not hold (unclear; true in 2 of 3)"
-    )
+def test_a_claim_holds_or_fails_only_on_an_interval_that_is_clear_of_zero():
+    clear, lucky = np.array([2, 1.9, 2]), np.array([0.16, -3.66, -2.17])
+    assert verdict(np.array([clear])) == "+1.97 ± 0.14: holds"
+    assert verdict(np.array([clear, lucky])) == "-1.89 ± 4.78: inconclusive"
+    assert verdict(np.array([-clear, lucky])) == "-1.97 ± 0.14: does not hold"
+    assert verdict(np.array([[5.0]])).endswith("inconclusive")
 
 
 def test_reproduce_writes_five_figures_with_their_data():
-    plan = replace(
-        QUICK,
-        grids=((4, 4, 3), (5, 4, 3)),
-        sector_positions=6,
-        effort=(("starts", 1), ("iterations", 1)),
-        csm_budget=30,
-        solver_drops=2,
-        scoring_drops=10,
-        random_cells=1,
-    )
-    folder, _, claims = reproduce_paper(plan, Path("out"))
+    folder, _, table = reproduce_paper(TINY_PLAN, Path("out"))
     assert sorted(path.stem for path in folder.glob("*.png")) == FIGURES
-    assert sorted(path.stem for path in folder.glob("*.csv")) == FIGURES
-    rows = list(csv.DictReader((folder / "offline-power.csv").read_text().splitlines()))
-    assert len(rows) == 4 * 2 and float(rows[0]["capacity"]) < float(rows[1]["capacity"])
-    assert claims[0][0] == "Offline capacity rises with power" and claims[0][2].endswith(": holds")
+    assert sorted(path.stem for path in folder.glob("*.csv")) == [*FIGURES, "runs"]
+    points, runs = (
+        list(csv.DictReader((folder / name).read_text().splitlines()))
+        for name in ("online-power.csv", "runs.csv")
+    )
+    point = next(
+        p for p in points if (p["curve"], p["tx_power_mw"]) == ("M = 100, L = 2, N = 4", "60")
+    )
+    repeats = [
+        r
+        for r in runs
+        if (r["preset"], r["method"], r["overrides"]) == ("paper-online", "csm", "{}")
+    ]
+    assert len({run["layout"] for run in repeats}) == 2
+    over_runs = estimate([float(run["capacity"]) for run in repeats])
+    assert [float(point[key]) for key in ("capacity", "half_width")] == pytest.approx(
+        [over_runs.mean, over_runs.half_width], abs=1e-2
+    )
+    assert table[0][0] == "Offline capacity rises with power" and table[0][2].startswith("+")
     assert json.loads((folder / "data.json").read_text())["format_version"] == 2

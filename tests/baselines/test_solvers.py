@@ -7,7 +7,7 @@ import pytest
 
 import oracle
 from helpers import SMALL_GRID
-from sixdma_baselines import solve, upper_bound
+from sixdma_baselines import benchmark, solve, upper_bound
 from sixdma_baselines.bounds.cliques import CliquePolytope
 from sixdma_baselines.solvers.random_layout import random_scores
 from sixdma_env import (
@@ -28,7 +28,7 @@ from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.scenario.model import with_joint_rate
 
 DROPS = 12
-OFFLINE = ["frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]
+OFFLINE = ["frank-wolfe-paper", "frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]
 SMALL = {
     "sphere": {"kind": "sphere", "positions": 9, "rotations": 2},
     "grid": {"kind": "grid", "shape": (2, 2, 2), "angle_steps": 3},
@@ -51,10 +51,11 @@ def test_bound_then_exhaustive_then_every_solver(kind):
         assert all(len(one) == 3 and oracle.is_feasible(cell, one) for one in layouts.values())
         values = {name: capacity(cell, one, DROPS, seed).mean for name, one in layouts.items()}
         best = values["exhaustive"]
-        assert max(values.values()) <= best * (1 + 1e-9)
-        assert (
-            best <= upper_bound(cell, DROPS, seed) <= upper_bound(cell, DROPS, seed, iterations=1)
+        assert all(
+            value <= best * (1 + 1e-9) for name, value in values.items() if name != "exhaustive"
         )
+        tight, rough = (upper_bound(cell, DROPS, seed, iterations) for iterations in (50, 1))
+        assert best <= tight < 0.99 * rough
         optimal += values["local-search"] >= best * (1 - 1e-9)
     assert optimal >= 9
 
@@ -82,7 +83,7 @@ def test_lazy_greedy_is_plain_greedy():
     assert solve("greedy", cell, 1, drops=DROPS).layout.tolist() == layout
 
 
-@pytest.mark.parametrize("name", [*OFFLINE, "random", "csm@20"])
+@pytest.mark.parametrize("name", [*OFFLINE, "random", "csm@20", "formula", "least-squares@20"])
 def test_crowded_codebooks_give_a_full_layout_or_a_clear_no(name):
     options = {"drops": 4} if name in OFFLINE else {}
     for cell in (
@@ -190,3 +191,18 @@ def test_a_solution_is_scored_on_its_own_hardware_and_its_bare_layout_warns():
         cell.codebook.violations(fixed.layout)
     louder = load_scenario(cell, tx_power_mw=600)
     assert capacity(louder, fixed, 9) == capacity(louder, solve("fpa", louder), 9)
+
+
+def test_the_sector_schemes_limits_are_as_the_docs_state():
+    turning = solve("rotation-only", load_scenario(), drops=1).cell
+    assert turning.codebook.mask().reshape(3, 27).sum(axis=1).tolist() == [13] * 3
+    results = benchmark(["fpa"], drops=2, bound=False)
+    assert "columns are 1.31 m tall, on a site of 1 m" in str(results)
+    assert "the intervals leave out its own randomness" in str(results)
+    assert "leave out" not in str(benchmark(["fpa"], cells=2, drops=2, bound=False))
+
+
+@pytest.mark.parametrize(("name", "share"), [("formula", 0.98), ("least-squares", 0.95)])
+def test_the_untrained_rivals_come_near_greedy(name, share):
+    results = benchmark([name, "greedy"], "random-cells", cells=4, drops=200, bound=False)
+    assert results.score(name).mean > share * results.score("greedy").mean

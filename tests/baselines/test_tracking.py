@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium
 import pytest
 
@@ -32,6 +34,15 @@ def test_rivals_never_pick_a_masked_pose(overrides):
     results = benchmark(list(RIVALS), scenario, task="tracking", cells=1)
     assert not results.failures
     assert all(records[0]["invalid_actions"] == 0 for records in results.data["records"].values())
+
+
+def test_predictive_gains_from_the_earlier_map_where_users_move_fast():
+    moving = {"horizon": 90, "speed_deg_per_step": 1.5, "turn_deg_per_step": 0}
+    scenario = load_scenario(
+        "random-cells", surfaces=8, poses={"positions": 40}, mean_users=20, tracking=moving
+    )
+    methods = {"predictive": "predictive", "blind to drift": replace(RIVALS["predictive"], lead=0)}
+    assert benchmark(methods, scenario, task="tracking", cells=8).difference(*methods).low > 0
 
 
 def test_a_station_holds_no_scenario_and_no_environment():

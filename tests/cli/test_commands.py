@@ -28,17 +28,21 @@ def sixdma(monkeypatch, capsys):
 def test_benchmark_shows_baselines_and_agents(sixdma):
     code, out, err = sixdma("benchmark -s tiny --set mean_users=8 --drops 50 --out out")
     rows = [line.split()[0] for line in out.splitlines() if "±" in line]
-    assert code == 0 and "benchmark: 9/9" in err
+    assert code == 0 and "benchmark: 12/12" in err
     assert rows == [
         "fpa",
         "random",
         "csm",
+        "least-squares",
+        "frank-wolfe-paper",
         "frank-wolfe",
+        "formula",
         "greedy",
         "local-search",
         "placement",
         "measurement",
     ]
+    assert "frank-wolfe is strengthened" in out
     assert json.loads(Path("out/results.json").read_text())["scenario"]["mean_users"] == 8
 
 

@@ -13,6 +13,10 @@ for task in ("Placement", "Measurement", "Tracking"):
     env = gymnasium.make(f"sixdma_env:SixDMA/{task}-v0", scenario="tiny", render_mode="rgb_array")
     env.reset(seed=0)
     env.step(env.action_space.sample())
+untrained = ["formula", "least-squares@5", "frank-wolfe-paper"]
+assert not sixdma_baselines.benchmark(untrained, "tiny", drops=2, bound=False).failures
+short = {"tracking": {"horizon": 2}}
+assert not sixdma_baselines.benchmark(["predictive"], short, task="tracking", cells=1).failures
 print([name for name in ("torch", "matplotlib") if name in sys.modules])
 """
     assert run_python(code).stdout.strip() == "[]"

@@ -3,18 +3,15 @@
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import torch
 from torch import nn
 
 from sixdma_agents.core import storage
 from sixdma_agents.core.fit import far_settings
-from sixdma_agents.features import PoseFeatures, tables_of
 from sixdma_baselines.solution import goal_of
-from sixdma_env import Scenario, load_scenario
-from sixdma_env.scenario import StoredScenario, hardware_of, require_scenario
+from sixdma_env import Scenario
+from sixdma_env.scenario import StoredScenario, require_scenario
 from sixdma_env.support import warn
-from sixdma_env.users import direction_map
 
 
 class Agent:
@@ -68,13 +65,6 @@ class Agent:
                 f"the {self.kind} agent is far from what it was trained on, and may lose to the "
                 f"solvers here: {'; '.join(new)}"
             )
-
-    def warm_up(self) -> None:
-        """Compile the features, so that the benchmark does not time that."""
-        blank = np.zeros((1, direction_map.BINS), np.float32)
-        PoseFeatures(tables_of(hardware_of(load_scenario("tiny"))), blank, blank)(
-            np.full((1, 3), -1)
-        )
 
     def save(self, path: str | Path) -> None:
         header = {"kind": self.kind, "scenario": self.scenario, "training": self.training}

@@ -1,26 +1,21 @@
 """`measurement`: probe, infer where the users are, and place the surfaces for that belief."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_threads
 from sixdma_agents.measurement.network import MeasurementNetwork, gather_evidence
-from sixdma_agents.measurement.probes import DESIGNS, probe_aims, probe_scores
 from sixdma_agents.placement import plan
 from sixdma_baselines import Solution
+from sixdma_baselines.estimates import DESIGNS, Meter, meter_for, probe
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
 from sixdma_env import Scenario
-from sixdma_env.envs import DEFAULT_BUDGET, MeasurementEnv
+from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.hardware import Hardware
-from sixdma_env.scenario import require_cell, with_joint_rate
-from sixdma_env.support import Stream, generator, limits
+from sixdma_env.scenario import hardware_of, require_cell, with_joint_rate
+from sixdma_env.support import Stream, generator
 from sixdma_env.users import direction_map
-
-# From an action to the poses that it became and the rate that they measured.
-Meter = Callable[[np.ndarray], tuple[np.ndarray, float]]
 
 
 def search(
@@ -32,9 +27,7 @@ def search(
 ) -> np.ndarray:
     """This is handed the hardware and a meter, and nothing else about the cell."""
     design = DESIGNS[int(network.design_ratings.argmax())]
-    aims = probe_aims(design, budget, rng)
-    readings = [meter(probe_scores(hardware.codebook, design, aim, rng)) for aim in aims]
-    layouts, rates = map(np.array, zip(*readings, strict=True))
+    layouts, rates = probe(hardware.codebook, design, meter, budget, rng)
     with torch.no_grad(), torch_threads():
         gains = hardware.pose_gains(direction_map.DIRECTIONS)
         shares = network.posterior(gather_evidence(gains, layouts, rates[None]))[0].exp()
@@ -54,16 +47,6 @@ class MeasurementAgent(Agent):
         self.check_fit(cell)
         # It can read only the kind of measurement that it was trained on.
         measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
-        rng, env = (
-            generator(seed, Stream.METHOD),
-            MeasurementEnv(require_cell(measured), budget=budget),
-        )
-        limits.check_memory(4.0 * direction_map.BINS * budget, "these measurements")
-        env.reset(seed=seed)
-
-        def meter(scores: np.ndarray) -> tuple[np.ndarray, float]:
-            observation, reward, *_ = env.step(scores)
-            return np.flatnonzero(observation["layout"]), reward
-
-        layout = search(self.network, env.rules.hardware, meter, budget, rng)
+        meter, rng = meter_for(measured, seed, budget), generator(seed, Stream.METHOD)
+        layout = search(self.network, hardware_of(cell), meter, budget, rng)
         return Solution(layout, MEASUREMENTS, budget, aims_at=self.aims_at)

@@ -17,8 +17,8 @@ from sixdma_agents.measurement.network import (
     MeasurementNetwork,
     gather_evidence,
 )
-from sixdma_agents.measurement.probes import DESIGNS, Design, probe_aims, probe_scores
 from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
+from sixdma_baselines.estimates import DESIGNS, Design, probe_aims, probe_scores
 from sixdma_env import Scenario, round_scores
 from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.radio import Scorer

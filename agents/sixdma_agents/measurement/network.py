@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.measurement.probes import DESIGNS
 from sixdma_agents.placement import PoseScorer
+from sixdma_baselines.estimates import DESIGNS
 from sixdma_env.users import BINS, DIRECTIONS
 
 MOST_MEASUREMENTS = 600  # seen in training; more are trusted no further than this many

@@ -15,11 +15,11 @@ from torch import nn
 
 from sixdma_agents.adapters import BatchedVecEnv
 from sixdma_agents.core import Agent, Tensors, prefixed, under
-from sixdma_agents.features import FEATURES, PoseFeatures, PoseTables, fit_reward_model
 from sixdma_agents.placement.agent import PlacementAgent
 from sixdma_agents.placement.mlp import MlpAgent
 from sixdma_agents.placement.network import CONTEXT, PoseScorer, policy_input
-from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
+from sixdma_agents.training import Learner, fit_reward_model, optimiser_state, restore_optimiser
+from sixdma_baselines.estimates import FEATURES, PoseFeatures, PoseTables
 from sixdma_env import Scenario
 from sixdma_env.envs import decode_layout
 from sixdma_env.scenario import hardware_of

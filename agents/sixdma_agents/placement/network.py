@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.features import CROWDING, FEATURES, SUMMARIES, PoseFeatures
+from sixdma_baselines.estimates import CROWDING, FEATURES, SUMMARIES, PoseFeatures
 
 CONTEXT = FEATURES + SUMMARIES
 _HIDDEN = 24

@@ -7,30 +7,16 @@ import torch
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors
-from sixdma_agents.features import FEATURES, PoseFeatures, tables_of
+from sixdma_baselines.estimates import FEATURES, PoseFeatures, carried_ahead, tables_of
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError
 from sixdma_env.envs import NO_POSE, Arrays, decode_layout
-from sixdma_env.support import unit
-from sixdma_env.users import DIRECTIONS, decode
 
 # The parts of the weights. NEAR and FAR weigh the features with the sources carried ahead by the
 # two LEADS, and MOVE weighs the ways of describing the move itself.
 NEAR, FAR = slice(0, FEATURES), slice(FEATURES, 2 * FEATURES)
 LEADS, MOVE = slice(FAR.stop, FAR.stop + 2), slice(FAR.stop + 2, FAR.stop + 6)
 PARAMETERS = MOVE.stop
-
-_TRAIL_SHARPNESS = 1 / np.radians(25) ** 2
-
-
-def _carried_ahead(seen: Arrays, leads: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Each source, moved on by `leads` times its shift since the earlier map."""
-    nearby = np.exp(_TRAIL_SHARPNESS * (directions @ DIRECTIONS.T - 1))
-    centres = []
-    for prefix in ("", "earlier_"):
-        users, snr = decode(seen[f"{prefix}users"], seen[f"{prefix}snr"])
-        centres.append(unit((nearby * (users * snr + 1e-30)[:, None]) @ DIRECTIONS))
-    return unit(directions + leads[:, None, None] * (centres[0] - centres[1]))
 
 
 class Mover:
@@ -48,7 +34,7 @@ class Mover:
         move = np.stack([own, np.sqrt(own), own > 0, own - costs.min(axis=1)], axis=1)
         worth = weights[:, None, MOVE] @ move
         for part, leads in zip((NEAR, FAR), weights[:, LEADS].T, strict=True):
-            aim = partial(_carried_ahead, seen, leads)
+            aim = partial(carried_ahead, seen, leads)
             features = PoseFeatures(self._tables, seen["users"], seen["snr"], aim)(layouts)[0]
             worth += weights[:, None, part].astype(np.float32) @ features
         return np.where(seen["action_mask"], worth[:, 0] - own, -np.inf).argmax(axis=1)

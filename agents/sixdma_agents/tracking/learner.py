@@ -9,7 +9,6 @@ import numpy as np
 import torch
 
 from sixdma_agents.core import Agent, Tensors, under
-from sixdma_agents.features import fit_reward_model
 from sixdma_agents.tracking.agent import (
     FAR,
     LEADS,
@@ -20,7 +19,7 @@ from sixdma_agents.tracking.agent import (
     TrackingAgent,
     Weights,
 )
-from sixdma_agents.training import Learner, validation_seed
+from sixdma_agents.training import Learner, fit_reward_model, validation_seed
 from sixdma_baselines.tracking import Station
 from sixdma_env import Scenario
 from sixdma_env.envs import TrackingVectorEnv

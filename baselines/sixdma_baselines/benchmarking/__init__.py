@@ -2,6 +2,7 @@
 
 from sixdma_baselines.benchmarking.comparison import benchmark
 from sixdma_baselines.benchmarking.layout_task import score_layout
+from sixdma_baselines.benchmarking.plot import curves_figure
 from sixdma_baselines.benchmarking.protocol import test_seeds
 from sixdma_baselines.benchmarking.results import Results, load_results
 from sixdma_baselines.benchmarking.single import score_in_words, solve_one
@@ -11,6 +12,7 @@ from sixdma_baselines.benchmarking.text import duration, markdown_table, signed
 __all__ = [
     "Results",
     "benchmark",
+    "curves_figure",
     "duration",
     "load_results",
     "markdown_table",

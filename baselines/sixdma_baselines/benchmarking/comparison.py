@@ -62,8 +62,8 @@ def benchmark(
         methods: baseline names, or a dict from row labels to names or callables.
         scenario: anything that `load_scenario` takes.
         task: "layout" for methods `(cell, seed) -> Solution`, or "tracking".
-        cells: how many cells or episodes. By default 1 of a fixed cell, 5 of an open scenario,
-            or 10 episodes.
+        cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By
+            default 1 of a fixed cell, 5 of an open scenario, or 10 episodes.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
         bound: whether to work out the upper bound of each cell.

@@ -9,7 +9,7 @@ from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
-from sixdma_baselines.solvers import BASELINES
+from sixdma_baselines.solvers import BASELINES, SECTORS, sector_antennas
 from sixdma_env import Estimate, InputError, Scenario
 from sixdma_env.radio import drop_scores
 from sixdma_env.scenario import HARDWARE_FIELDS, hardware_fields, scenario_record
@@ -17,6 +17,18 @@ from sixdma_env.support import estimate
 
 _DEFAULT_CELLS = 5
 _MOST_DEFAULT_MEASUREMENTS = 40_000
+
+
+def _check_hardware(own: Scenario, cell: Scenario) -> None:
+    """A method may arrange the antennas as it likes, but gets no more antennas or room."""
+    if own.antennas > (allowed := SECTORS * sector_antennas(cell)):
+        raise InputError(
+            f"Solution.cell has {own.antennas} antennas. The cell has {cell.antennas}, and "
+            f"rounding up to three equal sectors allows {allowed}"
+        )
+    reach, room = abs(own.codebook.positions).max(), abs(cell.codebook.positions).max()
+    if reach > max(room, cell.site_size_m / 2) + 1e-9:
+        raise InputError(f"Solution.cell has poses outside the site, {reach:.3g} m from its centre")
 
 
 def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario]:
@@ -28,6 +40,7 @@ def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario
     own = cell if solution.cell is None else solution.cell
     if own.model_copy(update=hardware_fields(cell)) != cell:
         raise InputError("Solution.cell may change only the surfaces, the array and the poses")
+    _check_hardware(own, cell)
     if (count := len(own.codebook.checked(layout))) != own.surfaces:
         raise InputError(f"infeasible layout: it has {count} poses, not {own.surfaces}")
     if broken := own.codebook.violations(layout):
@@ -40,7 +53,7 @@ def score_layout(
     method: Method, scenario: Scenario, cell_seed: int, drops: int, keep_rates: bool = False
 ) -> Record:
     cell = scenario.cell(cell_seed)
-    answer, seconds = timed(method, cell, lambda: method(cell, cell_seed))
+    answer, times = timed(method, cell, lambda: method(cell, cell_seed))
     solution, own = checked_solution(answer, cell)
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
     record = {
@@ -50,7 +63,7 @@ def score_layout(
         "layout": own.codebook.checked(solution.layout).tolist(),
         "knows": str(solution.knows),
         "measurements": int(solution.measurements),
-        "seconds": seconds,
+        **times,
     }
     if own == cell:
         record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
@@ -83,7 +96,8 @@ class LayoutTask(Task):
     def default_methods(self, scenario: Scenario) -> list[str]:
         is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
-        return ["fpa", "random", csm, "frank-wolfe-paper", "frank-wolfe", "greedy", "local-search"]
+        informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
+        return ["fpa", "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
         return 1 if scenario.is_cell else _DEFAULT_CELLS
@@ -111,6 +125,21 @@ class LayoutTask(Task):
 
     def counts(self, column: Column) -> dict[str, int]:
         return {"measurements": round(column("measurements").mean())}
+
+    def notes(self, data: Mapping[str, Any]) -> list[str]:
+        notes, scenario = [], data["scenario"]
+        if "frank-wolfe" in data["records"]:
+            notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
+        arrays = [
+            one[0]["hardware"]["array"] for one in data["records"].values() if "hardware" in one[0]
+        ]
+        tallest = max(
+            ((max(array) - 1) * scenario["wavelength_m"] / 2 for array in arrays), default=0
+        )
+        if tallest > scenario["site_size_m"]:
+            site = scenario["site_size_m"]
+            notes.append(f"the sectors' columns are {tallest:.2f} m tall, on a site of {site:g} m")
+        return notes
 
     def samples(self, data: Mapping[str, Any], unit: str) -> str:
         if (count := len(data["cell_seeds"])) == 1:

@@ -2,9 +2,12 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
@@ -58,3 +61,38 @@ def plot_scores(
     if colours:
         figure.legend(loc="outside lower center", ncols=min(3, len(colours)), frameon=False)
     save_figure(figure, path)
+
+
+def curves_figure(
+    values: Sequence[Any],
+    curves: Mapping[str, Sequence[Estimate | None]],
+    labels: tuple[str, str],
+    title: str,
+    dashed: Collection[str] = (),
+) -> Any:
+    """A curve for each method against the values of one setting. None is a gap."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((6.4, 4.9), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    for (label, points), colour, marker in zip(curves.items(), cycle(COLOURS), cycle("os^vDxP*")):
+        means, widths = np.array([(p.mean, p.half_width) if p else (np.nan, 0) for p in points]).T
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "ms": 4,
+            "capsize": 3,
+            "ls": "--" if label in dashed else "-",
+        }
+        axes.errorbar(
+            values,
+            means,
+            np.where(np.isfinite(widths), widths, 0),
+            label=label.replace("$", r"\$"),
+            **style,
+        )
+    axes.set(xlabel=labels[0], ylabel=labels[1], xticks=values)
+    axes.set_title(textwrap.fill(title, 70), fontsize=10)
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=3, fontsize=8.5, frameon=False, columnspacing=1)
+    return figure

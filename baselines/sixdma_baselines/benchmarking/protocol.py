@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from sixdma_baselines.estimates import warm_up_features
 from sixdma_baselines.solvers import random_layout
 from sixdma_env import Objective, Scenario, load_scenario
 from sixdma_env.envs import MeasurementEnv, PlacementEnv
@@ -35,11 +36,16 @@ def _load_kernels(link: str) -> None:
             env.step(env.action_space.sample())
     cell.codebook.conflict_counts([0])
     cell.codebook.mask([0])
+    warm_up_features()
 
 
-def timed(method: Any, scenario: Scenario, run: Callable[[], Any]) -> tuple[Any, float]:
+def timed(method: Any, scenario: Scenario, run: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
     """Compiling and loading happen once in a process, so they are kept out of the time."""
     _load_kernels("joint" if callable(scenario.link) else scenario.link)
     getattr(getattr(method, "func", method), "warm_up", lambda: None)()
-    start = time.perf_counter()
-    return run(), time.perf_counter() - start
+    start, cpu_start = time.perf_counter(), time.process_time()
+    answer = run()
+    return answer, {
+        "seconds": time.perf_counter() - start,
+        "cpu_seconds": time.process_time() - cpu_start,
+    }

@@ -28,7 +28,8 @@ def without_drops(record: Record) -> Record:
 class Results:
     """Printing it gives the table.
 
-    With one cell an interval is over the drops, and with several it is over the cells.
+    With several cells, or repeats on one, an interval is over those and covers each method's own
+    randomness. With a single run it is over the drops alone.
 
     Attributes:
         data: what results.json holds; docs/benchmark.md describes it.
@@ -129,11 +130,17 @@ class Results:
         caption = f"{self._task.samples(self.data, unit)}, with 95% intervals"
         if "link" not in self.data["scenario"]:  # results of format 1
             return caption
+        if len(self.data["cell_seeds"]) == 1:
+            caption += ". Each method ran once, so the intervals leave out its own randomness"
         return f"{goal_in_words(self._goal)}; {caption}"
+
+    def notes(self) -> list[str]:
+        """What a reader of the table must know about its methods."""
+        return self._task.notes(self.data) if "link" in self.data["scenario"] else []
 
     def __str__(self) -> str:
         notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        return "\n".join([markdown_table(*self.table()), "", self.caption(), *notes])
+        return "\n".join([markdown_table(*self.table()), "", self.caption(), *self.notes(), *notes])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.json, results.csv and results.png."""

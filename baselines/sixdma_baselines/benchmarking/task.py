@@ -55,6 +55,9 @@ class Task(ABC):
         """The columns that come before the time."""
         return {}
 
+    def notes(self, data: Mapping[str, Any]) -> list[str]:
+        return []
+
     @abstractmethod
     def samples(self, data: Mapping[str, Any], unit: str) -> str:
         """The start of the caption: what the scores are means over."""

@@ -19,8 +19,8 @@ def score_episode(method: TrackingMethod, scenario: Scenario, seed: int) -> Reco
     # The method is handed only the station, so it cannot make this check itself.
     getattr(method, "check_fit", lambda _scenario: None)(scenario)
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed)
-    figures, seconds = timed(method, scenario, play)
-    record = {"score": figures.pop("net_return"), **figures, "seconds": seconds}
+    figures, times = timed(method, scenario, play)
+    record = {"score": figures.pop("net_return"), **figures, **times}
     if aims_at := getattr(method, "aims_at", None):
         record["aims_at"] = str(aims_at)
     return record | {"knows": str(getattr(method, "knows", "observations"))}

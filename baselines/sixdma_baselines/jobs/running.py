@@ -47,7 +47,7 @@ def _saved(folder: Path, key: str) -> dict[str, Any] | None:
 
 
 def _without_time(record: Record) -> Record:
-    return {key: value for key, value in record.items() if key != "seconds"}
+    return {key: value for key, value in record.items() if not key.endswith("seconds")}
 
 
 def _changed_methods(

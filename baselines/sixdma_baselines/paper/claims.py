@@ -24,12 +24,12 @@ from sixdma_env.support import estimate, unit
 from sixdma_env.users import CENTRE, SiteDrawer
 
 _FACING_DEG = 30
-Measure = Callable[[Record, Scenario], Any]  # a number, or one for each drop
+Measure = Callable[[Record, Scenario], float]
 Contrast = list[tuple[float, Run]]
 
 
-def _capacity(record: Record, _cell: Scenario) -> Any:
-    return np.array(record.get("rates", record["score"]))
+def _capacity(record: Record, _cell: Scenario) -> float:
+    return record["score"]
 
 
 def _facing(cell: Scenario, poses: Any) -> np.ndarray:
@@ -51,30 +51,29 @@ def _unevenness(record: Record, cell: Scenario) -> float:
 
 class Claim(NamedTuple):
     text: str
-    contrasts: list[Contrast]  # all must hold; the weakest is reported
+    contrasts: list[Contrast]
     measure: Measure = _capacity
     unit: str = "bit/s/Hz"
 
     def runs(self) -> list[Run]:
         return [run for contrast in self.contrasts for _, run in contrast]
 
-    def verdict(self, look_up: Callable[[Run], list[tuple[Record, Scenario]]]) -> str:
-        """Over the drops if there is one cell, and over the cells if there are several."""
+    def leads(self, look_up: Callable[[Run], list[tuple[Record, Scenario]]]) -> np.ndarray:
+        """(contrasts, seeds). Each seed is a run of its own, with its own drops."""
 
         def values(run: Run) -> np.ndarray:
-            return np.ravel([self.measure(record, cell) for record, cell in look_up(run)])
+            return np.array([self.measure(record, cell) for record, cell in look_up(run)])
 
-        leads = np.array([sum(sign * values(run) for sign, run in c) for c in self.contrasts])
-        weakest = min(
-            map(estimate, leads), key=lambda one: one.low if one.samples > 1 else one.mean
-        )
-        if weakest.samples == 1:
-            return f"{weakest.mean:+.1f}: {'holds' if weakest.mean > 0 else 'does not hold'}"
-        notes = ["unclear"] if weakest.low <= 0 < weakest.high else []
-        if (cells := len(look_up(self.runs()[0]))) > 1:
-            notes.append(f"true in {(leads > 0).all(axis=0).sum()} of {cells}")
-        verdict = f"{signed(weakest)}: {'holds' if weakest.low > 0 else 'does not hold'}"
-        return f"{verdict} ({'; '.join(notes)})" if notes else verdict
+        return np.array([sum(sign * values(run) for sign, run in c) for c in self.contrasts])
+
+
+def verdict(leads: np.ndarray) -> str:
+    """A claim holds if every contrast is clearly above zero, and fails if one is clearly below."""
+    estimates = list(map(estimate, leads))
+    if (lowest := min(estimates, key=lambda one: one.high)).high < 0:
+        return f"{signed(lowest)}: does not hold"
+    weakest = min(estimates, key=lambda one: one.low)
+    return f"{signed(weakest)}: {'holds' if weakest.low > 0 else 'inconclusive'}"
 
 
 def _less(first: Run, second: Run) -> Contrast:
@@ -108,7 +107,7 @@ def claims(plan: Plan) -> list[Claim]:
             "surfaces",
         ),
         Claim(
-            "How they divide depends on distance, not on users alone",
+            "A hotspot's share of them depends on its distance, not on its users alone",
             [[(1, online.at(**clustered))]],
             _unevenness,
             "surfaces",
@@ -125,7 +124,7 @@ def claims(plan: Plan) -> list[Claim]:
         Claim(
             "Offline takes longer than CSM",
             [_less(offline, online)],
-            lambda r, _: r["seconds"],
+            lambda r, _: r["cpu_seconds"],
             "s",
         ),
         Claim(
@@ -144,3 +143,17 @@ def claims(plan: Plan) -> list[Claim]:
             Claim(f"{name} gains on all three as users cluster", widening(run, clustered, diffuse)),
         ]
     return found
+
+
+def checks(plan: Plan) -> list[Claim]:
+    """What our two economies cost Algorithm 1, on the smaller grid, where both can be lifted."""
+    usual = plan.offline(size=0)
+    lifted: dict[str, dict[str, Any]] = {
+        "Algorithm 1 gains from using every position, not a working set": {"working_set": False},
+        f"Algorithm 1 gains from {plan.more_iterations} iterations, not {plan.iterations}": {
+            "iterations": plan.more_iterations
+        },
+    }
+    return [
+        Claim(text, [_less(plan.offline(size=0, **more), usual)]) for text, more in lifted.items()
+    ]

@@ -9,9 +9,9 @@ from sixdma_baselines.solution import Method
 from sixdma_baselines.solvers import BASELINES
 from sixdma_env import Scenario, load_scenario
 
-OFFLINE, ONLINE = "offline (Frank-Wolfe)", "online (CSM)"
+OFFLINE, ONLINE = "offline (Algorithm 1)", "online (CSM)"
 SECTOR_SCHEMES = ("circular", "rotation-only", "fpa")
-LOCAL_SEARCH = "local search (not in the paper)"
+STRENGTHENED, LOCAL_SEARCH = "strengthened Frank-Wolfe (ours)", "local search, effort 2 (ours)"
 POWER, USERS, BACKGROUND = "tx_power_mw", "mean_users", "background_fraction"
 LAYOUT_FRACTIONS = (0.0, 0.8)
 
@@ -33,6 +33,10 @@ class Run(NamedTuple):
         return Run.of(
             self.method, json.loads(self.options), **json.loads(self.overrides) | overrides
         )
+
+    @property
+    def is_at_usual_load(self) -> bool:
+        return not {POWER, USERS, BACKGROUND} & set(json.loads(self.overrides))
 
     def scenario(self, preset: str) -> Scenario:
         return load_scenario(preset, **json.loads(self.overrides))
@@ -58,16 +62,21 @@ class Plan:
     grids: tuple[tuple[int, int, int], ...] = ((5, 5, 4), (10, 10, 6))
     spheres: tuple[int, int] = (50, 100)
     sector_positions: int = 600
-    effort: tuple[tuple[str, int], ...] = ()  # options of frank-wolfe
+    starts: int = 4
+    iterations: int = 8  # of Algorithm 1. A check in the claims shows what more would bring
+    more_iterations: int = 24
     csm_budget: int | None = None
     solver_drops: int = 100
     scoring_drops: int = 2000
-    random_cells: int = 8
-    with_local_search: bool = True
+    repeats: int = 5  # runs of each method at each point of the paper's cell
+    random_cells: int = 10
+    more_random_cells: int = 24  # for the claims that need the usual power and users alone
+    with_our_solvers: bool = True
 
-    def offline(self, size: int = -1, angle_steps: int = 3) -> Run:
+    def offline(self, size: int = -1, angle_steps: int = 3, **options: Any) -> Run:
         poses = {"kind": "grid", "shape": self.grids[size], "angle_steps": angle_steps}
-        return Run.of("frank-wolfe", {"drops": self.solver_drops, **dict(self.effort)}, poses=poses)
+        effort = {"drops": self.solver_drops, "starts": self.starts, "iterations": self.iterations}
+        return Run.of("frank-wolfe-paper", effort | options, poses=poses)
 
     def online(self, size: int = -1, rotations: int = 2) -> Run:
         poses = {"kind": "sphere", "positions": self.spheres[size], "rotations": rotations}
@@ -97,11 +106,16 @@ class Plan:
         online_curves = {f"{sized(run)}, N = 4": run for run in online}
         online_curves[f"{sized(self.online())}, N = 1"] = self.single_antennas()
         schemes = self.schemes()
-        if self.with_local_search:
-            schemes[LOCAL_SEARCH] = self.offline()._replace(method="local-search", options="{}")
+        if self.with_our_solvers:
+            grid, drops = json.loads(self.offline().overrides), {"drops": self.solver_drops}
+            schemes[STRENGTHENED] = Run.of("frank-wolfe", drops, **grid)
+            schemes[LOCAL_SEARCH] = Run.of("local-search", {"effort": 2}, **grid)
         return {
             "offline-power": Chart(
-                "Offline algorithm", POWER, self.powers_mw, {sized(run): run for run in offline}
+                "Algorithm 1 as printed",
+                POWER,
+                self.powers_mw,
+                {sized(run): run for run in offline},
             ),
             "online-power": Chart(
                 "Online algorithm, 64 antennas", POWER, self.powers_mw, online_curves
@@ -117,10 +131,12 @@ QUICK = Plan(
     fractions=(0, 0.2, 0.8),
     grids=((4, 4, 3), (6, 6, 4)),
     sector_positions=24,
-    effort=(("starts", 2), ("iterations", 15)),
+    starts=1,
     csm_budget=10_000,
     solver_drops=20,
     scoring_drops=300,
-    random_cells=3,
-    with_local_search=False,
+    repeats=2,
+    random_cells=2,
+    more_random_cells=3,
+    with_our_solvers=False,
 )

@@ -4,5 +4,14 @@ from sixdma_baselines.solvers.greedy import greedy_layout
 from sixdma_baselines.solvers.local_search import swap_until_stable
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.registry import BASELINES, solve
+from sixdma_baselines.solvers.sectors import SECTORS, sector_antennas
 
-__all__ = ["BASELINES", "greedy_layout", "random_layout", "solve", "swap_until_stable"]
+__all__ = [
+    "BASELINES",
+    "SECTORS",
+    "greedy_layout",
+    "random_layout",
+    "sector_antennas",
+    "solve",
+    "swap_until_stable",
+]

@@ -7,10 +7,12 @@ from sixdma_baselines.names import find_method
 from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
+from sixdma_baselines.solvers.formula import formula
 from sixdma_baselines.solvers.frank_wolfe.concave import frank_wolfe_concave
 from sixdma_baselines.solvers.frank_wolfe.paper import frank_wolfe_paper
 from sixdma_baselines.solvers.frank_wolfe.strengthened import frank_wolfe
 from sixdma_baselines.solvers.greedy import greedy
+from sixdma_baselines.solvers.least_squares import least_squares
 from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.sectors import circular, fpa, rotation_only
@@ -23,6 +25,8 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "frank-wolfe-paper": frank_wolfe_paper,
     "frank-wolfe": frank_wolfe,
     "frank-wolfe-concave": frank_wolfe_concave,
+    "formula": formula,
+    "least-squares": least_squares,
     "greedy": greedy,
     "local-search": local_search,
     "exhaustive": exhaustive,

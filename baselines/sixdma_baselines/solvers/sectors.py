@@ -14,13 +14,17 @@ from sixdma_env.scenario import load_without_warnings
 SECTORS = 3
 
 
+def sector_antennas(cell: Scenario) -> int:
+    return math.ceil(cell.antennas / SECTORS)
+
+
 def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:
     """The same users, served by three vertical arrays with about as many antennas in all."""
     return load_without_warnings(
         cell,
         min_distance_m=float(cell.min_distance_m),  # not "auto", as the columns stand side by side
         surfaces=SECTORS,
-        array=(1, math.ceil(cell.antennas / SECTORS)),
+        array=(1, sector_antennas(cell)),
         poses={
             "kind": "circle",
             "positions": positions,

@@ -1,4 +1,4 @@
-"""The rivals of a tracking agent. scripts/tune_tracking.py chose their defaults."""
+"""The rivals of a tracking agent. scripts/tune_rivals.py chose their defaults."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from sixdma_baselines.estimates import imagined_objective
 from sixdma_baselines.solvers import greedy_layout, swap_until_stable
-from sixdma_baselines.tracking.belief import imagined_objective
 from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
 from sixdma_env import Objective
 from sixdma_env.envs import Arrays, TrackingEnv, TrackingRules, decode_layout
@@ -33,17 +33,23 @@ def _best_move(station: Station, objective: Objective, seen: Arrays, payback_ste
 
 @dataclass(frozen=True)
 class Myopic:
-    """The best move for the users as they seem now, if it repays its cost in `payback_steps`."""
+    """The best move for the users as they seem now, if it repays its cost in `payback_steps`.
+
+    With a `lead` it is `predictive`: it takes the users on by that many times their recent drift.
+    """
 
     payback_steps: float = 24
     shrink: float = 1.0
+    lead: float = 0.0
     knows = "observations"
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         rng = generator(seed, Stream.METHOD)
 
         def act(seen: Arrays) -> int:
-            belief = imagined_objective(station.scorer, seen, _DROPS_PER_MOVE, self.shrink, rng)
+            belief = imagined_objective(
+                station.scorer, seen, _DROPS_PER_MOVE, self.shrink, rng, self.lead
+            )
             return _best_move(station, belief, seen, self.payback_steps)
 
         return act
@@ -128,6 +134,7 @@ RIVALS: dict[str, Any] = {
     "stay": Periodic(period=None, payback_steps=4, shrink=0.0),
     "chase": Myopic(payback_steps=1e9),
     "myopic": Myopic(),
+    "predictive": Myopic(lead=1.5),
     "periodic": Periodic(),
     "oracle": Oracle(),
 }

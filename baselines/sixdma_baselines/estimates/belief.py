@@ -11,12 +11,31 @@ from sixdma_env.users import BINS, DIRECTIONS, Drops, decode
 _PULL = np.exp((DIRECTIONS @ DIRECTIONS.T - 1) / np.radians(14) ** 2)
 _JITTER = np.radians(5)
 _CLIMBS = 3
+_TRAIL_SHARPNESS = 1 / np.radians(25) ** 2
+
+
+def carried_ahead(seen: Arrays, leads: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """(n, sources, 3) directions, moved on by `leads` times their shift since the earlier map."""
+    nearby = np.exp(_TRAIL_SHARPNESS * (directions @ DIRECTIONS.T - 1))
+    centres = []
+    for prefix in ("", "earlier_"):
+        users, snr = decode(seen[f"{prefix}users"], seen[f"{prefix}snr"])
+        centres.append(unit((nearby * (users * snr + 1e-30)[:, None]) @ DIRECTIONS))
+    return unit(directions + leads[:, None, None] * (centres[0] - centres[1]))
 
 
 def imagined_objective(
-    scorer: Scorer, seen: Arrays, drops: int, shrink: float, rng: np.random.Generator
+    scorer: Scorer,
+    seen: Arrays,
+    drops: int,
+    shrink: float,
+    rng: np.random.Generator,
+    lead: float = 0,
 ) -> Objective:
-    """The map is blurred, so each bin moves the share `shrink` of the way to its nearest peak."""
+    """The map is blurred, so each bin moves the share `shrink` of the way to its nearest peak.
+
+    Then it moves on with that peak, by `lead` times the peak's shift since the earlier map.
+    """
     users, snr = decode(seen["users"], seen["snr"])
     pulls = _PULL * (users + 1e-9)
     pulls /= pulls.sum(axis=1, keepdims=True)
@@ -24,6 +43,9 @@ def imagined_objective(
     for _ in range(_CLIMBS):
         peaks = unit(pulls @ peaks)
     sharpened = DIRECTIONS + shrink * (peaks - DIRECTIONS)
+    if lead:
+        batch = {key: value[None] for key, value in seen.items()}
+        sharpened += carried_ahead(batch, np.array([lead]), peaks[None])[0] - peaks
 
     # Evenly spaced draws give every drop its fair share of each region, which steadies the gains.
     count = round(users.sum())

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sixdma_agents.features.sources import SOURCES, find_sources
+from sixdma_baselines.estimates.sources import SOURCES, find_sources
 from sixdma_env.hardware import Hardware
 from sixdma_env.support import helper, inlined, kernel
 from sixdma_env.users import direction_map
@@ -18,6 +18,7 @@ from sixdma_env.users import direction_map
 FEATURES = 19
 CROWDING = FEATURES - 1
 SUMMARIES = 6
+NOVEL_RATE = 12  # the best feature on its own: see the `formula` solver
 
 _SOURCE_RADII_RAD = (0.1, 0.15)  # the map is too coarse to show a source's own size
 _INTERFERENCE_SHARES = (0.25, 1.0)

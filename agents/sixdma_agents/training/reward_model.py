@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sixdma_agents.features.poses import CROWDING, FEATURES, PoseFeatures, tables_of
+from sixdma_baselines.estimates import CROWDING, FEATURES, PoseFeatures, tables_of
 from sixdma_env import Scenario
 from sixdma_env.envs import PlacementVectorEnv, decode_layout
 

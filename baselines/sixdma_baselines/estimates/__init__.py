@@ -1,0 +1,44 @@
+"""What can be made of observations without learning. Agents and their rivals share it."""
+
+from sixdma_baselines.estimates.belief import carried_ahead, imagined_objective
+from sixdma_baselines.estimates.features import (
+    CROWDING,
+    FEATURES,
+    NOVEL_RATE,
+    SUMMARIES,
+    PoseFeatures,
+    PoseTables,
+    tables_of,
+)
+from sixdma_baselines.estimates.planning import observed_map, plan_layout, warm_up_features
+from sixdma_baselines.estimates.probes import (
+    DESIGNS,
+    Design,
+    Meter,
+    meter_for,
+    probe,
+    probe_aims,
+    probe_scores,
+)
+
+__all__ = [
+    "CROWDING",
+    "DESIGNS",
+    "FEATURES",
+    "NOVEL_RATE",
+    "SUMMARIES",
+    "Design",
+    "Meter",
+    "PoseFeatures",
+    "PoseTables",
+    "carried_ahead",
+    "imagined_objective",
+    "meter_for",
+    "observed_map",
+    "plan_layout",
+    "probe",
+    "probe_aims",
+    "probe_scores",
+    "tables_of",
+    "warm_up_features",
+]

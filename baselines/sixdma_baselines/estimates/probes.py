@@ -1,0 +1,70 @@
+"""Probing a cell through Measurement-v0, with the surfaces gathered around a few directions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sixdma_env import Codebook, Scenario
+from sixdma_env.envs import MeasurementEnv
+from sixdma_env.scenario import require_cell
+from sixdma_env.support import fibonacci_sphere, limits, unit
+from sixdma_env.users import BINS
+
+# From an action to the poses that it became and the reward that they measured.
+Meter = Callable[[np.ndarray], tuple[np.ndarray, float]]
+
+
+class Design(NamedTuple):
+    lobes: int  # directions that the surfaces gather around
+    scatter: float  # noise on each pose's score, which loosens the lobes
+
+
+DESIGNS = (
+    Design(1, 0.02),
+    Design(1, 0.3),
+    Design(2, 0.02),
+    Design(2, 0.2),
+    Design(3, 0.02),
+    Design(1, 100.0),  # as good as random, which is how CSM probes
+)
+
+
+def probe_aims(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(count, lobes, 3). The first lobes cover the sphere evenly, and the others fall anywhere."""
+    aims = unit(rng.standard_normal((count, design.lobes, 3)))
+    turn = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    aims[:, 0] = rng.permutation(fibonacci_sphere(count)) @ turn
+    return aims
+
+
+def probe_scores(
+    book: Codebook, design: Design, aim: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """An action of Measurement-v0 that gathers the surfaces around (lobes, 3) directions."""
+    facing = (aim @ book.normals.T).max(axis=0) - book.crowding
+    return (facing + design.scatter * rng.uniform(-1, 1, len(book))) / (2 + design.scatter)
+
+
+def meter_for(cell: Scenario, seed: int, budget: int) -> Meter:
+    """All that a blind method gets of a cell, besides its hardware."""
+    env = MeasurementEnv(require_cell(cell), budget=budget)
+    limits.check_memory(4.0 * BINS * budget, "these measurements")
+    env.reset(seed=seed)
+
+    def meter(scores: np.ndarray) -> tuple[np.ndarray, float]:
+        observation, reward, *_ = env.step(scores)
+        return np.flatnonzero(observation["layout"]), reward
+
+    return meter
+
+
+def probe(
+    book: Codebook, design: Design, meter: Meter, budget: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (budget, B) layouts that were measured, and their (budget,) readings."""
+    readings = [
+        meter(probe_scores(book, design, aim, rng)) for aim in probe_aims(design, budget, rng)
+    ]
+    layouts, rates = map(np.array, zip(*readings, strict=True))
+    return layouts, rates

@@ -1,0 +1,137 @@
+"""Choose the settings of the agents' untrained rivals, on cells that the benchmark never uses.
+
+python scripts/tune_rivals.py [RIVAL ...] [--jobs N] [--out FOLDER] [--quick]
+
+Each setting has a ladder of values. The search starts at the rival's defaults and moves to the best
+neighbour on that grid until none is better. It fails if it ends at an edge that is not a natural
+limit, so the grid encloses the optimum. Every score is written to tuning.csv.
+"""
+
+import argparse
+import inspect
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sixdma_baselines.benchmarking.layout_task import score_layout
+from sixdma_baselines.benchmarking.tracking_task import score_episode
+from sixdma_baselines.jobs.running import run_jobs, stamp_for
+from sixdma_baselines.jobs.workers import Job
+from sixdma_baselines.solvers.registry import BASELINES
+from sixdma_baselines.tracking.rivals import RIVALS
+from sixdma_env import Scenario, load_scenario
+from sixdma_env.files.writing import write_csv
+
+Ladder = tuple[Any, ...]
+EDGE = "edge"  # stands at an end of a ladder beyond which there could be better values
+PAYBACKS = (EDGE, 6, 10, 16, 24, 36, 54, 80, EDGE)
+SHRINKS = (0.0, 0.4, 0.7, 1.0, 1.3, 1.6, EDGE)
+
+
+class Search(NamedTuple):
+    ladders: dict[str, Ladder]
+    cells: int = 12
+    overrides: Mapping[str, Any] = {}
+
+
+SEARCHES = {
+    "formula": Search({"caution": (0, 1, 2, 3, 4, 6, 9, EDGE)}, 16, {"poses": {"kind": "grid"}}),
+    "least-squares": Search(
+        {
+            "lobes": (1, 2, 3, 4, EDGE),
+            "scatter": (0.0, 0.02, 0.1, 0.3, EDGE),
+            "saturation": (EDGE, 0.0016, 0.006, 0.025, 0.1, 0.4, 1.6, 6.4, EDGE),
+            "ridge": (0.0, 4.0, 16.0, 64.0, 256.0, 1024.0, EDGE),
+            "sharpness": (EDGE, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE),
+        },
+        40,
+    ),
+    "stay": Search({"payback_steps": (0.01, 1, 2, 4, 8, 16, EDGE), "shrink": SHRINKS}, 48),
+    "myopic": Search({"payback_steps": PAYBACKS, "shrink": SHRINKS}),
+    "predictive": Search(
+        {
+            "payback_steps": PAYBACKS,
+            "shrink": SHRINKS,
+            "lead": (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE),
+        }
+    ),
+    "periodic": Search(
+        {
+            "period": (1, 2, 4, 8, 16, 32, EDGE),
+            "payback_steps": (EDGE, 14, 21, 32, 48, 72, EDGE),
+            "shrink": SHRINKS,
+        }
+    ),
+    "oracle": Search({"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 28, 40, 56, EDGE)}),
+}
+
+
+def defaults(name: str) -> dict[str, Any]:
+    if name in RIVALS:
+        return asdict(RIVALS[name])
+    return {key: one.default for key, one in inspect.signature(BASELINES[name]).parameters.items()}
+
+
+def job(name: str, settings: dict[str, Any], scenario: Scenario, seed: int) -> Job:
+    if name in RIVALS:
+        run = partial(score_episode, method := replace(RIVALS[name], **settings), scenario, seed)
+    else:
+        run = partial(
+            score_layout, method := partial(BASELINES[name], **settings), scenario, seed, 300
+        )
+    return stamp_for(name, method, scenario)(run)
+
+
+def neighbours(point: dict[str, Any], ladders: dict[str, Ladder]) -> list[dict[str, Any]]:
+    rungs = {key: ladder.index(point[key]) for key, ladder in ladders.items()}
+    near = ((key, ladders[key][max(0, rung - 1) : rung + 2]) for key, rung in rungs.items())
+    return [point | {key: value} for key, values in near for value in values if value != point[key]]
+
+
+def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
+    ladders, cells, overrides = SEARCHES[name]
+    small = {"surfaces": 2, "poses": {"positions": 6}, "mean_users": 3, "tracking": {"horizon": 2}}
+    scenario = load_scenario("random-cells", **(small if options.quick else overrides))
+    seeds, scores = range(1 if options.quick else cells), dict[str, float]()
+    best = {key: defaults(name)[key] for key in ladders}
+    while True:
+        around = neighbours(best, ladders)
+        points = {json.dumps(one): one for one in (best, *around) if EDGE not in one.values()}
+        new = [key for key in points if key not in scores]
+        work = {
+            f"{name} {key} {s}": job(name, points[key], scenario, s) for key in new for s in seeds
+        }
+        records = run_jobs(work, options.out, options.jobs)
+        scores |= {
+            key: np.mean([records[f"{name} {key} {s}"]["score"] for s in seeds]).item()
+            for key in new
+        }
+        if (winner := points[max(points, key=scores.__getitem__)]) == best or options.quick:
+            break
+        best = winner
+    if any(EDGE in one.values() for one in around) and not options.quick:
+        sys.exit(f"{name}: the best, {best}, is at the edge of its grid. Widen the grid")
+    print(f"{name}: {scores[json.dumps(best)]:.2f} with {best}, of {len(scores)} tried", flush=True)
+    return [{"rival": name, "score": round(s, 4)} | json.loads(key) for key, s in scores.items()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rivals", nargs="*", default=list(SEARCHES))
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--out", type=Path, default=Path("results/tuning"))
+    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
+    options = parser.parse_args()
+    write_csv(
+        options.out / "tuning.csv", [row for name in options.rivals for row in tune(name, options)]
+    )
+
+
+if __name__ == "__main__":
+    main()
