@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,11 +19,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sixdma_baselines
-from sixdma_env import Paths, Scenario, capacity, load_scenario, physics, use_threads
+from sixdma_env import Paths, Scenario, SixdmaWarning, capacity, load_scenario, physics, use_threads
 from sixdma_env.users.drops import DropSampler
 
 PLACEMENT = "sixdma_env:SixDMA/Placement-v0"
 ROUNDS = 7
+QUICK = "--quick" in sys.argv  # a check that it runs; its figures mean nothing
 Timer = Callable[[], float]  # runs once, and returns the seconds for each unit of work
 
 # A new process, so that the peak counts this scenario alone. Making `tiny` loads the kernels.
@@ -53,22 +55,26 @@ def timer(work: Callable[[], Any], units: int = 1, threads: int = 1) -> Timer:
 
 def medians(timers: dict[str, Timer]) -> dict[str, float]:
     """Take turns, so that a slow spell of the machine hits all alike. The first round warms up."""
-    rounds = [{name: run() for name, run in timers.items()} for _ in range(ROUNDS + 1)][1:]
+    rounds = [
+        {name: run() for name, run in timers.items()} for _ in range(1 if QUICK else ROUNDS + 1)
+    ][-ROUNDS:]
     return {name: statistics.median(one[name] for one in rounds) for name in timers}
 
 
-def random_action(rng: np.random.Generator, info: dict[str, Any], count: int) -> int:
-    allowed = np.flatnonzero(info["action_mask"]) if "action_mask" in info else np.arange(count)
-    return int(rng.choice(allowed))
+def random_action(rng: np.random.Generator, info: dict[str, Any], space: Any) -> Any:
+    if isinstance(space, gymnasium.spaces.Box):
+        return rng.uniform(-1, 1, space.shape).astype(np.float32)
+    return int(rng.choice(np.flatnonzero(info.get("action_mask", np.ones(space.n)))))
 
 
 def single_timer(env_id: str, steps: int, **options: Any) -> Timer:
     """Replay recorded random legal actions, so that choosing them is not timed. Resets are."""
     env: Any = gymnasium.make(env_id, **options)
+    steps = 2 if QUICK else steps
     rng, actions = np.random.default_rng(0), []
     _, info = env.reset(seed=0)
     for _ in range(steps):
-        actions.append(random_action(rng, info, env.action_space.n))
+        actions.append(random_action(rng, info, env.action_space))
         _, _, terminated, truncated, info = env.step(actions[-1])
         if terminated or truncated:
             _, info = env.reset()
@@ -113,9 +119,11 @@ def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
     return total / drops
 
 
-def capacity_timer(scenario: Any, drops: int, threads: int = 1) -> Timer:
+def capacity_timer(scenario: Any, drops: int, threads: int = 1, free: bool = False) -> Timer:
     cell = load_scenario(scenario)
     layout = sixdma_baselines.solve("random", cell).layout
+    layout = cell.codebook.take(layout) if free else layout
+    drops = 2 if QUICK else drops
     return timer(lambda: capacity(cell, layout, drops), drops, threads)
 
 
@@ -140,13 +148,17 @@ def print_ratios() -> None:
             "batched": batched_timer("paper-online"),
             "random": batched_timer("random-cells"),
             "tracking": single_timer("sixdma_env:SixDMA/Tracking-v0", 1024),
-            "csm": timer(lambda: sixdma_baselines.solve("csm", cell)),
+            "steering": single_timer("sixdma_env:SixDMA/Steering-v0", 1024),
+            "stepper": single_timer("sixdma_env:SixDMA/Stepper-v0", 2048),
+            "free": capacity_timer(cell, 20_000, free=True),
+            "csm": timer(lambda: sixdma_baselines.solve("csm@2" if QUICK else "csm", cell)),
         }
     )
     rows = [
         ("NumPy `capacity`, a drop", "numpy", None, ""),
         ("`capacity`, a drop", "one", "numpy", "NumPy"),
         ("`capacity`, a drop, two threads", "two", "one", "one thread"),
+        ("`capacity` of free `Poses`, a drop", "free", "one", "a codebook layout"),
         ("`capacity` with `mmse`, a drop", "mmse", "one", "`joint`"),
         ("`capacity` with `downlink-rzf`, a drop", "rzf", "one", "`joint`"),
         ("CartPole-v1, a step", "cartpole", None, ""),
@@ -155,6 +167,8 @@ def print_ratios() -> None:
         ("256 batched copies, `random-cells`", "random", "cartpole", "CartPole"),
         ("`Placement-v0`, `paper-offline`", "grid", "cartpole", "CartPole"),
         ("`Tracking-v0`, a step", "tracking", "cartpole", "CartPole"),
+        ("`Steering-v0`, a step", "steering", "cartpole", "CartPole"),
+        ("`Stepper-v0`, a step", "stepper", "cartpole", "CartPole"),
     ]
     print("| what | microseconds | speed |\n|---|---|---|")
     for label, key, reference, name in rows:
@@ -179,7 +193,7 @@ def print_scaling() -> None:
     }
     print("| scenario | `capacity`, us a drop | `Placement-v0`, us a step | MB above `tiny` |")
     print("|---|---|---|---|")
-    for label, scenario in cases.items():
+    for label, scenario in list(cases.items())[: 1 if QUICK else None]:
         step = single_timer(PLACEMENT, 3200, scenario=scenario)
         took = medians({"drop": capacity_timer(scenario, 1000), "step": step})
         memory = footprint(scenario)[3]
@@ -192,7 +206,7 @@ def main() -> None:
     processor = Path("/proc/cpuinfo").read_text().partition("model name")[2].splitlines()[:1]
     name = "".join(processor).strip(": \t") or platform.machine()
     print(f"{name}, Python {platform.python_version()}\n")
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=SixdmaWarning):
         print_ratios()
         print_scaling()
 

@@ -52,6 +52,14 @@ SEARCHES = {
         },
         40,
     ),
+    "particle-swarm": Search(
+        {
+            "inertia": (EDGE, 0.4, 0.55, 0.7, 0.8, 0.9, EDGE),
+            "pull": (EDGE, 0.7, 1.1, 1.5, 1.9, 2.3, EDGE),
+            "neighbours": (1, 2, 4, 12),  # 12 is the whole swarm
+        },
+        4,
+    ),
     "stay": Search({"payback_steps": (0.01, 1, 2, 4, 8, 16, EDGE), "shrink": SHRINKS}, 48),
     "myopic": Search({"payback_steps": PAYBACKS, "shrink": SHRINKS}),
     "predictive": Search(
@@ -100,6 +108,8 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
     scenario = load_scenario("random-cells", **(small if options.quick else overrides))
     seeds, scores = range(1 if options.quick else cells), dict[str, float]()
     best = {key: defaults(name)[key] for key in ladders}
+    if options.quick and "iterations" in defaults(name):
+        best["iterations"] = 1
     while True:
         around = neighbours(best, ladders)
         points = {json.dumps(one): one for one in (best, *around) if EDGE not in one.values()}

@@ -8,11 +8,13 @@ import gymnasium
 import numpy as np
 
 from sixdma_baselines.paper.plan import QUICK
-from sixdma_env import load_scenario
+from sixdma_env import Poses, load_scenario
 
 ROOT = Path(__file__).parents[1]
-TASKS = ["Placement", "Measurement", "Tracking"]
-MASKED_TASKS = ["Placement", "Tracking"]
+FIRST_TASKS = ["Placement", "Measurement", "Tracking"]  # those of the first release
+FREE_TASKS = ["Steering", "Stepper"]
+TASKS = FIRST_TASKS + FREE_TASKS
+MASKED_TASKS = ["Placement", "Tracking", "Stepper"]
 SMALL_GRID = {"kind": "grid", "shape": (3, 3, 2), "angle_steps": 3}
 TINY_PLAN = replace(
     QUICK,
@@ -35,7 +37,11 @@ def env_id(task):
 def short_episodes(task, scenario="tiny", **overrides):
     """Arguments that make an episode of any task last a few steps."""
     options = {"scenario": load_scenario(scenario, tracking={"horizon": 5}, **overrides)}
-    return options | {"budget": 4} if task == "Measurement" else options
+    return options | {
+        "Measurement": {"budget": 4},
+        "Steering": {"horizon": 4},
+        "Stepper": {"horizon": 7},
+    }.get(task, {})
 
 
 def make(task, scenario="tiny", **overrides):
@@ -45,7 +51,8 @@ def make(task, scenario="tiny", **overrides):
 def legal_action(observation, rng):
     """Works on one observation or on a batch."""
     if "action_mask" not in observation:
-        return rng.uniform(-1, 1, observation["means"].shape).astype(np.float32)
+        like = observation["means"] if "means" in observation else observation["poses"][..., ::2]
+        return rng.uniform(-1, 1, like.shape).astype(np.float32)
     mask = observation["action_mask"]
     return (rng.uniform(0.1, 1, mask.shape) * mask).argmax(axis=-1)
 
@@ -67,3 +74,7 @@ def run_python(code, *arguments, check=True, **environment):
     )
     assert not check or done.returncode == 0, done.stderr
     return done
+
+
+def layout_in(info):
+    return info["layout"] if "layout" in info else Poses(info["positions"], info["rotations"])

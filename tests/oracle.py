@@ -80,6 +80,10 @@ def sum_rate(cell, layout, users, gain=element_gain):
 
 def is_feasible(cell, layout):
     book = cell.codebook
+    if hasattr(layout, "positions"):  # free poses
+        book, layout = layout, range(len(layout))
+        if abs(book.positions).max() > cell.site_size_m / 2 + 1e-9:
+            return False
     for b, pose in enumerate(layout):
         normal, here = book.rotations[pose][:, 0], book.positions[pose]
         if normal @ here < -1e-9:

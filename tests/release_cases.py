@@ -9,7 +9,7 @@ import sys
 import gymnasium
 import numpy as np
 
-from helpers import SMALL_GRID, TASKS, env_id, legal_action
+from helpers import FIRST_TASKS, SMALL_GRID, env_id, legal_action
 from sixdma_baselines import benchmark, solve, upper_bound
 from sixdma_env import capacity, load_scenario
 
@@ -84,7 +84,7 @@ def solver_scores():
 
 if __name__ == "__main__":
     recorded = solver_scores()
-    for task in TASKS:
+    for task in FIRST_TASKS:
         for name in SCENARIOS:
             recorded |= episodes(task, name)
     np.savez_compressed(sys.argv[1], **recorded)

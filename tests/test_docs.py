@@ -65,6 +65,7 @@ def run_small(line):
         assert done.exit_code == 0, (line, done.output)
     elif program == "python" and words[0] not in NEEDS_MORE:
         sys.argv = [words[0], *words[1:], "--quick", *["--jobs", "1"] * ("--jobs" in words)]
+        sys.path.insert(0, str((ROOT / words[0]).parent))
         runpy.run_path(str(ROOT / words[0]), run_name="__main__")
     elif program == "python":
         assert (ROOT / words[0]).exists()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import release_cases
-from helpers import ROOT, TASKS
+from helpers import FIRST_TASKS, ROOT
 from sixdma_env import channel_matrix, load_scenario, physics, sum_rate, user_rates
 
 PINNED = ROOT / "tests/pinned"
@@ -26,7 +26,7 @@ def assert_as_released(prefix, found):
 
 
 @pytest.mark.parametrize("scenario", release_cases.SCENARIOS)
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", FIRST_TASKS)
 def test_every_step_is_as_released(task, scenario):
     assert_as_released(f"{task} {scenario} ", release_cases.episodes(task, scenario))
 

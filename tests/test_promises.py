@@ -8,7 +8,7 @@ import pytest
 import sixdma_agents
 import sixdma_baselines
 import sixdma_env
-from helpers import ROOT, TASKS, env_id, play
+from helpers import FIRST_TASKS, ROOT, env_id, play
 from sixdma_agents import catalogue
 
 STORED = ROOT / "tests/stored/format-1"
@@ -38,7 +38,7 @@ def test_public_names_stay(package):
     assert set(EXPECTED["names"][package.__name__]) <= set(package.__all__) <= set(dir(package))
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", FIRST_TASKS)
 def test_version_0_of_each_environment_stays_as_it_is(task):
     assert episode_summary(task) == pytest.approx(EXPECTED["episodes"][task], rel=1e-5)
 

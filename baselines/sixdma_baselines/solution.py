@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sixdma_env import Poses, Scenario
 from sixdma_env.hardware import OwnLayout
 from sixdma_env.scenario import hardware_fields, require_scenario
@@ -24,20 +22,22 @@ class Solution:
     """A method's answer for one cell.
 
     Attributes:
-        layout: the pose of each surface.
+        layout: the index of each surface's pose in the codebook, or free `Poses`.
         knows: what the method was allowed to know, for the benchmark's table.
         measurements: how many sum-rates it measured in the cell.
         cell: the cell with the method's own hardware, if `layout` is not in the given codebook.
             Only the sector benchmarks set it.
         aims_at: the link and utility that the method works for, such as "joint sum", if it keeps
             to those whatever the cell's are.
+        freedom: for `Poses`, what the method kept to, such as "steps of 5 cm, 7.5°".
     """
 
-    layout: np.ndarray
+    layout: Any
     knows: str = "not stated"
     measurements: int = 0
     cell: Scenario | None = None
     aims_at: str | None = None
+    freedom: str | None = None
 
     def __post_init__(self) -> None:
         if self.cell is not None and not isinstance(self.layout, Poses):

@@ -17,15 +17,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from parts import Table, run_parts, score_rows, values
 
 from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Results, benchmark
 from sixdma_baselines.benchmarking.plot import curves_figure
-from sixdma_baselines.benchmarking.text import duration, markdown_table, signed
+from sixdma_baselines.benchmarking.text import duration, signed
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import SixdmaWarning, load_scenario
-from sixdma_env.files.writing import write_atomically, write_csv
+from sixdma_env.files.writing import write_csv
 from sixdma_env.rendering.frames import COLOURS, save_figure
 from sixdma_env.support.intervals import estimate
 
@@ -69,15 +70,14 @@ QUICK = {
     "mean_users": 2,
     "tracking": {"horizon": 2},
 }
-Table = tuple[list[str], list[list[str]]]
 
 
 class Runner:
     """Runs methods on the test cells, and remembers every score for the part's CSV file."""
 
-    def __init__(self, options: argparse.Namespace) -> None:
-        self.options = options
-        self.rows: list[dict[str, Any]] = []
+    def __init__(self, options: argparse.Namespace, part: str) -> None:
+        self.options, self._part = options, part
+        self._rows: list[dict[str, Any]] = []
 
     def _method(self, name: str, task: str) -> Any:
         if self.options.quick and name == "placement-mlp":  # it fits the paper's sizes alone
@@ -108,17 +108,9 @@ class Runner:
         )
         if results.failures:
             sys.exit(str(results.failures))
-        for name, records in results.data["records"].items():
-            for seed, record in zip(results.data["cell_seeds"], records, strict=True):
-                figures = {
-                    key: round(record[key], 4) for key in ("score", "sum_rate", "cpu_seconds")
-                }
-                self.rows.append({"change": change, "method": name, "cell_seed": seed} | figures)
+        self._rows += score_rows(results, change=change)
+        write_csv(self.options.out / f"{self._part}.csv", self._rows)
         return results
-
-
-def values(results: Results, name: str, key: str = "score") -> np.ndarray:
-    return np.array([record[key] for record in results.data["records"][name]])
 
 
 def share(results: Results, name: str) -> str:
@@ -129,7 +121,8 @@ def lead(results: Results, name: str, other: str) -> str:
     return "" if name == other else signed(results.difference(name, other))
 
 
-def methods(run: Runner) -> Table:
+def methods(options: argparse.Namespace) -> Table:
+    run = Runner(options, "methods")
     results, rows = run(LAYOUT_METHODS, bound=True), []
     header, shown = results.table()
     for name, row in zip(results.methods, shown, strict=True):
@@ -160,8 +153,9 @@ def methods(run: Runner) -> Table:
     ], rows
 
 
-def learning(run: Runner) -> Table:
+def learning(options: argparse.Namespace) -> Table:
     """Each agent's lead over its untrained rival, for every training seed and over all of them."""
+    run = Runner(options, "learning")
     figure, rows = Figure((10.5, 3.3), dpi=100, layout="constrained"), []
     for axes, (kind, rival) in zip(
         figure.subplots(1, len(UNTRAINED)), UNTRAINED.items(), strict=True
@@ -186,7 +180,7 @@ def learning(run: Runner) -> Table:
         for seed in OTHER_SEEDS:
             log = np.atleast_1d(
                 np.genfromtxt(
-                    run.options.runs / kind / f"seed-{seed}/log.csv", delimiter=",", names=True
+                    options.runs / kind / f"seed-{seed}/log.csv", delimiter=",", names=True
                 )
             )
             axes.plot(
@@ -196,15 +190,16 @@ def learning(run: Runner) -> Table:
         axes.grid(alpha=0.25)
     figure.axes[0].set_ylabel("validation score (bit/s/Hz)")
     figure.axes[0].legend()
-    save_figure(figure, run.options.out / "learning-curves.png")
+    save_figure(figure, options.out / "learning-curves.png")
     seeds = ["shipped", *(f"seed {seed}" for seed in OTHER_SEEDS)]
     return ["agent", "untrained rival", *seeds, "over cells and seeds", "as a share"], rows
 
 
-def budgets(run: Runner) -> Table:
+def budgets(options: argparse.Namespace) -> Table:
+    run = Runner(options, "budgets")
     kinds, ladder = (
         ("measurement", "least-squares", "csm"),
-        BUDGETS[:2] if run.options.quick else BUDGETS,
+        BUDGETS[:2] if options.quick else BUDGETS,
     )
     results = run(["local-search", *(f"{kind}@{budget}" for kind in kinds for budget in ladder)])
     best = values(results, "local-search")
@@ -218,7 +213,7 @@ def budgets(run: Runner) -> Table:
     )
     figure.axes[0].set_xscale("log")
     figure.axes[0].set_xticks(ladder, list(map(str, ladder)), minor=False)
-    save_figure(figure, run.options.out / "measurements.png")
+    save_figure(figure, options.out / "measurements.png")
     rows = [
         [f"{n:,}", *(lead(results, f"measurement@{n}", f"{kind}@{n}") for kind in kinds[1:])]
         for n in ladder
@@ -226,9 +221,10 @@ def budgets(run: Runner) -> Table:
     return ["measurements", "`measurement` vs `least-squares`", "`measurement` vs `csm`"], rows
 
 
-def transfer(run: Runner) -> Table:
+def transfer(options: argparse.Namespace) -> Table:
+    run = Runner(options, "transfer")
     names, rows = ["greedy", "formula", "placement", "least-squares", "measurement"], []
-    for change, (cells, _) in list(TRANSFERS.items())[: 1 if run.options.quick else None]:
+    for change, (cells, _) in list(TRANSFERS.items())[: 1 if options.quick else None]:
         results = run(["local-search", *names], cells, change=change)
         leads = [lead(results, kind, UNTRAINED[kind]) for kind in ("placement", "measurement")]
         best = f"{results.score('local-search').mean:.1f}"
@@ -237,7 +233,8 @@ def transfer(run: Runner) -> Table:
     return ["change", "cells", "`local-search`", *(f"`{name}` %" for name in names), *versus], rows
 
 
-def tracking(run: Runner) -> Table:
+def tracking(options: argparse.Namespace) -> Table:
+    run = Runner(options, "tracking")
     results = run([*RIVALS, "tracking"], task="tracking")
     rows = [
         [
@@ -261,21 +258,11 @@ def tracking(run: Runner) -> Table:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (methods, budgets, transfer, tracking, learning)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--runs", type=Path, default=Path("runs"))
-    parser.add_argument("--out", type=Path, default=Path("results/agents"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
-    options = parser.parse_args()
-    for name in options.parts:
-        table = markdown_table(*parts[name](run := Runner(options)))
-        print(table, end="\n\n", flush=True)
-        write_atomically(options.out / f"{name}.md", f"{table}\n".encode())
-        write_csv(options.out / f"{name}.csv", run.rows)
+    with warnings.catch_warnings(action="ignore", category=SixdmaWarning):  # transfers are far off
+        run_parts([methods, budgets, transfer, tracking, learning], parser, "results/agents")
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", SixdmaWarning)  # the transfers are far from training on purpose
     main()

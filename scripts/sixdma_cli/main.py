@@ -16,7 +16,10 @@ from sixdma_cli.output import note, print_table, progress_bar, warnings_as_lines
 from sixdma_env.scenario import parse_assignment, to_json, to_toml
 from sixdma_env.support import unknown
 
-_METHOD_HELP = "A baseline, an agent's name or file, a MODEL.zip or module:callable; NAME@BUDGET; NAME,KEY=VALUE."
+_METHOD_HELP = (
+    "A baseline, an agent's name or file, a MODEL.zip or module:callable. "
+    "Add a budget as NAME@400, or options as NAME,KEY=VALUE."
+)
 
 app = typer.Typer(
     help="Six-dimensional movable antennas: solve, train and compare.",

@@ -24,7 +24,7 @@ def note(message: str) -> None:
 def print_table(header: list[str], rows: list[list[str]], title: str = "") -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
-        is_text = index == 0 or name in ("knows", "aims at", "unit")
+        is_text = index == 0 or name in ("knows", "freedom", "aims at", "unit")
         table.add_column(name, justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)

@@ -4,7 +4,16 @@ Complex matrices are real arrays of shape (rows, 2, columns), real part first, w
 padded with zeros to whole vectors.
 """
 
-from sixdma_env._kernels import channel, constraints, joint, linear, receivers, users
+from sixdma_env._kernels import (
+    channel,
+    constraints,
+    free_poses,
+    joint,
+    lattice,
+    linear,
+    receivers,
+    users,
+)
 from sixdma_env._kernels.channel import PLANE_ROWS, SPHERICAL_ROWS, Rig
 from sixdma_env._kernels.episodes import (
     MeasurementLog,
@@ -14,6 +23,7 @@ from sixdma_env._kernels.episodes import (
     mask_for_moving,
     record_measurements,
 )
+from sixdma_env._kernels.free_poses import Room
 from sixdma_env._kernels.simd import LANES, new_matrix, padded
 from sixdma_env._kernels.users import spread_over_bins
 
@@ -24,11 +34,14 @@ __all__ = [
     "MeasurementLog",
     "PlacementState",
     "Rig",
+    "Room",
     "accept",
     "advance_placement",
     "channel",
     "constraints",
+    "free_poses",
     "joint",
+    "lattice",
     "linear",
     "mask_for_moving",
     "new_matrix",

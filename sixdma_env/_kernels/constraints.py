@@ -11,7 +11,7 @@ TOLERANCE = 1e-9  # facet poses sit exactly on the boundary of the reflection co
 
 
 @inlined
-def _compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> bool:
+def compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> bool:
     x = geometry[0, other] - geometry[0, pose]
     y = geometry[1, other] - geometry[1, pose]
     z = geometry[2, other] - geometry[2, pose]
@@ -25,7 +25,7 @@ def _compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> 
 def narrow_by_one(mask: np.ndarray, geometry: np.ndarray, spacing: float, pose: int) -> None:
     at = np.uint64(pose)
     for other in range(len(mask)):
-        mask[other] &= _compatible(geometry, spacing, at, other)
+        mask[other] &= compatible(geometry, spacing, at, other)
 
 
 @kernel
@@ -42,7 +42,7 @@ def count_conflicts(geometry: np.ndarray, spacing: float, others: np.ndarray) ->
     for pose in others:
         at = np.uint64(pose)
         for other in range(len(counts)):
-            counts[other] += not _compatible(geometry, spacing, at, other)
+            counts[other] += not compatible(geometry, spacing, at, other)
     return counts
 
 
@@ -54,7 +54,7 @@ def take_in_order(
     geometry: np.ndarray,
     spacing: float,
     most: int,
-    compatible: bool,
+    all_fit: bool,
 ) -> tuple[np.ndarray, bool]:
     """Walk `order`, taking each pose that fits with all those taken, or conflicts with them all.
 
@@ -65,7 +65,7 @@ def take_in_order(
         if not allowed[pose]:
             continue
         index = count - 1
-        while index >= 0 and _compatible(geometry, spacing, taken[index], pose) == compatible:
+        while index >= 0 and compatible(geometry, spacing, taken[index], pose) == all_fit:
             index -= 1
         if index < 0:
             taken[count] = pose

@@ -1,10 +1,13 @@
 """The environments: each task's rules, and the single and batched fronts that run them."""
 
+from sixdma_env.envs.codebook_rules import NO_POSE, decode_layout
 from sixdma_env.envs.flat import FlatObservation, Flattener
 from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv, PlacementVectorEnv
 from sixdma_env.envs.registration import register_environments
-from sixdma_env.envs.rules import NO_POSE, Arrays, decode_layout
+from sixdma_env.envs.rules import Arrays
+from sixdma_env.envs.steering import SteeringEnv
+from sixdma_env.envs.stepper import DEFAULT_TURNS, StepperEnv
 from sixdma_env.envs.tracking import (
     TrackingEnv,
     TrackingRules,
@@ -15,6 +18,7 @@ from sixdma_env.envs.vector import BatchedEnv
 
 __all__ = [
     "DEFAULT_BUDGET",
+    "DEFAULT_TURNS",
     "NO_POSE",
     "Arrays",
     "BatchedEnv",
@@ -23,6 +27,8 @@ __all__ = [
     "MeasurementEnv",
     "PlacementEnv",
     "PlacementVectorEnv",
+    "SteeringEnv",
+    "StepperEnv",
     "TrackingEnv",
     "TrackingRules",
     "TrackingVectorEnv",

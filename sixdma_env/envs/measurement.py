@@ -22,7 +22,8 @@ import numpy as np
 from gymnasium import spaces
 
 from sixdma_env._kernels import MeasurementLog, record_measurements
-from sixdma_env.envs.rules import Arrays, Outcome, Rules, box
+from sixdma_env.envs.codebook_rules import CodebookRules
+from sixdma_env.envs.rules import Arrays, Outcome, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
@@ -34,7 +35,7 @@ _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the h
 _MOST_UTILITY = 1e30  # a user's own may have any size and either sign
 
 
-class MeasurementRules(Rules):
+class MeasurementRules(CodebookRules):
     def __init__(self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET) -> None:
         super().__init__(copies, scenario)
         self.budget = whole_number("budget", budget, 1, limits.STEPS)
@@ -88,6 +89,9 @@ class MeasurementRules(Rules):
             self.layouts[copies] = layouts
             record_measurements(copies, layouts, *scores, self._log)
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
+
+    def info(self) -> Arrays:
+        return {"layout": self.layouts, **super().info()}
 
     def observation(self) -> Arrays:
         shown, poses = self._log.shown, len(self.book)

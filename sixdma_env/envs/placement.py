@@ -20,7 +20,8 @@ import numpy as np
 from gymnasium import spaces
 
 from sixdma_env._kernels import PlacementState, advance_placement
-from sixdma_env.envs.rules import NO_POSE, Arrays, MaskedRules, Outcome, layout_spaces, map_spaces
+from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.radio import EpisodeDrops, FactorisedDrops
@@ -29,7 +30,7 @@ from sixdma_env.support import limits, whole_number
 from sixdma_env.users import direction_map
 
 
-class PlacementRules(MaskedRules):
+class PlacementRules(PoseChoiceRules):
     def __init__(
         self,
         copies: int,
@@ -53,7 +54,7 @@ class PlacementRules(MaskedRules):
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
         self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
-        self._placed[copies] = 0
+        self._placed[copies], self.dead_end[copies] = 0, False
         self.masks[copies] = self.book.unblocked
         self._statistics.update(copies, self.sites)
 

@@ -6,7 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
+from sixdma_env.envs.masking import MaskedRules
+from sixdma_env.envs.rules import Arrays, Rules
 from sixdma_env.envs.spec import WithPlainSpec
 from sixdma_env.envs.viewer import METADATA, Viewer
 from sixdma_env.scenario import ScenarioSource
@@ -69,5 +70,5 @@ class MaskedEnv(SingleEnv):
     rules: MaskedRules
 
     def action_masks(self) -> np.ndarray:
-        """(P,) bool: the actions that are allowed now."""
+        """(actions,) bool: the actions that are allowed now."""
         return self.rules.masks[0].copy()

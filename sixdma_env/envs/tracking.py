@@ -23,19 +23,12 @@ import numpy as np
 from gymnasium import spaces
 
 from sixdma_env._kernels import mask_for_moving
-from sixdma_env.envs.rules import (
-    NO_POSE,
-    Arrays,
-    MaskedRules,
-    Outcome,
-    box,
-    layout_spaces,
-    map_spaces,
-)
+from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, box, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.hardware import Hardware, Motors, best_allowed, build_layout
-from sixdma_env.rendering import Scene
+from sixdma_env.rendering import Move, Scene
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import unit
 from sixdma_env.users import CENTRE, Drift, Drops, direction_map
@@ -63,7 +56,7 @@ def observation_space(hardware: Hardware) -> spaces.Dict:
     return spaces.Dict(layout_spaces(hardware) | maps | {"turn": box(0, 1, hardware.surfaces)})
 
 
-class TrackingRules(MaskedRules):
+class TrackingRules(PoseChoiceRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
         self._settings, self._sites_change = self.scenario.tracking, True
@@ -166,7 +159,8 @@ class TrackingRules(MaskedRules):
         scene, move = super().scene(copy), None
         if self._moves[:2, copy].any():
             mover = (self.steps[copy] - 1) % self.hardware.surfaces
-            move = int(self._moved_from[copy]), int(self.layouts[copy, mover])
+            left = self._moved_from[copy]
+            move = Move(int(mover), self.book.positions[left], self.book.normals[left])
         title = f"{scene.title}, move cost {self._moves[2, copy]:.1f}"
         return replace(scene, title=title, trails=self._trails[copy], move=move)
 

@@ -11,7 +11,8 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sixdma_env.envs.rules import Arrays, MaskedRules, Rules
+from sixdma_env.envs.masking import MaskedRules
+from sixdma_env.envs.rules import Arrays, Rules
 from sixdma_env.envs.spec import WithPlainSpec
 from sixdma_env.envs.viewer import METADATA, Viewer
 from sixdma_env.scenario import ScenarioSource
@@ -164,5 +165,5 @@ class MaskedBatchedEnv(BatchedEnv):
     rules: MaskedRules
 
     def action_masks(self) -> np.ndarray:
-        """(copies, P) bool: the actions that are allowed now."""
+        """(copies, actions) bool: the actions that are allowed now."""
         return self.rules.masks.copy()

@@ -1,9 +1,16 @@
 """What a base station knows about itself: poses, constraints, patterns and motors."""
 
 from sixdma_env.hardware.codebook import Codebook, OwnLayout
+from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, split_rows
+from sixdma_env.hardware.motor_steps import (
+    DEFAULT_STEP_DEG,
+    DEFAULT_STEP_M,
+    SINGLE_STEPS,
+    MotorSteps,
+)
 from sixdma_env.hardware.motors import Motors
 from sixdma_env.hardware.pose_sets import build_codebook
-from sixdma_env.hardware.poses import Poses, Violation, broken_constraints
+from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, pose_rows
 from sixdma_env.hardware.rounding import (
     Chooser,
     best_allowed,
@@ -22,11 +29,16 @@ from sixdma_env.hardware.settings import (
 from sixdma_env.hardware.station import Hardware, Layout
 
 __all__ = [
+    "DEFAULT_STEP_DEG",
+    "DEFAULT_STEP_M",
+    "SINGLE_STEPS",
     "Chooser",
     "Codebook",
     "CustomPattern",
+    "FreeSpace",
     "Hardware",
     "Layout",
+    "MotorSteps",
     "Motors",
     "OwnLayout",
     "Pattern",
@@ -35,11 +47,15 @@ __all__ = [
     "SpherePoses",
     "StandardPattern",
     "Violation",
+    "as_poses",
+    "as_rows",
     "best_allowed",
     "best_clique",
     "broken_constraints",
     "build_codebook",
     "build_layout",
     "mend",
+    "pose_rows",
     "round_scores",
+    "split_rows",
 ]

@@ -96,6 +96,8 @@ class Codebook:
             layout.codebook.geometry, self.geometry
         ):
             warn("this layout's indices belong to solution.cell.codebook, not to this codebook")
+        if isinstance(layout, Poses):
+            raise InputError("this needs a codebook's pose indices, and free Poses have none")
         try:
             poses = np.asarray(layout)
         except ValueError:

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sixdma_env._kernels import SPHERICAL_ROWS, Rig, channel, padded
+from sixdma_env.files import first_seen_numbers
 from sixdma_env.hardware.codebook import Codebook
+from sixdma_env.hardware.free import split_rows
 from sixdma_env.hardware.poses import Poses
 from sixdma_env.hardware.settings import CustomPattern, Pattern, StandardPattern
 from sixdma_env.physics import Array, element_offsets, gain_3gpp
@@ -80,8 +82,13 @@ class Hardware:
 
     def frames_of(self, positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
         """Poses as the rows that kernels read; see `Rig`."""
-        axes = rotations.mT.reshape(-1, 9)
-        return np.hstack([positions.reshape(-1, 3) / self.wavelength_m, axes])
+        return np.hstack([positions / self.wavelength_m, rotations.mT.reshape(-1, 9)])
+
+    def with_poses(self, poses: Poses) -> "Hardware":
+        """The same station, with these poses as its codebook."""
+        places = first_seen_numbers(poses.positions)[0]
+        book = Codebook(poses.positions, poses.rotations, places, self.codebook.min_distance_m)
+        return Hardware(book, self.surfaces, self.array, self.wavelength_m, self.pattern)
 
     def mounted(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """A layout of either kind as one row of indices, and the frames that they point into."""
@@ -99,8 +106,8 @@ class Hardware:
         self, indices: np.ndarray, frames: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The positions and rotations of these rows of `frames`, by default of the codebook's."""
-        rows = (self._rig.frames if frames is None else frames)[indices]
-        return rows[..., :3] * self.wavelength_m, rows[..., 3:].reshape(*indices.shape, 3, 3).mT
+        positions, rotations = split_rows((self._rig.frames if frames is None else frames)[indices])
+        return positions * self.wavelength_m, rotations
 
     def rig(self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None) -> Rig:
         """For kernels on these paths. `layouts` has a row, or a pose, for each group of drops."""

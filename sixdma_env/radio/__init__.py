@@ -3,18 +3,21 @@
 from sixdma_env.radio.episodes import EpisodeDrops, FactorisedDrops
 from sixdma_env.radio.margins import JointMargins
 from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scorer import Scorer
+from sixdma_env.radio.scorer import LINEAR_LINKS, UTILITY_FUNCTIONS, Scorer
 from sixdma_env.radio.scoring import (
     capacity,
     channel_matrix,
     drop_scores,
     evaluate,
+    resolved,
     sum_rate,
     user_rates,
     violations,
 )
 
 __all__ = [
+    "LINEAR_LINKS",
+    "UTILITY_FUNCTIONS",
     "EpisodeDrops",
     "FactorisedDrops",
     "JointMargins",
@@ -24,6 +27,7 @@ __all__ = [
     "channel_matrix",
     "drop_scores",
     "evaluate",
+    "resolved",
     "sum_rate",
     "user_rates",
     "violations",

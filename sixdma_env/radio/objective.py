@@ -1,11 +1,12 @@
 """The Monte Carlo objective that offline solvers maximise: equation (37) of the paper."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env.hardware import Codebook, Layout
+from sixdma_env.hardware import Codebook, Layout, Poses, split_rows
 from sixdma_env.radio.margins import JointMargins, Margins
 from sixdma_env.radio.scorer import Scorer
 from sixdma_env.scenario import Scenario, require_cell
@@ -60,10 +61,24 @@ class Objective:
         """The objective on up to `count` of these drops, from number `first`."""
         return self.on(self.scorer, self.drops.part(slice(first, first + count)))
 
+    def among(self, poses: Poses) -> Self:
+        """The objective with these poses as its codebook, so that `gains` can weigh them."""
+        hardware = self.scorer.hardware.with_poses(poses)
+        return self.on(replace(self.scorer, hardware=hardware), self.drops)
+
     def value(self, layout: Layout) -> float:
         """The mean utility of pose indices or `Poses`. An empty layout scores 0."""
         mounted = self.scorer.hardware.mounted(layout)
         return float(self.scorer.score(self.drops, *mounted).utilities.mean())
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """`value` of many layouts of free poses at once, given as (n, B, 12) rows."""
+        frames = self.scorer.hardware.frames_of(*split_rows(rows.reshape(-1, 12)))
+        layouts = np.arange(len(frames)).reshape(rows.shape[:2]).repeat(len(self), axis=0)
+        drops = self.drops.part(np.tile(np.arange(len(self)), len(rows)))
+        return (
+            self.scorer.score(drops, layouts, frames).utilities.reshape(len(rows), -1).mean(axis=1)
+        )
 
     def gains(self, layout: ArrayLike, poses: ArrayLike) -> np.ndarray:
         """How much the objective rises if one pose joins a partial layout.

@@ -9,11 +9,12 @@ from sixdma_env.rendering.frames import (
     to_figure,
     to_pixels,
 )
-from sixdma_env.rendering.scene import Scene
+from sixdma_env.rendering.scene import Move, Scene
 
 __all__ = [
     "COLOURS",
     "SIZE_INCHES",
+    "Move",
     "Scene",
     "draw",
     "save_figure",

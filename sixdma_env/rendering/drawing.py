@@ -1,9 +1,11 @@
 """Drawing a scene: the surfaces in 3D, beside a map of the directions around the base station."""
 
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from sixdma_env.rendering.scene import Scene
@@ -17,7 +19,7 @@ _LABEL: dict[str, Any] = {
     "ha": "center",
     "fontsize": 9,
     "zorder": 100,
-    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+    "path_effects": [withStroke(linewidth=2, foreground="white")],  # a box would hide surfaces
 }
 
 
@@ -25,32 +27,44 @@ def _distance(centre: np.ndarray) -> str:
     return f"{np.linalg.norm(centre):.0f} m"
 
 
+def _draw_room(axes: Any, scene: Scene) -> float:
+    """Where surfaces may be: the site's cube, or the codebook's positions. Returns their reach."""
+    if scene.cube_m is None:
+        spots = np.unique(scene.hardware.codebook.positions, axis=0)
+        axes.scatter(*spots[:: 1 + len(spots) // 1000].T, s=2, color="0.75", depthshade=False)
+        return abs(spots).max()
+    for edge in combinations(product((-1, 1), repeat=3), 2):
+        if np.dot(*edge) == 1:
+            axes.plot(*np.transpose(edge) * scene.cube_m / 2, color="0.6", lw=0.7)
+    return scene.cube_m / 2
+
+
 def draw_site(axes: Any, scene: Scene) -> None:
-    hardware, book = scene.hardware, scene.hardware.codebook
+    hardware, poses = scene.hardware, scene.poses
     half_sides = np.array(hardware.array) * hardware.wavelength_m / 4
-    reach = max(abs(book.positions).max(), half_sides.max())
-    spots = np.unique(book.positions, axis=0)
-    axes.scatter(*spots[:: 1 + len(spots) // 1000].T, s=2, color="0.75", depthshade=False)
+    reach = max(_draw_room(axes, scene), half_sides.max())
     axes.scatter(0, 0, 0, marker="+", color="black")
-    if len(scene.layout):
-        centres = book.positions[scene.layout]
+    if len(poses):
         corners = np.array([[0, -1, -1], [0, 1, -1], [0, 1, 1], [0, -1, 1]]) * [0, *half_sides]
-        panels = centres[:, None] + corners @ book.rotations[scene.layout].swapaxes(1, 2)
-        colours = [_MOVE if scene.move and p == scene.move[1] else _SURFACE for p in scene.layout]
+        panels = poses.positions[:, None] + corners @ poses.rotations.mT
+        moved = scene.move.surface if scene.move else None
+        colours = [_MOVE if surface == moved else _SURFACE for surface in range(len(poses))]
         axes.add_collection3d(
             Poly3DCollection(panels, facecolors=colours, edgecolors="navy", lw=0.5, alpha=0.6)
         )
-        axes.quiver(
-            *centres.T, *book.normals[scene.layout].T, length=0.4 * reach, color="navy", lw=1
-        )
+        axes.quiver(*poses.positions.T, *poses.normals.T, length=0.4 * reach, color="navy", lw=1)
     if scene.move:
-        axes.plot(*book.positions[list(scene.move)].T, color=_MOVE, lw=2)
+        axes.plot(
+            *np.transpose([scene.move.position, poses.positions[scene.move.surface]]),
+            color=_MOVE,
+            lw=2,
+        )
     if len(scene.users):
         axes.scatter(*(1.5 * reach * unit(scene.users)).T, s=5, color=_USER)
     for centre in scene.site.regions[0, 1 : 1 + _MOST_LABELS, CENTRE]:
         tip = 1.5 * reach * unit(centre)
         axes.plot(*np.outer(tip, [0, 1]), color=_HOTSPOT, ls="--", lw=1)
-        axes.text(*1.15 * tip + [0, 0, 0.25 * reach], _distance(centre), **_LABEL)
+        axes.text(*1.2 * tip + [0, 0, 0.2 * reach], _distance(centre), **_LABEL)
     span, ticks = (-1.35 * reach, 1.35 * reach), np.round([-reach, 0, reach], 2)
     axes.set(xlim=span, ylim=span, zlim=span, xticks=ticks, yticks=ticks, zticks=ticks)
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
@@ -75,9 +89,9 @@ def _plot_curve(axes: Any, directions: np.ndarray, **style: Any) -> None:
 
 
 def draw_directions(axes: Any, scene: Scene) -> None:
-    normals, hotspots = scene.hardware.codebook.normals, scene.site.regions[0, 1:]
+    normals, hotspots = scene.poses.normals, scene.site.regions[0, 1:]
     facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
-    axes.plot(*azimuth_elevation(normals[scene.layout]), label="surface normal", **facing)
+    axes.plot(*azimuth_elevation(normals), label="surface normal", **facing)
     axes.plot(*azimuth_elevation(scene.users), ".", ms=4, color=_USER, label="user")
     for index, hotspot in enumerate(hotspots):
         _plot_curve(axes, _outline(hotspot[CENTRE], hotspot[OUTER_RADIUS]), color=_HOTSPOT)
@@ -98,7 +112,7 @@ def draw_directions(axes: Any, scene: Scene) -> None:
         handles.append(Line2D([], [], color=_HOTSPOT, ls=":", label="its track"))
         handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
     if scene.move:
-        path = np.linspace(normals[scene.move[0]], normals[scene.move[1]], 20)
+        path = np.linspace(scene.move.normal, normals[scene.move.surface], 20)
         _plot_curve(axes, path, color=_MOVE, lw=2)
     axes.set(
         xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30)

@@ -1,31 +1,39 @@
 """What a picture shows, as plain data that needs no Matplotlib."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sixdma_env.hardware import Hardware
+from sixdma_env.hardware import Hardware, Layout, Poses
 from sixdma_env.scenario import Scenario, hardware_of
 from sixdma_env.users import DropSampler, Sites
+
+
+class Move(NamedTuple):
+    """A surface that has just moved, and the position and normal that it left."""
+
+    surface: int
+    position: np.ndarray
+    normal: np.ndarray
 
 
 @dataclass(frozen=True)
 class Scene:
     hardware: Hardware
-    layout: np.ndarray
+    poses: Poses
     site: Sites
     users: np.ndarray
     title: str
+    cube_m: float | None = None  # the side of the site, if the poses are free
     trails: np.ndarray | None = None  # (steps, hotspots, 3): where the hotspots have been
-    move: tuple[int, int] | None = None  # the poses that a surface has just left and taken
+    move: Move | None = None
 
     @classmethod
-    def of(cls, cell: Scenario, layout: ArrayLike, title: str, seed: int = 0) -> Self:
+    def of(cls, cell: Scenario, layout: Layout, title: str, seed: int = 0) -> Self:
         """A layout among one drop of a cell's users."""
         sampler = DropSampler(cell)
-        users = sampler.seeded(1, seed).users(0)
-        return cls(
-            hardware_of(cell), cell.codebook.checked(layout), sampler.sites.fixed, users, title
-        )
+        around = sampler.sites.fixed, sampler.seeded(1, seed).users(0), title
+        if isinstance(layout, Poses):
+            return cls(hardware_of(cell), layout, *around, cell.site_size_m)
+        return cls(hardware_of(cell), cell.codebook.take(layout), *around)

@@ -18,6 +18,7 @@ from pydantic import (
 from sixdma_env.hardware import (
     Codebook,
     CustomPattern,
+    FreeSpace,
     Hardware,
     Pattern,
     PoseSet,
@@ -286,3 +287,7 @@ def nearest_user_m(scenario: Scenario) -> float | None:
         return None
     edges = [hotspot.distance_m - hotspot.radius_m for hotspot in scenario.hotspots]
     return min([*edges, *scenario.cell_radii_m[: 1 if scenario.background_fraction else 0]])
+
+
+def free_space_of(scenario: Scenario, mode: str = "both") -> FreeSpace:
+    return FreeSpace(scenario.site_size_m, scenario.min_distance_m, mode)

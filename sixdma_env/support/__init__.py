@@ -18,6 +18,7 @@ from sixdma_env.support.geometry import (
     direction,
     fibonacci_sphere,
     unit,
+    upright_frame,
 )
 from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
@@ -64,6 +65,7 @@ __all__ = [
     "threads",
     "unit",
     "unknown",
+    "upright_frame",
     "use_threads",
     "warn",
     "whole_number",

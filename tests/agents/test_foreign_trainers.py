@@ -11,7 +11,7 @@ from gymnasium import wrappers
 from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common import env_util
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.monitor import Monitor
@@ -19,8 +19,9 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecVideoRecorder
 
 from helpers import MASKED_TASKS, TASKS, env_id, legal_action, make, play, short_episodes
 from sixdma_agents import from_sb3, make_vec_env
+from sixdma_agents.methods import resolve
 from sixdma_baselines import benchmark
-from sixdma_env import FlatObservation, load_scenario
+from sixdma_env import FlatObservation, InputError, load_scenario
 
 SHORT = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 
@@ -60,6 +61,10 @@ def test_masked_softmax_over_sixteen_thousand_poses():
 
 @pytest.mark.parametrize("task", MASKED_TASKS)
 def test_unmasked_learners_run(task):
+    make = partial(
+        gymnasium.make, **short_episodes(task), **{"step_m": 0.5} if task == "Stepper" else {}
+    )
+    task = env_id(task)
     assert invalid_actions(PPO("MultiInputPolicy", make(task), **SHORT)) > 0
     assert (
         invalid_actions(
@@ -90,7 +95,7 @@ def test_torchrl_learns_through_the_mask(task):
     base = gymnasium.make(env_id(task), on_invalid="raise", **short_episodes(task))
     env = GymWrapper(base, categorical_action_encoding=True)
     network = TensorDictSequential(
-        TensorDictModule(torch.nn.Linear(18, 24), ["placed"], ["action_value"]),
+        TensorDictModule(torch.nn.Linear(128, base.action_space.n), ["users"], ["action_value"]),
         TensorDictModule(lambda mask: mask.bool(), ["action_mask"], ["allowed"]),
     )
     policy = QValueActor(network, spec=env.action_spec, action_mask_key="allowed")
@@ -184,3 +189,36 @@ def test_models_trained_on_flat_observations_enter_the_benchmark(keys):
     assert invalid_actions(model) == 0
     (seen, _), answer = env.reset(seed=0), from_sb3(model)(load_scenario("tiny")).layout
     assert answer[0] == model.predict(seen, deterministic=True, action_masks=env.action_masks())[0]
+
+
+@pytest.mark.parametrize(
+    ("learner", "task"),
+    [(SAC, "Steering"), (TD3, "Steering"), (PPO, "Steering"), (MaskablePPO, "Stepper")],
+)
+def test_saved_models_for_free_poses_train_and_enter_the_benchmark(learner, task):
+    settings = (
+        SHORT
+        if learner in (PPO, MaskablePPO)
+        else {"buffer_size": 99, "learning_starts": 8, "batch_size": 4, "seed": 0}
+    )
+    model = learner(
+        "MultiInputPolicy", make_vec_env(env_id(task), 2, **short_episodes(task)), **settings
+    )
+    model.learn(16).save("mine.zip")
+    results = benchmark({"mine": resolve("mine.zip,horizon=4")}, "tiny", drops=5, bound=False)
+    env = gymnasium.make(env_id(task), scenario="tiny", horizon=4)
+    seen, _ = env.reset(seed=0)
+    for _ in range(4):
+        mask = {"action_masks": seen["action_mask"]} if task == "Stepper" else {}
+        seen, *_, info = env.step(model.predict(seen, deterministic=True, **mask)[0])
+    record = results.data["records"]["mine"][0]
+    assert np.allclose(record["layout"]["positions"], info["positions"])
+    assert record["freedom"] == {"Steering": "free poses", "Stepper": "steps of 5 cm, 7.5°"}[task]
+
+
+def test_a_model_for_one_mode_must_be_told_which():
+    env = FlatObservation(gymnasium.make(env_id("Steering"), scenario="tiny", mode="rotations"))
+    method, cell = from_sb3(PPO("MlpPolicy", env, **SHORT)), load_scenario("tiny")
+    with pytest.raises(InputError, match="add mode=rotations or mode=positions"):
+        method(cell)
+    assert method(cell, mode="rotations").freedom == "free rotations"

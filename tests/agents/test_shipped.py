@@ -119,6 +119,8 @@ def test_every_method_works_on_a_users_own_site(site):
     methods = {name: name for name in BASELINES if name not in ("circular", "rotation-only")}
     methods["circular"] = lambda cell, seed: solve("circular", cell, seed, positions=6)
     methods["rotation-only"] = lambda cell, seed: solve("rotation-only", cell, seed, rotations=6)
+    methods |= {name: f"{name},iterations=5" for name in ("gradient", "particle-swarm")}
+    methods["hill-climbing"] = "hill-climbing,turns=2"
     methods |= {kind: sixdma_agents.load(kind) for kind in ("placement", "measurement")}
     results = benchmark(methods, scenario, drops=100)
     assert results.failures == {}

@@ -5,12 +5,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from helpers import ROOT, run_python
 from sixdma_agents import catalogue
 from sixdma_cli.main import run
-from sixdma_env import load_scenario
+from sixdma_env import Poses, load_scenario
 
 
 @pytest.fixture
@@ -134,3 +135,13 @@ def test_each_warning_is_one_line_also_from_workers_and_reused_jobs(sixdma):
         assert code == 0 and len(said) == 2
         assert said[0].startswith("warning: min_distance_m is 0.151")
         assert said[1].startswith("warning: the placement agent is far")
+
+
+def test_solve_saves_free_poses_as_a_table_that_loads(sixdma):
+    code, out, _ = sixdma("solve planes -s tiny --out out")
+    poses = Poses(**json.loads(Path("out/layout.json").read_text())["layout"])
+    book = load_scenario("tiny", poses={"kind": "table", "table": "out/layout.csv"}).codebook
+    assert code == 0 and "surface" in out and Path("out/layout.png").stat().st_size > 10_000
+    assert np.allclose(book.positions, poses.positions) and np.allclose(
+        book.rotations, poses.rotations
+    )

@@ -69,7 +69,9 @@ def test_batches_have_a_step_limit_and_attributes_like_gymnasiums_own(task):
 def test_flat_observations_keep_every_number_and_the_mask(task):
     plain, flat = make(task), FlatObservation(make(task), "observations", "action_mask")
     seen, shown = plain.reset(seed=0)[0], flat.reset(seed=0)[0]
-    assert flat.observation_space["action_mask"] == spaces.Box(0, 1, (24,), np.float32)
+    assert flat.observation_space["action_mask"] == spaces.Box(
+        0, 1, (plain.action_space.n,), np.float32
+    )
     assert flat.observation_space.contains(shown)
     assert np.array_equal(shown["action_mask"], seen.pop("action_mask"))
     assert np.array_equal(

@@ -1,4 +1,4 @@
-"""What all three environments promise."""
+"""What all the environments promise."""
 
 import copy
 import pickle
@@ -19,6 +19,7 @@ from helpers import (
     SMALL_GRID,
     TASKS,
     env_id,
+    layout_in,
     legal_action,
     make,
     play,
@@ -43,7 +44,7 @@ def test_the_seed_alone_decides_the_run(task, seed):
     env, states = make(task, "random-cells", surfaces=4), (random.getstate(), np.random.get_state())  # noqa: NPY002
     first, other, again = play(env, seed), play(env, seed + 1), play(env, seed)
     assert data_equivalence(first, again, exact=True)
-    assert first[-1][1] != other[-1][1]
+    assert first[-1][4]["utility"] != other[-1][4]["utility"]
     assert all(env.observation_space.contains(step[0]) for step in first)
     assert data_equivalence(states, (random.getstate(), np.random.get_state()))  # noqa: NPY002
 
@@ -95,13 +96,15 @@ def test_the_three_masks_agree_and_are_fresh_after_termination_alone(task):
 
 @pytest.mark.parametrize("task", MASKED_TASKS)
 def test_masked_actions_change_nothing_or_raise(task):
-    options = short_episodes(task, poses=SMALL_GRID)
+    options = short_episodes(task, poses=SMALL_GRID) | (
+        {"step_m": 0.5} if task == "Stepper" else {}
+    )
     env = gymnasium.make(env_id(task), **options)
     observation, before = env.reset(seed=0)
     masked = observation["action_mask"].argmin()
     _, reward, terminated, _, info = env.step(masked)
     assert (reward, terminated, info["invalid_action"]) == (0, False, True)
-    assert np.array_equal(info["layout"], before["layout"])
+    assert np.all(layout_in(info) == layout_in(before))
     strict = gymnasium.make(env_id(task), on_invalid="raise", **options)
     strict.reset(seed=0)
     with pytest.raises(InputError, match="is masked"):
@@ -118,8 +121,8 @@ def test_actions_may_be_any_whole_number_type_but_nothing_else(task):
         env.reset(seed=0)
         rewards.add(env.step(action)[1])
     assert len(rewards) == 1
-    for action in (-1, 24, 10**30, 1.0, True, None, "1", [1, 2]):
-        with pytest.raises(InputError, match="from 0 to 23"):
+    for action in (-1, env.action_space.n, 10**30, 1.0, True, None, "1", [1, 2]):
+        with pytest.raises(InputError, match=f"from 0 to {env.action_space.n - 1}"):
             env.step(action)
 
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import oracle
-from helpers import SMALL_GRID, TASKS, env_id, legal_action, make, play
+from helpers import FIRST_TASKS, SMALL_GRID, env_id, legal_action, make, play
 from sixdma_env import InputError, capacity, evaluate, load_scenario, round_scores, sum_rate
-from sixdma_env.envs.rules import decode_layout
+from sixdma_env.envs.codebook_rules import decode_layout
 from sixdma_env.users.direction_map import DIRECTIONS, decode
 
 
@@ -163,7 +163,7 @@ def utility_of(cell, layout, users):
 
 
 @pytest.mark.parametrize("goal", GOALS)
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", FIRST_TASKS)
 def test_every_task_pays_the_utility_and_reports_the_sum_rate(task, goal):
     env = make(task, mean_users=6, **goal)
     steps, cell = play(env, 1), env.unwrapped.scenario

@@ -7,7 +7,7 @@ import gymnasium
 
 from sixdma_baselines import Solution
 from sixdma_baselines.solution import MEASUREMENTS, STATISTICS
-from sixdma_env import NoLayoutError
+from sixdma_env import NoLayoutError, Poses
 from sixdma_env.envs import NO_POSE
 from sixdma_env.hardware import best_allowed, mend
 
@@ -40,3 +40,10 @@ def play_measurement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -
     """The answer is the last layout that the policy measured."""
     info, steps = _last_info(env, act, seed)
     return Solution(info["layout"], MEASUREMENTS, steps)
+
+
+def play_free(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+    """The answer is where the policy has taken the surfaces by the end of its episode."""
+    info, rules = _last_info(env, act, seed)[0], env.get_wrapper_attr("rules")
+    freedom = getattr(rules, "motors", rules.space).in_words()
+    return Solution(Poses(info["positions"], info["rotations"]), STATISTICS, freedom=freedom)

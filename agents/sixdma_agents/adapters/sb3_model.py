@@ -17,13 +17,20 @@ from sb3_contrib import ARS, QRDQN, TQC, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from sixdma_agents.adapters.episodes import play_measurement, play_placement
+from sixdma_agents.adapters.episodes import play_free, play_measurement, play_placement
 from sixdma_agents.core import seeded_globals, torch_threads
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.tracking import Policy, Station
-from sixdma_env import InputError, Scenario
-from sixdma_env.envs import DEFAULT_BUDGET, Flattener, MeasurementEnv, PlacementEnv
+from sixdma_env import InputError, NoLayoutError, Scenario
+from sixdma_env.envs import (
+    DEFAULT_BUDGET,
+    Flattener,
+    MeasurementEnv,
+    PlacementEnv,
+    SteeringEnv,
+    StepperEnv,
+)
 from sixdma_env.files import read_bytes
 
 # By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
@@ -130,12 +137,36 @@ class Sb3Method:
 
         return act
 
+    def _plays_free_poses(self, cell: Scenario) -> bool:
+        observed, acts = self.warm_up().observation_space, self.warm_up().action_space
+        if len(keys := getattr(observed, "spaces", {})) > 2:
+            return "steps_left" in keys
+        # Flat observations have lost their names, so go by their size.
+        with suppress(NoLayoutError):
+            free = (StepperEnv if isinstance(acts, spaces.Discrete) else SteeringEnv)(cell)
+            return _shape(_as_trained(free.observation_space, observed)[0]) == _shape(observed)
+        return False
+
     def __call__(
-        self, cell: Scenario | Station, seed: int = 0, budget: int = DEFAULT_BUDGET
+        self, cell: Scenario | Station, seed: int = 0, budget: int = DEFAULT_BUDGET, **options: Any
     ) -> Solution | Policy:
+        """`options` are those that its environment had in training, such as `mode` or `horizon`."""
         if isinstance(cell, Station):
             return self._policy(cell.observation_space, spaces.Discrete(len(cell.codebook)))
-        places = isinstance(self.warm_up().action_space, spaces.Discrete)
-        env = PlacementEnv(cell) if places else MeasurementEnv(cell, budget=budget)
-        play = play_placement if places else play_measurement
+        acts = self.warm_up().action_space
+        env: gymnasium.Env
+        if self._plays_free_poses(cell):
+            if acts.shape == (3 * cell.surfaces,) and "mode" not in options:
+                raise InputError(
+                    f"{self._name} has three numbers for each surface, so say which they are: add "
+                    "mode=rotations or mode=positions, as in MODEL.zip,mode=rotations"
+                )
+            env = (StepperEnv if isinstance(acts, spaces.Discrete) else SteeringEnv)(
+                cell, **options
+            )
+            play = play_free
+        elif isinstance(acts, spaces.Discrete):
+            env, play = PlacementEnv(cell, **options), play_placement
+        else:
+            env, play = MeasurementEnv(cell, budget=budget, **options), play_measurement
         return play(env, self._policy(env.observation_space, env.action_space), seed)

@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
 from sixdma_baselines.solvers import BASELINES, SECTORS, sector_antennas
-from sixdma_env import Estimate, InputError, Scenario
+from sixdma_env import Estimate, InputError, Poses, Scenario, violations
 from sixdma_env.radio import drop_scores
 from sixdma_env.scenario import HARDWARE_FIELDS, hardware_fields, scenario_record
 from sixdma_env.support import estimate
@@ -41,12 +43,21 @@ def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario
     if own.model_copy(update=hardware_fields(cell)) != cell:
         raise InputError("Solution.cell may change only the surfaces, the array and the poses")
     _check_hardware(own, cell)
-    if (count := len(own.codebook.checked(layout))) != own.surfaces:
+    if (
+        count := len(layout if isinstance(layout, Poses) else own.codebook.checked(layout))
+    ) != own.surfaces:
         raise InputError(f"infeasible layout: it has {count} poses, not {own.surfaces}")
-    if broken := own.codebook.violations(layout):
+    if broken := violations(own, layout):
         more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
         raise InputError(f"infeasible layout: it breaks {broken[0]}{more}")
     return solution, own
+
+
+def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
+    """Pose indices as a list, or `Poses` as the arguments that make them again."""
+    if isinstance(layout, Poses):
+        return {"positions": layout.positions.tolist(), "rotations": layout.rotations.tolist()}
+    return np.asarray(layout).tolist()
 
 
 def score_layout(
@@ -60,14 +71,16 @@ def score_layout(
         "score": float(scores.mean()),
         "sum_rate": float(sum_rates.mean()),
         "half_width": estimate(scores).half_width,
-        "layout": own.codebook.checked(solution.layout).tolist(),
+        "layout": stored_layout(solution.layout),
         "knows": str(solution.knows),
         "measurements": int(solution.measurements),
         **times,
     }
-    if own == cell:
+    if isinstance(solution.layout, Poses):
+        record["freedom"] = str(solution.freedom or "free poses")
+    elif own == cell:  # the bound holds for the cell's own codebook alone
         record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
-    else:
+    if own != cell:
         described = scenario_record(own)
         record["hardware"] = {field: described[field] for field in HARDWARE_FIELDS}
     if solution.aims_at:

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from sixdma_baselines.estimates import warm_up_features
-from sixdma_baselines.solvers import random_layout
+from sixdma_baselines.solvers import random_layout, warm_up
 from sixdma_env import Objective, Scenario, load_scenario
 from sixdma_env.envs import MeasurementEnv, PlacementEnv
 from sixdma_env.scenario import with_joint_rate
@@ -42,7 +42,7 @@ def _load_kernels(link: str) -> None:
 def timed(method: Any, scenario: Scenario, run: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
     """Compiling and loading happen once in a process, so they are kept out of the time."""
     _load_kernels("joint" if callable(scenario.link) else scenario.link)
-    getattr(getattr(method, "func", method), "warm_up", lambda: None)()
+    warm_up(method)
     start, cpu_start = time.perf_counter(), time.process_time()
     answer = run()
     return answer, {

@@ -90,6 +90,10 @@ class Results:
         aim = self.data["records"][method][0].get("aims_at")
         return None if aim == self._goal else aim
 
+    def _freedom(self, method: str) -> str:
+        first = self.data["records"][method][0]
+        return first.get("freedom", "own hardware" if "hardware" in first else "codebook")
+
     def _figures(self, method: str, reference: str) -> dict[str, Any]:
         """Estimates and plain numbers, by column."""
         column, task = partial(self._values, method), self._task
@@ -103,6 +107,8 @@ class Results:
             share = 100 * column("on_bound_drops").sum() / (bounds or math.nan)
             figures["% of bound"] = None if math.isnan(share) else float(share)
         figures["knows"] = self.data["records"][method][0]["knows"]
+        if any("freedom" in records[0] for records in self.data["records"].values()):
+            figures["freedom"] = self._freedom(method)
         if any(map(self._other_aim, self.methods)):
             figures["aims at"] = self._other_aim(method)
         return figures | task.counts(column) | {"seconds": float(column("seconds").mean())}
@@ -169,6 +175,8 @@ class Results:
             return None
         lead = None if method == reference else self.difference(method, reference)
         group = f"knows: {self.data['records'][method][0]['knows']}"
+        if freedom := self.data["records"][method][0].get("freedom"):
+            group += f"; {freedom}"
         if aim := self._other_aim(method):
             group += f"; aims at {aim}"
         return Point(self.score(method), lead, group)

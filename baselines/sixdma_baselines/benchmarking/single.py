@@ -15,8 +15,9 @@ from sixdma_baselines.jobs import (
     stamped,
 )
 from sixdma_baselines.solution import Method, goal_of
-from sixdma_env import Estimate, InputError, Scenario, SixdmaError
+from sixdma_env import Estimate, InputError, Poses, Scenario, SixdmaError
 from sixdma_env.files import write_csv, write_json
+from sixdma_env.hardware import pose_rows
 from sixdma_env.rendering import Scene, save_figure, to_figure
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
@@ -68,9 +69,13 @@ def solve_one(
     if "error" in record:
         raise SixdmaError(record["error"])
     own = _with_stored_hardware(cell, record.get("hardware", {}), folder)
-    poses = own.codebook.rows(record["layout"])
+    if isinstance(layout := record["layout"], dict):
+        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
+        poses = [{"surface": index, **row} for index, row in enumerate(pose_rows(layout))]
+    else:
+        poses = own.codebook.rows(layout)
     write_json(folder / "layout.json", stamped(settings) | {"method": {name: job.stamp}} | record)
     write_csv(folder / "layout.csv", poses)
-    scene = Scene.of(own, record["layout"], f"{name}: {score_in_words(record, cell)}")
+    scene = Scene.of(own, layout, f"{name}: {score_in_words(record, cell)}")
     save_figure(to_figure(scene), folder / "layout.png")
     return record, poses, folder

@@ -20,6 +20,7 @@ from sixdma_baselines.estimates.probes import (
     probe_aims,
     probe_scores,
 )
+from sixdma_baselines.estimates.sources import find_sources
 
 __all__ = [
     "CROWDING",
@@ -32,6 +33,7 @@ __all__ = [
     "PoseFeatures",
     "PoseTables",
     "carried_ahead",
+    "find_sources",
     "imagined_objective",
     "meter_for",
     "observed_map",

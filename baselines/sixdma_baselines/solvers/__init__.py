@@ -3,7 +3,7 @@
 from sixdma_baselines.solvers.greedy import greedy_layout
 from sixdma_baselines.solvers.local_search import swap_until_stable
 from sixdma_baselines.solvers.random_layout import random_layout
-from sixdma_baselines.solvers.registry import BASELINES, solve
+from sixdma_baselines.solvers.registry import BASELINES, solve, warm_up
 from sixdma_baselines.solvers.sectors import SECTORS, sector_antennas
 
 __all__ = [
@@ -14,4 +14,5 @@ __all__ = [
     "sector_antennas",
     "solve",
     "swap_until_stable",
+    "warm_up",
 ]

@@ -1,6 +1,7 @@
 """The solvers by name."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from sixdma_baselines.names import find_method
@@ -11,12 +12,16 @@ from sixdma_baselines.solvers.formula import formula
 from sixdma_baselines.solvers.frank_wolfe.concave import frank_wolfe_concave
 from sixdma_baselines.solvers.frank_wolfe.paper import frank_wolfe_paper
 from sixdma_baselines.solvers.frank_wolfe.strengthened import frank_wolfe
+from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.greedy import greedy
+from sixdma_baselines.solvers.hill_climbing import hill_climbing
 from sixdma_baselines.solvers.least_squares import least_squares
 from sixdma_baselines.solvers.local_search import local_search
+from sixdma_baselines.solvers.particle_swarm import particle_swarm
+from sixdma_baselines.solvers.planes import planes
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.sectors import circular, fpa, rotation_only
-from sixdma_env import Scenario
+from sixdma_env import Scenario, load_scenario
 from sixdma_env.scenario import require_cell
 
 BASELINES: dict[str, Callable[..., Solution]] = {
@@ -30,9 +35,20 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "greedy": greedy,
     "local-search": local_search,
     "exhaustive": exhaustive,
+    "gradient": gradient,
+    "particle-swarm": particle_swarm,
+    "planes": planes,
+    "hill-climbing": hill_climbing,
     "fpa": fpa,
     "circular": circular,
     "rotation-only": rotation_only,
+}
+# Tiny runs of the solvers that have kernels, or torch, of their own to load.
+_REHEARSALS: dict[str, dict[str, Any]] = {
+    "gradient": {"iterations": 5, "drops": 1, "step_m": 0.2, "step_deg": 45},
+    "particle-swarm": {"iterations": 1},
+    "planes": {},
+    "hill-climbing": {"turns": 1, "drops": 1},
 }
 
 
@@ -49,3 +65,17 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
         Its answer, which `evaluate` and the other scoring functions take as it is.
     """
     return find_method(method, BASELINES, options)(require_cell(cell), seed)
+
+
+def warm_up(method: Any) -> None:
+    """Let a method compile and import what it needs, so that the benchmark does not time that."""
+    plain = getattr(method, "func", method)
+    getattr(plain, "warm_up", lambda: None)()
+    for name in _REHEARSALS:
+        if plain is BASELINES[name]:
+            _rehearse(name)
+
+
+@cache
+def _rehearse(name: str) -> None:
+    solve(name, load_scenario("tiny", mean_users=2), **_REHEARSALS[name])

@@ -1,0 +1,1 @@
+"""Gradient ascent on free poses. Torch is imported when it first runs."""

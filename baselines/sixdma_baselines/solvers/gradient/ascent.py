@@ -1,0 +1,79 @@
+"""Adam on many layouts at once, with a rising penalty on the constraints."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from sixdma_baselines.solvers.gradient.differentiable import mean_utility
+from sixdma_env import Poses, physics
+from sixdma_env.hardware import FreeSpace
+from sixdma_env.radio import Scorer
+from sixdma_env.users import Drops
+
+_GAUGE_EVERY = 50
+
+
+class Phase(NamedTuple):
+    """A stretch of ascent. Its rate and its penalty each move from the first value to the second.
+
+    Lengths are in units of the site's side, and the utility in units of its own slope.
+    """
+
+    steps: int
+    rates: tuple[float, float]
+    penalties: tuple[float, float]
+
+
+def _penalty(space: FreeSpace, positions: torch.Tensor, rotations: torch.Tensor) -> torch.Tensor:
+    margins = physics.constraint_margins(positions, rotations, space.min_distance_m)
+    return sum(
+        (values.clamp(max=0) / space.site_size_m).square().sum() for values in margins.values()
+    )  # type: ignore[return-value]
+
+
+def ascend_layouts(
+    scorer: Scorer,
+    space: FreeSpace,
+    starts: Sequence[Poses],
+    phase: Phase,
+    batches: Iterator[Drops],
+) -> list[Poses]:
+    """The layouts that it reaches keep to the site, and nearly to the other constraints."""
+    side = space.site_size_m
+    first = torch.tensor(np.array([one.rotations for one in starts]))
+    places = torch.tensor(np.array([one.positions for one in starts]) / side, requires_grad=True)
+    turns = torch.zeros_like(places, requires_grad=True)
+    free = [
+        part for part, is_free in zip((places, turns), space.free_axes[::3], strict=True) if is_free
+    ]
+    optimiser, slope = torch.optim.Adam(free, betas=(0.8, 0.99)), torch.ones(len(starts))
+
+    def layouts() -> tuple[torch.Tensor, torch.Tensor]:
+        return side * places, first @ physics.rotation_matrix(*(3 * turns).unbind(-1))
+
+    schedule = zip(
+        np.geomspace(*phase.rates, phase.steps),
+        np.geomspace(*phase.penalties, phase.steps),
+        batches,
+        strict=False,
+    )
+    for step, (rate, weight, drops) in enumerate(schedule):
+        positions, rotations = layouts()
+        utility = mean_utility(scorer, drops, positions, rotations)
+        if not utility.requires_grad or not drops.counts.any():
+            continue
+        if step % _GAUGE_EVERY == 0:
+            slopes = torch.cat(torch.autograd.grad(utility.sum(), free, retain_graph=True), dim=-1)
+            gauged = slopes.square().mean(dim=(1, 2)).sqrt()
+            slope = torch.where(gauged > 0, gauged, slope)
+        optimiser.zero_grad()
+        (weight * _penalty(space, positions, rotations) - (utility / slope).sum()).backward()
+        optimiser.param_groups[0]["lr"] = rate
+        for part in free:
+            torch.nan_to_num_(part.grad, 0.0, 0.0, 0.0)  # type: ignore[arg-type]
+        optimiser.step()
+        if space.free_axes[0]:
+            places.data.clamp_(-0.5, 0.5)
+    return [Poses(*one) for one in zip(*(part.detach().numpy() for part in layouts()), strict=True)]

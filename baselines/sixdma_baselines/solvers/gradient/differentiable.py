@@ -1,0 +1,78 @@
+"""A scorer's utility on torch tensors, by the definition, so that it has a gradient."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import torch
+
+from sixdma_env import InputError, Paths, physics
+from sixdma_env.hardware import Hardware
+from sixdma_env.radio import LINEAR_LINKS, UTILITY_FUNCTIONS, Scorer
+from sixdma_env.support import function_name, unit
+from sixdma_env.users import Drops
+
+_NUDGE = 1e-6
+
+
+def _with_slopes(
+    function: Callable[[np.ndarray], np.ndarray], inputs: torch.Tensor
+) -> torch.Tensor:
+    """A NumPy function of the last axis of `inputs`, with a gradient from finite differences."""
+    at = inputs.detach().numpy()
+    value = function(at)
+    slopes = np.stack(
+        [(function(at + nudge) - value) / _NUDGE for nudge in _NUDGE * np.eye(at.shape[-1])], -1
+    )
+    return torch.from_numpy(value) + (torch.from_numpy(slopes) * (inputs - inputs.detach())).sum(-1)
+
+
+def _gain(hardware: Hardware, local: torch.Tensor) -> torch.Tensor:
+    if hardware.pattern.kind == "3gpp":
+        return hardware.defined_gain(local)
+    # The floor keeps the slope of the square root finite in a null.
+    return _with_slopes(lambda at: hardware.defined_gain(unit(at)), local) + 1e-12
+
+
+def _own_rates(link: Callable[..., Any], h: torch.Tensor, counts: np.ndarray) -> torch.Tensor:
+    rates = h.real.new_zeros((*h.shape[:2], h.shape[-1]))
+    for start, drop in product(range(len(h)), np.flatnonzero(counts)):
+        try:
+            found = link(h[start, drop, :, : counts[drop]])
+            if not found.requires_grad:
+                raise TypeError("its result has no gradient")
+            rates[start, drop, : counts[drop]] = found
+        except (TypeError, RuntimeError, AttributeError) as error:
+            raise InputError(
+                f"link: gradient needs {function_name(link)} to work on torch tensors too, as "
+                f"those of sixdma_env.physics do ({error}). particle-swarm takes any link"
+            ) from None
+    return rates
+
+
+def mean_utility(
+    scorer: Scorer, drops: Drops, positions: torch.Tensor, rotations: torch.Tensor
+) -> torch.Tensor:
+    """(n,), for n layouts of (n, B, 3) positions and (n, B, 3, 3) rotations on the same drops."""
+    paths, sources = drops.unpacked(scorer.hardware.wavelength_m)
+    paths = Paths(*map(torch.from_numpy, paths))
+    if sources is not None:
+        sources = physics.Sources(
+            torch.from_numpy(sources.distances), torch.from_numpy(sources.lengths), sources.exponent
+        )
+    h = scorer.defined_channel(
+        positions[:, None], rotations[:, None], paths, sources, partial(_gain, scorer.hardware)
+    )
+    if scorer.is_joint:
+        return physics.joint(h).mean(dim=1)
+    counts = torch.from_numpy(drops.counts)
+    if not isinstance(scorer.link, str):
+        rates = _own_rates(scorer.link, h, drops.counts)
+    else:
+        rates = physics.zf(h, counts) if scorer.link == "zf" else LINEAR_LINKS[scorer.link][0](h)
+    if not isinstance(scorer.utility, str):
+        return _with_slopes(lambda at: scorer.utilities(at, drops.counts), rates).mean(dim=1)
+    present = torch.arange(rates.shape[-1]) < counts[:, None]
+    return UTILITY_FUNCTIONS[scorer.utility](rates, present).mean(dim=1)

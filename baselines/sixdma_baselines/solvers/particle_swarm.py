@@ -1,0 +1,62 @@
+"""`particle-swarm`: each particle is a whole layout of free poses, and is kept feasible.
+
+No library fits here: the usual ones draw from NumPy's global generator, or move particles along
+straight lines, which rotations do not have.
+"""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
+from sixdma_env import Objective, Scenario
+from sixdma_env.hardware import as_poses, as_rows, split_rows
+from sixdma_env.scenario import free_space_of
+from sixdma_env.support import Stream, derived_seed, generator, real_number, whole_number
+
+_FASTEST = (0.25, 0.7)  # shares of the site's side, and radians, along each axis
+_ITERATIONS_PER_SAMPLE = 10  # on drops that never changed, the swarm would fit their phases
+
+
+def _toward(rows: np.ndarray, goals: np.ndarray) -> np.ndarray:
+    """(..., 6): the shifts and rotation vectors that take each pose to its goal."""
+    (positions, rotations), (goal_positions, goal_rotations) = split_rows(rows), split_rows(goals)
+    turns = Rotation.from_matrix((goal_rotations @ rotations.mT).reshape(-1, 3, 3)).as_rotvec()
+    return np.concatenate([goal_positions - positions, turns.reshape(positions.shape)], axis=-1)
+
+
+def particle_swarm(
+    cell: Scenario,
+    seed: int = 0,
+    drops: int = 8,
+    particles: int = 24,
+    iterations: int = 1000,
+    inertia: float = 0.7,
+    pull: float = 1.5,
+    neighbours: int = 2,
+) -> Solution:
+    """Each particle is drawn to its own best layout, and to the best of its neighbours on a ring.
+
+    Layouts are compared on `drops` drops, which are drawn afresh every few iterations.
+    scripts/tune_rivals.py chose the defaults, for about as much time as `gradient` takes.
+    """
+    space, rng = free_space_of(cell), generator(seed, Stream.METHOD)
+    everyone = np.arange(whole_number("particles", particles, 2, 10_000))
+    reach = whole_number("neighbours", neighbours, 1, 10_000)
+    ring = (everyone[:, None] + np.arange(-reach, reach + 1)) % particles
+    inertia, pull = real_number("inertia", inertia, 0, 1), real_number("pull", pull, 0, 4)
+    fastest = np.repeat([_FASTEST[0] * cell.site_size_m, _FASTEST[1]], 3)
+    rows = np.tile(as_rows(space.spread(cell.surfaces)), (particles, 1, 1))
+    velocities = fastest * rng.uniform(-1, 1, (*rows.shape[:2], 6))
+    bests, repairs = rows.copy(), np.zeros((2, particles))
+    for iteration in range(whole_number("iterations", iterations, 1, 10**7)):
+        if iteration % _ITERATIONS_PER_SAMPLE == 0:
+            objective = Objective(cell, drops, derived_seed(seed, Stream.METHOD, iteration))
+            best_values = objective.values(bests)
+        space.steer(rows, velocities, everyone, repairs)
+        improved = (values := objective.values(rows)) > best_values
+        bests[improved], best_values[improved] = rows[improved], values[improved]
+        leaders = bests[ring[everyone, best_values[ring].argmax(axis=1)]]
+        pulls = rng.random((2, *velocities.shape)) * [_toward(rows, bests), _toward(rows, leaders)]
+        velocities = (inertia * velocities + pull * pulls.sum(axis=0)).clip(-fastest, fastest)
+    best = bests[Objective(cell, DEFAULT_DROPS, seed).values(bests).argmax()]
+    return Solution(as_poses(best), STATISTICS, freedom=space.in_words())

@@ -1,0 +1,64 @@
+"""`planes`: a plane that faces each peak of the observed map, with the surfaces spread out on them.
+
+Surfaces in one plane cannot face each other, so all of them can look straight at one crowd, and the
+wider they spread the better they tell its users apart.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+
+from sixdma_baselines.estimates import find_sources, imagined_objective, observed_map
+from sixdma_baselines.solution import STATISTICS, Solution
+from sixdma_baselines.solvers.formula import formula_layout
+from sixdma_env import NoLayoutError, Poses, Scenario
+from sixdma_env.hardware import FreeSpace, Hardware
+from sixdma_env.radio import Scorer
+from sixdma_env.scenario import free_space_of
+from sixdma_env.support import Stream, generator, unit, upright_frame
+from sixdma_env.users import decode
+
+_OFFSETS = (0.05, 0.2, 0.35)  # of the planes from the centre, as shares of the site's side
+_SPOTS_ACROSS = 15  # on a plane, over one side of the site
+_WORTH_A_PLANE = 0.08  # of the strongest peak
+_IMAGINED_DROPS = 12
+
+
+def _spots(normals: np.ndarray, offset: float, side: float) -> Poses:
+    """A grid on each plane, as far as it is inside the site and behind all the other planes."""
+    steps = np.arange(-_SPOTS_ACROSS, _SPOTS_ACROSS + 1) / _SPOTS_ACROSS
+    local = side * np.array([(offset, y, z) for y in steps for z in steps])
+    frames = upright_frame(unit(normals + np.array([1e-9, 0, 0])))  # straight up has no level axis
+    points = local @ frames.mT
+    inside = (abs(points).max(axis=2) <= side / 2) & (
+        (points @ frames[..., 0].T).max(axis=2) <= side * offset + 1e-12
+    )
+    return Poses(points[inside], frames[np.nonzero(inside)[0]])
+
+
+def plane_layouts(
+    hardware: Hardware, space: FreeSpace, users: np.ndarray, snr: np.ndarray
+) -> Iterator[Poses]:
+    """For each number of planes that the map's peaks suggest, and each offset that leaves room."""
+    expected, each_snr = decode(users[None], snr[None])
+    directions, crowd, power = (part[0] for part in find_sources(expected, each_snr)[:3])
+    worth = crowd * np.log1p(hardware.elements * power / crowd)
+    strong = np.argsort(-worth, kind="stable")[
+        : max(1, (worth > _WORTH_A_PLANE * worth.max()).sum())
+    ]
+    for normals, offset in product([directions[strong], directions[strong[:-1]]], _OFFSETS):
+        if len(normals):
+            on_planes = hardware.with_poses(_spots(normals, offset, space.site_size_m))
+            with suppress(NoLayoutError):
+                yield on_planes.codebook.take(formula_layout(on_planes, users, snr, caution=0))
+
+
+def planes(cell: Scenario, seed: int = 0) -> Solution:
+    """Of those layouts and the evenly spread one, the best for users imagined from the map."""
+    scorer, space, (users, snr) = Scorer.of(cell), free_space_of(cell), observed_map(cell)
+    seen, rng = {"users": users, "snr": snr}, generator(seed, Stream.METHOD)
+    belief = imagined_objective(scorer, seen, _IMAGINED_DROPS, 1.0, rng)
+    layouts = [*plane_layouts(scorer.hardware, space, users, snr), space.spread(cell.surfaces)]
+    return Solution(max(layouts, key=belief.value), STATISTICS, freedom=space.in_words())

@@ -1,0 +1,68 @@
+"""Check that random actions never leave an infeasible layout in the two tasks on free poses.
+
+python scripts/random_steps.py [--quick]
+
+Every layout is checked by the definition of the constraints, not by the kernels that made it.
+"""
+
+import sys
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from sixdma_env import Scenario, load_scenario, physics
+
+STEPS, COPIES, TOLERANCE = 1_000_000, 250, 1e-9
+CASES: list[tuple[str, dict[str, Any]]] = [
+    ("Steering", {"horizon": 200}),
+    ("Steering", {"mode": "rotations"}),
+    ("Steering", {"mode": "positions"}),
+    ("Stepper", {"horizon": 2000}),
+]
+
+
+def infeasible(scenario: Scenario, positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+    margins = list(
+        physics.constraint_margins(positions, rotations, scenario.min_distance_m).values()
+    )
+    margins += [
+        scenario.site_size_m / 2 - abs(positions),
+        -abs(rotations.mT @ rotations - np.eye(3)),
+    ]
+    return ~np.all(
+        [(one.reshape(len(one), -1) >= -TOLERANCE).all(axis=1) for one in margins], axis=0
+    )
+
+
+def count_infeasible(task: str, options: dict[str, Any], steps: int, copies: int) -> int:
+    scenario, rng = load_scenario(mean_users=0), np.random.default_rng(0)  # users play no part
+    envs = gymnasium.make_vec(
+        f"SixDMA/{task}-v0", copies, scenario=scenario, autoreset_mode="SameStep", **options
+    )
+    envs.reset(seed=0)
+    # Each copy has a lasting push of its own, which drives its surfaces hard into the constraints.
+    push, found = rng.uniform(-1, 1, envs.action_space.shape) * rng.random(), 0
+    for _ in range(steps // copies):
+        actions = (
+            push + rng.uniform(-1, 1, push.shape)
+            if task == "Steering"
+            else rng.integers(13, size=copies)
+        )
+        info = envs.step(actions)[4]
+        for layouts in (info, *([info["final_info"]] if "final_info" in info else [])):
+            found += infeasible(scenario, layouts["positions"], layouts["rotations"]).sum()
+    return int(found)
+
+
+def main() -> None:
+    steps, copies = (2000, 10) if "--quick" in sys.argv else (STEPS, COPIES)
+    for task, options in CASES:
+        found = count_infeasible(task, options, steps, copies)
+        print(f"{task}-v0 {options}: {found} infeasible layouts in {steps:,} steps", flush=True)
+        if found:
+            sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

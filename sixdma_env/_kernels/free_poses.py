@@ -1,0 +1,209 @@
+"""Shifting and turning free poses, and repairing a layout that breaks the constraints.
+
+poses  (surfaces, 12): the position in metres, then the x', y' and z' axes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sixdma_env._kernels.constraints import TOLERANCE, compatible
+from sixdma_env.support import helper, inlined, kernel
+
+_OVERSHOOT = 1.4
+_FIRST_SLACK = 0.02  # of the worst violation
+_SLACK_GROWTH = 1.2
+_MOST_SLACK = 0.04  # of the least distance between surfaces
+_HALVINGS = 4
+
+
+class Room(NamedTuple):
+    """What free poses must keep to, and how a repair may move them.
+
+    A repair shifts in proportion to `shifts`, and turns in proportion to `turns`, which is in
+    radians squared for each metre squared. A zero keeps that part as it is.
+    """
+
+    half_side: float
+    spacing: float
+    shifts: float
+    turns: float
+
+
+@inlined
+def _dot(left: np.ndarray, a: int, i: int, right: np.ndarray, b: int, j: int) -> float:
+    return (
+        left[a, i] * right[b, j]
+        + left[a, i + 1] * right[b, j + 1]
+        + left[a, i + 2] * right[b, j + 2]
+    )
+
+
+@inlined
+def _normalise(poses: np.ndarray, surface: int, first: int) -> None:
+    scale = 1 / math.sqrt(_dot(poses, surface, first, poses, surface, first))
+    for axis in range(first, first + 3):
+        poses[surface, axis] *= scale
+
+
+@helper
+def fits(poses: np.ndarray, surface: int, room: Room) -> bool:
+    """Whether one surface keeps to every constraint, with each of the others."""
+    reach = max(abs(poses[surface, 0]), abs(poses[surface, 1]), abs(poses[surface, 2]))
+    if not (
+        reach <= room.half_side + TOLERANCE
+        and _dot(poses, surface, 0, poses, surface, 3) >= -TOLERANCE
+    ):
+        return False
+    geometry = poses.T
+    for other in range(len(poses)):
+        if other != surface and not compatible(geometry, room.spacing, surface, other):
+            return False
+    return True
+
+
+@inlined
+def _push_behind(poses: np.ndarray, b: int, v: int, room: Room, slack: float) -> float:
+    """Put surface v, or the centre if v is -1, behind the plane of b. Returns the violation."""
+    x, y, z = -poses[b, 0], -poses[b, 1], -poses[b, 2]
+    if v >= 0:
+        x, y, z = x + poses[v, 0], y + poses[v, 1], z + poses[v, 2]
+    depth = poses[b, 3] * x + poses[b, 4] * y + poses[b, 5] * z
+    if depth <= TOLERANCE / 2:
+        return 0.0
+    lever = max(x * x + y * y + z * z - depth * depth, 0.0)
+    force = (_OVERSHOOT * depth + slack) / (
+        (1 + (v >= 0)) * room.shifts + room.turns * lever + 1e-9
+    )
+    tilt = min(room.turns * force, 1 / math.sqrt(lever + 1e-30))  # at most 45 degrees at a time
+    for axis, toward in enumerate((x, y, z)):
+        normal = poses[b, 3 + axis]
+        poses[b, axis] += room.shifts * force * normal
+        if v >= 0:
+            poses[v, axis] -= room.shifts * force * normal
+        poses[b, 3 + axis] -= tilt * (toward - depth * normal)
+    _normalise(poses, b, 3)
+    return depth
+
+
+@inlined
+def _push_apart(poses: np.ndarray, b: int, v: int, room: Room, slack: float) -> float:
+    x, y, z = poses[v, 0] - poses[b, 0], poses[v, 1] - poses[b, 1], poses[v, 2] - poses[b, 2]
+    if x * x + y * y + z * z >= (room.spacing - TOLERANCE / 2) ** 2:
+        return 0.0
+    distance = math.sqrt(x * x + y * y + z * z)
+    lacking = room.spacing - distance
+    if distance < 1e-12:  # at one spot, so any way will do
+        x, y, z, distance = math.cos(v), math.sin(v), 0.0, 1.0
+    push = (lacking + slack) / (2 * distance) * (room.shifts > 0)
+    for axis, toward in enumerate((x, y, z)):
+        poses[b, axis] -= push * toward
+        poses[v, axis] += push * toward
+    return lacking
+
+
+@helper
+def _square_up(poses: np.ndarray) -> None:
+    """Make y' and z' perpendicular to the normal again, turning them as little as may be."""
+    for b in range(len(poses)):
+        kept = 6 if abs(_dot(poses, b, 3, poses, b, 6)) < 0.9 else 9
+        along = _dot(poses, b, 3, poses, b, kept)
+        for axis in range(3):
+            poses[b, kept + axis] -= along * poses[b, 3 + axis]
+        _normalise(poses, b, kept)
+        left, right, made = (3, 6, 9) if kept == 6 else (9, 3, 6)
+        for axis in range(3):
+            i, j = (axis + 1) % 3, (axis + 2) % 3
+            poses[b, made + axis] = (
+                poses[b, left + i] * poses[b, right + j] - poses[b, left + j] * poses[b, right + i]
+            )
+
+
+@kernel
+def repair(poses: np.ndarray, room: Room, sweeps: int) -> int:
+    """Make `poses` feasible in place. Returns the sweeps that moved something, or -1 if it fails.
+
+    Each broken constraint in turn is mended by the least shift and turn of the surfaces in it. So
+    a surface that presses on others slides along them or pushes them aside, and is never just
+    stopped. Surfaces in one plane leave no room at all, so each is mended with a slack that grows
+    until the plane bulges enough.
+    """
+    slack = 0.0
+    for sweep in range(sweeps):
+        worst = 0.0
+        for b in range(len(poses)):
+            for axis in range(3):
+                beyond = abs(poses[b, axis]) - room.half_side
+                if beyond > TOLERANCE / 2:
+                    poses[b, axis] = math.copysign(room.half_side, poses[b, axis])
+                    worst = max(worst, beyond)
+            worst = max(worst, _push_behind(poses, b, -1, room, slack))
+            for v in range(len(poses)):
+                if v > b:
+                    worst = max(worst, _push_apart(poses, b, v, room, slack))
+                if v != b:
+                    worst = max(worst, _push_behind(poses, b, v, room, slack))
+        if worst == 0:
+            if sweep:
+                _square_up(poses)
+            return sweep
+        slack = min(
+            slack * _SLACK_GROWTH if sweep else _FIRST_SLACK * worst, _MOST_SLACK * room.spacing
+        )
+    return -1
+
+
+@helper
+def _move(out: np.ndarray, poses: np.ndarray, moves: np.ndarray, share: float) -> None:
+    """`moves` is (surfaces, 6): a shift in metres, then a rotation vector in radians."""
+    for b in range(len(poses)):
+        for axis in range(3):
+            out[b, axis] = poses[b, axis] + share * moves[b, axis]
+        size = math.sqrt(_dot(moves, b, 3, moves, b, 3)) + 1e-100
+        cosine, sine = math.cos(share * size), math.sin(share * size) / size
+        for first in (3, 6, 9):
+            along = (1 - cosine) * _dot(moves, b, 3, poses, b, first) / size**2
+            for axis in range(3):
+                i, j = (axis + 1) % 3, (axis + 2) % 3
+                across = (
+                    moves[b, 3 + i] * poses[b, first + j] - moves[b, 3 + j] * poses[b, first + i]
+                )
+                out[b, first + axis] = (
+                    cosine * poses[b, first + axis] + sine * across + along * moves[b, 3 + axis]
+                )
+
+
+@kernel
+def steer(
+    layouts: np.ndarray,
+    moves: np.ndarray,
+    copies: np.ndarray,
+    room: Room,
+    sweeps: int,
+    repairs: np.ndarray,
+) -> None:
+    """Move these copies' feasible layouts to feasible ones.
+
+    If a proposal cannot be repaired, half of the move is tried, and so on. `repairs`, (2, copies),
+    gets the farthest that any surface ends from its proposal, in metres and in radians.
+    """
+    proposal, trial = np.empty(layouts.shape[1:]), np.empty(layouts.shape[1:])
+    for copy in copies:
+        poses, outcome = layouts[copy], -1
+        _move(proposal, poses, moves[copy], 1.0)
+        for halvings in range(_HALVINGS + 1):
+            _move(trial, poses, moves[copy], 0.5**halvings)
+            outcome = repair(trial, room, sweeps)
+            if outcome >= 0:
+                break
+        result, shifted, turned = trial if outcome >= 0 else poses, 0.0, 0.0
+        for b in range(len(poses)):
+            apart, askew = 0.0, 0.0
+            for entry in range(12):
+                poses[b, entry] = result[b, entry]
+                error = (result[b, entry] - proposal[b, entry]) ** 2
+                apart, askew = apart + error * (entry < 3), askew + error * (entry >= 3)
+            shifted, turned = max(shifted, apart), max(turned, askew)
+        repairs[0, copy] = math.sqrt(shifted)
+        repairs[1, copy] = 2 * math.asin(min(math.sqrt(turned / 8), 1.0))

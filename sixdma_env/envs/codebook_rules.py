@@ -1,0 +1,71 @@
+"""What the tasks on a codebook have in common."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium import spaces
+
+from sixdma_env.envs.masking import MaskedRules
+from sixdma_env.envs.rules import Arrays, Rules, box
+from sixdma_env.hardware import Hardware, Poses
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import limits
+
+NO_POSE = -1
+
+
+def layout_spaces(hardware: Hardware) -> dict[str, spaces.Space]:
+    return {
+        "action_mask": spaces.MultiBinary(len(hardware.codebook)),
+        "layout": box(0, 1, hardware.surfaces),
+        "placed": box(-1, 1, 6 * hardware.surfaces),
+    }
+
+
+def decode_layout(observed: np.ndarray, poses: int) -> np.ndarray:
+    """From `obs["layout"]` back to pose indices, with -1 for a surface that is not placed."""
+    return np.rint(observed.astype(float) * poses).astype(np.int64) - 1
+
+
+class CodebookRules(Rules):
+    """Rules whose layouts are pose indices."""
+
+    def __init__(self, copies: int, scenario: ScenarioSource) -> None:
+        super().__init__(copies, scenario)
+        self.book = self.hardware.codebook
+        limits.check_memory(3.0 * copies * len(self.book), "these copies and poses")
+        self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(copies, rngs)
+        self.layouts[copies] = NO_POSE
+
+    def poses(self, copy: int) -> Poses:
+        return self.book.take(self.layouts[copy][self.layouts[copy] != NO_POSE])
+
+
+class PoseChoiceRules(MaskedRules, CodebookRules):
+    """Rules whose action is one pose of the codebook."""
+
+    def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str) -> None:
+        super().__init__(copies, scenario)
+        book = self.book
+        self.set_up_masks(book.unblocked, on_invalid)
+        self.dead_end = np.zeros(copies, bool)
+        # One more row than there are poses, so that NO_POSE picks zeros.
+        scaled = book.positions / (abs(book.positions).max() or 1.0)
+        features = np.vstack([np.hstack([scaled, book.normals]), np.zeros(6)])
+        self._pose_features = features.clip(-1, 1).astype(np.float32)
+        self._pose_codes = np.append(np.arange(1, len(book) + 1) / len(book), 0).astype(np.float32)
+
+    def observation(self) -> Arrays:
+        return {
+            "action_mask": self.masks.astype(np.int8),
+            "layout": self._pose_codes.take(self.layouts),
+            "placed": self._pose_features.take(self.layouts, axis=0).reshape(self.copies, -1),
+        }
+
+    def info(self) -> Arrays:
+        info = super().info()
+        info["layout"], info["dead_end"] = self.layouts, self.dead_end
+        return info

@@ -1,0 +1,81 @@
+"""What the two tasks on free poses have in common."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from gymnasium import spaces
+
+from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
+from sixdma_env.hardware import Poses, as_poses, split_rows
+from sixdma_env.radio import EpisodeDrops
+from sixdma_env.rendering import Scene
+from sixdma_env.scenario import ScenarioSource, free_space_of
+from sixdma_env.support import limits, whole_number
+from sixdma_env.users import direction_map
+
+
+class FreeRules(Rules):
+    """Every episode starts from one layout, and each step pays the rise in utility.
+
+    Attributes:
+        rows: (copies, B, 12): each surface's position, then its x', y' and z' axes.
+    """
+
+    def __init__(self, copies: int, scenario: ScenarioSource, mode: str, drops: int) -> None:
+        super().__init__(copies, scenario)
+        surfaces = self.scenario.surfaces
+        limits.check_memory(24.0 * copies * surfaces, "these copies and surfaces")
+        self.space = free_space_of(self.scenario, mode)
+        self.rows = np.zeros((copies, surfaces, 12))
+        self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
+        self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
+        self._indices = np.arange(copies * surfaces).reshape(copies, surfaces)
+        self._to_frames = np.array([1 / self.scenario.wavelength_m] * 3 + [1] * 9)
+        self._to_observed = np.array([2 / self.scenario.site_size_m] * 3 + [1] * 9)
+        own = {"poses": box(-1, 1, 12 * surfaces), "steps_left": box(0, 1, 1)}
+        self.observation_space = spaces.Dict(map_spaces() | own)
+
+    def set_up_episodes(self, first_rows: np.ndarray, horizon: int) -> None:
+        self.rows[:] = self._first_rows = first_rows
+        self.horizon = whole_number("horizon", horizon, 1, limits.STEPS)
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(copies, rngs)
+        self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
+        self._statistics.update(copies, self.sites)
+        self.rows[copies] = self._first_rows
+        self.rises(copies)
+
+    def rises(self, copies: np.ndarray) -> np.ndarray:
+        """Score these copies' poses. Returns each copy's rise in utility since its last score."""
+        before = self.utilities.copy()
+        if len(copies):
+            frames = (self.rows * self._to_frames).reshape(-1, 12)
+            scores = self._drops.mean_scores(copies, self._indices[copies], frames)
+            self.sum_rates[copies], self.utilities[copies] = scores[0], scores[1]
+        return self.utilities - before
+
+    def outcome(self, rewards: np.ndarray, active: np.ndarray) -> Outcome:
+        # The time left is observed, so the horizon is an end of the task and not a truncation.
+        return rewards, active & (self.steps >= self.horizon), np.zeros(self.copies, bool)
+
+    def poses(self, copy: int) -> Poses:
+        return as_poses(self.rows[copy])
+
+    def observation(self) -> Arrays:
+        # Rounding to single precision also removes the constraints' tolerance, so all is within 1.
+        return {
+            "poses": (self.rows * self._to_observed).astype(np.float32).reshape(self.copies, -1),
+            "snr": self._statistics.snr.copy(),
+            "steps_left": (1 - self.steps[:, None] / self.horizon).astype(np.float32),
+            "users": self._statistics.users.copy(),
+        }
+
+    def info(self) -> Arrays:
+        info = super().info()
+        info["positions"], info["rotations"] = split_rows(self.rows)
+        return info
+
+    def scene(self, copy: int) -> Scene:
+        return replace(super().scene(copy), cube_m=self.scenario.site_size_m)

@@ -1,0 +1,106 @@
+"""SixDMA/Steering-v0."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sixdma_env.envs.free_rules import FreeRules
+from sixdma_env.envs.rules import Arrays, Outcome, box
+from sixdma_env.envs.single import SingleEnv
+from sixdma_env.envs.vector import BatchedEnv
+from sixdma_env.hardware import as_rows
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import InputError
+
+_LARGEST_SHIFT = 0.1  # of the site's side, along each axis
+_LARGEST_TURN_RAD = math.radians(20)
+
+
+class SteeringRules(FreeRules):
+    def __init__(
+        self,
+        copies: int,
+        scenario: ScenarioSource,
+        mode: str = "both",
+        horizon: int = 32,
+        drops: int = 1,
+    ) -> None:
+        super().__init__(copies, scenario, mode, drops)
+        self.set_up_episodes(as_rows(self.space.spread(self.scenario.surfaces)), horizon)
+        largest = np.repeat([_LARGEST_SHIFT * self.scenario.site_size_m, _LARGEST_TURN_RAD], 3)
+        self._to_moves = np.diag(largest)[self.space.free_axes]
+        self.action_space = box(-1, 1, len(self._to_moves) * self.scenario.surfaces)
+        self._repairs = np.zeros((2, copies))
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(copies, rngs)
+        self._repairs[:, copies] = 0
+
+    def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        values, each = np.asarray(actions), (self.scenario.surfaces, len(self._to_moves))
+        flat = (*shape, math.prod(each))
+        if values.shape not in (flat, (*shape, *each)) or values.dtype.kind not in "iuf":
+            raise InputError(
+                f"action must be {each[1]} numbers for each surface, of shape {flat}, "
+                f"not {values.dtype} of shape {values.shape}"
+            )
+        if not np.isfinite(values).all():
+            raise InputError("action must be finite, with no NaN")
+        return np.maximum(np.minimum(values, 1.0), -1.0).reshape(self.copies, *each)
+
+    def step(
+        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
+    ) -> Outcome:
+        copies = active.nonzero()[0]
+        self.space.steer(self.rows, actions @ self._to_moves, copies, self._repairs)
+        self.steps += active
+        return self.outcome(self.rises(copies), active)
+
+    def info(self) -> Arrays:
+        info = super().info()
+        info["repair_m"], info["repair_rad"] = self._repairs[0], self._repairs[1]
+        return info
+
+
+class SteeringEnv(SingleEnv):
+    """Shift and turn every surface at each step, anywhere in the site, knowing the statistics.
+
+    Observation:
+        `users`, `snr` (128 each): the map of Placement-v0. `poses` (12 B): for each surface its
+        position, scaled so that the site's edge is at 1, then its x', y' and z' axes. `steps_left`
+        (1): as a share of the horizon.
+
+    Action:
+        For each surface a shift along x, y and z, then a turn about them as a rotation vector. 1 is
+        a tenth of the site's side, or 20 degrees, and larger values are clipped. A feasible
+        proposal is taken exactly. Any other is repaired, and `info` holds `repair_m` and
+        `repair_rad`.
+
+    Reward:
+        The rise in the mean utility on the episode's drops, which are never observed.
+
+    End:
+        Terminates after `horizon` steps.
+
+    Args:
+        scenario: anything that `load_scenario` takes. Its codebook is not used.
+        render_mode: "rgb_array" or "human".
+        **options: `mode` ("both", or "rotations" or "positions", with three numbers a surface),
+            `horizon` (32) and `drops` (1).
+
+    Example:
+        >>> env = gymnasium.make("sixdma_env:SixDMA/Steering-v0", scenario="random-cells")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_, info = env.step(env.action_space.sample())
+        >>> layout = sixdma_env.Poses(info["positions"], info["rotations"])
+    """
+
+    rules_class = SteeringRules
+
+
+class SteeringVectorEnv(BatchedEnv):
+    """Natively batched copies of `SteeringEnv`."""
+
+    rules_class = SteeringRules

@@ -1,0 +1,112 @@
+"""SixDMA/Stepper-v0."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium import spaces
+
+from sixdma_env._kernels import lattice
+from sixdma_env.envs.free_rules import FreeRules
+from sixdma_env.envs.masking import MaskedRules
+from sixdma_env.envs.rules import Arrays, Outcome, box
+from sixdma_env.envs.single import MaskedEnv
+from sixdma_env.envs.vector import MaskedBatchedEnv
+from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, SINGLE_STEPS, MotorSteps
+from sixdma_env.scenario import ScenarioSource
+
+DEFAULT_TURNS = 32  # of each surface in an episode
+
+
+class StepperRules(MaskedRules, FreeRules):
+    action_name = "a motor step"
+
+    def __init__(
+        self,
+        copies: int,
+        scenario: ScenarioSource,
+        step_m: float = DEFAULT_STEP_M,
+        step_deg: float = DEFAULT_STEP_DEG,
+        horizon: int | None = None,
+        drops: int = 1,
+        on_invalid: str = "ignore",
+    ) -> None:
+        super().__init__(copies, scenario, "both", drops)
+        surfaces, self.motors = self.scenario.surfaces, MotorSteps(self.space, step_m, step_deg)
+        self._first_counts = self.motors.spread(surfaces)
+        horizon = DEFAULT_TURNS * surfaces if horizon is None else horizon
+        self.set_up_episodes(self.motors.rows(self._first_counts), horizon)
+        self._first_mask = self.motors.allowed(self._first_counts, 0, SINGLE_STEPS)
+        self.set_up_masks(self._first_mask, on_invalid)
+        self.observation_space = spaces.Dict(
+            dict(self.observation_space)
+            | {
+                "action_mask": spaces.MultiBinary(len(SINGLE_STEPS)),
+                "mover": box(-1, 1, 12),
+                "turn": box(0, 1, surfaces),
+            }
+        )
+        counts = np.tile(self._first_counts, (copies, 1, 1))
+        self._state = lattice.StepperState(
+            counts, self.rows, self.steps, self.masks, SINGLE_STEPS, self.motors.sizes
+        )
+        self._turns, self._every_copy = np.eye(surfaces, dtype=np.float32), np.arange(copies)
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(copies, rngs)
+        self._state.counts[copies], self.masks[copies] = self._first_counts, self._first_mask
+
+    def step(
+        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
+    ) -> Outcome:
+        moves = self.accepted(actions, active)
+        lattice.advance_stepper(moves, active.nonzero()[0], self._state, self.space.room)
+        rewards, terminated, truncated = self.outcome(self.rises((moves > 0).nonzero()[0]), active)
+        self.masks[terminated] = self._first_mask
+        return rewards, terminated, truncated
+
+    def observation(self) -> Arrays:
+        seen, movers = super().observation(), self.steps % len(self._turns)
+        seen["action_mask"], seen["turn"] = (
+            self.masks.astype(np.int8),
+            self._turns.take(movers, axis=0),
+        )
+        seen["mover"] = seen["poses"].reshape(self.copies, -1, 12)[self._every_copy, movers]
+        return seen
+
+
+class StepperEnv(MaskedEnv):
+    """Move the surfaces one motor step at a time, taking turns, knowing the statistics.
+
+    Observation:
+        As in `SteeringEnv`, and also `turn` (B): 1 for the surface that may move; `mover` (12):
+        its part of `poses`; and `action_mask` (13): the actions that keep to the constraints.
+
+    Action:
+        0 stays. 1 to 12 are a step forward and then a step back in x, y, z, yaw, pitch and roll.
+        A masked action moves nothing and earns nothing, and the turn passes.
+
+    Reward:
+        The rise in the mean utility on the episode's drops, which are never observed.
+
+    End:
+        Terminates after `horizon` steps.
+
+    Args:
+        scenario: anything that `load_scenario` takes. Its codebook is not used.
+        render_mode: "rgb_array" or "human".
+        **options: `step_m` (0.05), `step_deg` (7.5), `horizon` (32 B), `drops` (1) and
+            `on_invalid` ("ignore" or "raise").
+
+    Example:
+        >>> env = gymnasium.make("sixdma_env:SixDMA/Stepper-v0", scenario="random-cells")
+        >>> observation, info = env.reset(seed=0)
+        >>> *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))
+    """
+
+    rules_class = StepperRules
+
+
+class StepperVectorEnv(MaskedBatchedEnv):
+    """Natively batched copies of `StepperEnv`."""
+
+    rules_class = StepperRules
