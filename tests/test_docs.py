@@ -39,6 +39,7 @@ TINY = shlex.split(
 )
 SMALLER = {
     "benchmark": [*TINY, "--cells", "2", "--drops", "4", "--jobs", "1"],
+    "sweep": [*TINY, "--cells", "2", "--drops", "4", "--jobs", "1"],
     "solve": [*TINY, "--drops", "4"],
     "train": [*TINY, "--steps", "1", "--jobs", "1"],
     "reproduce": ["--jobs", "1"],

@@ -3,9 +3,18 @@
 The names below are the public interface; the submodules are not.
 """
 
-from sixdma_baselines.benchmarking import Results, benchmark, load_results
+from sixdma_baselines.benchmarking import Results, Sweep, benchmark, load_results, sweep
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers import solve
 
-__all__ = ["Results", "Solution", "benchmark", "load_results", "solve", "upper_bound"]
+__all__ = [
+    "Results",
+    "Solution",
+    "Sweep",
+    "benchmark",
+    "load_results",
+    "solve",
+    "sweep",
+    "upper_bound",
+]

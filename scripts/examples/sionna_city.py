@@ -16,7 +16,7 @@ import sixdma_agents
 from sixdma_baselines import benchmark
 from sixdma_env import Scenario, load_scenario, sum_rate
 from sixdma_env.files.writing import write_csv
-from sixdma_env.scenario.model import hardware_of
+from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.support.geometry import direction
 
 STATION_M = np.array([8.5, 21.0, 27.0])

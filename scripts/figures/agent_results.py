@@ -211,8 +211,6 @@ def budgets(options: argparse.Namespace) -> Table:
     figure = curves_figure(
         ladder, curves, labels, "Equal budgets, with 95% intervals over the cells"
     )
-    figure.axes[0].set_xscale("log")
-    figure.axes[0].set_xticks(ladder, list(map(str, ladder)), minor=False)
     save_figure(figure, options.out / "measurements.png")
     rows = [
         [f"{n:,}", *(lead(results, f"measurement@{n}", f"{kind}@{n}") for kind in kinds[1:])]

@@ -11,15 +11,32 @@ import sixdma_baselines
 import sixdma_env
 from sixdma_agents import catalogue, methods
 from sixdma_baselines.benchmarking import duration, score_in_words, solve_one, task_named
-from sixdma_cli.options import Assignments, Drops, Jobs, Out, ScenarioName, Scheduler, scenario_from
-from sixdma_cli.output import note, print_table, progress_bar, warnings_as_lines
-from sixdma_env.scenario import parse_assignment, to_json, to_toml
-from sixdma_env.support import unknown
-
-_METHOD_HELP = (
-    "A baseline, an agent's name or file, a MODEL.zip or module:callable. "
-    "Add a budget as NAME@400, or options as NAME,KEY=VALUE."
+from sixdma_cli.options import (
+    METHOD_HELP,
+    Assignments,
+    Drops,
+    FirstCell,
+    Jobs,
+    Methods,
+    MoreMethods,
+    Out,
+    ScenarioName,
+    Scheduler,
+    TaskName,
+    TaskScenario,
+    scenario_from,
 )
+from sixdma_cli.output import note, print_table, progress_bar, warnings_as_lines
+from sixdma_env import InputError
+from sixdma_env.scenario import (
+    apply_assignments,
+    load_without_warnings,
+    parse_assignment,
+    parse_values,
+    to_json,
+    to_toml,
+)
+from sixdma_env.support import unknown
 
 app = typer.Typer(
     help="Six-dimensional movable antennas: solve, train and compare.",
@@ -41,25 +58,16 @@ def _version(
 
 @app.command()
 def benchmark(
-    method: Annotated[
-        list[str] | None, Option("--method", "-m", help=f"Run these alone. {_METHOD_HELP}")
-    ] = None,
-    add: Annotated[list[str] | None, Option(help="Run this method as well.")] = None,
-    scenario: Annotated[
-        str | None,
-        Option(
-            "--scenario",
-            "-s",
-            help="A preset or file. Default: paper-online; for tracking, random-cells.",
-        ),
-    ] = None,
+    method: Methods = None,
+    add: MoreMethods = None,
+    scenario: TaskScenario = None,
     assignments: Assignments = None,
-    task: Annotated[str, Option(help="layout or tracking.")] = "layout",
+    task: TaskName = "layout",
     cells: Annotated[
         int | None,
         Option("--cells", "--episodes", "--repeats", help="How many; of one cell, how many runs."),
     ] = None,
-    seed: Annotated[int, Option(help="The number of the first test cell.")] = 0,
+    seed: FirstCell = 0,
     drops: Drops = 1000,
     bound: Annotated[bool, Option(help="Work out each cell's upper bound.")] = True,
     versus: Annotated[
@@ -96,15 +104,67 @@ def benchmark(
     print(f"Saved results.json, results.csv and results.png in {results.folder}")
     if not method and not catalogue.extra_is_installed():
         note(f"Only the baselines ran, as {catalogue.INSTALL_HINT}")
-    for name, reason in results.failures.items():
+    _exit_if_failed(results.failures)
+
+
+def _exit_if_failed(failures: dict[str, str]) -> None:
+    for name, reason in failures.items():
         note(f"{name} failed: {reason}")
-    if results.failures:
+    if failures:
         raise typer.Exit(1)
 
 
 @app.command()
+def sweep(
+    vary: Annotated[
+        list[str], Option(metavar="KEY=A,B,C", help="The field to vary, and its values.")
+    ],
+    method: Methods = None,
+    add: MoreMethods = None,
+    scenario: TaskScenario = None,
+    assignments: Assignments = None,
+    task: TaskName = "layout",
+    cells: Annotated[
+        int, Option("--cells", "--episodes", "--repeats", help="How many at each value.")
+    ] = 5,
+    seed: FirstCell = 0,
+    drops: Drops = 1000,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare methods at each value of one setting, and draw the figure."""
+    scenario = scenario or task_named(task).default_scenario
+    problem = apply_assignments(load_without_warnings(scenario), assignments or [])
+    names = [*(method or methods.default_methods(task, problem)), *(add or [])]
+    if len(vary) > 1:
+        raise InputError("--vary takes one field. Fix the others with --set")
+    chosen, varied = (
+        {name: methods.resolve(name, task) for name in names},
+        dict(map(parse_values, vary)),
+    )
+    with progress_bar("sweep") as progress:
+        found = sixdma_baselines.sweep(
+            chosen,
+            problem,
+            vary=varied,
+            task=task,
+            cells=cells,
+            seed=seed,
+            drops=drops,
+            out=out or "results/sweep-{digest}",
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_table(*found.table(), title=f"{scenario}: {found.caption()}")
+    print(f"Saved sweep.csv, sweep.png and sweep.pdf in {found.folder}")
+    _exit_if_failed(found.failures)
+
+
+@app.command()
 def solve(
-    method: Annotated[str, Argument(help=_METHOD_HELP)],
+    method: Annotated[str, Argument(help=METHOD_HELP)],
     scenario: ScenarioName = "paper-online",
     assignments: Assignments = None,
     option: Annotated[

@@ -8,6 +8,10 @@ from typer import Option
 from sixdma_env import Scenario
 from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_of_doubts
 
+METHOD_HELP = (
+    "A baseline, an agent's name or file, a MODEL.zip or module:callable. "
+    "Add a budget as NAME@400, or options as NAME,KEY=VALUE."
+)
 ScenarioName = Annotated[str, Option("--scenario", "-s", help="A preset, or a TOML or JSON file.")]
 Assignments = Annotated[
     list[str] | None,
@@ -19,6 +23,20 @@ Out = Annotated[
 ]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Run on this many local processes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Methods = Annotated[
+    list[str] | None, Option("--method", "-m", help=f"Run these alone. {METHOD_HELP}")
+]
+MoreMethods = Annotated[list[str] | None, Option("--add", help="Run this method as well.")]
+TaskName = Annotated[str, Option("--task", help="layout or tracking.")]
+TaskScenario = Annotated[
+    str | None,
+    Option(
+        "--scenario",
+        "-s",
+        help="A preset or file. Default: paper-online; for tracking, random-cells.",
+    ),
+]
+FirstCell = Annotated[int, Option("--seed", help="The number of the first test cell.")]
 Drops = Annotated[int, Option(help="Fresh drops that score a layout.")]
 
 

@@ -11,10 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sixdma_env._kernels.elementary import exp2, minimum, phasor, unsigned_angle
-from sixdma_env._kernels.simd import LANES, Vector, broadcast, load, log2, sqrt, store
+from sixdma_env._kernels.simd import (
+    LANES,
+    Vector,
+    broadcast,
+    gather,
+    if_less,
+    load,
+    log2,
+    nearest_whole,
+    sqrt,
+    store,
+)
 from sixdma_env.support import helper, inlined, kernel
 
 PLANE_ROWS, SPHERICAL_ROWS = 5, 8
+_TABLE = 7  # where a tabulated pattern starts in `antenna`
 _DB_TO_LOG2_AMPLITUDE = math.log2(10) / 20
 
 
@@ -23,7 +35,8 @@ class Rig(NamedTuple):
 
     Attributes:
         frames: (poses, 12): the position in wavelengths, then the x', y' and z' axes.
-        antenna: the elements along y' and z', then the parameters of the 3GPP pattern.
+        antenna: the elements along y' and z'; the five parameters of the 3GPP pattern; and for a
+            tabulated pattern, its number of rows and then its gains in dBi, row by row.
         custom: (drops, surfaces, paths per user, users): the field amplitudes of a pattern that
             was written in Python. It is empty for the others.
     """
@@ -39,11 +52,36 @@ def elements(rig: Rig) -> int:
 
 
 @inlined
+def _cell(place: Vector, count: float) -> Vector:
+    """The first of the two entries around `place`. NaN gives 0, so no read can stray."""
+    return minimum(if_less(0.5, place, nearest_whole(place - 0.5), 0.0), broadcast(count - 2))
+
+
+@inlined
+def _tabulated_dbi(antenna: np.ndarray, azimuth: Vector, elevation: Vector) -> Vector:
+    rows, columns = antenna[_TABLE], 2 * antenna[_TABLE] - 1
+    down = (elevation * (1 / math.pi) + 0.5) * (rows - 1)
+    along = (azimuth * (0.5 / math.pi) + 0.5) * (columns - 1)
+    row, column = _cell(down, rows), _cell(along, columns)
+    at, rightward = row * columns + column + (_TABLE + 1), along - column
+    first, second = gather(antenna, at), gather(antenna, at + columns)
+    lower = first + rightward * (gather(antenna, at + 1) - first)
+    upper = second + rightward * (gather(antenna, at + (columns + 1)) - second)
+    return lower + (down - row) * (upper - lower)
+
+
+@inlined
 def _element_amplitude(antenna: np.ndarray, x: Vector, y: Vector, z: Vector) -> Vector:
     peak, per_azimuth, per_elevation = antenna[2], antenna[3], antenna[4]
     front_back, sidelobe = broadcast(antenna[5]), broadcast(antenna[6])
     azimuth = unsigned_angle(y, x)
     elevation = unsigned_angle(z, sqrt(x * x + y * y))
+    if len(antenna) > _TABLE:
+        azimuth, elevation = (
+            if_less(y, 0.0, 0.0 - azimuth, azimuth),
+            if_less(z, 0.0, 0.0 - elevation, elevation),
+        )
+        return exp2(_tabulated_dbi(antenna, azimuth, elevation) * _DB_TO_LOG2_AMPLITUDE)
     vertical = minimum(per_elevation * elevation * elevation, sidelobe)
     loss = minimum(per_azimuth * azimuth * azimuth + vertical, front_back)
     return exp2((peak - loss) * _DB_TO_LOG2_AMPLITUDE)
@@ -51,7 +89,7 @@ def _element_amplitude(antenna: np.ndarray, x: Vector, y: Vector, z: Vector) -> 
 
 @kernel
 def element_amplitudes(antenna: np.ndarray, local: np.ndarray) -> np.ndarray:
-    """The 3GPP field amplitudes for (3, padded count) local directions."""
+    """The field amplitudes for (3, padded count) local directions."""
     amplitudes = np.empty(local.shape[1])
     for at in range(0, local.shape[1], LANES):
         x, y, z = load(local, (0, at)), load(local, (1, at)), load(local, (2, at))

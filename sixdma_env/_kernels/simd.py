@@ -177,6 +177,21 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.none(array, index, vector), generate) if _holds_vectors(array) else None
 
 
+@intrinsic
+def gather(_typing: Any, array: Any, places: Any) -> Any:
+    """The entries of a flat array at eight places, which must be whole numbers within it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        indices, found = builder.fptosi(values[1], _INTEGERS), _DOUBLES(ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            entry = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
+            found = builder.insert_element(found, entry, lane)
+        return found
+
+    return (_vector(array, places), generate) if _holds_vectors(array) else None
+
+
 @register_jitable
 def padded(count: int) -> int:
     """`count`, rounded up to whole vectors. Python and kernels both call this."""

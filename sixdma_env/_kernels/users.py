@@ -1,6 +1,7 @@
 """From random numbers to users, from users to paths, and from paths to a map by direction.
 
-regions     (cells, regions, 6): a shell's centre, its inner and outer radius, its share of users.
+regions     (cells, regions, 7): a shell's centre, its inner and outer radius, its share of users,
+            and 1 if it is no shell but a level ring.
 scatterers  (cells, scatterers, 4): the position, then the amplitude reflection coefficient.
 Consecutive drops belong to one cell, the same number to each.
 """
@@ -31,7 +32,7 @@ def _to_offsets(lanes: np.ndarray, at: int) -> None:
 def place_users(
     uniforms: np.ndarray, counts: np.ndarray, regions: np.ndarray, width: int
 ) -> np.ndarray:
-    """(drops, width, 3) positions, each uniform in the volume of a region picked by its share."""
+    """(drops, width, 3) positions, each uniform in a region that is picked by its share."""
     positions = np.zeros((len(counts), width, 3))
     drawn, lanes = 0, np.zeros((3, width))
     for drop in range(len(counts)):
@@ -41,9 +42,14 @@ def place_users(
             for passed in range(regions.shape[1] - 1):
                 left -= regions[cell, passed, 5]
                 region += left >= 0
-            inner, outer = regions[cell, region, 3] ** 3, regions[cell, region, 4] ** 3
-            lanes[0, user] = inner + uniforms[drawn, 1] * (outer - inner)
-            lanes[1, user], lanes[2, user] = 2 * uniforms[drawn, 2] - 1, uniforms[drawn, 3]
+            inner, outer = regions[cell, region, 3], regions[cell, region, 4]
+            if regions[cell, region, 6]:
+                square = inner**2 + uniforms[drawn, 1] * (outer**2 - inner**2)
+                lanes[0, user], lanes[1, user] = square * math.sqrt(square), 0.0
+            else:
+                lanes[0, user] = inner**3 + uniforms[drawn, 1] * (outer**3 - inner**3)
+                lanes[1, user] = 2 * uniforms[drawn, 2] - 1
+            lanes[2, user] = uniforms[drawn, 3]
             for axis in range(3):
                 positions[drop, user, axis] = regions[cell, region, axis]
             drawn += 1

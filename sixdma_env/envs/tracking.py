@@ -62,7 +62,7 @@ class TrackingRules(PoseChoiceRules):
         self._settings, self._sites_change = self.scenario.tracking, True
         self.observation_space = observation_space(self.hardware)
         self.motors = Motors(self.book, self._settings.cost_per_m, self._settings.cost_per_rad)
-        self.drift = Drift(self._settings, self.sampler.sites.fixed, self.sites)
+        self.drift = Drift(self._settings, self.sites)
         self._parked = parked_layout(self.hardware)
         self.layouts[:] = self._parked
         self._update_masks()

@@ -1,25 +1,20 @@
 """Reading and writing text, tables and versioned JSON."""
 
-from sixdma_env.files.tables import (
-    ANGLES,
-    NEAREST_USER_M,
-    XYZ,
-    PathTable,
-    PoseTable,
-    PositionTable,
-    first_seen_numbers,
-)
+from sixdma_env.files.patterns import PatternTable
+from sixdma_env.files.table import first_seen_numbers
+from sixdma_env.files.tables import ANGLES, XYZ, PathTable, PoseTable, PositionTable, UserTable
 from sixdma_env.files.text import read_bytes, read_text
 from sixdma_env.files.versions import check_format_version, read_versioned_json
 from sixdma_env.files.writing import write_atomically, write_csv, write_json
 
 __all__ = [
     "ANGLES",
-    "NEAREST_USER_M",
     "XYZ",
     "PathTable",
+    "PatternTable",
     "PoseTable",
     "PositionTable",
+    "UserTable",
     "check_format_version",
     "first_seen_numbers",
     "read_bytes",

@@ -1,142 +1,99 @@
-"""Named columns from a CSV file, in the forms that people and spreadsheets save."""
+"""A table from a text file, in the forms that people, spreadsheets and programs save."""
 
 import csv
-import difflib
-import io
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from sixdma_env.files.cells import (
+    HEADER_WITHIN_LINES,
+    Row,
+    Sheet,
+    check_above_numbers,
+    headings_of,
+    is_number,
+    known_count,
+    sheet_of,
+    too_many_rows,
+)
+from sixdma_env.files.columns import Heading, check_headings, plain
+from sixdma_env.support import InputError, limits
 
-from sixdma_env.files.text import read_text
-from sixdma_env.support import InputError, did_you_mean, limits
-
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN_LINES = 100
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-def _plain(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
-        cell = "".join(letter for letter in cell if unicodedata.category(letter) != "Cf")
-    return cell.strip().strip('"').strip()
-
-
-def _column_name(cell: str, known: Sequence[str]) -> str:
-    """'X (m)', 'xM' and 'x' all name x_m."""
-    letters = re.sub(r"[^a-z0-9]", "", _plain(cell).lower().replace("\u00b0", "deg"))
-    for name in known:
-        if letters in (name.replace("_", ""), name.removesuffix("_m")):
-            return name
-    return _plain(cell).lower()
+_BLANKS = " "  # as a delimiter, any run of them
+_DELIMITERS = (",", ";", "\t", "|", _BLANKS)
 
 
-def _find_header(path: Path, lines: list[str], known: Sequence[str]) -> tuple[int, str, list[str]]:
-    """The line and delimiter that give the most known column names."""
-    best, found = (0, ",", [""]), 0
-    for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
-        for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[:10_000]], delimiter=delimiter), [])
-            names = [_column_name(cell, known) for cell in cells]
-            if (matches := len(set(names) & set(known))) > found:
-                best, found = (index, delimiter, names), matches
-    if not found:
-        raise InputError(f"{path}: no header row found. It should name: {', '.join(known)}")
-    return best
+def _split(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == _BLANKS:
+        lines = (" ".join(line.split()) for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def check_names(
-    where: str, names: Sequence[str], required: Sequence[str], optional: Sequence[str]
-) -> None:
-    """Refuse repeated, missing and misspelt columns. Unrelated columns are allowed."""
-    strangers = [name for name in names if name not in (*required, *optional)]
-    for name in (*required, *optional):
-        if names.count(name) > 1:
-            raise InputError(f"{where}: the column '{name}' appears twice")
-        if name in names:
-            continue
-        cutoff = 0.6 if name in required else 0.82
-        if close := difflib.get_close_matches(name, strangers, n=1, cutoff=cutoff):
-            raise InputError(f"{where}: unknown column '{close[0]}'.{did_you_mean(close[0], name)}")
-        if name in required:
-            raise InputError(f"{where}: no column '{name}'. Needed: {', '.join(required)}")
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == _BLANKS:  # a unit in brackets belongs to the word before it
+        line = re.sub(
+            r"\s*([\[(][^\])]*[\])])", lambda unit: "".join(unit[1].split()), line.lstrip("#% ")
+        )
+    return next(_split([line], delimiter), [])
 
 
-def _rows(
-    path: Path, lines: list[str], header: int, delimiter: str, names: list[str]
-) -> Iterator[tuple[int, list[str]]]:
-    named = max(index for index, name in enumerate(names) if name) + 1
-    body = io.StringIO("\n".join(lines[header + 1 :]))
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=False)
+def _find_header(
+    lines: list[str], quantities: Collection[str]
+) -> tuple[int, str, list[Heading]] | None:
+    """The line and delimiter that name the most columns, above the first row of numbers."""
+    found: list[tuple[int, str, list[Heading]]] = []
+    for index, line in enumerate(lines[:HEADER_WITHIN_LINES]):
+        found += [
+            (index, mark, headings_of(_header_cells(line, mark), quantities))
+            for mark in _DELIMITERS
+        ]
+    # Among equals the last line wins, since a title above the header may use the same words.
+    best = max(found, key=lambda one: (known_count(one[2]), one[1] != _BLANKS, one[0]))
+    return best if known_count(best[2]) >= 2 else None
+
+
+def _find_numbers(path: Path, lines: list[str]) -> tuple[int, str]:
+    """For a file with no header that we know: its first row, and its delimiter."""
+    for index, line in enumerate(lines[:HEADER_WITHIN_LINES]):
+        for delimiter in (";", "\t", "|", ",", _BLANKS):
+            cells = [cell for cell in map(plain, next(_split([line], delimiter), [])) if cell]
+            if len(cells) > 1 and all(map(is_number, cells)):
+                return index, delimiter
+    raise InputError(f"{path}: no header row found, and no row of numbers")
+
+
+def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    reader = _split((f"{line}\n" for line in islice(lines, first, None)), delimiter)
     try:
-        for row in reader:
-            line, cells = header + 1 + reader.line_num, [_plain(cell) for cell in row]
-            if not any(cells) or (cells[0].startswith("#") and not any(map(_is_number, cells))):
-                continue
-            if any(cells[named:]):
-                hint = ". With decimal commas, separate by semicolons" if delimiter == "," else ""
-                raise InputError(f"{path}, line {line}: more values than the header names{hint}")
-            yield line, cells + [""] * (named - len(cells))
+        for cells in reader:
+            yield first + reader.line_num, list(map(plain, cells))
     except csv.Error as error:
-        raise InputError(f"{path}, line {header + 1 + reader.line_num}: {error}") from None
+        raise InputError(f"{path}, line {first + reader.line_num}: {error}") from None
 
 
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
-
-
-def _check_numbers(
-    path: Path, delimiter: str, columns: dict[str, list[str]], lines: list[int]
-) -> None:
-    """Every cell is a number, and the file leaves no doubt about its decimal mark."""
-    first_with: dict[str, str] = {}
-    only_thousands = True
-    for name, cells in columns.items():
-        for line, cell in zip(lines, cells, strict=True):
-            if not _is_number(cell):
-                found = f"'{cell}' is not a finite number" if cell else "the value is missing"
-                raise InputError(f"{path}, line {line}, column '{name}': {found}")
-            for mark in ",.":
-                if mark in cell and mark not in first_with:
-                    first_with[mark] = f"line {line}, column '{name}': '{cell}'"
-            if only_thousands and "," in cell:
-                only_thousands = _MAYBE_THOUSANDS.fullmatch(cell) is not None
-    if len(first_with) == 2:
+def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet:
+    if (
+        text.count("\n") > 2 * limits.TABLE_ROWS
+        or sum(map(text.count, ",;\t|")) > limits.TABLE_CELLS
+    ):
+        raise too_many_rows(path)
+    lines = text.split("\n")
+    if max(map(len, lines)) > limits.LINE_LETTERS:
         raise InputError(
-            f"{path}, {first_with[',']} has a comma, but {first_with['.']} has a point. "
-            "Use one decimal mark and no thousands separators"
+            f"{path}: a line is too long; the limit is {limits.LINE_LETTERS:,} letters"
         )
-    if "," in first_with and only_thousands and delimiter != ";":
-        raise InputError(
-            f"{path}, {first_with[',']} could have a decimal comma or a thousands separator. "
-            "Use decimal points, or separate the columns by semicolons"
-        )
-
-
-def read_columns(
-    path: Path, required: Sequence[str], optional: Sequence[str], labels: Sequence[str]
-) -> tuple[dict[str, np.ndarray], list[int]]:
-    """The known columns, as text for `labels` and as numbers otherwise, and each row's line."""
-    text = read_text(path)
-    if text.count("\n") > 2 * limits.TABLE_ROWS:
-        raise InputError(f"{path}: too many lines; the limit is {limits.TABLE_ROWS:,} rows")
-    file_lines, known = text.split("\n"), [*required, *optional]
-    header, delimiter, names = _find_header(path, file_lines, known)
-    check_names(f"{path}, line {header + 1}", names, required, optional)
-    rows = list(_rows(path, file_lines, header, delimiter, names))
-    lines = [line for line, _ in rows]
-    columns = {
-        name: [cells[index] for _, cells in rows]
-        for index, name in enumerate(names)
-        if name in known
-    }
-    numeric = {name: cells for name, cells in columns.items() if name not in labels}
-    _check_numbers(path, delimiter, numeric, lines)
-    return {
-        name: np.array([float(c.replace(",", ".")) for c in cells] if name in numeric else cells)
-        for name, cells in columns.items()
-    }, lines
+    if header := _find_header(lines, quantities):
+        line, delimiter, headings = header
+        check_headings(f"{path}, line {line + 1}", headings, quantities)
+        return sheet_of(str(path), headings, _rows(path, lines, line + 1, delimiter), delimiter)
+    first, delimiter = _find_numbers(path, lines)
+    above = [line for line in lines[:first] if line.strip()]
+    check_above_numbers(
+        str(path),
+        _header_cells(above[-1], delimiter) if above else [],
+        quantities,
+        len(next(_rows(path, lines, first, delimiter))[1]),
+    )
+    return sheet_of(str(path), [], _rows(path, lines, first, delimiter), delimiter)

@@ -1,169 +1,83 @@
-"""A user's own positions, poses and ray-traced paths, from a CSV file or from arrays."""
+"""A user's own poses, positions and ray-traced paths."""
 
-import hashlib
-import os
-from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from pydantic_core import core_schema
+from scipy.spatial.transform import Rotation
 
-from sixdma_env.files.csv_reader import check_names, read_columns
-from sixdma_env.support import InputError, direction, limits, unknown
+from sixdma_env.files.columns import Heading
+from sixdma_env.files.table import Columns, Table, first_seen_numbers
+from sixdma_env.support import InputError, angles_from_rotation, direction, limits, warn
 
 XYZ = ("x_m", "y_m", "z_m")
 ANGLES = ("alpha_deg", "beta_deg", "gamma_deg")
-NEAREST_USER_M = 1e-3
-_LARGEST_VALUE = 1e12
+OTHER_DIRECTIONS = ("bearing_deg", "zenith_deg", "theta_deg")
+_YAW_PITCH_ROLL = ("yaw_deg", "pitch_deg", "roll_deg")
+_PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
+_HEIGHTS = ("height", "alt", "elev")
 
 
-def first_seen_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Number the distinct rows in order of appearance: each row's number, each number's row."""
-    _, first, inverse = np.unique(values, axis=0, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse.ravel()], np.sort(first)
-
-
-class Table:
-    """Immutable numeric columns. A stored scenario holds the values, not the file's name."""
-
-    required: ClassVar[tuple[str, ...]]
-    optional: ClassVar[tuple[str, ...]] = ()
-    labels: ClassVar[tuple[str, ...]] = ()
-
-    def __init__(self, source: Any) -> None:
-        self._name, self._lines = "the table", None
-        columns: Mapping[str, Any]
-        if isinstance(source, str | os.PathLike):
-            self._name = str(source)
-            columns, self._lines = read_columns(
-                Path(source), self.required, self.optional, self.labels
-            )
-        else:
-            columns = self._named(source)
-        self.columns = {
-            name: self._numeric(name, columns[name])
-            for name in (*self.required, *self.optional)
-            if name in columns
-        }
-        lengths = {len(column) for column in self.columns.values()}
-        if len(lengths) > 1 or not 0 < len(self) <= limits.TABLE_ROWS:
-            raise InputError(
-                f"{self._name}: the columns must have one length, of 1 to "
-                f"{limits.TABLE_ROWS:,} rows, not {sorted(lengths)}"
-            )
-        self._check()
-        self._lines = None
-        content = b"".join(name.encode() + data.tobytes() for name, data in self.columns.items())
-        self._digest = hashlib.sha256(content).hexdigest()
-
-    def _named(self, source: Any) -> Mapping[str, Any]:
-        known = (*self.required, *self.optional)
-        if hasattr(source, "keys"):
-            for name in source:
-                if name not in known:
-                    raise unknown("column", name, known)
-            check_names(self._name, list(source), self.required, self.optional)
-            return source
-        try:
-            rows = np.asarray(source)
-        except ValueError:
-            raise InputError("the rows must all have the same length") from None
-        if rows.ndim != 2 or rows.shape[1] not in (len(self.required), len(known)):
-            raise InputError(
-                "a table is a CSV file's path, a dict of columns, or an array with the columns "
-                f"{', '.join(self.required)}; this has shape {rows.shape}"
-            )
-        return dict(zip(known, rows.T, strict=False))
-
-    def _numeric(self, name: str, values: Any) -> np.ndarray:
-        column = np.asarray(values)
-        if column.ndim != 1 or (name not in self.labels and column.dtype.kind not in "iuf"):
-            raise InputError(f"{self._name}: the column '{name}' must be a list of real numbers")
-        if name in self.labels:
-            column = self._numbered(name, column.astype(str))
-        column = column.astype(float) + 0.0  # also turns -0.0 into 0.0
-        self._refuse(~(abs(column) < _LARGEST_VALUE), f"'{name}' is NaN, infinite or above 1e12")
-        column.flags.writeable = False
-        return column
-
-    def _numbered(self, name: str, labels: np.ndarray) -> np.ndarray:
-        loose = np.strings.strip(np.strings.lower(labels), " .,;:")
-        self._refuse(np.isin(loose, ["", "nan"]), f"'{name}' is missing")
-        self._refuse(np.isin(loose, ["total", "sum"]), "this looks like a row of totals; delete it")
-        numbers = first_seen_numbers(labels)[0]
-        self._refuse(
-            numbers != first_seen_numbers(loose)[0],
-            f"this '{name}' differs from an earlier one only in case or punctuation",
+def _one_of(name: str, found: Columns, *quantities: str) -> str | None:
+    given = [quantity for quantity in quantities if quantity in found]
+    if len(given) > 1:
+        raise InputError(
+            f"{name}: both {given[0]} and {given[1]} are given, and they could disagree. Keep one"
         )
-        return numbers
+    return given[0] if given else None
 
-    def _refuse(self, wrong: np.ndarray, cause: str) -> None:
-        if wrong.any():
-            row = int(wrong.argmax())
-            where = f"line {self._lines[row]}" if self._lines else f"row {row} (from 0)"
-            raise InputError(f"{self._name}, {where}: {cause}")
 
-    def _check(self) -> None:
-        raise NotImplementedError
-
-    def stack(self, names: tuple[str, ...]) -> np.ndarray:
-        return np.stack([self.columns[name] for name in names], axis=-1)
-
-    def __len__(self) -> int:
-        return len(self.columns[self.required[0]])
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return int(self._digest[:15], 16)
-
-    def __repr__(self) -> str:
-        return f"<{len(self):,} rows of {', '.join(self.columns)}>"
-
-    @classmethod
-    def __get_pydantic_core_schema__(cls, _source: Any, _handler: Any) -> core_schema.CoreSchema:
-        def validate(value: Any, info: core_schema.ValidationInfo) -> Table:
-            if isinstance(value, str | os.PathLike) and info.context:
-                value = info.context["folder"] / Path(value).expanduser()
-            return value if isinstance(value, cls) else cls(value)
-
-        def serialise(table: Table, info: core_schema.SerializationInfo) -> Any:
-            if not info.mode_is_json():
-                return table
-            return {name: column.tolist() for name, column in table.columns.items()}
-
-        return core_schema.with_info_plain_validator_function(
-            validate,
-            serialization=core_schema.plain_serializer_function_ser_schema(
-                serialise, info_arg=True
-            ),
+def with_azimuth_and_elevation(name: str, found: Columns) -> Columns:
+    """A bearing runs clockwise from y, which is north, and a zenith angle down from z."""
+    found = dict(found)
+    if _one_of(name, found, "azimuth_deg", "bearing_deg") == "bearing_deg":
+        found["azimuth_deg"] = 90 - found["bearing_deg"]
+    vertical = _one_of(name, found, "elevation_deg", "zenith_deg", "theta_deg")
+    if vertical == "theta_deg" and (found[vertical].max() > 90.001) == (found[vertical].min() < 0):
+        raise InputError(
+            f"{name}: theta is measured from the horizon in some tools and from the zenith in "
+            "others, and these values do not show which. Name the column elevation or zenith"
         )
+    if vertical is not None:
+        from_zenith = vertical == "zenith_deg" or (
+            vertical == "theta_deg" and found[vertical].min() >= 0
+        )
+        elevation = 90 - found[vertical] if from_zenith else found[vertical]
+        # A right angle in radians is seldom written to its last digit.
+        found["elevation_deg"] = np.where(
+            abs(elevation) < 90.01, elevation.clip(-90, 90), elevation
+        )
+    return found
 
 
 class PoseTable(Table):
     """One pose to a row. Rows with the same coordinates are rotations of one position."""
 
-    required = (*XYZ, *ANGLES)
+    orders = ((*XYZ, *ANGLES),)
+    alternatives = _YAW_PITCH_ROLL
+
+    def _standardised(self, found: Columns) -> Columns:
+        if _one_of(self.name, found, "gamma_deg", "yaw_deg") == "yaw_deg":
+            turns = np.column_stack(list(self._picked(found, _YAW_PITCH_ROLL).values()))
+            angles = angles_from_rotation(
+                Rotation.from_euler("ZYX", turns, degrees=True).as_matrix()
+            )
+            found = found | dict(zip(ANGLES, angles.T.copy(), strict=True))
+        return self._picked(found, self.orders[0])
 
     def _check(self) -> None:
         if len(self) > limits.POSES:
-            raise InputError(f"{self._name}: {len(self):,} poses; the limit is {limits.POSES:,}")
+            raise InputError(f"{self.name}: {len(self):,} poses; the limit is {limits.POSES:,}")
 
 
 class UserTable(Table):
     """Users that drops are drawn from, with replacement, in proportion to `weight`."""
 
     def _check(self) -> None:
-        if "x_m" in self.columns:
-            too_near = np.linalg.norm(self.stack(XYZ), axis=1) < NEAREST_USER_M
-            self._refuse(too_near, "the user is at the origin, which is the base station")
         if "weight" in self.columns:
-            self._refuse(self.columns["weight"] < 0, "'weight' must not be negative")
+            self.refuse(self.columns["weight"] < 0, "'weight' must not be negative")
             if not self.columns["weight"].any():
-                raise InputError(f"{self._name}: every 'weight' is zero")
+                raise InputError(f"{self.name}: every 'weight' is zero")
 
     @property
     def _user_rows(self) -> np.ndarray:
@@ -171,7 +85,12 @@ class UserTable(Table):
 
     @cached_property
     def positions(self) -> np.ndarray:
-        return self.stack(XYZ)[self._user_rows]
+        """(users, 3), in the table's own coordinates; or (users, 2) if it has no z."""
+        return self.stack(tuple(name for name in XYZ if name in self.columns))[self._user_rows]
+
+    def by_row(self, by_user: np.ndarray) -> np.ndarray:
+        """Flags for each user, as flags on its first row."""
+        return np.isin(np.arange(len(self)), self._user_rows[by_user])
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -188,42 +107,86 @@ class UserTable(Table):
 
 
 class PositionTable(UserTable):
-    """One measured user position to a row."""
+    """One measured user position to a row. Without z, the scenario gives the height."""
 
-    required = XYZ
-    optional = ("weight",)
+    orders = (XYZ, (*XYZ, "weight"), XYZ[:2])
+
+    def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
+        headings = super()._headings_by_order(columns)
+        if len(columns[0]) > 2 and all(np.asarray(one).dtype.kind in "iuf" for one in columns):
+            first, last = columns[0], columns[-1]
+            if len(columns) > 2 and first[0] in (0, 1) and (np.diff(first) == 1).all():
+                warn(
+                    f"{self.name}: its first column is read as x, but looks like an index. "
+                    "Name the columns"
+                )
+            elif len(columns) == 4 and (last == last.round()).all() and len(set(last)) == len(last):
+                warn(
+                    f"{self.name}: its fourth column is read as a weight, but could as well be an "
+                    "index. Name the columns"
+                )
+        return headings
+
+    def _standardised(self, found: Columns) -> Columns:
+        heights = [title for title in self._titles if title.lower().startswith(_HEIGHTS)]
+        if heights and "z_m" not in found and "x_m" in found:
+            raise InputError(
+                f"{self.name}: '{heights[0]}' could be z, or a height above the ground. If it is "
+                "in the same coordinates as station_m, name it z. Otherwise delete it"
+            )
+        return self._picked(found, XYZ[:2], ("z_m", "weight"))
+
+    def _check(self) -> None:
+        super()._check()
+        columns = self.stack(tuple(self.columns))
+        if len(self) > 2 and np.allclose(columns[:-1].sum(axis=0), columns[-1], rtol=1e-6, atol=0):
+            warn(f"{self.name}: its last row is the sum of the others. If it is a total, delete it")
 
 
 class PathTable(UserTable):
     """One path to a row: its user, the direction that it comes from, and its complex gain."""
 
-    required = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
-    optional = (*XYZ, "weight")
-    labels = ("user",)
+    orders = (_PATH, (*_PATH, *XYZ, "weight"))
+    alternatives = (*OTHER_DIRECTIONS, "gain_db", "loss_db", "amplitude", "phase_deg")
+
+    def _standardised(self, found: Columns) -> Columns:
+        found = with_azimuth_and_elevation(self.name, found)
+        if "gain_re" not in found and (
+            size := _one_of(self.name, found, "gain_db", "loss_db", "amplitude")
+        ):
+            levels, phases = self._picked(found, (size, "phase_deg")).values()
+            sign = -1 if size == "loss_db" else 1
+            amplitudes = (
+                levels if size == "amplitude" else 10 ** (np.minimum(sign * levels, 99) / 20)
+            )
+            gains = amplitudes * np.exp(1j * np.radians(phases))
+            found |= {"gain_re": gains.real.copy(), "gain_im": gains.imag.copy()}
+        return self._picked(found, _PATH, (*XYZ, "weight"))
 
     def _check(self) -> None:
         if 0 < len(set(XYZ) & set(self.columns)) < 3:
-            raise InputError(f"{self._name}: give all of x_m, y_m and z_m, or none")
+            raise InputError(f"{self.name}: give all of x_m, y_m and z_m, or none")
         super()._check()
         user = self._user
-        self._refuse(abs(self.columns["elevation_deg"]) > 90, "'elevation_deg' is outside +-90")
-        self._refuse(
+        self.refuse(abs(self.columns["elevation_deg"]) > 90, "'elevation_deg' is outside +-90")
+        self.refuse(
             np.hypot(self.columns["gain_re"], self.columns["gain_im"]) > 1,
-            "the gain is above 1. It is a linear field amplitude, not a level in dB",
+            "the gain is above 1. gain_re and gain_im are a linear amplitude, not a level in dB; "
+            "for that, give gain_db or loss_db, and phase_deg",
         )
         paths_each = np.bincount(user)
-        self._refuse(
+        self.refuse(
             paths_each[user] > limits.PATHS_PER_USER,
             f"this user has more than {limits.PATHS_PER_USER} paths",
         )
         limits.check_memory(5.0 * len(paths_each) * paths_each.max(), "these users and paths")
-        for name in set(self.optional) & set(self.columns):
+        for name in set(self.columns) - set(_PATH):
             column = self.columns[name]
             differs = column != column[self._user_rows][user]
-            self._refuse(differs, f"'{name}' differs from this user's first row")
+            self.refuse(differs, f"'{name}' differs from this user's first row")
         if "x_m" in self.columns:
             place = first_seen_numbers(self.positions)[0]
-            self._refuse(place[user] != user, "another user has the same position")
+            self.refuse(place[user] != user, "another user has the same position")
 
     @cached_property
     def _user(self) -> np.ndarray:

@@ -1,10 +1,14 @@
 """Reading a text file however it was saved."""
 
 import codecs
+import gzip
+import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from sixdma_env.support import InputError, limits
 
+_PIECE_BYTES = 2**24
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -13,16 +17,42 @@ _MARKS = [
 ]
 
 
+def too_large(path: Path, size: float | None = None) -> InputError:
+    found = "unpacks to more than that" if size is None else f"has {size / 2**20:,.0f} MB"
+    return InputError(f"{path}: the limit is {limits.FILE_BYTES // 2**20} MB, and the file {found}")
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         if (size := path.stat().st_size) > limits.FILE_BYTES:
-            raise InputError(
-                f"{path}: the file has {size / 2**20:,.0f} MB; "
-                f"the limit is {limits.FILE_BYTES // 2**20} MB"
-            )
+            raise too_large(path, size)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+
+
+def check_unpacked_size(path: Path, streams: Iterable[bytes | memoryview]) -> None:
+    """Refuse zlib or gzip streams that unpack to too much, without holding what they unpack to."""
+    size = 0
+    for stream in streams:
+        while stream:  # a gzip file may be several, end to end
+            unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)
+            while piece := unpacker.decompress(stream, _PIECE_BYTES):
+                stream, size = unpacker.unconsumed_tail, size + len(piece)
+                if size > limits.FILE_BYTES:
+                    raise too_large(path)
+            stream = unpacker.unused_data.lstrip(b"\0")
+
+
+def read_unpacked(path: Path) -> bytes:
+    """The file's bytes, unpacked if it is a gzip file."""
+    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+        return data
+    try:
+        check_unpacked_size(path, [data])
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: a damaged gzip file ({error})") from None
 
 
 def _encoding(data: bytes) -> str:
@@ -36,8 +66,11 @@ def _encoding(data: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with Unix line ends and no byte-order mark."""
-    data = read_bytes(path)
+    return as_text(path, read_bytes(path))
+
+
+def as_text(path: Path, data: bytes) -> str:
+    """A file's text, with Unix line ends and no byte-order mark."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -47,5 +80,5 @@ def read_text(path: Path) -> str:
         # Keys and numbers are ASCII in every Windows code page, so a wrong guess changes no value.
         text = data.decode("cp1252", errors="surrogateescape")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file. Save a spreadsheet as CSV first")
+        raise InputError(f"{path}: not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

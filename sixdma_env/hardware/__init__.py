@@ -21,10 +21,12 @@ from sixdma_env.hardware.rounding import (
 )
 from sixdma_env.hardware.settings import (
     CustomPattern,
+    FilePattern,
     Pattern,
     PoseSet,
     SpherePoses,
     StandardPattern,
+    tabulated_gains,
 )
 from sixdma_env.hardware.station import Hardware, Layout
 
@@ -35,6 +37,7 @@ __all__ = [
     "Chooser",
     "Codebook",
     "CustomPattern",
+    "FilePattern",
     "FreeSpace",
     "Hardware",
     "Layout",
@@ -58,4 +61,5 @@ __all__ = [
     "pose_rows",
     "round_scores",
     "split_rows",
+    "tabulated_gains",
 ]

@@ -107,7 +107,7 @@ class Poses:
 def pose_rows(poses: Poses) -> list[dict[str, float]]:
     """Each position and its angles, in the columns of a table of poses."""
     values = np.hstack([poses.positions, poses.angles_deg]).round(12) + 0.0
-    return [dict(zip(PoseTable.required, row, strict=True)) for row in values.tolist()]
+    return [dict(zip(PoseTable.orders[0], row, strict=True)) for row in values.tolist()]
 
 
 def broken_constraints(

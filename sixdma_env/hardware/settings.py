@@ -1,11 +1,13 @@
 """The settings that choose a codebook and an element pattern."""
 
 import math
+from functools import lru_cache
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
-from sixdma_env.files import XYZ, PoseTable, first_seen_numbers
+from sixdma_env.files import XYZ, PatternTable, PoseTable, first_seen_numbers
 from sixdma_env.support import Count, Function, Real, Settings, Whole, limits
 
 
@@ -69,10 +71,33 @@ class StandardPattern(Settings):
     )
 
 
+class FilePattern(Settings):
+    """A pattern that was measured or simulated. The scenario keeps its values."""
+
+    kind: Literal["file"] = "file"
+    file: PatternTable = Field(
+        description="a Planet file, or a table of azimuth, elevation and gain"
+    )
+    clockwise: bool | None = Field(
+        default=None,
+        examples=[True],
+        description="of azimuth, from above; by default in Planet files alone",
+    )
+    boresight: Literal["x", "z"] = Field(
+        default="x", description="the file's axis along the normal"
+    )
+
+
+@lru_cache(maxsize=8)
+def tabulated_gains(pattern: FilePattern) -> np.ndarray:
+    clockwise = pattern.file.has_cuts if pattern.clockwise is None else pattern.clockwise
+    return pattern.file.on_even_steps(clockwise, pattern.boresight)
+
+
 class CustomPattern(Settings):
     kind: Literal["custom"] = "custom"
     function: Function = Field(description="from (n, 3) local unit vectors to n linear power gains")
 
 
 PoseSet = SpherePoses | GridPoses | CirclePoses | TablePoses
-Pattern = StandardPattern | CustomPattern
+Pattern = StandardPattern | FilePattern | CustomPattern

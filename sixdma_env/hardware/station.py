@@ -1,6 +1,7 @@
 """What a base station knows about itself: all that an agent may use besides observations."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,14 @@ from sixdma_env.files import first_seen_numbers
 from sixdma_env.hardware.codebook import Codebook
 from sixdma_env.hardware.free import split_rows
 from sixdma_env.hardware.poses import Poses
-from sixdma_env.hardware.settings import CustomPattern, Pattern, StandardPattern
-from sixdma_env.physics import Array, element_offsets, gain_3gpp
+from sixdma_env.hardware.settings import (
+    CustomPattern,
+    FilePattern,
+    Pattern,
+    StandardPattern,
+    tabulated_gains,
+)
+from sixdma_env.physics import Array, element_offsets, gain_3gpp, gain_from_table
 from sixdma_env.support import InputError, function_name, limits, unit, whole_number
 
 Layout = ArrayLike | Poses
@@ -36,7 +43,7 @@ class Hardware:
         self.pattern = pattern
         self.offsets = element_offsets(array, wavelength_m)
         standard = pattern if isinstance(pattern, StandardPattern) else StandardPattern()
-        antenna = [
+        antenna: list[Any] = [
             *array,
             standard.peak_gain_dbi,
             12 / math.radians(standard.azimuth_beamwidth_deg) ** 2,
@@ -44,8 +51,10 @@ class Hardware:
             standard.front_back_db,
             standard.sidelobe_db,
         ]
+        if isinstance(pattern, FilePattern):
+            antenna = [*antenna, len(table := tabulated_gains(pattern)), table]
         frames = self.frames_of(codebook.positions, codebook.rotations)
-        self._rig = Rig(frames, np.array(antenna), _NO_CUSTOM_PATTERN)
+        self._rig = Rig(frames, np.concatenate(antenna, axis=None, dtype=float), _NO_CUSTOM_PATTERN)
 
     @property
     def elements(self) -> int:
@@ -54,6 +63,8 @@ class Hardware:
 
     def defined_gain(self, local: Array) -> Array:
         """Linear power gains toward (..., 3) local unit vectors, by the definition."""
+        if isinstance(self.pattern, FilePattern):
+            return gain_from_table(local, tabulated_gains(self.pattern))
         if not isinstance(self.pattern, CustomPattern):
             return gain_3gpp(local, **self.pattern.model_dump(exclude={"kind"}))
         function, directions = self.pattern.function, local.reshape(-1, 3)

@@ -19,7 +19,7 @@ The compiled kernels are a private fast path, and are tested against this code.
 from sixdma_env.physics.arrays import Array
 from sixdma_env.physics.channels import channel, spherical_channel
 from sixdma_env.physics.constraints import constraint_margins
-from sixdma_env.physics.elements import gain_3gpp
+from sixdma_env.physics.elements import gain_3gpp, gain_from_table
 from sixdma_env.physics.geometry import element_offsets, pointing_vector, rotation_matrix
 from sixdma_env.physics.links import SPANNED, downlink_rzf, joint, mmse, mrc, rate, zf
 from sixdma_env.physics.paths import Paths, Sources, trace_paths, trace_sources
@@ -36,6 +36,7 @@ __all__ = [
     "element_offsets",
     "fair_rate",
     "gain_3gpp",
+    "gain_from_table",
     "joint",
     "least_rate",
     "mmse",

@@ -40,3 +40,29 @@ def gain_3gpp(
 def _at_most(values: Array, limit: float) -> Array:
     xp = array_namespace(values)
     return xp.minimum(values, xp.full_like(values, limit))
+
+
+def gain_from_table(local: Array, table_dbi: Array) -> Array:
+    """The linear power gain of a tabulated element, by bilinear interpolation in dB.
+
+    Args:
+        local: (..., 3) unit vectors toward the source, in the surface's own frame.
+        table_dbi: (rows, columns), on even steps of elevation from -90 to 90 degrees down the rows,
+            and of azimuth from -180 to 180 degrees along the columns.
+
+    Returns:
+        (...).
+    """
+    xp, (rows, columns) = array_namespace(local), table_dbi.shape
+    table = xp.asarray(table_dbi, dtype=local.dtype)
+    down = (xp.atan2(local[..., 2], length(local[..., :2])) / math.pi + 0.5) * (rows - 1)
+    along = (xp.atan2(local[..., 1], local[..., 0]) / (2 * math.pi) + 0.5) * (columns - 1)
+    row, column = (
+        xp.astype(_at_most(at, count - 2), xp.int64)
+        for at, count in ((down, rows), (along, columns))
+    )
+    lower, upper = (
+        table[at, column] + (along - column) * (table[at, column + 1] - table[at, column])
+        for at in (row, row + 1)
+    )
+    return xp.exp((lower + (down - row) * (upper - lower)) * (math.log(10) / 10))

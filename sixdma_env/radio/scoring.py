@@ -54,7 +54,17 @@ def _one_drop(
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
     cell, layout = resolved(cell, layout)
     sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
-    drop = sampler.at([checked_users(users)], sampler.sites.fixed)
+    given = checked_users(users)
+    if cell.station_m and isinstance(given, np.ndarray) and len(given):
+        from_origin, from_station = (
+            np.linalg.norm(given - at, axis=1) for at in (0, cell.station_m)
+        )
+        if (2 * from_station < from_origin).all():
+            warn(
+                "users must be given relative to the station, but these lie around station_m. "
+                "Subtract it"
+            )
+    drop = sampler.at([given], sampler.sites.fixed)
     return scorer, drop, *scorer.hardware.mounted(layout)
 
 

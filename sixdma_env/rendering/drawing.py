@@ -10,7 +10,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from sixdma_env.rendering.scene import Scene
 from sixdma_env.support import azimuth_elevation, unit
-from sixdma_env.users import CENTRE, OUTER_RADIUS
+from sixdma_env.users import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
 
 _SURFACE, _HOTSPOT, _USER, _SCATTERER, _MOVE = "#0072b2", "#d55e00", "#333333", "#009e73", "#cc33aa"
 _MOST_LABELS = 8
@@ -23,8 +23,14 @@ _LABEL: dict[str, Any] = {
 }
 
 
-def _distance(centre: np.ndarray) -> str:
-    return f"{np.linalg.norm(centre):.0f} m"
+def _hotspots(scene: Scene) -> list[tuple[int, np.ndarray]]:
+    """With their numbers. A cell may have fewer than its arrays have room for."""
+    return [(n, one) for n, one in enumerate(scene.site.regions[0, 1:]) if one[SHARE] > 0]
+
+
+def _distance(hotspot: np.ndarray) -> str:
+    """On the ground, along it."""
+    return f"{np.linalg.norm(hotspot[: 2 if hotspot[IS_FLAT] else 3]):.0f} m"
 
 
 def _draw_room(axes: Any, scene: Scene) -> float:
@@ -61,10 +67,10 @@ def draw_site(axes: Any, scene: Scene) -> None:
         )
     if len(scene.users):
         axes.scatter(*(1.5 * reach * unit(scene.users)).T, s=5, color=_USER)
-    for centre in scene.site.regions[0, 1 : 1 + _MOST_LABELS, CENTRE]:
-        tip = 1.5 * reach * unit(centre)
+    for _, hotspot in _hotspots(scene)[:_MOST_LABELS]:
+        tip = 1.5 * reach * unit(hotspot[CENTRE])
         axes.plot(*np.outer(tip, [0, 1]), color=_HOTSPOT, ls="--", lw=1)
-        axes.text(*1.2 * tip + [0, 0, 0.2 * reach], _distance(centre), **_LABEL)
+        axes.text(*1.2 * tip + [0, 0, 0.2 * reach], _distance(hotspot), **_LABEL)
     span, ticks = (-1.35 * reach, 1.35 * reach), np.round([-reach, 0, reach], 2)
     axes.set(xlim=span, ylim=span, zlim=span, xticks=ticks, yticks=ticks, zticks=ticks)
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
@@ -73,13 +79,14 @@ def draw_site(axes: Any, scene: Scene) -> None:
     axes.set_title("Surfaces (users not to scale)", fontsize=10)
 
 
-def _outline(centre: np.ndarray, radius: float) -> np.ndarray:
-    """Directions around the edge of a ball, as the base station sees it."""
-    across = np.linalg.svd(centre[None])[2][1:]
-    angles = np.linspace(0, 2 * np.pi, 120)
+def _outline(hotspot: np.ndarray) -> np.ndarray:
+    """Directions around the edge of a ball or a disc, as the base station sees it."""
+    centre, radius, angles = hotspot[CENTRE], hotspot[OUTER_RADIUS], np.linspace(0, 2 * np.pi, 120)
+    ring = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    if hotspot[IS_FLAT]:
+        return centre + radius * ring @ np.eye(2, 3)
     sine = radius / np.linalg.norm(centre)
-    ring = np.stack([np.cos(angles), np.sin(angles)], axis=-1) @ across
-    return np.sqrt(1 - sine**2) * unit(centre) + sine * ring
+    return np.sqrt(1 - sine**2) * unit(centre) + sine * ring @ np.linalg.svd(centre[None])[2][1:]
 
 
 def _plot_curve(axes: Any, directions: np.ndarray, **style: Any) -> None:
@@ -89,16 +96,16 @@ def _plot_curve(axes: Any, directions: np.ndarray, **style: Any) -> None:
 
 
 def draw_directions(axes: Any, scene: Scene) -> None:
-    normals, hotspots = scene.poses.normals, scene.site.regions[0, 1:]
+    normals, hotspots = scene.poses.normals, _hotspots(scene)
     facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
     axes.plot(*azimuth_elevation(normals), label="surface normal", **facing)
     axes.plot(*azimuth_elevation(scene.users), ".", ms=4, color=_USER, label="user")
-    for index, hotspot in enumerate(hotspots):
-        _plot_curve(axes, _outline(hotspot[CENTRE], hotspot[OUTER_RADIUS]), color=_HOTSPOT)
+    for index, hotspot in hotspots:
+        _plot_curve(axes, _outline(hotspot), color=_HOTSPOT)
         if index < _MOST_LABELS:
             azimuth, elevation = azimuth_elevation(hotspot[CENTRE])
             spot = np.clip(azimuth, -165, 165), elevation + (14 if elevation < 60 else -22)
-            axes.text(*spot, _distance(hotspot[CENTRE]), **_LABEL)
+            axes.text(*spot, _distance(hotspot), **_LABEL)
         if scene.trails is not None:
             _plot_curve(axes, scene.trails[:, index], color=_HOTSPOT, ls=":")
     if len(scatterers := scene.site.scatterers[0, :, CENTRE]):

@@ -56,7 +56,10 @@ def show(scene: Scene, window: "Figure | None", seconds: float) -> "Figure":
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
-def save_figure(figure: "Figure", path: Path) -> None:
+def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:
+    import matplotlib
+
     image = io.BytesIO()
-    figure.savefig(image, format=path.suffix.lstrip(".") or "png")
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(image, format=path.suffix.lstrip(".") or "png", dpi=dpi or "figure")
     write_atomically(path, image.getvalue())

@@ -7,18 +7,26 @@ from sixdma_env.scenario.loading import (
     load_scenario,
     load_without_warnings,
     parse_assignment,
+    parse_values,
     record_to_store,
     scenario_record,
     warn_of_doubts,
+    with_values,
 )
 from sixdma_env.scenario.model import (
-    HARDWARE_FIELDS,
     NO_JOINT_USER_RATES,
     NO_SPHERICAL_PATHS,
     UTILITIES,
     Link,
     Scenario,
     Utility,
+    drawn_from_ranges,
+    ground_level_m,
+    table_positions,
+)
+from sixdma_env.scenario.parts import CustomUsers, HotspotUsers, Landmark, TracedUsers, Tracking
+from sixdma_env.scenario.queries import (
+    HARDWARE_FIELDS,
     free_space_of,
     hardware_fields,
     hardware_of,
@@ -27,7 +35,6 @@ from sixdma_env.scenario.model import (
     require_scenario,
     with_joint_rate,
 )
-from sixdma_env.scenario.parts import CustomUsers, HotspotUsers, Landmark, TracedUsers, Tracking
 from sixdma_env.scenario.template import to_json, to_toml
 
 __all__ = [
@@ -46,19 +53,24 @@ __all__ = [
     "Tracking",
     "Utility",
     "apply_assignments",
+    "drawn_from_ranges",
     "free_space_of",
+    "ground_level_m",
     "hardware_fields",
     "hardware_of",
     "load_scenario",
     "load_without_warnings",
     "own_functions",
     "parse_assignment",
+    "parse_values",
     "record_to_store",
     "require_cell",
     "require_scenario",
     "scenario_record",
+    "table_positions",
     "to_json",
     "to_toml",
     "warn_of_doubts",
     "with_joint_rate",
+    "with_values",
 ]

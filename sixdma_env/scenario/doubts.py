@@ -4,8 +4,12 @@ import math
 
 import numpy as np
 
-from sixdma_env.scenario.model import Scenario, nearest_user_m, paper_spacing_m
+from sixdma_env.hardware import FilePattern, tabulated_gains
+from sixdma_env.scenario.model import Scenario, nearest_user_m, table_positions
+from sixdma_env.scenario.spacing import paper_spacing_m
 
+_DEGREES_OF_A_CITY = 0.5
+_FAR_IN_ANY_CASE_M = 20_000
 _DEEP_IN_THE_NEAR_FIELD = 0.25  # of the Fraunhofer distance
 
 
@@ -34,5 +38,53 @@ def _near_field(scenario: Scenario) -> str | None:
     )
 
 
+def _misplaced_users(scenario: Scenario) -> str | None:
+    if "x_m" not in getattr(getattr(scenario.users, "table", None), "columns", ()):
+        return None
+    given = scenario.users.table.positions[:, :2]  # type: ignore[union-attr]
+    extent, largest = np.ptp(given, axis=0), np.sort(abs(given).max(axis=0))
+    if 0 < extent.min() <= extent.max() < _DEGREES_OF_A_CITY and (largest <= [90, 180]).all():
+        return (
+            f"the users' x and y span less than {_DEGREES_OF_A_CITY}, so they look like longitude "
+            "and latitude. They are read as metres: project them first, for example to UTM"
+        )
+    nearest = np.linalg.norm(table_positions(scenario), axis=1).min()
+    if nearest <= (_FAR_IN_ANY_CASE_M if scenario.station_m else 2 * scenario.cell_radii_m[1]):
+        return None
+    return (
+        f"the nearest user is {nearest:,.0f} m from the station. Set station_m to where the "
+        "station is in the table's coordinates, and check their unit"
+    )
+
+
+def _unused_station(scenario: Scenario) -> str | None:
+    if not any(scenario.station_m or ()) or "x_m" in getattr(
+        getattr(scenario.users, "table", None), "columns", ()
+    ):
+        return None
+    return "station_m has no effect without a table of positions. To raise the station, set mast_m"
+
+
+def _element_facing_away(scenario: Scenario) -> str | None:
+    if not isinstance(scenario.element_pattern, FilePattern):
+        return None
+    gains = tabulated_gains(scenario.element_pattern)
+    rows, columns = gains.shape
+    in_front = gains[rows // 4 : -(rows // 4), 3 * columns // 8 : -(3 * columns // 8)]
+    if (shortfall := gains.max() - in_front.max()) < 3:
+        return None
+    return (
+        f"element_pattern: within 45 degrees of the normal it stays {shortfall:.0f} "
+        'dB below its peak. If the file\'s antenna faces along z, set boresight="z"'
+    )
+
+
 def doubts(scenario: Scenario) -> list[str]:
-    return [doubt for doubt in (_overlapping_surfaces(scenario), _near_field(scenario)) if doubt]
+    checks = (
+        _overlapping_surfaces,
+        _near_field,
+        _misplaced_users,
+        _unused_station,
+        _element_facing_away,
+    )
+    return [doubt for check in checks if (doubt := check(scenario))]

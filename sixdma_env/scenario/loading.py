@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -13,8 +14,10 @@ from pydantic import ValidationError
 from sixdma_env.files import check_format_version, read_text
 from sixdma_env.scenario.doubts import doubts
 from sixdma_env.scenario.messages import explain
-from sixdma_env.scenario.model import Scenario, own_functions
+from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.presets import PRESETS
+from sixdma_env.scenario.queries import own_functions
+from sixdma_env.scenario.ranges import REPLACED_BY
 from sixdma_env.support import InputError, can_be_stored, function_name, unknown, warn
 
 FORMAT_VERSION = 2  # 2 added fields, so a file of format 1 is read as it is
@@ -103,8 +106,14 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
+    if "ranges" in base:
+        # A field that is set is no longer drawn, or the setting would be ignored in silence.
+        pinned = {name: None for key in changes for name in REPLACED_BY.get(key, ())}
+        merged["ranges"] = (
+            {**base["ranges"], **pinned} if isinstance(base["ranges"], Mapping) else base["ranges"]
+        )
     for key, new in changes.items():
-        old = base.get(key)
+        old = merged.get(key)
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             same_kind = new.get("kind", old.get("kind")) == old.get("kind")
             new = {**old, **new} if same_kind else new
@@ -138,10 +147,15 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
 
 
 def apply_assignments(scenario: Scenario, assignments: Iterable[str]) -> Scenario:
-    """Apply `key=value` texts. Dots reach into tables and lists: `hotspots.0.weight=2`."""
+    """Apply `key=value` texts."""
+    return with_values(scenario, map(parse_assignment, assignments))
+
+
+def with_values(scenario: Scenario, values: Iterable[tuple[str, Any]]) -> Scenario:
+    """Set fields by name. Dots reach into tables and lists, as in `hotspots.0.weight`."""
     current = scenario.model_dump()
     changes: dict[str, Any] = {}
-    for key, value in map(parse_assignment, assignments):
+    for key, value in values:
         first, *rest = key.split(".")
         is_list = isinstance(current.get(first), tuple)
         start = changes.get(first, current[first] if is_list else {})
@@ -173,3 +187,15 @@ def record_to_store(scenario: Scenario) -> dict[str, Any]:
                 "pass it again to use that. To store it, define it at the top of a module"
             )
     return scenario_record(scenario)
+
+
+def parse_values(assignment: str) -> tuple[str, list[Any]]:
+    """Split `key=a,b,c`. Commas inside brackets or quotes belong to one value."""
+    key, equals, text = assignment.partition("=")
+    if not equals:
+        raise InputError(f"--vary must look like key=value,value, not {assignment!r}")
+    pieces, depth = [""], 0
+    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text):
+        depth += (token in "[{") - (token in "]}")
+        pieces[-1:] = [pieces[-1], ""] if token == "," and not depth else [pieces[-1] + token]
+    return key.strip(), [parse_assignment(f"{key}={piece}")[1] for piece in pieces if piece.strip()]

@@ -9,17 +9,12 @@ import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
-    PlainSerializer,
-    ValidationInfo,
-    WrapValidator,
     model_validator,
 )
 
+from sixdma_env.files import UserTable
 from sixdma_env.hardware import (
     Codebook,
-    CustomPattern,
-    FreeSpace,
-    Hardware,
     Pattern,
     PoseSet,
     SpherePoses,
@@ -28,6 +23,8 @@ from sixdma_env.hardware import (
 )
 from sixdma_env.scenario import parts
 from sixdma_env.scenario.parts import Hotspot, Scatterer
+from sixdma_env.scenario.ranges import Ranges
+from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
     Count,
     InputError,
@@ -58,38 +55,15 @@ NO_SPHERICAL_PATHS = (
 )
 
 
-def paper_spacing_m(array: tuple[int, int], wavelength_m: float) -> float:
-    """The paper's d_min, from its Section VI: the array's diagonal plus half a wavelength."""
-    return (math.hypot(array[0] - 1, array[1] - 1) + 1) * wavelength_m / 2
-
-
-class _AutoSpacing(float):
-    """A distance that is stored as "auto", so that it follows a later change of the array."""
-
-
-def _auto_or_metres(value: Any, as_metres: Callable[[Any], float], info: ValidationInfo) -> float:
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        # A field that is missing here was wrong, and reports that itself.
-        array, wavelength = info.data.get("array", (1, 1)), info.data.get("wavelength_m", 1.0)
-        return _AutoSpacing(paper_spacing_m(array, wavelength))
-    return as_metres(value)
-
-
-def _auto_or_number(value: float) -> float | str:
-    return "auto" if isinstance(value, _AutoSpacing) else value
-
-
 def _function_as_custom(value: Any) -> Any:
     return {"kind": "custom", "function": value} if callable(value) else value
 
 
 Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
-HARDWARE_FIELDS = ("array", "poses", "surfaces")
 LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf")
 UTILITIES = ("sum", "fair", "min")
 Link = Annotated[str | Callable[..., Any], *name_or_function(LINKS)]
 Utility = Annotated[str | Callable[..., Any], *name_or_function(UTILITIES)]
-Spacing = Annotated[Metres, WrapValidator(_auto_or_metres), PlainSerializer(_auto_or_number)]
 _BY_KIND = Field(discriminator="kind")
 
 
@@ -118,6 +92,17 @@ class Scenario(Settings):
     cell_radii_m: tuple[Metres, Metres] = Field(
         default=(30.0, 200.0), description="of the shell that holds the background users"
     )
+    mast_m: Metres | None = Field(
+        default=None,
+        examples=[10.0],
+        description="the station's height; it puts users on the ground",
+    )
+    user_height_m: Real = Field(default=1.5, ge=0, le=1e4, description="above the ground")
+    station_m: tuple[Real, Real, Real] | None = Field(
+        default=None,
+        examples=[(0.0, 0.0, 0.0)],
+        description="where the station is in a table of users",
+    )
     site_size_m: Metres = Field(
         default=1.0, description="side of the cube that generated poses fill"
     )
@@ -143,7 +128,7 @@ class Scenario(Settings):
         description="where drops come from: hotspots, positions, paths, custom",
     )
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
-        default=StandardPattern(), description="the gain of one antenna: 3gpp or custom"
+        default=StandardPattern(), description="the gain of one antenna: 3gpp, file or custom"
     )
     link: Link = Field(default="joint", description=f"how rates are won: {', '.join(LINKS)}")
     utility: Utility = Field(
@@ -152,6 +137,7 @@ class Scenario(Settings):
     wavefront: Literal["plane", "spherical"] = Field(
         default="plane", description="plane, or spherical for the near field"
     )
+    ranges: Ranges = Field(default=Ranges(), description="what is drawn anew for each cell")
     tracking: parts.Tracking = Field(
         default=parts.Tracking(), description="used by Tracking-v0 alone"
     )
@@ -172,7 +158,10 @@ class Scenario(Settings):
             )
         if self.cell_radii_m[0] > self.cell_radii_m[1]:
             raise ValueError("cell_radii_m: the inner radius comes first, then the outer")
-        if self.users.kind == "hotspots" and not self.hotspots and self.background_fraction < 1:
+        self._check_landmarks()
+        lacks_hotspots = not (self.hotspots or self.ranges.hotspots)
+        least_background = (self.ranges.background_fraction or [self.background_fraction])[0]
+        if self.users.kind == "hotspots" and lacks_hotspots and least_background < 1:
             raise ValueError("hotspots: give at least one, or set background_fraction to 1")
         if self.users.kind == "paths" and self.scatterers:
             raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
@@ -194,17 +183,30 @@ class Scenario(Settings):
             )
         return self
 
+    def _check_landmarks(self) -> None:
+        always_grounded = self.mast_m is not None and self.ranges.mast_m is None
+        needing = {
+            "scatterers": self.scatterers,
+            "hotspots": () if always_grounded else self.hotspots,
+        }
+        for key, marks in needing.items():
+            for index, mark in enumerate(marks):
+                if not mark.is_open and mark.elevation_deg is None:
+                    raise ValueError(f"{key}.{index}: {parts.BOTH_ANGLES}")
+
     def _highest_snr_db(self) -> float:
         """With isotropic elements. Users that a function draws cannot be foreseen."""
+        nearest = nearest_user_m(self)
         if isinstance(self.users, parts.TracedUsers):
             amplitude = abs(self.users.table.paths[..., 3:]).max() + 1e-100
-        elif (nearest := nearest_user_m(self)) is None:
+        elif nearest is None:
             return -math.inf
         else:
             amplitude = (
                 self.wavelength_m / (4 * math.pi) * nearest ** (-self.path_loss_exponent / 2)
             )
-        return 10 * math.log10(self.tx_power_mw * self.antennas * amplitude**2) - self.noise_dbm
+        power_mw = (self.ranges.tx_power_mw or [self.tx_power_mw])[-1]
+        return 10 * math.log10(power_mw * self.antennas * amplitude**2) - self.noise_dbm
 
     @property
     def antennas(self) -> int:
@@ -217,77 +219,85 @@ class Scenario(Settings):
 
     @property
     def is_cell(self) -> bool:
-        """Whether no direction that matters is left open."""
+        """Whether nothing that matters is left open: no direction, and no range."""
         hotspots = self.hotspots if self.users.kind == "hotspots" else ()
-        return not any(mark.is_open for mark in (*hotspots, *self.scatterers))
+        return not (
+            self.ranges.any_given or any(one.is_open for one in (*hotspots, *self.scatterers))
+        )
 
     def cell(self, seed: int = 0) -> "Scenario":
-        """This scenario with its open directions drawn uniformly. A cell returns itself."""
+        """This scenario with its ranges and open directions drawn. A cell returns itself."""
         rng = generator(seed, Stream.CELL)
         if self.is_cell:
             return self
+        drawn = drawn_from_ranges(self, generator(seed, Stream.CELL, 1))
 
         def fixed(mark: parts.Landmark) -> parts.Landmark:
             if not mark.is_open:
                 return mark
             azimuth, elevation = map(float, azimuth_elevation(rng.standard_normal(3)))
-            return mark.model_copy(update={"azimuth_deg": azimuth, "elevation_deg": elevation})
+            is_level = isinstance(mark, Hotspot) and drawn.mast_m is not None
+            return mark.model_copy(
+                update={"azimuth_deg": azimuth, "elevation_deg": None if is_level else elevation}
+            )
 
-        marks = {"hotspots": self.hotspots, "scatterers": self.scatterers}
-        return self.model_copy(update={key: tuple(map(fixed, marks[key])) for key in marks})
-
-
-def require_scenario(cell: object) -> Scenario:
-    if not isinstance(cell, Scenario):
-        raise InputError(f"cell must come from load_scenario, not be a {type(cell).__name__}")
-    return cell
-
-
-def require_cell(given: object) -> Scenario:
-    if not (cell := require_scenario(given)).is_cell:
-        raise InputError(
-            "this scenario leaves directions open, so it is not one cell: use scenario.cell(seed=0)"
-        )
-    return cell
-
-
-_shared = lru_cache(maxsize=16)(Hardware)
-
-
-def hardware_of(scenario: Scenario) -> Hardware:
-    pattern = scenario.element_pattern
-    # A user's function may be unhashable, or change between calls.
-    make = Hardware if isinstance(pattern, CustomPattern) else _shared
-    return make(
-        scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern
-    )
-
-
-def with_joint_rate(scenario: Scenario) -> Scenario:
-    """The same users and hardware, scored by the paper's sum-rate."""
-    return scenario.model_copy(update={"link": "joint", "utility": "sum"})
-
-
-def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
-    """The functions of the user's own that it holds."""
-    held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]
-    return [one for one in (*held, scenario.link, scenario.utility) if callable(one)]
-
-
-def hardware_fields(scenario: Scenario) -> dict[str, Any]:
-    """The fields that a method may choose for itself, as the sector schemes do."""
-    return {name: getattr(scenario, name) for name in HARDWARE_FIELDS}
+        marks = {"hotspots": drawn.hotspots, "scatterers": drawn.scatterers}
+        return drawn.model_copy(update={key: tuple(map(fixed, marks[key])) for key in marks})
 
 
 def nearest_user_m(scenario: Scenario) -> float | None:
     """How near a user can come, if the scenario says where its users are."""
-    if isinstance(scenario.users, parts.MeasuredUsers):
-        return float(np.linalg.norm(scenario.users.table.positions, axis=1).min())
+    if isinstance(scenario.users, parts.MeasuredUsers | parts.TracedUsers):
+        nearest = float(np.linalg.norm(table_positions(scenario), axis=1).min())
+        return nearest if isinstance(scenario.users, parts.MeasuredUsers) else None
     if not isinstance(scenario.users, parts.HotspotUsers):
         return None
+    ranges = scenario.ranges
     edges = [hotspot.distance_m - hotspot.radius_m for hotspot in scenario.hotspots]
-    return min([*edges, *scenario.cell_radii_m[: 1 if scenario.background_fraction else 0]])
+    if ranges.distance_m and ranges.radius_fraction:
+        edges = [ranges.distance_m[0] * (1 - ranges.radius_fraction[1])]
+    has_background = (ranges.background_fraction or [scenario.background_fraction])[-1] > 0
+    return min([*edges, *scenario.cell_radii_m[:has_background]])
 
 
-def free_space_of(scenario: Scenario, mode: str = "both") -> FreeSpace:
-    return FreeSpace(scenario.site_size_m, scenario.min_distance_m, mode)
+def ground_level_m(mast_m: float, user_height_m: float) -> float:
+    """The z of users who stand on the ground."""
+    return user_height_m - mast_m
+
+
+@lru_cache(maxsize=4)
+def _from_station(
+    table: UserTable, station_m: tuple[float, ...], level_m: float | None
+) -> np.ndarray:
+    if "x_m" not in table.columns:
+        return table.positions  # stand-ins, which are already so
+    positions = table.positions - station_m[: table.positions.shape[1]]
+    if positions.shape[1] == 2:
+        positions = np.column_stack([positions, np.full(len(positions), level_m)])
+    too_near = np.linalg.norm(positions, axis=1) < limits.NEAREST_USER_M
+    where = "station_m" if any(station_m) else "the origin"
+    table.refuse(table.by_row(too_near), f"the user is at {where}, which is the base station")
+    return positions
+
+
+def table_positions(scenario: Scenario) -> np.ndarray:
+    """(users, 3): where the users of a scenario's table are, as seen from the station."""
+    table, station = scenario.users.table, scenario.station_m  # type: ignore[union-attr]
+    level = None
+    if table.positions.shape[1] == 2:
+        if scenario.ranges.mast_m or (scenario.mast_m is None and station is None):
+            raise InputError(
+                f"{table.name}: no column 'z_m', so the users' height must come from the scenario. "
+                "Set mast_m, or set station_m with the ground at z = 0"
+            )
+        mast = station[2] if station and scenario.mast_m is None else scenario.mast_m
+        level = ground_level_m(mast or 0.0, scenario.user_height_m)
+    return _from_station(table, station or (0.0, 0.0, 0.0), level)
+
+
+_NO_RANGES = Ranges()
+
+
+def drawn_from_ranges(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """The scenario with a value for each range. Its directions may still be open."""
+    return scenario.model_copy(update=scenario.ranges.draw(rng) | {"ranges": _NO_RANGES})

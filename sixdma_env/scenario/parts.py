@@ -10,6 +10,8 @@ from pydantic import (
 from sixdma_env.files import PathTable, PositionTable
 from sixdma_env.support import Function, Metres, Real, Settings, Whole, limits
 
+BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
+
 
 class Landmark(Settings):
     """Something at a known distance, in a direction that is given or left open."""
@@ -27,16 +29,16 @@ class Landmark(Settings):
         return self.azimuth_deg is None
 
     @model_validator(mode="after")
-    def _both_angles_or_none(self) -> Self:
-        if (self.azimuth_deg is None) != (self.elevation_deg is None):
-            raise ValueError("give both azimuth_deg and elevation_deg, or neither")
+    def _no_elevation_alone(self) -> Self:
+        if self.azimuth_deg is None and self.elevation_deg is not None:
+            raise ValueError(BOTH_ANGLES)
         return self
 
 
 class Hotspot(Landmark):
-    """A ball that holds users."""
+    """A ball that holds users, or on the ground a disc. There its elevation is not used."""
 
-    radius_m: Real = Field(ge=0, description="of the ball")
+    radius_m: Real = Field(ge=0, description="of the ball or disc")
     weight: Real = Field(
         default=1.0, gt=0, le=1e9, description="users, relative to the other hotspots"
     )

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.ranges import USUAL_RANGES
 
 _OPEN_HOTSPOTS = [
     hotspot.model_dump(exclude={"azimuth_deg", "elevation_deg"})
@@ -13,6 +14,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper-online": {},
     "paper-offline": {"poses": {"kind": "grid", "shape": (10, 10, 6), "angle_steps": 3}},
     "random-cells": {"hotspots": _OPEN_HOTSPOTS},
+    "ground-cells": {"hotspots": _OPEN_HOTSPOTS, "mast_m": 10},
+    "varied-cells": {"hotspots": _OPEN_HOTSPOTS, "ranges": USUAL_RANGES},
     "tiny": {"surfaces": 3, "poses": {"kind": "sphere", "positions": 12, "rotations": 2}},
     "multipath": {
         "scatterers": [

@@ -29,7 +29,8 @@ def _section(settings: BaseModel) -> list[str]:
                 nested += [f"[[{name}]]", *_section(item), ""]
             nested.pop()
         else:
-            line = f"# {name} = 0.0" if data is None else f"{name} = {_toml(data)}"
+            example = (type(settings).model_fields[name].examples or [0.0])[0]
+            line = f"# {name} = {_toml(example)}" if data is None else f"{name} = {_toml(data)}"
             plain.append(f"{line:<36}  # {comment}" if comment else line)
     return plain + nested
 

@@ -26,9 +26,11 @@ from sixdma_env.support.jit import helper, inlined, kernel
 from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator, side_generator
 from sixdma_env.support.settings import Count, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
+from sixdma_env.support.units import UNITS, Unit, converted, split_unit
 
 __all__ = [
     "LARGEST_SEED",
+    "UNITS",
     "Count",
     "Estimate",
     "Function",
@@ -40,11 +42,13 @@ __all__ = [
     "SixdmaError",
     "SixdmaWarning",
     "Stream",
+    "Unit",
     "UnknownArgumentError",
     "Whole",
     "angles_from_rotation",
     "azimuth_elevation",
     "can_be_stored",
+    "converted",
     "decimals_for",
     "derived_seed",
     "did_you_mean",
@@ -61,6 +65,7 @@ __all__ = [
     "name_or_function",
     "real_number",
     "side_generator",
+    "split_unit",
     "suggestion",
     "threads",
     "unit",

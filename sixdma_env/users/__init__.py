@@ -6,14 +6,16 @@ from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
 from sixdma_env.users.drift import Drift
 from sixdma_env.users.drops import CHUNK, DropSampler, sample_users
-from sixdma_env.users.sites import CENTRE, OUTER_RADIUS, SiteDrawer, Sites
+from sixdma_env.users.sites import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE, SiteDrawer, Sites
 
 __all__ = [
     "BINS",
     "CENTRE",
     "CHUNK",
     "DIRECTIONS",
+    "IS_FLAT",
     "OUTER_RADIUS",
+    "SHARE",
     "Drift",
     "DropSampler",
     "Drops",

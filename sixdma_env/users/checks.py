@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env.files import NEAREST_USER_M
 from sixdma_env.physics import Paths
 from sixdma_env.support import InputError, limits, unit, whole_number
 
@@ -54,7 +53,7 @@ def _checked_positions(users: ArrayLike, name: str) -> np.ndarray:
             f"not {positions.shape}"
         )
     distances = np.linalg.norm(positions, axis=1)
-    if (wrong := ~(np.isfinite(distances) & (distances >= NEAREST_USER_M))).any():
+    if (wrong := ~(np.isfinite(distances) & (distances >= limits.NEAREST_USER_M))).any():
         raise InputError(
             f"{name}: user {wrong.argmax()} is at {positions[wrong.argmax()].tolist()}. A position "
             "must be finite and away from the origin, which is the base station"

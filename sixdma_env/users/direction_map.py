@@ -10,9 +10,9 @@ from scipy.special import roots_jacobi
 
 from sixdma_env._kernels import spread_over_bins
 from sixdma_env.scenario import CustomUsers, HotspotUsers
-from sixdma_env.support import Stream, fibonacci_sphere, generator, unit
+from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.drops import DropSampler
-from sixdma_env.users.sites import CENTRE, OUTER_RADIUS, SHARE, Sites
+from sixdma_env.users.sites import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, Sites
 
 BINS = 128
 DIRECTIONS = fibonacci_sphere(BINS)
@@ -35,7 +35,15 @@ def _ball_rule() -> tuple[np.ndarray, np.ndarray]:
     return points.reshape(-1, 3), np.repeat(weights / weights.sum() / 12, 12)
 
 
+def _level_ring(count: int) -> np.ndarray:
+    return direction(360 * (np.arange(count) + 0.5) / count, 0)
+
+
 _BALL_POINTS, _BALL_WEIGHTS = _ball_rule()
+# The same for the unit disc: two rings of twelve, at the Gauss points of the area.
+_DISC_POINTS = (np.sqrt((leggauss(2)[0] + 1) / 2)[:, None, None] * _level_ring(12)).reshape(-1, 3)
+_LEVEL_DIRECTIONS = _level_ring(BINS)
+_RADIAL_NODES, _RADIAL_WEIGHTS = leggauss(4)
 
 
 def map_of_paths(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -61,13 +69,20 @@ class ExpectedMaps:
 
     def __init__(self, sampler: DropSampler) -> None:
         self._sampler = sampler
-        self._steady = None if sampler.sites.open_scatterers else self._rest(sampler.sites.fixed)
+        self._steady = None if sampler.sites.changes_background else self._rest(sampler.sites.fixed)
 
     def of(self, sites: Sites) -> np.ndarray:
         """(cells, 2, BINS)."""
         hotspots = sites.regions[:, 1:, None]
-        points = hotspots[..., CENTRE] + hotspots[..., OUTER_RADIUS, None] * _BALL_POINTS
-        users = self._sampler.scenario.mean_users * hotspots[..., SHARE] * _BALL_WEIGHTS
+        is_flat = hotspots[..., IS_FLAT] > 0
+        offsets = (
+            np.where(is_flat[..., None], _DISC_POINTS, _BALL_POINTS)
+            if is_flat.any()
+            else _BALL_POINTS
+        )
+        points = hotspots[..., CENTRE] + hotspots[..., OUTER_RADIUS, None] * offsets
+        weights = np.where(is_flat, 1 / len(_DISC_POINTS), _BALL_WEIGHTS)
+        users = sites.levels[:, MEAN_USERS, None, None] * hotspots[..., SHARE] * weights
         cells = len(users)
         maps = self._of_points(points.reshape(cells, -1, 3), users.reshape(cells, -1), sites)
         if self._steady is not None:
@@ -81,13 +96,14 @@ class ExpectedMaps:
     def _rest(self, site: Sites) -> np.ndarray:
         """The map of all users outside hotspots."""
         scenario, source = self._sampler.scenario, self._sampler.scenario.users
+        mean_users = site.levels[0, MEAN_USERS]
         if isinstance(source, HotspotUsers):
-            nodes, weights = leggauss(4)
-            inner, outer = scenario.cell_radii_m
-            radii = inner * (outer / inner) ** ((nodes + 1) / 2)
-            shares = np.repeat(weights * radii**3, BINS)  # the volume element, in log radius
-            users = scenario.mean_users * scenario.background_fraction * shares / shares.sum()
-            points = (radii[:, None, None] * DIRECTIONS).reshape(1, -1, 3)
+            background, (inner, outer) = site.regions[0, 0], scenario.cell_radii_m
+            toward, dimensions = (_LEVEL_DIRECTIONS, 2) if background[IS_FLAT] else (DIRECTIONS, 3)
+            radii = inner * (outer / inner) ** ((_RADIAL_NODES + 1) / 2)
+            shares = np.repeat(_RADIAL_WEIGHTS * radii**dimensions, BINS)  # for steps in log radius
+            users = mean_users * background[SHARE] * shares / shares.sum()
+            points = background[CENTRE] + (radii[:, None, None] * toward).reshape(1, -1, 3)
             return self._of_points(points, users[None], site)[0]
         if isinstance(source, CustomUsers):
             drops = self._sampler.draw([generator(0, Stream.STATISTICS)], site, _CUSTOM_DROPS)
@@ -96,7 +112,7 @@ class ExpectedMaps:
         for first in range(0, len(shares), _ROWS_PER_PASS):
             rows = np.arange(first, min(first + _ROWS_PER_PASS, len(shares)))
             drop = self._sampler.from_rows(rows, np.array([len(rows)]), site)
-            total += map_of_paths(drop.paths, scenario.mean_users * shares[None, rows])[0]
+            total += map_of_paths(drop.paths, mean_users * shares[None, rows])[0]
         return total
 
 

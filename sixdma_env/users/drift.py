@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from sixdma_env.scenario import Tracking
 from sixdma_env.support import unit
-from sixdma_env.users.sites import CENTRE, SHARE, Sites
+from sixdma_env.users.sites import CENTRE, IS_FLAT, SHARE, Sites
+
+_UP = np.array([0.0, 0.0, 1.0])
 
 
 def _cross(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -16,35 +19,46 @@ def _cross(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     )
 
 
+def _apart_from_height(hotspots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each centre as the part that turns, and the part that stays: on the ground, its height."""
+    heights = hotspots[..., CENTRE] * hotspots[..., IS_FLAT, None] * _UP
+    return hotspots[..., CENTRE] - heights, heights
+
+
 class Drift:
     """The hotspots of a batch of sites, in motion.
 
-    Each keeps its distance and travels at a steady angular speed, on a heading that wanders. The
-    logarithm of its load is a stationary first-order autoregression, and the load has mean one.
+    Each keeps its distance and travels at a steady angular speed, on a heading that wanders. On
+    the ground that makes it circle the mast, and a wandering heading becomes a turn back, now and
+    then. The logarithm of its load is a stationary first-order autoregression, and the load has
+    mean one.
     """
 
-    def __init__(self, settings: Tracking, fixed: Sites, sites: Sites) -> None:
+    def __init__(self, settings: Tracking, sites: Sites) -> None:
         self._settings, self._sites = settings, sites
-        self._usual_shares = fixed.regions[0, :, SHARE].copy()
-        copies, self._hotspots = len(sites.regions), len(self._usual_shares) - 1
+        self._usual_shares = sites.regions[..., SHARE].copy()
+        copies, self._hotspots = len(sites.regions), sites.regions.shape[1] - 1
+        # Turning back this often makes a heading fade as fast as it does in the air.
+        chance = (1 - np.exp(-(np.radians(settings.turn_deg_per_step) ** 2) / 2)) / 2
+        self._turns_back_below = ndtri(chance)
         self._headings = np.zeros((copies, self._hotspots, 3))
         self._log_loads = np.zeros((copies, self._hotspots))
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         noise = np.array([rng.standard_normal((self._hotspots, 4)) for rng in rngs])
-        centres = self._sites.regions[copies, 1:, CENTRE]
-        self._headings[copies] = unit(_cross(centres, noise[..., :3]))
+        hotspots = self._sites.regions[copies, 1:]
+        noise[..., :2] *= 1 - hotspots[..., IS_FLAT, None]  # on the ground, about the vertical
+        self._headings[copies] = unit(_cross(_apart_from_height(hotspots)[0], noise[..., :3]))
+        self._usual_shares[copies] = self._sites.regions[copies, :, SHARE]
         self._log_loads[copies] = self._settings.load_spread * noise[..., 3]
 
     def ahead(self, steps: float) -> Sites:
         """The sites after `steps` more steps, if no heading or load changed."""
         sites = self._sites.take(np.arange(len(self._headings)))
-        centres, angle = (
-            sites.regions[:, 1:, CENTRE],
-            steps * np.radians(self._settings.speed_deg_per_step),
-        )
+        centres, heights = _apart_from_height(sites.regions[:, 1:])
+        angle = steps * np.radians(self._settings.speed_deg_per_step)
         sideways = np.linalg.norm(centres, axis=-1, keepdims=True) * self._headings
-        centres[:] = np.cos(angle) * centres + np.sin(angle) * sideways
+        sites.regions[:, 1:, CENTRE] = np.cos(angle) * centres + np.sin(angle) * sideways + heights
         return sites
 
     def step(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
@@ -53,13 +67,16 @@ class Drift:
             return np.ones(len(copies))
         settings, regions = self._settings, self._sites.regions
         noise = np.array([rng.standard_normal((self._hotspots, 2)) for rng in rngs])
-        centres, heading = regions[copies, 1:, CENTRE], self._headings[copies]
+        hotspots, heading = regions[copies, 1:], self._headings[copies]
+        centres, heights = _apart_from_height(hotspots)
         distance = np.sqrt((centres * centres).sum(axis=-1, keepdims=True))
         toward, turn = centres / distance, np.radians(settings.turn_deg_per_step) * noise[..., :1]
-        heading = np.cos(turn) * heading + np.sin(turn) * _cross(toward, heading)
+        turned = np.cos(turn) * heading + np.sin(turn) * _cross(toward, heading)
+        kept_or_back = np.where(noise[..., :1] < self._turns_back_below, -heading, heading)
+        heading = np.where(hotspots[..., IS_FLAT, None], kept_or_back, turned)
         speed = np.radians(settings.speed_deg_per_step)
         moved = unit(np.cos(speed) * toward + np.sin(speed) * heading)
-        regions[copies, 1:, CENTRE] = distance * moved
+        regions[copies, 1:, CENTRE] = distance * moved + heights
         # Projecting keeps the heading tangent to the sphere however long the episode is.
         heading = np.cos(speed) * heading - np.sin(speed) * toward
         self._headings[copies] = unit(heading - moved * (heading * moved).sum(-1, keepdims=True))
@@ -67,7 +84,7 @@ class Drift:
         kept, spread = np.exp(-1 / settings.load_memory_steps), settings.load_spread
         log_loads = kept * self._log_loads[copies] + spread * np.sqrt(1 - kept**2) * noise[..., 1]
         self._log_loads[copies] = log_loads
-        shares = np.tile(self._usual_shares, (len(copies), 1))
+        shares = self._usual_shares[copies]
         shares[:, 1:] *= np.exp(log_loads - spread**2 / 2)
         loads = shares.sum(axis=1)
         regions[copies, :, SHARE] = shares / loads[:, None]

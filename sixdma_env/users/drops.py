@@ -20,11 +20,12 @@ from sixdma_env.scenario import (
     Scenario,
     TracedUsers,
     require_cell,
+    table_positions,
 )
 from sixdma_env.support import InputError, Stream, function_name, generator, limits
 from sixdma_env.users.batch import Drops, batch_width
 from sixdma_env.users.checks import GivenUsers, checked_users
-from sixdma_env.users.sites import CENTRE, SiteDrawer, Sites
+from sixdma_env.users.sites import CENTRE, MEAN_USERS, POWER, SiteDrawer, Sites
 
 # A seed's drops come in chunks with a stream each, so that threads can draw them in any order and
 # asking for more drops keeps the first ones.
@@ -48,6 +49,7 @@ class DropSampler:
         self.sites = SiteDrawer(scenario)
         self._snr_amplitude = math.sqrt(scenario.tx_power_mw / 10 ** (scenario.noise_dbm / 10))
         self._amplitude_at_1m = self._snr_amplitude * scenario.wavelength_m / (4 * math.pi)
+        self._power_varies = scenario.ranges.tx_power_mw is not None
         source = scenario.users
         traced = isinstance(source, TracedUsers)
         self.paths_per_user = (
@@ -63,14 +65,15 @@ class DropSampler:
     ) -> Drops:
         """`each` drops from each generator, at its site, with `loads` times the usual users."""
         source = self.scenario.users
-        expected = len(rngs) * each * max(self.scenario.mean_users, LANES)
+        means = sites.levels[:, MEAN_USERS].tolist()
+        expected = len(rngs) * each * max(*means, LANES)
         limits.check_memory(5.0 * self.paths_per_user * expected, "these drops and users")
         if isinstance(source, CustomUsers):
             return self.at([own_drop(source, rng) for rng in rngs for _ in range(each)], sites)
         drawn_counts: list[int] = []
         drawn_uniforms = []
         for index, rng in enumerate(rngs):
-            mean = self.scenario.mean_users * (1.0 if loads is None else loads[index])
+            mean = means[index % len(means)] * (1.0 if loads is None else loads[index])
             some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()
             drawn_counts += some
             drawn_uniforms.append(rng.random((sum(some), kernels.UNIFORMS_PER_USER)))
@@ -86,22 +89,25 @@ class DropSampler:
         table = self.scenario.users.table  # type: ignore[union-attr]
         present = np.arange(self._width(counts.tolist())) < counts[:, None]
         positions = np.zeros((*present.shape, 3))
-        positions[present] = table.positions[rows]
+        positions[present] = table_positions(self.scenario)[rows]
         if not isinstance(table, PathTable):
             return self.trace(positions, counts, sites)
         paths = np.zeros((*present.shape, self.paths_per_user, 5))
         paths[present] = table.paths[rows]
         paths[..., 3:] *= self._snr_amplitude
-        return Drops(np.ascontiguousarray(paths.transpose(0, 2, 3, 1)), counts, positions)
+        by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
+        return self._at_power(Drops(by_kernel, counts, positions), sites)
 
     def at(self, given: Sequence[GivenUsers], sites: Sites) -> Drops:
         """Drops made of these (K, 3) positions, or of these paths."""
         users = [one for one in given if not isinstance(one, Paths)]
         if len(users) < len(given):
-            return self._with_paths(given)
+            return self._at_power(self._with_paths(given), sites)
         counts = np.array([len(one) for one in users])
-        if isinstance(source := self.scenario.users, TracedUsers):
-            misses, rows = _position_lookup(source.table).query(np.concatenate(users))
+        if isinstance(self.scenario.users, TracedUsers):
+            table = self.scenario.users.table
+            offset = table.positions[0] - table_positions(self.scenario)[0]
+            misses, rows = _position_lookup(table).query(np.concatenate(users) + offset)
             if (misses > 1e-6).any():
                 raise InputError(f"users: user {misses.argmax()} is not in the table of paths")
             return self.from_rows(rows, counts, sites)
@@ -115,8 +121,14 @@ class DropSampler:
         paths = kernels.trace_paths(
             positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
         )
-        drops = Drops(paths, counts, positions)
+        drops = self._at_power(Drops(paths, counts, positions), sites)
         return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, sites)
+
+    def _at_power(self, drops: Drops, sites: Sites) -> Drops:
+        if self._power_varies:
+            powers = sites.levels[:, POWER].repeat(len(drops.counts) // len(sites.levels))
+            drops.paths[:, :, 3:5] *= np.sqrt(powers)[:, None, None, None]
+        return drops
 
     def _with_sources(self, drops: Drops, sites: Sites) -> Drops:
         """Add the rows that spherical waves need."""

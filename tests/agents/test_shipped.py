@@ -21,7 +21,7 @@ from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.scenario.model import hardware_of
+from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.support.seeding import Stream, generator
 
 CELL = load_scenario("random-cells").cell(seed=11)

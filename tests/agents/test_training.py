@@ -61,8 +61,8 @@ def test_seeds_train_alike_here_and_on_processes():
 def test_bad_runs_are_refused_and_lose_nothing(short_rounds):
     train_seeds("tracking", TINY, [0], Path("out"), steps=1)
     best = Path("out/seed-0/best.safetensors").read_bytes()
-    with pytest.raises(InputError, match=r"other settings \(rounds\)"):
-        train_seeds("tracking", TINY, [0], Path("out"), steps=999)
+    with pytest.raises(InputError, match=r"other settings \(scenario.mean_users\)"):
+        train_seeds("tracking", load_scenario(TINY, mean_users=9), [0], Path("out"), steps=1)
     with pytest.raises(InputError, match="device: 'abacus'"):
         train_seeds("tracking", TINY, [0], Path("out"), device="abacus")
     with pytest.raises(InputError, match="training checkpoint"):
@@ -119,3 +119,11 @@ def test_training_validation_and_test_seeds_are_disjoint(kind, short_rounds, mon
     assert min(map(len, (training, validation, test))) >= 1 and FIRST_TEST_SEED in test
     assert not (training & validation or training & test or validation & test)
     assert min(training | validation) > FIRST_TEST_SEED + 10**9
+
+
+def test_a_finished_run_can_be_given_more_steps(short_rounds):
+    logs = []
+    for steps in (256, 512, 256):
+        train_seeds("placement-mlp", TINY, [0], Path("out"), steps=steps)
+        logs.append(Path("out/seed-0/log.csv").read_text().splitlines())
+    assert len(logs[1]) == 3 and logs[1][:2] == logs[0] and logs[2] == logs[1]

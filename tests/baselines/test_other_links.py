@@ -15,7 +15,7 @@ from sixdma_baselines.solvers.random_layout import random_scores
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import InputError, Objective, evaluate, load_scenario, physics
 from sixdma_env.envs.measurement import MeasurementEnv
-from sixdma_env.scenario.model import with_joint_rate
+from sixdma_env.scenario.queries import with_joint_rate
 from sixdma_env.support.seeding import Stream, generator
 
 GOALS = [

@@ -25,7 +25,7 @@ from sixdma_env import (
     violations,
 )
 from sixdma_env.envs.measurement import MeasurementEnv
-from sixdma_env.scenario.model import with_joint_rate
+from sixdma_env.scenario.queries import with_joint_rate
 
 DROPS = 12
 OFFLINE = ["frank-wolfe-paper", "frank-wolfe", "frank-wolfe-concave", "greedy", "local-search"]

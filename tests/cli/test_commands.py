@@ -145,3 +145,11 @@ def test_solve_saves_free_poses_as_a_table_that_loads(sixdma):
     assert np.allclose(book.positions, poses.positions) and np.allclose(
         book.rotations, poses.rotations
     )
+
+
+def test_sweep_prints_a_row_for_each_value(sixdma):
+    code, out, _ = sixdma(
+        "sweep --vary array=[1,1],[2,1] -s tiny -m random --add fpa --cells 2 --drops 5 -o out"
+    )
+    rows = [line.split("]")[0].strip() for line in out.splitlines() if line.count("±") == 2]
+    assert code == 0 and rows == ["[1, 1", "[2, 1"] and Path("out/sweep.pdf").exists()

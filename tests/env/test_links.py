@@ -20,7 +20,7 @@ from sixdma_env import (
     sum_rate,
     user_rates,
 )
-from sixdma_env.scenario.model import hardware_of
+from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.users.drops import DropSampler
 
 LINKS = {

@@ -53,9 +53,16 @@ def test_tables_as_people_save_them(text, encoding):
         ("x_m,y_m,z_m,weight\n1,2,3,-4\n", "line 2: 'weight' must not be negative"),
         ("x_m,x,y_m,z_m\n1,2,3,4\n", "'x_m' appears twice"),
         ("x_m,y_m\n1,2\n", "no column 'z_m'"),
-        ("1,2,3\n", "no header row"),
+        ("a,b,c\n1,2,3\n", "no header row found, as the line above the numbers"),
+        ("lon,lat,z\n11.5,48.1,3\n", "Project them to metres"),
+        ("1,2,3,4,5\n", "5 columns and no header"),
+        ("x,y,height\n1,2,3\n", "'height' could be z, or a height above the ground"),
+        ("x,y,z_furlong\n1,2,3\n", "unknown column 'z_furlong'. Did you mean 'z_m'. It is in m"),
+        ("n,x,y,z\na,1,2,3\nTotal,1,2,3\nb,4,5,6\n", "line 3: this looks like a row of totals"),
+        ("n,x,y,z\na,1,2,3\n#N/A,#N/A,2,3\n", "line 3, column 'x': '#N/A' is not"),
         ("x_m,y_m,z_m\n", "1 to 5,000,000 rows"),
-        ("PK\x03\x04\0\0 a spreadsheet, not text", "not a text file"),
+        ("PK\x03\x04\0\0 half a spreadsheet", "damaged"),
+        ("\x7fELF\0\0 no table of any kind", "not a text file"),
     ],
 )
 def test_wrong_tables_name_the_line_and_cause(text, message):
@@ -67,7 +74,7 @@ def test_wrong_tables_name_the_line_and_cause(text, message):
     ("rows", "message"),
     [
         ("Ann,0,0,0,0\nANN.,0,0,0,0\n", "line 3: .* only in case"),
-        ("a,0,0,0,0\nTotal,0,0,0,0\n", "line 3: .* row of totals"),
+        ("a,0,0,0,0\nTotal,0,0,0,0\nb,0,0,0,0\n", "line 3: .* row of totals"),
         ("a,0,100,1e-4,0\n", "line 2: 'elevation_deg'"),
         ("a,0,0,-80,0\n", "not a level in dB"),
     ],

@@ -56,7 +56,11 @@ class Agent:
 
     def check_fit(self, scenario: Scenario) -> None:
         """Warn, once for each setting, if `scenario` is far from the training scenario."""
-        tables = {"poses": {"table"}, "users": {"table"}}  # large, and not compared
+        tables = {
+            "poses": {"table"},
+            "users": {"table"},
+            "element_pattern": {"file"},
+        }  # large, and not compared
         given = require_scenario(scenario).model_dump(mode="json", exclude=tables)
         far = far_settings(self.scenario, given, self.moves_surfaces)
         if new := [one for one in far if one not in self._warned_of]:

@@ -22,6 +22,7 @@ def _snr_db(fields: Mapping[str, Any]) -> float:
 def _kinds(fields: Mapping[str, Any]) -> dict[str, Any]:
     """The settings for which any change is a large one."""
     kinds = {f"{key}.kind": fields[key]["kind"] for key in ("poses", "users", "element_pattern")}
+    kinds["users' place"] = "in the air" if fields.get("mast_m") is None else "on the ground"
     return kinds | {"link and utility": goal_of(fields), "scatterers": len(fields["scatterers"])}
 
 

@@ -62,7 +62,7 @@ def train_one(
         log: list[Row] = []
         if (checkpoint := folder / CHECKPOINT).exists():
             header, state = storage.read(checkpoint)
-            if header.get("run") != [kind, seed, rounds]:
+            if list(header.get("run", ()))[:2] != [kind, seed]:
                 raise InputError(f"{checkpoint}: this checkpoint belongs to another run")
             learner.restore(state)
             log = header["log"]

@@ -23,7 +23,7 @@ def _report(folders: list[Path], rounds: int, watcher: Watcher) -> None:
             scores += [
                 float(row["validation"]) for row in csv.DictReader(log.read_text().splitlines())
             ]
-    watcher(len(scores), rounds * len(folders), max(scores, default=None))
+    watcher(len(scores), max(len(scores), rounds * len(folders)), max(scores, default=None))
 
 
 @contextmanager
@@ -57,7 +57,10 @@ def train_seeds(
     scheduler: str | None = None,
     watcher: Watcher = lambda _done, _total, _best: None,
 ) -> dict[int, Record]:
-    """Each seed trains in its own subfolder of `out`, and carries on from its checkpoint there."""
+    """Each seed trains in its own subfolder of `out`, and carries on from its checkpoint there.
+
+    So a finished run can be given more steps. Its learning rate then follows the longer schedule.
+    """
     rounds = loop.round_count(kind, steps)
     seeds = [whole_number("seed", seed, 0, LARGEST_SEED) for seed in dict.fromkeys(seeds)]
     if not scheduler:
@@ -70,7 +73,6 @@ def train_seeds(
         "scenario_code": code,
         "task": "train",
         "agent": kind,
-        "rounds": rounds,
     }
     folder = claim_folder(out, settings)
     folders = [folder.resolve() / f"seed-{seed}" for seed in seeds]

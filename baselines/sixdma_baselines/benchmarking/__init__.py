@@ -2,15 +2,18 @@
 
 from sixdma_baselines.benchmarking.comparison import benchmark
 from sixdma_baselines.benchmarking.layout_task import score_layout
-from sixdma_baselines.benchmarking.plot import curves_figure
+from sixdma_baselines.benchmarking.plot import axis_label, curves_figure
 from sixdma_baselines.benchmarking.protocol import test_seeds
 from sixdma_baselines.benchmarking.results import Results, load_results
 from sixdma_baselines.benchmarking.single import score_in_words, solve_one
+from sixdma_baselines.benchmarking.sweeps import Sweep, sweep
 from sixdma_baselines.benchmarking.tasks import task_named
 from sixdma_baselines.benchmarking.text import duration, markdown_table, signed
 
 __all__ = [
     "Results",
+    "Sweep",
+    "axis_label",
     "benchmark",
     "curves_figure",
     "duration",
@@ -20,6 +23,7 @@ __all__ = [
     "score_layout",
     "signed",
     "solve_one",
+    "sweep",
     "task_named",
     "test_seeds",
 ]

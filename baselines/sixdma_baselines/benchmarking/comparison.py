@@ -13,6 +13,7 @@ from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import (
     Job,
     Progress,
+    Record,
     claim_folder,
     run_jobs,
     set_aside,
@@ -20,7 +21,7 @@ from sixdma_baselines.jobs import (
     stamped,
 )
 from sixdma_baselines.names import find_method
-from sixdma_env import InputError, load_scenario
+from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
 from sixdma_env.support import limits, whole_number
 
@@ -40,6 +41,65 @@ def _named(methods: Methods, task: Task) -> dict[str, Any]:
     if not named:
         raise InputError("methods: give at least one")
     return named
+
+
+class Comparison:
+    """The jobs of one benchmark, and how their records become its results."""
+
+    def __init__(
+        self,
+        methods: Methods,
+        scenario: Scenario,
+        task: str,
+        cells: int | None,
+        seed: int,
+        drops: int,
+        bound: bool,
+    ) -> None:
+        self._task, self._scenario = task_named(task), scenario
+        named, drops = _named(methods, self._task), whole_number("drops", drops, 2, limits.DROPS)
+        self._seeds = test_seeds(
+            seed, self._task.default_cells(scenario) if cells is None else cells
+        )
+        self._settings = {
+            "task": task,
+            "first_cell_seed": self._seeds[0],
+            **self._task.settings(drops, bool(bound)),
+        }
+        stamps = {label: stamp_for(label, method, scenario) for label, method in named.items()}
+        bound_stamp, self._labels = stamp_for("the upper bound", upper_bound, scenario), list(named)
+        self.jobs: dict[str, Job] = {}
+        for cell in self._seeds:
+            for label, method in named.items():
+                run = self._task.job(method, scenario, cell, drops, by_drop=cell == self._seeds[0])
+                self.jobs[f"{cell} method {label}"] = stamps[label](run)
+            if bound and (run_bound := self._task.bound_job(scenario, cell, drops)):
+                self.jobs[f"{cell} bound"] = bound_stamp(run_bound)
+
+    def identity(self, scenario: Scenario) -> dict[str, Any]:
+        """What a folder is for. Methods, cells and the bound can all be added to it later."""
+        return self._settings | {"scenario": record_to_store(scenario), "bound": None}
+
+    def results(self, records: Mapping[str, Record], folder: Path | None) -> Results:
+        """They are saved in `folder`, if there is one."""
+        seeds, scenario = self._seeds, self._scenario
+        if len(seeds) > 1:
+            records = {key: without_drops(record) for key, record in records.items()}
+        found = {
+            "scenario": scenario_record(scenario),
+            "methods": {one: self.jobs[f"{seeds[0]} method {one}"].stamp for one in self._labels},
+            "cell_seeds": list(seeds),
+            "scoring_seeds": list(map(scoring_seed, seeds)),
+            "cells": self._task.drawn_cells(scenario, seeds),
+            "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in self._labels},
+            "bounds": [records[key] for cell in seeds if (key := f"{cell} bound") in records],
+        }
+        results = Results(stamped(self._settings) | found, folder)
+        if folder:
+            if _holds_more(folder, results):
+                set_aside(folder)
+            results.save(folder)
+        return results
 
 
 def benchmark(
@@ -73,44 +133,10 @@ def benchmark(
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the jobs finished and the jobs in all.
     """
-    kind, scenario = task_named(task), load_scenario(scenario)
-    named = _named(methods, kind)
-    seeds = test_seeds(seed, kind.default_cells(scenario) if cells is None else cells)
-    drops = whole_number("drops", drops, 2, limits.DROPS)
-    settings = {
-        "scenario": scenario_record(scenario) if out is None else record_to_store(scenario),
-        "task": task,
-        "first_cell_seed": seeds[0],
-        **kind.settings(drops, bool(bound)),
-    }
-    stamps = {label: stamp_for(label, method, scenario) for label, method in named.items()}
-    bound_stamp = stamp_for("the upper bound", upper_bound, scenario)
-    work: dict[str, Job] = {}
-    for cell in seeds:
-        for label, method in named.items():
-            run = kind.job(method, scenario, cell, drops, by_drop=cell == seeds[0])
-            work[f"{cell} method {label}"] = stamps[label](run)
-        if bound and (run_bound := kind.bound_job(scenario, cell, drops)):
-            work[f"{cell} bound"] = bound_stamp(run_bound)
-    # The bound's jobs stand apart, so a folder serves runs with it and without.
-    folder = None if out is None else claim_folder(Path(out), settings | {"bound": None})
-    records = run_jobs(work, folder, jobs, scheduler, progress)
-    if len(seeds) > 1:
-        records = {key: without_drops(record) for key, record in records.items()}
-    found = {
-        "methods": {label: work[f"{seeds[0]} method {label}"].stamp for label in named},
-        "cell_seeds": list(seeds),
-        "scoring_seeds": list(map(scoring_seed, seeds)),
-        "cells": kind.drawn_cells(scenario, seeds),
-        "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in named},
-        "bounds": [records[key] for cell in seeds if (key := f"{cell} bound") in records],
-    }
-    results = Results(stamped(settings) | found, folder)
-    if folder:
-        if _holds_more(folder, results):
-            set_aside(folder)
-        results.save(folder)
-    return results
+    scenario = load_scenario(scenario)
+    comparison = Comparison(methods, scenario, task, cells, seed, drops, bound)
+    folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
+    return comparison.results(run_jobs(comparison.jobs, folder, jobs, scheduler, progress), folder)
 
 
 def _holds_more(folder: Path, new: Results) -> bool:

@@ -127,8 +127,7 @@ class LayoutTask(Task):
         return partial(bound_cell, scenario, seed, drops) if scenario.link == "joint" else None
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
-        drawn = [] if scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]
-        return [{key: cell[key] for key in ("hotspots", "scatterers")} for cell in drawn]
+        return [] if scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]
 
     def score_name(self, utility: str) -> str:
         return {"sum": "capacity", "fair": "fair rate", "min": "least rate"}.get(utility, "utility")

@@ -11,6 +11,7 @@ import numpy as np
 
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
+from sixdma_env.support import split_unit
 
 
 class Point(NamedTuple):
@@ -92,7 +93,29 @@ def curves_figure(
             **style,
         )
     axes.set(xlabel=labels[0], ylabel=labels[1], xticks=values)
+    if not isinstance(values[0], str):
+        if 0 < 20 * min(values) < max(values):
+            axes.set_xscale("log")
+            axes.minorticks_off()
+        axes.set_xticks(values, [f"{value:g}" for value in values])
     axes.set_title(textwrap.fill(title, 70), fontsize=10)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside lower center", ncols=3, fontsize=8.5, frameon=False, columnspacing=1)
     return figure
+
+
+_SETTINGS = {
+    "tx_power_mw": "transmit power (mW)",
+    "mean_users": "mean number of users",
+    "noise_dbm": "noise power (dBm)",
+}
+
+
+def axis_label(field: str) -> str:
+    """A setting's name in words, with its unit."""
+    stem, unit, per = split_unit(field.rpartition(".")[2])
+    if unit is None or per or "per" in stem:
+        return _SETTINGS.get(field, field.replace("_", " ").replace(".", " "))
+    return _SETTINGS.get(
+        field, f"{' '.join([*field.split('.')[:-1], *stem.split('_')])} ({unit.symbol})"
+    )

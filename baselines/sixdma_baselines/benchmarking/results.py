@@ -37,7 +37,10 @@ class Results:
     """
 
     def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
-        self.data: dict[str, Any] = data | {"scenario": StoredScenario(data["scenario"])}
+        self.data: dict[str, Any] = data | {
+            "scenario": StoredScenario(data["scenario"]),
+            "cells": list(map(StoredScenario, data["cells"])),
+        }
         self.folder = folder
         self._task, self._goal = task_named(data["task"]), goal_of(data["scenario"])
         self._utility = str(data["scenario"].get("utility", "sum"))
@@ -74,6 +77,15 @@ class Results:
         """`method` less `other`, paired on the cells or drops that both met."""
         return estimate(self._values(method) - self._values(other))
 
+    def values(self, method: str) -> np.ndarray:
+        """A method's score on each cell; or, of a single run, on each drop."""
+        return self._values(method)
+
+    @property
+    def score_name(self) -> str:
+        """Such as "capacity"."""
+        return self._task.score_name(self._utility)
+
     def _reference(self, versus: str | None) -> str | None:
         scored = [name for name in self.methods if name not in self.failures]
         if versus is not None and versus not in self.methods:
@@ -98,7 +110,7 @@ class Results:
         """Estimates and plain numbers, by column."""
         column, task = partial(self._values, method), self._task
         figures: dict[str, Any] = {
-            task.score_name(self._utility): self.score(method),
+            self.score_name: self.score(method),
             f"vs {reference}": None if method == reference else self.difference(method, reference),
             **task.estimates(column, self._utility),
         }
@@ -167,7 +179,7 @@ class Results:
             )
         write_csv(folder / "results.csv", rows)
         points = {method: self._point(method, reference) for method in self.methods}
-        labels = self._task.score_name(self._utility), f"paired difference from {reference}"
+        labels = self.score_name, f"paired difference from {reference}"
         plot_scores(points, labels, self.caption(), self._decimals(), folder / "results.png")
 
     def _point(self, method: str, reference: str | None) -> Point | None:

@@ -1,6 +1,6 @@
 """The task of following users who move."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,12 +10,14 @@ from sixdma_baselines.jobs import Record
 from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
+from sixdma_env.scenario import scenario_record
 from sixdma_env.support import estimate
 
 _DEFAULT_EPISODES = 10
 
 
 def score_episode(method: TrackingMethod, scenario: Scenario, seed: int) -> Record:
+    scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
     # The method is handed only the station, so it cannot make this check itself.
     getattr(method, "check_fit", lambda _scenario: None)(scenario)
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed)
@@ -47,6 +49,10 @@ class TrackingTask(Task):
         self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
     ) -> Callable[[], Record]:
         return partial(score_episode, method, scenario, seed)
+
+    def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+        """Without ranges only directions are drawn, and those drift."""
+        return [scenario_record(scenario.cell(s)) for s in seeds if scenario.ranges.any_given]
 
     def score_name(self, utility: str) -> str:
         return "net return"

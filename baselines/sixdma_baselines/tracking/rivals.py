@@ -101,7 +101,7 @@ class Periodic:
 class Oracle(Privileged):
     """`myopic` with the true cell, its hotspots carried `lead_steps` along their true headings."""
 
-    payback_steps: float = 24
+    payback_steps: float = 36
     lead_steps: float = 16
 
     def __call__(self, env: TrackingEnv, seed: int) -> Policy:
@@ -131,10 +131,10 @@ def parked(station: Station, seed: int = 0) -> Policy:
 
 RIVALS: dict[str, Any] = {
     "parked": parked,
-    "stay": Periodic(period=None, payback_steps=4, shrink=0.0),
+    "stay": Periodic(period=None, payback_steps=2, shrink=0.0),
     "chase": Myopic(payback_steps=1e9),
     "myopic": Myopic(),
-    "predictive": Myopic(lead=1.5),
+    "predictive": Myopic(payback_steps=16, lead=2.0),
     "periodic": Periodic(),
     "oracle": Oracle(),
 }

@@ -1,0 +1,217 @@
+"""A benchmark at each value of one setting, on the same cells and drops."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sixdma_baselines.benchmarking.comparison import Comparison, Methods
+from sixdma_baselines.benchmarking.plot import axis_label, curves_figure
+from sixdma_baselines.benchmarking.results import Results
+from sixdma_baselines.benchmarking.text import markdown_table
+from sixdma_baselines.jobs import Progress, claim_folder, digest, run_jobs
+from sixdma_baselines.solution import goal_of
+from sixdma_env import Estimate, InputError
+from sixdma_env.files import write_csv
+from sixdma_env.rendering import save_figure
+from sixdma_env.scenario import (
+    ScenarioSource,
+    load_without_warnings,
+    scenario_record,
+    warn_of_doubts,
+    with_values,
+)
+from sixdma_env.support import estimate, function_name, unknown
+
+_DEFAULT_CELLS = 5
+
+
+def _label(value: Any) -> str:
+    if callable(value):
+        return function_name(value).rpartition(":")[2]
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return (
+        f"{value:.12g}"
+        if is_number
+        else value
+        if isinstance(value, str)
+        else json.dumps(value, default=str)
+    )
+
+
+class Sweep:
+    """What `sweep` found. Printing it gives the table.
+
+    Attributes:
+        field: the setting that was varied.
+        values: its values, in the order given.
+        results: the benchmark's `Results` at each value.
+        folder: where it was saved, if it was.
+    """
+
+    def __init__(
+        self, field: str, values: list[Any], results: list[Results], folder: Path | None
+    ) -> None:
+        self.field, self.values, self.results, self.folder = field, values, results, folder
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Why each method failed, wherever it did."""
+        return {
+            f"{name} at {self.field}={_label(value)}": reason
+            for value, results in zip(self.values, self.results, strict=True)
+            for name, reason in results.failures.items()
+        }
+
+    def _at(self, value: Any) -> Results:
+        labels = list(map(_label, self.values))
+        if _label(value) not in labels:
+            raise unknown(f"value of {self.field}", value, labels)
+        return self.results[labels.index(_label(value))]
+
+    def score(self, method: str, value: Any) -> Estimate:
+        """A method's score at one value."""
+        return self._at(value).score(method)
+
+    def difference(self, method: str, value: Any, other: Any) -> Estimate:
+        """A method's score at `value` less that at `other`, paired on the cells that both met."""
+        return estimate(self._at(value).values(method) - self._at(other).values(method))
+
+    def _curves(self) -> dict[str, list[Estimate | None]]:
+        return {
+            name: [None if name in one.failures else one.score(name) for one in self.results]
+            for name in self.results[0].methods
+        }
+
+    def caption(self) -> str:
+        """What the scores are, and what their intervals cover."""
+        first = self.results[0].caption()
+        return (
+            first
+            if all(one.caption() == first for one in self.results)
+            else first.partition("; ")[2]
+        )
+
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows, as text."""
+        curves = self._curves()
+        rows = [
+            [_label(value), *(str(one[index] or "FAILED") for one in curves.values())]
+            for index, value in enumerate(self.values)
+        ]
+        return [self.field, *curves], rows
+
+    def __str__(self) -> str:
+        failures = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
+        return "\n".join([markdown_table(*self.table()), "", self.caption(), *failures])
+
+    def _row(self, method: str, index: int, curve: list[Estimate | None]) -> dict[str, Any]:
+        value, results, score = self.values[index], self.results[index], curve[index]
+        link, _, utility = goal_of(results.data["scenario"]).partition(" ")
+        row = {
+            self.field: value if isinstance(value, int | float) else _label(value),
+            "method": method,
+        }
+        if score is not None:
+            row |= {"score": score.mean, "half_width": score.half_width, "samples": score.samples}
+            if index and curve[0] is not None:
+                change = self.difference(method, value, self.values[0])
+                row |= {"change from first": change.mean, "change half_width": change.half_width}
+        return {"link": link, "utility": utility} | row | {"failure": results.failures.get(method)}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write sweep.csv, and the figure as sweep.png and sweep.pdf."""
+        curves, folder = self._curves(), Path(folder)
+        rows = (
+            self._row(name, index, curve)
+            for name, curve in curves.items()
+            for index in range(len(curve))
+        )
+        write_csv(folder / "sweep.csv", rows)
+        are_numbers = all(
+            isinstance(one, int | float) and not isinstance(one, bool) for one in self.values
+        )
+        ticks = self.values if are_numbers else list(map(_label, self.values))
+        order = np.argsort(ticks).tolist() if are_numbers else range(len(ticks))
+        names = {one.score_name for one in self.results}
+        score = names.pop() if len(names) == 1 else "utility"
+        labels = axis_label(self.field), score if score == "utility" else f"{score} (bit/s/Hz)"
+        ordered = {name: [curve[n] for n in order] for name, curve in curves.items()}
+        figure = curves_figure([ticks[n] for n in order], ordered, labels, self.caption())
+        for name in ("sweep.png", "sweep.pdf"):
+            save_figure(figure, folder / name, dpi=200)
+
+
+def sweep(
+    methods: Methods,
+    scenario: ScenarioSource = "paper-online",
+    *,
+    vary: Mapping[str, Iterable[Any]],
+    task: str = "layout",
+    cells: int = _DEFAULT_CELLS,
+    seed: int = 0,
+    drops: int = 1000,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run the benchmark at each value of one setting. Every value meets the same cells and seeds.
+
+    Args:
+        methods: baseline names, or a dict from labels to names or callables.
+        scenario: anything that `load_scenario` takes.
+        vary: one field and its values, as in `{"tx_power_mw": [10, 20, 60]}`. Dots reach into
+            tables and lists, as in `"poses.positions"`.
+        task: "layout" or "tracking".
+        cells: how many cells or episodes; of a fixed cell, how many runs with different seeds.
+        seed: the number of the first test cell.
+        drops: the fresh drops that score each layout.
+        out: a folder for the results. A rerun reuses what is there, also if it adds methods, cells
+            or values. Each value's results are in a subfolder, which `load_results` opens.
+        jobs: how many local processes to use.
+        scheduler: the address of a Dask scheduler to use instead.
+        progress: called with the jobs finished and the jobs in all.
+    """
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError('vary must name one field, as in {"tx_power_mw": [10, 20, 60]}')
+    ((field, given),) = vary.items()
+    values = (
+        []
+        if isinstance(given, str) or not isinstance(given, Iterable)
+        else [
+            np.asarray(one).tolist() if isinstance(one, np.generic | np.ndarray) else one
+            for one in given
+        ]
+    )
+    if not values or len(set(map(_label, values))) < len(values):
+        raise InputError(f"vary: {field} needs a list of different values, not {given!r}")
+    base = load_without_warnings(scenario)
+    methods = methods if isinstance(methods, str | Mapping) else list(methods)
+    comparisons = {}
+    for value in values:
+        warn_of_doubts(varied := with_values(base, [(field, value)]))
+        # Named by content, so that a value that names a file is run again when the file changes.
+        content = digest(json.dumps([_label(value), scenario_record(varied)]).encode())[:8]
+        name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', _label(value))[:40].strip('._')}-{content}"
+        comparisons[name] = Comparison(methods, varied, task, cells, seed, drops, bound=False)
+    identity = comparisons[name].identity(base) | {"vary": field}
+    folder = None if out is None else claim_folder(Path(out), identity)
+    work = {
+        f"{name} {key}": job for name, one in comparisons.items() for key, job in one.jobs.items()
+    }
+    records = run_jobs(work, folder, jobs, scheduler, progress)
+    results = [
+        one.results(
+            {key: records[f"{name} {key}"] for key in one.jobs}, folder and folder / "values" / name
+        )
+        for name, one in comparisons.items()
+    ]
+    found = Sweep(field, values, results, folder)
+    if folder:
+        found.save(folder)
+    return found

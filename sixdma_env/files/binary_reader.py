@@ -1,0 +1,195 @@
+"""A table from an Excel workbook, a NumPy file or a MATLAB file. None of them runs any code."""
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sixdma_env.files.cells import (
+    HEADER_WITHIN_LINES,
+    Row,
+    Sheet,
+    check_above_numbers,
+    headings_of,
+    is_number,
+    known_count,
+    sheet_of,
+    too_many_rows,
+)
+from sixdma_env.files.columns import check_headings, plain
+from sixdma_env.files.text import check_unpacked_size, too_large
+from sixdma_env.support import InputError, limits
+
+_MATLAB_HEADER_BYTES, _MATLAB_COMPRESSED = 128, 15
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+
+
+def _check_shape(path: Path, shape: Sequence[int]) -> None:
+    if max(shape, default=0) > limits.TABLE_ROWS or math.prod(shape) > limits.TABLE_CELLS:
+        raise too_many_rows(path)
+
+
+def _numpy_array(path: Path, file: Any) -> np.ndarray:
+    version = np.lib.format.read_magic(file)
+    read_header = (
+        np.lib.format.read_array_header_1_0
+        if version == (1, 0)
+        else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(file)
+    _check_shape(path, shape)
+    if (size := math.prod(shape) * dtype.itemsize) > limits.FILE_BYTES:
+        raise too_large(path, size)
+    if dtype.hasobject:
+        raise InputError(f"{path}: it holds Python objects, which are unsafe to load. Save numbers")
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _matlab_streams(data: bytes) -> Iterator[memoryview]:
+    order: Any = "little" if data[126:128] == b"IM" else "big"
+    at = _MATLAB_HEADER_BYTES
+    while at + 8 <= len(data):
+        kind, size = (int.from_bytes(data[start : start + 4], order) for start in (at, at + 4))
+        if kind == _MATLAB_COMPRESSED:
+            yield memoryview(data)[at + 8 : at + 8 + size]
+        at += 8 + size
+
+
+def _matlab_arrays(path: Path, data: bytes) -> dict[str, np.ndarray]:
+    from scipy.io import loadmat, whosmat
+
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{path}: MATLAB's format 7.3 cannot be read. Save it with -v7")
+    check_unpacked_size(path, _matlab_streams(data))
+    shapes = {
+        name: shape
+        for name, shape, kind in whosmat(io.BytesIO(data))
+        if kind.startswith(_MATLAB_NUMBERS)
+    }
+    for shape in shapes.values():
+        _check_shape(path, shape)
+    loaded = loadmat(io.BytesIO(data), variable_names=list(shapes)) if shapes else {}
+    return {name: loaded[name] for name in shapes}
+
+
+def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection[str]) -> Any:
+    """Vectors that are named as columns, or else the file's only matrix."""
+    if known_count(headings_of(list(arrays), quantities)) >= 2:
+        return {
+            name: np.ravel(one) if one.size == max(one.shape, default=0) else one
+            for name, one in arrays.items()
+        }
+    matrices = [
+        name for name, one in arrays.items() if one.dtype.names or (one.ndim == 2 and one.size > 1)
+    ]
+    if len(matrices) != 1:
+        found = (
+            f"several matrices ({', '.join(matrices)}), and any could be the table"
+            if matrices
+            else "no matrix of numbers"
+        )
+        raise InputError(
+            f"{path}: it holds {found}. Save one matrix, or a vector named for each column"
+        )
+    return arrays[matrices[0]]
+
+
+def _worksheet_rows(worksheet: Any) -> Iterator[Row]:
+    worksheet.reset_dimensions()  # a file may claim any size
+    for line, values in enumerate(worksheet.iter_rows(values_only=True), 1):
+        yield line, ["" if value is None else plain(str(value)) for value in values]
+        if line > 2 * limits.TABLE_ROWS:
+            raise too_many_rows(worksheet.title)
+
+
+def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> Sheet:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # about styles
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    tops = {
+        one: [row for row in islice(_worksheet_rows(one), HEADER_WITHIN_LINES) if any(row[1])]
+        for one in book.worksheets
+    }
+    headers = {
+        worksheet: max(
+            (
+                (known_count(found := headings_of(cells, quantities)), line, found)
+                for line, cells in top
+            ),
+            key=lambda one: one[:2],
+        )
+        for worksheet, top in tops.items()
+        if top
+    }
+    tables = [worksheet for worksheet, header in headers.items() if header[0] >= 2] or list(headers)
+    if len(tables) != 1:
+        names = ", ".join(worksheet.title for worksheet in tables)
+        raise InputError(
+            f"{path}: several sheets could be the table: {names}. Keep one"
+            if tables
+            else f"{path}: it is empty"
+        )
+    (known, line, headings), top = headers[tables[0]], tops[tables[0]]
+    if known >= 2:
+        check_headings(f"{path}, line {line}", headings, quantities)
+        return sheet_of(str(path), headings, islice(_worksheet_rows(tables[0]), line, None))
+    numeric = [
+        index for index, (_, cells) in enumerate(top) if all(map(is_number, filter(None, cells)))
+    ]
+    if not numeric:
+        raise InputError(f"{path}: no header row found, and no row of numbers")
+    line, cells = top[numeric[0]]
+    check_above_numbers(
+        str(path), top[numeric[0] - 1][1] if numeric[0] else [], quantities, sum(map(bool, cells))
+    )
+    margin = next(index for index, cell in enumerate(cells) if cell)
+    return sheet_of(
+        str(path),
+        [],
+        ((n, row[margin:]) for n, row in islice(_worksheet_rows(tables[0]), line - 1, None)),
+    )
+
+
+def _archive_table(path: Path, data: bytes, quantities: Collection[str]) -> Any:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # Reading stops at the size that an entry declares, so that is the most it can cost.
+        if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+            raise too_large(path)
+        if "xl/workbook.xml" in (names := archive.namelist()):
+            return _workbook_table(path, data, quantities)
+        arrays = {
+            name[:-4]: _numpy_array(path, archive.open(name))
+            for name in names
+            if name.endswith(".npy")
+        }
+    if not arrays:
+        raise InputError(
+            f"{path}: this archive is neither .xlsx nor .npz. Save it as one, or as CSV"
+        )
+    return _one_table(path, arrays, quantities)
+
+
+def read_binary_table(path: Path, data: bytes, quantities: Collection[str]) -> Any:
+    """A `Sheet`, an array or a dict of columns; or None if the file is of no format of these."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or an encrypted Excel file. Save it as .xlsx or CSV")
+    try:
+        if data.startswith(b"\x93NUMPY"):
+            return _numpy_array(path, io.BytesIO(data))
+        if data.startswith(b"PK\x03\x04"):
+            return _archive_table(path, data, quantities)
+        if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
+            return _one_table(path, _matlab_arrays(path, data), quantities)
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise InputError(f"{path}: the file is damaged ({type(error).__name__}: {error})") from None
+    return None

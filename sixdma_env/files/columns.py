@@ -1,0 +1,130 @@
+"""What a column's name says: which quantity it is, in what unit, and by what convention."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sixdma_env.support import UNITS, InputError, Unit, converted, did_you_mean, split_unit, warn
+
+# For each quantity, named with our own unit, the words that tables use for it.
+_WORDS = {
+    "x_m": "x xpos posx positionx east easting",
+    "y_m": "y ypos posy positiony north northing",
+    "z_m": "z zpos posz positionz up",
+    "weight": "weight weights",
+    "user": "user userid ue ueid rx rxid receiver",
+    "azimuth_deg": "azimuth az phi",
+    "bearing_deg": "bearing compass",
+    "elevation_deg": "elevation el",
+    "zenith_deg": "zenith",
+    "theta_deg": "theta",
+    "gain_re": "gainre gainreal re real",
+    "gain_im": "gainim gainimag im imag",
+    "gain_db": "gain pathgain gaintotal totalgain realizedgain realizedgaintotal absgain absgrlz",
+    "loss_db": "loss pathloss",
+    "amplitude": "amplitude magnitude gainabs",
+    "phase_deg": "phase",
+    "cut": "cut",
+    "angle_deg": "angle",
+    "peak_db": "peak",
+    **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
+}
+_UNRELATED = ("height",)  # near a known word, yet no slip of the pen
+
+
+def plain(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        cell = "".join(letter for letter in cell if unicodedata.category(letter) != "Cf")
+    return cell.strip().strip('"').strip()
+
+
+def _letters(title: str) -> str:
+    text = plain(title).lower().replace("\u00b0", "deg")
+    text = re.sub(r"^db\((.*)\)(\s*\[\s*\])?$", r"\1db", text)  # as in dB(GainTotal)
+    return re.sub(r"[^a-z0-9]", "", text)
+
+
+class Heading(NamedTuple):
+    """A column's title, and the quantity and unit that it names, if it does."""
+
+    title: str
+    quantity: str | None = None
+    unit: Unit | None = None
+
+
+def read_heading(title: str, quantities: Collection[str]) -> Heading:
+    """'X (m)', 'xM', 'x' and 'x_km' all name x_m."""
+    letters = _letters(title)
+    for quantity in quantities:
+        own = split_unit(quantity).unit
+        for word in _WORDS[quantity].split():
+            unit = UNITS.get(letters.removeprefix(word)) if letters.startswith(word) else None
+            if letters == word or (own and unit and unit.quantity == own.quantity):
+                return Heading(plain(title), quantity, unit)
+    return Heading(plain(title))
+
+
+def refuse_longitudes(where: str, titles: Iterable[str]) -> None:
+    if any(_letters(title).startswith(("lon", "lng")) for title in titles):
+        raise InputError(
+            f"{where}: longitude and latitude are angles. Project them to metres, for example to "
+            "UTM, name the columns x and y, and set station_m"
+        )
+
+
+def check_headings(where: str, headings: Sequence[Heading], quantities: Collection[str]) -> None:
+    """Refuse a repeated column, and one that looks meant for a quantity that is missing."""
+    named = [one.quantity for one in headings]
+    for quantity in quantities:
+        if named.count(quantity) > 1:
+            titles = " and ".join(f"'{one.title}'" for one in headings if one.quantity == quantity)
+            raise InputError(f"{where}: the column '{quantity}' appears twice, as {titles}")
+    strangers = [
+        one.title.lower()
+        for one in headings
+        if not one.quantity and _letters(one.title) not in _UNRELATED
+    ]
+    for quantity in (one for one in quantities if one not in named):
+        stem = split_unit(quantity).stem
+        alike = [title for title in strangers if re.match(rf"{stem}([^a-z]|$)", title)]
+        close = difflib.get_close_matches(quantity, strangers, n=1, cutoff=0.82)
+        is_replaced = stem == "gain" and "gain_re" in named
+        if (alike or close) and not is_replaced:
+            title = (alike or close)[0]
+            raise InputError(f"{where}: unknown column '{title}'.{did_you_mean(title, quantity)}")
+
+
+def in_own_unit(where: str, heading: Heading, values: np.ndarray) -> np.ndarray:
+    """A column's numbers in the unit that its quantity is named with."""
+    own = split_unit(str(heading.quantity)).unit
+    if own is None:
+        return values
+    if (
+        heading.unit is None
+        and own.is_level
+        and values.min(initial=0) >= 0
+        and heading.quantity != "loss_db"
+    ):
+        raise InputError(
+            f"{where}: '{heading.title}' could be in dB or linear, as no value is negative. "
+            f"Name it {heading.title}_db or {heading.title}_linear"
+        )
+    if heading.unit not in (None, own):
+        with np.errstate(all="ignore"):
+            return np.maximum(
+                converted(values, heading.unit, own), -300 if own.is_level else -np.inf
+            )
+    if own.quantity == "angle" and len(values) > 1:
+        most = math.pi / 2 if heading.quantity == "elevation_deg" else 2 * math.pi
+        if abs(values).max() <= most + 1e-3 and (values != values.round()).mean() > 0.5:
+            warn(
+                f"{where}: '{heading.title}' is read as degrees, but all its values could be "
+                f"radians. If they are, name it {split_unit(str(heading.quantity)).stem}_rad"
+            )
+    return values

@@ -1,0 +1,119 @@
+"""An element's pattern from a Planet file, or from a table of directions and gains."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from sixdma_env.files.planet import is_planet, read_planet
+from sixdma_env.files.table import Columns, Table
+from sixdma_env.files.tables import OTHER_DIRECTIONS, with_azimuth_and_elevation
+from sixdma_env.support import InputError, azimuth_elevation, direction
+
+_CUTS = ("cut", "angle_deg", "loss_db", "peak_db")
+_SPHERE = ("azimuth_deg", "elevation_deg", "gain_db")
+_FINEST_DEG, _COARSEST_DEG, _WIDEST_GAP_DEG = 0.25, 1.0, 45.0
+_GAINS_DBI = (-200.0, 100.0)
+
+
+class PatternTable(Table):
+    """Either a Planet file's two cuts, or gains on a grid of azimuths and elevations."""
+
+    orders = (_SPHERE,)
+    alternatives = (*OTHER_DIRECTIONS, *_CUTS)
+
+    def _from_text(self, path: Path, text: str) -> Any:
+        return read_planet(path, text) if is_planet(text) else super()._from_text(path, text)
+
+    def _standardised(self, found: Columns) -> Columns:
+        if "cut" in found:
+            return self._picked(found, _CUTS)
+        return self._picked(with_azimuth_and_elevation(self.name, found), _SPHERE)
+
+    def _check(self) -> None:
+        gains = self.columns["peak_db" if self.has_cuts else "gain_db"]
+        self.refuse(gains > _GAINS_DBI[1], f"the gain is above {_GAINS_DBI[1]:g} dBi")
+        if self.has_cuts:
+            if set(self.columns["cut"]) != {0, 1}:
+                raise InputError(f"{self.name}: 'cut' must be 0 for horizontal and 1 for vertical")
+        else:
+            self.refuse(abs(self.columns["elevation_deg"]) > 90, "the elevation is outside +-90")
+            self._grid()
+
+    @property
+    def has_cuts(self) -> bool:
+        return "cut" in self.columns
+
+    def _grid(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Elevations, azimuths from 0 to below 360, and the gain at each pair."""
+        elevations, row = np.unique(self.columns["elevation_deg"].round(3), return_inverse=True)
+        azimuths, column = np.unique(
+            (self.columns["azimuth_deg"] % 360).round(3) % 360, return_inverse=True
+        )
+        if len(elevations) * len(azimuths) > len(self) or len(
+            np.unique(row * len(azimuths) + column)
+        ) < len(elevations) * len(azimuths):
+            raise InputError(
+                f"{self.name}: it needs a gain for every pair of its azimuths and elevations"
+            )
+        gaps = np.diff([-90, *elevations, 90]), np.diff(azimuths, append=azimuths[0] + 360)
+        if max(gap.max() for gap in gaps) > _WIDEST_GAP_DEG:
+            raise InputError(
+                f"{self.name}: its directions must cover the sphere, with no gap above "
+                f"{_WIDEST_GAP_DEG:g} degrees"
+            )
+        gains = np.empty((len(elevations), len(azimuths)))
+        gains[row, column] = values = self.columns["gain_db"].clip(*_GAINS_DBI)
+        differs = (abs(gains[row, column] - values) > 0.5) & (values > values.max() - 40)
+        self.refuse(
+            differs,
+            "this direction has another gain further down. Keep one frequency and one polarisation",
+        )
+        return elevations, azimuths, gains
+
+    def _from_grid(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+        elevations, azimuths, gains = self._grid()
+        wrapped = RegularGridInterpolator(
+            (elevations, [*azimuths, azimuths[0] + 360]), np.hstack([gains, gains[:, :1]])
+        )
+        return wrapped(
+            (
+                elevation.clip(elevations[0], elevations[-1]),
+                (azimuth - azimuths[0]) % 360 + azimuths[0],
+            )
+        )
+
+    def _from_cuts(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+        """The two losses add up. Behind the element, the back of the vertical cut takes over."""
+        cut, angles, losses, peak = (self.columns[name] for name in _CUTS)
+        across, down = (
+            partial(np.interp, xp=angles[cut == n], fp=losses[cut == n], period=360) for n in (0, 1)
+        )
+        # Where the cuts cross, each holds the same loss, which must be counted once. Cuts that were
+        # scaled to their own peaks share none.
+        shared = min(across(0), down(0), losses[cut == 0].min() + losses[cut == 1].min())
+        in_front, behind = down(-elevation) - shared, down(180 + elevation) - across(180)
+        back = np.maximum(0, -np.cos(np.radians(azimuth)))
+        loss = across(azimuth) + (1 - back) * in_front + back * behind
+        return peak[0] - loss.clip(0, max(0, losses.max()))
+
+    def on_even_steps(self, clockwise: bool, boresight: str) -> np.ndarray:
+        """Gains in dBi in a surface's own frame, as `physics.gain_from_table` takes them."""
+        names = ["angle_deg"] if self.has_cuts else ["azimuth_deg", "elevation_deg"]
+        finest = min(
+            np.diff(np.unique(self.columns[name].round(3))).min(initial=90) for name in names
+        )
+        rows = round(180 / np.clip(finest, _FINEST_DEG, _COARSEST_DEG)) + 1
+        azimuth, elevation = np.meshgrid(
+            np.linspace(-180, 180, 2 * rows - 1), np.linspace(-90, 90, rows)
+        )
+        if boresight == "z":  # the file's z is our x', and its y is our y'
+            azimuth, elevation = azimuth_elevation(
+                direction(azimuth, elevation)[..., ::-1] * [-1, 1, 1]
+            )
+        gains = (self._from_cuts if self.has_cuts else self._from_grid)(
+            -azimuth if clockwise else azimuth, elevation
+        )
+        return gains.clip(*_GAINS_DBI)

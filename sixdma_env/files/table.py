@@ -1,0 +1,218 @@
+"""What a user's tables share: where they come from, their checks, and how they are stored."""
+
+import difflib
+import hashlib
+import os
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic_core import core_schema
+
+from sixdma_env.files.binary_reader import read_binary_table
+from sixdma_env.files.cells import Sheet, headings_of, is_number
+from sixdma_env.files.columns import Heading, check_headings, in_own_unit, refuse_longitudes
+from sixdma_env.files.csv_reader import read_text_table
+from sixdma_env.files.text import as_text, read_unpacked
+from sixdma_env.support import InputError, did_you_mean, limits, split_unit
+
+_LARGEST_VALUE = 1e12
+Columns = dict[str, np.ndarray]
+
+
+def first_seen_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct rows in order of appearance: each row's number, each number's row."""
+    _, first, inverse = np.unique(values, axis=0, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse.ravel()], np.sort(first)
+
+
+def _as_label(value: Any) -> str:
+    """1, 1.0 and 1.000e+00 are one user."""
+    text = str(value).strip()
+    if (
+        is_number(text)
+        and len(text) < 40
+        and abs((number := Decimal(text.replace(",", "."))).adjusted()) < 30
+        and number == int(number)
+    ):
+        return str(int(number))
+    return text
+
+
+class Table:
+    """Immutable numeric columns. A stored scenario holds the values, not the file's name."""
+
+    orders: ClassVar[tuple[tuple[str, ...], ...]]  # the columns of a table that has no header
+    alternatives: ClassVar[tuple[str, ...]] = ()  # quantities that `_standardised` turns into those
+
+    def __init__(self, source: Any) -> None:
+        self.name = "the table"
+        self._lines: np.ndarray | None = None
+        self.columns = self._standardised(self._read(source))
+        for column in self.columns.values():
+            column.flags.writeable = False
+        self._check()
+        content = b"".join(name.encode() + data.tobytes() for name, data in self.columns.items())
+        self._digest = hashlib.sha256(content).hexdigest()
+
+    @property
+    def _quantities(self) -> tuple[str, ...]:
+        return *max(self.orders, key=len), *self.alternatives
+
+    def _read(self, source: Any) -> Columns:
+        if isinstance(source, str | os.PathLike):
+            self.name, data = str(source), read_unpacked(path := Path(source))
+            source = read_binary_table(path, data, self._quantities)
+            if source is None:
+                source = self._from_text(path, as_text(path, data))
+        headings, columns, self._lines = (
+            source if isinstance(source, Sheet) else self._sheet_of(source)
+        )
+        headings = headings or self._headings_by_order(columns)
+        ours = {
+            one: np.asarray(values)
+            for one, values in zip(headings, columns, strict=True)
+            if one.quantity
+        }
+        lengths = {len(values) if values.ndim == 1 else -1 for values in ours.values()}
+        if len(lengths) > 1 or not all(0 < length <= limits.TABLE_ROWS for length in lengths):
+            shapes = sorted({one.shape for one in ours.values()})
+            raise InputError(
+                f"{self.name}: the columns must be lists of one length, of 1 to "
+                f"{limits.TABLE_ROWS:,} rows, not of shapes {shapes}"
+            )
+        self._titles = [one.title for one in headings]
+        return {str(one.quantity): self._numeric(one, values) for one, values in ours.items()}
+
+    def _from_text(self, path: Path, text: str) -> Any:
+        return read_text_table(path, text, self._quantities)
+
+    def _sheet_of(self, source: Any) -> Sheet:
+        """From an array, or from anything with named columns."""
+        names = getattr(getattr(source, "dtype", None), "names", None)
+        if names or hasattr(source, "keys"):
+            keys = list(names or source.keys())
+            headings = headings_of(list(map(str, keys)), self._quantities)
+            check_headings(self.name, headings, self._quantities)
+            return Sheet(headings, [source[key] for key in keys])
+        try:
+            rows = np.asarray(source)
+        except ValueError:
+            raise InputError("the rows must all have the same length") from None
+        if rows.ndim != 2:
+            raise InputError(
+                f"{self.name}: a table is a file's path, a dict of columns, or a matrix; "
+                f"this has shape {rows.shape}"
+            )
+        widths = list(map(len, self.orders))
+        # MATLAB users often keep a column for each point.
+        return Sheet(
+            [], list(rows if len(rows) in widths and rows.shape[1] > max(widths) + 3 else rows.T)
+        )
+
+    def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
+        order = next((one for one in self.orders if len(one) == len(columns)), None)
+        if order is None:
+            raise InputError(
+                f"{self.name}: it has {len(columns)} columns and no header, so they cannot be told "
+                f"apart. Name them, or give just these: {' or '.join(map(', '.join, self.orders))}"
+            )
+        return [Heading(name, name, split_unit(name).unit) for name in order]
+
+    def _numeric(self, heading: Heading, values: np.ndarray) -> np.ndarray:
+        if heading.quantity == "user":
+            return self._numbered(np.array(list(map(_as_label, values.tolist()))))
+        if values.dtype.kind not in "iuf":
+            raise InputError(
+                f"{self.name}: the column '{heading.title}' must be a list of real numbers"
+            )
+        wrong = f"'{heading.title}' is NaN, infinite or above 1e12"
+        self.refuse(~(abs(values := values.astype(float)) < _LARGEST_VALUE), wrong)
+        values = in_own_unit(self.name, heading, values) + 0.0  # also turns -0.0 into 0.0
+        self.refuse(
+            np.isnan(values), f"'{heading.title}' is a linear gain, so it cannot be negative"
+        )
+        return values
+
+    def _numbered(self, labels: np.ndarray) -> np.ndarray:
+        loose = np.strings.strip(np.strings.lower(labels), " .,;:")
+        self.refuse(np.isin(loose, ["", "nan", "none"]), "'user' is missing")
+        self.refuse(np.isin(loose, ["total", "sum"]), "this looks like a row of totals; delete it")
+        numbers = first_seen_numbers(labels)[0]
+        self.refuse(
+            numbers != first_seen_numbers(loose)[0],
+            "this 'user' differs from an earlier one only in case or punctuation",
+        )
+        return numbers.astype(float)
+
+    def refuse(self, wrong: np.ndarray, cause: str) -> None:
+        """Name the first row where `wrong` is set, if there is one."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            where = f"row {row} (from 0)" if self._lines is None else f"line {self._lines[row]}"
+            raise InputError(f"{self.name}, {where}: {cause}")
+
+    def _picked(
+        self, found: Columns, needed: Sequence[str], optional: Sequence[str] = ()
+    ) -> Columns:
+        for name in needed:
+            if name not in found:
+                refuse_longitudes(self.name, self._titles)
+                strangers = [
+                    one.title
+                    for one in headings_of(self._titles, self._quantities)
+                    if not one.quantity
+                ]
+                close = difflib.get_close_matches(name, strangers, n=1)
+                hint = (
+                    f" Its columns include '{close[0]}'.{did_you_mean(close[0], name)}"
+                    if close
+                    else ""
+                )
+                raise InputError(
+                    f"{self.name}: no column '{name}'.{hint} Needed: {', '.join(needed)}"
+                )
+        return {name: found[name] for name in (*needed, *optional) if name in found}
+
+    def _standardised(self, found: Columns) -> Columns:
+        """From the quantities that were found to the columns that are kept."""
+        raise NotImplementedError
+
+    def _check(self) -> None:
+        pass
+
+    def stack(self, names: tuple[str, ...]) -> np.ndarray:
+        return np.stack([self.columns[name] for name in names], axis=-1)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return int(self._digest[:15], 16)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} rows of {', '.join(self.columns)}>"
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _source: Any, _handler: Any) -> core_schema.CoreSchema:
+        def validate(value: Any, info: core_schema.ValidationInfo) -> Table:
+            if isinstance(value, str | os.PathLike) and info.context:
+                value = info.context["folder"] / Path(value).expanduser()
+            return value if isinstance(value, cls) else cls(value)
+
+        def serialise(table: Table, info: core_schema.SerializationInfo) -> Any:
+            if not info.mode_is_json():
+                return table
+            return {name: column.tolist() for name, column in table.columns.items()}
+
+        return core_schema.with_info_plain_validator_function(
+            validate,
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                serialise, info_arg=True
+            ),
+        )

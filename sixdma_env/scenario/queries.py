@@ -1,0 +1,58 @@
+"""What other code asks of a scenario."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from sixdma_env.hardware import CustomPattern, FreeSpace, Hardware
+from sixdma_env.scenario.model import Scenario
+from sixdma_env.support import InputError
+
+HARDWARE_FIELDS = ("array", "poses", "surfaces")
+
+
+def require_scenario(cell: object) -> Scenario:
+    if not isinstance(cell, Scenario):
+        raise InputError(f"cell must come from load_scenario, not be a {type(cell).__name__}")
+    return cell
+
+
+def require_cell(given: object) -> Scenario:
+    if not (cell := require_scenario(given)).is_cell:
+        raise InputError(
+            "this scenario leaves directions or ranges open, so it is not one cell: "
+            "use scenario.cell(seed=0)"
+        )
+    return cell
+
+
+_shared = lru_cache(maxsize=16)(Hardware)
+
+
+def hardware_of(scenario: Scenario) -> Hardware:
+    pattern = scenario.element_pattern
+    # A user's function may be unhashable, or change between calls.
+    make = Hardware if isinstance(pattern, CustomPattern) else _shared
+    return make(
+        scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern
+    )
+
+
+def hardware_fields(scenario: Scenario) -> dict[str, Any]:
+    """The fields that a method may choose for itself, as the sector schemes do."""
+    return {name: getattr(scenario, name) for name in HARDWARE_FIELDS}
+
+
+def free_space_of(scenario: Scenario, mode: str = "both") -> FreeSpace:
+    return FreeSpace(scenario.site_size_m, scenario.min_distance_m, mode)
+
+
+def with_joint_rate(scenario: Scenario) -> Scenario:
+    """The same users and hardware, scored by the paper's sum-rate."""
+    return scenario.model_copy(update={"link": "joint", "utility": "sum"})
+
+
+def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
+    """The functions of the user's own that it holds."""
+    held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]
+    return [one for one in (*held, scenario.link, scenario.utility) if callable(one)]

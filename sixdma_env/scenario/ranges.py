@@ -1,0 +1,105 @@
+"""The ranges that a scenario's cells are drawn from, and drawing from them."""
+
+from typing import Annotated, Any, Self, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from sixdma_env.scenario.parts import Hotspot
+from sixdma_env.support import Metres, Real, Settings, Whole, limits
+
+_HOTSPOT_RANGES = ("hotspots", "distance_m", "radius_fraction", "weight")
+# For each field of a scenario, the ranges that would replace it.
+REPLACED_BY = {
+    "hotspots": _HOTSPOT_RANGES,
+    "mast_m": ("ground_probability", "mast_m"),
+    **{name: (name,) for name in ("background_fraction", "mean_users", "tx_power_mw")},
+}
+
+
+def _ordered(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError("the lower end comes first, then the upper")
+    return ends
+
+
+_Share = Annotated[Real, Field(ge=0, le=1)]
+_Positive = Annotated[Real, Field(gt=0, le=1e9)]
+_Users = Annotated[Real, Field(gt=0, le=limits.MEAN_USERS)]
+_Hotspots = Annotated[Whole, Field(ge=1, le=limits.HOTSPOTS)]
+_Fraction = Annotated[Real, Field(ge=0, lt=1)]
+_End = TypeVar("_End")
+Span = Annotated[tuple[_End, _End], AfterValidator(_ordered)]
+
+
+def _range(usual: Any, description: str) -> Any:
+    return Field(default=None, examples=[usual], description=description)
+
+
+class Ranges(Settings):
+    """What is drawn anew for each cell. A range that is left out keeps the scenario's own field."""
+
+    ground_probability: _Share | None = _range(
+        0.5, "that the users are on the ground, not in the air"
+    )
+    mast_m: Span[Metres] | None = _range((10, 25), "for users on the ground")
+    hotspots: Span[_Hotspots] | None = _range((1, 6), "how many, each in any direction")
+    distance_m: Span[Metres] | None = _range((35, 150), "of each hotspot")
+    radius_fraction: Span[_Fraction] | None = _range((0.02, 0.25), "its radius, over its distance")
+    weight: Span[_Positive] | None = _range((1, 5), "of each hotspot; uniform in the log")
+    background_fraction: Span[_Share] | None = _range((0, 0.6), "of the users")
+    mean_users: Span[_Users] | None = _range((10, 80), "uniform in the log")
+    tx_power_mw: Span[_Positive] | None = _range((6, 600), "uniform in the log")
+
+    @model_validator(mode="after")
+    def _whole_groups(self) -> Self:
+        for group in (_HOTSPOT_RANGES, REPLACED_BY["mast_m"]):
+            if len({getattr(self, name) is None for name in group}) > 1:
+                raise ValueError(f"give all of {', '.join(group)}, or none")
+        return self
+
+    @property
+    def any_given(self) -> bool:
+        return any(value is not None for value in vars(self).values())
+
+    def draw(self, rng: np.random.Generator) -> dict[str, Any]:
+        """The scenario's fields that these ranges replace. Hotspots have their directions open.
+
+        Every range has its own random numbers, so changing one leaves the others' draws alone.
+        """
+        ground, mast, count, background, users, power = rng.random(6).tolist()
+        fields: dict[str, Any] = {}
+        if self.mast_m:
+            fields["mast_m"] = (
+                _even(self.mast_m, mast) if ground < (self.ground_probability or 0) else None
+            )
+        if self.background_fraction:
+            fields["background_fraction"] = _even(self.background_fraction, background)
+        if self.mean_users:
+            fields["mean_users"] = _even_in_log(self.mean_users, users)
+        if self.tx_power_mw:
+            fields["tx_power_mw"] = _even_in_log(self.tx_power_mw, power)
+        if self.hotspots and self.distance_m and self.radius_fraction and self.weight:
+            fewest, most = self.hotspots
+            fields["hotspots"] = tuple(
+                Hotspot.model_construct(
+                    distance_m=(distance := _even(self.distance_m, far)),
+                    radius_m=distance * _even(self.radius_fraction, wide),
+                    weight=_even_in_log(self.weight, full),
+                )
+                for far, wide, full in rng.random((most, 3))[
+                    : int(_even((fewest, most + 1), count))
+                ].tolist()
+            )
+        return fields
+
+
+def _even(ends: tuple[float, float], uniform: float) -> float:
+    return ends[0] + uniform * (ends[1] - ends[0])
+
+
+def _even_in_log(ends: tuple[float, float], uniform: float) -> float:
+    return ends[0] * (ends[1] / ends[0]) ** uniform
+
+
+USUAL_RANGES = {name: (field.examples or [])[0] for name, field in Ranges.model_fields.items()}

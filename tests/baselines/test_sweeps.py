@@ -1,0 +1,79 @@
+import csv
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sixdma_baselines import Solution, benchmark, load_results, sweep
+from sixdma_env import InputError, load_scenario
+
+OPEN = load_scenario("varied-cells", surfaces=3, poses={"positions": 12}, mean_users=6)
+run = partial(sweep, scenario=OPEN, cells=3, drops=20)
+
+
+def test_a_sweep_is_the_benchmark_at_each_value_and_is_paired():
+    found = run(["greedy", "random"], vary={"tx_power_mw": np.array([60, 10])}, out="out")
+    alone = benchmark(
+        ["greedy"], load_scenario(OPEN, tx_power_mw=10), cells=3, drops=20, bound=False
+    )
+    assert (
+        found.score("greedy", 10)
+        == alone.score("greedy")
+        == load_results(found.results[1].folder).score("greedy")
+    )
+    assert [one["hotspots"] for one in found.results[0].data["cells"]] == [
+        one["hotspots"] for one in alone.data["cells"]
+    ]
+    rows = list(csv.DictReader(Path("out/sweep.csv").read_text().splitlines()))
+    assert [(row["tx_power_mw"], row["method"]) for row in rows[:2]] == [
+        ("60", "greedy"),
+        ("10", "greedy"),
+    ]
+    assert float(rows[1]["change from first"]) == found.difference("greedy", 10, 60).mean < 0
+    assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert (pdf := Path("out/sweep.pdf").read_bytes()).startswith(b"%PDF") and b"Type3" not in pdf
+
+
+@pytest.mark.parametrize(
+    "vary", [{"link": ["joint", "mmse"]}, {"poses.positions": [6, 9]}, {"array": [[1, 1], [2, 1]]}]
+)
+def test_any_field_can_be_varied(vary):
+    found = run(["random"], vary=vary, out="out")
+    assert len({one.score("random").mean for one in found.results}) == 2 and not found.failures
+
+
+def test_a_rerun_adds_values_methods_and_cells_and_processes_agree():
+    first = run(["greedy"], vary={"noise_dbm": [-50]}, cells=2, out="out")
+    more = run(["greedy", "random"], vary={"noise_dbm": [-60, -50]}, out="out", jobs=2)
+    assert (
+        more.results[1].data["records"]["greedy"][:2] == first.results[0].data["records"]["greedy"]
+    )
+    assert str(more) == str(run(["greedy", "random"], vary={"noise_dbm": [-60, -50]}))
+
+
+def test_a_failure_leaves_a_gap():
+    def fussy(cell, seed):
+        return Solution([0, 2, 4])
+
+    found = run({"fussy": fussy}, vary={"surfaces": [3, 4]}, out="out")
+    assert list(found.failures) == ["fussy at surfaces=4"] and found.table()[1][1] == [
+        "4",
+        "FAILED",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({}, "one field"),
+        ({"surfaces": 3}, "list of different"),
+        ({"surfaces": [3, 3.0]}, "list of different"),
+        ({"surfaces": [3, 99]}, "from 1 to 12"),
+        ({"tx_power_dbm": [20]}, "tx_power_mw=100"),
+    ],
+)
+def test_bad_sweeps_are_refused_before_anything_runs(vary, message):
+    with pytest.raises(InputError, match=message):
+        run(["random"], vary=vary, out="out")
+    assert not Path("out").exists()

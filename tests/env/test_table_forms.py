@@ -1,0 +1,259 @@
+"""Tables as engineers save them give the clean file's result."""
+
+import gzip
+import sys
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from scipy.io import savemat
+from scipy.spatial.transform import Rotation
+
+from helpers import run_python
+from sixdma_env import InputError, SixdmaWarning, load_scenario
+from sixdma_env.files.writing import write_csv
+
+USERS = np.array([[40.5, -3.25, 1], [-12, 60.75, -8.5], [7, -70, -9]])
+ROWS = ["40.5,-3.25,1", "-12,60.75,-8.5", "7,-70,-9"]
+
+
+def table(source, kind="positions", **overrides):
+    return load_scenario(users={"kind": kind, "table": source}, **overrides).users.table
+
+
+def written(text, name="u.csv"):
+    Path(name).write_text(text)
+    return name
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(list(row))
+    book.save("u.xlsx")
+    return "u.xlsx"
+
+
+def saved(save, name, *arguments, **options):
+    save(name, *arguments, **options)
+    return name
+
+
+COLUMNS = dict(zip("xyz", USERS.T, strict=True))
+FORMS = {
+    "savetxt with a header": lambda: saved(np.savetxt, "u.txt", USERS, header="x y z"),
+    "savetxt with units": lambda: saved(
+        np.savetxt, "u.txt", USERS[:, ::-1], header="z [m]  y [m]  x [m]"
+    ),
+    "savetxt with a remark": lambda: saved(np.savetxt, "u.txt", USERS, header="surveyed"),
+    "savetxt, packed": lambda: saved(np.savetxt, "u.txt.gz", USERS),
+    "no header": lambda: written("\n".join(ROWS)),
+    "no header, decimal commas": lambda: written(
+        "\n".join(ROWS).replace(",", ";").replace(".", ",")
+    ),
+    "npy": lambda: saved(np.save, "u.npy", USERS.astype(np.float32)),
+    "npy with names": lambda: saved(np.save, "u.npy", np.rec.fromarrays(USERS.T, names="x,y,z")),
+    "npz": lambda: saved(np.savez_compressed, "u.npz", **COLUMNS),
+    "mat": lambda: saved(savemat, "u.mat", {"users": USERS, "fc": 2.4e9, "site": "Ulm"}),
+    "mat with vectors": lambda: saved(savemat, "u.mat", COLUMNS, do_compression=True),
+    "xlsx": lambda: workbook(
+        [["Notes"]],
+        [["Survey"], [], [None, "X (m)", "Y (m)", "Z (m)"], *([None, *one] for one in USERS)],
+    ),
+    "xlsx with no header": lambda: workbook(USERS),
+    "a commented row": lambda: written("id,x,y,z\n1,{}\n#4,1,2,3\n2,{}\n3,{}".format(*ROWS)),
+    "names that start with #": lambda: written("id,x,y,z\n#1,{}\n#2,{}\n#3,{}".format(*ROWS)),
+    "a total": lambda: written(
+        "name,x_m,y_m,z_m\na,{}\nb,{}\nc,{}\nTotal,35.5,-12.5,-16.5".format(*ROWS)
+    ),
+    "an unrelated height": lambda: written("x,y,z,height\n{},9\n{},9\n{},9".format(*ROWS)),
+    "a dict": lambda: COLUMNS,
+    "other units": lambda: {
+        "east_km": USERS[:, 0] / 1e3,
+        "Y (cm)": USERS[:, 1] * 100,
+        "z_ft": USERS[:, 2] / 0.3048,
+    },
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_clean_table(form):
+    found = table(FORMS[form]())
+    assert list(found.columns) == ["x_m", "y_m", "z_m"] and np.allclose(
+        found.positions, USERS, rtol=1e-12
+    )
+
+
+def test_a_total_with_weights_is_left_out_with_a_word():
+    with pytest.warns(SixdmaWarning, match="line 4: this looks like a row of totals"):
+        assert (
+            len(table(written("name,x_m,y_m,z_m,weight\na,1,2,3,1\nb,4,5,6,2\nTotal,5,7,9,3"))) == 2
+        )
+
+
+AZIMUTH, ELEVATION, GAIN = (
+    np.array([10, -100, 60.5]),
+    np.array([5, 40, -20.0]),
+    np.array([2 - 1j, 1j, -1 + 0.5j]) * 1e-4,
+)
+CLEAN_PATHS = {
+    "user": [1, 2, 1],
+    "azimuth_deg": AZIMUTH,
+    "elevation_deg": ELEVATION,
+    "gain_re": GAIN.real,
+    "gain_im": GAIN.imag,
+}
+LEVELS = 20 * np.log10(abs(GAIN))
+
+
+@pytest.mark.parametrize(
+    ("without", "columns"),
+    [
+        ("gain", {"gain_db": LEVELS, "phase_deg": np.angle(GAIN, deg=True)}),
+        ("gain", {"Path loss (dB)": -LEVELS, "phase_rad": np.angle(GAIN)}),
+        ("gain", {"amplitude": abs(GAIN), "phase [°]": np.angle(GAIN, deg=True)}),
+        ("azimuth", {"azimuth_rad": np.radians(AZIMUTH)}),
+        ("azimuth", {"bearing": 90 - AZIMUTH}),
+        ("elevation", {"zenith_rad": np.radians(90 - ELEVATION)}),
+        ("elevation", {"theta": 90 - ELEVATION}),
+        ("elevation", {"theta": ELEVATION}),
+        ("user", {"user": ["1", "2.0", "1.0"]}),
+        ("user", {"user_id": ["1.000e+00", "02", "1"]}),
+    ],
+)
+def test_paths_in_other_units_and_conventions(without, columns):
+    columns = {
+        name: one for name, one in CLEAN_PATHS.items() if not name.startswith(without)
+    } | columns
+    write_csv(
+        Path("p.csv"),
+        (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)),
+    )
+    for source in (columns, "p.csv"):
+        assert np.allclose(
+            table(source, "paths").paths, table(CLEAN_PATHS, "paths").paths, rtol=0, atol=1e-14
+        )
+
+
+def test_poses_by_yaw_pitch_and_roll():
+    row = {"x_cm": [50], "y": [0], "z": [0], "yaw_rad": [0.5], "pitch": [-20], "roll": [70]}
+    book = load_scenario(surfaces=1, poses={"kind": "table", "table": row}).codebook
+    assert np.allclose(
+        book.rotations[0],
+        Rotation.from_euler("ZYX", [np.degrees(0.5), -20, 70], degrees=True).as_matrix(),
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "kind", "message"),
+    [
+        (
+            CLEAN_PATHS | {"azimuth_deg": np.radians(AZIMUTH)},
+            "paths",
+            "could be radians. If they are, name it azimuth_rad",
+        ),
+        (np.column_stack([USERS, [1, 2, 3]]), "positions", "could as well be an index"),
+        (
+            np.column_stack([[0, 1, 2], USERS]) + np.array([0, 0, 0, 9]),
+            "positions",
+            "first column is read as x",
+        ),
+        (np.vstack([USERS, USERS.sum(axis=0)]), "positions", "last row is the sum"),
+    ],
+)
+def test_doubtful_tables_warn(source, kind, message):
+    with pytest.warns(SixdmaWarning, match=message):
+        table(source, kind)
+    with warnings.catch_warnings(action="error"):
+        table(CLEAN_PATHS, "paths"), table(np.column_stack([USERS, [1, 2.5, 1]]))
+
+
+@pytest.mark.parametrize(
+    ("make_source", "kind", "message"),
+    [
+        (
+            lambda: saved(savemat, "u.mat", {"a": USERS, "b": USERS}),
+            "positions",
+            r"several matrices \(a, b\)",
+        ),
+        (lambda: saved(savemat, "u.mat", {"s": COLUMNS}), "positions", "no matrix of numbers"),
+        (lambda: workbook(USERS, USERS), "positions", "several sheets could be the table"),
+        (
+            lambda: workbook([["x", "y", "z"], [1, 2, "=A2"]]),
+            "positions",
+            "line 2, column 'z': the value is missing",
+        ),
+        (lambda: saved(np.save, "u.npy", np.array([COLUMNS])), "positions", "unsafe to load"),
+        (
+            lambda: {"user": [1], "phi": [0], "theta": [30], "re": [0], "im": [0]},
+            "paths",
+            "do not show which",
+        ),
+        (
+            lambda: {"user": [1], "az": [0], "el": [3], "gain_db": [-80]},
+            "paths",
+            "no column 'phase_deg'",
+        ),
+        (
+            lambda: {"user": [1], "az": [0], "el": [3], "gain": [1e-4], "phase": [0]},
+            "paths",
+            "could be in dB or linear",
+        ),
+        (lambda: CLEAN_PATHS | {"zenith": ELEVATION}, "paths", "could disagree"),
+    ],
+)
+def test_what_is_ambiguous_says_why(make_source, kind, message):
+    with pytest.raises(InputError, match=message):
+        table(make_source(), kind)
+
+
+def packed_zeros(start, megabytes, gzipped=False):
+    """One block of zeros, packed once and repeated, which is quick to make."""
+    packer = zlib.compressobj(9, wbits=31 if gzipped else 15)
+    first = packer.compress(start) + packer.flush(zlib.Z_FULL_FLUSH)
+    return first + megabytes * (packer.compress(b"0" * 2**20) + packer.flush(zlib.Z_FULL_FLUSH))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_oversized_files_are_refused_under_a_cap_on_memory():
+    Path("a.txt.gz").write_bytes(packed_zeros(b"x y z\n", 4000, gzipped=True))
+    Path("b.txt.gz").write_bytes(gzip.compress(b"1,2,3\n" * 11_000_000, 1))
+    Path("c.csv").write_text("x,y,z\n" + "1," * 1_000_000)
+    savemat("d.mat", {"users": USERS})
+    stream = packed_zeros(b"", 4000)
+    Path("d.mat").write_bytes(
+        Path("d.mat").read_bytes()[:128] + np.array([15, len(stream)], "<u4").tobytes() + stream
+    )
+    with open("e.npy", "wb") as file:
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (10**10, 3)}
+        )
+    with zipfile.ZipFile("f.npz", "w") as archive:
+        archive.write("e.npy")
+    with (
+        zipfile.ZipFile(workbook(USERS), "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/sharedStrings2.xml", "w") as part,
+    ):
+        for _ in range(520):
+            part.write(bytes(2**20))
+    code = """
+import resource, sys
+from sixdma_env import InputError, load_scenario
+import openpyxl, scipy.io
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20,) * 2)
+for name in sys.argv[1:]:
+    try:
+        load_scenario(users={"kind": "positions", "table": name})
+    except InputError as error:
+        print(error)
+"""
+    names = ["a.txt.gz", "b.txt.gz", "c.csv", "d.mat", "e.npy", "f.npz", "u.xlsx"]
+    said = run_python(code, *names).stdout.splitlines()
+    assert len(said) == len(names) and all("the limit is" in line for line in said), said
