@@ -7,6 +7,7 @@ padded with zeros to whole vectors.
 from sixdma_env._kernels import (
     channel,
     constraints,
+    factored,
     free_poses,
     joint,
     lattice,
@@ -39,6 +40,7 @@ __all__ = [
     "advance_placement",
     "channel",
     "constraints",
+    "factored",
     "free_poses",
     "joint",
     "lattice",

@@ -82,6 +82,17 @@ class Codebook:
         return frozen(angles_from_rotation(self.rotations))
 
     @cached_property
+    def shared_rotations(self) -> int:
+        """L, if every position has the same L rotations and pose m L + l pairs them; else 0."""
+        count = int((self.position_index == self.position_index[0]).sum())
+        if len(self) % count:
+            return 0
+        tables = self.positions.reshape(-1, count, 3), self.rotations.reshape(-1, count, 9)
+        return count * bool(
+            (tables[0] == tables[0][:, :1]).all() and (tables[1] == tables[1][0]).all()
+        )
+
+    @cached_property
     def crowding(self) -> np.ndarray:
         """(P,): about what share of the other poses each pose rules out."""
         usable = np.flatnonzero(self.unblocked)

@@ -1,12 +1,12 @@
 """What single poses would add to a partial layout, on fixed drops."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import joint, linear, new_matrix
+from sixdma_env._kernels import PLANE_ROWS, Rig, factored, joint, linear, new_matrix
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import rate
 from sixdma_env.radio.own_functions import own_rates
@@ -16,6 +16,36 @@ from sixdma_env.users import Drops
 
 _POSES_PER_CALL = 256  # bounds the memory of custom patterns and of per-drop results
 _RATES_PER_CALL = 500_000
+
+
+class _Grid(NamedTuple):
+    """Poses as cells of a table of positions by shared rotations; see `_kernels.factored`."""
+
+    rig: Rig  # each rotation, at the origin
+    places: np.ndarray
+    cells: tuple[np.ndarray, np.ndarray]
+
+    @classmethod
+    def of(cls, hardware: Hardware, drops: Drops, poses: np.ndarray) -> Self | None:
+        """None unless the channel factors so, and the poses fill enough of the table to gain."""
+        rotations = hardware.codebook.shared_rotations if len(poses) > 32 else 0
+        if (
+            not rotations
+            or drops.paths.shape[1:3] != (1, PLANE_ROWS)
+            or hardware.pattern.kind == "custom"
+        ):
+            return None
+        positions, rows = np.unique(poses // rotations, return_inverse=True)
+        if len(poses) < len(positions) * (1 + rotations / 4) + 2 * rotations:
+            return None
+        rig = hardware.rig(drops.paths, poses)
+        at_origin = np.hstack([np.zeros((rotations, 3)), rig.frames[:rotations, 3:]])
+        places = np.ascontiguousarray(rig.frames[positions * rotations, :3])
+        return cls(rig._replace(frames=at_origin), places, (rows, poses % rotations))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.places), len(self.rig.frames)
 
 
 class JointMargins:
@@ -32,10 +62,21 @@ class JointMargins:
         counts, width = drops.counts, drops.paths.shape[3]
         limits.check_memory(2.0 * len(counts) * width**2, "solving for these drops and users")
         matrices = new_matrix(len(counts) * width, width).reshape(-1, width, 2, width)
-        for span, inputs in self._batches(poses):
-            threads.split(
-                joint.add_weighted_grams, len(counts), *inputs, weights[span], matrices, grain=16
-            )
+        if grid := _Grid.of(hardware, drops, poses):
+            by_position = np.zeros(grid.shape)
+            np.add.at(by_position, grid.cells, weights)
+            inputs = drops.paths, counts, grid.rig, grid.places, np.sqrt(by_position)
+            threads.split(factored.add_weighted_grams, len(counts), *inputs, matrices, grain=4)
+        else:
+            for span, inputs in self._batches(poses):
+                threads.split(
+                    joint.add_weighted_grams,
+                    len(counts),
+                    *inputs,
+                    weights[span],
+                    matrices,
+                    grain=16,
+                )
         rates = np.empty(len(counts))
         threads.split(joint.whiten, len(counts), counts, matrices, rates, grain=16)
         self._whiteners = matrices
@@ -43,11 +84,22 @@ class JointMargins:
 
     def gains(self, poses: ArrayLike) -> np.ndarray:
         """How much the objective rises if each pose alone is added."""
-        return self._margins(poses, slopes=False)
+        return self._margins(self._hardware.codebook.checked(poses), slopes=False)
 
     def slopes(self, poses: ArrayLike) -> np.ndarray:
         """The objective's derivative in each pose's weight: tr(H_p A^-1 H_p^H) / ln 2."""
-        return self._margins(poses, slopes=True)
+        poses = self._hardware.codebook.checked(poses)
+        if not (grid := _Grid.of(self._hardware, self._drops, poses)):
+            return self._margins(poses, slopes=True)
+        (paths, counts, _), means = self._drops, np.empty(grid.shape)
+        together = max(1, _RATES_PER_CALL // (len(counts) * grid.shape[1]))
+        for first in range(0, len(means), together):
+            span = slice(first, first + together)
+            slopes = np.empty((len(counts), *means[span].shape))
+            inputs = paths, counts, grid.rig, grid.places[span], self._whiteners
+            threads.split(factored.slopes, len(counts), *inputs, slopes, grain=4)
+            means[span] = slopes.mean(axis=0)
+        return means[grid.cells]
 
     def _batches(self, poses: np.ndarray) -> Iterator[tuple[slice, tuple[Any, ...]]]:
         paths, counts, _ = self._drops
@@ -55,8 +107,7 @@ class JointMargins:
             span = slice(first, first + _POSES_PER_CALL)
             yield span, (paths, counts, self._hardware.rig(paths, poses[None, span]), poses[span])
 
-    def _margins(self, poses: ArrayLike, slopes: bool) -> np.ndarray:
-        poses = self._hardware.codebook.checked(poses)
+    def _margins(self, poses: np.ndarray, slopes: bool) -> np.ndarray:
         means, drops = np.empty(len(poses)), len(self._whiteners)
         for span, inputs in self._batches(poses):
             margins = np.empty((drops, len(poses[span])))

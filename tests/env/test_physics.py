@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
+import sixdma_env
 from sixdma_baselines import solve
 from sixdma_env import (
     InputError,
@@ -140,3 +141,23 @@ def test_bad_input_is_named(layout, users, message):
 def test_an_open_scenario_is_not_a_cell():
     with pytest.raises(InputError, match=r"scenario\.cell"):
         capacity(load_scenario("random-cells"), [0])
+
+
+@pytest.mark.parametrize("users", [0.7, 8, 21])
+def test_the_relaxed_rate_and_its_slopes_on_a_grid_are_those_of_the_channel_matrix(users):
+    poses = {"kind": "grid", "shape": [3, 2, 2], "angle_steps": 3}
+    cell = sixdma_env.load_scenario("tiny", poses=poses, mean_users=users)
+    objective, rng = sixdma_env.Objective(cell, 5, seed=1), np.random.default_rng(0)
+    weights = rng.random(len(cell.codebook)) * (rng.random(len(cell.codebook)) < 0.8) / 50
+    values, slopes = np.zeros(5), np.zeros((5, len(weights)))
+    for drop in np.flatnonzero(objective.drops.counts):
+        count = objective.drops.counts[drop]
+        h = objective.scorer.channel(objective.drops, drop, np.arange(len(weights)))
+        grams = (h := h.reshape(len(weights), 4, count)).conj().mT @ h
+        a = np.eye(count) + np.tensordot(weights, grams, 1)
+        values[drop] = np.linalg.slogdet(a)[1] / np.log(2)
+        slopes[drop] = np.trace(np.linalg.solve(a, grams), axis1=1, axis2=2).real / np.log(2)
+    relaxed = objective.relaxed(weights)
+    assert relaxed.value == pytest.approx(values.mean(), rel=1e-7)
+    for asked in (rng.permutation(len(weights))[:300], np.arange(5)):  # factored, and one by one
+        assert relaxed.slopes(asked) == pytest.approx(slopes.mean(axis=0)[asked], rel=1e-6)
