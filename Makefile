@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TORCH := torch==2.13.0
 
 .PHONY: benchmark test test-lowest lint install
 
@@ -10,9 +11,10 @@ benchmark: .venv/agents
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --quiet
 
-# Every dependency of the package and its extras at its declared lower bound, in its own folder.
+# Every dependency but torch at its declared lower bound, in its own folder.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet $(TORCH)
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
 	.venv-lowest/bin/pytest --numprocesses 2 --quiet
@@ -28,7 +30,7 @@ install: .venv/dev
 # Torch goes in first and pinned, so that nothing else chooses its build.
 .venv/torch:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/pip install --quiet $(TORCH)
 	touch $@
 
 .venv/agents .venv/dev: .venv/%: .venv/torch pyproject.toml

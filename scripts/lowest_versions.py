@@ -9,7 +9,9 @@ def lowest_versions() -> dict[str, str]:
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     extras = [needs for extra, needs in project["optional-dependencies"].items() if extra != "dev"]
     listed = " ".join(need for needs in (project["dependencies"], *extras) for need in needs)
-    return dict(re.findall(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", listed))
+    bounds = dict(re.findall(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", listed))
+    del bounds["torch"]  # the Makefile pins it, to avoid gigabytes of CUDA libraries
+    return bounds
 
 
 if __name__ == "__main__":

@@ -69,13 +69,8 @@ SEARCHES = {
             "lead": (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE),
         }
     ),
-    "periodic": Search(
-        {
-            "period": (1, 2, 4, 8, 16, 32, EDGE),
-            "payback_steps": (EDGE, 14, 21, 32, 48, 72, EDGE),
-            "shrink": SHRINKS,
-        }
-    ),
+    # Its period is a budget of time, like CSM's measurements, so it is not tuned.
+    "periodic": Search({"payback_steps": (EDGE, 14, 21, 32, 48, 72, EDGE), "shrink": SHRINKS}, 6),
     "oracle": Search({"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 28, 40, 56, EDGE)}),
 }
 

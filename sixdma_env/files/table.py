@@ -77,6 +77,8 @@ class Table:
             if one.quantity
         }
         lengths = {len(values) if values.ndim == 1 else -1 for values in ours.values()}
+        if lengths == {0}:
+            raise InputError(f"{self.name}: it has no rows")
         if len(lengths) > 1 or not all(0 < length <= limits.TABLE_ROWS for length in lengths):
             shapes = sorted({one.shape for one in ours.values()})
             raise InputError(
