@@ -92,9 +92,12 @@ def test_examples_run(page, tiny_sizes):
                 run_small(line)
 
 
-@pytest.mark.parametrize("wrong", ["-m nonsense", "--cells banana", "--set surfacs=3"])
-def test_a_wrong_long_command_would_be_noticed(wrong, tiny_sizes):
-    with pytest.raises(Exception, match=wrong.split()[1].split("=")[0]):
+@pytest.mark.parametrize(
+    ("wrong", "cause"),
+    [("-m nonsense", "nonsense"), ("--cells banana", "int"), ("--set surfacs=3", "surfacs")],
+)
+def test_a_wrong_long_command_would_be_noticed(wrong, cause, tiny_sizes):
+    with pytest.raises(Exception, match=cause):
         run_small(f"sixdma benchmark {wrong}")
 
 

@@ -41,6 +41,8 @@ def run_parts(
     parser.add_argument("--out", type=Path, default=Path(out))
     parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
+    if strangers := set(options.parts) - set(by_name):
+        parser.error(f"no such part: {', '.join(strangers)}")
     for name in options.parts:
         table = markdown_table(*by_name[name](options))
         print(table, end="\n\n", flush=True)

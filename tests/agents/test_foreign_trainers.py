@@ -101,7 +101,7 @@ def test_torchrl_learns_through_the_mask(task):
     policy = QValueActor(network, spec=env.action_spec, action_mask_key="allowed")
     loss = DQNLoss(policy, action_space="categorical")
     SoftUpdate(loss, eps=0.9)
-    optimiser, losses = torch.optim.Adam(loss.parameters(), 0.05), []
+    optimiser, losses = torch.optim.Adam(loss.parameters(), 0.002), []
     env.set_seed(0)
     steps = env.rollout(30, policy, break_when_any_done=False).detach()
     for _ in range(20):
@@ -144,7 +144,7 @@ def test_make_vec_env_keeps_to_stable_baselines_own(task):
     assert [one.frames_per_sec for one in recorders] == [8, 8]
     observation, rng, episodes = ours.reset(), np.random.default_rng(0), 0
     assert data_equivalence(observation, dict(theirs.reset()), exact=True)
-    for _ in range(12):
+    for _ in range(24):
         actions = legal_action(observation, rng)
         (observation, *rest, infos), (expected, *others, other_infos) = (
             ours.step(actions),

@@ -60,7 +60,7 @@ def test_tables_as_people_save_them(text, encoding):
         ("x,y,z_furlong\n1,2,3\n", "unknown column 'z_furlong'. Did you mean 'z_m'. It is in m"),
         ("n,x,y,z\na,1,2,3\nTotal,1,2,3\nb,4,5,6\n", "line 3: this looks like a row of totals"),
         ("n,x,y,z\na,1,2,3\n#N/A,#N/A,2,3\n", "line 3, column 'x': '#N/A' is not"),
-        ("x_m,y_m,z_m\n", "1 to 5,000,000 rows"),
+        ("x_m,y_m,z_m\n", "it has no rows"),
         ("PK\x03\x04\0\0 half a spreadsheet", "damaged"),
         ("\x7fELF\0\0 no table of any kind", "not a text file"),
     ],
