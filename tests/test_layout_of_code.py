@@ -2,6 +2,9 @@
 
 import ast
 import importlib
+import runpy
+
+import pytest
 
 from helpers import ROOT
 
@@ -38,3 +41,12 @@ def test_no_package_imports_what_another_keeps_private():
     for importer, module, name in imports():
         if importer[0] != module[0]:
             assert not any(part.startswith("_") for part in [*module, name]), (importer, name)
+
+
+@pytest.mark.parametrize(
+    ("package", "broken"),
+    [("typer", "0.16"), ("numba", "0.61"), ("matplotlib", "3.8"), ("tensorboard", "2.16")],
+)
+def test_lower_bounds_exclude_versions_that_are_known_to_fail(package, broken):
+    lowest = runpy.run_path(str(ROOT / "scripts/lowest_versions.py"))["lowest_versions"]()
+    assert [*map(int, lowest[package].split("."))][:2] > [*map(int, broken.split("."))]

@@ -4,7 +4,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich import box
@@ -41,13 +41,8 @@ def progress_bar(label: str, announce_reuse: bool = True) -> Iterator[Callable[.
     console, last_line = Console(stderr=True), (-1, -float("inf"))
     is_first = True
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(
-        *columns,
-        TextColumn("{task.description}"),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    ) as bar:
+    bar = Progress(*columns, TextColumn("{task.description}"), console=console, transient=True)
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task("", total=None)
 
         def update(done: int, total: int, remark: str = "") -> None:

@@ -23,7 +23,7 @@ def score(layout, cell=CELL):
 
 def assert_on_steps(poses, step_m, step_deg):
     with warnings.catch_warnings(action="ignore"):  # of gimbal lock
-        angles = Rotation.from_matrix(poses.rotations).as_euler("ZYX", degrees=True)
+        angles = Rotation.from_matrix(poses.rotations.copy()).as_euler("ZYX", degrees=True)
     for values, step in ((poses.positions, step_m), (angles, step_deg)):
         assert step is None or np.allclose(values / step, np.round(values / step), atol=1e-6)
 
