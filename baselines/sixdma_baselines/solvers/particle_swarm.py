@@ -37,7 +37,7 @@ def particle_swarm(
     """Each particle is drawn to its own best layout, and to the best of its neighbours on a ring.
 
     Layouts are compared on `drops` drops, which are drawn afresh every few iterations.
-    scripts/tune_rivals.py chose the defaults, for about as much time as `gradient` takes.
+    The default iterations take about as much time as `gradient` does.
     """
     space, rng = free_space_of(cell), generator(seed, Stream.METHOD)
     everyone = np.arange(whole_number("particles", particles, 2, 10_000))
