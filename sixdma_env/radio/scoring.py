@@ -131,12 +131,13 @@ def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scor
     chunks = min(_PATHS_PER_BATCH // (paths + 1), drops // (2 * CHUNK * threads.thread_count()))
     size = CHUNK * max(1, int(chunks))
 
-    def score(start: int) -> None:
+    def score(batch_number: int) -> None:
+        start = batch_number * size
         some = scores[:, start : start + size]
         batch = sampler.seeded(some.shape[1], seed, start // CHUNK)
         some[:] = scorer.score(batch, layouts, frames, grain=size)
 
-    threads.for_each(score, range(0, drops, size))
+    threads.each(score, -(-drops // size))
     return Scores(*scores)
 
 

@@ -13,9 +13,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from sixdma_env.support.errors import whole_number
+
+Result = TypeVar("Result")
 
 _MOST_THREADS = 256
 _MOST_BY_DEFAULT = 8  # our batches are too small to feed more
@@ -77,15 +79,18 @@ def split(work: Callable[..., None], size: int, *arguments: Any, grain: int = 1)
         other.result()
 
 
-def for_each(work: Callable[[int], None], items: range) -> None:
-    """Call `work` on every item, each thread taking the next one when it is free."""
-    queue = iter(items)
+def each(work: Callable[[int], Result], count: int) -> list[Result]:
+    """`work` of every number below `count`, each thread taking the next one when it is free."""
+    queue, results = iter(range(count)), {}
+    inner = max(1, thread_count() // max(1, count))
 
     def drain(_start: int, _stop: int) -> None:
         try:
-            for item in queue:
-                work(item)
+            with use_threads(inner):
+                for item in queue:
+                    results[item] = work(item)
         finally:
             deque(queue, maxlen=0)  # after an error or Ctrl-C, leave the others nothing to do
 
-    split(drain, len(items))
+    split(drain, count)
+    return [results[item] for item in range(count)]

@@ -11,7 +11,7 @@ from sixdma_env import Scenario, load_scenario
 
 OFFLINE, ONLINE = "offline (Algorithm 1)", "online (CSM)"
 SECTOR_SCHEMES = ("circular", "rotation-only", "fpa")
-STRENGTHENED, LOCAL_SEARCH = "strengthened Frank-Wolfe (ours)", "local search, effort 2 (ours)"
+STRENGTHENED, LOCAL_SEARCH = "strengthened Frank-Wolfe (ours)", "local search, effort 4 (ours)"
 POWER, USERS, BACKGROUND = "tx_power_mw", "mean_users", "background_fraction"
 LAYOUT_FRACTIONS = (0.0, 0.8)
 
@@ -109,7 +109,7 @@ class Plan:
         if self.with_our_solvers:
             grid, drops = json.loads(self.offline().overrides), {"drops": self.solver_drops}
             schemes[STRENGTHENED] = Run.of("frank-wolfe", drops, **grid)
-            schemes[LOCAL_SEARCH] = Run.of("local-search", {"effort": 2}, **grid)
+            schemes[LOCAL_SEARCH] = Run.of("local-search", {"effort": 4}, **grid)
         return {
             "offline-power": Chart(
                 "Algorithm 1 as printed",

@@ -1,10 +1,11 @@
 """The baselines that choose one layout for a cell."""
 
 from sixdma_baselines.solvers.greedy import greedy_layout
-from sixdma_baselines.solvers.local_search import swap_until_stable
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.registry import BASELINES, solve, warm_up
 from sixdma_baselines.solvers.sectors import SECTORS, sector_antennas
+from sixdma_baselines.solvers.shakes import shaken
+from sixdma_baselines.solvers.swaps import swap_until_stable
 
 __all__ = [
     "BASELINES",
@@ -12,6 +13,7 @@ __all__ = [
     "greedy_layout",
     "random_layout",
     "sector_antennas",
+    "shaken",
     "solve",
     "swap_until_stable",
     "warm_up",

@@ -10,64 +10,58 @@ from sixdma_env.hardware import Chooser, build_layout
 from sixdma_env.radio import Scorer
 
 _FIRST_BATCH = 8
-_SHORTLIST = 24
 
 
 class LazyChooser:
-    """Picks the pose with the largest gain, times its `preference`.
+    """Picks the pose with the largest gain.
 
     The objective must be submodular. Then a gain that was worked out for a shorter layout is an
     upper bound, and only the poses whose bound could still win are worked out again.
     """
 
-    def __init__(
-        self,
-        objective: Objective,
-        preference: np.ndarray | None = None,
-        ceilings: np.ndarray | None = None,
-    ) -> None:
-        """`ceilings` are bounds for every layout, such as the gains of a first surface."""
-        poses = len(objective.book)
+    def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._preference = np.ones(poses) if preference is None else preference
-        self._ceilings = np.full(poses, np.inf) if ceilings is None else ceilings
-        self._bounds = self._ceilings * self._preference
+        self._bounds = np.full(len(objective.book), np.inf)
         self._bounded_for: list[int] = []
 
     def __call__(self, layout: list[int], mask: np.ndarray) -> int:
         if layout[: len(self._bounded_for)] != self._bounded_for:  # backed out of a dead end
-            self._bounds = self._ceilings * self._preference
+            self._bounds[:] = np.inf
         self._bounded_for = list(layout)
         allowed = np.flatnonzero(mask)
         queue = allowed[np.argsort(-self._bounds[allowed], kind="stable")]
         margins, done, best = self._objective.around(layout), 0, -np.inf
         while done < len(queue) and self._bounds[queue[done]] > best:
             batch = queue[done : done + max(_FIRST_BATCH, done // 2)]
-            self._bounds[batch] = margins.gains(batch) * self._preference[batch]
+            self._bounds[batch] = margins.gains(batch)
             done, best = done + len(batch), max(best, self._bounds[batch].max())
         return int(queue[self._bounds[queue[:done]].argmax()])
 
 
 class PlainChooser:
-    """The same choice for an objective that is not submodular, so every gain is worked out afresh.
+    """Picks the pose with the largest gain, times its `preference`, working every gain out afresh.
 
-    With `screen`, only the poses that do best on its few drops are tried on all of them.
+    Each of the `heats` is an objective on fewer drops, and how many poses go on from it.
     """
 
     def __init__(
         self,
         objective: Objective,
         preference: np.ndarray | None = None,
-        screen: Objective | None = None,
+        heats: Sequence[tuple[Objective, int]] = (),
     ) -> None:
-        self._objective, self._screen = objective, screen
+        self._objective, self._heats = objective, heats
         self._preference = np.ones(len(objective.book)) if preference is None else preference
 
     def __call__(self, layout: list[int], mask: np.ndarray) -> int:
         allowed = np.flatnonzero(mask)
-        if self._screen is not None and len(allowed) > 2 * _SHORTLIST:
-            rough = self._worth(self._screen, layout, allowed)
-            allowed = allowed[np.argsort(-rough, kind="stable")[:_SHORTLIST]]
+        for heat, places in self._heats:
+            if len(allowed) > places:
+                allowed = allowed[
+                    np.argsort(-self._worth(heat, layout, allowed), kind="stable")[:places]
+                ]
+        if len(allowed) == 1:
+            return int(allowed[0])
         return int(allowed[self._worth(self._objective, layout, allowed).argmax()])
 
     def _worth(self, objective: Objective, layout: list[int], poses: np.ndarray) -> np.ndarray:

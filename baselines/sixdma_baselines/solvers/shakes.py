@@ -1,0 +1,55 @@
+"""Ways to break up a layout, which get past constraints that stop single swaps."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sixdma_env import Codebook
+
+Gains = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of a layout and candidate poses
+
+_MOST_EVICTED = 4
+_INTRUDERS = 12
+_GRAFT_SHARE = 0.3
+
+
+def shaken(
+    book: Codebook,
+    layout: np.ndarray,
+    donors: Sequence[np.ndarray],
+    gains: Gains,
+    rng: np.random.Generator,
+) -> list[int]:
+    """A feasible partial layout: some poses forced in, and whatever blocks them taken out."""
+    if rng.random() < _GRAFT_SHARE:
+        return _grafted(book, layout, donors[rng.integers(len(donors))], rng)
+    return _intruded(book, layout, gains, rng)
+
+
+def _intruded(
+    book: Codebook, layout: np.ndarray, gains: Gains, rng: np.random.Generator
+) -> list[int]:
+    """One promising new pose, and the layout without its blockers and a few neighbours."""
+    outside = book.unblocked & (book.conflict_counts(layout) <= _MOST_EVICTED)
+    outside[layout] = False
+    if not len(candidates := np.flatnonzero(outside)):
+        return layout.tolist()
+    count = min(_INTRUDERS, math.ceil(len(candidates) / 4))
+    shortlist = rng.choice(candidates, count, replace=False)
+    forced = int(shortlist[gains(layout, shortlist).argmax()])
+    kept = layout[book.mask([forced])[layout]]
+    more = max(0, rng.integers(1, _MOST_EVICTED + 1) - (len(layout) - len(kept)))
+    apart = np.linalg.norm(book.normals[kept] - book.normals[forced], axis=1)
+    return [forced, *kept[np.argsort(apart + 2 * rng.random(len(kept)))[more:]].tolist()]
+
+
+def _grafted(
+    book: Codebook, layout: np.ndarray, donor: np.ndarray, rng: np.random.Generator
+) -> list[int]:
+    """The donor's poses that face one way, and the layout's that face elsewhere and fit."""
+    normals = book.normals
+    axis, edge = normals[rng.choice(donor)], rng.uniform(0, 0.8)
+    graft = donor[normals[donor] @ axis > edge]
+    kept = layout[book.mask(graft)[layout] & (normals[layout] @ axis <= edge)]
+    return [*graft.tolist(), *rng.permutation(kept).tolist()][: len(layout)]
