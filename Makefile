@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TORCH := torch==2.13.0
 
-.PHONY: benchmark test test-lowest lint install
+.PHONY: benchmark test test-lowest lint docs install
 
 benchmark: .venv/agents
 	$(BIN)/sixdma benchmark
@@ -24,6 +24,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/dev
+	$(BIN)/mkdocs build --strict
 
 install: .venv/dev
 

@@ -25,17 +25,26 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def short_rounds(monkeypatch):
     from sixdma_agents import catalogue
-    from sixdma_agents.measurement import learner as measurement_learner  # keep
-    from sixdma_agents.placement import learner as placement_learner  # keep
-    from sixdma_agents.training import learner, reward_model  # keep
 
-    for kind in catalogue.KINDS:
+    for kind in ("placement-mlp", "tracking"):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 256)
-    for name, value in {"_CELLS": 4, "_BATCH": 2, "_UPDATES": 2}.items():
-        monkeypatch.setattr(measurement_learner, name, value)
-    for module, name, value in [
-        (placement_learner, "_COPIES", 16),
-        (reward_model, "_COPIES", 16),
-        (learner, "_VALIDATION_CELLS", 2),
-    ]:
-        monkeypatch.setattr(module, name, value)
+    for name, value in {
+        "measurement.learner._CELLS": 4,
+        "measurement.learner._BUDGETS": (10, 12),
+        "measurement.learner._UPDATES": 2,
+        "measurement.learner._VALIDATION_BUDGET": 8,
+        "placement.learner._CELLS": 6,
+        "steering.learner._CELLS": 2,
+        "mlp.learner._COPIES": 16,
+        "tracking.reward_model._COPIES": 16,
+        "training.learner._VALIDATION_CELLS": 2,
+    }.items():
+        monkeypatch.setattr(f"sixdma_agents.{name}", value)
+
+
+@pytest.fixture
+def short_suite(monkeypatch):
+    from sixdma_baselines.leaderboard.tasks import SuiteTask
+
+    seeds = SuiteTask.seeds.fget
+    monkeypatch.setattr(SuiteTask, "seeds", property(lambda task: seeds(task)[:2]))

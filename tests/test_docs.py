@@ -43,12 +43,13 @@ SMALLER = {
     "solve": [*TINY, "--drops", "4"],
     "train": [*TINY, "--steps", "1", "--jobs", "1"],
     "reproduce": ["--jobs", "1"],
+    "suite": ["--jobs", "1"],
 }
 NEEDS_MORE = {"scripts/examples/sionna_city.py"}  # Sionna is not a dependency
 
 
 @pytest.fixture
-def tiny_sizes(monkeypatch, short_rounds):
+def tiny_sizes(monkeypatch, short_rounds, short_suite):
     for name, plan in {"QUICK": TINY_PLAN, "Plan": lambda: TINY_PLAN}.items():
         monkeypatch.setattr(paper, name, plan)
     # The cluster has a test of its own.

@@ -2,8 +2,11 @@
 
 import ast
 import importlib
+import inspect
+import pkgutil
 import runpy
 
+import gymnasium
 import pytest
 
 from helpers import ROOT
@@ -50,3 +53,32 @@ def test_no_package_imports_what_another_keeps_private():
 def test_lower_bounds_exclude_versions_that_are_known_to_fail(package, broken):
     lowest = runpy.run_path(str(ROOT / "scripts/lowest_versions.py"))["lowest_versions"]()
     assert [*map(int, lowest[package].split("."))][:2] > [*map(int, broken.split("."))]
+
+
+def public_things():
+    packages = ("sixdma_env", "sixdma_env.physics", "sixdma_baselines", "sixdma_agents")
+    things = [
+        getattr(one, name) for one in map(importlib.import_module, packages) for name in one.__all__
+    ]
+    specs = [spec for name, spec in gymnasium.registry.items() if name.startswith("SixDMA/")]
+    things += [
+        pkgutil.resolve_name(at)
+        for spec in specs
+        for at in (spec.entry_point, spec.vector_entry_point)
+    ]
+    return [one for one in things if getattr(one, "__module__", "").startswith("sixdma_")]
+
+
+def test_everything_public_has_a_docstring_that_names_its_arguments():
+    things = public_things()
+    assert len(things) > 50
+    for thing in things:
+        assert thing.__doc__, thing
+        if inspect.isfunction(thing):
+            assert all(
+                f"{name}:" in thing.__doc__ for name in inspect.signature(thing).parameters
+            ), thing
+            continue
+        for name, member in vars(thing).items():
+            if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property)):
+                assert member.__doc__, (thing, name)

@@ -9,7 +9,6 @@ import sixdma_agents
 import sixdma_baselines
 import sixdma_env
 from helpers import FIRST_TASKS, ROOT, env_id, play
-from sixdma_agents import catalogue
 
 STORED = ROOT / "tests/stored/format-1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -43,7 +42,7 @@ def test_version_0_of_each_environment_stays_as_it_is(task):
     assert episode_summary(task) == pytest.approx(EXPECTED["episodes"][task], rel=1e-5)
 
 
-@pytest.mark.parametrize("kind", catalogue.KINDS)
+@pytest.mark.parametrize("kind", EXPECTED["agents"])
 def test_stored_agents_act_as_they_did(kind):
     # Another processor may break a near tie the other way.
     assert agent_score(kind) == pytest.approx(EXPECTED["agents"][kind], rel=0.01)
@@ -56,3 +55,12 @@ def test_stored_scenarios_and_results_open_whole():
     results = sixdma_baselines.load_results(STORED / "results.json")
     assert str(results) == EXPECTED["table"]
     assert sixdma_env.load_scenario(results.data["scenario"]).surfaces == 3
+
+
+@pytest.mark.parametrize("kind", ["placement", "measurement"])
+def test_an_agent_of_the_first_design_can_be_saved_again(kind):
+    agent, cell = sixdma_agents.load(STORED / f"{kind}.safetensors"), sixdma_env.load_scenario()
+    agent.save("again.safetensors")
+    assert (
+        sixdma_agents.load("again.safetensors")(cell).layout.tolist() == agent(cell).layout.tolist()
+    )

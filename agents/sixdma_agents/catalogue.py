@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sixdma_env import InputError, SixdmaError
-from sixdma_env.support import unknown
+from sixdma_env.support import unknown, whole_number
 
 WEIGHTS = Path(__file__).parent / "weights"
 INSTALL_HINT = (
@@ -17,23 +17,34 @@ INSTALL_HINT = (
 
 class Kind(NamedTuple):
     task: str  # of the benchmark
-    agent: str
+    agents: tuple[str, ...]  # the class of each design, the first one first
     learner: str
     is_default: bool = True  # whether the benchmark runs it unasked
+    scenario: str = "varied-cells"  # what it is trained on by default
 
 
 KINDS = {
     "placement": Kind(
-        "layout", "placement.agent:PlacementAgent", "placement.learner:PlacementLearner"
+        "layout",
+        ("first_design.placement:PlacementAgent", "placement.agent:PlacementAgent"),
+        "placement.learner:PlacementLearner",
     ),
     "placement-mlp": Kind(
-        "layout", "placement.mlp:MlpAgent", "placement.learner:MlpLearner", False
+        "layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False, "random-cells"
     ),
     "measurement": Kind(
-        "layout", "measurement.agent:MeasurementAgent", "measurement.learner:MeasurementLearner"
+        "layout",
+        ("first_design.measurement:MeasurementAgent", "measurement.agent:MeasurementAgent"),
+        "measurement.learner:MeasurementLearner",
+    ),
+    "steering": Kind(
+        "layout", ("steering.agent:SteeringAgent",), "steering.learner:SteeringLearner", False
     ),
     "tracking": Kind(
-        "tracking", "tracking.agent:TrackingAgent", "tracking.learner:TrackingLearner"
+        "tracking",
+        ("tracking.agent:TrackingAgent",),
+        "tracking.learner:TrackingLearner",
+        scenario="random-cells",
     ),
 }
 
@@ -48,19 +59,31 @@ def require_extra() -> None:
         raise SixdmaError(INSTALL_HINT)
 
 
-def _resolve(kind: object, role: str) -> Any:
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise unknown("agent", kind, KINDS)
+def kind_named(name: object) -> Kind:
+    if not isinstance(name, str) or name not in KINDS:
+        raise unknown("agent", name, KINDS)
+    return KINDS[name]
+
+
+def _resolve(name: str) -> Any:
     require_extra()
-    return pkgutil.resolve_name(f"sixdma_agents.{getattr(KINDS[kind], role)}")
+    return pkgutil.resolve_name(f"sixdma_agents.{name}")
 
 
 def learner_class(kind: str) -> Any:
-    return _resolve(kind, "learner")
+    return _resolve(kind_named(kind).learner)
 
 
 def load(name: str | os.PathLike[str]) -> Any:
-    """A shipped agent by name, or a file that `sixdma train` saved. No code is unpickled."""
+    """Load a trained agent. No code from its file is run.
+
+    Args:
+        name: "placement", "measurement", "steering", "tracking" or "placement-mlp" for a shipped
+            agent, or the path of a .safetensors file that `sixdma train` saved.
+
+    Returns:
+        A method: call it as `agent(cell, seed)` for a `Solution`, or hand it to `benchmark`.
+    """
     path = WEIGHTS / f"{name}.safetensors" if name in KINDS else Path(name).expanduser()
     if not path.suffix and not path.is_file():
         raise unknown("agent", str(name), [*KINDS, "or a .safetensors file"])
@@ -73,6 +96,8 @@ def load(name: str | os.PathLike[str]) -> Any:
     if "run" in header:
         raise InputError(f"{path}: this is a training checkpoint; the agent is best.safetensors")
     try:
-        return _resolve(header.get("kind"), "agent").restore(header, tensors)
+        designs = kind_named(header.get("kind")).agents
+        design = whole_number("design", header.get("design", 1), 1, len(designs))
+        return _resolve(designs[design - 1]).restore(header, tensors)
     except (KeyError, RuntimeError, InputError) as error:
         raise InputError(f"{path}: not an agent that this sixdma can load: {error}") from None

@@ -1,8 +1,6 @@
 """From the text that names a method on the command line to a callable."""
 
-import os
 import pkgutil
-import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +12,14 @@ from sixdma_env import InputError, Scenario
 
 
 def from_sb3(model: Any) -> Any:
-    """A Stable-Baselines3 model, or the path of a saved one, as a method.
+    """A Stable-Baselines3 model as a method for `benchmark` and `suite`.
 
-    Its file format holds pickled code, so load only files that you trust.
+    Args:
+        model: the model, or the path of a saved one. That file format holds pickled code, so load
+            only files that you trust.
+
+    Returns:
+        A method that plays the environment which the model's spaces fit.
     """
     catalogue.require_extra()
     from sixdma_agents.adapters import Sb3Method
@@ -32,12 +35,6 @@ def default_methods(task: str, scenario: Scenario) -> list[str]:
     """Without the extra, these are the baselines alone."""
     agents = [name for name in _shipped_for(task) if catalogue.KINDS[name].is_default]
     return task_named(task).default_methods(scenario) + agents * catalogue.extra_is_installed()
-
-
-def importable_from_here() -> None:
-    """Find the user's modules in the current folder, last, so that they shadow nothing."""
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
 
 
 def _imported(name: str) -> Any:

@@ -5,16 +5,19 @@ The names below are the public interface; the submodules are not.
 
 from sixdma_baselines.benchmarking import Results, Sweep, benchmark, load_results, sweep
 from sixdma_baselines.bounds import upper_bound
+from sixdma_baselines.leaderboard import Leaderboard, suite
 from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers import solve
 
 __all__ = [
+    "Leaderboard",
     "Results",
     "Solution",
     "Sweep",
     "benchmark",
     "load_results",
     "solve",
+    "suite",
     "sweep",
     "upper_bound",
 ]

@@ -156,7 +156,8 @@ def main() -> None:
     if max(check_sum_rate(scene, cell, paths, positions), check_full_rotation(scene, cell)) > 1e-3:
         sys.exit("the converted paths do not reproduce Sionna's channel")
     methods: dict[str, Any] = {
-        name: name for name in ("fpa", "random", "csm", "frank-wolfe", "local-search")
+        name: name
+        for name in ("fpa", "random", "csm", "frank-wolfe-paper", "frank-wolfe", "local-search")
     }
     methods |= {name: sixdma_agents.load(name) for name in ("placement", "measurement")}
     print(benchmark(methods, cell, out=folder / "benchmark-{digest}"))

@@ -1,7 +1,9 @@
-"""Make the tables and figures of docs/results.md and docs/tracking.md. It resumes if interrupted.
+"""Make the tables and figures of docs/results.md. It resumes if it is interrupted.
 
-sixdma train AGENT --seed 1 --seed 2 --out runs/AGENT   (for placement, measurement and tracking)
 python scripts/figures/agent_results.py [PART ...] [--jobs N] [--runs FOLDER] [--out FOLDER]
+
+Agents that were trained with other seeds are included, if they are at FOLDER/AGENT/seed-N, as from
+sixdma train AGENT --seed 1 --seed 2 --out FOLDER/AGENT
 
 Each part writes PART.md, and the score on every cell to PART.csv.
 """
@@ -16,250 +18,209 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from parts import Table, run_parts, score_rows, values
 
-from sixdma_agents import catalogue
+import sixdma_agents
+from sixdma_agents.core import seeded_globals
 from sixdma_agents.methods import resolve
-from sixdma_baselines import Results, benchmark
-from sixdma_baselines.benchmarking.plot import curves_figure
-from sixdma_baselines.benchmarking.text import duration, signed
-from sixdma_baselines.tracking.rivals import RIVALS
-from sixdma_env import SixdmaWarning, load_scenario
-from sixdma_env.files.writing import write_csv
-from sixdma_env.rendering.frames import COLOURS, save_figure
-from sixdma_env.support.intervals import estimate
+from sixdma_baselines import Leaderboard, Results, benchmark, suite
+from sixdma_baselines.benchmarking import curves_figure, duration, signed
+from sixdma_baselines.leaderboard import suite_task
+from sixdma_env import Estimate, SixdmaWarning, load_scenario
+from sixdma_env.files import write_csv
+from sixdma_env.rendering import save_figure
+from sixdma_env.support import estimate
 
-OTHER_SEEDS = (1, 2)  # seed 0 is the shipped agent
-UNTRAINED = {"placement": "formula", "measurement": "least-squares", "tracking": "predictive"}
-LAYOUT_METHODS = [
-    *(
-        "random",
-        "fpa",
-        "csm@400",
-        "csm",
-        "least-squares",
-        "measurement",
-        "rotation-only",
-        "circular",
-    ),
-    *(
-        "frank-wolfe-paper",
-        "frank-wolfe",
-        "frank-wolfe-concave",
-        "greedy,drops=8",
-        "greedy",
-        "formula",
-    ),
-    *("placement-mlp", "placement", "local-search"),
-]
-LABELS = {"frank-wolfe": "`frank-wolfe` (strengthened)"}
-BUDGETS = (25, 50, 100, 200, 400, 1600)
+# For each task of the suite, the agent and the untrained methods of about its knowledge and time.
+RIVALS = {
+    "sphere": ("placement", ["formula", "greedy,drops=16"]),
+    "grid": ("placement", ["formula", "greedy", "local-search,effort=1,drops=16"]),
+    "blind-50": ("measurement", ["csm", "least-squares"]),
+    "blind-400": ("measurement", ["csm", "least-squares"]),
+    "free": ("steering", ["planes"]),
+    "tracking": ("tracking", ["myopic", "predictive"]),
+}
+BUDGETS = (25, 50, 100, 200, 400)
 TRANSFERS: dict[str, tuple[int, dict[str, Any]]] = {
+    "none": (50, {}),
     "8 surfaces": (8, {"surfaces": 8}),
     "32 surfaces": (8, {"surfaces": 32}),
-    "10 users": (8, {"mean_users": 10}),
-    "80 users": (8, {"mean_users": 80}),
+    "4 users": (8, {"mean_users": 4}),
     "noise -70 dBm": (8, {"noise_dbm": -70}),
     "`multipath`": (8, {"scatterers": load_scenario("multipath").scatterers}),
-    "`paper-offline`": (5, {"poses": load_scenario("paper-offline").poses}),
 }
-QUICK = {
-    "surfaces": 3,
-    "poses": {"kind": "sphere", "positions": 6},
-    "mean_users": 2,
-    "tracking": {"horizon": 2},
-}
+QUICK = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
 
 
-class Runner:
-    """Runs methods on the test cells, and remembers every score for the part's CSV file."""
-
-    def __init__(self, options: argparse.Namespace, part: str) -> None:
-        self.options, self._part = options, part
-        self._rows: list[dict[str, Any]] = []
-
-    def _method(self, name: str, task: str) -> Any:
-        if self.options.quick and name == "placement-mlp":  # it fits the paper's sizes alone
-            name = "random"
-        kind, _, seed = name.partition(" seed ")
-        return resolve(
-            str(self.options.runs / kind / f"seed-{seed}/best.safetensors") if seed else name, task
-        )
-
-    def __call__(
-        self,
-        names: Sequence[str],
-        cells: int = 50,
-        task: str = "layout",
-        change: str = "",
-        bound: bool = False,
-    ) -> Results:
-        overrides = TRANSFERS[change][1] if change else {}
-        results = benchmark(
-            {name: self._method(name, task) for name in names},
-            load_scenario("random-cells", **overrides | (QUICK if self.options.quick else {})),
-            task=task,
-            cells=2 if self.options.quick else cells,
-            drops=4 if self.options.quick else 1000,
-            bound=bound,
-            out=self.options.out / "{digest}",
-            jobs=self.options.jobs,
-        )
-        if results.failures:
-            sys.exit(str(results.failures))
-        self._rows += score_rows(results, change=change)
-        write_csv(self.options.out / f"{self._part}.csv", self._rows)
-        return results
+def trained(kind: str, options: argparse.Namespace) -> dict[str, Any]:
+    """The agents of other training seeds than the shipped one's, by label."""
+    files = sorted((options.runs / kind).glob("seed-[1-9]*/best.safetensors"))
+    return {f"{kind} {file.parent.name}": sixdma_agents.load(file) for file in files}
 
 
-def share(results: Results, name: str) -> str:
-    return f"{100 * values(results, name).sum() / values(results, 'local-search').sum():.1f}"
+def untrained(kind: str) -> dict[str, Any]:
+    """The agent with the weights that its training starts from. Those of `tracking` are fitted."""
+    if kind == "tracking":
+        return {}
+    agent = sixdma_agents.load(kind)
+    with seeded_globals(0):
+        return {f"{kind} untrained": type(agent)(agent.blank_network({}), agent.scenario)}
 
 
-def lead(results: Results, name: str, other: str) -> str:
-    return "" if name == other else signed(results.difference(name, other))
+def entered(options: argparse.Namespace) -> Leaderboard:
+    methods: dict[str, dict[str, Any]] = {}
+    for task in ["blind-50"] if options.quick else RIVALS:
+        for label, agent in (
+            trained(RIVALS[task][0], options) | untrained(RIVALS[task][0])
+        ).items():
+            methods.setdefault(label, {})[task] = agent
+    tasks = ["blind-50"] if options.quick else list(RIVALS)
+    board = suite(methods, tasks, out=options.out / "suite", jobs=options.jobs)
+    if board.failures:
+        sys.exit(str(board.failures))
+    return board
 
 
-def methods(options: argparse.Namespace) -> Table:
-    run = Runner(options, "methods")
-    results, rows = run(LAYOUT_METHODS, bound=True), []
-    header, shown = results.table()
-    for name, row in zip(results.methods, shown, strict=True):
-        knows, measurements, of_bound = (
-            row[header.index(key)] for key in ("knows", "measurements", "% of bound")
-        )
-        worst = 100 * (values(results, name) / values(results, "local-search")).min()
-        rows.append(
-            [
-                LABELS.get(name, f"`{name}`"),
-                knows if measurements == "0" else f"{measurements} {knows}",
-                row[1],
-                *(lead(results, name, other) for other in ("frank-wolfe-paper", "local-search")),
-                *(share(results, name), f"{worst:.1f}", of_bound),
-                duration(values(results, name, "cpu_seconds").mean()),
-            ]
-        )
-    versus = ["vs `frank-wolfe-paper`", "vs `local-search`"]
-    return [
-        "method",
-        "knows",
-        "capacity",
-        *versus,
-        "% of local search",
-        "worst cell",
-        "% of bound",
-        "time",
-    ], rows
+def seeds_of(board: Leaderboard, task: str) -> list[str]:
+    kind = RIVALS[task][0]
+    return [one for one in board.methods(task) if one.partition(" seed")[0] == kind]
+
+
+def lead_over(board: Leaderboard, task: str, rival: str) -> Estimate:
+    """In % of the rival's score, with an interval over the cells and the training seeds."""
+    theirs = board.values(task, rival)
+    leads = np.array(
+        [100 * (board.values(task, one) - theirs) / theirs.mean() for one in seeds_of(board, task)]
+    )
+    over_cells = estimate(leads.mean(axis=0))
+    over_seeds = estimate(leads.mean(axis=1)).half_width if len(leads) > 1 else 0
+    return replace(over_cells, half_width=math.hypot(over_cells.half_width, over_seeds))
 
 
 def learning(options: argparse.Namespace) -> Table:
-    """Each agent's lead over its untrained rival, for every training seed and over all of them."""
-    run = Runner(options, "learning")
-    figure, rows = Figure((10.5, 3.3), dpi=100, layout="constrained"), []
-    for axes, (kind, rival) in zip(
-        figure.subplots(1, len(UNTRAINED)), UNTRAINED.items(), strict=True
-    ):
-        names = [kind, *(f"{kind} seed {seed}" for seed in OTHER_SEEDS)]
-        results = run([rival, *names], task=catalogue.KINDS[kind].task)
-        leads = np.array([values(results, name) - values(results, rival) for name in names])
-        over_cells, over_seeds = estimate(leads.mean(axis=0)), estimate(leads.mean(axis=1))
-        both = replace(
-            over_cells, half_width=math.hypot(over_cells.half_width, over_seeds.half_width)
-        )
-        percent = f"{100 * both.mean / results.score(rival).mean:+.1f}%"
+    board, rows = entered(options), []
+    for task in board.tasks:
+        kind, rivals = RIVALS[task]
+        rival, blank = max(rivals, key=lambda one: board.score(task, one).mean), f"{kind} untrained"
         rows.append(
             [
-                f"`{kind}`",
-                f"`{rival}`",
-                *(lead(results, name, rival) for name in names),
-                signed(both),
-                percent,
+                f"`{task}`",
+                f"`{kind}`, {duration(board.values(task, kind, 'cpu_seconds').mean())}",
+                str(len(seeds_of(board, task))),
+                f"`{rival}`, {duration(board.values(task, rival, 'cpu_seconds').mean())}",
+                signed(lead_over(board, task, rival), 1),
+                signed(lead_over(board, task, blank), 1) if blank in board.methods(task) else "",
             ]
         )
-        for seed in OTHER_SEEDS:
-            log = np.atleast_1d(
-                np.genfromtxt(
-                    options.runs / kind / f"seed-{seed}/log.csv", delimiter=",", names=True
-                )
-            )
-            axes.plot(
-                log["steps"] / 1e6, log["validation"], color=COLOURS[seed - 1], label=f"seed {seed}"
-            )
-        axes.set(title=kind, xlabel="steps (millions)", xlim=(0, None))
-        axes.grid(alpha=0.25)
-    figure.axes[0].set_ylabel("validation score (bit/s/Hz)")
-    figure.axes[0].legend()
-    save_figure(figure, options.out / "learning-curves.png")
-    seeds = ["shipped", *(f"seed {seed}" for seed in OTHER_SEEDS)]
-    return ["agent", "untrained rival", *seeds, "over cells and seeds", "as a share"], rows
+    (options.out / "learning.csv").write_bytes((options.out / "suite/suite.csv").read_bytes())
+    return [
+        "task",
+        "agent",
+        "training seeds",
+        "best untrained rival",
+        "lead (%)",
+        "lead over itself untrained (%)",
+    ], rows
+
+
+def places(options: argparse.Namespace) -> Table:
+    """Each agent as a share of the best slow solver, in the air and on the ground."""
+    board, rows = entered(options), []
+    for task in (one for one in board.tasks if one != "tracking"):
+        about, solver = suite_task(task), "gradient" if task == "free" else "local-search"
+        source = (
+            board
+            if solver in board.methods(task)
+            else suite(tasks="sphere", out=options.out / "sphere")
+        )
+        best = source.values(task if source is board else "sphere", solver)
+        in_air = np.array([about.scenario.cell(seed).mast_m is None for seed in about.seeds])
+        by_seed = np.array([board.values(task, one) for one in seeds_of(board, task)])
+        shares = [
+            100 * by_seed[:, part].sum(axis=1) / best[part].sum()
+            for part in (in_air, ~in_air)
+            if part.any()
+        ]
+        shown = [", ".join(f"{one:.1f}" for one in share) for share in shares]
+        rows.append(
+            [f"`{task}`", f"`{solver}`", f"{in_air.sum()}, {(~in_air).sum()}", *shown, ""][:5]
+        )
+    return [
+        "task",
+        "solver",
+        "cells in the air, on the ground",
+        "in the air (%)",
+        "on the ground (%)",
+    ], rows
+
+
+def run(
+    options: argparse.Namespace, names: Sequence[str], preset: str, cells: int, **overrides: Any
+) -> Results:
+    results = benchmark(
+        {name: resolve(name) for name in names},
+        load_scenario(preset, **overrides | (QUICK if options.quick else {})),
+        cells=2 if options.quick else cells,
+        drops=4 if options.quick else 500,
+        bound=False,
+        out=options.out / "{digest}",
+        jobs=options.jobs,
+    )
+    if results.failures:
+        sys.exit(str(results.failures))
+    return results
 
 
 def budgets(options: argparse.Namespace) -> Table:
-    run = Runner(options, "budgets")
-    kinds, ladder = (
-        ("measurement", "least-squares", "csm"),
-        BUDGETS[:2] if options.quick else BUDGETS,
+    kinds, ladder = ("measurement", "least-squares", "csm"), BUDGETS[: 1 if options.quick else None]
+    results = run(
+        options, [f"{kind}@{budget}" for kind in kinds for budget in ladder], "varied-cells", 50
     )
-    results = run(["local-search", *(f"{kind}@{budget}" for kind in kinds for budget in ladder)])
-    best = values(results, "local-search")
-    curves = {
-        kind: [estimate(100 * values(results, f"{kind}@{n}") / best) for n in ladder]
-        for kind in kinds
-    }
+    stored = suite(tasks="sphere", out=options.out / "sphere")
+    best = stored.values("sphere", "local-search")[: len(results.data["cell_seeds"])]
+
+    def share(name: str) -> Estimate:
+        lag = estimate(100 * (values(results, name) - best) / best.mean())
+        return replace(lag, mean=100 + lag.mean)
+
+    curves = {kind: [share(f"{kind}@{budget}") for budget in ladder] for kind in kinds}
     labels = "measurements", "capacity (% of local search)"
     figure = curves_figure(
         ladder, curves, labels, "Equal budgets, with 95% intervals over the cells"
     )
     save_figure(figure, options.out / "measurements.png")
+    write_csv(options.out / "budgets.csv", score_rows(results))
     rows = [
-        [f"{n:,}", *(lead(results, f"measurement@{n}", f"{kind}@{n}") for kind in kinds[1:])]
-        for n in ladder
+        [str(n), *(f"{curves[kind][index].mean:.1f}" for kind in kinds)]
+        for index, n in enumerate(ladder)
     ]
-    return ["measurements", "`measurement` vs `least-squares`", "`measurement` vs `csm`"], rows
+    return ["measurements", *(f"`{kind}`" for kind in kinds)], rows
 
 
 def transfer(options: argparse.Namespace) -> Table:
-    run = Runner(options, "transfer")
-    names, rows = ["greedy", "formula", "placement", "least-squares", "measurement"], []
-    for change, (cells, _) in list(TRANSFERS.items())[: 1 if options.quick else None]:
-        results = run(["local-search", *names], cells, change=change)
-        leads = [lead(results, kind, UNTRAINED[kind]) for kind in ("placement", "measurement")]
-        best = f"{results.score('local-search').mean:.1f}"
-        rows.append([change, str(cells), best, *(share(results, name) for name in names), *leads])
-    versus = ["`placement` vs `formula`", "`measurement` vs `least-squares`"]
-    return ["change", "cells", "`local-search`", *(f"`{name}` %" for name in names), *versus], rows
-
-
-def tracking(options: argparse.Namespace) -> Table:
-    run = Runner(options, "tracking")
-    results = run([*RIVALS, "tracking"], task="tracking")
-    rows = [
-        [
-            f"`{name}`",
-            str(results.score(name)),
-            lead(results, "tracking", name),
-            f"{values(results, name, 'sum_rate').mean():.2f}",
-            f"{values(results, name, 'moved_m').mean():.1f}",
-            duration(values(results, name, "cpu_seconds").mean()),
-        ]
-        for name in results.methods
+    pairs = {"placement": "greedy,drops=16", "measurement@50": "least-squares@50"}
+    names, rows, scores = [one for pair in pairs.items() for one in pair], [], []
+    for change, (cells, overrides) in list(TRANSFERS.items())[: 1 if options.quick else None]:
+        results = run(options, ["local-search", *names], "random-cells", cells, **overrides)
+        best = results.score("local-search").mean
+        shares = [f"{100 * results.score(name).mean / best:.1f}" for name in names]
+        leads = [signed(results.difference(*pair)) for pair in pairs.items()]
+        rows.append(
+            [change, str(cells), f"{best:.1f}", *shares[:2], leads[0], *shares[2:], leads[1]]
+        )
+        scores += score_rows(results, change=change)
+    write_csv(options.out / "transfer.csv", scores)
+    columns = [
+        one for agent, rival in pairs.items() for one in (f"`{agent}` %", f"`{rival}` %", "lead")
     ]
-    return [
-        "method",
-        "net return",
-        "the agent's paired lead",
-        "sum-rate",
-        "moved (m)",
-        "time",
-    ], rows
+    return ["change", "cells", "`local-search`", *columns], rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=Path("runs"))
     with warnings.catch_warnings(action="ignore", category=SixdmaWarning):  # transfers are far off
-        run_parts([methods, budgets, transfer, tracking, learning], parser, "results/agents")
+        run_parts([learning, places, budgets, transfer], parser, "results/agents")
 
 
 if __name__ == "__main__":

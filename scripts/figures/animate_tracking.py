@@ -18,7 +18,7 @@ def main() -> None:
     env = TrackingEnv(load_scenario("random-cells", tracking={"horizon": steps}), "rgb_array")
     frames = []
 
-    def record() -> None:
+    def record(_action: object) -> None:
         if env.rules.steps[0] % STEPS_PER_FRAME == 0:
             frames.append(
                 Image.fromarray(env.render()).resize((832, 352), Image.Resampling.LANCZOS)

@@ -167,7 +167,8 @@ def learning(options: argparse.Namespace) -> Table:
     records = run_jobs(work, options.out / "training", options.jobs)
     if failed := [record["error"] for record in records.values() if "error" in record]:
         sys.exit(failed[0])
-    solvers, cell = run(options, METHODS[:5], "paper-online", 3), load_scenario(**overrides)
+    solvers = run(options, ["gradient", "hill-climbing", "local-search"], "paper-online", 3)
+    cell = load_scenario(**overrides)
     figure, rows = Figure((10, 4), dpi=110, layout="constrained"), []
     for axes, (task, learner) in zip(
         figure.subplots(1, 2, sharey=True), learners.items(), strict=True
@@ -183,9 +184,7 @@ def learning(options: argparse.Namespace) -> Table:
         start = evaluate(
             cell, Poses(info["positions"], info["rotations"]), 2000, scoring_seed(FIRST_TEST_SEED)
         ).mean
-        levels = {
-            name: solvers.score(name).mean for name in ("gradient", "hill-climbing", "local-search")
-        }
+        levels = {name: solvers.score(name).mean for name in solvers.methods}
         for (name, level), colour in zip(
             (levels | {"the start": start}).items(), COLOURS[1:], strict=False
         ):

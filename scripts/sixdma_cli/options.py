@@ -1,12 +1,12 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from sixdma_env import Scenario
-from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_of_doubts
+if TYPE_CHECKING:
+    from sixdma_env import Scenario
 
 METHOD_HELP = (
     "A baseline, an agent's name or file, a MODEL.zip or module:callable. "
@@ -40,7 +40,9 @@ FirstCell = Annotated[int, Option("--seed", help="The number of the first test c
 Drops = Annotated[int, Option(help="Fresh drops that score a layout.")]
 
 
-def scenario_from(name: str, assignments: list[str] | None) -> Scenario:
+def scenario_from(name: str, assignments: list[str] | None) -> "Scenario":
+    from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_of_doubts
+
     scenario = apply_assignments(load_without_warnings(name), assignments or [])
     warn_of_doubts(scenario)
     return scenario

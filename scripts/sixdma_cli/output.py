@@ -1,67 +1,113 @@
 """Tables, messages and progress."""
 
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Table
-
-from sixdma_env import SixdmaWarning
+import typer
 
 _SECONDS_BETWEEN_LINES = 10
+_TEXT_COLUMNS = ("knows", "freedom", "aims at", "unit")
+_WIDEST_LABEL = 34
 
 
 def note(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def exit_if_failed(failures: dict[str, str]) -> None:
+    for name, reason in failures.items():
+        note(f"{name} failed: {reason}")
+    if failures:
+        raise typer.Exit(1)
+
+
+def _columns_that_fit(header: list[str], rows: list[list[str]], width: int) -> list[list[int]]:
+    """Groups of columns, each led by the first, so narrow that no word or figure need be broken."""
+    needs = [
+        max(map(len, [*name.split(), *cells, ""])) + 2
+        for name, *cells in zip(header, *rows, strict=True)
+    ]
+    longest_word = max(len(word) for row in (header, *rows) for word in [*row[0].split(), ""])
+    needs[0] = min(needs[0], max(_WIDEST_LABEL, longest_word + 2))
+    groups = [[0]]
+    for column in range(1, len(header)):
+        if len(groups[-1]) > 1 and sum(needs[one] for one in (*groups[-1], column)) > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
+
+
 def print_table(header: list[str], rows: list[list[str]], title: str = "") -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for index, name in enumerate(header):
-        is_text = index == 0 or name in ("knows", "freedom", "aims at", "unit")
-        table.add_column(name, justify="left" if is_text else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
+    """A table that is too wide for the terminal is printed in parts."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     # A file or a pipe has no width to fit into.
     console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else 250)
     if title:
-        print(title)
-    console.print(table)
+        print(textwrap.fill(title, console.width))
+    for columns in _columns_that_fit(header, rows, console.width):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for index in columns:
+            name, is_text = header[index], index == 0 or header[index] in _TEXT_COLUMNS
+            width = (
+                max(map(len, [*name.split(), *(row[index] for row in rows), ""])) if index else None
+            )
+            table.add_column(
+                name, justify="left" if is_text else "right", overflow="fold", width=width
+            )
+        for row in rows:
+            table.add_row(*(row[index] for index in columns))
+        console.print(table)
 
 
 @contextmanager
-def progress_bar(label: str, announce_reuse: bool = True) -> Iterator[Callable[..., None]]:
+def progress_bar(
+    label: str, announce_reuse: bool = True, resumes: bool = True
+) -> Iterator[Callable[..., None]]:
     """Yields `update(done, total, remark="")`. A log gets a line now and then in place of a bar."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
     console, last_line = Console(stderr=True), (-1, -float("inf"))
     is_first = True
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bar = Progress(*columns, TextColumn("{task.description}"), console=console, transient=True)
-    with bar if console.is_terminal else nullcontext():
-        task = bar.add_task("", total=None)
+    task = bar.add_task("", total=None)
 
-        def update(done: int, total: int, remark: str = "") -> None:
-            nonlocal last_line, is_first
-            if is_first and done and announce_reuse:
-                console.print(f"{label}: reusing {done} finished jobs of an earlier run")
-            is_first = False
-            bar.update(task, completed=done, total=total, description=remark)
-            is_due = done == total or time.monotonic() - last_line[1] > _SECONDS_BETWEEN_LINES
-            if not console.is_terminal and is_due and done != last_line[0]:
-                note(f"{label}: {done}/{total} {remark}".rstrip())
-                last_line = done, time.monotonic()
+    def update(done: int, total: int, remark: str = "") -> None:
+        nonlocal last_line, is_first
+        if is_first and done and announce_reuse:
+            console.print(f"{label}: reusing {done} finished jobs of an earlier run")
+        is_first = False
+        bar.update(task, completed=done, total=total, description=remark)
+        is_due = done == total or time.monotonic() - last_line[1] > _SECONDS_BETWEEN_LINES
+        if not console.is_terminal and is_due and done != last_line[0]:
+            note(f"{label}: {done}/{total} {remark}".rstrip())
+            last_line = done, time.monotonic()
 
-        yield update
+    try:
+        with bar if console.is_terminal else nullcontext():
+            yield update
+    except KeyboardInterrupt:
+        note(
+            "Stopped."
+            + resumes * " What was finished is saved: run the same command again to resume."
+        )
+        raise typer.Exit(130) from None
 
 
 @contextmanager
 def warnings_as_lines() -> Iterator[None]:
     """Print each of our warnings once, as one line."""
+    from sixdma_env import SixdmaWarning
+
     shown: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:

@@ -13,6 +13,7 @@ from sixdma_env._kernels import (
     lattice,
     linear,
     receivers,
+    tracking,
     users,
 )
 from sixdma_env._kernels.channel import PLANE_ROWS, SPHERICAL_ROWS, Rig
@@ -21,12 +22,11 @@ from sixdma_env._kernels.episodes import (
     PlacementState,
     accept,
     advance_placement,
-    mask_for_moving,
     record_measurements,
 )
 from sixdma_env._kernels.free_poses import Room
 from sixdma_env._kernels.simd import LANES, new_matrix, padded
-from sixdma_env._kernels.users import spread_over_bins
+from sixdma_env._kernels.users import encode_maps, spread_over_bins
 
 __all__ = [
     "LANES",
@@ -40,16 +40,17 @@ __all__ = [
     "advance_placement",
     "channel",
     "constraints",
+    "encode_maps",
     "factored",
     "free_poses",
     "joint",
     "lattice",
     "linear",
-    "mask_for_moving",
     "new_matrix",
     "padded",
     "receivers",
     "record_measurements",
     "spread_over_bins",
+    "tracking",
     "users",
 ]

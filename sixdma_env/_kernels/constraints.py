@@ -47,6 +47,25 @@ def count_conflicts(geometry: np.ndarray, spacing: float, others: np.ndarray) ->
 
 
 @kernel
+def tabulate_conflicts(
+    geometry: np.ndarray, spacing: float, poses: np.ndarray, others: np.ndarray
+) -> np.ndarray:
+    """(others, poses): 1 where the two conflict."""
+    table = np.empty((len(others), len(poses)), np.float32)
+    listed = np.empty((len(geometry), len(poses) + 1))
+    for row in range(len(geometry)):
+        for column, pose in enumerate(poses):
+            listed[row, column] = geometry[row, pose]
+    last = np.uint64(len(poses))
+    for index, other in enumerate(others):
+        for row in range(len(geometry)):
+            listed[row, last] = geometry[row, other]
+        for column in range(len(poses)):
+            table[index, column] = not compatible(listed, spacing, last, column)
+    return table
+
+
+@kernel
 def take_in_order(
     order: np.ndarray,
     scores: np.ndarray,

@@ -70,23 +70,6 @@ def advance_placement(
             _fill(mask, unblocked)
 
 
-@kernel
-def mask_for_moving(
-    masks: np.ndarray,
-    layouts: np.ndarray,
-    movers: np.ndarray,
-    geometry: np.ndarray,
-    spacing: float,
-    unblocked: np.ndarray,
-) -> None:
-    """For each copy, the poses that its moving surface may take while the others stay."""
-    for copy in range(len(layouts)):
-        _fill(masks[copy], unblocked)
-        for surface in range(layouts.shape[1]):
-            if surface != movers[copy]:
-                narrow_by_one(masks[copy], geometry, spacing, layouts[copy, surface])
-
-
 class MeasurementLog(NamedTuple):
     """The state of Measurement-v0, with a row for each copy.
 

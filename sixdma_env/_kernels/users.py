@@ -141,3 +141,18 @@ def spread_over_bins(
                     store(maps, (drop, 0, at), load(maps, (drop, 0, at)) + power / received * near)
                     store(maps, (drop, 1, at), load(maps, (drop, 1, at)) + power * near)
     return maps
+
+
+@kernel
+def encode_maps(maps: np.ndarray, fewest_users: float, per_decade: float) -> np.ndarray:
+    """(2, n, bins): `direction_map.encode` of (n, 2, bins) maps."""
+    observed = np.empty((2, len(maps), maps.shape[2]), np.float32)
+    for index in range(len(maps)):
+        for at in range(maps.shape[2]):
+            users = maps[index, 0, at]
+            snr = max(maps[index, 1, at] / (users + fewest_users), 1e-30)
+            observed[0, index, at] = users / (1 + users)
+            observed[1, index, at] = min(
+                max(math.log(snr) * (per_decade / math.log(10)), -1.0), 1.0
+            )
+    return observed

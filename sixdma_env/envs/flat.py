@@ -71,6 +71,7 @@ class FlatObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
         self.observation_space = self._flatten.space
 
     def observation(self, observation: Arrays) -> Any:
+        """The flat form of one of the environment's own observations."""
         return self._flatten(observation)
 
     def __getattr__(self, name: str) -> Any:

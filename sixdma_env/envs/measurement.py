@@ -1,21 +1,8 @@
-"""SixDMA/Measurement-v0: find a good layout from measured sum-rates alone.
+"""SixDMA/Measurement-v0."""
 
-Observation
-    layout       1 for each pose of the last layout
-    sum_rate     its sum-rate, in bit/s/Hz
-    budget_left  the share of the measurements that is left
-    counts       for each pose, the measurements that used it, as a share of the budget
-    means        for each pose, the mean reward of those measurements; 0 if there were none
-Action
-    A score for each pose. The best B that the mask allows, in order, form the layout. Ties
-    are broken by the episode's seed.
-Reward
-    That layout's utility on a fresh drop.
-End
-    Terminates after `budget` measurements. The cell stays hidden throughout, in `info` too.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -27,12 +14,23 @@ from sixdma_env.envs.rules import Arrays, Outcome, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
-from sixdma_env.scenario import ScenarioSource
+from sixdma_env.scenario import Scenario, ScenarioSource
 from sixdma_env.support import InputError, limits, side_generator, whole_number
 
 DEFAULT_BUDGET = 400
 _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the hardware alone
 _MOST_UTILITY = 1e30  # a user's own may have any size and either sign
+_watched: ContextVar[tuple[Scenario | None, list[float]]] = ContextVar("sixdma_watched")
+
+
+@contextmanager
+def rewards_paid_in(cell: Scenario) -> Iterator[list[float]]:
+    """Yields a list of every reward from the environments that the block makes of this cell."""
+    token = _watched.set((cell, paid := list[float]()))
+    try:
+        yield paid
+    finally:
+        _watched.reset(token)
 
 
 class MeasurementRules(CodebookRules):
@@ -56,6 +54,8 @@ class MeasurementRules(CodebookRules):
         tallies, shown = np.zeros((copies, 2, poses)), np.zeros((copies, 2 + 3 * poses), np.float32)
         self._log = MeasurementLog(self.budget, highest_rate, *rewards, self.steps, tallies, shown)
         self._tie_breakers: dict[int, np.random.Generator] = {}
+        watched, paid = _watched.get((None, []))
+        self._paid = paid if watched == self.scenario else None
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -88,6 +88,8 @@ class MeasurementRules(CodebookRules):
             rewards[copies] = self.utilities[copies] = scores.utilities
             self.layouts[copies] = layouts
             record_measurements(copies, layouts, *scores, self._log)
+            if self._paid is not None:
+                self._paid += scores.utilities.tolist()
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
 
     def info(self) -> Arrays:
@@ -105,8 +107,38 @@ class MeasurementRules(CodebookRules):
 
 
 class MeasurementEnv(SingleEnv):
+    """Find a good layout of B surfaces among P poses, from measured rates alone.
+
+    Observation:
+        `layout` (P): 1 for each pose of the last layout. `sum_rate` (1): its sum-rate in bit/s/Hz.
+        `budget_left` (1): as a share. `counts` (P): the measurements that used each pose, as a
+        share of the budget. `means` (P): their mean reward, or 0 if there were none.
+
+    Action:
+        (P,) scores. The best B poses that the constraints allow, in order, form the layout. Ties
+        are broken by the episode's seed.
+
+    Reward:
+        That layout's utility, in bit/s/Hz, on a fresh drop.
+
+    End:
+        Terminates after `budget` measurements. The cell stays hidden throughout, in `info` too.
+
+    Args:
+        scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
+        render_mode: "rgb_array" or "human".
+        **options: `budget` (400).
+
+    Example:
+        >>> env = gymnasium.make("sixdma_env:SixDMA/Measurement-v0", budget=50)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_ = env.step(env.action_space.sample())
+    """
+
     rules_class = MeasurementRules
 
 
 class MeasurementVectorEnv(BatchedEnv):
+    """Natively batched copies of `MeasurementEnv`."""
+
     rules_class = MeasurementRules

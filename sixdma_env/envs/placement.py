@@ -1,18 +1,4 @@
-"""SixDMA/Placement-v0: place the surfaces one by one, knowing the channel statistics.
-
-Observation
-    users, snr   the expected users and their mean SNR by direction; see `direction_map`
-    layout       (pose + 1) / P for each surface, and 0 until it is placed
-    placed       each surface's position, scaled to +-1, and its normal; 0 until it is placed
-    action_mask  the poses that the three constraints allow
-Action
-    The next surface's pose.
-Reward
-    The rise in the mean utility on the episode's `drops` drops, which are never observed.
-End
-    Terminates after B surfaces, or at a dead end. Truncates after `max_steps` steps, which only
-    masked actions can use up.
-"""
+"""SixDMA/Placement-v0."""
 
 from collections.abc import Sequence
 
@@ -92,8 +78,39 @@ class PlacementRules(PoseChoiceRules):
 
 
 class PlacementEnv(MaskedEnv):
+    """Place the B surfaces one by one on a codebook of P poses, knowing where users tend to be.
+
+    Observation:
+        `users` (128): u / (1 + u), for the u users expected around each of 128 directions. `snr`
+        (128): their mean SNR at one antenna, in dB / 100. `layout` (B): (pose + 1) / P for each
+        surface, or 0 until it is placed. `placed` (6 B): each surface's position, scaled to ±1, and
+        its normal. `action_mask` (P): the poses that the three constraints allow.
+
+    Action:
+        The index of the next surface's pose.
+
+    Reward:
+        The rise in the mean utility, in bit/s/Hz, on the episode's drops, which are never observed.
+
+    End:
+        Terminates after B surfaces, or when no pose is left. Truncates after `max_steps` steps,
+        which only masked actions can use up.
+
+    Args:
+        scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
+        render_mode: "rgb_array" or "human".
+        **options: `drops` (1), `max_steps` (4 B) and `on_invalid` ("ignore" or "raise").
+
+    Example:
+        >>> env = gymnasium.make("sixdma_env:SixDMA/Placement-v0", scenario="random-cells")
+        >>> observation, info = env.reset(seed=0)
+        >>> *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))
+    """
+
     rules_class = PlacementRules
 
 
 class PlacementVectorEnv(MaskedBatchedEnv):
+    """Natively batched copies of `PlacementEnv`."""
+
     rules_class = PlacementRules

@@ -14,8 +14,10 @@ from sixdma_env.hardware import as_rows
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import InputError
 
-_LARGEST_SHIFT = 0.1  # of the site's side, along each axis
-_LARGEST_TURN_RAD = math.radians(20)
+
+def largest_moves(site_size_m: float) -> np.ndarray:
+    """(6,): the shifts in metres, and the turns in radians, that an action of 1 stands for."""
+    return np.repeat([0.1 * site_size_m, math.radians(20)], 3)
 
 
 class SteeringRules(FreeRules):
@@ -29,7 +31,7 @@ class SteeringRules(FreeRules):
     ) -> None:
         super().__init__(copies, scenario, mode, drops)
         self.set_up_episodes(as_rows(self.space.spread(self.scenario.surfaces)), horizon)
-        largest = np.repeat([_LARGEST_SHIFT * self.scenario.site_size_m, _LARGEST_TURN_RAD], 3)
+        largest = largest_moves(self.scenario.site_size_m)
         self._to_moves = np.diag(largest)[self.space.free_axes]
         self.action_space = box(-1, 1, len(self._to_moves) * self.scenario.surfaces)
         self._repairs = np.zeros((2, copies))

@@ -1,41 +1,24 @@
-"""SixDMA/Tracking-v0: follow drifting users, when every move has a price.
+"""SixDMA/Tracking-v0."""
 
-Observation
-    users, snr                  a noisy map of the users of about the last 4 steps
-    earlier_users, earlier_snr  the same over about the last 24, so that drift can be seen
-    turn                        1 for the surface that may move now
-    layout, placed              as in Placement-v0
-    action_mask                 where that surface may go while the others stay
-Action
-    Its new pose. Its own pose means stay.
-Reward
-    The utility on a fresh drop, less the cost of the distance and angle moved. A masked action
-    moves nothing and earns nothing; the turn passes and the users drift on.
-End
-    Truncates at the scenario's `tracking.horizon`. Every episode starts from the same evenly
-    spread layout, and no action changes which users come.
-"""
-
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env._kernels import mask_for_moving
+from sixdma_env._kernels import tracking
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
 from sixdma_env.envs.rules import Arrays, Outcome, box, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
-from sixdma_env.hardware import Hardware, Motors, best_allowed, build_layout
+from sixdma_env.hardware import Hardware, best_allowed, build_layout
 from sixdma_env.rendering import Move, Scene
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.support import unit
-from sixdma_env.users import CENTRE, Drift, Drops, direction_map
+from sixdma_env.users import Drift, Drops, direction_map
 
 _MEMORY_STEPS = np.array([4.0, 24.0])
 _STEPS_BEFORE_START = 48  # fills the maps, so that the first observation is like any other
-_TRAIL_STEPS = 48
 
 
 def parked_layout(hardware: Hardware) -> np.ndarray:
@@ -59,29 +42,40 @@ def observation_space(hardware: Hardware) -> spaces.Dict:
 class TrackingRules(PoseChoiceRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
-        self._settings, self._sites_change = self.scenario.tracking, True
+        settings, self._sites_change = self.scenario.tracking, True
+        self._horizon = settings.horizon
         self.observation_space = observation_space(self.hardware)
-        self.motors = Motors(self.book, self._settings.cost_per_m, self._settings.cost_per_rad)
-        self.drift = Drift(self._settings, self.sites)
-        self._parked = parked_layout(self.hardware)
-        self.layouts[:] = self._parked
-        self._update_masks()
-        self._first_mask = self.masks[0].copy()
+        self.drift, self._parked = Drift(settings, self.sites), parked_layout(self.hardware)
+        self._first_mask = self.book.mask(self._parked[1:])
+        self.layouts[:], self.masks[:] = self._parked, self._first_mask
         self.loads = np.ones(copies)
-        self._maps = np.zeros((copies, len(_MEMORY_STEPS), 2, direction_map.BINS))
-        self._moves = np.zeros((3, copies))  # metres, radians, cost
-        self._moved_from = np.full(copies, NO_POSE)
-        self._trails = np.zeros((copies, _TRAIL_STEPS, self.sites.regions.shape[1] - 1, 3))
-
-    @property
-    def movers(self) -> np.ndarray:
-        return self.steps % self.hardware.surfaces
+        self._maps = np.zeros((len(_MEMORY_STEPS), copies, 2, direction_map.BINS))
+        self._errors = (
+            math.radians(settings.direction_noise_deg),
+            settings.snr_noise_db * math.log(10) / 20,
+        )
+        self._moves, self._moved_from = np.zeros((3, copies)), np.full(copies, NO_POSE)
+        self._turns, book = np.eye(self.hardware.surfaces, dtype=np.float32), self.book
+        self._state = tracking.TrackingState(
+            positions=book.positions,
+            rotations=book.rotations,
+            geometry=book.geometry,
+            spacing=book.min_distance_m,
+            unblocked=book.unblocked,
+            cost_per_m=float(settings.cost_per_m),
+            cost_per_rad=float(settings.cost_per_rad),
+            layouts=self.layouts,
+            steps=self.steps,
+            masks=self.masks,
+            moves=self._moves,
+            moved_from=self._moved_from,
+        )
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
         self.layouts[copies], self.masks[copies] = self._parked, self._first_mask
         self._moves[:, copies], self._moved_from[copies] = 0, NO_POSE
-        self._maps[copies] = 0
+        self._maps[:, copies] = 0
         self.drift.reset(copies, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
             self._next_users(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
@@ -92,68 +86,42 @@ class TrackingRules(PoseChoiceRules):
         """Drift on, draw a drop, and fold a noisy view of it into the maps."""
         self.loads[copies] = loads = self.drift.step(copies, rngs)
         drops = self.draw(copies, rngs, loads=loads.tolist())
-        noise = np.zeros((len(copies), drops.paths.shape[1], 4, drops.paths.shape[3]))
-        for index, (rng, users) in enumerate(zip(rngs, drops.counts, strict=True)):
-            paths = self.sampler.paths_in(drops, index)
-            noise[index, :paths, :, :users] = rng.standard_normal((paths, 4, users))
-        seen = drops.paths.copy()
-        seen[:, :, :3] += np.radians(self._settings.direction_noise_deg) * noise[:, :, :3]
-        seen[:, :, :3] = unit(seen[:, :, :3].swapaxes(2, 3) + 1e-100).swapaxes(2, 3)
-        seen[:, :, 3:5] *= 10 ** (self._settings.snr_noise_db / 20 * noise[:, :, 3:])
-        latest = direction_map.map_of_paths(seen, np.ones(drops.positions.shape[:2]))
-        self._maps[copies] += (latest[:, None] - self._maps[copies]) / memory[:, None, None]
-        newest = self.sites.regions[copies, None, 1:, CENTRE]
-        self._trails[copies] = np.concatenate([self._trails[copies, 1:], newest], axis=1)
+        noise = [
+            rng.standard_normal((self.sampler.paths_in(drops, index), 4, users))
+            for index, (rng, users) in enumerate(zip(rngs, drops.counts.tolist(), strict=True))
+        ]
+        direction_map.fold_in_noisy_view(
+            self._maps, memory, copies, drops.paths, noise, self._errors
+        )
         return drops
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        poses = self.accepted(actions, active)
-        copies, rewards = active.nonzero()[0], np.zeros(self.copies)
+        poses, copies = self.accepted(actions, active), active.nonzero()[0]
         if len(copies):
-            movers, allowed = self.movers[copies], poses[copies] != NO_POSE
-            start = self.layouts[copies, movers]
-            end = np.where(allowed, poses[copies], start)
-            effort = self.motors.effort(start, end)
-            self._moves[:, copies] = *effort, self.motors.price(*effort)
-            self._moved_from[copies], self.layouts[copies, movers] = start, end
+            tracking.advance_tracking(poses, copies, self._state)
             drops = self._next_users(
                 copies, [rngs[copy] for copy in copies.tolist()], _MEMORY_STEPS
             )
-            self.sum_rates[copies], self.utilities[copies] = self.scorer.score(
-                drops, self.layouts[copies]
-            )
-            rewards[copies] = allowed * (self.utilities[copies] - self._moves[2, copies])
-            self.steps[copies] += 1
-            self._update_masks()
-        return rewards, np.zeros(self.copies, bool), active & (self.steps >= self._settings.horizon)
-
-    def _update_masks(self) -> None:
-        book = self.book
-        mask_for_moving(
-            self.masks,
-            self.layouts,
-            self.movers,
-            book.geometry,
-            book.min_distance_m,
-            book.unblocked,
-        )
+            scores = self.scorer.score(drops, self.layouts.take(copies, axis=0))
+            self.sum_rates[copies], self.utilities[copies] = scores
+        rewards = (poses != NO_POSE) * (self.utilities - self._moves[2])
+        return rewards, np.zeros(self.copies, bool), active & (self.steps >= self._horizon)
 
     def observation(self) -> Arrays:
-        users, snr = direction_map.encode(self._maps)
-        turn = self.movers[:, None] == np.arange(self.hardware.surfaces)
-        return super().observation() | {
-            "earlier_snr": snr[:, 1].copy(),
-            "earlier_users": users[:, 1].copy(),
-            "snr": snr[:, 0].copy(),
-            "turn": turn.astype(np.float32),
-            "users": users[:, 0].copy(),
-        }
+        seen, (users, snr) = super().observation(), direction_map.encode(self._maps)
+        seen["earlier_snr"], seen["earlier_users"], seen["snr"] = snr[1], users[1], snr[0]
+        seen["turn"], seen["users"] = (
+            self._turns.take(self.steps % len(self._turns), axis=0),
+            users[0],
+        )
+        return seen
 
     def info(self) -> Arrays:
-        metres, radians, cost = self._moves
-        return super().info() | {"moved_m": metres, "turned_rad": radians, "move_cost": cost}
+        info, moves = super().info(), self._moves
+        info["moved_m"], info["turned_rad"], info["move_cost"] = moves[0], moves[1], moves[2]
+        return info
 
     def scene(self, copy: int) -> Scene:
         scene, move = super().scene(copy), None
@@ -162,12 +130,44 @@ class TrackingRules(PoseChoiceRules):
             left = self._moved_from[copy]
             move = Move(int(mover), self.book.positions[left], self.book.normals[left])
         title = f"{scene.title}, move cost {self._moves[2, copy]:.1f}"
-        return replace(scene, title=title, trails=self._trails[copy], move=move)
+        return replace(scene, title=title, trails=self.drift.trails[copy], move=move)
 
 
 class TrackingEnv(MaskedEnv):
+    """Follow drifting users with B surfaces that take turns, when every move has a price.
+
+    Observation:
+        `users`, `snr` (128 each): as in `PlacementEnv`, but a noisy mean of about the last 4 steps.
+        `earlier_users`, `earlier_snr`: the same over about 24 steps, so that drift can be seen.
+        `turn` (B): 1 for the surface that may move. `layout`, `placed`: as in `PlacementEnv`.
+        `action_mask` (P): where that surface may go while the others stay.
+
+    Action:
+        The index of its new pose. Its own pose means stay.
+
+    Reward:
+        The utility on a fresh drop, less the cost of the distance and angle moved, in bit/s/Hz. A
+        masked action moves nothing and earns nothing; the turn passes and the users drift on.
+
+    End:
+        Truncates at the scenario's `tracking.horizon`. Every episode starts from the same evenly
+        spread layout, and no action changes which users come.
+
+    Args:
+        scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
+        render_mode: "rgb_array" or "human".
+        **options: `on_invalid` ("ignore" or "raise").
+
+    Example:
+        >>> env = gymnasium.make("sixdma_env:SixDMA/Tracking-v0", scenario="random-cells")
+        >>> observation, info = env.reset(seed=0)
+        >>> *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))
+    """
+
     rules_class = TrackingRules
 
 
 class TrackingVectorEnv(MaskedBatchedEnv):
+    """Natively batched copies of `TrackingEnv`."""
+
     rules_class = TrackingRules

@@ -1,14 +1,14 @@
 """What a base station knows about itself: poses, constraints, patterns and motors."""
 
 from sixdma_env.hardware.codebook import Codebook, OwnLayout
-from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, split_rows
+from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, moves_between, split_rows
 from sixdma_env.hardware.motor_steps import (
     DEFAULT_STEP_DEG,
     DEFAULT_STEP_M,
     SINGLE_STEPS,
     MotorSteps,
 )
-from sixdma_env.hardware.motors import Motors
+from sixdma_env.hardware.motors import move_costs
 from sixdma_env.hardware.pose_sets import build_codebook
 from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, pose_rows
 from sixdma_env.hardware.rounding import (
@@ -42,7 +42,6 @@ __all__ = [
     "Hardware",
     "Layout",
     "MotorSteps",
-    "Motors",
     "OwnLayout",
     "Pattern",
     "PoseSet",
@@ -58,6 +57,8 @@ __all__ = [
     "build_codebook",
     "build_layout",
     "mend",
+    "move_costs",
+    "moves_between",
     "pose_rows",
     "round_scores",
     "split_rows",

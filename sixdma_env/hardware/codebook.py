@@ -46,6 +46,8 @@ class Codebook:
         rotations: (P, 3, 3), with the local x', y' and z' axes as columns.
         normals: (P, 3), the x' axes.
         position_index: (P,), which of the M positions each pose is at.
+        min_distance_m: the least distance between two surfaces' centres.
+        unblocked: (P,) bool, the poses that do not face the station's centre.
     """
 
     def __init__(
@@ -143,6 +145,12 @@ class Codebook:
     def conflict_counts(self, poses: ArrayLike) -> np.ndarray:
         """(P,): how many of `poses` each pose conflicts with."""
         return constraints.count_conflicts(self.geometry, self.min_distance_m, self.checked(poses))
+
+    def conflicts(self, poses: ArrayLike, others: ArrayLike) -> np.ndarray:
+        """(others, poses): 1 where the two cannot be in one layout, and else 0."""
+        return constraints.tabulate_conflicts(
+            self.geometry, self.min_distance_m, self.checked(poses), self.checked(others)
+        )
 
     def violations(self, layout: ArrayLike) -> list[Violation]:
         """Every constraint that `layout` breaks. The list is empty if it is feasible."""

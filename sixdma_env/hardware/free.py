@@ -4,6 +4,7 @@ Here a layout is held as rows, (..., B, 12): the position, then the x', y' and z
 """
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sixdma_env._kernels import Room, free_poses
 from sixdma_env.hardware.poses import Poses, broken_constraints
@@ -25,6 +26,13 @@ def split_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def as_poses(rows: np.ndarray) -> Poses:
     return Poses(*split_rows(rows))
+
+
+def moves_between(rows: np.ndarray, goals: np.ndarray) -> np.ndarray:
+    """(..., 6): the shifts and rotation vectors that take each pose to its goal."""
+    (positions, rotations), (goal_positions, goal_rotations) = split_rows(rows), split_rows(goals)
+    turns = Rotation.from_matrix((goal_rotations @ rotations.mT).reshape(-1, 3, 3)).as_rotvec()
+    return np.concatenate([goal_positions - positions, turns.reshape(positions.shape)], axis=-1)
 
 
 class FreeSpace:

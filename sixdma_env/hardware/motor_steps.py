@@ -55,6 +55,10 @@ class MotorSteps:
         counts[:, :3] = counts[:, :3].clip(-edge, edge)
         return counts.astype(np.int64)
 
+    def holds(self, poses: Poses) -> bool:
+        """Whether every pose is on the steps."""
+        return bool(abs(self.rows(self.nearest(poses)) - as_rows(poses)).max() < 1e-6)
+
     def allowed(self, counts: np.ndarray, surface: int, moves: np.ndarray) -> np.ndarray:
         """(n,) bool: which of (n, 6) changes one surface may make while the others stay."""
         mask = np.empty(len(moves), bool)

@@ -110,6 +110,10 @@ def _rates_among(heard: Array) -> Array:
 
 
 def rate(sinr: Array) -> Array:
-    """log2(1 + SINR) in bit/s/Hz, for a linear SINR that rounding may have left just below 0."""
+    """log2(1 + SINR), in bit/s/Hz.
+
+    Args:
+        sinr: linear, of any shape. Rounding may have left it just below 0.
+    """
     xp = array_namespace(sinr)
     return xp.log1p(xp.maximum(sinr, xp.zeros_like(sinr))) / math.log(2)

@@ -43,10 +43,12 @@ class Objective:
 
     @property
     def book(self) -> Codebook:
+        """The poses that a layout's indices point into."""
         return self.scorer.hardware.codebook
 
     @property
     def surfaces(self) -> int:
+        """B: how many poses a whole layout has."""
         return self.scorer.hardware.surfaces
 
     @property

@@ -70,7 +70,8 @@ _BY_KIND = Field(discriminator="kind")
 class Scenario(Settings):
     """An immutable, validated problem. Make one with `load_scenario`.
 
-    The defaults are the `paper-online` preset.
+    The defaults are the `paper-online` preset. `sixdma scenario` prints every field with its
+    meaning, and a field's name ends in its unit, as in `wavelength_m` and `noise_dbm`.
     """
 
     surfaces: Whole = Field(
@@ -215,6 +216,7 @@ class Scenario(Settings):
 
     @property
     def codebook(self) -> Codebook:
+        """All the poses that `poses` describes."""
         return build_codebook(self.poses, self.site_size_m, self.min_distance_m)
 
     @property
@@ -226,7 +228,11 @@ class Scenario(Settings):
         )
 
     def cell(self, seed: int = 0) -> "Scenario":
-        """This scenario with its ranges and open directions drawn. A cell returns itself."""
+        """This scenario with its ranges and open directions drawn. A cell returns itself.
+
+        Args:
+            seed: decides what is drawn. The benchmark's test cells start at 1,000,000.
+        """
         rng = generator(seed, Stream.CELL)
         if self.is_cell:
             return self

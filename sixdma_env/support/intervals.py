@@ -13,6 +13,11 @@ class Estimate:
     """The mean of `samples` independent values, and its 95% Student interval.
 
     One value gives no interval, so its half-width is infinite.
+
+    Attributes:
+        mean: in the unit of the values.
+        half_width: of the interval, in the same unit.
+        samples: how many values there were.
     """
 
     mean: float
@@ -21,10 +26,12 @@ class Estimate:
 
     @property
     def low(self) -> float:
+        """The lower end of the interval."""
         return self.mean - self.half_width
 
     @property
     def high(self) -> float:
+        """The upper end of the interval."""
         return self.mean + self.half_width
 
     def __str__(self) -> str:

@@ -1,6 +1,7 @@
 """The decorators that compile kernels."""
 
 import hashlib
+import logging
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -10,10 +11,32 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 Kernel = Callable[..., Any]
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the process will pause. Numba calls it only if its cache has no copy."""
+
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.has_spoken and started.data["dispatcher"].py_func.__module__.startswith(
+            "sixdma_"
+        ):
+            self.has_spoken = True
+            logging.getLogger("sixdma").warning(
+                "sixdma is compiling for this machine. That can take a minute, but only once."
+            )
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 @cache

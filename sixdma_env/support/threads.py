@@ -58,7 +58,11 @@ def thread_count() -> int:
 
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
-    """Run the simulator on `count` threads inside this block. Results do not depend on it."""
+    """Choose the simulator's threads inside a `with` block. Results do not depend on them.
+
+    Args:
+        count: how many, from 1 to 256.
+    """
     token = _limit.set(whole_number("threads", count, 1, _MOST_THREADS))
     try:
         yield

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import roots_jacobi
 
-from sixdma_env._kernels import spread_over_bins
+from sixdma_env._kernels import encode_maps, spread_over_bins, tracking
 from sixdma_env.scenario import CustomUsers, HotspotUsers
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.drops import DropSampler
@@ -51,11 +51,32 @@ def map_of_paths(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return spread_over_bins(paths, weights, _BIN_COLUMNS, _SHARPNESS)
 
 
+def fold_in_noisy_view(
+    maps: np.ndarray,
+    memories: np.ndarray,
+    copies: np.ndarray,
+    paths: np.ndarray,
+    noise: list[np.ndarray],
+    errors: tuple[float, float],
+) -> None:
+    """Move these copies' (memories, copies, 2, BINS) maps toward those of their drops' `paths`.
+
+    Each drop has (paths, 4, users) normal numbers. `errors` scales them, to radians in a direction
+    and to the logarithm of a gain.
+    """
+    sizes, flat = np.array([one.shape[::2] for one in noise]), np.concatenate(noise, axis=None)
+    tracking.fold_in_noisy_view(
+        paths, sizes, flat, errors, _BIN_COLUMNS, _SHARPNESS, copies, memories, maps
+    )
+
+
 def encode(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The observed form: users as u / (1 + u), and their mean SNR in dB / 100, within +-1."""
-    users, power = maps[..., 0, :], maps[..., 1, :]
-    snr = np.log10(np.maximum(power / (users + _FEWEST_USERS), 1e-30)) * (10 / _SNR_RANGE_DB)
-    return (users / (1 + users)).astype(np.float32), snr.clip(-1, 1).astype(np.float32)
+    listed = np.ascontiguousarray(maps, float).reshape(-1, 2, BINS)
+    observed = encode_maps(listed, _FEWEST_USERS, 10 / _SNR_RANGE_DB).reshape(
+        2, *maps.shape[:-2], BINS
+    )
+    return observed[0], observed[1]
 
 
 def decode(users: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

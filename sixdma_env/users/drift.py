@@ -1,22 +1,18 @@
 """How hotspots drift, grow and fade."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
+from sixdma_env._kernels import tracking
 from sixdma_env.scenario import Tracking
 from sixdma_env.support import unit
 from sixdma_env.users.sites import CENTRE, IS_FLAT, SHARE, Sites
 
+_TRAIL_STEPS = 48
 _UP = np.array([0.0, 0.0, 1.0])
-
-
-def _cross(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """`np.cross`, without the overhead that it has on small arrays."""
-    return (
-        left[..., [1, 2, 0]] * right[..., [2, 0, 1]] - left[..., [2, 0, 1]] * right[..., [1, 2, 0]]
-    )
 
 
 def _apart_from_height(hotspots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -32,6 +28,9 @@ class Drift:
     the ground that makes it circle the mast, and a wandering heading becomes a turn back, now and
     then. The logarithm of its load is a stationary first-order autoregression, and the load has
     mean one.
+
+    Attributes:
+        trails: (sites, steps, hotspots, 3): the latest centres, for pictures.
     """
 
     def __init__(self, settings: Tracking, sites: Sites) -> None:
@@ -40,15 +39,27 @@ class Drift:
         copies, self._hotspots = len(sites.regions), sites.regions.shape[1] - 1
         # Turning back this often makes a heading fade as fast as it does in the air.
         chance = (1 - np.exp(-(np.radians(settings.turn_deg_per_step) ** 2) / 2)) / 2
-        self._turns_back_below = ndtri(chance)
         self._headings = np.zeros((copies, self._hotspots, 3))
         self._log_loads = np.zeros((copies, self._hotspots))
+        self.trails = np.zeros((copies, _TRAIL_STEPS, self._hotspots, 3))
+        self._state = tracking.DriftState(
+            speed_rad=math.radians(settings.speed_deg_per_step),
+            turn_rad=math.radians(settings.turn_deg_per_step),
+            turns_back_below=float(ndtri(chance)),
+            load_kept=math.exp(-1 / settings.load_memory_steps),
+            load_spread=float(settings.load_spread),
+            regions=sites.regions,
+            usual_shares=self._usual_shares,
+            headings=self._headings,
+            log_loads=self._log_loads,
+            trails=self.trails,
+        )
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         noise = np.array([rng.standard_normal((self._hotspots, 4)) for rng in rngs])
         hotspots = self._sites.regions[copies, 1:]
         noise[..., :2] *= 1 - hotspots[..., IS_FLAT, None]  # on the ground, about the vertical
-        self._headings[copies] = unit(_cross(_apart_from_height(hotspots)[0], noise[..., :3]))
+        self._headings[copies] = unit(np.cross(_apart_from_height(hotspots)[0], noise[..., :3]))
         self._usual_shares[copies] = self._sites.regions[copies, :, SHARE]
         self._log_loads[copies] = self._settings.load_spread * noise[..., 3]
 
@@ -65,27 +76,5 @@ class Drift:
         """Move these sites on by a step. Returns their users, relative to the scenario's mean."""
         if not self._hotspots:
             return np.ones(len(copies))
-        settings, regions = self._settings, self._sites.regions
         noise = np.array([rng.standard_normal((self._hotspots, 2)) for rng in rngs])
-        hotspots, heading = regions[copies, 1:], self._headings[copies]
-        centres, heights = _apart_from_height(hotspots)
-        distance = np.sqrt((centres * centres).sum(axis=-1, keepdims=True))
-        toward, turn = centres / distance, np.radians(settings.turn_deg_per_step) * noise[..., :1]
-        turned = np.cos(turn) * heading + np.sin(turn) * _cross(toward, heading)
-        kept_or_back = np.where(noise[..., :1] < self._turns_back_below, -heading, heading)
-        heading = np.where(hotspots[..., IS_FLAT, None], kept_or_back, turned)
-        speed = np.radians(settings.speed_deg_per_step)
-        moved = unit(np.cos(speed) * toward + np.sin(speed) * heading)
-        regions[copies, 1:, CENTRE] = distance * moved + heights
-        # Projecting keeps the heading tangent to the sphere however long the episode is.
-        heading = np.cos(speed) * heading - np.sin(speed) * toward
-        self._headings[copies] = unit(heading - moved * (heading * moved).sum(-1, keepdims=True))
-
-        kept, spread = np.exp(-1 / settings.load_memory_steps), settings.load_spread
-        log_loads = kept * self._log_loads[copies] + spread * np.sqrt(1 - kept**2) * noise[..., 1]
-        self._log_loads[copies] = log_loads
-        shares = self._usual_shares[copies]
-        shares[:, 1:] *= np.exp(log_loads - spread**2 / 2)
-        loads = shares.sum(axis=1)
-        regions[copies, :, SHARE] = shares / loads[:, None]
-        return loads
+        return tracking.drift(copies, noise, self._state)

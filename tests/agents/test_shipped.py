@@ -12,17 +12,23 @@ import oracle
 import sixdma_agents
 from helpers import SMALL_GRID
 from sixdma_agents import catalogue
-from sixdma_agents.core import storage
+from sixdma_agents.core import seeded_globals, storage
 from sixdma_agents.measurement.agent import search
+from sixdma_agents.measurement.prober import Prober
 from sixdma_agents.placement.agent import plan
+from sixdma_agents.placement.policy import Policy
+from sixdma_agents.steering.agent import policy
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.solvers.registry import BASELINES
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
 from sixdma_env.envs.placement import PlacementEnv
-from sixdma_env.scenario.queries import hardware_of
+from sixdma_env.envs.steering import SteeringEnv
+from sixdma_env.radio import Scorer
+from sixdma_env.scenario.queries import free_space_of, hardware_of
 from sixdma_env.support.seeding import Stream, generator
+from sixdma_env.users import DropSampler
 
 CELL = load_scenario("random-cells").cell(seed=11)
 UNEVEN_POSES = [
@@ -52,21 +58,72 @@ def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
     agent = sixdma_agents.load(kind)
     assert torch.equal(before, torch.get_rng_state())
     assert (catalogue.WEIGHTS / f"{kind}.safetensors").stat().st_size < 2 * 2**20
-    assert load_scenario(agent.scenario) == load_scenario("random-cells")
+    assert load_scenario(agent.scenario) == load_scenario(catalogue.KINDS[kind].scenario)
     agent.save("copy.safetensors")
     assert sixdma_agents.load("copy.safetensors").fingerprint == agent.fingerprint
 
 
 @pytest.mark.parametrize(
-    ("kind", "untrained"),
-    [("placement", "formula"), ("measurement", "least-squares@50"), ("placement-mlp", "random")],
+    ("kind", "options", "rival", "cells", "overrides"),
+    [
+        ("placement", {}, "greedy,drops=16", 16, {}),
+        ("placement", {"effort": 0}, "random", 8, {"poses": {"kind": "grid"}}),
+        ("measurement", {"budget": 50}, "least-squares@50", 16, {}),
+        ("steering", {}, "planes", 8, {}),
+    ],
 )
-def test_each_agent_leads_its_untrained_rival_on_new_cells(kind, untrained):
-    agent = partial(sixdma_agents.load(kind), **{"budget": 50} if kind == "measurement" else {})
-    results = benchmark(
-        {"agent": agent, "untrained": untrained}, "random-cells", cells=24, drops=300, bound=False
+def test_each_agent_leads_its_rival_and_its_untrained_self(kind, options, rival, cells, overrides):
+    agent = sixdma_agents.load(kind)
+    with seeded_globals(0):
+        blank = type(agent)(agent.blank_network({}), agent.scenario)
+    methods = {
+        "agent": partial(agent, **options),
+        "blank": partial(blank, **options),
+        "rival": rival,
+    }
+    scenario = load_scenario("varied-cells", **overrides)
+    results = benchmark(methods, scenario, cells=cells, drops=200, bound=False)
+    assert min(results.difference("agent", other).low for other in ("blank", "rival")) > 0
+
+
+def test_the_stock_policy_leads_random_layouts():
+    methods = {"agent": sixdma_agents.load("placement-mlp"), "random": "random"}
+    results = benchmark(methods, "random-cells", cells=12, drops=100, bound=False)
+    assert results.difference("agent", "random").low > 10
+
+
+def test_the_placement_policy_has_learned_to_keep_room():
+    agent, careless = sixdma_agents.load("placement"), sixdma_agents.load("placement")
+    careless.network.policy = Policy()
+    methods = {"agent": partial(agent, effort=0), "careless": partial(careless, effort=0)}
+    grid = load_scenario("varied-cells", poses={"kind": "grid"})
+    assert (
+        benchmark(methods, grid, cells=16, drops=100, bound=False)
+        .difference("agent", "careless")
+        .low
+        > 0
     )
-    assert results.difference("agent", "untrained").low > (10 if untrained == "random" else 0)
+
+
+def test_probes_follow_the_readings_and_the_load_and_snr_are_inferred():
+    def probed(**overrides):
+        cell = load_scenario(CELL, **overrides)
+        hardware, sampler = hardware_of(cell), DropSampler(cell)
+        posterior, drops = (
+            sixdma_agents.load("measurement").network.posterior,
+            sampler.seeded(120, 0),
+        )
+        prober = Prober(posterior, hardware, 1, 120, np.random.default_rng(0), growth=1.2)
+        for index in range(120):
+            prober.record(
+                Scorer.of(cell).score(drops.part([index]), prober.next_layouts()).utilities
+            )
+        users, power = prober.maps()[0].sum(axis=1)
+        return prober.chosen[0], users, power / users
+
+    few, many = probed(mean_users=12, tx_power_mw=500), probed(mean_users=70, tx_power_mw=10)
+    assert (few[0][:6] == many[0][:6]).all() and (few[0] != many[0]).sum() > 60
+    assert many[1] > 2.5 * few[1] and few[2] > 5 * many[2]
 
 
 def test_the_tracking_agent_leads_the_best_move_for_the_present():
@@ -81,7 +138,9 @@ def test_decisions_follow_from_observations_and_hardware_alone():
     hardware = hardware_of(load_scenario())  # of another cell
     placement, measurement = map(sixdma_agents.load, ("placement", "measurement"))
     seen, _ = PlacementEnv(CELL).reset(seed=0)
-    planned = plan(placement.network, hardware, seen["users"], seen["snr"])
+    planned = plan(
+        placement.network, hardware, seen["users"], seen["snr"], generator(0, Stream.METHOD)
+    )
     assert np.array_equal(planned, placement(CELL).layout)
     env, readings = MeasurementEnv(CELL, budget=50), []
     env.reset(seed=4)
@@ -95,6 +154,16 @@ def test_decisions_follow_from_observations_and_hardware_alone():
     found = search(measurement.network, hardware, meter, 50, generator(4, Stream.METHOD))
     solution = measurement(CELL, seed=4, budget=50)
     assert np.array_equal(found, solution.layout) and len(readings) == solution.measurements == 50
+    steering, env, ended = sixdma_agents.load("steering"), SteeringEnv(CELL), False
+    act, (seen, _) = (
+        policy(steering.network, hardware, free_space_of(load_scenario())),
+        env.reset(seed=0),
+    )
+    while not ended:
+        action = act(seen)
+        assert env.action_space.contains(action)
+        seen, _, ended, _, info = env.step(action)
+    assert np.array_equal(info["positions"], steering(CELL).layout.positions)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +190,8 @@ def test_every_method_works_on_a_users_own_site(site):
     methods["rotation-only"] = lambda cell, seed: solve("rotation-only", cell, seed, rotations=6)
     methods |= {name: f"{name},iterations=5" for name in ("gradient", "particle-swarm")}
     methods["hill-climbing"] = "hill-climbing,turns=2"
-    methods |= {kind: sixdma_agents.load(kind) for kind in ("placement", "measurement")}
+    methods |= {kind: sixdma_agents.load(kind) for kind in ("placement", "steering")}
+    methods["measurement"] = partial(sixdma_agents.load("measurement"), budget=20)
     results = benchmark(methods, scenario, drops=100)
     assert results.failures == {}
     assert all(results.score(name).low > 0 for name in methods)
@@ -139,7 +209,7 @@ def test_an_agent_that_does_not_fit_says_why():
 def test_broken_files_are_named():
     good = (catalogue.WEIGHTS / "placement.safetensors").read_bytes()
     header, tensors = storage.read(catalogue.WEIGHTS / "placement.safetensors")
-    later = {"sixdma": json.dumps(header | {"format_version": 2})}
+    later = {"sixdma": json.dumps(header | {"format_version": storage.FORMAT_VERSION + 1})}
     torch.save(tensors, "pickled.pt")
     for content, message in [
         (good[:-100], "damaged"),
@@ -159,9 +229,9 @@ def test_broken_files_are_named():
 @pytest.mark.parametrize(
     ("overrides", "setting"),
     [
-        ({"poses": SMALL_GRID, "surfaces": 8}, "poses.kind is grid, not sphere"),
-        ({"mean_users": 10}, "mean_users is 10, not 40"),
-        ({"noise_dbm": -94}, r"noise_dbm .* \+44 dB"),
+        (OWN_SITES["poses"] | {"surfaces": 8}, "poses.kind is table, not sphere"),
+        ({"mean_users": 4}, "mean_users is 4, not 10 to 80"),
+        ({"noise_dbm": -94}, r"noise_dbm .* \+34 dB"),
         ({"link": "mmse"}, "mmse sum, not joint sum"),
         (OWN_SITES["paths"], "users.kind is paths"),
     ],
@@ -169,11 +239,12 @@ def test_broken_files_are_named():
 @pytest.mark.parametrize("kind", ["placement", "measurement"])
 def test_an_agent_far_from_its_training_warns_once(kind, overrides, setting):
     agent, far = sixdma_agents.load(kind), load_scenario(CELL, **overrides)
+    agent = partial(agent, budget=2) if kind == "measurement" else agent
     with pytest.warns(SixdmaWarning, match=f"the {kind} agent is far from .*{setting}"):
         agent(far)
     with warnings.catch_warnings(action="error"):
         agent(far)
-        agent(load_scenario(mean_users=30))
+        agent(load_scenario("ground-cells", mean_users=12, tx_power_mw=6).cell(0))
 
 
 def test_the_tracking_agent_warns_through_the_benchmark():

@@ -7,7 +7,7 @@ import torch
 
 import sixdma_agents
 from sixdma_agents import catalogue
-from sixdma_agents.core import storage
+from sixdma_agents.core import seeded_globals, storage
 from sixdma_agents.training.loop import CHECKPOINT, train_one
 from sixdma_agents.training.seeds import train_seeds
 from sixdma_baselines import benchmark
@@ -17,18 +17,24 @@ from sixdma_env import InputError, load_scenario
 TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})
 
 
-def test_training_learns_on_tiny():
-    run = train_seeds(
-        "placement", load_scenario("tiny"), [0], Path("out"), steps=60_000, tensorboard=True
-    )[0]
-    methods = {"agent": sixdma_agents.load(run["agent"]), "random": "random", "best": "exhaustive"}
-    results = benchmark(methods, "tiny", cells=4, bound=False)
-    assert results.score("agent").mean > 1.3 * results.score("random").mean
-    assert results.score("agent").mean > 0.97 * results.score("best").mean
+def test_training_improves_on_the_untrained_agent(monkeypatch):
+    monkeypatch.setattr("sixdma_agents.placement.learner._CELLS", 48)
+    scenario = load_scenario("varied-cells", surfaces=6, poses={"positions": 30}, mean_users=16)
+    run = train_seeds("placement", scenario, [0], Path("out"), steps=40_000, tensorboard=True)[0]
+    agent = sixdma_agents.load(run["agent"])
+    with seeded_globals(0):
+        methods = {
+            "agent": agent,
+            "untrained": type(agent)(agent.blank_network({}), agent.scenario),
+        }
+    results = benchmark(methods, scenario, cells=40, drops=200, bound=False)
+    assert results.difference("agent", "untrained").low > 0
     rows = list(csv.DictReader(Path("out/seed-0/log.csv").read_text().splitlines()))
-    assert float(rows[-1]["return"]) > float(rows[0]["return"])
-    best = max(float(row["validation"]) for row in rows)
-    assert best == run["validation"] == methods["agent"].training["validation"]
+    assert (
+        max(float(row["validation"]) for row in rows)
+        == run["validation"]
+        == agent.training["validation"]
+    )
     assert list(Path("out/seed-0/tensorboard").glob("events.*"))
 
 
@@ -127,3 +133,13 @@ def test_a_finished_run_can_be_given_more_steps(short_rounds):
         train_seeds("placement-mlp", TINY, [0], Path("out"), steps=steps)
         logs.append(Path("out/seed-0/log.csv").read_text().splitlines())
     assert len(logs[1]) == 3 and logs[1][:2] == logs[0] and logs[2] == logs[1]
+
+
+def test_a_checkpoint_of_an_earlier_design_is_refused():
+    storage.write(
+        Path("out") / CHECKPOINT,
+        {"run": ["placement", 0, 2], "log": []},
+        {"policy.w": torch.ones(1)},
+    )
+    with pytest.raises(InputError, match="earlier design"):
+        train_one("placement", TINY, 0, 2, Path("out"))

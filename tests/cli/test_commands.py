@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,9 @@ import pytest
 
 from helpers import ROOT, run_python
 from sixdma_agents import catalogue
+from sixdma_baselines.leaderboard.tasks import TASKS
 from sixdma_cli.main import run
+from sixdma_cli.output import print_table
 from sixdma_env import Poses, load_scenario
 
 
@@ -57,9 +60,13 @@ def test_a_failed_method_leaves_the_table_and_a_nonzero_exit(sixdma):
 def test_solve_prints_and_draws_a_layout(sixdma, method):
     code, out, _ = sixdma(f"solve {method} -s tiny --out out")
     layout = json.loads(Path("out/layout.json").read_text())["layout"]
-    rows = [line.split() for line in out.splitlines() if len(line.split()) == 7]
-    assert code == 0 and rows[0][1:] == ["x_m", "y_m", "z_m", "alpha_deg", "beta_deg", "gamma_deg"]
-    assert [int(row[0]) for row in rows[1:4]] == layout
+    rows = [line.split() for line in out.splitlines() if len(line.split()) == 9][:3]
+    assert code == 0 and all(name in out for name in ("x_m", "gamma_deg", "faces", "azimuth_deg"))
+    assert [int(row[0]) for row in rows] == layout
+    if method == "fpa":
+        assert [row[-2:] for row in rows] == [
+            [azimuth, "-15.0"] for azimuth in ("0.0", "120.0", "-120.0")
+        ]
     assert Path("out/layout.png").stat().st_size > 10_000
 
 
@@ -83,6 +90,8 @@ def test_scenario_prints_a_file_that_loads(sixdma):
         ("benchmark -m random --task trakcing", "Did you mean 'tracking'"),
         ("benchmark -m random --cells 0", "cells must be"),
         ("benchmark -m random --jobs 0", "jobs must be"),
+        ("suite -m greedy", "which tasks greedy enters"),
+        ("suite --task gird", "Did you mean 'grid'"),
         ("solve exhaustive", "too large a search"),
         ("solve csm -s paper-offline", "csm@40000"),
         ("train placment", "Did you mean 'placement'"),
@@ -123,6 +132,7 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
     packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
     assert packages == {"sixdma_env", "sixdma_baselines", "sixdma_agents", "sixdma_cli"}
     assert all(f"sixdma_agents/weights/{kind}.safetensors" in names for kind in catalogue.KINDS)
+    assert all(f"sixdma_baselines/leaderboard/answers-1/{task}.json" in names for task in TASKS)
 
 
 @pytest.mark.filterwarnings("always::sixdma_env.SixdmaWarning")
@@ -131,7 +141,9 @@ def test_each_warning_is_one_line_also_from_workers_and_reused_jobs(sixdma):
         code, _, err = sixdma(
             "benchmark -s tiny --set array=[4,4] -m placement --cells 2 -j 2 --no-bound"
         )
-        said = [line for line in err.splitlines() if not line.startswith("benchmark:")]
+        said = [
+            line for line in err.splitlines() if not line.startswith(("benchmark:", "sixdma is"))
+        ]
         assert code == 0 and len(said) == 2
         assert said[0].startswith("warning: min_distance_m is 0.151")
         assert said[1].startswith("warning: the placement agent is far")
@@ -153,3 +165,61 @@ def test_sweep_prints_a_row_for_each_value(sixdma):
     )
     rows = [line.split("]")[0].strip() for line in out.splitlines() if line.count("±") == 2]
     assert code == 0 and rows == ["[1, 1", "[2, 1"] and Path("out/sweep.pdf").exists()
+
+
+def test_suite_places_a_method_beside_the_stored_ones(sixdma, short_suite):
+    code, out, _ = sixdma("suite -m least-squares,lobes=2 --task blind-50 -o out")
+    assert code == 0 and out.count("least-squares,lobes=2") == 2 and "measurement" in out
+    assert Path("out/suite.csv").exists()
+
+
+def test_help_loads_no_simulator_and_names_every_agent():
+    code = "import atexit, sys; atexit.register(lambda: print('numpy' in sys.modules))\n"
+    code += "from sixdma_cli.main import run; run()"
+    said = run_python(code, "train", "--help").stdout
+    assert said.endswith("False\n") and all(
+        kind in "".join(said.split()) for kind in catalogue.KINDS
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "last"),
+    [("greedy", "3/3"), ("csm@9", "9/9"), ("frank-wolfe-paper", "4/4"), ("local-search", "0/")],
+)
+def test_solve_shows_its_progress(sixdma, method, last):
+    assert f"solving: {last}" in sixdma(f"solve {method} -s tiny --set mean_users=2 --drops 2")[2]
+
+
+def test_ctrl_c_says_how_to_resume(sixdma):
+    Path("stopping.py").write_text("def solve(cell, seed):\n    raise KeyboardInterrupt\n")
+    line = "benchmark -s tiny -m random -m stopping:solve --no-bound"
+    code, _, err = sixdma(line)
+    assert code == 130 and "run the same command again to resume" in err
+    assert "reusing 1 finished" in sixdma(line)[2]
+
+
+def test_a_wide_table_breaks_no_word_at_80_columns(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    header = [
+        "method",
+        "capacity",
+        "vs frank-wolfe-paper",
+        "% of bound",
+        "knows",
+        "measurements",
+        "time",
+    ]
+    row = [
+        "frank-wolfe-concave",
+        "162.03 ± 0.30",
+        "+11.93 ± 0.24",
+        "95.0",
+        "measured rates",
+        "40,000",
+        "3.1 s",
+    ]
+    print_table(header, [row])
+    shown = capsys.readouterr().out
+    assert all(text in shown for text in [*row, *" ".join(header).split()])
+    assert max(map(len, re.sub(r"\x1b\[[0-9;]*m", "", shown).splitlines())) <= 80

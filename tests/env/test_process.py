@@ -58,6 +58,8 @@ def test_the_kernels_cache_notices_an_edited_constant_of_another_module():
         "@kernel\ndef count():\n    return SOURCES\n"
     )
     code = "import sixdma_user as m; print(m.count(), len(m.count.stats.cache_hits))"
-    assert [run_python(code).stdout.split() for _ in range(2)] == [["5", "0"], ["5", "1"]]
+    first, second = run_python(code), run_python(code)
+    assert [first.stdout.split(), second.stdout.split()] == [["5", "0"], ["5", "1"]]
+    assert first.stderr.count("sixdma is compiling") == 1 and second.stderr == ""
     Path("sixdma_sizes.py").write_text("SOURCES = 66\n")
     assert run_python(code).stdout.split() == ["66", "0"]

@@ -1,5 +1,6 @@
 """What all our agents share."""
 
+import warnings
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -9,9 +10,11 @@ from torch import nn
 from sixdma_agents.core import storage
 from sixdma_agents.core.fit import far_settings
 from sixdma_baselines.solution import goal_of
-from sixdma_env import Scenario
+from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import StoredScenario, require_scenario
 from sixdma_env.support import warn
+
+_rehearsed: set[type] = set()
 
 
 class Agent:
@@ -23,7 +26,9 @@ class Agent:
     """
 
     kind: ClassVar[str]
+    design: ClassVar[int] = 1  # counts the networks that this kind has had
     moves_surfaces: ClassVar[bool] = False
+    rehearsal: ClassVar[dict[str, Any] | None] = None  # the options of a tiny run, if it needs one
 
     def __init__(
         self, network: nn.Module, scenario: dict[str, Any], training: dict[str, Any] | None = None
@@ -51,8 +56,21 @@ class Agent:
         return goal_of(self.scenario)
 
     @property
+    def codebooks(self) -> list[str] | None:
+        """The kinds of codebook that it was trained on, or None if it uses none."""
+        return self.training.get("codebooks", [self.scenario["poses"]["kind"]])
+
+    @property
     def fingerprint(self) -> str:
         return f"{self.kind} {storage.checksum(self.network.state_dict())}"
+
+    def warm_up(self) -> None:
+        """Compile and load what it needs, so that the benchmark does not time that."""
+        if self.rehearsal is not None and type(self) not in _rehearsed:
+            _rehearsed.add(type(self))
+            with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
+                stand_in: Any = type(self)(self.network, self.scenario)
+                stand_in(load_scenario("tiny", mean_users=2), **self.rehearsal)
 
     def check_fit(self, scenario: Scenario) -> None:
         """Warn, once for each setting, if `scenario` is far from the training scenario."""
@@ -62,7 +80,7 @@ class Agent:
             "element_pattern": {"file"},
         }  # large, and not compared
         given = require_scenario(scenario).model_dump(mode="json", exclude=tables)
-        far = far_settings(self.scenario, given, self.moves_surfaces)
+        far = far_settings(self.scenario, given, self.moves_surfaces, self.codebooks)
         if new := [one for one in far if one not in self._warned_of]:
             self._warned_of.update(new)
             warn(
@@ -71,5 +89,10 @@ class Agent:
             )
 
     def save(self, path: str | Path) -> None:
-        header = {"kind": self.kind, "scenario": self.scenario, "training": self.training}
+        header = {
+            "kind": self.kind,
+            "design": self.design,
+            "scenario": self.scenario,
+            "training": self.training,
+        }
         storage.write(Path(path), header, self.network.state_dict())

@@ -9,24 +9,40 @@ from sixdma_baselines.solution import goal_of
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
 _SIZES = ("surfaces", "mean_users", "site_size_m", "wavelength_m")
+_AIR, _GROUND = "in the air", "on the ground"
+
+Span = tuple[float, float]  # the least and the most that a scenario's cells have
 
 
-def _snr_db(fields: Mapping[str, Any]) -> float:
+def _span(fields: Mapping[str, Any], key: str, usual: float) -> Span:
+    low, high = fields.get("ranges", {}).get(key) or (usual, usual)
+    return low, high
+
+
+def _snr_db(fields: Mapping[str, Any]) -> Span:
     """At one antenna, from 60 m."""
     path = 20 * math.log10(fields["wavelength_m"]) - 10 * fields["path_loss_exponent"] * math.log10(
         60
     )
-    return 10 * math.log10(fields["tx_power_mw"]) + path - fields["noise_dbm"]
+    powers = _span(fields, "tx_power_mw", fields["tx_power_mw"])
+    low, high = (10 * math.log10(power) + path - fields["noise_dbm"] for power in powers)
+    return low, high
 
 
-def _kinds(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings for which any change is a large one."""
-    kinds = {f"{key}.kind": fields[key]["kind"] for key in ("poses", "users", "element_pattern")}
-    kinds["users' place"] = "in the air" if fields.get("mast_m") is None else "on the ground"
-    return kinds | {"link and utility": goal_of(fields), "scatterers": len(fields["scatterers"])}
+def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The settings for which any change is a large one, with the values that the cells have."""
+    kinds = {f"{key}.kind": [fields[key]["kind"]] for key in ("poses", "users", "element_pattern")}
+    grounded = fields.get("ranges", {}).get("ground_probability")
+    if grounded is None:
+        grounded = fields.get("mast_m") is not None
+    kinds["users' place"] = [_AIR] * (grounded < 1) + [_GROUND] * (grounded > 0)
+    return kinds | {
+        "link and utility": [goal_of(fields)],
+        "scatterers": [len(fields["scatterers"])],
+    }
 
 
-def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, float]:
+def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
     """The settings for which a change by more than a factor is a large one."""
     sizes = {key: fields[key] for key in _SIZES} | {
         "antennas in the array": math.prod(fields["array"])
@@ -34,28 +50,48 @@ def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, float]:
     sizes |= {
         f"element_pattern.{k}": v for k, v in fields["element_pattern"].items() if "width" in k
     }
-    if fields["users"]["kind"] == "hotspots":
-        widths = [one["radius_m"] / one["distance_m"] for one in fields["hotspots"]]
-        sizes["hotspots"] = len(widths)
-        if widths:
-            sizes["hotspots' radius over distance"] = sum(widths) / len(widths)
     if moving:
         tracked = ("speed_deg_per_step", "cost_per_m", "cost_per_rad", "direction_noise_deg")
         sizes |= {f"tracking.{key}": fields["tracking"][key] for key in tracked}
-    return sizes
+    spans = {key: _span(fields, key, size) for key, size in sizes.items()}
+    if fields["users"]["kind"] == "hotspots":
+        widths = [one["radius_m"] / one["distance_m"] for one in fields["hotspots"]]
+        spans["hotspots"] = _span(fields, "hotspots", len(widths))
+        if widths:
+            spans["hotspots' radius over distance"] = _span(
+                fields, "radius_fraction", sum(widths) / len(widths)
+            )
+    return spans
 
 
-def far_settings(trained: Mapping[str, Any], given: Mapping[str, Any], moving: bool) -> list[str]:
-    """Each large difference between two stored scenarios, in words."""
-    then, now = _kinds(trained), _kinds(given)
-    found = [f"{key} is {now[key]}, not {then[key]}" for key in now if now[key] != then[key]]
+def _in_words(span: Span) -> str:
+    return " to ".join(f"{end:.3g}" for end in dict.fromkeys(span))
+
+
+def far_settings(
+    trained: Mapping[str, Any], given: Mapping[str, Any], moving: bool, codebooks: list[str] | None
+) -> list[str]:
+    """Each large difference between two stored scenarios, in words.
+
+    `codebooks` are the kinds that the agent was trained on, or None if it uses none.
+    """
+    known, met = _kinds(trained), _kinds(given)
+    known["poses.kind"] = codebooks or met["poses.kind"]
+    found = [
+        f"{key} is {value}, not {' or '.join(map(str, known[key]))}"
+        for key, values in met.items()
+        for value in values
+        if value not in known[key]
+    ]
     then, now = _sizes(trained, moving), _sizes(given, moving)
     found += [
-        f"{key} is {now[key]:.3g}, not {then[key]:.3g}"
+        f"{key} is {_in_words(now[key])}, not {_in_words(then[key])}"
         for key in now
-        if key in then and max(now[key], then[key]) > _FAR_RATIO * min(now[key], then[key])
+        if key in then
+        and (now[key][1] > _FAR_RATIO * then[key][1] or then[key][0] > _FAR_RATIO * now[key][0])
     ]
-    if abs(shift := _snr_db(given) - _snr_db(trained)) > _FAR_DB:
+    (low, high), (lowest, highest) = _snr_db(given), _snr_db(trained)
+    if abs(shift := max(min(0, low - lowest), max(0, high - highest), key=abs)) > _FAR_DB:
         found.append(
             f"the SNR, from tx_power_mw, noise_dbm and the path loss, is {shift:+.0f} dB off"
         )

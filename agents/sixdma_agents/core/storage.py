@@ -13,7 +13,7 @@ from sixdma_baselines.jobs import digest
 from sixdma_env import InputError
 from sixdma_env.files import check_format_version, read_bytes, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no `design`, which is then 1
 Tensors = dict[str, torch.Tensor]
 
 

@@ -1,21 +1,39 @@
 """`measurement`: probe, infer where the users are, and place the surfaces for that belief."""
 
+from typing import ClassVar
+
 import numpy as np
-import torch
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_threads
-from sixdma_agents.measurement.network import MeasurementNetwork, gather_evidence
-from sixdma_agents.placement import plan
+from sixdma_agents.measurement.posterior import Posterior
+from sixdma_agents.measurement.prober import Prober
+from sixdma_agents.placement import PlacementNetwork, Planner
+from sixdma_agents.rate_model import Crowds, find_crowds
 from sixdma_baselines import Solution
-from sixdma_baselines.estimates import DESIGNS, Meter, meter_for, probe
+from sixdma_baselines.estimates import Meter, meter_for
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
 from sixdma_env import Scenario
 from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.hardware import Hardware
 from sixdma_env.scenario import hardware_of, require_cell, with_joint_rate
 from sixdma_env.support import Stream, generator
-from sixdma_env.users import direction_map
+from sixdma_env.users import encode
+
+_USUAL_VARIANCES = np.radians([3.5, 3.5, 0]) ** 2  # of a hotspot's directions
+
+
+class MeasurementNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.posterior, self.planner = Posterior(), PlacementNetwork()
+
+
+def _narrowed(crowds: Crowds) -> Crowds:
+    """A wide peak in the expected map shows doubt about a hotspot's place, and not its width."""
+    variances = crowds.variances.copy()
+    variances[: crowds.hotspots] = np.minimum(variances[: crowds.hotspots], _USUAL_VARIANCES)
+    return crowds._replace(variances=variances)
 
 
 def search(
@@ -26,17 +44,20 @@ def search(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """This is handed the hardware and a meter, and nothing else about the cell."""
-    design = DESIGNS[int(network.design_ratings.argmax())]
-    layouts, rates = probe(hardware.codebook, design, meter, budget, rng)
-    with torch.no_grad(), torch_threads():
-        gains = hardware.pose_gains(direction_map.DIRECTIONS)
-        shares = network.posterior(gather_evidence(gains, layouts, rates[None]))[0].exp()
-        belief = (shares * network.totals[:, None]).numpy()
-    return plan(network.planner, hardware, *direction_map.encode(belief))
+    with torch_threads():
+        prober = Prober(network.posterior, hardware, 1, budget, rng)
+        for _ in range(budget):
+            scores = np.zeros(len(hardware.codebook))
+            scores[prober.next_layouts()[0]] = 1
+            prober.record(np.array([meter(scores)[1]]))
+        crowds = find_crowds(*encode(prober.maps()[0]))
+        return Planner(network.planner, hardware, _narrowed(crowds), rng).best()
 
 
 class MeasurementAgent(Agent):
     kind = "measurement"
+    design = 2
+    rehearsal: ClassVar = {"budget": 8}
     network: MeasurementNetwork
 
     @classmethod

@@ -1,145 +1,110 @@
 """Training the measurement agent on simulated cells, whose true maps are the labels.
 
-Each round probes new cells with two designs. Their losses, before any training on those cells,
-update the designs' ratings as in a duelling bandit. Then the posterior trains on all cells so far.
+Each round probes new cells as the agent now would. Then the network learns to infer the map from
+the first so many readings of any cell that it remembers.
 """
 
 import copy
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 
 from sixdma_agents.catalogue import load
 from sixdma_agents.core import Agent, Tensors, prefixed, under
-from sixdma_agents.measurement.agent import MeasurementAgent
-from sixdma_agents.measurement.network import (
-    MOST_MEASUREMENTS,
-    MeasurementNetwork,
-    gather_evidence,
-)
-from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
-from sixdma_baselines.estimates import DESIGNS, Design, probe_aims, probe_scores
-from sixdma_env import Scenario, round_scores
-from sixdma_env.envs import DEFAULT_BUDGET
+from sixdma_agents.measurement.agent import MeasurementAgent, MeasurementNetwork
+from sixdma_agents.measurement.posterior import MOST_READINGS, Evidence, gather_evidence
+from sixdma_agents.measurement.prober import Prober
+from sixdma_agents.measurement.probes import probes_of
+from sixdma_agents.training import NetworkLearner
+from sixdma_env import Scenario
 from sixdma_env.radio import Scorer
-from sixdma_env.users import DropSampler, Sites, direction_map
+from sixdma_env.users import DropSampler, direction_map
 
-_CELLS = 96  # new in each round
+_CELLS = 64  # that are probed together
+_BUDGETS = (64, 64, 64, 64, 64, 64, MOST_READINGS, MOST_READINGS)  # of each round's groups of cells
+_GROWTH = 1.35
 _BATCH = 32
-_UPDATES = 120
-_FEWEST_MEASUREMENTS = 20
-_REMEMBERED = 128  # groups of cells
+_UPDATES = 400
+_FEWEST_READINGS = 10
+_REMEMBERED = 12  # rounds
 _LEARNING_RATE = 3e-3
+_VALIDATION_BUDGET = 50
 
 
-class MeasurementLearner(Learner):
-    steps_per_round = 2 * _CELLS * MOST_MEASUREMENTS
-    default_rounds = 24
+class MeasurementLearner(NetworkLearner):
+    steps_per_round = _CELLS * sum(_BUDGETS)
+    default_rounds = 20
+    network: MeasurementNetwork
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
         self._scorer, self._sampler = Scorer.of(scenario), DropSampler(scenario)
-        self._hardware = self._scorer.hardware
         self._expected = direction_map.ExpectedMaps(self._sampler)
-        self._gains = self._hardware.pose_gains(direction_map.DIRECTIONS)
-        self._network = MeasurementNetwork().to(device)
-        self._network.planner.load_state_dict(load("placement").network.state_dict())
-        self._optimiser = torch.optim.Adam(self._network.posterior.parameters())
-        self._groups: list[dict[str, np.ndarray]] = []
+        network = MeasurementNetwork()
+        network.planner.load_state_dict(load("placement").network.state_dict())
+        self.set_up(network, {network.posterior: _LEARNING_RATE})
+        self._groups: list[Tensors] = []
 
-    def _probe(
-        self, design: Design, sites: Sites, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """One series of probes, measured in every cell."""
-        book, surfaces = self._hardware.codebook, self._hardware.surfaces
-        aims = probe_aims(design, MOST_MEASUREMENTS, rng)
-        layouts = np.array(
-            [round_scores(book, probe_scores(book, design, a, rng), surfaces) for a in aims]
-        )
-        drops = (self._sampler.draw([rng], sites.take([cell]), len(aims)) for cell in range(_CELLS))
-        rates = np.array(
-            [self._scorer.score(some, layouts).utilities for some in drops], np.float32
-        )
-        return {
-            "layouts": layouts,
-            "rates": rates,
-            "maps": self._expected.of(sites).astype(np.float32),
-        }
-
-    def _loss(
-        self, group: dict[str, np.ndarray], cells: np.ndarray, used: np.ndarray
-    ) -> torch.Tensor:
-        """The divergence from the true shares, which the posterior mean minimises."""
-        fit, resolution, _ = evidence = gather_evidence(
-            self._gains, group["layouts"][used], group["rates"][np.ix_(cells, used)]
-        )
-        evidence = evidence._replace(fit=fit.to(self.device), resolution=resolution.to(self.device))
-        maps = torch.from_numpy(group["maps"][cells]).to(self.device)
-        shares = maps / maps.sum(dim=-1, keepdim=True).clamp_min(1e-30)
-        return torch.nn.functional.kl_div(
-            self._network.posterior(evidence), shares, reduction="batchmean"
-        )
-
-    def _duel(self, index: int, rng: np.random.Generator) -> None:
-        ratings = self._network.design_ratings
-        leader = int(ratings.argmax())
-        rivals = [design for design in range(len(DESIGNS)) if design != leader]
-        # Late rounds gather data for the leader alone.
-        rival = rivals[index % len(rivals)] if index < self.rounds / 2 else leader
+    def _probed(self, budget: int, rng: np.random.Generator) -> Tensors:
         sites = self._sampler.sites.draw([rng] * _CELLS)
-        other_sites = sites if rival != leader else self._sampler.sites.draw([rng] * _CELLS)
-        pair = (
-            self._probe(DESIGNS[leader], sites, rng),
-            self._probe(DESIGNS[rival], other_sites, rng),
+        prober = Prober(self.network.posterior, self._scorer.hardware, _CELLS, budget, rng, _GROWTH)
+        for _ in range(budget):
+            drops = self._sampler.draw([rng] * _CELLS, sites)
+            prober.record(self._scorer.score(drops, prober.next_layouts()).utilities)
+        maps = torch.tensor(self._expected.of(sites), dtype=torch.float32)
+        return {"chosen": prober.chosen.short(), "readings": prober.readings, "maps": maps}
+
+    def _loss(self, rng: np.random.Generator) -> torch.Tensor:
+        """The divergence from the true shares, least at their mean, and the error in the totals."""
+        count = round(_FEWEST_READINGS * (max(_BUDGETS) / _FEWEST_READINGS) ** rng.random())
+        long_enough = [one for one in self._groups if one["chosen"].shape[1] >= count]
+        # Newer groups have been seen less often, so they are picked more often.
+        group, cells = (
+            long_enough[int(len(long_enough) * np.sqrt(rng.random()))],
+            rng.permutation(_CELLS)[:_BATCH],
         )
-        self._groups = [*self._groups, *pair][-_REMEMBERED:]
-        if index == 0:
-            self._network.totals[:] = torch.from_numpy(pair[0]["maps"].sum(axis=2).mean(axis=0))
-        elif rival != leader:
-            with torch.no_grad():
-                first, second = (
-                    self._loss(g, np.arange(_CELLS), np.arange(DEFAULT_BUDGET)) for g in pair
-                )
-                surprise = (second / first).log() - (ratings[leader] - ratings[rival])
-            ratings[rival] -= 0.7 * surprise
+        probes, maps = probes_of(self._scorer.hardware), group["maps"][cells].to(self.device)
+        taken = group["chosen"][cells, :count].long(), group["readings"][cells, :count]
+        evidence = gather_evidence(probes, *taken, self.scenario.antennas)
+        shares, totals = self.network.posterior(
+            Evidence(*(part.to(self.device) for part in evidence)), probes.patterns.to(self.device)
+        )
+        sums = maps.sum(dim=-1) + 1e-20
+        divergence = torch.nn.functional.kl_div(
+            shares, maps / sums[..., None], reduction="batchmean"
+        )
+        return divergence + 0.5 * torch.nn.functional.smooth_l1_loss(totals, sums.log())
 
     def train_round(self, index: int) -> dict[str, float]:
-        rng = np.random.default_rng(self.round_seed(index))
-        self._duel(index, rng)
-        self._optimiser.param_groups[0]["lr"] = _LEARNING_RATE * self.decay(index)
-        losses = []
-        for _ in range(_UPDATES):
-            # Newer groups have been seen less often, so they are picked more often.
-            group = self._groups[int(len(self._groups) * np.sqrt(rng.random()))]
-            count = round(
-                _FEWEST_MEASUREMENTS
-                * (MOST_MEASUREMENTS / _FEWEST_MEASUREMENTS) ** np.sqrt(rng.random())
-            )
-            used = rng.choice(MOST_MEASUREMENTS, count, replace=False)
-            loss = self._loss(group, rng.choice(_CELLS, _BATCH, replace=False), used)
-            self._optimiser.zero_grad()
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(self._network.posterior.parameters(), 1.0)
-            self._optimiser.step()
-            losses.append(loss.item())
-        return {
-            "loss": float(np.mean(losses)),
-            "design": int(self._network.design_ratings.argmax()),
-        }
+        rng, losses = self.start_round(index), []
+        self._groups += [self._probed(budget, rng) for budget in _BUDGETS]
+        del self._groups[: -_REMEMBERED * len(_BUDGETS)]
+        with self.on_device():
+            for _ in range(_UPDATES):
+                loss = self._loss(rng)
+                self.optimiser.zero_grad()
+                loss.backward()
+                torch.nn.utils.clip_grad_norm_(self.network.posterior.parameters(), 1.0)
+                self.optimiser.step()
+                losses.append(loss.item())
+        return {"loss": float(np.mean(losses))}
+
+    def validate(self, agent: Any) -> float:
+        return super().validate(partial(agent, budget=_VALIDATION_BUDGET))
 
     def agent(self) -> Agent:
-        return MeasurementAgent(copy.deepcopy(self._network).cpu(), self.record)
+        return MeasurementAgent(copy.deepcopy(self.network), self.record)
 
     def state(self) -> Tensors:
-        state = prefixed("network", self._network.state_dict()) | optimiser_state(self._optimiser)
-        for name in self._groups[0]:
-            state[f"groups.{name}"] = torch.from_numpy(np.stack([g[name] for g in self._groups]))
+        state = super().state()
+        for index, group in enumerate(self._groups):
+            state |= prefixed(f"groups.{index}", group)
         return state
 
     def restore(self, state: Tensors) -> None:
-        self._network.load_state_dict(under("network", state))
-        restore_optimiser(self._optimiser, state)
-        stacks = {name: stack.numpy() for name, stack in under("groups", state).items()}
-        self._groups = [
-            dict(zip(stacks, g, strict=True)) for g in zip(*stacks.values(), strict=True)
-        ]
+        super().restore(state)
+        self._groups = []
+        while group := under(f"groups.{len(self._groups)}", state):
+            self._groups.append(group)

@@ -1,6 +1,5 @@
-"""Agents for Placement-v0."""
+"""The agent for Placement-v0."""
 
-from sixdma_agents.placement.agent import plan
-from sixdma_agents.placement.network import PoseScorer
+from sixdma_agents.placement.planner import PlacementNetwork, Planner
 
-__all__ = ["PoseScorer", "plan"]
+__all__ = ["PlacementNetwork", "Planner"]

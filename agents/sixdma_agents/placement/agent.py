@@ -1,37 +1,49 @@
-"""`placement`: the shared-weight policy as a method."""
+"""`placement`: a learned estimate of each pose's worth, and a learned policy that keeps room."""
+
+from typing import ClassVar
 
 import numpy as np
-import torch
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_threads
-from sixdma_agents.placement.network import PoseScorer, policy_input
+from sixdma_agents.placement.planner import PlacementNetwork, Planner
+from sixdma_agents.rate_model import find_crowds
 from sixdma_baselines import Solution
-from sixdma_baselines.estimates import PoseFeatures, observed_map, plan_layout
+from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solution import STATISTICS
 from sixdma_env import Scenario
 from sixdma_env.hardware import Hardware
 from sixdma_env.scenario import hardware_of
+from sixdma_env.support import Stream, generator, whole_number
 
 
-def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarray) -> np.ndarray:
-    """The policy's layout for an observed map."""
-
-    def scores(features: PoseFeatures, placed: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        return scorer(torch.from_numpy(policy_input(features, placed, masks)))[0].numpy()
-
-    with torch.no_grad(), torch_threads():
-        return plan_layout(scores, hardware, users, snr)
+def plan(
+    network: PlacementNetwork,
+    hardware: Hardware,
+    users: np.ndarray,
+    snr: np.ndarray,
+    rng: np.random.Generator,
+    effort: int | None = None,
+) -> np.ndarray:
+    """The agent's layout for an observed map."""
+    with torch_threads():
+        return Planner(network, hardware, find_crowds(users, snr), rng).best(effort)
 
 
 class PlacementAgent(Agent):
     kind = "placement"
+    design = 2
+    rehearsal: ClassVar = {"effort": 1}
+    network: PlacementNetwork
 
     @classmethod
     def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return PoseScorer()
+        return PlacementNetwork()
 
-    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
+    def __call__(self, cell: Scenario, seed: int = 0, effort: int | None = None) -> Solution:
         self.check_fit(cell)
-        layout = plan(self.network, hardware_of(cell), *observed_map(cell))
+        if effort is not None:
+            whole_number("effort", effort, 0, 1000)
+        rng = generator(seed, Stream.METHOD)
+        layout = plan(self.network, hardware_of(cell), *observed_map(cell), rng, effort)
         return Solution(layout, STATISTICS, aims_at=self.aims_at)

@@ -2,16 +2,16 @@
 
 from sixdma_agents.training.learner import (
     Learner,
+    NetworkLearner,
     optimiser_state,
     restore_optimiser,
     validation_seed,
 )
-from sixdma_agents.training.reward_model import fit_reward_model
 from sixdma_agents.training.seeds import train_seeds
 
 __all__ = [
     "Learner",
-    "fit_reward_model",
+    "NetworkLearner",
     "optimiser_state",
     "restore_optimiser",
     "train_seeds",

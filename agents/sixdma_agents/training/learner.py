@@ -1,10 +1,13 @@
 """What the training loop needs from each kind of agent."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
+from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, prefixed, under
 from sixdma_env import Scenario, evaluate
@@ -61,6 +64,45 @@ class Learner(ABC):
             cell = self.scenario.cell(seed)
             means.append(evaluate(cell, agent(cell, seed).layout, _VALIDATION_DROPS, seed).mean)
         return float(np.mean(means))
+
+
+class NetworkLearner(Learner):
+    """A learner whose state is one network and its Adam optimiser. The network acts on the CPU."""
+
+    network: nn.Module
+
+    def set_up(self, network: nn.Module, rates: Mapping[nn.Module, float]) -> None:
+        """`rates` are the first learning rates of the parts that are trained."""
+        self.network, self._rates = network, list(rates.values())
+        self.optimiser = torch.optim.Adam(
+            [{"params": part.parameters()} for part in rates], foreach=True
+        )
+
+    def start_round(self, index: int) -> np.random.Generator:
+        for group, rate in zip(self.optimiser.param_groups, self._rates, strict=True):
+            group["lr"] = rate * self.decay(index)
+        self.optimiser.zero_grad()
+        return np.random.default_rng(self.round_seed(index))
+
+    @contextmanager
+    def on_device(self) -> Iterator[None]:
+        """Episodes are played on the CPU. Only the updates on whole batches go to the device."""
+        self._move(self.device)
+        try:
+            yield
+        finally:
+            self._move(torch.device("cpu"))
+
+    def _move(self, device: torch.device) -> None:
+        self.network.to(device)
+        self.optimiser.load_state_dict(self.optimiser.state_dict())  # follows the parameters
+
+    def state(self) -> Tensors:
+        return prefixed("network", self.network.state_dict()) | optimiser_state(self.optimiser)
+
+    def restore(self, state: Tensors) -> None:
+        self.network.load_state_dict(under("network", state))
+        restore_optimiser(self.optimiser, state)
 
 
 def optimiser_state(optimiser: torch.optim.Optimizer) -> Tensors:

@@ -64,7 +64,13 @@ def train_one(
             header, state = storage.read(checkpoint)
             if list(header.get("run", ()))[:2] != [kind, seed]:
                 raise InputError(f"{checkpoint}: this checkpoint belongs to another run")
-            learner.restore(state)
+            try:
+                learner.restore(state)
+            except (KeyError, RuntimeError):
+                raise InputError(
+                    f"{checkpoint}: this run trained an earlier design of the agent, so it cannot "
+                    f"go on. Its {BEST} still loads. Choose another folder for a new run"
+                ) from None
             log = header["log"]
         for index in range(len(log), rounds):
             started = time.perf_counter()
@@ -75,7 +81,7 @@ def train_one(
             if not all(map(math.isfinite, [score, *figures.values()])):
                 raise InputError(f"training diverged at step {steps:,}; {BEST} is unchanged")
             if all(score > row["validation"] for row in log):
-                agent.training = {"seed": seed, "steps": steps, "validation": score}
+                agent.training |= {"seed": seed, "steps": steps, "validation": score}
                 agent.save(folder / BEST)
             seconds = (log[-1]["seconds"] if log else 0) + time.perf_counter() - started
             log.append(

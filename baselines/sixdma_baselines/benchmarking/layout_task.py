@@ -14,7 +14,12 @@ from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
 from sixdma_baselines.solvers import BASELINES, SECTORS, sector_antennas
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
 from sixdma_env.radio import drop_scores
-from sixdma_env.scenario import HARDWARE_FIELDS, hardware_fields, scenario_record
+from sixdma_env.scenario import (
+    HARDWARE_FIELDS,
+    hardware_fields,
+    load_without_warnings,
+    scenario_record,
+)
 from sixdma_env.support import estimate
 
 _DEFAULT_CELLS = 5
@@ -58,6 +63,21 @@ def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
     if isinstance(layout, Poses):
         return {"positions": layout.positions.tolist(), "rotations": layout.rotations.tolist()}
     return np.asarray(layout).tolist()
+
+
+def restored_solution(record: Record, cell: Scenario) -> Solution:
+    """A record may come from someone else, and other fields could name code to import."""
+    layout, hardware = record["layout"], record.get("hardware", {})
+    if not isinstance(hardware, dict) or not set(hardware) <= set(HARDWARE_FIELDS):
+        raise InputError(f"a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}")
+    if isinstance(layout, dict):
+        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
+    if not hardware:
+        return Solution(layout)
+    return Solution(
+        layout,
+        cell=load_without_warnings(cell, min_distance_m=float(cell.min_distance_m), **hardware),
+    )
 
 
 def score_layout(

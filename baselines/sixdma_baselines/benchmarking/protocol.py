@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from sixdma_baselines.estimates import warm_up_features
+from sixdma_baselines.progress import reported_to
 from sixdma_baselines.solvers import random_layout, warm_up
 from sixdma_env import Objective, Scenario, load_scenario
 from sixdma_env.envs import MeasurementEnv, PlacementEnv
@@ -41,8 +42,9 @@ def _load_kernels(link: str) -> None:
 
 def timed(method: Any, scenario: Scenario, run: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
     """Compiling and loading happen once in a process, so they are kept out of the time."""
-    _load_kernels("joint" if callable(scenario.link) else scenario.link)
-    warm_up(method)
+    with reported_to(None):
+        _load_kernels("joint" if callable(scenario.link) else scenario.link)
+        warm_up(method)
     start, cpu_start = time.perf_counter(), time.process_time()
     answer = run()
     return answer, {

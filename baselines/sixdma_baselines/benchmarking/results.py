@@ -47,6 +47,7 @@ class Results:
 
     @property
     def methods(self) -> list[str]:
+        """The labels of the table's rows."""
         return list(self.data["records"])
 
     @property
@@ -195,7 +196,11 @@ class Results:
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:
-    """Open a results.json, or the folder that holds one."""
+    """Open a benchmark's saved results. No code from them is run.
+
+    Args:
+        path: a results.json, or the folder that holds one.
+    """
     file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
     data = read_versioned_json(file, FORMAT_VERSION)
     try:

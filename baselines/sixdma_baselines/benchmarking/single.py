@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarking.layout_task import LayoutTask, score_layout
+from sixdma_baselines.benchmarking.layout_task import LayoutTask, restored_solution, score_layout
 from sixdma_baselines.benchmarking.protocol import test_seeds
 from sixdma_baselines.benchmarking.text import goal_in_words
 from sixdma_baselines.jobs import (
@@ -20,12 +20,10 @@ from sixdma_env.files import write_csv, write_json
 from sixdma_env.hardware import pose_rows
 from sixdma_env.rendering import Scene, save_figure, to_figure
 from sixdma_env.scenario import (
-    HARDWARE_FIELDS,
-    load_without_warnings,
     record_to_store,
     scenario_record,
 )
-from sixdma_env.support import limits, whole_number
+from sixdma_env.support import azimuth_elevation, limits, whole_number
 
 
 def score_in_words(record: Record, cell: Scenario) -> str:
@@ -38,16 +36,6 @@ def score_in_words(record: Record, cell: Scenario) -> str:
     aim = f"; the method aims at {record['aims_at']}" if record.get("aims_at", goal) != goal else ""
     score = Estimate(record["score"], record["half_width"], 0)
     return f"{name} {score}{unit} ({goal_in_words(goal)}{aim})"
-
-
-def _with_stored_hardware(cell: Scenario, stored: Any, folder: Path) -> Scenario:
-    """A job may come from someone else, and other fields could name code to import."""
-    if not isinstance(stored, dict) or not set(stored) <= set(HARDWARE_FIELDS):
-        raise InputError(
-            f"{folder / 'jobs'}: a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}. "
-            "Delete the job to run it again"
-        )
-    return load_without_warnings(cell, min_distance_m=float(cell.min_distance_m), **stored)
 
 
 def solve_one(
@@ -68,12 +56,21 @@ def solve_one(
     record = run_jobs({name: job}, folder)[name]
     if "error" in record:
         raise SixdmaError(record["error"])
-    own = _with_stored_hardware(cell, record.get("hardware", {}), folder)
-    if isinstance(layout := record["layout"], dict):
-        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
+    try:
+        solution = restored_solution(record, cell)
+    except InputError as error:
+        raise InputError(f"{folder / 'jobs'}: {error}. Delete the job to run it again") from None
+    own, layout = solution.cell or cell, solution.layout
+    if isinstance(layout, Poses):
         poses = [{"surface": index, **row} for index, row in enumerate(pose_rows(layout))]
     else:
         poses = own.codebook.rows(layout)
+    normals = (layout if isinstance(layout, Poses) else own.codebook.take(layout)).normals
+    for pose, azimuth, elevation in zip(poses, *azimuth_elevation(normals), strict=True):
+        pose["faces_azimuth_deg"], pose["faces_elevation_deg"] = (
+            round(azimuth, 9) + 0.0,
+            round(elevation, 9) + 0.0,
+        )
     write_json(folder / "layout.json", stamped(settings) | {"method": {name: job.stamp}} | record)
     write_csv(folder / "layout.csv", poses)
     scene = Scene.of(own, layout, f"{name}: {score_in_words(record, cell)}")

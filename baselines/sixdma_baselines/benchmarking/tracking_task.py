@@ -16,11 +16,16 @@ from sixdma_env.support import estimate
 _DEFAULT_EPISODES = 10
 
 
-def score_episode(method: TrackingMethod, scenario: Scenario, seed: int) -> Record:
+def score_episode(
+    method: TrackingMethod,
+    scenario: Scenario,
+    seed: int,
+    on_step: Callable[[Any], Any] | None = None,
+) -> Record:
     scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
     # The method is handed only the station, so it cannot make this check itself.
     getattr(method, "check_fit", lambda _scenario: None)(scenario)
-    play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed)
+    play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
     figures, times = timed(method, scenario, play)
     record = {"score": figures.pop("net_return"), **figures, **times}
     if aims_at := getattr(method, "aims_at", None):

@@ -12,7 +12,6 @@ from sixdma_baselines.estimates.features import (
 )
 from sixdma_baselines.estimates.planning import observed_map, plan_layout, warm_up_features
 from sixdma_baselines.estimates.probes import (
-    DESIGNS,
     Design,
     Meter,
     meter_for,
@@ -24,7 +23,6 @@ from sixdma_baselines.estimates.sources import find_sources
 
 __all__ = [
     "CROWDING",
-    "DESIGNS",
     "FEATURES",
     "NOVEL_RATE",
     "SUMMARIES",

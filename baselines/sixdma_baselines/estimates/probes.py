@@ -20,16 +20,6 @@ class Design(NamedTuple):
     scatter: float  # noise on each pose's score, which loosens the lobes
 
 
-DESIGNS = (
-    Design(1, 0.02),
-    Design(1, 0.3),
-    Design(2, 0.02),
-    Design(2, 0.2),
-    Design(3, 0.02),
-    Design(1, 100.0),  # as good as random, which is how CSM probes
-)
-
-
 def probe_aims(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
     """(count, lobes, 3). The first lobes cover the sphere evenly, and the others fall anywhere."""
     aims = unit(rng.standard_normal((count, design.lobes, 3)))

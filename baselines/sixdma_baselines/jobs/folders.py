@@ -11,7 +11,7 @@ from sixdma_baselines.jobs.fingerprints import digest
 from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json, write_json
 
-_RESULTS = ("results", "layout", "sweep")
+_RESULTS = ("results", "layout", "sweep", "suite")
 FORMAT_VERSION = 2  # 2 added keys, so results of format 1 are read as they are
 
 

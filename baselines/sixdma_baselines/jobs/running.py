@@ -12,12 +12,11 @@ from sixdma_baselines.jobs.fingerprints import digest, fingerprint, is_ours
 from sixdma_baselines.jobs.folders import FORMAT_VERSION, set_aside
 from sixdma_baselines.jobs.watching import file_digest
 from sixdma_baselines.jobs.workers import Finished, Job, Outcome, Record, finish
+from sixdma_baselines.progress import Progress
 from sixdma_env import InputError, Scenario
 from sixdma_env.files import read_versioned_json, write_json
 from sixdma_env.scenario import own_functions
 from sixdma_env.support import warn, whole_number
-
-Progress = Callable[[int, int], None]  # jobs finished, jobs in all
 
 _REPLAYS = 3
 

@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 
+from sixdma_baselines.progress import counted
 from sixdma_baselines.solution import MEASUREMENTS, Solution
 from sixdma_baselines.solvers.random_layout import random_scores
 from sixdma_env import InputError, Scenario, round_scores
@@ -27,7 +28,7 @@ def csm(cell: Scenario, seed: int = 0, budget: int | None = None) -> Solution:
     env = MeasurementEnv(cell, budget=budget)
     rng = generator(seed, Stream.METHOD)
     observation, _ = env.reset(seed=int(seed))
-    for scores in islice(random_scores(book, rng), budget):
+    for scores in counted(islice(random_scores(book, rng), budget), budget):
         observation, *_ = env.step(scores)
     # A pose that was never measured has a mean of 0, which must not beat negative utilities.
     means, was_measured = observation["means"], observation["counts"] > 0

@@ -1,4 +1,4 @@
-"""`formula`: the `placement` agent with one hand-made feature in place of its network.
+"""`formula`: place the surfaces by one hand-made feature of the observed map.
 
 A pose's score is the sum over the map's peaks of
 

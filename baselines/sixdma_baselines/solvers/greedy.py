@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sixdma_baselines.progress import ticker
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import Chooser, build_layout
@@ -77,12 +78,25 @@ def joint_guide(objective: Objective) -> Objective:
     return Objective.on(Scorer(objective.scorer.hardware), objective.drops)
 
 
+def _exact_chooser(objective: Objective) -> Chooser:
+    return (LazyChooser if objective.is_submodular else PlainChooser)(objective)
+
+
 def greedy_layout(
     objective: Objective, chooser: Chooser | None = None, start: Sequence[int] = ()
 ) -> np.ndarray:
-    exact = LazyChooser if objective.is_submodular else PlainChooser
-    return build_layout(objective.book, objective.surfaces, chooser or exact(objective), start)
+    return build_layout(
+        objective.book, objective.surfaces, chooser or _exact_chooser(objective), start
+    )
 
 
 def greedy(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Solution:
-    return Solution(greedy_layout(Objective(cell, drops, seed)), STATISTICS)
+    objective = Objective(cell, drops, seed)
+    choose, tick = _exact_chooser(objective), ticker(cell.surfaces)
+
+    def choose_and_report(layout: list[int], mask: np.ndarray) -> int:
+        pose = choose(layout, mask)
+        tick()
+        return pose
+
+    return Solution(greedy_layout(objective, choose_and_report), STATISTICS)

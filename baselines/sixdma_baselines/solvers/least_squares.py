@@ -1,4 +1,4 @@
-"""`least-squares`: the `measurement` agent with a plain regression in place of its networks.
+"""`least-squares`: probe at random, and find the users by a plain regression.
 
 The rate is modelled as a constant, plus for each direction a weight times the logarithm of how well
 the layout covers it. Non-negative least squares gives the weights, which are read as the users'
@@ -20,7 +20,7 @@ from sixdma_env.scenario import hardware_of, with_joint_rate
 from sixdma_env.support import Stream, generator, real_number, whole_number
 from sixdma_env.users import BINS, DIRECTIONS, encode
 
-# Readings do not show the load or the SNR, so like the agent it assumes those of `random-cells`.
+# It does not infer the load or the SNR, and assumes those of `random-cells`.
 _ASSUMED_USERS, _ASSUMED_SNR = 40.0, 0.125
 
 

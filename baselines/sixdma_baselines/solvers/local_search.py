@@ -6,6 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from sixdma_baselines.progress import ticker
 from sixdma_baselines.solution import STATISTICS, Solution
 from sixdma_baselines.solvers.greedy import PlainChooser, greedy_layout, joint_guide
 from sixdma_baselines.solvers.shakes import shaken
@@ -80,11 +81,15 @@ def local_search(
     # Each member draws from a stream of its own, so that threads cannot change the result.
     stream = partial(generator, seed, Stream.METHOD)
 
+    survivors = [math.ceil(share * starts) for _, share, _ in _STAGES]
+    tick = ticker(starts + sum(survivors) + 1)
+
     def started(index: int) -> tuple[float, np.ndarray]:
         # The joint rate is smoother than any other objective, so its layouts are good starts too.
         layout = Search(
             joint_guide(objective) if index % 2 else objective, stream(0, index)
         ).start()
+        tick()
         return objective.value(layout), layout
 
     def improved(count: int, moves: int, index: int) -> tuple[float, np.ndarray]:
@@ -92,12 +97,12 @@ def local_search(
         layout = Search(objective, stream(count, index)).improve(
             layouts[index], layouts, moves, count
         )
+        tick()
         return max(population[index], (objective.value(layout), layout), key=_VALUE)
 
     population = threads.each(started, starts)
-    for count, share, moves in _STAGES:
-        survivors = math.ceil(share * starts)
-        population[:survivors] = threads.each(partial(improved, count, moves * effort), survivors)
+    for (count, _, moves), left in zip(_STAGES, survivors, strict=True):
+        population[:left] = threads.each(partial(improved, count, moves * effort), left)
         population.sort(key=_VALUE, reverse=True)
     heats = Search(objective, stream()).heats(_LAST_HEATS)
     return Solution(swap_until_stable(objective, population[0][1], heats=heats), STATISTICS)

@@ -5,23 +5,16 @@ straight lines, which rotations do not have.
 """
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from sixdma_baselines.progress import counted
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
 from sixdma_env import Objective, Scenario
-from sixdma_env.hardware import as_poses, as_rows, split_rows
+from sixdma_env.hardware import as_poses, as_rows, moves_between
 from sixdma_env.scenario import free_space_of
 from sixdma_env.support import Stream, derived_seed, generator, real_number, whole_number
 
 _FASTEST = (0.25, 0.7)  # shares of the site's side, and radians, along each axis
 _ITERATIONS_PER_SAMPLE = 10  # on drops that never changed, the swarm would fit their phases
-
-
-def _toward(rows: np.ndarray, goals: np.ndarray) -> np.ndarray:
-    """(..., 6): the shifts and rotation vectors that take each pose to its goal."""
-    (positions, rotations), (goal_positions, goal_rotations) = split_rows(rows), split_rows(goals)
-    turns = Rotation.from_matrix((goal_rotations @ rotations.mT).reshape(-1, 3, 3)).as_rotvec()
-    return np.concatenate([goal_positions - positions, turns.reshape(positions.shape)], axis=-1)
 
 
 def particle_swarm(
@@ -48,7 +41,7 @@ def particle_swarm(
     rows = np.tile(as_rows(space.spread(cell.surfaces)), (particles, 1, 1))
     velocities = fastest * rng.uniform(-1, 1, (*rows.shape[:2], 6))
     bests, repairs = rows.copy(), np.zeros((2, particles))
-    for iteration in range(whole_number("iterations", iterations, 1, 10**7)):
+    for iteration in counted(range(whole_number("iterations", iterations, 1, 10**7)), iterations):
         if iteration % _ITERATIONS_PER_SAMPLE == 0:
             objective = Objective(cell, drops, derived_seed(seed, Stream.METHOD, iteration))
             best_values = objective.values(bests)
@@ -56,7 +49,10 @@ def particle_swarm(
         improved = (values := objective.values(rows)) > best_values
         bests[improved], best_values[improved] = rows[improved], values[improved]
         leaders = bests[ring[everyone, best_values[ring].argmax(axis=1)]]
-        pulls = rng.random((2, *velocities.shape)) * [_toward(rows, bests), _toward(rows, leaders)]
+        pulls = rng.random((2, *velocities.shape)) * [
+            moves_between(rows, bests),
+            moves_between(rows, leaders),
+        ]
         velocities = (inertia * velocities + pull * pulls.sum(axis=0)).clip(-fastest, fastest)
     best = bests[Objective(cell, DEFAULT_DROPS, seed).values(bests).argmax()]
     return Solution(as_poses(best), STATISTICS, freedom=space.in_words())

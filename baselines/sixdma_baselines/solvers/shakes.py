@@ -23,7 +23,7 @@ def shaken(
 ) -> list[int]:
     """A feasible partial layout: some poses forced in, and whatever blocks them taken out."""
     if rng.random() < _GRAFT_SHARE:
-        return _grafted(book, layout, donors[rng.integers(len(donors))], rng)
+        return _grafted(book, layout, donors[int(rng.integers(len(donors)))], rng)
     return _intruded(book, layout, gains, rng)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, TrackingEnv, observation_space
-from sixdma_env.hardware import Motors
+from sixdma_env.hardware import move_costs
 from sixdma_env.radio import Scorer
 
 _POSES_REMEMBERED = 256
@@ -27,8 +27,7 @@ class Station:
         self.hardware = self.scorer.hardware
         self.codebook, self.surfaces = self.hardware.codebook, scenario.surfaces
         self.observation_space = observation_space(self.hardware)
-        prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
-        self._motors = Motors(self.codebook, *prices)
+        self._prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
         self._costs: dict[int, np.ndarray] = {}
 
     def move_costs(self, pose: int) -> np.ndarray:
@@ -36,7 +35,7 @@ class Station:
         if (costs := self._costs.get(pose)) is None:
             if len(self._costs) == _POSES_REMEMBERED:
                 self._costs.clear()
-            costs = self._motors.cost(self.codebook.checked([pose]), np.arange(len(self.codebook)))
+            costs = move_costs(self.codebook, pose, *self._prices)
             costs.flags.writeable = False
             self._costs[pose] = costs
         return costs
@@ -60,9 +59,9 @@ def play_episode(
     env: TrackingEnv,
     episode_seed: int,
     method_seed: int,
-    on_step: Callable[[], Any] | None = None,
+    on_step: Callable[[Any], Any] | None = None,
 ) -> dict[str, float]:
-    """Means over the steps, and totals for the movement."""
+    """Means over the steps, and totals for the movement. `on_step` is told each action."""
     observation, _ = env.reset(seed=episode_seed)
     if isinstance(method, Privileged):
         act = method(env, method_seed)
@@ -70,11 +69,11 @@ def play_episode(
         raise InputError("a tracking method must return a function from observation to action")
     steps, ended = [], False
     while not ended:
-        observation, reward, _, ended, info = env.step(act(observation))
+        observation, reward, _, ended, info = env.step(action := act(observation))
         moved = info["moved_m"] + info["turned_rad"] > 0
         steps.append([reward, info["sum_rate"], info["moved_m"], moved, info["invalid_action"]])
         if on_step:
-            on_step()
+            on_step(action)
     reward, rate, metres, moves, invalid = np.sum(steps, axis=0).tolist()
     return {
         "net_return": reward / len(steps),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sixdma_baselines.progress import counted
 from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
 from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
@@ -28,5 +29,5 @@ def frank_wolfe_paper(
         last = points[-1] if points else relaxation.point_of(start)
         return round_scores(cell.codebook, relaxation.utilities(last), cell.surfaces, rng)
 
-    layouts = map(solve_from, list(random_starts(cell, rng, starts)))
+    layouts = map(solve_from, counted(list(random_starts(cell, rng, starts)), starts))
     return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)

@@ -5,6 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
+from sixdma_baselines.progress import counted
 from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
 from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
@@ -53,5 +54,8 @@ def frank_wolfe(
     objective = Objective(with_joint_rate(cell), drops, seed)
     whole_number("iterations", iterations, 1, 10**6)
     runs = zip(random_starts(cell, generator(seed, Stream.METHOD), starts), cycle(_CAUTIONS))
-    layouts = (_solve_from(objective, start, iterations, caution) for start, caution in runs)
+    layouts = (
+        _solve_from(objective, start, iterations, caution)
+        for start, caution in counted(runs, starts)
+    )
     return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)

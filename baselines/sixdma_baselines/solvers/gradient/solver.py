@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sixdma_baselines.estimates import observed_map
+from sixdma_baselines.progress import counted
 from sixdma_baselines.solution import STATISTICS, Solution
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import climb
@@ -105,7 +106,9 @@ def gradient(
     objective, first = Objective(cell, drops, seed), _first_layout(cell, space, start, seed)
     if motors and mode != "both":  # the part that stays must be on the steps too
         first = motors.poses(motors.for_mode("both").feasible_near(first, rng))
-    run = partial(ascend_layouts, objective.scorer, space, batches=_batches(cell, seed))
+    run = partial(
+        ascend_layouts, objective.scorer, space, batches=counted(_batches(cell, seed), iterations)
+    )
 
     def feasible(layouts: list[Poses]) -> list[Poses]:
         return [one for one in map(space.repaired, layouts) if one is not None]

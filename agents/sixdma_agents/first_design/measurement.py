@@ -1,9 +1,4 @@
-"""An amortised posterior: from probes and their measured rates to the expected map of users.
-
-The rate is roughly linear in how well a layout covers each direction. The network alternates
-between guessing the weights of that linear model and looking at what the guess leaves unexplained.
-Its layers treat all directions alike, so it learns what cells look like and not where they lie.
-"""
+"""The first `measurement` agent: fixed probes, a network that infers the map, and `placement`."""
 
 from typing import NamedTuple
 
@@ -11,10 +6,26 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.placement import PoseScorer
-from sixdma_baselines.estimates import DESIGNS
-from sixdma_env.users import BINS, DIRECTIONS
+from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.first_design.placement import PoseScorer, plan
+from sixdma_baselines import Solution
+from sixdma_baselines.estimates import Design, Meter, meter_for, probe
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
+from sixdma_env import Scenario
+from sixdma_env.envs import DEFAULT_BUDGET
+from sixdma_env.hardware import Hardware
+from sixdma_env.scenario import hardware_of, require_cell, with_joint_rate
+from sixdma_env.support import Stream, generator
+from sixdma_env.users import BINS, DIRECTIONS, direction_map
 
+DESIGNS = (
+    Design(1, 0.02),
+    Design(1, 0.3),
+    Design(2, 0.02),
+    Design(2, 0.2),
+    Design(3, 0.02),
+    Design(1, 100.0),  # as good as random, which is how CSM probes
+)
 MOST_MEASUREMENTS = 600  # seen in training; more are trusted no further than this many
 _SATURATIONS = np.array([1.0, 16.0])
 _RIDGE = 30.0
@@ -100,3 +111,37 @@ class MeasurementNetwork(nn.Module):
         self.planner = PoseScorer()
         self.register_buffer("design_ratings", torch.zeros(len(DESIGNS)))
         self.register_buffer("totals", torch.ones(2))  # users and summed SNR of a typical cell
+
+
+def search(
+    network: MeasurementNetwork,
+    hardware: Hardware,
+    meter: Meter,
+    budget: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """This is handed the hardware and a meter, and nothing else about the cell."""
+    design = DESIGNS[int(network.design_ratings.argmax())]
+    layouts, rates = probe(hardware.codebook, design, meter, budget, rng)
+    with torch.no_grad(), torch_threads():
+        gains = hardware.pose_gains(direction_map.DIRECTIONS)
+        shares = network.posterior(gather_evidence(gains, layouts, rates[None]))[0].exp()
+        belief = (shares * network.totals[:, None]).numpy()
+    return plan(network.planner, hardware, *direction_map.encode(belief))
+
+
+class MeasurementAgent(Agent):
+    kind = "measurement"
+    network: MeasurementNetwork
+
+    @classmethod
+    def blank_network(cls, tensors: Tensors) -> nn.Module:
+        return MeasurementNetwork()
+
+    def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
+        self.check_fit(cell)
+        # It can read only the kind of measurement that it was trained on.
+        measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
+        meter, rng = meter_for(measured, seed, budget), generator(seed, Stream.METHOD)
+        layout = search(self.network, hardware_of(cell), meter, budget, rng)
+        return Solution(layout, MEASUREMENTS, budget, aims_at=self.aims_at)

@@ -1,10 +1,23 @@
-"""A policy that scores every pose with the same weights."""
+"""The first `placement` agent: a policy that scores hand-made features of every pose."""
 
 import numpy as np
 import torch
 from torch import nn
 
-from sixdma_baselines.estimates import CROWDING, FEATURES, SUMMARIES, PoseFeatures
+from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_baselines import Solution
+from sixdma_baselines.estimates import (
+    CROWDING,
+    FEATURES,
+    SUMMARIES,
+    PoseFeatures,
+    observed_map,
+    plan_layout,
+)
+from sixdma_baselines.solution import STATISTICS
+from sixdma_env import Scenario
+from sixdma_env.hardware import Hardware
+from sixdma_env.scenario import hardware_of
 
 CONTEXT = FEATURES + SUMMARIES
 _HIDDEN = 24
@@ -26,16 +39,10 @@ class PoseScorer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.register_buffer("whitening", torch.eye(FEATURES))
-        self.from_pose = nn.Parameter(0.1 * torch.randn(FEATURES, _HIDDEN))
+        self.from_pose = nn.Parameter(torch.zeros(FEATURES, _HIDDEN))
         self.from_context = nn.Linear(CONTEXT, _HIDDEN)
         self.head = nn.Sequential(nn.ReLU(), nn.Linear(_HIDDEN, 1, bias=False))
         self.direct = nn.Sequential(nn.Linear(CONTEXT, 32), nn.Tanh(), nn.Linear(32, FEATURES))
-        with torch.no_grad():
-            # Crowding is the same for all poses of a sphere, so training there cannot set these.
-            self.from_pose[CROWDING] = 0
-            for last in (self.head[-1], self.direct[-1]):
-                for parameter in last.parameters():
-                    parameter.zero_()
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
         context = inputs[:, :CONTEXT]
@@ -43,3 +50,26 @@ class PoseScorer(nn.Module):
         hidden = poses @ (self.whitening @ self.from_pose) + self.from_context(context)[:, None]
         direct = poses @ (self.direct(context) @ self.whitening)[..., None]
         return _SHARPNESS * (self.head(hidden) + direct).squeeze(-1)
+
+
+def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    """The policy's layout for an observed map."""
+
+    def scores(features: PoseFeatures, placed: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        return scorer(torch.from_numpy(policy_input(features, placed, masks)))[0].numpy()
+
+    with torch.no_grad(), torch_threads():
+        return plan_layout(scores, hardware, users, snr)
+
+
+class PlacementAgent(Agent):
+    kind = "placement"
+
+    @classmethod
+    def blank_network(cls, tensors: Tensors) -> nn.Module:
+        return PoseScorer()
+
+    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
+        self.check_fit(cell)
+        layout = plan(self.network, hardware_of(cell), *observed_map(cell))
+        return Solution(layout, STATISTICS, aims_at=self.aims_at)

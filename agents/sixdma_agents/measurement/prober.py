@@ -1,0 +1,88 @@
+"""Choosing each probe from the readings so far, in many cells at once."""
+
+import numpy as np
+import torch
+
+from sixdma_agents.measurement.posterior import Evidence, Posterior, gather_evidence
+from sixdma_agents.measurement.probes import SATURATIONS, probes_of
+from sixdma_env.hardware import Hardware
+
+_OPENING = 6  # probes that are drawn at random, before there is anything to go by
+_DOUBT = 0.003  # the variance of a direction's weight, over its expected share of the users
+_JITTER = 0.1
+
+
+class Prober:
+    """It takes the probe that would most reduce its doubt about the weights of the linear model.
+
+    The doubt is largest where the network expects users. With `growth` above 1 the network is asked
+    again only when the readings have grown by that factor, which makes training quicker.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        hardware: Hardware,
+        cells: int,
+        budget: int,
+        rng: np.random.Generator,
+        growth: float = 1.0,
+    ) -> None:
+        self._posterior, self._rng, self._growth = posterior, rng, growth
+        self._probes, self._antennas = probes_of(hardware), hardware.surfaces * hardware.elements
+        self.chosen = torch.zeros((cells, budget), dtype=torch.int64)
+        self.readings = torch.zeros((cells, budget))
+        self._count, self._due = 0, float(_OPENING)
+
+    @torch.no_grad()
+    def _infer(self) -> tuple[Evidence, torch.Tensor, torch.Tensor]:
+        taken = self.chosen[:, : self._count], self.readings[:, : self._count]
+        evidence = gather_evidence(self._probes, *taken, self._antennas)
+        shares, totals = self._posterior(evidence, self._probes.patterns)
+        return evidence, shares, totals
+
+    def maps(self) -> np.ndarray:
+        """(cells, 2, BINS): the expected users, and their summed SNR."""
+        _, shares, totals = self._infer()
+        return (shares + totals[..., None]).exp().double().numpy()
+
+    def _reconsider(self) -> None:
+        evidence, shares, _ = self._infer()
+        patterns, self._noise = self._probes.patterns, evidence.noise[:, None]
+        variances = _DOUBT * (shares.exp().mean(dim=1) + 1e-4).repeat_interleave(
+            len(SATURATIONS), dim=1
+        )
+        prior = (patterns * variances[:, None]) @ patterns.T
+        system = torch.eye(len(patterns)) + prior @ evidence.gram / self._noise[..., None]
+        doubt = torch.linalg.solve(system, prior)
+        self._loads = self._probes.loads - self._probes.loads[self.chosen[:, : self._count]].mean(
+            dim=1, keepdim=True
+        )
+        self._lessons = self._loads @ doubt
+        self._due = self._growth * self._count
+
+    def next_layouts(self) -> np.ndarray:
+        """(cells, B)."""
+        cells, offered = len(self.chosen), len(self._probes.layouts)
+        if self._count < _OPENING:
+            choice = torch.from_numpy(self._rng.integers(offered, size=cells))
+        else:
+            if self._count >= self._due:
+                self._reconsider()
+            spreads = torch.linalg.vecdot(self._lessons, self._loads) + self._noise
+            worth = torch.linalg.vecdot(self._lessons, self._lessons) / spreads
+            choice = (
+                worth * torch.from_numpy(1 + _JITTER * self._rng.random(worth.shape, np.float32))
+            ).argmax(dim=1)
+            # What this probe will teach is no longer to be learned from the others.
+            taken = torch.arange(cells), choice
+            lesson = self._lessons[taken][:, None]
+            self._lessons.baddbmm_(
+                self._loads @ lesson.mT / spreads[taken][:, None, None], lesson, alpha=-1
+            )
+        self.chosen[:, self._count] = choice
+        return self._probes.layouts[choice.numpy()]
+
+    def record(self, readings: np.ndarray) -> None:
+        self.readings[:, self._count] = torch.from_numpy(readings)
+        self._count += 1

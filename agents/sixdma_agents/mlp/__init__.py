@@ -1,0 +1,1 @@
+"""`placement-mlp`: a stock policy for Placement-v0, as a reference."""

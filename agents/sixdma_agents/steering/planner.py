@@ -1,0 +1,82 @@
+"""Finding free poses that the agent's own estimate likes."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from sixdma_agents.rate_model import CellModel, Gains, slopes
+from sixdma_env import Codebook, NoLayoutError
+from sixdma_env.hardware import FreeSpace, as_rows, build_layout, split_rows
+from sixdma_env.support import fibonacci_sphere, upright_frame
+
+_ITERATIONS = 36
+_SPOTS = 100
+_NUDGE_RAD = 0.02
+_NUDGES = Rotation.from_rotvec(_NUDGE_RAD * np.eye(4, 3, -1)).as_matrix()[:, None]
+_STEPS = (0.2, 0.01)  # the first and the last, as shares of the site's side
+_MOMENTUM = 0.6
+_TURNS = 3.0  # a shift by the site's side counts as a turn of this many radians
+
+
+@lru_cache(maxsize=4)
+def _sphere(site_size_m: float, min_distance_m: float) -> Codebook:
+    normals = fibonacci_sphere(_SPOTS)
+    return Codebook(
+        normals * site_size_m / 2, upright_frame(normals), np.arange(_SPOTS), min_distance_m
+    )
+
+
+def first_rows(
+    model: CellModel, space: FreeSpace, surfaces: int, leaning: ArrayLike = (0, 0, 0)
+) -> np.ndarray:
+    """A greedy layout on a sphere, which shares the surfaces out among the crowds.
+
+    Poses that face along the vector `leaning` are preferred, so that training meets other shares.
+    """
+    book = _sphere(space.site_size_m, space.min_distance_m)
+    estimate, liking = model.listed(book), book.normals @ leaning / surfaces
+
+    def choose(layout: list[int], mask: np.ndarray) -> int:
+        allowed = np.flatnonzero(mask)
+        return int(
+            allowed[(estimate.rises(np.array(layout, int), allowed) + liking[allowed]).argmax()]
+        )
+
+    try:
+        return as_rows(book.take(build_layout(book, surfaces, choose)))
+    except NoLayoutError:
+        return as_rows(space.spread(surfaces))
+
+
+def _forces(model: CellModel, rows: np.ndarray, side: float) -> np.ndarray:
+    """(B, 6): the estimate's slopes, with turns in the units of shifts."""
+    positions, rotations = split_rows(rows)
+    nudged = model.gains((_NUDGES @ rotations).reshape(-1, 3, 3))
+    nudged = Gains(*(part.reshape(len(_NUDGES), len(rows), -1) for part in nudged))
+    here = Gains(*(part[0] for part in nudged))
+    in_positions, in_gains = slopes(model.shape, here, positions)
+    in_turns = sum(
+        ((part[1:] - part[0]) * slope).sum(axis=2)
+        for part, slope in zip(nudged, in_gains, strict=True)
+    )
+    return np.hstack([side * in_positions, _TURNS / _NUDGE_RAD * np.transpose(in_turns)])
+
+
+def ascent(
+    model: CellModel, space: FreeSpace, start: np.ndarray, iterations: int = _ITERATIONS
+) -> np.ndarray:
+    """(iterations, B, 12): feasible layouts that climb the estimate, repaired as the task does."""
+    rows, path, velocity = start[None].copy(), [], np.zeros((1, len(start), 6))
+    units, copies, repairs = (
+        np.repeat([space.site_size_m, _TURNS], 3),
+        np.zeros(1, np.int64),
+        np.zeros((2, 1)),
+    )
+    for step in np.geomspace(*_STEPS, iterations):
+        forces = _forces(model, rows[0], space.site_size_m)
+        velocity = _MOMENTUM * velocity + forces / (np.sqrt(np.mean(forces**2)) + 1e-30)
+        space.steer(rows, step * (1 - _MOMENTUM) * units * velocity, copies, repairs)
+        path.append(rows[0].copy())
+    return np.array(path)

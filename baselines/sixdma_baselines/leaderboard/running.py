@@ -1,0 +1,135 @@
+"""Entering methods in the suite, beside the stored answers."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sixdma_baselines.benchmarking import task_named
+from sixdma_baselines.jobs import (
+    Job,
+    Progress,
+    Record,
+    claim_folder,
+    digest,
+    run_jobs,
+    stamp_for,
+    stamped,
+)
+from sixdma_baselines.leaderboard.board import Leaderboard
+from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
+from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
+from sixdma_baselines.names import find_method
+from sixdma_env import InputError
+
+
+def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
+    """One method's job for each cell of one task."""
+    task = suite_task(name)
+    method = method if callable(method) else find_method(method, task_named(task.kind).baselines)
+    stamp = stamp_for(f"{label} on {name}", method, task.scenario)
+    return {
+        f"{name} {seed} method {label}": stamp(partial(task.run, method, seed))
+        for seed in task.seeds
+    }
+
+
+def _rescored(task: SuiteTask, records: dict[str, Record], seed: int) -> Record:
+    return {"scores": {label: task.rescore(record, seed) for label, record in records.items()}}
+
+
+def _stored_jobs(name: str, answers: Answers) -> dict[str, Job]:
+    task, stamp = TASKS[name], digest(answers_file(name).read_bytes())
+    return {
+        f"{name} {seed} stored": Job(
+            partial(_rescored, task, {label: answers[label][cell] for label in answers}, seed),
+            f"the stored answers of {name}",
+            stamp,
+        )
+        for cell, seed in enumerate(task.seeds)
+    }
+
+
+def _entries_by_task(
+    methods: Mapping[str, Any], tasks: list[str] | None
+) -> dict[str, dict[str, Any]]:
+    entries: dict[str, dict[str, Any]] = {name: {} for name in tasks or ([] if methods else TASKS)}
+    for label, method in methods.items():
+        if not isinstance(label, str) or label == BEST_KNOWN:
+            raise InputError(f"methods: {label!r} cannot be a method's label")
+        if not (isinstance(method, Mapping) or tasks):
+            raise InputError(f"tasks: say which tasks {label} enters. Allowed: {', '.join(TASKS)}")
+        for name, own in (
+            method if isinstance(method, Mapping) else dict.fromkeys(tasks or (), method)
+        ).items():
+            entries.setdefault(name, {})[label] = own
+    for name in entries:
+        suite_task(name)
+    return {name: entries[name] for name in TASKS if name in entries}
+
+
+def suite(
+    methods: Mapping[str, Any] | None = None,
+    tasks: Iterable[str] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Leaderboard:
+    """Place methods against every baseline. The baselines' stored answers are scored afresh.
+
+    Args:
+        methods: a dict from labels to methods, as `benchmark` takes them. In place of one method,
+            a label may have a dict from task names to methods, and then enters those tasks.
+        tasks: the tasks that the other methods enter, such as `["sphere", "grid"]`. With no methods
+            and no tasks, all tasks are scored.
+        out: a folder for the results. A rerun reuses what is there, as in `benchmark`.
+        jobs: how many local processes to use.
+        scheduler: the address of a Dask scheduler to use instead.
+        progress: called with the jobs finished and the jobs in all.
+
+    Returns:
+        The scores. A method that fails, or breaks a task's rules, is reported in its row.
+    """
+    if not isinstance(methods or {}, Mapping):
+        raise InputError("methods: give them in a dict, as in {'my agent': agent}")
+    entries = _entries_by_task(
+        methods or {}, [tasks] if isinstance(tasks, str) else list(tasks or ())
+    )
+    answers, work = {name: stored_answers(name) for name in entries}, dict[str, Job]()
+    for name, entered in entries.items():
+        if (zero := TASKS[name].zero) in entered:
+            raise InputError(
+                f"methods: '{zero}' is what scores 0 in {name}, so choose another label"
+            )
+        work |= _stored_jobs(name, answers[name])
+        for label, method in entered.items():
+            work |= entry_jobs(name, label, method)
+    settings = {"task": "suite", "suite_version": VERSION}
+    folder = None if out is None else claim_folder(Path(out), settings)
+    done, found = run_jobs(work, folder, jobs, scheduler, progress), {}
+    for name, entered in entries.items():
+        seeds = TASKS[name].seeds
+        fresh = [done[f"{name} {seed} stored"] for seed in seeds]
+        records = {
+            label: [
+                old | ({"score": new["scores"][label]} if "scores" in new else new)
+                for old, new in zip(stored, fresh, strict=False)
+            ]
+            for label, stored in answers[name].items()
+        }
+        records |= {
+            label: [done[f"{name} {seed} method {label}"] for seed in seeds] for label in entered
+        }
+        about = {key: getattr(TASKS[name], key) for key in ("summary", "zero", "measure")}
+        found[name] = about | {
+            "cell_seeds": list(seeds),
+            "entered": list(entered),
+            "records": records,
+        }
+    board = Leaderboard(stamped(settings) | {"tasks": found}, folder)
+    if folder:
+        board.save(folder)
+    return board

@@ -1,0 +1,140 @@
+"""Run the baselines and the shipped agents on the suite's cells, and store their answers.
+
+python scripts/build_suite.py [TASK ...] [--redo METHOD] [--jobs N] [--out FOLDER] [--quick]
+
+It runs the entries that are not stored yet, and those named by --redo. The best known answers of a
+released version of the suite must stay, so they are chosen again only with --redo "best known".
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sixdma_agents.methods import resolve
+from sixdma_baselines.benchmarking import restored_solution
+from sixdma_baselines.jobs import Record, run_jobs, stamped
+from sixdma_baselines.leaderboard.running import entry_jobs
+from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
+from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION
+from sixdma_env import evaluate
+from sixdma_env.files import write_json
+from sixdma_env.support import Stream, derived_seed
+
+FRANK_WOLFES = ["frank-wolfe-paper", "frank-wolfe"]
+BLIND = ["random", "csm", "least-squares", "measurement"]
+ENTRIES = {
+    "sphere": [
+        *("random", "fpa", "rotation-only", "circular", *FRANK_WOLFES, "formula"),
+        *("greedy,drops=16", "greedy", "local-search", "placement"),
+    ],
+    "grid": [
+        *("random", *FRANK_WOLFES, "formula", "greedy"),
+        *("local-search,effort=1,drops=16", "local-search", "placement"),
+    ],
+    "mmse-fair": ["random", *FRANK_WOLFES, "formula", "greedy", "local-search", "placement"],
+    "blind-50": BLIND,
+    "blind-400": BLIND,
+    "tracking": [
+        "parked",
+        "stay",
+        "chase",
+        "myopic",
+        "predictive",
+        "periodic",
+        "oracle",
+        "tracking",
+    ],
+    "free": ["random", "planes", "hill-climbing", "particle-swarm", "gradient", "steering"],
+    "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5"],
+}
+# These tasks have the cells of `sphere`, and there these methods give the very same answers.
+AS_ON_SPHERE = {
+    "mmse-fair": FRANK_WOLFES,
+    "blind-50": [BEST_KNOWN],
+    "blind-400": [BEST_KNOWN],
+    "steps": ["random"],
+}
+CHOOSING_DROPS = 1000
+ANSWER_KEYS = ("layout", "actions", "score")
+
+
+def best_known(name: str, answers: Answers) -> list[Record]:
+    """Each cell's best layout, chosen on other drops than score it; or the best tracker."""
+    task, rivals = TASKS[name], [one for one in answers.values() if "hardware" not in one[0]]
+    if task.kind == "tracking":
+        chosen = max(rivals, key=lambda records: sum(one["score"] for one in records))
+    else:
+        chosen = []
+        for seed, *records in zip(task.seeds, *rivals, strict=True):
+            cell, drops = task.scenario.cell(seed), derived_seed(seed, Stream.VALIDATION)
+            close = sorted(records, key=lambda one: -one["score"])[:3]
+            scores = [
+                evaluate(cell, restored_solution(one, cell), CHOOSING_DROPS, drops).mean
+                for one in close
+            ]
+            chosen.append(close[np.argmax(scores)])
+    return [{key: one[key] for key in ANSWER_KEYS if key in one} for one in chosen]
+
+
+def shortened(value: Any, digits: int = 5) -> Any:
+    """Poses keep enough digits to meet the constraints' tolerance."""
+    if isinstance(value, dict):
+        return {
+            key: shortened(one, 11 if key == "layout" else digits) for key, one in value.items()
+        }
+    if isinstance(value, list):
+        return [shortened(one, digits) for one in value]
+    return round(value, digits) if isinstance(value, float) else value
+
+
+def answers_of(name: str, label: str, others: Answers, options: argparse.Namespace) -> list[Record]:
+    task = TASKS[name]
+    if label in AS_ON_SPHERE.get(name, ()):
+        pairs = zip(stored_answers("sphere")[label], task.seeds, strict=False)
+        return [record | {"score": task.rescore(record, seed)} for record, seed in pairs]
+    if label == BEST_KNOWN:
+        return best_known(name, others)
+    records = run_jobs(
+        entry_jobs(name, label, resolve(label, task.kind)), options.out, options.jobs
+    )
+    if failed := [record["error"] for record in records.values() if "error" in record]:
+        sys.exit(f"{label} on {name}: {failed[0]}")
+    return list(records.values())
+
+
+def build(name: str, options: argparse.Namespace) -> None:
+    old = stored_answers(name) if answers_file(name).exists() else {}
+    answers: Answers = {}
+    for label in [*ENTRIES[name], BEST_KNOWN]:
+        is_kept = label in old and label not in options.redo
+        answers[label] = (
+            old[label] if is_kept else shortened(answers_of(name, label, answers, options))
+        )
+        print(
+            f"{name}, {label}: {np.mean([one['score'] for one in answers[label]]):.3f}", flush=True
+        )
+    file = options.out / f"{name}.json" if options.quick else answers_file(name)
+    write_json(file, stamped({"suite_version": VERSION}) | {"records": answers})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=list(TASKS), help=", ".join(TASKS))
+    parser.add_argument("--redo", action="append", default=[], metavar="METHOD")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--out", type=Path, default=Path("results/build-suite"))
+    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
+    options = parser.parse_args()
+    if options.quick:
+        options.tasks, options.redo = ["blind-50"], ["random"]
+    if strangers := set(options.tasks) - set(TASKS):
+        parser.error(f"no such task: {', '.join(strangers)}")
+    for name in options.tasks:
+        build(name, options)
+
+
+if __name__ == "__main__":
+    main()

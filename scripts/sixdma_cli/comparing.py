@@ -1,0 +1,186 @@
+"""The commands that compare methods."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sixdma_cli.options import (
+    METHOD_HELP,
+    Assignments,
+    Drops,
+    FirstCell,
+    Jobs,
+    Methods,
+    MoreMethods,
+    Out,
+    Scheduler,
+    TaskName,
+    TaskScenario,
+    scenario_from,
+)
+from sixdma_cli.output import exit_if_failed, note, print_table, progress_bar
+
+
+def benchmark(
+    method: Methods = None,
+    add: MoreMethods = None,
+    scenario: TaskScenario = None,
+    assignments: Assignments = None,
+    task: TaskName = "layout",
+    cells: Annotated[
+        int | None,
+        Option("--cells", "--episodes", "--repeats", help="How many; of one cell, how many runs."),
+    ] = None,
+    seed: FirstCell = 0,
+    drops: Drops = 1000,
+    bound: Annotated[bool, Option(help="Work out each cell's upper bound.")] = True,
+    versus: Annotated[
+        str | None, Option(help="The method that differences are taken from.")
+    ] = None,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare methods on the same cells and the same fresh drops."""
+    import sixdma_baselines
+    from sixdma_agents import catalogue, methods
+    from sixdma_baselines.benchmarking import task_named
+    from sixdma_env.support import unknown
+
+    scenario = scenario or task_named(task).default_scenario
+    problem = scenario_from(scenario, assignments)
+    names = [*(method or methods.default_methods(task, problem)), *(add or [])]
+    if versus and versus not in names:
+        raise unknown("--versus method", versus, names)
+    chosen = {name: methods.resolve(name, task) for name in names}
+    with progress_bar("benchmark") as progress:
+        results = sixdma_baselines.benchmark(
+            chosen,
+            problem,
+            task=task,
+            cells=cells,
+            seed=seed,
+            drops=drops,
+            bound=bound,
+            out=out or "results/benchmark-{digest}",
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
+    for line in results.notes():
+        print(f"Note: {line}")
+    print(f"Saved results.json, results.csv and results.png in {results.folder}")
+    if not method and not catalogue.extra_is_installed():
+        note(f"Only the baselines ran, as {catalogue.INSTALL_HINT}")
+    exit_if_failed(results.failures)
+
+
+def suite(
+    method: Annotated[
+        list[str] | None, Option("--method", "-m", help=f"Enter this method. {METHOD_HELP}")
+    ] = None,
+    task: Annotated[
+        list[str] | None,
+        Option(help="A task to enter. May be repeated. With no method, all are shown."),
+    ] = None,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Place methods against every baseline, on fixed tasks and cells."""
+    import sixdma_baselines
+    from sixdma_agents import methods
+    from sixdma_baselines.leaderboard import suite_task
+
+    # A name stands for another method in tracking than in the other tasks.
+    entries = {
+        name: {one: methods.resolve(name, suite_task(one).kind) for one in task} if task else name
+        for name in method or []
+    }
+    with progress_bar("suite") as progress:
+        board = sixdma_baselines.suite(
+            entries,
+            task,
+            out=out or "results/suite-{digest}",
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    for name in board.tasks:
+        print_table(*board.task_table(name), title=board.caption(name))
+    print_table(
+        *board.table(), title="Scores from 0 (random) to 100 (best known). A dash: not entered"
+    )
+    print(f"Saved suite.json and suite.csv in {board.folder}")
+    exit_if_failed(board.failures)
+
+
+def sweep(
+    vary: Annotated[
+        list[str], Option(metavar="KEY=A,B,C", help="The field to vary, and its values.")
+    ],
+    method: Methods = None,
+    add: MoreMethods = None,
+    scenario: TaskScenario = None,
+    assignments: Assignments = None,
+    task: TaskName = "layout",
+    cells: Annotated[
+        int, Option("--cells", "--episodes", "--repeats", help="How many at each value.")
+    ] = 5,
+    seed: FirstCell = 0,
+    drops: Drops = 1000,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare methods at each value of one setting, and draw the figure."""
+    import sixdma_baselines
+    from sixdma_agents import methods
+    from sixdma_baselines.benchmarking import task_named
+    from sixdma_env import InputError
+    from sixdma_env.scenario import apply_assignments, load_without_warnings, parse_values
+
+    scenario = scenario or task_named(task).default_scenario
+    problem = apply_assignments(load_without_warnings(scenario), assignments or [])
+    names = [*(method or methods.default_methods(task, problem)), *(add or [])]
+    if len(vary) > 1:
+        raise InputError("--vary takes one field. Fix the others with --set")
+    chosen, varied = (
+        {name: methods.resolve(name, task) for name in names},
+        dict(map(parse_values, vary)),
+    )
+    with progress_bar("sweep") as progress:
+        found = sixdma_baselines.sweep(
+            chosen,
+            problem,
+            vary=varied,
+            task=task,
+            cells=cells,
+            seed=seed,
+            drops=drops,
+            out=out or "results/sweep-{digest}",
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_table(*found.table(), title=f"{scenario}: {found.caption()}")
+    print(f"Saved sweep.csv, sweep.png and sweep.pdf in {found.folder}")
+    exit_if_failed(found.failures)
+
+
+def reproduce(
+    quick: Annotated[bool, Option("--quick", help="Small sizes, for a few minutes' run.")] = False,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Remake the paper's five result figures, and test its claims."""
+    from sixdma_baselines.paper import QUICK, Plan, reproduce_paper
+
+    sizes, out = QUICK if quick else Plan(), out or Path("results/reproduce-{digest}")
+    with progress_bar("reproduce") as progress:
+        folder, header, rows = reproduce_paper(sizes, out, jobs, scheduler, progress)
+    print_table(header, rows, title="At reduced sizes: not for citing" if quick else "")
+    print(f"Saved the figures, their data and claims.md in {folder}")

@@ -1,0 +1,108 @@
+"""The commands that make one thing: a layout, an agent or a scenario file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from sixdma_cli.options import (
+    METHOD_HELP,
+    Assignments,
+    Drops,
+    Jobs,
+    Out,
+    ScenarioName,
+    Scheduler,
+    scenario_from,
+)
+from sixdma_cli.output import exit_if_failed, print_table, progress_bar
+
+
+def solve(
+    method: Annotated[str, Argument(help=METHOD_HELP)],
+    scenario: ScenarioName = "paper-online",
+    assignments: Assignments = None,
+    option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="An option of the method.")
+    ] = None,
+    seed: Annotated[int, Option(help="The number of the test cell, and the method's seed.")] = 0,
+    drops: Drops = 1000,
+    out: Out = None,
+) -> None:
+    """Find one layout, print its positions and angles, and draw it."""
+    from sixdma_agents import methods
+    from sixdma_baselines.benchmarking import duration, score_in_words, solve_one
+    from sixdma_baselines.progress import reported_to
+    from sixdma_env.scenario import parse_assignment
+
+    solver = methods.resolve(method, options=dict(map(parse_assignment, option or [])))
+    problem = scenario_from(scenario, assignments)
+    with progress_bar("solving", resumes=False) as progress, reported_to(progress):
+        record, poses, folder = solve_one(
+            method, solver, problem, seed, drops, out or Path("results/solve-{digest}")
+        )
+    rows = [
+        [
+            f"{v:.3f}" if k.endswith("_m") else f"{v:.1f}" if k.endswith("_deg") else str(v)
+            for k, v in pose.items()
+        ]
+        for pose in poses
+    ]
+    header = [key.replace("faces_", "faces ") for key in poses[0]]
+    print_table(header, rows, title=f"{method} on {scenario}")
+    words, seconds = score_in_words(record, problem), duration(record["seconds"])
+    print(f"{words[0].upper()}{words[1:]} on {drops:,} fresh drops, found in {seconds}")
+    print(f"Saved layout.json, layout.csv and layout.png in {folder}")
+
+
+def train(
+    agent: Annotated[
+        str, Argument(help="One of: placement, measurement, steering, tracking, placement-mlp.")
+    ] = "placement",
+    scenario: Annotated[
+        str | None, Option("--scenario", "-s", help="A preset or file. Default: as shipped.")
+    ] = None,
+    assignments: Assignments = None,
+    seed: Annotated[
+        list[int] | None, Option(help="Repeat it to train several. Default: 0.")
+    ] = None,
+    steps: Annotated[int | None, Option(help="Environment steps. Default: as shipped.")] = None,
+    device: Annotated[str, Option(help="A torch device, or auto.")] = "cpu",
+    tensorboard: Annotated[bool, Option(help="Write TensorBoard logs too.")] = False,
+    out: Out = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Train an agent. Run the same command again to carry on after an interruption."""
+    from sixdma_agents import catalogue
+
+    catalogue.learner_class(agent)
+    from sixdma_agents.training import train_seeds
+
+    problem = scenario_from(scenario or catalogue.KINDS[agent].scenario, assignments)
+    folder = out or Path(f"runs/{agent}-{{digest}}")
+    with progress_bar("training", announce_reuse=False) as progress:
+
+        def watch(done: int, total: int, best: float | None) -> None:
+            progress(done, total, "" if best is None else f"best validation {best:.2f}")
+
+        trained = train_seeds(
+            agent, problem, seed or [0], folder, steps, device, tensorboard, jobs, scheduler, watch
+        )
+    for number, run in trained.items():
+        if "error" not in run:
+            print(f"seed {number}: validation score {run['validation']:.4g}, saved {run['agent']}")
+    exit_if_failed(
+        {f"seed {number}": run["error"] for number, run in trained.items() if "error" in run}
+    )
+
+
+def print_scenario(
+    name: Annotated[str, Argument(help="A preset or a file.")] = "paper-online",
+    assignments: Assignments = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, without comments.")] = False,
+) -> None:
+    """Print a commented scenario file to start from."""
+    from sixdma_env.scenario import to_json, to_toml
+
+    print((to_json if as_json else to_toml)(scenario_from(name, assignments)), end="")
