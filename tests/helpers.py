@@ -9,6 +9,7 @@ import numpy as np
 
 from sixdma_baselines.paper.plan import QUICK
 from sixdma_env import Poses, load_scenario
+from sixdma_env.support import estimate
 
 ROOT = Path(__file__).parents[1]
 FIRST_TASKS = ["Placement", "Measurement", "Tracking"]  # those of the first release
@@ -78,3 +79,8 @@ def run_python(code, *arguments, check=True, **environment):
 
 def layout_in(info):
     return info["layout"] if "layout" in info else Poses(info["positions"], info["rotations"])
+
+
+def relative_lead(results, method, other):
+    """Varied cells differ tenfold in capacity, so a share shows a lead on fewer of them."""
+    return estimate(np.log(results.values(method) / results.values(other)))

@@ -10,7 +10,7 @@ import torch
 
 import oracle
 import sixdma_agents
-from helpers import SMALL_GRID
+from helpers import SMALL_GRID, relative_lead
 from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, storage
 from sixdma_agents.measurement.agent import search
@@ -67,9 +67,9 @@ def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
     ("kind", "options", "rival", "cells", "overrides"),
     [
         ("placement", {}, "greedy,drops=16", 16, {}),
-        ("placement", {"effort": 0}, "random", 8, {"poses": {"kind": "grid"}}),
-        ("measurement", {"budget": 50}, "least-squares@50", 16, {}),
-        ("steering", {}, "planes", 8, {}),
+        ("placement", {"effort": 0}, "random", 24, {"poses": {"kind": "grid"}}),
+        ("measurement", {"budget": 50}, "least-squares@50", 24, {}),
+        ("steering", {}, "planes", 16, {}),
     ],
 )
 def test_each_agent_leads_its_rival_and_its_untrained_self(kind, options, rival, cells, overrides):
@@ -83,7 +83,7 @@ def test_each_agent_leads_its_rival_and_its_untrained_self(kind, options, rival,
     }
     scenario = load_scenario("varied-cells", **overrides)
     results = benchmark(methods, scenario, cells=cells, drops=200, bound=False)
-    assert min(results.difference("agent", other).low for other in ("blank", "rival")) > 0
+    assert min(relative_lead(results, "agent", other).low for other in ("blank", "rival")) > 0
 
 
 def test_the_stock_policy_leads_random_layouts():
@@ -96,7 +96,7 @@ def test_the_placement_policy_has_learned_to_keep_room():
     agent, careless = sixdma_agents.load("placement"), sixdma_agents.load("placement")
     careless.network.policy = Policy()
     methods = {"agent": partial(agent, effort=0), "careless": partial(careless, effort=0)}
-    grid = load_scenario("varied-cells", poses={"kind": "grid"})
+    grid = load_scenario("random-cells", poses={"kind": "grid"})
     assert (
         benchmark(methods, grid, cells=16, drops=100, bound=False)
         .difference("agent", "careless")

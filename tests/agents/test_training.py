@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import sixdma_agents
+from helpers import relative_lead
 from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, storage
 from sixdma_agents.training.loop import CHECKPOINT, train_one
@@ -19,7 +20,7 @@ TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})
 
 def test_training_improves_on_the_untrained_agent(monkeypatch):
     monkeypatch.setattr("sixdma_agents.placement.learner._CELLS", 48)
-    scenario = load_scenario("varied-cells", surfaces=6, poses={"positions": 30}, mean_users=16)
+    scenario = load_scenario("random-cells", surfaces=8, poses={"positions": 50}, mean_users=30)
     run = train_seeds("placement", scenario, [0], Path("out"), steps=40_000, tensorboard=True)[0]
     agent = sixdma_agents.load(run["agent"])
     with seeded_globals(0):
@@ -28,7 +29,7 @@ def test_training_improves_on_the_untrained_agent(monkeypatch):
             "untrained": type(agent)(agent.blank_network({}), agent.scenario),
         }
     results = benchmark(methods, scenario, cells=40, drops=200, bound=False)
-    assert results.difference("agent", "untrained").low > 0
+    assert relative_lead(results, "agent", "untrained").low > 0
     rows = list(csv.DictReader(Path("out/seed-0/log.csv").read_text().splitlines()))
     assert (
         max(float(row["validation"]) for row in rows)

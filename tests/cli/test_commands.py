@@ -60,7 +60,7 @@ def test_a_failed_method_leaves_the_table_and_a_nonzero_exit(sixdma):
 def test_solve_prints_and_draws_a_layout(sixdma, method):
     code, out, _ = sixdma(f"solve {method} -s tiny --out out")
     layout = json.loads(Path("out/layout.json").read_text())["layout"]
-    rows = [line.split() for line in out.splitlines() if len(line.split()) == 9][:3]
+    rows = [line.split() for line in out.splitlines() if len(line.split()) == 9][1:4]
     assert code == 0 and all(name in out for name in ("x_m", "gamma_deg", "faces", "azimuth_deg"))
     assert [int(row[0]) for row in rows] == layout
     if method == "fpa":
