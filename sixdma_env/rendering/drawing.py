@@ -14,6 +14,9 @@ from sixdma_env.users import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
 
 _SURFACE, _HOTSPOT, _USER, _SCATTERER, _MOVE = "#0072b2", "#d55e00", "#333333", "#009e73", "#cc33aa"
 _MOST_LABELS = 8
+_LABEL_SHIFTS_DEG = np.vstack(
+    [reach * np.array([[0, 17], [0, -17], [28, 0], [-28, 0]]) for reach in (1, 1.6, 2.2)]
+)
 _LABEL: dict[str, Any] = {
     "color": _HOTSPOT,
     "ha": "center",
@@ -95,6 +98,15 @@ def _plot_curve(axes: Any, directions: np.ndarray, **style: Any) -> None:
     axes.plot(azimuth, elevation, **style)
 
 
+def _clear_spot(hotspot: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """The nearest place on the map where a hotspot's label covers the fewest surfaces."""
+    spots = (np.array(azimuth_elevation(hotspot[CENTRE])) + _LABEL_SHIFTS_DEG).clip(
+        [-163, -83], [163, 83]
+    )
+    covered = (abs(spots[:, None] - np.transpose(azimuth_elevation(normals))) < [20, 9]).all(axis=2)
+    return spots[covered.sum(axis=1).argmin()]
+
+
 def draw_directions(axes: Any, scene: Scene) -> None:
     normals, hotspots = scene.poses.normals, _hotspots(scene)
     facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
@@ -103,9 +115,7 @@ def draw_directions(axes: Any, scene: Scene) -> None:
     for index, hotspot in hotspots:
         _plot_curve(axes, _outline(hotspot), color=_HOTSPOT)
         if index < _MOST_LABELS:
-            azimuth, elevation = azimuth_elevation(hotspot[CENTRE])
-            spot = np.clip(azimuth, -165, 165), elevation + (14 if elevation < 60 else -22)
-            axes.text(*spot, _distance(hotspot), **_LABEL)
+            axes.text(*_clear_spot(hotspot, normals), _distance(hotspot), va="center", **_LABEL)
         if scene.trails is not None:
             _plot_curve(axes, scene.trails[:, index], color=_HOTSPOT, ls=":")
     if len(scatterers := scene.site.scatterers[0, :, CENTRE]):
