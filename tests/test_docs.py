@@ -77,6 +77,7 @@ def run_small(line):
 
 @pages
 def test_examples_run(page, tiny_sizes):
+    names = {}
     for language, title, body in BLOCK.findall(page.read_text()):
         if title:
             Path(title).write_text(body)
@@ -85,7 +86,8 @@ def test_examples_run(page, tiny_sizes):
             if "__main__" in body:  # it starts processes, which import it again
                 run([sys.executable, "example.py"])
             else:
-                runpy.run_path("example.py")
+                # Only the tutorial's blocks build on each other. All others must stand alone.
+                names = runpy.run_path("example.py", names if page.stem == "tutorial" else {})
         elif language == "sh":
             run(["bash", "-e", "-c", body])
         elif language == "console":

@@ -22,6 +22,7 @@ from sixdma_env._kernels.episodes import (
     PlacementState,
     accept,
     advance_placement,
+    observe_poses,
     record_measurements,
 )
 from sixdma_env._kernels.free_poses import Room
@@ -47,6 +48,7 @@ __all__ = [
     "lattice",
     "linear",
     "new_matrix",
+    "observe_poses",
     "padded",
     "receivers",
     "record_measurements",

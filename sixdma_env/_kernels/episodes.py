@@ -109,3 +109,22 @@ def record_measurements(
             row[2 + pose] = 1
             row[2 + poses + pose] = tallies[copy, 0, pose] / log.budget
             row[2 + 2 * poses + pose] = tallies[copy, 1, pose] / tallies[copy, 0, pose]
+
+
+@kernel
+def observe_poses(
+    poses: np.ndarray, half_side: float, steps: np.ndarray, horizon: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(copies, 12 B) free poses with the site's edge at 1, and the (copies, 1) share of steps left.
+
+    Rounding to single precision also removes the constraints' tolerance, so all is within 1.
+    """
+    seen = np.empty((len(poses), 12 * poses.shape[1]), np.float32)
+    left = np.empty((len(poses), 1), np.float32)
+    for copy in range(len(poses)):
+        left[copy, 0] = 1 - steps[copy] / horizon
+        for surface in range(poses.shape[1]):
+            for entry in range(12):
+                scale = 1 / half_side if entry < 3 else 1.0
+                seen[copy, 12 * surface + entry] = scale * poses[copy, surface, entry]
+    return seen, left

@@ -97,7 +97,8 @@ def drift(copies: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarra
 @kernel
 def fold_in_noisy_view(
     paths: np.ndarray,
-    sizes: np.ndarray,
+    paths_in: np.ndarray,
+    counts: np.ndarray,
     noise: np.ndarray,
     errors: tuple[float, float],
     bins: np.ndarray,
@@ -108,12 +109,12 @@ def fold_in_noisy_view(
 ) -> None:
     """Move each of the (memories, copies, 2, bins) maps toward that of a drop, seen with errors.
 
-    `sizes` is (drops, 2): the paths of each user, and the users. `noise` holds each drop's
-    (paths, 4, users) normal numbers in turn. `errors` are in radians, and in the gain's logarithm.
+    Each drop has `counts` users with `paths_in` paths. `noise` holds each drop's (paths, 4, users)
+    normal numbers in turn. `errors` are in radians, and in the gain's logarithm.
     """
     first = 0
     for drop, copy in enumerate(copies):
-        each, users = sizes[drop, 0], sizes[drop, 1]
+        each, users = paths_in[drop], counts[drop]
         seen = np.zeros((1, each, 5, users))
         for path in range(each):
             for user in range(users):
@@ -187,11 +188,8 @@ def advance_tracking(poses: np.ndarray, copies: np.ndarray, state: TrackingState
         if poses[copy] >= 0:
             layout[mover] = poses[copy]
         metres, radians = _effort(positions, rotations, moved_from[copy], layout[mover])
-        moves[0, copy], moves[1, copy], moves[2, copy] = (
-            metres,
-            radians,
-            per_m * metres + per_rad * radians,
-        )
+        moves[0, copy], moves[1, copy] = metres, radians
+        moves[2, copy] = per_m * metres + per_rad * radians
         steps[copy] += 1
         for pose in range(len(mask)):
             mask[pose] = unblocked[pose]

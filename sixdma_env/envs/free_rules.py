@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from gymnasium import spaces
 
+from sixdma_env._kernels import observe_poses
 from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
 from sixdma_env.hardware import Poses, as_poses, split_rows
 from sixdma_env.radio import EpisodeDrops
@@ -31,8 +32,7 @@ class FreeRules(Rules):
         self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
         self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
         self._indices = np.arange(copies * surfaces).reshape(copies, surfaces)
-        self._to_frames = np.array([1 / self.scenario.wavelength_m] * 3 + [1] * 9)
-        self._to_observed = np.array([2 / self.scenario.site_size_m] * 3 + [1] * 9)
+        self._to_frames = np.tile([1 / self.scenario.wavelength_m] * 3 + [1] * 9, (surfaces, 1))
         own = {"poses": box(-1, 1, 12 * surfaces), "steps_left": box(0, 1, 1)}
         self.observation_space = spaces.Dict(map_spaces() | own)
 
@@ -52,8 +52,8 @@ class FreeRules(Rules):
         before = self.utilities.copy()
         if len(copies):
             frames = (self.rows * self._to_frames).reshape(-1, 12)
-            scores = self._drops.mean_scores(copies, self._indices[copies], frames)
-            self.sum_rates[copies], self.utilities[copies] = scores[0], scores[1]
+            scores = self._drops.mean_scores(copies, self._indices.take(copies, axis=0), frames)
+            self.sum_rates[copies], self.utilities[copies] = scores
         return self.utilities - before
 
     def outcome(self, rewards: np.ndarray, active: np.ndarray) -> Outcome:
@@ -64,11 +64,11 @@ class FreeRules(Rules):
         return as_poses(self.rows[copy])
 
     def observation(self) -> Arrays:
-        # Rounding to single precision also removes the constraints' tolerance, so all is within 1.
+        poses, left = observe_poses(self.rows, self.space.room.half_side, self.steps, self.horizon)
         return {
-            "poses": (self.rows * self._to_observed).astype(np.float32).reshape(self.copies, -1),
+            "poses": poses,
             "snr": self._statistics.snr.copy(),
-            "steps_left": (1 - self.steps[:, None] / self.horizon).astype(np.float32),
+            "steps_left": left,
             "users": self._statistics.users.copy(),
         }
 

@@ -49,7 +49,8 @@ class StepperRules(MaskedRules, FreeRules):
         self._state = lattice.StepperState(
             counts, self.rows, self.steps, self.masks, SINGLE_STEPS, self.motors.sizes
         )
-        self._turns, self._every_copy = np.eye(surfaces, dtype=np.float32), np.arange(copies)
+        self._turns = np.eye(surfaces, dtype=np.float32)
+        self._first_surfaces = surfaces * np.arange(copies)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -61,16 +62,15 @@ class StepperRules(MaskedRules, FreeRules):
         moves = self.accepted(actions, active)
         lattice.advance_stepper(moves, active.nonzero()[0], self._state, self.space.room)
         rewards, terminated, truncated = self.outcome(self.rises((moves > 0).nonzero()[0]), active)
-        self.masks[terminated] = self._first_mask
+        if np.count_nonzero(terminated):
+            self.masks[terminated] = self._first_mask
         return rewards, terminated, truncated
 
     def observation(self) -> Arrays:
         seen, movers = super().observation(), self.steps % len(self._turns)
-        seen["action_mask"], seen["turn"] = (
-            self.masks.astype(np.int8),
-            self._turns.take(movers, axis=0),
-        )
-        seen["mover"] = seen["poses"].reshape(self.copies, -1, 12)[self._every_copy, movers]
+        seen["action_mask"] = self.masks.astype(np.int8)
+        seen["turn"] = self._turns.take(movers, axis=0)
+        seen["mover"] = seen["poses"].reshape(-1, 12).take(self._first_surfaces + movers, axis=0)
         return seen
 
 

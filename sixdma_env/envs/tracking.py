@@ -86,12 +86,9 @@ class TrackingRules(PoseChoiceRules):
         """Drift on, draw a drop, and fold a noisy view of it into the maps."""
         self.loads[copies] = loads = self.drift.step(copies, rngs)
         drops = self.draw(copies, rngs, loads=loads.tolist())
-        noise = [
-            rng.standard_normal((self.sampler.paths_in(drops, index), 4, users))
-            for index, (rng, users) in enumerate(zip(rngs, drops.counts.tolist(), strict=True))
-        ]
+        paths = self.sampler.paths_in(drops)
         direction_map.fold_in_noisy_view(
-            self._maps, memory, copies, drops.paths, noise, self._errors
+            self._maps, memory, copies, drops, paths, rngs, self._errors
         )
         return drops
 
@@ -101,9 +98,8 @@ class TrackingRules(PoseChoiceRules):
         poses, copies = self.accepted(actions, active), active.nonzero()[0]
         if len(copies):
             tracking.advance_tracking(poses, copies, self._state)
-            drops = self._next_users(
-                copies, [rngs[copy] for copy in copies.tolist()], _MEMORY_STEPS
-            )
+            own = rngs if len(copies) == self.copies else [rngs[copy] for copy in copies.tolist()]
+            drops = self._next_users(copies, own, _MEMORY_STEPS)
             scores = self.scorer.score(drops, self.layouts.take(copies, axis=0))
             self.sum_rates[copies], self.utilities[copies] = scores
         rewards = (poses != NO_POSE) * (self.utilities - self._moves[2])
@@ -112,10 +108,8 @@ class TrackingRules(PoseChoiceRules):
     def observation(self) -> Arrays:
         seen, (users, snr) = super().observation(), direction_map.encode(self._maps)
         seen["earlier_snr"], seen["earlier_users"], seen["snr"] = snr[1], users[1], snr[0]
-        seen["turn"], seen["users"] = (
-            self._turns.take(self.steps % len(self._turns), axis=0),
-            users[0],
-        )
+        seen["turn"] = self._turns.take(self.steps % len(self._turns), axis=0)
+        seen["users"] = users[0]
         return seen
 
     def info(self) -> Arrays:

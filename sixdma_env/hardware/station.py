@@ -122,7 +122,7 @@ class Hardware:
 
     def rig(self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None) -> Rig:
         """For kernels on these paths. `layouts` has a row, or a pose, for each group of drops."""
-        rig = self._rig if frames is None else self._rig._replace(frames=frames)
+        rig = self._rig if frames is None else Rig(frames, *self._rig[1:])
         if self.pattern.kind != "custom":
             return rig
         layouts = layouts.reshape(len(layouts), -1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sixdma_env._kernels import PLANE_ROWS, SPHERICAL_ROWS, joint, new_matrix
-from sixdma_env.radio.scorer import Scorer
+from sixdma_env.radio.scorer import Scorer, Scores
 from sixdma_env.support import limits, threads, whole_number
 from sixdma_env.users import Drops, DropSampler, batch_width
 
@@ -39,13 +39,15 @@ class EpisodeDrops:
 
     def mean_scores(
         self, copies: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None
-    ) -> np.ndarray:
-        """(2, n): these copies' mean sum-rate and utility, each under its row of `layouts`."""
+    ) -> Scores:
+        """These copies' mean sum-rate and utility, each under its row of `layouts`."""
         drops = Drops(self._paths, self._counts, self._counts)  # positions are not needed
         if len(copies) < self._copies:
             drops = drops.part((copies[:, None] * self.each + np.arange(self.each)).ravel())
+        if self.each == 1:  # the usual case, where the means would cost a tenth of a step
+            return self._scorer.score(drops, layouts, frames)
         scores = self._scorer.score(drops, layouts.repeat(self.each, axis=0), frames)
-        return np.add.reduce(np.reshape(scores, (2, -1, self.each)), axis=2) / self.each
+        return Scores(*(one.reshape(-1, self.each).mean(axis=1) for one in scores))
 
 
 class FactorisedDrops(EpisodeDrops):

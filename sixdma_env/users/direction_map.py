@@ -4,6 +4,8 @@ A map is an array (..., 2, BINS) of the users and of their summed SNR, per isotr
 arrive around each of `DIRECTIONS`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import roots_jacobi
@@ -11,6 +13,7 @@ from scipy.special import roots_jacobi
 from sixdma_env._kernels import encode_maps, spread_over_bins, tracking
 from sixdma_env.scenario import CustomUsers, HotspotUsers
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
+from sixdma_env.users.batch import Drops
 from sixdma_env.users.drops import DropSampler
 from sixdma_env.users.sites import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, Sites
 
@@ -55,27 +58,28 @@ def fold_in_noisy_view(
     maps: np.ndarray,
     memories: np.ndarray,
     copies: np.ndarray,
-    paths: np.ndarray,
-    noise: list[np.ndarray],
+    drops: Drops,
+    paths_in: list[int],
+    rngs: Sequence[np.random.Generator],
     errors: tuple[float, float],
 ) -> None:
-    """Move these copies' (memories, copies, 2, BINS) maps toward those of their drops' `paths`.
+    """Move these copies' (memories, copies, 2, BINS) maps toward those of their drops.
 
-    Each drop has (paths, 4, users) normal numbers. `errors` scales them, to radians in a direction
-    and to the logarithm of a gain.
+    Each drop has a generator, and `paths_in` paths for each user. `errors` are standard deviations:
+    of a direction in radians, and of the logarithm of a gain.
     """
-    sizes, flat = np.array([one.shape[::2] for one in noise]), np.concatenate(noise, axis=None)
-    tracking.fold_in_noisy_view(
-        paths, sizes, flat, errors, _BIN_COLUMNS, _SHARPNESS, copies, memories, maps
-    )
+    sizes = zip(rngs, paths_in, drops.counts.tolist(), strict=True)
+    noise = [rng.standard_normal(4 * paths * users) for rng, paths, users in sizes]
+    flat = np.concatenate(noise) if len(noise) > 1 else noise[0]
+    seen = drops.paths, np.array(paths_in), drops.counts, flat, errors
+    tracking.fold_in_noisy_view(*seen, _BIN_COLUMNS, _SHARPNESS, copies, memories, maps)
 
 
 def encode(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The observed form: users as u / (1 + u), and their mean SNR in dB / 100, within +-1."""
     listed = np.ascontiguousarray(maps, float).reshape(-1, 2, BINS)
-    observed = encode_maps(listed, _FEWEST_USERS, 10 / _SNR_RANGE_DB).reshape(
-        2, *maps.shape[:-2], BINS
-    )
+    observed = encode_maps(listed, _FEWEST_USERS, 10 / _SNR_RANGE_DB)
+    observed = observed.reshape(2, *maps.shape[:-2], BINS)
     return observed[0], observed[1]
 
 

@@ -76,5 +76,7 @@ class Drift:
         """Move these sites on by a step. Returns their users, relative to the scenario's mean."""
         if not self._hotspots:
             return np.ones(len(copies))
-        noise = np.array([rng.standard_normal((self._hotspots, 2)) for rng in rngs])
+        noise = np.empty((len(rngs), self._hotspots, 2))
+        for index, rng in enumerate(rngs):
+            rng.standard_normal(out=noise[index])
         return tracking.drift(copies, noise, self._state)

@@ -156,11 +156,11 @@ class DropSampler:
         paths = [one if isinstance(one, Paths) else nobody for one in given]
         return Drops.of_paths(paths, self._snr_amplitude)
 
-    def paths_in(self, drops: Drops, drop: int) -> int:
-        """How many paths each user of one drop has, whatever the others in its batch have."""
+    def paths_in(self, drops: Drops) -> list[int]:
+        """How many paths each user of each drop has, whatever the others in the batch have."""
         if isinstance(self.scenario.users, CustomUsers):
-            return int(drops.paths[drop, :, :3].any(axis=(1, 2)).sum())
-        return self.paths_per_user
+            return drops.paths[:, :, :3].any(axis=(2, 3)).sum(axis=1).tolist()
+        return [self.paths_per_user] * len(drops.counts)
 
     def _width(self, counts: list[int]) -> int:
         width = batch_width(max(counts))
