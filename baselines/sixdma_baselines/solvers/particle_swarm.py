@@ -25,12 +25,12 @@ def particle_swarm(
     iterations: int = 1000,
     inertia: float = 0.7,
     pull: float = 1.5,
-    neighbours: int = 2,
+    neighbours: int = 1,
 ) -> Solution:
     """Each particle is drawn to its own best layout, and to the best of its neighbours on a ring.
 
-    Layouts are compared on `drops` drops, which are drawn afresh every few iterations.
-    The default iterations take about as much time as `gradient` does.
+    Layouts are compared on `drops` drops, which are drawn afresh every few iterations. The default
+    iterations take about as much time as `gradient`. scripts/tune_rivals.py chose the last three.
     """
     space, rng = free_space_of(cell), generator(seed, Stream.METHOD)
     everyone = np.arange(whole_number("particles", particles, 2, 10_000))
