@@ -28,14 +28,14 @@ BLIND = ["random", "csm", "least-squares", "measurement"]
 ENTRIES = {
     "sphere": [
         *("random", "fpa", "rotation-only", "circular", *FRANK_WOLFES, "formula"),
-        *("greedy,drops=16", "greedy", "local-search", "placement"),
+        *("greedy,drops=16", "greedy", "local-search", "placement-mlp", "placement"),
     ],
     "grid": [
         *("random", *FRANK_WOLFES, "formula", "greedy"),
         *("local-search,effort=1,drops=16", "local-search", "placement"),
     ],
     "mmse-fair": ["random", *FRANK_WOLFES, "formula", "greedy", "local-search", "placement"],
-    "blind-50": BLIND,
+    "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
     "blind-400": BLIND,
     "tracking": [
         "parked",

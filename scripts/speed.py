@@ -16,29 +16,33 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+import torch
 from threadpoolctl import threadpool_limits
 
 import sixdma_baselines
 from sixdma_env import Paths, Scenario, SixdmaWarning, capacity, load_scenario, physics, use_threads
 from sixdma_env.users.drops import DropSampler
 
-PLACEMENT = "sixdma_env:SixDMA/Placement-v0"
-ROUNDS = 7
+PLACEMENT, TRACKING, STEERING, STEPPER = (
+    f"SixDMA/{task}-v0" for task in ("Placement", "Tracking", "Steering", "Stepper")
+)
+TORCH_BATCH = 50  # small enough for the cache
 QUICK = "--quick" in sys.argv  # a check that it runs; its figures mean nothing
 Timer = Callable[[], float]  # runs once, and returns the seconds for each unit of work
 
 # A new process, so that the peak counts this scenario alone. Making `tiny` loads the kernels.
 FOOTPRINT = """
-import json, sys, time, gymnasium, numpy, sixdma_env
+import json, sys, time, gymnasium, sixdma_env
 def play(scenario):
-    env = gymnasium.make("SixDMA/Placement-v0", scenario=sixdma_env.load_scenario(scenario))
-    env.step(env.reset(seed=0)[0]["action_mask"].argmax())
+    env = gymnasium.make(sys.argv[1], scenario=scenario)
+    mask = env.reset(seed=0)[1].get("action_mask")
+    env.step(0 * env.action_space.high if mask is None else len(mask) - 1 - mask[::-1].argmax())
 def peak():
     return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
-start = time.perf_counter()
-play("tiny")
+settings, start = json.loads(sys.argv[2]), time.perf_counter()
+play(sixdma_env.load_scenario("tiny", link=sixdma_env.load_scenario(settings).link))
 before, loaded = peak(), time.perf_counter()
-play(json.loads(sys.argv[1]))
+play(sixdma_env.load_scenario(settings))
 print(json.dumps([loaded - start, time.perf_counter() - loaded, peak(), peak() - before]))
 """
 
@@ -53,12 +57,12 @@ def timer(work: Callable[[], Any], units: int = 1, threads: int = 1) -> Timer:
     return run
 
 
-def medians(timers: dict[str, Timer]) -> dict[str, float]:
+def medians(timers: dict[str, Timer], rounds: int = 7) -> dict[str, float]:
     """Take turns, so that a slow spell of the machine hits all alike. The first round warms up."""
-    rounds = [
-        {name: run() for name, run in timers.items()} for _ in range(1 if QUICK else ROUNDS + 1)
-    ][-ROUNDS:]
-    return {name: statistics.median(one[name] for one in rounds) for name in timers}
+    taken = [
+        {name: run() for name, run in timers.items()} for _ in range(1 if QUICK else rounds + 1)
+    ]
+    return {name: statistics.median(one[name] for one in taken[-rounds:]) for name in timers}
 
 
 def random_action(rng: np.random.Generator, info: dict[str, Any], space: Any) -> Any:
@@ -89,13 +93,12 @@ def single_timer(env_id: str, steps: int, **options: Any) -> Timer:
     return timer(replay, steps)
 
 
-def batched_timer(scenario: str, copies: int = 256, episodes: int = 8) -> Timer:
-    """As above. A step that only resets a copy costs time but does not count."""
-    env = gymnasium.make_vec(PLACEMENT, copies, scenario=scenario)
+def batched_timer(env_id: str, scenario: str, copies: int, episodes: int, length: int) -> Timer:
+    """As above, for episodes of this `length`. A step that only resets costs time, uncounted."""
+    env = gymnasium.make_vec(env_id, copies, scenario=scenario)
     rng, actions = np.random.default_rng(0), []
-    surfaces = load_scenario(scenario).surfaces
     _, info = env.reset(seed=0)
-    for _ in range(episodes * (surfaces + 1) - 1):
+    for _ in range(2 if QUICK else episodes * (length + 1) - 1):
         actions.append((rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(axis=1))
         info = env.step(actions[-1])[4]
 
@@ -104,7 +107,7 @@ def batched_timer(scenario: str, copies: int = 256, episodes: int = 8) -> Timer:
         for action in actions:
             env.step(action)
 
-    return timer(replay, episodes * surfaces * copies)
+    return timer(replay, episodes * length * copies)
 
 
 def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
@@ -119,6 +122,35 @@ def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
     return total / drops
 
 
+def torch_timer(cell: Scenario, layout: np.ndarray, drops: int) -> Timer:
+    """The strongest peer: the joint rate in batched single precision, on paths drawn beforehand.
+
+    The drops are sorted by their number of users, so that little of each batch is padding.
+    """
+    poses, sampled = cell.codebook.take(layout), DropSampler(cell).seeded(drops, 0)
+    offsets = physics.element_offsets(cell.array, cell.wavelength_m)
+    antennas = (poses.positions[:, None] + offsets @ poses.rotations.mT).reshape(-1, 3)
+    to_phase = torch.tensor(2 * np.pi / cell.wavelength_m * antennas, dtype=torch.float32)
+    rotations, batches = torch.tensor(poses.rotations, dtype=torch.float32), []
+    for some in np.array_split(np.argsort(sampled.counts), max(1, drops // TORCH_BATCH)):
+        toward, gains = sampled.part(some).unpacked(cell.wavelength_m)[0]
+        batches.append([torch.tensor(one[:, :, 0]).float() for one in (toward, abs(gains))])
+
+    def capacity_in_torch() -> float:
+        total = 0.0
+        for toward, gains in batches:
+            sizes = physics.gain_3gpp(toward[:, None] @ rotations).sqrt() * gains[:, None]
+            sizes, phases = sizes.repeat_interleave(len(offsets), dim=1), to_phase @ toward.mT
+            h = torch.complex(sizes * phases.cos(), sizes * phases.sin())
+            factor = torch.linalg.cholesky_ex(h.mH @ h + torch.eye(h.shape[2]))[0]
+            total += 2 * factor.diagonal(dim1=1, dim2=2).real.log2().sum().item()
+        return total / drops
+
+    if abs(capacity_in_torch() / capacity(cell, layout, drops, seed=0).mean - 1) > 1e-3:
+        sys.exit("the torch peer does not work out the same rate")
+    return timer(capacity_in_torch, drops)
+
+
 def capacity_timer(scenario: Any, drops: int, threads: int = 1, free: bool = False) -> Timer:
     cell = load_scenario(scenario)
     layout = sixdma_baselines.solve("random", cell).layout
@@ -127,36 +159,38 @@ def capacity_timer(scenario: Any, drops: int, threads: int = 1, free: bool = Fal
     return timer(lambda: capacity(cell, layout, drops), drops, threads)
 
 
-def footprint(scenario: Any) -> list[float]:
-    command = [sys.executable, "-c", FOOTPRINT, json.dumps(scenario)]
+def footprint(env_id: str, scenario: Any) -> list[float]:
+    command = [sys.executable, "-c", FOOTPRINT, env_id, json.dumps(scenario)]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
 def print_ratios() -> None:
     cell = load_scenario()
-    layout = sixdma_baselines.solve("random", cell).layout
+    layout, few = sixdma_baselines.solve("random", cell).layout, 2 if QUICK else 500
     took = medians(
         {
-            "numpy": timer(lambda: numpy_capacity(cell, layout, 1000), 1000),
-            "one": capacity_timer(cell, 20_000),
-            "two": capacity_timer(cell, 20_000, threads=2),
+            "numpy": timer(lambda: numpy_capacity(cell, layout, few), few),
+            "torch": torch_timer(cell, layout, 4 * few),
+            "one": capacity_timer(cell, 10_000),
+            "two": capacity_timer(cell, 10_000, threads=2),
             "mmse": capacity_timer({"link": "mmse"}, 10_000),
             "rzf": capacity_timer({"link": "downlink-rzf"}, 10_000),
             "cartpole": single_timer("CartPole-v1", 30_000),
             "single": single_timer(PLACEMENT, 8000),
             "grid": single_timer(PLACEMENT, 4000, scenario="paper-offline"),
-            "batched": batched_timer("paper-online"),
-            "random": batched_timer("random-cells"),
-            "tracking": single_timer("sixdma_env:SixDMA/Tracking-v0", 1024),
-            "steering": single_timer("sixdma_env:SixDMA/Steering-v0", 1024),
-            "stepper": single_timer("sixdma_env:SixDMA/Stepper-v0", 2048),
-            "free": capacity_timer(cell, 20_000, free=True),
-            "csm": timer(lambda: sixdma_baselines.solve("csm@2" if QUICK else "csm", cell)),
+            "batched": batched_timer(PLACEMENT, "paper-online", 256, 8, cell.surfaces),
+            "random": batched_timer(PLACEMENT, "random-cells", 256, 8, cell.surfaces),
+            "trackers": batched_timer(TRACKING, "paper-online", 64, 1, cell.tracking.horizon),
+            "tracking": single_timer(TRACKING, 1024),
+            "steering": single_timer(STEERING, 1024),
+            "stepper": single_timer(STEPPER, 2048),
+            "free": capacity_timer(cell, 10_000, free=True),
         }
     )
     rows = [
         ("NumPy `capacity`, a drop", "numpy", None, ""),
-        ("`capacity`, a drop", "one", "numpy", "NumPy"),
+        ("the same in batched single-precision torch", "torch", "numpy", "NumPy"),
+        ("`capacity`, a drop", "one", "torch", "torch"),
         ("`capacity`, a drop, two threads", "two", "one", "one thread"),
         ("`capacity` of free `Poses`, a drop", "free", "one", "a codebook layout"),
         ("`capacity` with `mmse`, a drop", "mmse", "one", "`joint`"),
@@ -167,6 +201,7 @@ def print_ratios() -> None:
         ("256 batched copies, `random-cells`", "random", "cartpole", "CartPole"),
         ("`Placement-v0`, `paper-offline`", "grid", "cartpole", "CartPole"),
         ("`Tracking-v0`, a step", "tracking", "cartpole", "CartPole"),
+        ("64 batched copies, a step", "trackers", "cartpole", "CartPole"),
         ("`Steering-v0`, a step", "steering", "cartpole", "CartPole"),
         ("`Stepper-v0`, a step", "stepper", "cartpole", "CartPole"),
     ]
@@ -174,30 +209,56 @@ def print_ratios() -> None:
     for label, key, reference, name in rows:
         ratio = f"{took[reference] / took[key]:.2f} x {name}" if reference else ""
         print(f"| {label} | {took[key] * 1e6:.1f} | {ratio} |")
-    loading, making, peak, _ = footprint("paper-offline")
-    print(f"\nCSM's 40,000 measurements take {took['csm']:.1f} s.")
-    print(
-        f"`paper-offline` is made and stepped in {making:.2f} s, after {loading:.2f} s of loading "
-        f"the kernels, and the process peaks at {peak:.0f} MB.\n"
-    )
+
+
+def print_waits() -> None:
+    def solving(method: str, preset: str, threads: int) -> Timer:
+        cell = load_scenario("tiny" if QUICK else preset)
+        return timer(lambda: sixdma_baselines.solve(method, cell), threads=threads)
+
+    command = [sys.executable, "-m", "sixdma_cli", "--help"]
+    timers = {
+        "`sixdma --help`": timer(lambda: subprocess.run(command, check=True, capture_output=True)),
+        "`csm`, with its 40,000 measurements": solving("csm", "paper-online", 1),
+        "`local-search` on `paper-offline`, two threads": solving(
+            "local-search", "paper-offline", 2
+        ),
+    }
+    print("\n| what | seconds |\n|---|---|")
+    for label, seconds in medians(timers, rounds=3).items():
+        print(f"| {label} | {seconds:.2f} |")
+    loading, making, peak, _ = footprint(PLACEMENT, "paper-offline")
+    print(f"| loading the compiled kernels | {loading:.2f} |")
+    print(f"| making and stepping `paper-offline`, in {peak:.0f} MB in all | {making:.2f} |")
 
 
 def print_scaling() -> None:
     # A 4 m site has room for 1,000 positions, and so for 160 surfaces.
     roomy = {"site_size_m": 4, "poses": {"positions": 1000}}
-    cases: dict[str, dict[str, Any]] = {
-        "`paper-online`": {},
-        "10 x poses": roomy,
-        "10 x users": {"mean_users": 400},
-        "10 x poses and surfaces": {**roomy, "surfaces": 160},
-    }
-    print("| scenario | `capacity`, us a drop | `Placement-v0`, us a step | MB above `tiny` |")
-    print("|---|---|---|---|")
-    for label, scenario in list(cases.items())[: 1 if QUICK else None]:
-        step = single_timer(PLACEMENT, 3200, scenario=scenario)
-        took = medians({"drop": capacity_timer(scenario, 1000), "step": step})
-        memory = footprint(scenario)[3]
-        print(f"| {label} | {took['drop'] * 1e6:.0f} | {took['step'] * 1e6:.0f} | {memory:.1f} |")
+    cases: list[dict[str, Any]] = [{}, roomy, {"mean_users": 400}, {**roomy, "surfaces": 160}]
+    print(
+        "\n| what | `paper-online` | 10 x poses | 10 x users | 10 x poses and surfaces | most MB |"
+    )
+    print("|---|---|---|---|---|---|")
+    works = [(None, link) for link in ("joint", "mmse", "downlink-rzf")]
+    works += [(PLACEMENT, "joint"), (PLACEMENT, "mmse")]
+    for env_id, link in [*works, *((one, "joint") for one in (TRACKING, STEERING, STEPPER))]:
+        scenarios = [case | {"link": link} for case in cases[: 1 if QUICK else None]]
+        timers = {
+            str(one): single_timer(env_id, 320, scenario=one)
+            if env_id
+            else capacity_timer(one, 300)
+            for one in scenarios
+        }
+        first, *others = medians(timers, rounds=3).values()
+        weighed = scenarios[1:] if env_id else []
+        memory = max((f"{footprint(str(env_id), one)[3]:5.1f}" for one in weighed), default="")
+        label = f"`{env_id.removeprefix('SixDMA/')}` step" if env_id else "`capacity`"
+        growth = [f"{one / first:.1f} x" for one in others]
+        print(
+            f"| {label}, `{link}` | {first * 1e6:.0f} us |",
+            *(f"{one} |" for one in [*growth, memory.strip()]),
+        )
 
 
 def main() -> None:
@@ -206,8 +267,10 @@ def main() -> None:
     processor = Path("/proc/cpuinfo").read_text().partition("model name")[2].splitlines()[:1]
     name = "".join(processor).strip(": \t") or platform.machine()
     print(f"{name}, Python {platform.python_version()}\n")
+    torch.set_num_threads(1)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=SixdmaWarning):
         print_ratios()
+        print_waits()
         print_scaling()
 
 

@@ -1,6 +1,6 @@
 """Choose the settings of the agents' untrained rivals, on cells that the benchmark never uses.
 
-python scripts/tune_rivals.py [RIVAL ...] [--jobs N] [--out FOLDER] [--quick]
+python scripts/tune_rivals.py [RIVAL ...] [--scenario NAME] [--budget N] [--jobs N] [--out FOLDER]
 
 Each setting has a ladder of values. The search starts at the rival's defaults and moves to the best
 neighbour on that grid until none is better. It fails if it ends at an edge that is not a natural
@@ -100,9 +100,11 @@ def neighbours(point: dict[str, Any], ladders: dict[str, Ladder]) -> list[dict[s
 def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
     ladders, cells, overrides = SEARCHES[name]
     small = {"surfaces": 2, "poses": {"positions": 6}, "mean_users": 3, "tracking": {"horizon": 2}}
-    scenario = load_scenario("random-cells", **(small if options.quick else overrides))
+    scenario = load_scenario(options.scenario, **(small if options.quick else overrides))
     seeds, scores = range(1 if options.quick else cells), dict[str, float]()
     best = {key: defaults(name)[key] for key in ladders}
+    if options.budget and "budget" in defaults(name):
+        best["budget"] = options.budget
     if options.quick and "iterations" in defaults(name):
         best["iterations"] = 1
     while True:
@@ -129,6 +131,8 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rivals", nargs="*", default=list(SEARCHES))
+    parser.add_argument("--scenario", default="random-cells")
+    parser.add_argument("--budget", type=int, help="measurements, for a rival that takes them")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/tuning"))
     parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")

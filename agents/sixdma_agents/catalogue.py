@@ -20,7 +20,6 @@ class Kind(NamedTuple):
     agents: tuple[str, ...]  # the class of each design, the first one first
     learner: str
     is_default: bool = True  # whether the benchmark runs it unasked
-    scenario: str = "varied-cells"  # what it is trained on by default
 
 
 KINDS = {
@@ -29,9 +28,7 @@ KINDS = {
         ("first_design.placement:PlacementAgent", "placement.agent:PlacementAgent"),
         "placement.learner:PlacementLearner",
     ),
-    "placement-mlp": Kind(
-        "layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False, "random-cells"
-    ),
+    "placement-mlp": Kind("layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False),
     "measurement": Kind(
         "layout",
         ("first_design.measurement:MeasurementAgent", "measurement.agent:MeasurementAgent"),
@@ -41,10 +38,7 @@ KINDS = {
         "layout", ("steering.agent:SteeringAgent",), "steering.learner:SteeringLearner", False
     ),
     "tracking": Kind(
-        "tracking",
-        ("tracking.agent:TrackingAgent",),
-        "tracking.learner:TrackingLearner",
-        scenario="random-cells",
+        "tracking", ("tracking.agent:TrackingAgent",), "tracking.learner:TrackingLearner"
     ),
 }
 

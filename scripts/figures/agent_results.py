@@ -1,11 +1,11 @@
-"""Make the tables and figures of docs/results.md. It resumes if it is interrupted.
+"""Make the tables and figures of docs/agents.md. It resumes if it is interrupted.
 
 python scripts/figures/agent_results.py [PART ...] [--jobs N] [--runs FOLDER] [--out FOLDER]
 
 Agents that were trained with other seeds are included, if they are at FOLDER/AGENT/seed-N, as from
 sixdma train AGENT --seed 1 --seed 2 --out FOLDER/AGENT
 
-Each part writes PART.md, and the score on every cell to PART.csv.
+Each part writes its table to PART.md. The scores on every cell go to CSV files beside those.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from parts import Table, run_parts, score_rows, values
+from parts import Table, run_parts, score_rows
 
 import sixdma_agents
 from sixdma_agents.core import seeded_globals
@@ -35,14 +35,21 @@ from sixdma_env.support import estimate
 RIVALS = {
     "sphere": ("placement", ["formula", "greedy,drops=16"]),
     "grid": ("placement", ["formula", "greedy", "local-search,effort=1,drops=16"]),
-    "blind-50": ("measurement", ["csm", "least-squares"]),
+    "blind-50": ("measurement", ["csm", "least-squares", "least-squares,ridge=64,sharpness=1"]),
     "blind-400": ("measurement", ["csm", "least-squares"]),
     "free": ("steering", ["planes"]),
     "tracking": ("tracking", ["myopic", "predictive"]),
 }
+# For each task, the slow solver that sets 100%, and then the methods that the agent is set beside.
+ON_PAPER_CELLS = {
+    "sphere": ["local-search", "formula", "greedy,drops=16"],
+    "grid": ["local-search", "local-search,effort=1,drops=16", "frank-wolfe", "frank-wolfe-paper"],
+    "free": ["gradient", "planes"],
+}
+FOR_FEW = ",ridge=64,sharpness=1"  # the best settings of `least-squares` for 50 measurements
 BUDGETS = (25, 50, 100, 200, 400)
 TRANSFERS: dict[str, tuple[int, dict[str, Any]]] = {
-    "none": (50, {}),
+    "none": (8, {}),
     "8 surfaces": (8, {"surfaces": 8}),
     "32 surfaces": (8, {"surfaces": 32}),
     "4 users": (8, {"mean_users": 4}),
@@ -69,12 +76,12 @@ def untrained(kind: str) -> dict[str, Any]:
 
 def entered(options: argparse.Namespace) -> Leaderboard:
     methods: dict[str, dict[str, Any]] = {}
-    for task in ["blind-50"] if options.quick else RIVALS:
+    tasks = ["sphere", "blind-50"] if options.quick else list(RIVALS)
+    for task in tasks:
         for label, agent in (
             trained(RIVALS[task][0], options) | untrained(RIVALS[task][0])
         ).items():
             methods.setdefault(label, {})[task] = agent
-    tasks = ["blind-50"] if options.quick else list(RIVALS)
     board = suite(methods, tasks, out=options.out / "suite", jobs=options.jobs)
     if board.failures:
         sys.exit(str(board.failures))
@@ -86,12 +93,9 @@ def seeds_of(board: Leaderboard, task: str) -> list[str]:
     return [one for one in board.methods(task) if one.partition(" seed")[0] == kind]
 
 
-def lead_over(board: Leaderboard, task: str, rival: str) -> Estimate:
-    """In % of the rival's score, with an interval over the cells and the training seeds."""
-    theirs = board.values(task, rival)
-    leads = np.array(
-        [100 * (board.values(task, one) - theirs) / theirs.mean() for one in seeds_of(board, task)]
-    )
+def lead_over(by_seed: np.ndarray, theirs: np.ndarray) -> Estimate:
+    """In % of the rival's score, with an interval over the training seeds and the cells."""
+    leads = 100 * (by_seed - theirs) / theirs.mean()
     over_cells = estimate(leads.mean(axis=0))
     over_seeds = estimate(leads.mean(axis=1)).half_width if len(leads) > 1 else 0
     return replace(over_cells, half_width=math.hypot(over_cells.half_width, over_seeds))
@@ -102,16 +106,18 @@ def learning(options: argparse.Namespace) -> Table:
     for task in board.tasks:
         kind, rivals = RIVALS[task]
         rival, blank = max(rivals, key=lambda one: board.score(task, one).mean), f"{kind} untrained"
-        rows.append(
-            [
-                f"`{task}`",
-                f"`{kind}`, {duration(board.values(task, kind, 'cpu_seconds').mean())}",
-                str(len(seeds_of(board, task))),
-                f"`{rival}`, {duration(board.values(task, rival, 'cpu_seconds').mean())}",
-                signed(lead_over(board, task, rival), 1),
-                signed(lead_over(board, task, blank), 1) if blank in board.methods(task) else "",
-            ]
+        by_seed = np.array([board.values(task, one) for one in seeds_of(board, task)])
+        leads = [
+            signed(lead_over(by_seed, board.values(task, one)), 1)
+            if one in board.methods(task)
+            else ""
+            for one in (rival, blank)
+        ]
+        agent, other = (
+            f"`{one}`, {duration(board.values(task, one, 'cpu_seconds').mean())}"
+            for one in (kind, rival)
         )
+        rows.append([f"`{task}`", agent, str(len(by_seed)), other, *leads])
     (options.out / "learning.csv").write_bytes((options.out / "suite/suite.csv").read_bytes())
     return [
         "task",
@@ -123,45 +129,19 @@ def learning(options: argparse.Namespace) -> Table:
     ], rows
 
 
-def places(options: argparse.Namespace) -> Table:
-    """Each agent as a share of the best slow solver, in the air and on the ground."""
-    board, rows = entered(options), []
-    for task in (one for one in board.tasks if one != "tracking"):
-        about, solver = suite_task(task), "gradient" if task == "free" else "local-search"
-        source = (
-            board
-            if solver in board.methods(task)
-            else suite(tasks="sphere", out=options.out / "sphere")
-        )
-        best = source.values(task if source is board else "sphere", solver)
-        in_air = np.array([about.scenario.cell(seed).mast_m is None for seed in about.seeds])
-        by_seed = np.array([board.values(task, one) for one in seeds_of(board, task)])
-        shares = [
-            100 * by_seed[:, part].sum(axis=1) / best[part].sum()
-            for part in (in_air, ~in_air)
-            if part.any()
-        ]
-        shown = [", ".join(f"{one:.1f}" for one in share) for share in shares]
-        rows.append(
-            [f"`{task}`", f"`{solver}`", f"{in_air.sum()}, {(~in_air).sum()}", *shown, ""][:5]
-        )
-    return [
-        "task",
-        "solver",
-        "cells in the air, on the ground",
-        "in the air (%)",
-        "on the ground (%)",
-    ], rows
-
-
 def run(
-    options: argparse.Namespace, names: Sequence[str], preset: str, cells: int, **overrides: Any
+    options: argparse.Namespace,
+    methods: Sequence[str] | dict[str, Any],
+    preset: str,
+    cells: int,
+    drops: int = 2000,
+    **overrides: Any,
 ) -> Results:
     results = benchmark(
-        {name: resolve(name) for name in names},
+        methods if isinstance(methods, dict) else {name: resolve(name) for name in methods},
         load_scenario(preset, **overrides | (QUICK if options.quick else {})),
         cells=2 if options.quick else cells,
-        drops=4 if options.quick else 500,
+        drops=4 if options.quick else drops,
         bound=False,
         out=options.out / "{digest}",
         jobs=options.jobs,
@@ -171,19 +151,61 @@ def run(
     return results
 
 
+def shares(by_seed: np.ndarray, best: np.ndarray) -> str:
+    """From (training seeds, cells) scores, each seed's percentage of the solver's."""
+    return ", ".join(f"{100 * one.sum() / best.sum():.1f}" for one in by_seed) if len(best) else ""
+
+
+def places(options: argparse.Namespace) -> Table:
+    """Each agent as a share of the best slow solver, in the air and on the ground."""
+    board, rows = entered(options), []
+    for task in (one for one in board.tasks if one != "tracking"):
+        about, solver = suite_task(task), "gradient" if task == "free" else "local-search"
+        source = "sphere" if task.startswith("blind") else task  # which has the same cells
+        best = board.values(source, solver)
+        in_air = np.array([about.scenario.cell(seed).mast_m is None for seed in about.seeds])
+        by_seed = np.array([board.values(task, one) for one in seeds_of(board, task)])
+        parts = [shares(by_seed[:, part], best[part]) for part in (in_air, ~in_air)]
+        rows.append([f"`{task}`", f"`{solver}`", f"{in_air.sum()}, {(~in_air).sum()}", *parts])
+    columns = ["task", "solver", "cells in the air, on the ground"]
+    return [*columns, "in the air (%)", "on the ground (%)"], rows
+
+
+def paper_cells(options: argparse.Namespace) -> Table:
+    """The same on `random-cells`, beside other methods that know the statistics."""
+    rows, scores = [], []
+    for task, (solver, *others) in list(ON_PAPER_CELLS.items())[: 1 if options.quick else None]:
+        about, kind = suite_task(task), RIVALS[task][0]
+        agents = {kind: sixdma_agents.load(kind)} | trained(kind, options)
+        methods = {name: resolve(name) for name in (solver, *others)} | agents
+        results = run(options, methods, "random-cells", about.cells, **about.overrides)
+        best, by_seed = results.values(solver), np.array([results.values(one) for one in agents])
+        rows.append([f"`{task}`", f"`{solver}`", f"`{kind}`", shares(by_seed, best), ""])
+        for other in others:
+            theirs = results.values(other)
+            lead = signed(lead_over(by_seed, theirs), 1)
+            rows.append(["", "", f"`{other}`", shares(theirs[None], best), lead])
+        scores += score_rows(results, task=task)
+    write_csv(options.out / "paper_cells.csv", scores)
+    return ["task", "solver", "method", "% of the solver", "the agent's lead (%)"], rows
+
+
 def budgets(options: argparse.Namespace) -> Table:
     kinds, ladder = ("measurement", "least-squares", "csm"), BUDGETS[: 1 if options.quick else None]
-    results = run(
-        options, [f"{kind}@{budget}" for kind in kinds for budget in ladder], "varied-cells", 50
-    )
+
+    def named(kind: str, budget: int) -> str:
+        return f"{kind}@{budget}" + FOR_FEW * (kind == "least-squares" and budget <= 100)
+
+    names = [named(kind, budget) for kind in kinds for budget in ladder]
+    results = run(options, names, "varied-cells", 50, 500)
     stored = suite(tasks="sphere", out=options.out / "sphere")
     best = stored.values("sphere", "local-search")[: len(results.data["cell_seeds"])]
 
     def share(name: str) -> Estimate:
-        lag = estimate(100 * (values(results, name) - best) / best.mean())
+        lag = estimate(100 * (results.values(name) - best) / best.mean())
         return replace(lag, mean=100 + lag.mean)
 
-    curves = {kind: [share(f"{kind}@{budget}") for budget in ladder] for kind in kinds}
+    curves = {kind: [share(named(kind, budget)) for budget in ladder] for kind in kinds}
     labels = "measurements", "capacity (% of local search)"
     figure = curves_figure(
         ladder, curves, labels, "Equal budgets, with 95% intervals over the cells"
@@ -198,7 +220,7 @@ def budgets(options: argparse.Namespace) -> Table:
 
 
 def transfer(options: argparse.Namespace) -> Table:
-    pairs = {"placement": "greedy,drops=16", "measurement@50": "least-squares@50"}
+    pairs = {"placement": "greedy,drops=16", "measurement@50": f"least-squares@50{FOR_FEW}"}
     names, rows, scores = [one for pair in pairs.items() for one in pair], [], []
     for change, (cells, overrides) in list(TRANSFERS.items())[: 1 if options.quick else None]:
         results = run(options, ["local-search", *names], "random-cells", cells, **overrides)
@@ -211,7 +233,9 @@ def transfer(options: argparse.Namespace) -> Table:
         scores += score_rows(results, change=change)
     write_csv(options.out / "transfer.csv", scores)
     columns = [
-        one for agent, rival in pairs.items() for one in (f"`{agent}` %", f"`{rival}` %", "lead")
+        one
+        for agent, rival in pairs.items()
+        for one in (f"`{agent}` %", f"`{rival.removesuffix(FOR_FEW)}` %", "lead")
     ]
     return ["change", "cells", "`local-search`", *columns], rows
 
@@ -220,7 +244,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=Path("runs"))
     with warnings.catch_warnings(action="ignore", category=SixdmaWarning):  # transfers are far off
-        run_parts([learning, places, budgets, transfer], parser, "results/agents")
+        run_parts([learning, places, paper_cells, budgets, transfer], parser, "results/agents")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from matplotlib.figure import Figure
-from parts import Table, run_parts, score_rows, values
+from parts import Table, run_parts, score_rows
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
@@ -69,10 +69,10 @@ def methods(options: argparse.Namespace) -> Table:
     )
     rows, (header, shown) = [], fixed.table()
     for name, row in zip(METHODS, shown, strict=True):
-        seconds = duration(values(fixed, name, "cpu_seconds").mean())
+        seconds = duration(np.mean([one["cpu_seconds"] for one in fixed.data["records"][name]]))
         rows.append([f"`{name}`", row[header.index("freedom")], row[1], seconds, "", "", ""])
         if name in opened.methods:
-            gain = 100 * (values(opened, name) / values(opened, "local-search") - 1)
+            gain = 100 * (opened.values(name) / opened.values("local-search") - 1)
             lead = "" if name == "gradient" else signed(opened.difference(name, "gradient"))
             span = f"{gain.min():+.0f}% to {gain.max():+.0f}%" if gain.any() else ""
             rows[-1][-3:] = str(opened.score(name)), lead, span

@@ -5,18 +5,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sixdma_baselines import Results
 from sixdma_baselines.benchmarking.text import markdown_table
 from sixdma_env.files.writing import write_atomically
 
 Table = tuple[list[str], list[list[str]]]
-
-
-def values(results: Results, name: str, key: str = "score") -> np.ndarray:
-    """One method's value on each cell."""
-    return np.array([record[key] for record in results.data["records"][name]])
 
 
 def score_rows(results: Results, **labels: str) -> list[dict[str, Any]]:

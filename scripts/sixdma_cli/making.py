@@ -59,9 +59,7 @@ def train(
     agent: Annotated[
         str, Argument(help="One of: placement, measurement, steering, tracking, placement-mlp.")
     ] = "placement",
-    scenario: Annotated[
-        str | None, Option("--scenario", "-s", help="A preset or file. Default: as shipped.")
-    ] = None,
+    scenario: ScenarioName = "varied-cells",
     assignments: Assignments = None,
     seed: Annotated[
         list[int] | None, Option(help="Repeat it to train several. Default: 0.")
@@ -79,7 +77,7 @@ def train(
     catalogue.learner_class(agent)
     from sixdma_agents.training import train_seeds
 
-    problem = scenario_from(scenario or catalogue.KINDS[agent].scenario, assignments)
+    problem = scenario_from(scenario, assignments)
     folder = out or Path(f"runs/{agent}-{{digest}}")
     with progress_bar("training", announce_reuse=False) as progress:
 

@@ -58,7 +58,7 @@ def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
     agent = sixdma_agents.load(kind)
     assert torch.equal(before, torch.get_rng_state())
     assert (catalogue.WEIGHTS / f"{kind}.safetensors").stat().st_size < 2 * 2**20
-    assert load_scenario(agent.scenario) == load_scenario(catalogue.KINDS[kind].scenario)
+    assert load_scenario(agent.scenario) == load_scenario("varied-cells")
     agent.save("copy.safetensors")
     assert sixdma_agents.load("copy.safetensors").fingerprint == agent.fingerprint
 
@@ -68,7 +68,7 @@ def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
     [
         ("placement", {}, "greedy,drops=16", 16, {}),
         ("placement", {"effort": 0}, "random", 24, {"poses": {"kind": "grid"}}),
-        ("measurement", {"budget": 50}, "least-squares@50", 24, {}),
+        ("measurement", {"budget": 50}, "least-squares@50,ridge=64,sharpness=1", 24, {}),
         ("steering", {}, "planes", 16, {}),
     ],
 )

@@ -23,11 +23,10 @@ _DROPS = 500
 
 @dataclass(frozen=True)
 class SuiteTask(ABC):
-    """Its cells are the benchmark's first test cells of a preset with some overrides."""
+    """Its cells are the benchmark's first test cells of `varied-cells`, with some overrides."""
 
     summary: str
     cells: int = 50
-    preset: str = "varied-cells"
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
     kind: ClassVar[str]  # the benchmark's task, which says what its methods are
@@ -36,7 +35,7 @@ class SuiteTask(ABC):
 
     @cached_property
     def scenario(self) -> Scenario:
-        return load_scenario(self.preset, **self.overrides)
+        return load_scenario("varied-cells", **self.overrides)
 
     @property
     def seeds(self) -> range:
@@ -128,7 +127,7 @@ TASKS: dict[str, SuiteTask] = {
     ),
     "blind-50": Searching("blind search on the sphere with 50 measurements", budget=50),
     "blind-400": Searching("blind search on the sphere with 400 measurements", budget=400),
-    "tracking": Tracking("following users who move", preset="random-cells"),
+    "tracking": Tracking("following users who move"),
     "free": Steering("free poses"),
     "steps": Stepping("motor steps of 5 cm and 7.5°", 20),
 }
