@@ -63,10 +63,8 @@ def run(options: argparse.Namespace, names: Sequence[str], preset: str, cells: i
 
 
 def methods(options: argparse.Namespace) -> Table:
-    fixed, opened = (
-        run(options, METHODS, "paper-online", 3),
-        run(options, METHODS[:5], "random-cells", 20),
-    )
+    fixed = run(options, METHODS, "paper-online", 3)
+    opened = run(options, METHODS[:5], "random-cells", 20)
     rows, (header, shown) = [], fixed.table()
     for name, row in zip(METHODS, shown, strict=True):
         seconds = duration(np.mean([one["cpu_seconds"] for one in fixed.data["records"][name]]))
@@ -80,10 +78,8 @@ def methods(options: argparse.Namespace) -> Table:
         options.out / "free-methods.csv",
         score_rows(fixed, preset="paper-online") + score_rows(opened, preset="random-cells"),
     )
-    record, cell = (
-        fixed.data["records"]["gradient"][0],
-        load_scenario(fixed.data["scenario"]).cell(),
-    )
+    record = fixed.data["records"]["gradient"][0]
+    cell = load_scenario(fixed.data["scenario"]).cell()
     scene = Scene.of(cell, Poses(**record["layout"]), f"gradient: {record['score']:.1f} bit/s/Hz")
     save_figure(to_figure(scene), options.out / "free-layout.png")
     columns = ["method", "freedom", "the paper's cell", "time", "20 random cells", "vs `gradient`"]

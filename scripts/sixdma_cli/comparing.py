@@ -147,10 +147,8 @@ def sweep(
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if len(vary) > 1:
         raise InputError("--vary takes one field. Fix the others with --set")
-    chosen, varied = (
-        {name: methods.resolve(name, task) for name in names},
-        dict(map(parse_values, vary)),
-    )
+    chosen = {name: methods.resolve(name, task) for name in names}
+    varied = dict(map(parse_values, vary))
     with progress_bar("sweep") as progress:
         found = sixdma_baselines.sweep(
             chosen,

@@ -77,10 +77,8 @@ def _element_amplitude(antenna: np.ndarray, x: Vector, y: Vector, z: Vector) -> 
     azimuth = unsigned_angle(y, x)
     elevation = unsigned_angle(z, sqrt(x * x + y * y))
     if len(antenna) > _TABLE:
-        azimuth, elevation = (
-            if_less(y, 0.0, 0.0 - azimuth, azimuth),
-            if_less(z, 0.0, 0.0 - elevation, elevation),
-        )
+        azimuth = if_less(y, 0.0, 0.0 - azimuth, azimuth)
+        elevation = if_less(z, 0.0, 0.0 - elevation, elevation)
         return exp2(_tabulated_dbi(antenna, azimuth, elevation) * _DB_TO_LOG2_AMPLITUDE)
     vertical = minimum(per_elevation * elevation * elevation, sidelobe)
     loss = minimum(per_azimuth * azimuth * azimuth + vertical, front_back)

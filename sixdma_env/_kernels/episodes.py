@@ -96,10 +96,8 @@ def record_measurements(
 ) -> None:
     steps, tallies, poses = log.steps, log.tallies, log.tallies.shape[2]
     for index, copy in enumerate(copies):
-        reward, row = (
-            min(max(rewards[index], log.lowest_reward), log.highest_reward),
-            log.shown[copy],
-        )
+        reward = min(max(rewards[index], log.lowest_reward), log.highest_reward)
+        row = log.shown[copy]
         steps[copy] += 1
         row[0], row[1] = 1 - steps[copy] / log.budget, min(rates[index], log.highest_rate)
         row[2 : 2 + poses] = 0

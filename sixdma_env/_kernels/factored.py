@@ -115,10 +115,8 @@ def slopes(
     """The (drops, M, L) slopes in the poses' weights, as `joint.pose_margins` gives them."""
     for drop in range(start, stop):
         users, width = counts[drop], padded(counts[drop])
-        conjugates, weights = (
-            _phasors(paths, drop, width, -places),
-            _trace_weights(whiteners[drop], users),
-        )
+        conjugates = _phasors(paths, drop, width, -places)
+        weights = _trace_weights(whiteners[drop], users)
         turned, form = new_matrix(width, width), new_matrix(width, width)
         products = new_matrix(_ROWS_PER_PASS, width)
         for rotation in range(len(rig.frames)):

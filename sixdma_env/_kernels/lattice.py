@@ -85,14 +85,8 @@ def advance_stepper(
 @helper
 def _violation(poses: np.ndarray, b: int, room: Room, each: float) -> float:
     """The metres by which one surface breaks constraints, plus `each` for every one of them."""
-    x, y, z, nx, ny, nz = (
-        poses[b, 0],
-        poses[b, 1],
-        poses[b, 2],
-        poses[b, 3],
-        poses[b, 4],
-        poses[b, 5],
-    )
+    x, y, z = poses[b, 0], poses[b, 1], poses[b, 2]
+    nx, ny, nz = poses[b, 3], poses[b, 4], poses[b, 5]
     total = 0.0
     for excess in (max(abs(x), abs(y), abs(z)) - room.half_side, -(nx * x + ny * y + nz * z)):
         total += (excess + each) * (excess > TOLERANCE)

@@ -79,12 +79,10 @@ def _zero_force_with_care(
     sinrs: np.ndarray, channel: np.ndarray, antennas: int, users: int, space: Workspace
 ) -> None:
     """From H itself, as the definition does it."""
-    width, stacked, errors, received = (
-        padded(users),
-        space.first,
-        space.vectors[0],
-        space.vectors[1],
-    )
+    width = padded(users)
+    stacked = space.first
+    errors = space.vectors[0]
+    received = space.vectors[1]
     linalg.clear(stacked, antennas + users, width)
     inverses.copy_rows(stacked, channel, antennas, width)
     for user in range(users):

@@ -72,17 +72,13 @@ def drift(copies: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarra
                 )
             elif wobble < turns_back_below:
                 heading = -heading[0], -heading[1], -heading[2]
-            moved, heading = (
-                _unit(_mix(ahead, toward, aside, heading)),
-                _mix(ahead, heading, -aside, toward),
-            )
+            moved = _unit(_mix(ahead, toward, aside, heading))
+            heading = _mix(ahead, heading, -aside, toward)
             # Projecting keeps the heading tangent to the sphere however long the episode is.
             heading = _unit(_mix(1.0, heading, -_dot(heading, moved), moved))
             for axis in range(3):
-                own[axis], region[axis] = (
-                    heading[axis],
-                    distance * moved[axis] + height * (axis == 2),
-                )
+                own[axis] = heading[axis]
+                region[axis] = distance * moved[axis] + height * (axis == 2)
                 trails[copy, -1, spot, axis] = region[axis]
             log_loads[copy, spot] *= kept
             log_loads[copy, spot] += spread * math.sqrt(1 - kept**2) * noise[index, spot, 1]
@@ -122,10 +118,8 @@ def fold_in_noisy_view(
                 x = paths[drop, path, 0, user] + errors[0] * noise[at] + 1e-100
                 y = paths[drop, path, 1, user] + errors[0] * noise[at + users] + 1e-100
                 z = paths[drop, path, 2, user] + errors[0] * noise[at + 2 * users] + 1e-100
-                scale, size = (
-                    1 / math.sqrt(x * x + y * y + z * z),
-                    math.exp(errors[1] * noise[at + 3 * users]),
-                )
+                scale = 1 / math.sqrt(x * x + y * y + z * z)
+                size = math.exp(errors[1] * noise[at + 3 * users])
                 for row, value in enumerate((scale * x, scale * y, scale * z)):
                     seen[0, path, row, user] = value
                 for row in (3, 4):

@@ -70,10 +70,8 @@ class PlacementRules(PoseChoiceRules):
 
     def observation(self) -> Arrays:
         observation = super().observation()
-        observation["snr"], observation["users"] = (
-            self._statistics.snr.copy(),
-            self._statistics.users.copy(),
-        )
+        observation["snr"] = self._statistics.snr.copy()
+        observation["users"] = self._statistics.users.copy()
         return observation
 
 

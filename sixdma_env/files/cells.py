@@ -119,10 +119,8 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
             than = "the header names" if headings else "the first row has"
             raise InputError(f"{name}, line {line}: more values than {than}{hint}")
         cells += [""] * (width - len(cells))
-    lines, used = (
-        [line for line, _ in kept],
-        [n for n in range(width) if not headings or headings[n].quantity],
-    )
+    lines = [line for line, _ in kept]
+    used = [n for n in range(width) if not headings or headings[n].quantity]
     texts = {index: [cells[index] for _, cells in kept] for index in used}
     numeric = [index for index in used if not headings or headings[index].quantity != "user"]
     _check_numbers(name, delimiter, {titles[index]: texts[index] for index in numeric}, lines)

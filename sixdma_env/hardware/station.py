@@ -104,10 +104,8 @@ class Hardware:
     def mounted(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """A layout of either kind as one row of indices, and the frames that they point into."""
         if isinstance(layout, Poses):
-            indices, frames = (
-                np.arange(len(layout)),
-                self.frames_of(layout.positions, layout.rotations),
-            )
+            indices = np.arange(len(layout))
+            frames = self.frames_of(layout.positions, layout.rotations)
         else:
             indices, frames = self.codebook.checked(layout), self._rig.frames
         whole_number("the length of layout", len(indices), 0, limits.SURFACES)

@@ -60,19 +60,15 @@ class FactorisedDrops(EpisodeDrops):
         rows = min(hardware.surfaces * hardware.elements, 2 * width)
         limits.check_memory(2.0 * slots * rows * width, "these copies, drops and users")
         super()._make_room(paths, width)
-        old, self._factors = (
-            self._factors,
-            new_matrix(slots * rows, width).reshape(slots, rows, 2, width),
-        )
+        old = self._factors
+        self._factors = new_matrix(slots * rows, width).reshape(slots, rows, 2, width)
         self._factors[: len(old), : old.shape[1], :, : old.shape[3]] = old
 
     def rises(self, poses: np.ndarray, placed: np.ndarray) -> np.ndarray:
         """Add a pose to each copy, or none where it is negative. Returns the mean rises."""
         hardware, rises = self._scorer.hardware, np.empty(self._copies)
         rig, state = hardware.rig(self._paths, poses), (placed, hardware.surfaces, self._factors)
-        inputs, grain = (
-            (self._paths, self._counts, rig, poses),
-            -(-_DROPS_WORTH_A_THREAD // self.each),
-        )
+        inputs = (self._paths, self._counts, rig, poses)
+        grain = -(-_DROPS_WORTH_A_THREAD // self.each)
         threads.split(joint.add_surfaces, self._copies, *inputs, *state, rises, grain=grain)
         return rises

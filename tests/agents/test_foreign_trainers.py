@@ -146,10 +146,8 @@ def test_make_vec_env_keeps_to_stable_baselines_own(task):
     assert data_equivalence(observation, dict(theirs.reset()), exact=True)
     for _ in range(24):
         actions = legal_action(observation, rng)
-        (observation, *rest, infos), (expected, *others, other_infos) = (
-            ours.step(actions),
-            theirs.step(actions),
-        )
+        observation, *rest, infos = ours.step(actions)
+        expected, *others, other_infos = theirs.step(actions)
         assert data_equivalence([observation, rest], [dict(expected), others], exact=True)
         episodes += sum(
             info["episode"].pop("t") > 0 for info in infos + other_infos if "episode" in info

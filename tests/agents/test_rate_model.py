@@ -67,10 +67,8 @@ def test_slopes_are_the_estimates_derivatives():
 
 
 def test_the_trained_estimate_predicts_how_good_layouts_differ():
-    cell, trained = (
-        load_scenario("varied-cells").cell(3),
-        sixdma_agents.load("placement").network.rate_model,
-    )
+    cell = load_scenario("varied-cells").cell(3)
+    trained = sixdma_agents.load("placement").network.rate_model
     layouts = [solve("greedy", cell, seed, drops=1).layout for seed in range(12)]
     rows = np.array([as_rows(cell.codebook.take(layout)) for layout in layouts])
     example = scored(find_crowds(*observed_map(cell)), 0.0, rows, Objective(cell, 400, 99))

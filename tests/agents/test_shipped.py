@@ -109,10 +109,8 @@ def test_probes_follow_the_readings_and_the_load_and_snr_are_inferred():
     def probed(**overrides):
         cell = load_scenario(CELL, **overrides)
         hardware, sampler = hardware_of(cell), DropSampler(cell)
-        posterior, drops = (
-            sixdma_agents.load("measurement").network.posterior,
-            sampler.seeded(120, 0),
-        )
+        posterior = sixdma_agents.load("measurement").network.posterior
+        drops = sampler.seeded(120, 0)
         prober = Prober(posterior, hardware, 1, 120, np.random.default_rng(0), growth=1.2)
         for index in range(120):
             prober.record(
@@ -155,10 +153,8 @@ def test_decisions_follow_from_observations_and_hardware_alone():
     solution = measurement(CELL, seed=4, budget=50)
     assert np.array_equal(found, solution.layout) and len(readings) == solution.measurements == 50
     steering, env, ended = sixdma_agents.load("steering"), SteeringEnv(CELL), False
-    act, (seen, _) = (
-        policy(steering.network, hardware, free_space_of(load_scenario())),
-        env.reset(seed=0),
-    )
+    act = policy(steering.network, hardware, free_space_of(load_scenario()))
+    seen, _ = env.reset(seed=0)
     while not ended:
         action = act(seen)
         assert env.action_space.contains(action)

@@ -86,11 +86,9 @@ def test_training_validation_and_test_seeds_are_disjoint(kind, short_rounds, mon
     scenario = load_scenario(
         "random-cells", surfaces=3, poses={"positions": 6}, mean_users=2, tracking={"horizon": 2}
     )
-    used, phase, sequence = (
-        {"training": set(), "validation": set(), "test": set()},
-        ["training"],
-        np.random.SeedSequence,
-    )
+    used = {"training": set(), "validation": set(), "test": set()}
+    phase = ["training"]
+    sequence = np.random.SeedSequence
 
     def recording(entropy=None, **options):
         used[phase[-1]].add(entropy)

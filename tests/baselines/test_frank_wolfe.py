@@ -143,10 +143,8 @@ def test_as_printed_the_lp_lets_surfaces_share_a_position():
 
 
 def test_the_working_set_can_be_lifted(monkeypatch):
-    cell, sizes = (
-        load_scenario("tiny", poses={"kind": "grid", "shape": (4, 4, 3)}, mean_users=3),
-        [],
-    )
+    cell = load_scenario("tiny", poses={"kind": "grid", "shape": (4, 4, 3)}, mean_users=3)
+    sizes = []
     polytope = Relaxation.polytope
     monkeypatch.setattr(Relaxation, "polytope", lambda r: sizes.append(len(r.table)) or polytope(r))
     for working_set in (True, False):

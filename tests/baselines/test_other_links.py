@@ -66,10 +66,8 @@ def test_csm_measures_the_utility_even_if_it_is_negative():
     cell = small_cell("mmse", lambda rates: rates.sum() - 99, mean_users=30)
     shifted = solve("csm@300", cell).layout
     assert shifted.tolist() == solve("csm@300", load_scenario(cell, utility="sum")).layout.tolist()
-    env, scores = (
-        MeasurementEnv(cell),
-        next(random_scores(cell.codebook, generator(0, Stream.METHOD))),
-    )
+    env = MeasurementEnv(cell)
+    scores = next(random_scores(cell.codebook, generator(0, Stream.METHOD)))
     env.reset(seed=0)
     assert set(solve("csm@1", cell).layout) == set(env.step(scores)[4]["layout"])
 

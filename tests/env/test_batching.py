@@ -36,12 +36,10 @@ def test_native_batches_equal_gymnasiums_own_loop(task, mode, goal):
     native = gymnasium.make_vec(env_id(task), 5, autoreset_mode=mode, **options)
     looped = gymnasium.make_vec(env_id(task), 5, "sync", {"autoreset_mode": mode}, **options)
     assert isinstance(native, BatchedEnv) and native.observation_space == looped.observation_space
-    ours, theirs, rng, ends = (
-        native.reset(seed=3),
-        looped.reset(seed=3),
-        np.random.default_rng(0),
-        0,
-    )
+    ours = native.reset(seed=3)
+    theirs = looped.reset(seed=3)
+    rng = np.random.default_rng(0)
+    ends = 0
     for _ in range(30):
         assert data_equivalence(ours[:-1], theirs[:-1], exact=True)
         assert_same_info(ours[-1], theirs[-1])

@@ -81,10 +81,8 @@ def test_flat_observations_keep_every_number_and_the_mask(task):
 
 
 def test_flat_batches_equal_batches_of_flat_copies():
-    wrap, mode = (
-        partial(FlatObservation, obs_key="obs", mask_key="mask"),
-        {"autoreset_mode": AutoresetMode.SAME_STEP},
-    )
+    wrap = partial(FlatObservation, obs_key="obs", mask_key="mask")
+    mode = {"autoreset_mode": AutoresetMode.SAME_STEP}
     ours = wrap(gymnasium.make_vec(env_id("Placement"), 2, scenario="tiny", **mode))
     theirs = gymnasium.make_vec(env_id("Placement"), 2, "sync", mode, [wrap], scenario="tiny")
     assert ours.observation_space == theirs.observation_space

@@ -122,10 +122,8 @@ def test_the_return_is_the_final_layouts_gain(task, goal):
 
 def test_steering_reaches_the_gradient_layout_within_its_horizon():
     cell = load_scenario()
-    target, env = (
-        solve("gradient", cell, starts=1, iterations=300).layout,
-        gymnasium.make(env_id("Steering")),
-    )
+    target = solve("gradient", cell, starts=1, iterations=300).layout
+    env = gymnasium.make(env_id("Steering"))
     info, ended = env.reset(seed=0)[1], False
     apart = cdist(info["positions"], target.positions) + cdist(
         info["rotations"][..., 0], target.normals
@@ -144,12 +142,10 @@ def test_the_steppers_mask_is_exactly_the_constraints(step_m, step_deg):
     env = gymnasium.make(
         env_id("Stepper"), scenario=load_scenario(surfaces=6), step_m=step_m, step_deg=step_deg
     )
-    cell, (seen, info), rng, masked = (
-        env.unwrapped.scenario,
-        env.reset(seed=0),
-        np.random.default_rng(0),
-        0,
-    )
+    cell = env.unwrapped.scenario
+    seen, info = env.reset(seed=0)
+    rng = np.random.default_rng(0)
+    masked = 0
     angles = Rotation.from_matrix(info["rotations"]).as_euler("ZYX", degrees=True)
     state = np.hstack([info["positions"] / step_m, angles / step_deg])
     assert np.allclose(state, state.round())

@@ -74,11 +74,9 @@ def test_kernels_follow_the_definition_and_links_keep_their_order(problem):
 @given(problems())
 def test_the_channel_matrix_is_the_definition_from_users_on(problem):
     cell, layout, users = problem
-    poses, wavelength, exponent = (
-        cell.codebook.take(layout),
-        cell.wavelength_m,
-        cell.path_loss_exponent,
-    )
+    poses = cell.codebook.take(layout)
+    wavelength = cell.wavelength_m
+    exponent = cell.path_loss_exponent
     points = [
         s.distance_m * oracle.pointing(s.azimuth_deg, s.elevation_deg) for s in cell.scatterers
     ]

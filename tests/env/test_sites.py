@@ -60,10 +60,8 @@ def test_varied_cells_follow_the_models_ranges(by):
         sites = SiteDrawer(scenario).draw([np.random.default_rng(0)] * 500)
         regions = [one[: 1 + (one[1:, 5] > 0).sum()] for one in sites.regions]
         users, power = (sites.levels * [1, 60]).T
-    background, hotspots = (
-        np.array([one[0] for one in regions]),
-        np.vstack([one[1:] for one in regions]),
-    )
+    background = np.array([one[0] for one in regions])
+    hotspots = np.vstack([one[1:] for one in regions])
     on_ground, flat = background[:, 6] > 0, hotspots[:, 6] > 0
     distances = np.linalg.norm(hotspots[:, :3] * np.where(flat[:, None], [1, 1, 0], 1), axis=1)
     assert on_ground.mean() == pytest.approx(0.5, abs=0.07) and uniform(
@@ -130,10 +128,8 @@ def test_batches_of_varied_cells_equal_single_copies(task):
     looped.reset(seed=0)
     for _ in range(10):
         actions = legal_action(observation, rng)
-        (observation, rewards, *_), (expected, paid, *_) = (
-            native.step(actions),
-            looped.step(actions),
-        )
+        observation, rewards, *_ = native.step(actions)
+        expected, paid, *_ = looped.step(actions)
         assert rewards == pytest.approx(paid, rel=1e-12)
         assert all(np.allclose(observation[key], expected[key]) for key in expected)
 

@@ -97,11 +97,9 @@ def test_a_total_with_weights_is_left_out_with_a_word():
         )
 
 
-AZIMUTH, ELEVATION, GAIN = (
-    np.array([10, -100, 60.5]),
-    np.array([5, 40, -20.0]),
-    np.array([2 - 1j, 1j, -1 + 0.5j]) * 1e-4,
-)
+AZIMUTH = np.array([10, -100, 60.5])
+ELEVATION = np.array([5, 40, -20.0])
+GAIN = np.array([2 - 1j, 1j, -1 + 0.5j]) * 1e-4
 CLEAN_PATHS = {
     "user": [1, 2, 1],
     "azimuth_deg": AZIMUTH,

@@ -191,10 +191,8 @@ def test_measurement_breaks_ties_evenly_by_the_seed_and_meets_the_same_users():
 
 
 def test_ties_are_broken_evenly_where_a_dead_end_is_mended_too():
-    cell, rng = (
-        load_scenario(poses={"kind": "circle", "positions": 3, "rotations": 12}, surfaces=3),
-        np.random.default_rng(0),
-    )
+    cell = load_scenario(poses={"kind": "circle", "positions": 3, "rotations": 12}, surfaces=3)
+    rng = np.random.default_rng(0)
     layouts = {tuple(round_scores(cell.codebook, np.zeros(36), 3, rng)) for _ in range(20)}
     assert len(layouts) > 15 and all(oracle.is_feasible(cell, one) for one in layouts)
 

@@ -61,10 +61,8 @@ class MeasurementLearner(NetworkLearner):
         count = round(_FEWEST_READINGS * (max(_BUDGETS) / _FEWEST_READINGS) ** rng.random())
         long_enough = [one for one in self._groups if one["chosen"].shape[1] >= count]
         # Newer groups have been seen less often, so they are picked more often.
-        group, cells = (
-            long_enough[int(len(long_enough) * np.sqrt(rng.random()))],
-            rng.permutation(_CELLS)[:_BATCH],
-        )
+        group = long_enough[int(len(long_enough) * np.sqrt(rng.random()))]
+        cells = rng.permutation(_CELLS)[:_BATCH]
         probes, maps = probes_of(self._scorer.hardware), group["maps"][cells].to(self.device)
         taken = group["chosen"][cells, :count].long(), group["readings"][cells, :count]
         evidence = gather_evidence(probes, *taken, self.scenario.antennas)

@@ -59,10 +59,8 @@ class PlacementLearner(NetworkLearner):
         self, crowds: Crowds, objective: Objective, rng: np.random.Generator
     ) -> tuple[Example, torch.Tensor]:
         """The first group starts from nothing, and the others from part of the best layout."""
-        book, planner = (
-            objective.book,
-            Planner(self.network, objective.scorer.hardware, crowds, rng),
-        )
+        book = objective.book
+        planner = Planner(self.network, objective.scorer.hardware, crowds, rng)
         layouts: list[np.ndarray] = []
         logs: list[list[Decision]] = [[] for _ in range(_GROUPS * _GROUP)]
         start: list[int] = []

@@ -46,10 +46,8 @@ class Planner:
         """Fill a layout with the likeliest poses, or with drawn ones if there is a `log`."""
 
         def choose(layout: list[int], mask: np.ndarray) -> int:
-            allowed, to_come = (
-                self._rng.permutation(np.flatnonzero(mask)),
-                self._surfaces - len(layout) - 1,
-            )
+            allowed = self._rng.permutation(np.flatnonzero(mask))
+            to_come = self._surfaces - len(layout) - 1
             poses = allowed[:_MOST_CANDIDATES]
             rises = self.estimate.rises(np.array(layout, int), poses)
             inputs = policy_inputs(self._book, poses, rises, len(allowed), self._surfaces, to_come)

@@ -38,10 +38,8 @@ def policy_inputs(
 ) -> np.ndarray:
     """(poses, _INPUTS), for a shuffled sample of the `allowed` poses and what each would add."""
     inputs = np.zeros((_INPUTS, len(poses)), np.float32)
-    inputs[0], inputs[1] = (
-        np.maximum((rises - rises.max()) * surfaces, -3),
-        (to_come / surfaces) ** 0.5,
-    )
+    inputs[0] = np.maximum((rises - rises.max()) * surfaces, -3)
+    inputs[1] = (to_come / surfaces) ** 0.5
     if to_come:
         best = np.argsort(-inputs[0], kind="stable")[:_BEST_OTHERS]
         others = np.concatenate([best, np.arange(min(len(poses), _RANDOM_OTHERS))])

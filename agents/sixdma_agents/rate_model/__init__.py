@@ -2,7 +2,6 @@
 
 from sixdma_agents.rate_model.crowds import Crowds, find_crowds
 from sixdma_agents.rate_model.fitting import Example, fit_rate_model, scored, training_cells
-from sixdma_agents.rate_model.listed import ListedEstimate
 from sixdma_agents.rate_model.network import CellModel, RateModel, crowding_of
 from sixdma_agents.rate_model.terms import Gains, slopes, value
 
@@ -11,7 +10,6 @@ __all__ = [
     "Crowds",
     "Example",
     "Gains",
-    "ListedEstimate",
     "RateModel",
     "crowding_of",
     "find_crowds",

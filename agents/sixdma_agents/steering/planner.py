@@ -69,11 +69,9 @@ def ascent(
 ) -> np.ndarray:
     """(iterations, B, 12): feasible layouts that climb the estimate, repaired as the task does."""
     rows, path, velocity = start[None].copy(), [], np.zeros((1, len(start), 6))
-    units, copies, repairs = (
-        np.repeat([space.site_size_m, _TURNS], 3),
-        np.zeros(1, np.int64),
-        np.zeros((2, 1)),
-    )
+    units = np.repeat([space.site_size_m, _TURNS], 3)
+    copies = np.zeros(1, np.int64)
+    repairs = np.zeros((2, 1))
     for step in np.geomspace(*_STEPS, iterations):
         forces = _forces(model, rows[0], space.site_size_m)
         velocity = _MOMENTUM * velocity + forces / (np.sqrt(np.mean(forces**2)) + 1e-30)

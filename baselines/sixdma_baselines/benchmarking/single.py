@@ -28,10 +28,8 @@ from sixdma_env.support import azimuth_elevation, limits, whole_number
 
 def score_in_words(record: Record, cell: Scenario) -> str:
     """Such as "capacity 62.03 ± 0.30 bit/s/Hz (link joint, utility sum)"."""
-    name, unit = (
-        LayoutTask().score_name(str(cell.utility)),
-        "" if callable(cell.utility) else " bit/s/Hz",
-    )
+    name = LayoutTask().score_name(str(cell.utility))
+    unit = "" if callable(cell.utility) else " bit/s/Hz"
     goal = goal_of(scenario_record(cell))
     aim = f"; the method aims at {record['aims_at']}" if record.get("aims_at", goal) != goal else ""
     score = Estimate(record["score"], record["half_width"], 0)
@@ -67,10 +65,8 @@ def solve_one(
         poses = own.codebook.rows(layout)
     normals = (layout if isinstance(layout, Poses) else own.codebook.take(layout)).normals
     for pose, azimuth, elevation in zip(poses, *azimuth_elevation(normals), strict=True):
-        pose["faces_azimuth_deg"], pose["faces_elevation_deg"] = (
-            round(azimuth, 9) + 0.0,
-            round(elevation, 9) + 0.0,
-        )
+        pose["faces_azimuth_deg"] = round(azimuth, 9) + 0.0
+        pose["faces_elevation_deg"] = round(elevation, 9) + 0.0
     write_json(folder / "layout.json", stamped(settings) | {"method": {name: job.stamp}} | record)
     write_csv(folder / "layout.csv", poses)
     scene = Scene.of(own, layout, f"{name}: {score_in_words(record, cell)}")

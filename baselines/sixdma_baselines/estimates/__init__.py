@@ -7,7 +7,6 @@ from sixdma_baselines.estimates.features import (
     NOVEL_RATE,
     SUMMARIES,
     PoseFeatures,
-    PoseTables,
     tables_of,
 )
 from sixdma_baselines.estimates.planning import observed_map, plan_layout, warm_up_features
@@ -29,7 +28,6 @@ __all__ = [
     "Design",
     "Meter",
     "PoseFeatures",
-    "PoseTables",
     "carried_ahead",
     "find_sources",
     "imagined_objective",

@@ -61,12 +61,10 @@ def _novel_gain(
     for placed in layout:
         if placed < 0:
             continue
-        row, at_x, at_y, at_z = (
-            factor[rows],
-            across[0, placed],
-            across[1, placed],
-            across[2, placed],
-        )
+        row = factor[rows]
+        at_x = across[0, placed]
+        at_y = across[1, placed]
+        at_z = across[2, placed]
         for pose in range(len(row)):
             x, y, z = across[0, pose] - at_x, across[1, pose] - at_y, across[2, pose] - at_z
             falloff = _ONE / (_ONE + per_area * (x * x + y * y + z * z))
@@ -106,11 +104,9 @@ def _describe_sources(
     for copy in range(len(layouts)):
         layout, out = layouts[copy], features[copy]
         for source in range(SOURCES):
-            users, power, gain = (
-                all_users[copy, source],
-                all_power[copy, source],
-                gains[copy, source],
-            )
+            users = all_users[copy, source]
+            power = all_power[copy, source]
+            gain = gains[copy, source]
             toward, covered = directions[copy, source], 0.0
             for placed in layout:
                 covered += gain[placed] if placed >= 0 else 0.0

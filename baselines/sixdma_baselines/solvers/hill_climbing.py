@@ -39,10 +39,8 @@ def hill_climbing(
     turns: int = DEFAULT_TURNS,
 ) -> Solution:
     """From the environment's start, with at most `turns` steps for each surface, as it allows."""
-    motors, turns = (
-        MotorSteps(free_space_of(cell), step_m, step_deg),
-        whole_number("turns", turns, 1, 10**6),
-    )
+    motors = MotorSteps(free_space_of(cell), step_m, step_deg)
+    turns = whole_number("turns", turns, 1, 10**6)
     counts = climb(
         Objective(cell, drops, seed), motors, motors.spread(cell.surfaces), SINGLE_STEPS, turns
     )
