@@ -240,7 +240,7 @@ def print_scaling() -> None:
         "\n| what | `paper-online` | 10 x poses | 10 x users | 10 x poses and surfaces | most MB |"
     )
     print("|---|---|---|---|---|---|")
-    works = [(None, link) for link in ("joint", "mmse", "downlink-rzf")]
+    works = [("", link) for link in ("joint", "mmse", "downlink-rzf")]
     works += [(PLACEMENT, "joint"), (PLACEMENT, "mmse")]
     for env_id, link in [*works, *((one, "joint") for one in (TRACKING, STEERING, STEPPER))]:
         scenarios = [case | {"link": link} for case in cases[: 1 if QUICK else None]]
@@ -252,7 +252,7 @@ def print_scaling() -> None:
         }
         first, *others = medians(timers, rounds=3).values()
         weighed = scenarios[1:] if env_id else []
-        memory = max((f"{footprint(str(env_id), one)[3]:5.1f}" for one in weighed), default="")
+        memory = max((f"{footprint(env_id, one)[3]:5.1f}" for one in weighed), default="")
         label = f"`{env_id.removeprefix('SixDMA/')}` step" if env_id else "`capacity`"
         growth = [f"{one / first:.1f} x" for one in others]
         print(

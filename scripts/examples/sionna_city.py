@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from sionna import rt
 
-import sixdma_agents
+from sixdma_agents.methods import resolve
 from sixdma_baselines import benchmark
 from sixdma_env import Scenario, load_scenario, sum_rate
 from sixdma_env.files.writing import write_csv
@@ -21,6 +21,7 @@ from sixdma_env.support.geometry import direction
 
 STATION_M = np.array([8.5, 21.0, 27.0])
 USERS = 300
+RUNS = 3  # of each method, so that the intervals cover its own randomness
 # Sionna's 3GPP element stops at 30 dB of loss, where the paper's stops at 25.
 SIONNA_PATTERN = {"front_back_db": 30, "sidelobe_db": 30}
 
@@ -155,12 +156,14 @@ def main() -> None:
     )
     if max(check_sum_rate(scene, cell, paths, positions), check_full_rotation(scene, cell)) > 1e-3:
         sys.exit("the converted paths do not reproduce Sionna's channel")
-    methods: dict[str, Any] = {
-        name: name
-        for name in ("fpa", "random", "csm", "frank-wolfe-paper", "frank-wolfe", "local-search")
-    }
-    methods |= {name: sixdma_agents.load(name) for name in ("placement", "measurement")}
-    print(benchmark(methods, cell, out=folder / "benchmark-{digest}"))
+    blind = ["csm", "csm@400", "least-squares", "measurement"]
+    informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "placement"]
+    methods = {name: resolve(name) for name in ("fpa", "random", *blind, *informed)}
+    results = benchmark(methods, cell, cells=RUNS, bound=False, out=folder / "benchmark-{digest}")
+    print(results)
+    for agent, rivals in (("measurement", blind[:-1]), ("placement", ["csm", *informed[:-1]])):
+        for rival in rivals:
+            print(f"{agent} less {rival}: {results.difference(agent, rival)}")
 
 
 if __name__ == "__main__":

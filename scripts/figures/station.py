@@ -51,7 +51,7 @@ def main() -> None:
         spots = centre + rng.normal(0, [0.35, 0.1], (users, 2))
         axes.plot(*spots.T, "o", color=COLOURS[1], ms=4)
         signal = {"arrowstyle": "->", "color": COLOURS[1], "ls": "--", "shrinkA": 25, "shrinkB": 22}
-        axes.annotate("", on_page(poses.positions[surface]), centre, arrowprops=signal)
+        axes.annotate("", tuple(on_page(poses.positions[surface])), centre, arrowprops=signal)
     pointer = {"arrowstyle": "-", "color": "0.3", "shrinkB": 20}
     for text, surface, place in [
         ("A surface: a small panel,\nhere of 2 x 2 antennas", 1, (-4.4, 0.9)),
@@ -62,7 +62,7 @@ def main() -> None:
         ),
     ]:
         axes.annotate(
-            text, on_page(poses.positions[surface]), place, arrowprops=pointer, fontsize=10
+            text, tuple(on_page(poses.positions[surface])), place, arrowprops=pointer, fontsize=10
         )
     axes.text(-3.3, -2.27, "A hotspot: a crowd of users", ha="center")
     axes.text(3.3, -2.27, "All users send at the same time", ha="center")

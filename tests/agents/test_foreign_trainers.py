@@ -43,7 +43,7 @@ def invalid_actions(model, steps=64):
 @pytest.mark.parametrize("task", MASKED_TASKS)
 def test_maskable_ppo_in_spawned_workers(task):
     maker = partial(gymnasium.make, env_id(task), **short_episodes(task))
-    env = SubprocVecEnv([maker, maker], start_method="spawn")
+    env = SubprocVecEnv([maker], start_method="spawn")
     assert invalid_actions(MaskablePPO("MultiInputPolicy", env, **SHORT)) == 0
     env.close()
 

@@ -128,7 +128,7 @@ def test_the_tracking_agent_leads_the_best_move_for_the_present():
     scenario = load_scenario("random-cells", tracking={"horizon": 128})
     methods = {"agent": sixdma_agents.load("tracking"), "myopic": "myopic"}
     assert (
-        benchmark(methods, scenario, task="tracking", cells=5).difference("agent", "myopic").low > 0
+        benchmark(methods, scenario, task="tracking", cells=9).difference("agent", "myopic").low > 0
     )
 
 

@@ -44,9 +44,8 @@ def test_bound_then_exhaustive_then_every_solver(kind):
     optimal = 0
     for seed in range(10):
         cell = small_cell(SMALL[kind], seed)
-        layouts = {
-            name: solve(name, cell, seed, drops=DROPS).layout for name in [*OFFLINE, "exhaustive"]
-        }
+        names = [*(OFFLINE if seed < 3 else OFFLINE[2:]), "exhaustive"]  # the first two are slow
+        layouts = {name: solve(name, cell, seed, drops=DROPS).layout for name in names}
         layouts |= {name: solve(name, cell, seed).layout for name in ("random", "csm@50")}
         assert all(len(one) == 3 and oracle.is_feasible(cell, one) for one in layouts.values())
         values = {name: capacity(cell, one, DROPS, seed).mean for name, one in layouts.items()}

@@ -50,6 +50,5 @@ def test_a_station_holds_no_scenario_and_no_environment():
     held = [
         *vars(station).values(),
         *vars(station.hardware).values(),
-        *vars(station._prices).values(),
     ]
     assert not any(isinstance(value, Scenario | gymnasium.Env) for value in held)

@@ -108,6 +108,7 @@ class Leaderboard:
                 self.values(task, method, key).mean() for key in ("search_rate", "cpu_seconds")
             )
             first = self._records(task, method)[0]
+            aim = first.get("aims_at", "")
             rows.append(
                 {
                     "method": method,
@@ -118,6 +119,7 @@ class Leaderboard:
                     about["measure"]: f"{mean:.{decimals_for(mean)}f}",
                     "while searching": "" if np.isnan(searching) else f"{searching:.2f}",
                     "knows": first.get("knows", ""),
+                    "aims at": "" if aim == about["goal"] else aim,
                     "time": "" if np.isnan(seconds) else duration(seconds),
                 }
             )

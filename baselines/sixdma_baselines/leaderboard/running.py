@@ -21,7 +21,9 @@ from sixdma_baselines.leaderboard.board import Leaderboard
 from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
 from sixdma_baselines.names import find_method
+from sixdma_baselines.solution import goal_of
 from sixdma_env import InputError
+from sixdma_env.scenario import scenario_record
 
 
 def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
@@ -125,6 +127,7 @@ def suite(
         }
         about = {key: getattr(TASKS[name], key) for key in ("summary", "zero", "measure")}
         found[name] = about | {
+            "goal": goal_of(scenario_record(TASKS[name].scenario)),
             "cell_seeds": list(seeds),
             "entered": list(entered),
             "records": records,
