@@ -41,7 +41,6 @@ nav:
   - agents.md
   - benchmark.md
   - leaderboard.md
-  - results.md
   - paper.md
   - speed.md
   - api.md
