@@ -4,6 +4,7 @@ Run it on an idle machine: python scripts/speed.py
 """
 
 import json
+import math
 import platform
 import statistics
 import subprocess
@@ -131,18 +132,26 @@ def torch_timer(cell: Scenario, layout: np.ndarray, drops: int) -> Timer:
     offsets = physics.element_offsets(cell.array, cell.wavelength_m)
     antennas = (poses.positions[:, None] + offsets @ poses.rotations.mT).reshape(-1, 3)
     to_phase = torch.tensor(2 * np.pi / cell.wavelength_m * antennas, dtype=torch.float32)
-    rotations, batches = torch.tensor(poses.rotations, dtype=torch.float32), []
+    axes = torch.tensor(poses.rotations.transpose(2, 0, 1).reshape(-1, 3), dtype=torch.float32)
+    batches = []
     for some in np.array_split(np.argsort(sampled.counts), max(1, drops // TORCH_BATCH)):
         toward, gains = sampled.part(some).unpacked(cell.wavelength_m)[0]
-        batches.append([torch.tensor(one[:, :, 0]).float() for one in (toward, abs(gains))])
+        parts = toward[:, :, 0].mT.copy(), abs(gains[:, None, :, 0])
+        batches.append([torch.tensor(one, dtype=torch.float32) for one in parts])
 
     def capacity_in_torch() -> float:
         total = 0.0
         for toward, gains in batches:
-            sizes = physics.gain_3gpp(toward[:, None] @ rotations).sqrt() * gains[:, None]
-            sizes, phases = sizes.repeat_interleave(len(offsets), dim=1), to_phase @ toward.mT
+            # The default element, written out: the definition's own layout is half as fast here.
+            x, y, z = (axes @ toward).chunk(3, dim=1)
+            angles = torch.atan2(y, x) ** 2 + z.clamp(-1, 1).asin() ** 2
+            gain_db = 8 - (12 / math.radians(65) ** 2 * angles).clamp_max(25)
+            sizes = (gain_db * (math.log(10) / 20)).exp() * gains
+            sizes, phases = sizes.repeat_interleave(len(offsets), dim=1), to_phase @ toward
             h = torch.complex(sizes * phases.cos(), sizes * phases.sin())
-            factor = torch.linalg.cholesky_ex(h.mH @ h + torch.eye(h.shape[2]))[0]
+            gram = h.mH @ h
+            gram.diagonal(dim1=1, dim2=2).add_(1)
+            factor = torch.linalg.cholesky_ex(gram)[0]
             total += 2 * factor.diagonal(dim1=1, dim2=2).real.log2().sum().item()
         return total / drops
 
