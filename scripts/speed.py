@@ -37,7 +37,7 @@ import json, sys, time, gymnasium, sixdma_env
 def play(scenario):
     env = gymnasium.make(sys.argv[1], scenario=scenario)
     mask = env.reset(seed=0)[1].get("action_mask")
-    env.step(0 * env.action_space.high if mask is None else len(mask) - 1 - mask[::-1].argmax())
+    env.step(0 * env.action_space.high if mask is None else mask.nonzero()[0][-1])
 def peak():
     return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 settings, start = json.loads(sys.argv[2]), time.perf_counter()

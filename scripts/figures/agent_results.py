@@ -31,11 +31,12 @@ from sixdma_env.files import write_csv
 from sixdma_env.rendering import save_figure
 from sixdma_env.support import estimate
 
+FOR_FEW = ",ridge=64,sharpness=1"  # the best settings of `least-squares` for 50 measurements
 # For each task of the suite, the agent and the untrained methods of about its knowledge and time.
 RIVALS = {
     "sphere": ("placement", ["formula", "greedy,drops=16"]),
     "grid": ("placement", ["formula", "greedy", "local-search,effort=1,drops=16"]),
-    "blind-50": ("measurement", ["csm", "least-squares", "least-squares,ridge=64,sharpness=1"]),
+    "blind-50": ("measurement", ["csm", "least-squares", f"least-squares{FOR_FEW}"]),
     "blind-400": ("measurement", ["csm", "least-squares"]),
     "free": ("steering", ["planes"]),
     "tracking": ("tracking", ["myopic", "predictive"]),
@@ -46,15 +47,15 @@ ON_PAPER_CELLS = {
     "grid": ["local-search", "local-search,effort=1,drops=16", "frank-wolfe", "frank-wolfe-paper"],
     "free": ["gradient", "planes"],
 }
-FOR_FEW = ",ridge=64,sharpness=1"  # the best settings of `least-squares` for 50 measurements
 BUDGETS = (25, 50, 100, 200, 400)
-TRANSFERS: dict[str, tuple[int, dict[str, Any]]] = {
-    "none": (8, {}),
-    "8 surfaces": (8, {"surfaces": 8}),
-    "32 surfaces": (8, {"surfaces": 32}),
-    "4 users": (8, {"mean_users": 4}),
-    "noise -70 dBm": (8, {"noise_dbm": -70}),
-    "`multipath`": (8, {"scatterers": load_scenario("multipath").scatterers}),
+TRANSFER_CELLS = 8
+TRANSFERS: dict[str, dict[str, Any]] = {
+    "none": {},
+    "8 surfaces": {"surfaces": 8},
+    "32 surfaces": {"surfaces": 32},
+    "4 users": {"mean_users": 4},
+    "noise -70 dBm": {"noise_dbm": -70},
+    "`multipath`": {"scatterers": load_scenario("multipath").scatterers},
 }
 QUICK = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
 
@@ -222,13 +223,23 @@ def budgets(options: argparse.Namespace) -> Table:
 def transfer(options: argparse.Namespace) -> Table:
     pairs = {"placement": "greedy,drops=16", "measurement@50": f"least-squares@50{FOR_FEW}"}
     names, rows, scores = [one for pair in pairs.items() for one in pair], [], []
-    for change, (cells, overrides) in list(TRANSFERS.items())[: 1 if options.quick else None]:
-        results = run(options, ["local-search", *names], "random-cells", cells, **overrides)
+    for change, overrides in list(TRANSFERS.items())[: 1 if options.quick else None]:
+        results = run(
+            options, ["local-search", *names], "random-cells", TRANSFER_CELLS, **overrides
+        )
         best = results.score("local-search").mean
         shares = [f"{100 * results.score(name).mean / best:.1f}" for name in names]
         leads = [signed(results.difference(*pair)) for pair in pairs.items()]
         rows.append(
-            [change, str(cells), f"{best:.1f}", *shares[:2], leads[0], *shares[2:], leads[1]]
+            [
+                change,
+                str(TRANSFER_CELLS),
+                f"{best:.1f}",
+                *shares[:2],
+                leads[0],
+                *shares[2:],
+                leads[1],
+            ]
         )
         scores += score_rows(results, change=change)
     write_csv(options.out / "transfer.csv", scores)
