@@ -2,14 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 TORCH := torch==2.13.0
 
-.PHONY: benchmark test test-lowest lint docs install
+.PHONY: benchmark test test-slow test-lowest lint docs install
 
 benchmark: .venv/agents
 	$(BIN)/sixdma benchmark
 	$(BIN)/sixdma benchmark --scenario random-cells --cells 4 --jobs 2
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 2 --quiet
+	$(BIN)/pytest --numprocesses 2 --quiet -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest --numprocesses 2 --quiet -m slow
 
 # Every dependency but torch at its declared lower bound, in its own folder.
 test-lowest:

@@ -1,22 +1,28 @@
-"""Run the baselines and the shipped agents on the suite's cells, and store their answers.
+"""Run the baselines and the agents on the suite's cells, and store their answers.
 
-python scripts/build_suite.py [TASK ...] [--redo METHOD] [--jobs N] [--out FOLDER] [--quick]
+python scripts/build_suite.py [TASK ...] [--redo METHOD] [--runs FOLDER] [--jobs N] [--out FOLDER]
 
 It runs the entries that are not stored yet, and those named by --redo. The best known answers of a
 released version of the suite must stay, so they are chosen again only with --redo "best known".
+
+An agent enters with every training seed in FOLDER/TASK/AGENT/seed-N, or in FOLDER/AGENT/seed-N,
+which is where scripts/figures/learning_curves.py and the docs' commands train them. An agent that
+has no runs there keeps its stored answers.
 """
 
 import argparse
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sixdma_agents.methods import resolve
+from sixdma_agents import catalogue
+from sixdma_agents.methods import resolve, resolve_seeds
 from sixdma_baselines.benchmarking import restored_solution
 from sixdma_baselines.jobs import Record, run_jobs, stamped
-from sixdma_baselines.leaderboard.running import entry_jobs
+from sixdma_baselines.leaderboard.running import entry_jobs, entry_records
 from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION
 from sixdma_env import evaluate
@@ -24,37 +30,42 @@ from sixdma_env.files import write_json
 from sixdma_env.support import Stream, derived_seed
 
 FRANK_WOLFES = ["frank-wolfe-paper", "frank-wolfe"]
-BLIND = ["random", "csm", "least-squares", "measurement"]
+BLIND = ["random", "csm", "least-squares", "least-squares-greedy", "measurement", "ppo-measurement"]
 ENTRIES = {
     "sphere": [
         *("random", "fpa", "rotation-only", "circular", *FRANK_WOLFES, "formula"),
         *("greedy,drops=16", "greedy", "local-search", "placement-mlp", "placement"),
+        "ppo-placement",
     ],
     "grid": [
         *("random", *FRANK_WOLFES, "formula", "greedy"),
-        *("local-search,effort=1,drops=16", "local-search", "placement"),
+        *("local-search,effort=1,drops=16", "local-search", "placement", "ppo-placement"),
     ],
-    "mmse-fair": ["random", *FRANK_WOLFES, "formula", "greedy", "local-search", "placement"],
+    "mmse-fair": [
+        *("random", *FRANK_WOLFES, "formula", "greedy", "local-search"),
+        "placement",
+        "ppo-placement",
+    ],
     "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
-    "blind-400": BLIND,
+    "blind-400": [*BLIND, "thompson"],
+    "online": ["random", "thompson", "ppo-measurement"],
     "tracking": [
-        "parked",
-        "stay",
-        "chase",
-        "myopic",
-        "predictive",
-        "periodic",
-        "oracle",
-        "tracking",
+        *("parked", "stay", "chase", "myopic", "predictive", "periodic", "oracle"),
+        *("tracking", "ppo-tracking"),
     ],
-    "free": ["random", "planes", "hill-climbing", "particle-swarm", "gradient", "steering"],
-    "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5"],
+    "free": [
+        *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
+        *("steering", "ppo-steering"),
+    ],
+    "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
 }
+TRAINED_FOR = {"blind-50": "online", "blind-400": "online"}  # whose agents a task borrows
 # These tasks have the cells of `sphere`, and there these methods give the very same answers.
 AS_ON_SPHERE = {
     "mmse-fair": FRANK_WOLFES,
     "blind-50": [BEST_KNOWN],
     "blind-400": [BEST_KNOWN],
+    "online": ["random", BEST_KNOWN],
     "steps": ["random"],
 }
 CHOOSING_DROPS = 1000
@@ -63,7 +74,8 @@ ANSWER_KEYS = ("layout", "actions", "score")
 
 def best_known(name: str, answers: Answers) -> list[Record]:
     """Each cell's best layout, chosen on other drops than score it; or the best tracker."""
-    task, rivals = TASKS[name], [one for one in answers.values() if "hardware" not in one[0]]
+    task = TASKS[name]
+    rivals = [one for one in answers.values() if not {"hardware", "runs"} & set(one[0])]
     if task.kind == "tracking":
         chosen = max(rivals, key=lambda records: sum(one["score"] for one in records))
     else:
@@ -90,6 +102,17 @@ def shortened(value: Any, digits: int = 5) -> Any:
     return round(value, digits) if isinstance(value, float) else value
 
 
+def methods_of(name: str, label: str, runs: Path) -> list[Any]:
+    """A baseline, or each training seed of an agent."""
+    kind = re.split("[@,]", label)[0]
+    if kind not in catalogue.KINDS:
+        return [resolve(label, TASKS[name].kind)]
+    for folder in (runs / TRAINED_FOR.get(name, name) / kind, runs / kind):
+        if list(folder.glob(pattern := "seed-*/best.safetensors")):
+            return resolve_seeds(label.replace(kind, str(folder / pattern), 1), TASKS[name].kind)
+    return []
+
+
 def answers_of(name: str, label: str, others: Answers, options: argparse.Namespace) -> list[Record]:
     task = TASKS[name]
     if label in AS_ON_SPHERE.get(name, ()):
@@ -97,12 +120,12 @@ def answers_of(name: str, label: str, others: Answers, options: argparse.Namespa
         return [record | {"score": task.rescore(record, seed)} for record, seed in pairs]
     if label == BEST_KNOWN:
         return best_known(name, others)
-    records = run_jobs(
-        entry_jobs(name, label, resolve(label, task.kind)), options.out, options.jobs
-    )
-    if failed := [record["error"] for record in records.values() if "error" in record]:
+    if not (methods := methods_of(name, label, options.runs)):
+        return []
+    done = run_jobs(entry_jobs(name, label, methods), options.out, options.jobs)
+    if failed := [record["error"] for record in done.values() if "error" in record]:
         sys.exit(f"{label} on {name}: {failed[0]}")
-    return list(records.values())
+    return entry_records(name, label, methods, done)
 
 
 def build(name: str, options: argparse.Namespace) -> None:
@@ -110,12 +133,10 @@ def build(name: str, options: argparse.Namespace) -> None:
     answers: Answers = {}
     for label in [*ENTRIES[name], BEST_KNOWN]:
         is_kept = label in old and label not in options.redo
-        answers[label] = (
-            old[label] if is_kept else shortened(answers_of(name, label, answers, options))
-        )
-        print(
-            f"{name}, {label}: {np.mean([one['score'] for one in answers[label]]):.3f}", flush=True
-        )
+        new = [] if is_kept else shortened(answers_of(name, label, answers, options))
+        if records := new or old.get(label):
+            answers[label] = records
+            print(f"{name}, {label}: {np.mean([one['score'] for one in records]):.3f}", flush=True)
     file = options.out / f"{name}.json" if options.quick else answers_file(name)
     write_json(file, stamped({"suite_version": VERSION}) | {"records": answers})
 
@@ -124,6 +145,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", default=list(TASKS), help=", ".join(TASKS))
     parser.add_argument("--redo", action="append", default=[], metavar="METHOD")
+    parser.add_argument("--runs", type=Path, default=Path("runs"))
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/build-suite"))
     parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")

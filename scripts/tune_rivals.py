@@ -4,7 +4,8 @@ python scripts/tune_rivals.py [RIVAL ...] [--scenario NAME] [--budget N] [--jobs
 
 Each setting has a ladder of values. The search starts at the rival's defaults and moves to the best
 neighbour on that grid until none is better. It fails if it ends at an edge that is not a natural
-limit, so the grid encloses the optimum. Every score is written to tuning.csv.
+limit, so the grid encloses the optimum. Every score is written to tuning.csv. A rival that is named
+as online:NAME is tuned for the suite's task `online`, on that task's scenario.
 """
 
 import argparse
@@ -19,11 +20,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sixdma_agents.methods import resolve
 from sixdma_baselines.benchmarking.layout_task import score_layout
 from sixdma_baselines.benchmarking.tracking_task import score_episode
 from sixdma_baselines.jobs.running import run_jobs, stamp_for
 from sixdma_baselines.jobs.workers import Job
-from sixdma_baselines.solvers.registry import BASELINES
+from sixdma_baselines.leaderboard import suite_task
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import Scenario, load_scenario
 from sixdma_env.files.writing import write_csv
@@ -32,12 +34,18 @@ Ladder = tuple[Any, ...]
 EDGE = "edge"  # stands at an end of a ladder beyond which there could be better values
 PAYBACKS = (EDGE, 6, 10, 16, 24, 36, 54, 80, EDGE)
 SHRINKS = (0.0, 0.4, 0.7, 1.0, 1.3, 1.6, EDGE)
+RIDGES = (0.0, 4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0, EDGE)
+SHARPNESSES = (EDGE, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE)
+BUDGETS = (EDGE, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 400)
+FOR_FEW = {"budget": 25, "ridge": 64.0, "sharpness": 1.0}
+ONLINE = "online:"  # before a name: it is tuned for the suite's task `online`
 
 
 class Search(NamedTuple):
     ladders: dict[str, Ladder]
     cells: int = 12
     overrides: Mapping[str, Any] = {}
+    start: Mapping[str, Any] = {}  # in place of the defaults
 
 
 SEARCHES = {
@@ -47,10 +55,33 @@ SEARCHES = {
             "lobes": (1, 2, 3, 4, EDGE),
             "scatter": (0.0, 0.02, 0.1, 0.3, EDGE),
             "saturation": (EDGE, 0.0016, 0.006, 0.025, 0.1, 0.4, 1.6, 6.4, EDGE),
-            "ridge": (0.0, 4.0, 16.0, 64.0, 256.0, 1024.0, EDGE),
-            "sharpness": (EDGE, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE),
+            "ridge": RIDGES,
+            "sharpness": SHARPNESSES,
         },
         40,
+    ),
+    "least-squares-greedy": Search(
+        {"ridge": RIDGES, "sharpness": SHARPNESSES, "shrink": SHRINKS}, 40
+    ),
+    f"{ONLINE}csm": Search({"budget": BUDGETS}, 200, start={"budget": 100}),
+    f"{ONLINE}least-squares": Search(
+        {"budget": BUDGETS, "ridge": RIDGES, "sharpness": SHARPNESSES}, 100, start=FOR_FEW
+    ),
+    f"{ONLINE}least-squares-greedy": Search(
+        {"budget": BUDGETS, "ridge": RIDGES, "sharpness": SHARPNESSES, "shrink": SHRINKS},
+        60,
+        start=FOR_FEW,
+    ),
+    f"{ONLINE}measurement": Search({"budget": BUDGETS}, 100, start={"budget": 25}),
+    f"{ONLINE}thompson": Search(
+        {
+            "probes": BUDGETS,
+            "temperature": (0.0, 0.25, 0.5, 1.0, 2.0, EDGE),
+            "ridge": RIDGES,
+            "sharpness": SHARPNESSES,
+            "shrink": SHRINKS,
+        },
+        24,
     ),
     "particle-swarm": Search(
         {
@@ -78,16 +109,18 @@ SEARCHES = {
 def defaults(name: str) -> dict[str, Any]:
     if name in RIVALS:
         return asdict(RIVALS[name])
-    return {key: one.default for key, one in inspect.signature(BASELINES[name]).parameters.items()}
+    parameters = inspect.signature(resolve(name.removeprefix(ONLINE))).parameters
+    return {key: one.default for key, one in parameters.items()}
 
 
 def job(name: str, settings: dict[str, Any], scenario: Scenario, seed: int) -> Job:
     if name in RIVALS:
         run = partial(score_episode, method := replace(RIVALS[name], **settings), scenario, seed)
     else:
-        run = partial(
-            score_layout, method := partial(BASELINES[name], **settings), scenario, seed, 300
-        )
+        method = partial(resolve(name.removeprefix(ONLINE)), **settings)
+        run = partial(score_layout, method, scenario, seed, 300)
+    if name.startswith(ONLINE):
+        run = partial(suite_task("online").run, method, seed)
     return stamp_for(name, method, scenario)(run)
 
 
@@ -98,11 +131,11 @@ def neighbours(point: dict[str, Any], ladders: dict[str, Ladder]) -> list[dict[s
 
 
 def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
-    ladders, cells, overrides = SEARCHES[name]
+    ladders, cells, overrides, start = SEARCHES[name]
     small = {"surfaces": 2, "poses": {"positions": 6}, "mean_users": 3, "tracking": {"horizon": 2}}
     scenario = load_scenario(options.scenario, **(small if options.quick else overrides))
     seeds, scores = range(1 if options.quick else cells), dict[str, float]()
-    best = {key: defaults(name)[key] for key in ladders}
+    best = {key: defaults(name)[key] for key in ladders} | dict(start)
     if options.budget and "budget" in defaults(name):
         best["budget"] = options.budget
     if options.quick and "iterations" in defaults(name):

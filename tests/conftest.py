@@ -28,6 +28,8 @@ def short_rounds(monkeypatch):
 
     for kind in ("placement-mlp", "tracking"):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 256)
+    for kind in (one for one in catalogue.KINDS if one.startswith("ppo-")):
+        monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 128)
     for name, value in {
         "measurement.learner._CELLS": 4,
         "measurement.learner._BUDGETS": (10, 12),

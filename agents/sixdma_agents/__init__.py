@@ -3,17 +3,37 @@
 The names below are the public interface; the submodules are not.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from sixdma_agents import catalogue
 from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
+from sixdma_agents.shaping import shape_rewards
 from sixdma_env import InputError
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["from_sb3", "load", "make_vec_env"]
+    from sixdma_agents.geometric import GeometricNetwork
+    from sixdma_agents.ppo import make_ppo
+
+__all__ = ["GeometricNetwork", "from_sb3", "load", "make_ppo", "make_vec_env", "shape_rewards"]
+
+_NEED_TORCH = {"GeometricNetwork": "geometric", "make_ppo": "ppo"}
+
+
+def __getattr__(name: str) -> Any:
+    """Torch is imported on first use. Without it these names exist, and say what to install."""
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if not catalogue.extra_is_installed():
+        return lambda *_arguments, **_keywords: catalogue.require_extra()
+    return getattr(importlib.import_module(f"{__name__}.{_NEED_TORCH[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_NEED_TORCH]
 
 
 def make_vec_env(

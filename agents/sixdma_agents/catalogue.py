@@ -22,7 +22,17 @@ class Kind(NamedTuple):
     is_default: bool = True  # whether the benchmark runs it unasked
 
 
+def _ppo(environment: str, task: str = "layout", is_default: bool = False) -> Kind:
+    agent, learner = f"ppo.agent:{environment}Agent", f"ppo.learner:{environment}Learner"
+    return Kind(task, (agent,), learner, is_default)
+
+
 KINDS = {
+    "ppo-placement": _ppo("Placement", is_default=True),
+    "ppo-measurement": _ppo("Measurement"),
+    "ppo-tracking": _ppo("Tracking", "tracking"),
+    "ppo-steering": _ppo("Steering"),
+    "ppo-stepper": _ppo("Stepper"),
     "placement": Kind(
         "layout",
         ("first_design.placement:PlacementAgent", "placement.agent:PlacementAgent"),
@@ -72,8 +82,8 @@ def load(name: str | os.PathLike[str]) -> Any:
     """Load a trained agent. No code from its file is run.
 
     Args:
-        name: "placement", "measurement", "steering", "tracking" or "placement-mlp" for a shipped
-            agent, or the path of a .safetensors file that `sixdma train` saved.
+        name: that of a shipped agent, such as "ppo-placement", or the path of a .safetensors file
+            that `sixdma train` saved. docs/agents.md lists the names.
 
     Returns:
         A method: call it as `agent(cell, seed)` for a `Solution`, or hand it to `benchmark`.

@@ -1,6 +1,9 @@
 """From the text that names a method on the command line to a callable."""
 
+import glob
+import os
 import pkgutil
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,12 +22,17 @@ def from_sb3(model: Any) -> Any:
             only files that you trust.
 
     Returns:
-        A method that plays the environment which the model's spaces fit.
+        A method that plays the environment which the model's spaces fit. A model from `make_ppo`
+        becomes an agent like the shipped ones: it fits any hardware, and has `save(path)`.
     """
     catalogue.require_extra()
     from sixdma_agents.adapters import Sb3Method
+    from sixdma_agents.ppo import GeometricPolicy, agent_of
 
-    return Sb3Method(model)
+    method = Sb3Method(model)
+    policy = method.warm_up().policy
+    is_ours = isinstance(policy, GeometricPolicy)
+    return agent_of(policy, method.training_steps) if is_ours else method
 
 
 def _shipped_for(task: str) -> list[str]:
@@ -64,3 +72,13 @@ def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = No
     others = [*_shipped_for(task), "FILE.safetensors", "MODEL.zip", "module:callable"]
     elsewhere = partial(_beyond_baselines, task)
     return find_method(text, task_named(task).baselines, options, elsewhere, others)
+
+
+def resolve_seeds(text: str, task: str = "layout") -> list[Any]:
+    """As `resolve`, but a name with a * stands for each of the files that it matches."""
+    pattern, *options = re.split(r"(@\d+$|@\d+,.*|,.*)", text, maxsplit=1)
+    if "*" not in pattern:
+        return [resolve(text, task)]
+    if not (files := sorted(glob.glob(os.path.expanduser(pattern)))):
+        raise InputError(f"no file matches '{pattern}'")
+    return [resolve(file + "".join(options), task) for file in files]

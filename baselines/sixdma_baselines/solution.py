@@ -12,6 +12,9 @@ HARDWARE_ONLY = "hardware"
 STATISTICS = "statistics"
 MEASUREMENTS = "measured rates"
 
+REWARDS = "rewards"
+REWARDS_AND_LABELS = "rewards, labels"
+
 JOINT_SUM = "joint sum"
 
 DEFAULT_DROPS = 100  # the paper's Omega
@@ -47,6 +50,13 @@ class Solution:
 
 
 Method = Callable[[Scenario, int], Solution]
+
+
+def learning_of(method: Any) -> dict[str, Any]:
+    """What a learned method says of itself, in its attributes. For any other this is empty."""
+    plain = getattr(method, "func", method)
+    kinds = {"learned_from": str, "searches": bool, "training_steps": int}
+    return {key: kind(getattr(plain, key)) for key, kind in kinds.items() if hasattr(plain, key)}
 
 
 def goal_of(scenario_fields: Mapping[str, Any]) -> str:

@@ -79,7 +79,13 @@ def benchmark(
 
 def suite(
     method: Annotated[
-        list[str] | None, Option("--method", "-m", help=f"Enter this method. {METHOD_HELP}")
+        list[str] | None,
+        Option(
+            "--method",
+            "-m",
+            help=f"Enter this method. {METHOD_HELP} The files that a pattern such as "
+            "'runs/mine/seed-*/best.safetensors' matches are one method's training seeds.",
+        ),
     ] = None,
     task: Annotated[
         list[str] | None,
@@ -96,7 +102,9 @@ def suite(
 
     # A name stands for another method in tracking than in the other tasks.
     entries = {
-        name: {one: methods.resolve(name, suite_task(one).kind) for one in task} if task else name
+        name: {one: methods.resolve_seeds(name, suite_task(one).kind) for one in task}
+        if task
+        else name
         for name in method or []
     }
     with progress_bar("suite") as progress:
@@ -110,9 +118,7 @@ def suite(
         )
     for name in board.tasks:
         print_table(*board.task_table(name), title=board.caption(name))
-    print_table(
-        *board.table(), title="Scores from 0 (random) to 100 (best known). A dash: not entered"
-    )
+    print_table(*board.table(), title=board.title)
     print(f"Saved suite.json and suite.csv in {board.folder}")
     exit_if_failed(board.failures)
 

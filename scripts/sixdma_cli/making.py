@@ -57,7 +57,11 @@ def solve(
 
 def train(
     agent: Annotated[
-        str, Argument(help="One of: placement, measurement, steering, tracking, placement-mlp.")
+        str,
+        Argument(
+            help="From rewards alone: ppo-placement, ppo-measurement, ppo-tracking, ppo-steering, "
+            "ppo-stepper, placement-mlp. The planners: placement, measurement, steering, tracking."
+        ),
     ] = "placement",
     scenario: ScenarioName = "varied-cells",
     assignments: Assignments = None,

@@ -6,12 +6,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from datetime import timedelta
 from typing import Any
 
 import typer
 
 _SECONDS_BETWEEN_LINES = 10
-_TEXT_COLUMNS = ("knows", "freedom", "aims at", "unit")
+_TEXT_COLUMNS = ("knows", "freedom", "aims at", "unit", "learned from")
 _WIDEST_LABEL = 34
 
 
@@ -67,6 +68,25 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
         console.print(table)
 
 
+class TimeLeft:
+    """Judges the time to go by the pace so far, leaving out the work of an earlier run."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._changes: list[tuple[int, float]] = []  # the first count and the latest, with times
+
+    def __call__(self, done: int, total: int) -> str:
+        now = self._clock()
+        if not self._changes or done != self._changes[-1][0]:
+            self._changes[1:] = [(done, now)]
+        (first, started), (latest, changed) = self._changes[0], self._changes[-1]
+        if latest <= first or done >= total:
+            return ""
+        pace = (changed - started) / (latest - first)
+        seconds = max(0, round(pace * (total - done) - (now - changed)))
+        return f"about {timedelta(seconds=seconds)} left"
+
+
 @contextmanager
 def progress_bar(
     label: str, announce_reuse: bool = True, resumes: bool = True
@@ -76,7 +96,7 @@ def progress_bar(
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     console, last_line = Console(stderr=True), (-1, -float("inf"))
-    is_first = True
+    is_first, time_left = True, TimeLeft()
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bar = Progress(*columns, TextColumn("{task.description}"), console=console, transient=True)
     task = bar.add_task("", total=None)
@@ -86,6 +106,7 @@ def progress_bar(
         if is_first and done and announce_reuse:
             console.print(f"{label}: reusing {done} finished jobs of an earlier run")
         is_first = False
+        remark = ", ".join(filter(None, [time_left(done, total), remark]))
         bar.update(task, completed=done, total=total, description=remark)
         is_due = done == total or time.monotonic() - last_line[1] > _SECONDS_BETWEEN_LINES
         if not console.is_terminal and is_due and done != last_line[0]:

@@ -1,42 +1,33 @@
 """SixDMA/Measurement-v0."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from sixdma_env._kernels import MeasurementLog, record_measurements
+from sixdma_env.envs import metering
 from sixdma_env.envs.codebook_rules import CodebookRules
 from sixdma_env.envs.rules import Arrays, Outcome, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
-from sixdma_env.scenario import Scenario, ScenarioSource
+from sixdma_env.rendering import Scene
+from sixdma_env.scenario import IS_BLIND, HiddenCell, ScenarioSource, load_scenario
 from sixdma_env.support import InputError, limits, side_generator, whole_number
 
 DEFAULT_BUDGET = 400
 _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the hardware alone
 _MOST_UTILITY = 1e30  # a user's own may have any size and either sign
-_watched: ContextVar[tuple[Scenario | None, list[float]]] = ContextVar("sixdma_watched")
-
-
-@contextmanager
-def rewards_paid_in(cell: Scenario) -> Iterator[list[float]]:
-    """Yields a list of every reward from the environments that the block makes of this cell."""
-    token = _watched.set((cell, paid := list[float]()))
-    try:
-        yield paid
-    finally:
-        _watched.reset(token)
 
 
 class MeasurementRules(CodebookRules):
     def __init__(self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET) -> None:
-        super().__init__(copies, scenario)
-        self.budget = whole_number("budget", budget, 1, limits.STEPS)
+        given = load_scenario(scenario)
+        super().__init__(copies, metering.measured_cell(given))
+        self.scenario, self._is_hidden = given, isinstance(given, HiddenCell)
+        self.horizon = self.budget = whole_number("budget", budget, 1, limits.STEPS)
         poses = len(self.book)
         highest_rate = _MOST_BITS_PER_ANTENNA * self.scenario.antennas
         is_own = callable(self.scenario.utility)
@@ -54,8 +45,6 @@ class MeasurementRules(CodebookRules):
         tallies, shown = np.zeros((copies, 2, poses)), np.zeros((copies, 2 + 3 * poses), np.float32)
         self._log = MeasurementLog(self.budget, highest_rate, *rewards, self.steps, tallies, shown)
         self._tie_breakers: dict[int, np.random.Generator] = {}
-        watched, paid = _watched.get((None, []))
-        self._paid = paid if watched == self.scenario else None
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -84,16 +73,20 @@ class MeasurementRules(CodebookRules):
             )
             drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
             scores = self.scorer.score(drops, layouts)
+            metering.count(self.sampler.scenario, scores.utilities.tolist(), self._is_hidden)
             self.sum_rates[copies] = scores.sum_rates
             rewards[copies] = self.utilities[copies] = scores.utilities
             self.layouts[copies] = layouts
             record_measurements(copies, layouts, *scores, self._log)
-            if self._paid is not None:
-                self._paid += scores.utilities.tolist()
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
 
     def info(self) -> Arrays:
         return {"layout": self.layouts, **super().info()}
+
+    def scene(self, copy: int) -> Scene:
+        if self._is_hidden:
+            raise InputError(IS_BLIND)
+        return super().scene(copy)
 
     def observation(self) -> Arrays:
         shown, poses = self._log.shown, len(self.book)

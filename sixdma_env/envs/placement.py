@@ -28,6 +28,7 @@ class PlacementRules(PoseChoiceRules):
         super().__init__(copies, scenario, on_invalid)
         store = FactorisedDrops if self.scorer.is_joint else EpisodeDrops
         self._drops = store(self.scorer, self.sampler, copies, drops)
+        self.horizon = self.scenario.surfaces
         max_steps = 4 * self.scenario.surfaces if max_steps is None else max_steps
         max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
         self.observation_space = spaces.Dict(layout_spaces(self.hardware) | map_spaces())

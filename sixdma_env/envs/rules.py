@@ -42,6 +42,7 @@ class Rules(ABC):
 
     observation_space: spaces.Dict
     action_space: spaces.Space
+    horizon: int  # the steps of an episode, if no action is masked
 
     def __init__(self, copies: int, scenario: ScenarioSource) -> None:
         self.copies = whole_number("num_envs", copies, 1, limits.COPIES)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from sixdma_env.scenario import Scenario, own_functions, scenario_record
+from sixdma_env.scenario import HiddenCell, Scenario, own_functions, scenario_record
 from sixdma_env.support import can_be_stored
 
 
@@ -30,6 +30,7 @@ class WithPlainSpec:
             return None
         arguments = {key: _plain(value) for key, value in self._given_spec.kwargs.items()}
         is_storable = all(map(can_be_stored, own_functions(self.scenario)))
+        is_storable &= not isinstance(self.scenario, HiddenCell)
         # Otherwise the object stays, so that the spec can at least make the environment again.
         if is_storable and not isinstance(arguments.get("scenario", ""), str):
             arguments["scenario"] = scenario_record(self.scenario)

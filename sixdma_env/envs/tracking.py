@@ -43,7 +43,7 @@ class TrackingRules(PoseChoiceRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
         settings, self._sites_change = self.scenario.tracking, True
-        self._horizon = settings.horizon
+        self.horizon = settings.horizon
         self.observation_space = observation_space(self.hardware)
         self.drift, self._parked = Drift(settings, self.sites), parked_layout(self.hardware)
         self._first_mask = self.book.mask(self._parked[1:])
@@ -78,10 +78,13 @@ class TrackingRules(PoseChoiceRules):
         self._maps[:, copies] = 0
         self.drift.reset(copies, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
-            self._next_users(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
+            self.next_drops(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
 
-    def _next_users(
-        self, copies: np.ndarray, rngs: Sequence[np.random.Generator], memory: np.ndarray
+    def next_drops(
+        self,
+        copies: np.ndarray,
+        rngs: Sequence[np.random.Generator],
+        memory: np.ndarray = _MEMORY_STEPS,
     ) -> Drops:
         """Drift on, draw a drop, and fold a noisy view of it into the maps."""
         self.loads[copies] = loads = self.drift.step(copies, rngs)
@@ -99,11 +102,11 @@ class TrackingRules(PoseChoiceRules):
         if len(copies):
             tracking.advance_tracking(poses, copies, self._state)
             own = rngs if len(copies) == self.copies else [rngs[copy] for copy in copies.tolist()]
-            drops = self._next_users(copies, own, _MEMORY_STEPS)
+            drops = self.next_drops(copies, own)
             scores = self.scorer.score(drops, self.layouts.take(copies, axis=0))
             self.sum_rates[copies], self.utilities[copies] = scores
         rewards = (poses != NO_POSE) * (self.utilities - self._moves[2])
-        return rewards, np.zeros(self.copies, bool), active & (self.steps >= self._horizon)
+        return rewards, np.zeros(self.copies, bool), active & (self.steps >= self.horizon)
 
     def observation(self) -> Arrays:
         seen, (users, snr) = super().observation(), direction_map.encode(self._maps)

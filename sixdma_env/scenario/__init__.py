@@ -1,5 +1,6 @@
 """Scenarios: their fields, the presets, and loading them."""
 
+from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell, hidden, revealed
 from sixdma_env.scenario.loading import (
     ScenarioSource,
     StoredScenario,
@@ -39,10 +40,12 @@ from sixdma_env.scenario.template import to_json, to_toml
 
 __all__ = [
     "HARDWARE_FIELDS",
+    "IS_BLIND",
     "NO_JOINT_USER_RATES",
     "NO_SPHERICAL_PATHS",
     "UTILITIES",
     "CustomUsers",
+    "HiddenCell",
     "HotspotUsers",
     "Landmark",
     "Link",
@@ -58,6 +61,7 @@ __all__ = [
     "ground_level_m",
     "hardware_fields",
     "hardware_of",
+    "hidden",
     "load_scenario",
     "load_without_warnings",
     "own_functions",
@@ -66,6 +70,7 @@ __all__ = [
     "record_to_store",
     "require_cell",
     "require_scenario",
+    "revealed",
     "scenario_record",
     "table_positions",
     "to_json",

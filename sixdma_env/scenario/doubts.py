@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sixdma_env.hardware import FilePattern, tabulated_gains
+from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.model import Scenario, nearest_user_m, table_positions
 from sixdma_env.scenario.spacing import paper_spacing_m
 
@@ -80,6 +81,8 @@ def _element_facing_away(scenario: Scenario) -> str | None:
 
 
 def doubts(scenario: Scenario) -> list[str]:
+    if isinstance(scenario, HiddenCell):
+        return []
     checks = (
         _overlapping_surfaces,
         _near_field,

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from sixdma_env.files import check_format_version, read_text
 from sixdma_env.scenario.doubts import doubts
+from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.messages import explain
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.presets import PRESETS
@@ -56,7 +57,12 @@ def warn_of_doubts(scenario: Scenario, parent: Scenario | None = None) -> None:
 def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     """For a scenario that is a step on the way to another, or that a method makes for itself."""
     if isinstance(source, Scenario):
-        return _validated(source, overrides) if overrides else source
+        if not overrides:
+            return source
+        changed = _validated(source, overrides)
+        # With users of its own choosing, a blind method has made a model, and sees nothing hidden.
+        is_hidden = isinstance(source, HiddenCell) and not {"users", "hotspots"} & set(overrides)
+        return HiddenCell.model_construct(**vars(changed)) if is_hidden else changed
     if isinstance(source, Mapping):
         context = {"origin": "this scenario", "import_on_use": isinstance(source, StoredScenario)}
         return _validated(None, _merged(_without_version(source), overrides), **context)

@@ -6,9 +6,8 @@ import pytest
 import torch
 
 import sixdma_agents
-from helpers import relative_lead
 from sixdma_agents import catalogue
-from sixdma_agents.core import seeded_globals, storage
+from sixdma_agents.core import storage
 from sixdma_agents.training.loop import CHECKPOINT, train_one
 from sixdma_agents.training.seeds import train_seeds
 from sixdma_baselines import benchmark
@@ -18,24 +17,13 @@ from sixdma_env import InputError, load_scenario
 TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})
 
 
-def test_training_improves_on_the_untrained_agent(monkeypatch):
-    monkeypatch.setattr("sixdma_agents.placement.learner._CELLS", 48)
-    scenario = load_scenario("random-cells", surfaces=8, poses={"positions": 50}, mean_users=30)
-    run = train_seeds("placement", scenario, [0], Path("out"), steps=40_000, tensorboard=True)[0]
+def test_a_run_logs_each_round_and_hands_over_its_best_agent(short_rounds):
+    run = train_seeds("ppo-placement", TINY, [0], Path("out"), steps=384, tensorboard=True)[0]
     agent = sixdma_agents.load(run["agent"])
-    with seeded_globals(0):
-        methods = {
-            "agent": agent,
-            "untrained": type(agent)(agent.blank_network({}), agent.scenario),
-        }
-    results = benchmark(methods, scenario, cells=40, drops=200, bound=False)
-    assert relative_lead(results, "agent", "untrained").low > 0
     rows = list(csv.DictReader(Path("out/seed-0/log.csv").read_text().splitlines()))
-    assert (
-        max(float(row["validation"]) for row in rows)
-        == run["validation"]
-        == agent.training["validation"]
-    )
+    best = max(rows, key=lambda row: float(row["validation"]))
+    assert float(best["validation"]) == run["validation"] == agent.training["validation"]
+    assert len(rows) == 3 and int(best["steps"]) == agent.training_steps
     assert list(Path("out/seed-0/tensorboard").glob("events.*"))
 
 

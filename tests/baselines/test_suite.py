@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -5,10 +6,14 @@ import gymnasium
 import numpy as np
 import pytest
 
-from sixdma_baselines import Leaderboard, Solution, solve, suite
+from helpers import ROOT
+from sixdma_baselines import Leaderboard, Solution, benchmark, load_results, solve, suite
+from sixdma_baselines.benchmarking.protocol import scoring_seed
+from sixdma_baselines.leaderboard.seeds import over_seeds_and_cells
 from sixdma_baselines.leaderboard.stored import stored_answers
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS
-from sixdma_env import InputError
+from sixdma_env import InputError, evaluate
+from sixdma_env.support import estimate
 
 pytestmark = pytest.mark.usefixtures("short_suite")
 
@@ -40,7 +45,9 @@ def test_a_method_is_placed_in_the_tasks_that_it_enters():
     assert board.difference("sphere", "mine", "formula").mean == pytest.approx(0, abs=0.5)
     assert board.difference("blind-50", "two", "csm").mean == pytest.approx(0, abs=0.5)
     header, rows = board.table()
-    assert header == ["method", "sphere", "blind-50"] and rows[0][::2] == ["mine", "-"]
+    assert header == ["method", "sphere", "blind-50"] and ["mine (yours)", "-"] in [
+        row[::2] for row in rows
+    ]
     assert str(Leaderboard.load("out")) == str(board)
     suite(tasks=["blind-50"], out="out")
     assert "mine" in Leaderboard.load("out/earlier/1").methods("sphere")
@@ -89,7 +96,12 @@ def off_the_steps(cell, seed):
     [
         ("blind-50", searcher(51), "51 measurements"),
         ("blind-50", "csm@400", "400 measurements"),
-        ("blind-50", "formula", "knows the statistics"),
+        ("blind-50", "formula", "this task is blind"),
+        (
+            "blind-50",
+            lambda cell, _: replace(solve("random", cell), knows="statistics"),
+            "knows the statistics",
+        ),
         ("sphere", off_the_steps, "from the codebook"),
         ("steps", off_the_steps, "steps of 5 cm"),
         ("steps", "random", "steps of 5 cm"),
@@ -99,7 +111,7 @@ def off_the_steps(cell, seed):
 def test_breaking_a_tasks_rules_gives_no_score(task, method, reason):
     board = suite({"mine": method}, [task])
     assert reason in board.failures[f"mine on {task}"]
-    assert board.table()[1][0] == ["mine", "FAILED"]
+    assert ["mine (yours)", "FAILED"] in board.table()[1]
 
 
 @pytest.mark.parametrize(
@@ -121,3 +133,88 @@ def test_another_file_is_not_taken_for_a_leaderboard():
     Path("suite.json").write_text('{"format_version": 2, "tasks": {"sphere": {}}}')
     with pytest.raises(InputError, match="not the results of the suite"):
         Leaderboard.load("suite.json")
+
+
+def test_online_scores_what_users_got_at_each_of_400_steps():
+    board = suite({"short": searcher(100, paid := [])}, ["online"])
+    layout = searcher(1)
+    cells = [TASKS["online"].scenario.cell(seed) for seed in TASKS["online"].seeds]
+    kept = [
+        evaluate(cell, layout(cell, 0), 500, scoring_seed(seed)).mean
+        for cell, seed in zip(cells, TASKS["online"].seeds, strict=True)
+    ]
+    expected = (np.reshape(paid, (2, 100)).sum(axis=1) + 300 * np.array(kept)) / 400
+    assert board.values("online", "short") == pytest.approx(expected)
+
+
+def test_online_has_the_scale_of_the_sphere():
+    board = suite(tasks=["sphere", "online"])
+    for anchor in ("random", BEST_KNOWN):
+        assert board.values("online", anchor) == pytest.approx(board.values("sphere", anchor))
+
+
+def test_the_released_tasks_keep_their_0_and_100():
+    released = json.loads((ROOT / "tests/pinned/suite-1-anchors.json").read_text())
+    assert len(released) == 8
+    for task, anchors in released.items():
+        answers = stored_answers(task)
+        assert {one: [record["score"] for record in answers[one]] for one in anchors} == anchors
+
+
+def test_a_learned_row_says_how_it_learned():
+    def mine(cell, seed):
+        return solve("random", cell, seed)
+
+    vars(mine).update(learned_from="rewards", searches=False, training_steps=12_000)
+    header, rows = suite({"mine": mine}, ["blind-50"]).task_table("blind-50")
+    said = {row[0]: row[header.index("learned from") : header.index("seeds")] for row in rows}
+    assert said["mine (yours)"] == ["rewards", "no", "12,000"]
+    assert said["measurement"][:2] == ["rewards, labels", "yes"] and said["csm"] == ["", "", ""]
+
+
+def test_training_seeds_share_a_row_with_their_mean():
+    seeds = ["random", "formula", "greedy,drops=4"]
+    apart = {f"seed {number}": one for number, one in enumerate(seeds)}
+    board = suite({"mine": seeds} | apart, ["sphere"], out="out")
+    each = [board.score("sphere", label).mean for label in apart]
+    together = Leaderboard.load("out").score("sphere", "mine")
+    assert together.mean == pytest.approx(np.mean(each))
+    assert together.half_width > estimate(each).half_width > 50
+    assert Path("out/suite.csv").read_text().count("sphere,mine,") == 3 * 2
+    failed = suite({"mine": ["random", off_the_steps]}, ["sphere"]).failures
+    assert list(failed) == ["mine on sphere"]
+
+
+def test_the_interval_of_several_seeds_covers_seeds_and_cells():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(300):
+        gaps = rng.uniform(5, 30, 50)
+        shares = rng.normal(0.8, 0.03, (3, 1)) + rng.normal(0, 0.1, 50)
+        lead = over_seeds_and_cells(shares * gaps, np.zeros((1, 50)), gaps / 100)
+        covered += lead.low < 80 < lead.high
+    assert covered >= 280
+
+
+def test_the_summary_is_in_rank_order_marks_rows_and_names_the_version():
+    board = suite({"mine": "formula", "sectors": "fpa"}, ["sphere"])
+    rows = board.table()[1]
+    ranked = [float(score) for name, score in rows if "own hardware" not in name]
+    assert ranked == sorted(ranked, reverse=True)
+    apart = [name for name, _ in rows[len(ranked) :]]
+    assert len(apart) == 4 and "sectors (yours) (own hardware)" in apart
+    assert "mine (yours)" in [name for name, _ in rows[1 : len(ranked)]]
+    assert "Version 2 of the suite" in str(board)
+
+
+@pytest.mark.parametrize("wrong", [float("nan"), None, "40.5", float("inf")])
+def test_a_stored_score_that_is_not_a_number_is_refused(wrong):
+    data = suite(tasks="blind-50").data
+    data["tasks"]["blind-50"]["records"]["csm"][1]["score"] = wrong
+    Path("suite.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match=r"csm has a score of .* not a number"):
+        Leaderboard.load("suite.json")
+    data = benchmark(["csm@5"], "tiny", cells=2, drops=2, bound=False).data
+    data["records"]["csm@5"][1]["score"] = wrong
+    Path("results.json").write_text(json.dumps(data))
+    with pytest.raises(InputError, match="csm@5 has a score of"):
+        load_results("results.json")

@@ -132,7 +132,7 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
     packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
     assert packages == {"sixdma_env", "sixdma_baselines", "sixdma_agents", "sixdma_cli"}
     assert all(f"sixdma_agents/weights/{kind}.safetensors" in names for kind in catalogue.KINDS)
-    assert all(f"sixdma_baselines/leaderboard/answers-1/{task}.json" in names for task in TASKS)
+    assert all(f"sixdma_baselines/leaderboard/answers/{task}.json" in names for task in TASKS)
 
 
 @pytest.mark.filterwarnings("always::sixdma_env.SixdmaWarning")

@@ -21,6 +21,7 @@ from sixdma_agents.adapters.episodes import play_free, play_measurement, play_pl
 from sixdma_agents.core import seeded_globals, torch_threads
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
+from sixdma_baselines.solution import REWARDS
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, NoLayoutError, Scenario
 from sixdma_env.envs import (
@@ -70,6 +71,9 @@ def _as_trained(
 class Sb3Method:
     """Which environment it plays follows from the model's spaces, or from being given a station."""
 
+    learned_from = REWARDS
+    searches = False
+
     def __init__(self, model: BaseAlgorithm | str | os.PathLike[str]) -> None:
         self._model: Any = None
         if isinstance(model, BaseAlgorithm):
@@ -82,6 +86,7 @@ class Sb3Method:
         weights = (
             value.cpu().numpy().tobytes() for value in self.warm_up().policy.state_dict().values()
         )
+        self.training_steps = self.warm_up().num_timesteps
         self.fingerprint = f"{self._algorithm.__name__} {digest(b''.join(weights))}"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,7 +95,10 @@ class Sb3Method:
     def _detect_algorithm(self) -> Any:
         try:
             with zipfile.ZipFile(io.BytesIO(self._saved)) as archive:
-                module = json.loads(archive.read("data"))["policy_class"]["__module__"]
+                data = json.loads(archive.read("data"))
+            module = data["policy_class"]["__module__"]
+            if module.startswith("sixdma_agents."):  # from make_ppo
+                return MaskablePPO if "Discrete" in data["action_space"][":type:"] else PPO
         except (zipfile.BadZipFile, KeyError, ValueError, TypeError) as error:
             raise InputError(
                 f"{self._name}: not a saved Stable-Baselines3 model ({error})"
@@ -112,7 +120,9 @@ class Sb3Method:
                 raise InputError(f"{self._name}: cannot be loaded: {error}") from None
         return self._model
 
-    def _policy(self, observed: gymnasium.Space, acts: gymnasium.Space) -> Policy:
+    def _policy(
+        self, observed: gymnasium.Space, acts: gymnasium.Space, deterministic: bool
+    ) -> Policy:
         model, memory = self.warm_up(), None
         offered, convert = _as_trained(observed, model.observation_space)
         for what, trained, given in (
@@ -131,7 +141,7 @@ class Sb3Method:
             mask = {"action_masks": seen["action_mask"]} if isinstance(model, MaskablePPO) else {}
             with torch_threads():
                 action, memory = model.predict(
-                    convert(seen), state=memory, deterministic=True, **mask
+                    convert(seen), state=memory, deterministic=deterministic, **mask
                 )
             return action
 
@@ -148,11 +158,16 @@ class Sb3Method:
         return False
 
     def __call__(
-        self, cell: Scenario | Station, seed: int = 0, budget: int = DEFAULT_BUDGET, **options: Any
+        self,
+        cell: Scenario | Station,
+        seed: int = 0,
+        budget: int = DEFAULT_BUDGET,
+        deterministic: bool = True,
+        **options: Any,
     ) -> Solution | Policy:
         """`options` are those that its environment had in training, such as `mode` or `horizon`."""
         if isinstance(cell, Station):
-            return self._policy(cell.observation_space, spaces.Discrete(len(cell.codebook)))
+            return self._policy(cell.observation_space, spaces.Discrete(len(cell.codebook)), True)
         acts = self.warm_up().action_space
         env: gymnasium.Env
         if self._plays_free_poses(cell):
@@ -169,4 +184,7 @@ class Sb3Method:
             env, play = PlacementEnv(cell, **options), play_placement
         else:
             env, play = MeasurementEnv(cell, budget=budget, **options), play_measurement
-        return play(env, self._policy(env.observation_space, env.action_space), seed)
+        with seeded_globals(seed):
+            return play(
+                env, self._policy(env.observation_space, env.action_space, deterministic), seed
+            )

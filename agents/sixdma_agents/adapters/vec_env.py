@@ -1,15 +1,16 @@
 """Our batched environments as a Stable-Baselines3 `VecEnv`."""
 
+import copy as copying
 import inspect
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
@@ -18,8 +19,10 @@ from sixdma_env import InputError
 from sixdma_env.envs import BatchedEnv
 
 
-def _by_copy(info: dict[str, Any], copy: int) -> dict[str, Any]:
-    return {key: info[key][copy] for key in info if not key.startswith(("_", "final_"))}
+def _by_copy(info: dict[str, Any]) -> list[dict[str, Any]]:
+    keys = [key for key in info if not key.startswith(("_", "final_"))]
+    rows = zip(*(info[key] for key in keys), strict=True)
+    return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
 class BatchedVecEnv(VecEnv):
@@ -29,12 +32,19 @@ class BatchedVecEnv(VecEnv):
         if not isinstance(batched, BatchedEnv):
             raise InputError(f"env_id must be one of the SixDMA environments, not {env_id!r}")
         self.batched = batched
+        self._played: VectorEnv = batched
         spaces = batched.single_observation_space, batched.single_action_space
         super().__init__(batched.num_envs, *spaces)
         self.metadata = self.metadata | {"render_fps": batched.metadata["render_fps"]}
         self._env_id, self._started = env_id.rpartition(":")[2], time.time()
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._writers: list[ResultsWriter] = []
+
+    def through(self, wrapper: Callable[[VectorEnv], VectorEnv]) -> Self:
+        """The same copies behind a Gymnasium vector wrapper. This object stays as it is."""
+        view = copying.copy(self)
+        view._played = wrapper(self.batched)
+        return view
 
     def log_episodes(self, folder: str, first_index: int) -> None:
         """Write a file for each copy, as Stable-Baselines3's `Monitor` does."""
@@ -55,8 +65,8 @@ class BatchedVecEnv(VecEnv):
         return episode
 
     def reset(self) -> dict[str, np.ndarray]:
-        observation, info = self.batched.reset(seed=self._seeds)
-        self.reset_infos = [_by_copy(info, copy) for copy in range(self.num_envs)]
+        observation, info = self._played.reset(seed=self._seeds)  # type: ignore[arg-type]
+        self.reset_infos = _by_copy(info)
         self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
@@ -66,13 +76,14 @@ class BatchedVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict]]:
-        observation, rewards, terminated, truncated, info = self.batched.step(self._actions)
+        observation, rewards, terminated, truncated, info = self._played.step(self._actions)
         ended = terminated | truncated
-        self._returns += rewards
+        self._returns += info.get("paid", rewards)  # the monitor reports unshaped returns
         self._lengths += 1
-        infos = [_by_copy(info, copy) for copy in range(self.num_envs)]
+        infos = _by_copy(info)
+        final_infos = _by_copy(info["final_info"]) if ended.any() else []
         for copy in np.flatnonzero(ended).tolist():
-            self.reset_infos[copy], infos[copy] = infos[copy], _by_copy(info["final_info"], copy)
+            self.reset_infos[copy], infos[copy] = infos[copy], final_infos[copy]
             infos[copy]["terminal_observation"] = info["final_obs"][copy]
             infos[copy]["episode"] = self._episode(copy)
         for one, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):

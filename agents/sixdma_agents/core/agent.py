@@ -9,7 +9,7 @@ from torch import nn
 
 from sixdma_agents.core import storage
 from sixdma_agents.core.fit import far_settings
-from sixdma_baselines.solution import goal_of
+from sixdma_baselines.solution import REWARDS, goal_of
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import StoredScenario, require_scenario
 from sixdma_env.support import warn
@@ -28,6 +28,8 @@ class Agent:
     kind: ClassVar[str]
     design: ClassVar[int] = 1  # counts the networks that this kind has had
     moves_surfaces: ClassVar[bool] = False
+    learned_from: ClassVar[str] = REWARDS
+    searches: ClassVar[bool] = False  # whether it tries layouts on an estimate, when it decides
     rehearsal: ClassVar[dict[str, Any] | None] = None  # the options of a tiny run, if it needs one
 
     def __init__(
@@ -59,6 +61,10 @@ class Agent:
     def codebooks(self) -> list[str] | None:
         """The kinds of codebook that it was trained on, or None if it uses none."""
         return self.training.get("codebooks", [self.scenario["poses"]["kind"]])
+
+    @property
+    def training_steps(self) -> int:
+        return self.training.get("steps", 0)
 
     @property
     def fingerprint(self) -> str:

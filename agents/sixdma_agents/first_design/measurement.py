@@ -10,7 +10,7 @@ from sixdma_agents.core import Agent, Tensors, torch_threads
 from sixdma_agents.first_design.placement import PoseScorer, plan
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Design, Meter, meter_for, probe
-from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, REWARDS_AND_LABELS
 from sixdma_env import Scenario
 from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.hardware import Hardware
@@ -132,6 +132,7 @@ def search(
 
 class MeasurementAgent(Agent):
     kind = "measurement"
+    learned_from = REWARDS_AND_LABELS
     network: MeasurementNetwork
 
     @classmethod

@@ -12,7 +12,7 @@ from sixdma_agents.placement import PlacementNetwork, Planner
 from sixdma_agents.rate_model import Crowds, find_crowds
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Meter, meter_for
-from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, REWARDS_AND_LABELS
 from sixdma_env import Scenario
 from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.hardware import Hardware
@@ -57,6 +57,8 @@ def search(
 class MeasurementAgent(Agent):
     kind = "measurement"
     design = 2
+    learned_from = REWARDS_AND_LABELS
+    searches = True
     rehearsal: ClassVar = {"budget": 8}
     network: MeasurementNetwork
 

@@ -33,6 +33,7 @@ def plan(
 class PlacementAgent(Agent):
     kind = "placement"
     design = 2
+    searches = True
     rehearsal: ClassVar = {"effort": 1}
     network: PlacementNetwork
 

@@ -47,6 +47,7 @@ def policy(
 
 class SteeringAgent(Agent):
     kind = "steering"
+    searches = True
     rehearsal: ClassVar = {}
     network: RateModel
 

@@ -1,7 +1,7 @@
 """What the training loop needs from each kind of agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -39,7 +39,7 @@ class Learner(ABC):
     def round_seed(self, index: int) -> int:
         return derived_seed(self.seed, Stream.TRAINING, index)
 
-    def decay(self, index: int) -> float:
+    def decay(self, index: float) -> float:
         """Falls in a line from 1 toward 0 over the run."""
         return 1 - index / self.rounds
 
@@ -57,13 +57,20 @@ class Learner(ABC):
     @abstractmethod
     def restore(self, state: Tensors) -> None: ...
 
+    def validation_cells(self) -> dict[int, Scenario]:
+        """By their seeds."""
+        count = 4 if self.scenario.is_cell else _VALIDATION_CELLS
+        return {seed: self.scenario.cell(seed) for seed in map(validation_seed, range(count))}
+
+    def mean_utility(self, layouts: Sequence[Any]) -> float:
+        """Of one layout for each validation cell."""
+        cases = zip(self.validation_cells().items(), layouts, strict=True)
+        scores = [evaluate(cell, one, _VALIDATION_DROPS, seed) for (seed, cell), one in cases]
+        return float(np.mean([score.mean for score in scores]))
+
     def validate(self, agent: Any) -> float:
-        """Mean utility on the validation cells."""
-        means = []
-        for seed in map(validation_seed, range(4 if self.scenario.is_cell else _VALIDATION_CELLS)):
-            cell = self.scenario.cell(seed)
-            means.append(evaluate(cell, agent(cell, seed).layout, _VALIDATION_DROPS, seed).mean)
-        return float(np.mean(means))
+        cells = self.validation_cells()
+        return self.mean_utility([agent(cell, seed).layout for seed, cell in cells.items()])
 
 
 class NetworkLearner(Learner):

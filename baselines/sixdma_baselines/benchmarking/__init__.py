@@ -4,7 +4,7 @@ from sixdma_baselines.benchmarking.comparison import benchmark
 from sixdma_baselines.benchmarking.layout_task import restored_solution, score_layout
 from sixdma_baselines.benchmarking.plot import axis_label, curves_figure
 from sixdma_baselines.benchmarking.protocol import test_seeds
-from sixdma_baselines.benchmarking.results import Results, load_results
+from sixdma_baselines.benchmarking.results import Results, check_scores, load_results
 from sixdma_baselines.benchmarking.single import score_in_words, solve_one
 from sixdma_baselines.benchmarking.sweeps import Sweep, sweep
 from sixdma_baselines.benchmarking.tasks import task_named
@@ -16,6 +16,7 @@ __all__ = [
     "Sweep",
     "axis_label",
     "benchmark",
+    "check_scores",
     "curves_figure",
     "duration",
     "load_results",

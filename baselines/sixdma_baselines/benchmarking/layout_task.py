@@ -10,14 +10,18 @@ from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution
+from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution, learning_of
 from sixdma_baselines.solvers import BASELINES, SECTORS, sector_antennas
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
-from sixdma_env.radio import drop_scores
+from sixdma_env.envs import measurements_of
+from sixdma_env.radio import drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
+    HiddenCell,
     hardware_fields,
+    hidden,
     load_without_warnings,
+    revealed,
     scenario_record,
 )
 from sixdma_env.support import estimate
@@ -44,7 +48,9 @@ def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario
     if layout is None:
         raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
     solution = answer if isinstance(answer, Solution) else Solution(layout)
-    own = cell if solution.cell is None else solution.cell
+    own = resolved(cell, solution)[0] if solution.cell is None else solution.cell
+    if isinstance(own, HiddenCell):
+        own = revealed(own, cell)
     if own.model_copy(update=hardware_fields(cell)) != cell:
         raise InputError("Solution.cell may change only the surfaces, the array and the poses")
     _check_hardware(own, cell)
@@ -81,10 +87,21 @@ def restored_solution(record: Record, cell: Scenario) -> Solution:
 
 
 def score_layout(
-    method: Method, scenario: Scenario, cell_seed: int, drops: int, keep_rates: bool = False
+    method: Method,
+    scenario: Scenario,
+    cell_seed: int,
+    drops: int,
+    keep_rates: bool = False,
+    is_blind: bool = False,
 ) -> Record:
     cell = scenario.cell(cell_seed)
-    answer, times = timed(method, cell, lambda: method(cell, cell_seed))
+    handed = hidden(cell) if is_blind else cell
+
+    def decide() -> tuple[Any, Any]:
+        with measurements_of(cell) as tally:
+            return method(handed, cell_seed), tally
+
+    (answer, tally), times = timed(method, cell, decide)
     solution, own = checked_solution(answer, cell)
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
     record = {
@@ -93,9 +110,14 @@ def score_layout(
         "half_width": estimate(scores).half_width,
         "layout": stored_layout(solution.layout),
         "knows": str(solution.knows),
-        "measurements": int(solution.measurements),
+        "measurements": max(int(solution.measurements), len(tally.rewards)),
+        **learning_of(method),
         **times,
     }
+    if solution.measurements != len(tally.rewards):
+        record["stated"], record["counted"] = int(solution.measurements), len(tally.rewards)
+    if tally.rewards and tally.are_all_on_the_cell:
+        record["search_rate"] = float(np.mean(tally.rewards))
     if isinstance(solution.layout, Poses):
         record["freedom"] = str(solution.freedom or "free poses")
     elif own == cell:  # the bound holds for the cell's own codebook alone
@@ -162,6 +184,10 @@ class LayoutTask(Task):
         notes, scenario = [], data["scenario"]
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
+        for method, records in data["records"].items():
+            if differing := next((one for one in records if "counted" in one), None):
+                stated, counted = differing["stated"], differing["counted"]
+                notes.append(f"{method} states {stated:,} measurements; {counted:,} were counted")
         arrays = [
             one[0]["hardware"]["array"] for one in data["records"].values() if "hardware" in one[0]
         ]

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,16 @@ _BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell
 
 def without_drops(record: Record) -> Record:
     return {key: value for key, value in record.items() if key not in _BY_DROP.values()}
+
+
+def check_scores(records: Mapping[str, list[Record]]) -> None:
+    """Refuse stored records in which a score is not a finite number."""
+    for method, cells in records.items():
+        for record in (one for cell in cells for one in (cell, *cell.get("runs", ()))):
+            scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
+            for score in scores:
+                if type(score) not in (int, float) or not math.isfinite(score):
+                    raise InputError(f"{method} has a score of {score!r}, which is not a number")
 
 
 class Results:
@@ -204,6 +215,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
     data = read_versioned_json(file, FORMAT_VERSION)
     try:
+        check_scores(data["records"])
         str(results := Results(data, file.parent))
     except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
         raise InputError(f"{file}: not the results of a benchmark ({error!r})") from None

@@ -7,6 +7,7 @@ from typing import Any
 from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.jobs import Record
+from sixdma_baselines.solution import learning_of
 from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
@@ -27,7 +28,7 @@ def score_episode(
     getattr(method, "check_fit", lambda _scenario: None)(scenario)
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
     figures, times = timed(method, scenario, play)
-    record = {"score": figures.pop("net_return"), **figures, **times}
+    record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
     if aims_at := getattr(method, "aims_at", None):
         record["aims_at"] = str(aims_at)
     return record | {"knows": str(getattr(method, "knows", "observations"))}

@@ -18,6 +18,7 @@ from sixdma_baselines.estimates.probes import (
     probe_aims,
     probe_scores,
 )
+from sixdma_baselines.estimates.regression import fitted_map, log_coverage
 from sixdma_baselines.estimates.sources import find_sources
 
 __all__ = [
@@ -30,7 +31,9 @@ __all__ = [
     "PoseFeatures",
     "carried_ahead",
     "find_sources",
+    "fitted_map",
     "imagined_objective",
+    "log_coverage",
     "meter_for",
     "observed_map",
     "plan_layout",

@@ -12,7 +12,7 @@ from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json, write_json
 
 _RESULTS = ("results", "layout", "sweep", "suite")
-FORMAT_VERSION = 2  # 2 added keys, so results of format 1 are read as they are
+FORMAT_VERSION = 3  # 2 and 3 added keys, so earlier results are read as they are
 
 
 def stamped(settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,21 +1,23 @@
 """The suite's scores: their statistics, their tables and their files."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from sixdma_baselines.benchmarking import duration, markdown_table, signed
+from sixdma_baselines.benchmarking import check_scores, duration, markdown_table, signed
 from sixdma_baselines.jobs import FORMAT_VERSION, Record, set_aside
+from sixdma_baselines.leaderboard.seeds import over_seeds_and_cells, runs_in
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import read_versioned_json, write_csv, write_json
-from sixdma_env.support import decimals_for, estimate, unknown
+from sixdma_env.support import decimals_for, unknown
 
 Table = tuple[list[str], list[list[str]]]
 NOT_ENTERED = "-"
+YOURS = " (yours)"
+OWN_HARDWARE = " (own hardware)"
 
 
 class Leaderboard:
@@ -35,6 +37,8 @@ class Leaderboard:
         file = Path(path) / "suite.json" if Path(path).is_dir() else Path(path)
         data = read_versioned_json(file, FORMAT_VERSION)
         try:
+            for about in data["tasks"].values():
+                check_scores(about["records"])
             str(board := cls(data, file.parent))
         except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
             raise InputError(f"{file}: not the results of the suite ({error!r})") from None
@@ -78,79 +82,125 @@ class Leaderboard:
             raise SixdmaError(f"{method} has no score in {task}: {why}")
         return np.array([record.get(key, np.nan) for record in self._records(task, method)], float)
 
-    def _in_points(self, task: str, leads: np.ndarray) -> Estimate:
-        """A ratio of two means over the same cells, with its interval by the delta method."""
-        gaps = self.values(task, BEST_KNOWN) - self.values(task, self._task(task)["zero"])
-        share = leads.mean() / gaps.mean()
-        return replace(
-            estimate(100 * (leads - share * gaps) / gaps.mean()), mean=100 * float(share)
-        )
+    def _by_seed(self, task: str, method: str) -> np.ndarray:
+        """(training seeds, cells)."""
+        self.values(task, method)  # refuses a method that failed
+        runs = map(runs_in, self._records(task, method))
+        return np.array([[run["score"] for run in cell] for cell in runs], float).T
 
     def score(self, task: str, method: str) -> Estimate:
         """From 0, for a random layout, to 100, for the best known. A new best scores above 100."""
         return self.difference(task, method, self._task(task)["zero"])
 
     def difference(self, task: str, method: str, other: str) -> Estimate:
-        """The score of `method` less that of `other`, paired on the cells."""
-        return self._in_points(task, self.values(task, method) - self.values(task, other))
+        """The score of `method` less that of `other`, paired on the cells.
+
+        The interval covers the cells, and the training seeds of a method that has several.
+        """
+        gaps = self.values(task, BEST_KNOWN) - self.values(task, self._task(task)["zero"])
+        scores, others = (self._by_seed(task, one) for one in (method, other))
+        return over_seeds_and_cells(scores, others, gaps / 100)
+
+    @property
+    def _is_first_version(self) -> bool:
+        """Results of the suite's first version print as they always did."""
+        return self.data.get("suite_version", 1) == 1
+
+    def _has_own_hardware(self, task: str, method: str) -> bool:
+        return not self._is_first_version and "hardware" in self._records(task, method)[0]
 
     def _ranked(self, task: str) -> list[str]:
+        """The best first, but those with other hardware than the task's after all the rest."""
         scored = [one for one in self.methods(task) if not self._failure(task, one)]
-        return sorted(scored, key=lambda one: (one != BEST_KNOWN, -self.values(task, one).mean()))
+        if not {BEST_KNOWN, self._task(task)["zero"]} <= set(scored):
+            return []
+
+        def place(method: str) -> tuple[bool, bool, float]:
+            score = self.values(task, method).mean()
+            return method != BEST_KNOWN, self._has_own_hardware(task, method), -score
+
+        return sorted(scored, key=place)
+
+    def _marked(self, method: str, tasks: list[str]) -> str:
+        if self._is_first_version:
+            return method
+        tasks = [task for task in tasks if method in self.methods(task)]
+        is_yours = any(method in self._task(task)["entered"] for task in tasks)
+        is_apart = any(self._has_own_hardware(task, method) for task in tasks)
+        return method + YOURS * is_yours + OWN_HARDWARE * is_apart
+
+    def _row(self, task: str, method: str, leader: str) -> dict[str, str]:
+        about, first = self._task(task), self._records(task, method)[0]
+        score, seeds = self.score(task, method), len(runs_in(first))
+        mean, searching, seconds = (
+            self.values(task, method, key).mean() for key in ("score", "search_rate", "cpu_seconds")
+        )
+        is_compared = method not in (BEST_KNOWN, leader) and not self._has_own_hardware(
+            task, method
+        )
+        aim = first.get("aims_at", "")
+        return {
+            "method": self._marked(method, [task]),
+            "score": f"{score.mean:.1f} ± {score.half_width:.1f}",
+            "vs the first": signed(self.difference(task, method, leader), 1) if is_compared else "",
+            about["measure"]: f"{mean:.{decimals_for(mean)}f}",
+            "while searching": "" if np.isnan(searching) else f"{searching:.2f}",
+            "knows": first.get("knows", ""),
+            "aims at": "" if aim == about["goal"] else aim,
+            "learned from": first.get("learned_from", ""),
+            "searches": {True: "yes", False: "no", None: ""}[first.get("searches")],
+            "training steps": f"{first['training_steps']:,}" if "training_steps" in first else "",
+            "seeds": str(seeds) if seeds > 1 or "learned_from" in first else "",
+            "time": "" if np.isnan(seconds) else duration(seconds),
+        }
 
     def task_table(self, task: str) -> Table:
         """The header and the rows of one task, as text, the best method first."""
-        about, ranked, rows = self._task(task), self._ranked(task), []
-        is_scaled = {BEST_KNOWN, about["zero"]} <= set(ranked)
-        for method in ranked if is_scaled else ():
-            score, mean = self.score(task, method), self.values(task, method).mean()
-            searching, seconds = (
-                self.values(task, method, key).mean() for key in ("search_rate", "cpu_seconds")
-            )
-            first = self._records(task, method)[0]
-            aim = first.get("aims_at", "")
-            rows.append(
-                {
-                    "method": method,
-                    "score": f"{score.mean:.1f} ± {score.half_width:.1f}",
-                    "vs the first": ""
-                    if method in (BEST_KNOWN, ranked[1])
-                    else signed(self.difference(task, method, ranked[1]), 1),
-                    about["measure"]: f"{mean:.{decimals_for(mean)}f}",
-                    "while searching": "" if np.isnan(searching) else f"{searching:.2f}",
-                    "knows": first.get("knows", ""),
-                    "aims at": "" if aim == about["goal"] else aim,
-                    "time": "" if np.isnan(seconds) else duration(seconds),
-                }
-            )
+        ranked = self._ranked(task)
+        rows = [self._row(task, method, ranked[1]) for method in ranked]
         rows += [
-            {"method": one, "score": "FAILED"}
-            for one in self.methods(task)
-            if not is_scaled or one not in ranked
+            {"method": self._marked(method, [task]), "score": "FAILED"}
+            for method in self.methods(task)
+            if method not in ranked
         ]
         header = [key for key in rows[0] if any(row.get(key) for row in rows)]
         return header, [[row.get(key, "") for key in header] for row in rows]
 
     def table(self) -> Table:
-        """Every method's score in every task, as text, with a dash where it did not enter."""
-        shown = {
-            task: {row[0]: row[1].partition(" ")[0] for row in self.task_table(task)[1]}
-            for task in self.tasks
-        }
-        entered = [one for task in self.tasks for one in self._task(task)["entered"]]
-        methods = dict.fromkeys([*entered, *(one for task in self.tasks for one in shown[task])])
-        return ["method", *self.tasks], [
-            [one, *(shown[task].get(one, NOT_ENTERED) for task in self.tasks)]
-            for one in methods
-            if one != BEST_KNOWN
+        """Every method's score in every task, as text, with a dash where it did not enter.
+
+        Methods stand in the order of their rank in the first task that they entered.
+        """
+        shown: dict[str, dict[str, str]] = {}
+        if self._is_first_version:
+            shown = {one: {} for task in self.tasks for one in self._task(task)["entered"]}
+        for task in self.tasks:
+            ranked = self._ranked(task)
+            for method in dict.fromkeys([*ranked, *self.methods(task)]):
+                score = f"{self.score(task, method).mean:.1f}" if method in ranked else "FAILED"
+                shown.setdefault(method, {})[task] = score
+        shown.pop(BEST_KNOWN, None)
+        rows = [
+            [self._marked(method, self.tasks), *(scores.get(t, NOT_ENTERED) for t in self.tasks)]
+            for method, scores in shown.items()
         ]
+        return ["method", *self.tasks], sorted(rows, key=lambda row: OWN_HARDWARE in row[0])
+
+    @property
+    def title(self) -> str:
+        """What the table of all tasks shows, with the suite's version."""
+        return (
+            f"Version {self.data.get('suite_version', 1)} of the suite: scores from 0 (random) to "
+            "100 (best known). A dash: not entered"
+        )
 
     def caption(self, task: str) -> str:
         """What a task is, and what its intervals cover."""
         about = self._task(task)
-        return (
-            f"{task}: {about['summary']}, with 95% intervals over {len(about['cell_seeds'])} cells"
-        )
+        caption = f"{task}: {about['summary']}, with 95% intervals over "
+        caption += f"{len(about['cell_seeds'])} cells"
+        has_seeds = any("runs" in records[0] for records in about["records"].values())
+        return caption + " and the training seeds" * has_seeds
 
     def __str__(self) -> str:
         parts = [
@@ -158,7 +208,14 @@ class Leaderboard:
             for task in self.tasks
         ]
         notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        return "\n\n".join([*parts, markdown_table(*self.table()), *notes])
+        return "\n\n".join(
+            [
+                *parts,
+                *[self.title] * (not self._is_first_version),
+                markdown_table(*self.table()),
+                *notes,
+            ]
+        )
 
     def _lacks_part_of(self, folder: Path) -> bool:
         """Whether the results that a folder holds have an entry that these lack."""
@@ -183,9 +240,11 @@ class Leaderboard:
             Path(folder) / "suite.csv",
             (
                 {"task": task, "method": method, "cell_seed": seed}
-                | {key: record.get(key) for key in keys}
+                | {key: run.get(key) for key in keys}
+                | {"training_run": number}
                 for task, about in self.data["tasks"].items()
                 for method, records in about["records"].items()
                 for seed, record in zip(about["cell_seeds"], records, strict=True)
+                for number, run in enumerate(runs_in(record))
             ),
         )

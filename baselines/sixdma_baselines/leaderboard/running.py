@@ -18,6 +18,7 @@ from sixdma_baselines.jobs import (
     stamped,
 )
 from sixdma_baselines.leaderboard.board import Leaderboard
+from sixdma_baselines.leaderboard.seeds import joined, runs_in
 from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
 from sixdma_baselines.names import find_method
@@ -26,19 +27,39 @@ from sixdma_env import InputError
 from sixdma_env.scenario import scenario_record
 
 
+def _training_seeds(method: Any) -> list[Any]:
+    return list(method) if isinstance(method, list | tuple) else [method]
+
+
+def _key(name: str, seed: int, label: str, run: int) -> str:
+    return f"{name} {seed} method {label}" + f" run {run}" * (run > 0)
+
+
 def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
-    """One method's job for each cell of one task."""
-    task = suite_task(name)
-    method = method if callable(method) else find_method(method, task_named(task.kind).baselines)
-    stamp = stamp_for(f"{label} on {name}", method, task.scenario)
-    return {
-        f"{name} {seed} method {label}": stamp(partial(task.run, method, seed))
-        for seed in task.seeds
-    }
+    """One entry's job for each cell of one task, and for each of its training seeds."""
+    task, jobs = suite_task(name), dict[str, Job]()
+    if not (methods := _training_seeds(method)):
+        raise InputError(f"methods: the list for {label} is empty")
+    for run, one in enumerate(methods):
+        one = one if callable(one) else find_method(one, task_named(task.kind).baselines)
+        stamp = stamp_for(f"{label} on {name}", one, task.scenario)
+        jobs |= {_key(name, s, label, run): stamp(partial(task.run, one, s)) for s in task.seeds}
+    return jobs
+
+
+def entry_records(name: str, label: str, method: Any, done: Mapping[str, Record]) -> list[Record]:
+    """From the records of an entry's jobs to one for each cell."""
+    runs = range(len(_training_seeds(method)))
+    return [
+        joined([done[_key(name, seed, label, run)] for run in runs]) for seed in TASKS[name].seeds
+    ]
 
 
 def _rescored(task: SuiteTask, records: dict[str, Record], seed: int) -> Record:
-    return {"scores": {label: task.rescore(record, seed) for label, record in records.items()}}
+    def afresh(record: Record) -> Record:
+        return joined([run | {"score": task.rescore(run, seed)} for run in runs_in(record)])
+
+    return {"records": {label: afresh(record) for label, record in records.items()}}
 
 
 def _stored_jobs(name: str, answers: Answers) -> dict[str, Job]:
@@ -84,7 +105,8 @@ def suite(
 
     Args:
         methods: a dict from labels to methods, as `benchmark` takes them. In place of one method,
-            a label may have a dict from task names to methods, and then enters those tasks.
+            a label may have a dict from task names to methods, and then enters those tasks. A list
+            of methods is one learner's training seeds: they share a row, which has their mean.
         tasks: the tasks that the other methods enter, such as `["sphere", "grid"]`. With no methods
             and no tasks, all tasks are scored.
         out: a folder for the results. A rerun reuses what is there, as in `benchmark`.
@@ -116,15 +138,10 @@ def suite(
         seeds = TASKS[name].seeds
         fresh = [done[f"{name} {seed} stored"] for seed in seeds]
         records = {
-            label: [
-                old | ({"score": new["scores"][label]} if "scores" in new else new)
-                for old, new in zip(stored, fresh, strict=False)
-            ]
-            for label, stored in answers[name].items()
+            label: [one["records"][label] if "records" in one else one for one in fresh]
+            for label in answers[name]
         }
-        records |= {
-            label: [done[f"{name} {seed} method {label}"] for seed in seeds] for label in entered
-        }
+        records |= {label: entry_records(name, label, one, done) for label, one in entered.items()}
         about = {key: getattr(TASKS[name], key) for key in ("summary", "zero", "measure")}
         found[name] = about | {
             "goal": goal_of(scenario_record(TASKS[name].scenario)),

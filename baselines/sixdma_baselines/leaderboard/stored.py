@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from sixdma_baselines.jobs import FORMAT_VERSION, Record
-from sixdma_baselines.leaderboard.tasks import VERSION
 from sixdma_env.files import read_versioned_json
 
-FOLDER = Path(__file__).parent / f"answers-{VERSION}"
+FOLDER = Path(__file__).parent / "answers"
 
 Answers = dict[str, list[Record]]  # each method's record for each cell
 

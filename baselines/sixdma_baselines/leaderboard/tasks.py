@@ -10,13 +10,14 @@ from typing import Any, ClassVar
 from sixdma_baselines.benchmarking import restored_solution, score_episode, score_layout, test_seeds
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import STATISTICS
+from sixdma_baselines.solvers import is_sector_scheme
 from sixdma_env import InputError, Poses, Scenario, load_scenario
-from sixdma_env.envs import rewards_paid_in
+from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, MotorSteps
 from sixdma_env.scenario import free_space_of
 from sixdma_env.support import unknown
 
-VERSION = 1
+VERSION = 2
 BEST_KNOWN = "best known"
 _DROPS = 500
 
@@ -52,9 +53,16 @@ class SuiteTask(ABC):
 
 class Placing(SuiteTask):
     kind, zero, measure = "layout", "random", "bit/s/Hz"
+    is_blind: ClassVar[bool] = False
+    takes_sector_schemes: ClassVar[bool] = True  # they are shown apart from the ranking
 
     def run(self, method: Any, seed: int) -> Record:
-        record = score_layout(method, self.scenario, seed, _DROPS)
+        record = score_layout(method, self.scenario, seed, _DROPS, is_blind=self.is_blind)
+        if "hardware" in record and not (self.takes_sector_schemes and is_sector_scheme(method)):
+            raise InputError(
+                "an entry must use the task's own surfaces, array and poses, and this Solution "
+                "brings others. To compare kinds of hardware, use the benchmark"
+            )
         self.check(record, self.scenario.cell(seed))
         return record
 
@@ -71,36 +79,57 @@ class Placing(SuiteTask):
 
 @dataclass(frozen=True)
 class Searching(Placing):
-    budget: int = 400
+    budget: int = DEFAULT_BUDGET
+    is_blind = True
 
     def run(self, method: Any, seed: int) -> Record:
-        if "budget" in inspect.signature(method).parameters.keys() - getattr(
-            method, "keywords", {}
-        ):
+        open_options = inspect.signature(method).parameters.keys() - getattr(method, "keywords", {})
+        if "budget" in open_options:
             method = partial(method, budget=self.budget)
-        with rewards_paid_in(self.scenario.cell(seed)) as paid:
-            record = super().run(method, seed)
-        record["measurements"] = max(record["measurements"], len(paid))
+        record = super().run(method, seed)
         if record["measurements"] > self.budget:
             raise InputError(
                 f"it took {record['measurements']:,} measurements, not at most {self.budget}"
             )
+        if record.get("stated", 0) > record.get("counted", 0):
+            raise InputError(
+                f"it states {record['stated']:,} measurements, but only {record['counted']:,} "
+                "could be counted. Take them all as steps of Measurement-v0, on the given cell"
+            )
         if record["knows"] == STATISTICS:
             raise InputError("it knows the statistics, and this task allows measured rates alone")
-        return record | ({"search_rate": sum(paid) / len(paid)} if paid else {})
+        return record
+
+
+class Serving(Searching):
+    """Every step counts. A method that stops measuring keeps its layout for the steps left."""
+
+    def _over_all_steps(self, record: Record, kept: float) -> float:
+        searching = record.get("measurements", 0) / self.budget
+        return searching * record.get("search_rate", 0) + (1 - searching) * kept
+
+    def run(self, method: Any, seed: int) -> Record:
+        record = super().run(method, seed)
+        if record["measurements"] and "search_rate" not in record:
+            raise InputError("users must be served by the task's own hardware, link and utility")
+        return record | {"score": self._over_all_steps(record, record["score"])}
+
+    def rescore(self, record: Record, seed: int) -> float:
+        return self._over_all_steps(record, super().rescore(record, seed))
 
 
 class Steering(Placing):
+    takes_sector_schemes = False
+
     def check(self, record: Record, cell: Scenario) -> None:
-        if "hardware" in record:
-            raise InputError("this task needs the cell's own surfaces")
+        """Any pose will do."""
 
 
-class Stepping(Placing):
+class Stepping(Steering):
     def check(self, record: Record, cell: Scenario) -> None:
         layout = restored_solution(record, cell).layout
         motors = MotorSteps(free_space_of(cell), DEFAULT_STEP_M, DEFAULT_STEP_DEG)
-        if "hardware" in record or not (isinstance(layout, Poses) and motors.holds(layout)):
+        if not (isinstance(layout, Poses) and motors.holds(layout)):
             raise InputError(f"this task needs Poses on {motors.in_words()}")
 
 
@@ -127,6 +156,7 @@ TASKS: dict[str, SuiteTask] = {
     ),
     "blind-50": Searching("blind search on the sphere with 50 measurements", budget=50),
     "blind-400": Searching("blind search on the sphere with 400 measurements", budget=400),
+    "online": Serving("the mean reward over 400 steps of blind search on the sphere"),
     "tracking": Tracking("following users who move"),
     "free": Steering("free poses"),
     "steps": Stepping("motor steps of 5 cm and 7.5°", 20),

@@ -3,7 +3,7 @@
 from sixdma_baselines.solvers.greedy import greedy_layout
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.registry import BASELINES, solve, warm_up
-from sixdma_baselines.solvers.sectors import SECTORS, sector_antennas
+from sixdma_baselines.solvers.sectors import SECTORS, is_sector_scheme, sector_antennas
 from sixdma_baselines.solvers.shakes import shaken
 from sixdma_baselines.solvers.swaps import swap_until_stable
 
@@ -11,6 +11,7 @@ __all__ = [
     "BASELINES",
     "SECTORS",
     "greedy_layout",
+    "is_sector_scheme",
     "random_layout",
     "sector_antennas",
     "shaken",

@@ -15,12 +15,13 @@ from sixdma_baselines.solvers.frank_wolfe.strengthened import frank_wolfe
 from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import hill_climbing
-from sixdma_baselines.solvers.least_squares import least_squares
+from sixdma_baselines.solvers.least_squares import least_squares, least_squares_greedy
 from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.sectors import circular, fpa, rotation_only
+from sixdma_baselines.solvers.thompson import thompson
 from sixdma_env import Scenario, load_scenario
 from sixdma_env.scenario import require_cell
 
@@ -32,6 +33,8 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "frank-wolfe-concave": frank_wolfe_concave,
     "formula": formula,
     "least-squares": least_squares,
+    "least-squares-greedy": least_squares_greedy,
+    "thompson": thompson,
     "greedy": greedy,
     "local-search": local_search,
     "exhaustive": exhaustive,

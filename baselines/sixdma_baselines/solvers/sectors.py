@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -61,3 +62,7 @@ def rotation_only(
 ) -> Solution:
     """The sectors turn in place. The default L is that of the paper's offline comparison."""
     return _solved(sector_cell(cell, SECTORS, rotations), seed, drops)
+
+
+def is_sector_scheme(method: Any) -> bool:
+    return getattr(method, "func", method) in (fpa, circular, rotation_only)

@@ -1,0 +1,109 @@
+"""From a network's outputs to random actions.
+
+They have the methods that Stable-Baselines3 and CleanRL's scripts call, and draw from a generator
+if they are given one.
+"""
+
+from abc import ABC, abstractmethod
+
+import torch
+from torch import Tensor
+
+SCORE_UNIT = 0.02  # of a Measurement-v0 action for each logit, so that none is clipped at 1
+_LEAST_LOG = -50.0  # the exponential of anything lower is slow, and adds nothing
+
+
+def _entropy(log_chances: Tensor) -> Tensor:
+    return -(log_chances.clamp(min=_LEAST_LOG).exp() * log_chances).sum(dim=1)
+
+
+def _uniform(like: Tensor, generator: torch.Generator | None) -> Tensor:
+    """Strictly between 0 and 1."""
+    return torch.empty_like(like).uniform_(1e-7, 1 - 1e-7, generator=generator)
+
+
+class Distribution(ABC):
+    @abstractmethod
+    def sample(self, generator: torch.Generator | None = None) -> Tensor: ...
+
+    @abstractmethod
+    def mode(self) -> Tensor: ...
+
+    @abstractmethod
+    def log_prob(self, actions: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def entropy(self) -> Tensor: ...
+
+    def get_actions(self, deterministic: bool = False) -> Tensor:
+        return self.mode() if deterministic else self.sample()
+
+
+class Categorical(Distribution):
+    """It draws one number for each sample. Torch's own draws one for each of the actions."""
+
+    def __init__(self, logits: Tensor) -> None:
+        self._log_chances = logits.log_softmax(dim=1)
+
+    def sample(self, generator: torch.Generator | None = None) -> Tensor:
+        totals = self._log_chances.detach().clamp(min=_LEAST_LOG).exp().cumsum(dim=1)
+        whole = totals[:, -1:]
+        return torch.searchsorted(totals, whole * _uniform(whole, generator))[:, 0]
+
+    def mode(self) -> Tensor:
+        return self._log_chances.argmax(dim=1)
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        return self._log_chances.gather(1, actions.long().view(-1, 1))[:, 0]
+
+    def entropy(self) -> Tensor:
+        return _entropy(self._log_chances)
+
+
+class Gaussian(Distribution):
+    def __init__(self, means: Tensor, log_stds: Tensor) -> None:
+        self._normal = torch.distributions.Normal(means, log_stds.exp(), validate_args=False)
+
+    def sample(self, generator: torch.Generator | None = None) -> Tensor:
+        return torch.normal(self._normal.mean, self._normal.stddev, generator=generator).detach()
+
+    def mode(self) -> Tensor:
+        return self._normal.mean
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        return self._normal.log_prob(actions).sum(dim=1)
+
+    def entropy(self) -> Tensor:
+        return self._normal.entropy().sum(dim=1)
+
+
+class PlackettLuce(Distribution):
+    """Scores with Gumbel noise, which rank the poses as draws without replacement would.
+
+    Only the first `places` of that ranking reach a layout, so `log_prob` is that of those places.
+    It leaves out the noise on all other poses, which would only add variance to the gradient.
+    """
+
+    def __init__(self, scores: Tensor, places: int) -> None:
+        self._scores = scores
+        self._log_chances = (scores / SCORE_UNIT).log_softmax(dim=1)
+        self._places = min(places, scores.shape[1])
+
+    def sample(self, generator: torch.Generator | None = None) -> Tensor:
+        gumbel = -(-_uniform(self._scores, generator).log()).log()
+        return self._scores.detach() + SCORE_UNIT * gumbel
+
+    def mode(self) -> Tensor:
+        return self._scores
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        ranking = actions.topk(self._places).indices
+        log_chances = self._log_chances.clamp(min=_LEAST_LOG)
+        ranked = log_chances.gather(1, ranking)
+        unranked = log_chances.exp().scatter(1, ranking, 0.0).sum(dim=1, keepdim=True)
+        still_open = unranked + ranked.exp().flip(1).cumsum(dim=1).flip(1)
+        return (ranked - still_open.log()).sum(dim=1)
+
+    def entropy(self) -> Tensor:
+        """That of the first place."""
+        return _entropy(self._log_chances)

@@ -1,0 +1,114 @@
+"""The networks for Steering-v0 and Stepper-v0.
+
+A surface's move is a sum of learned multiples of the vectors in its view. So what it learns for
+users on one side holds for users on any other.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sixdma_agents.geometric.distributions import Categorical, Gaussian
+from sixdma_agents.geometric.layers import (
+    MASKED,
+    ActorCritic,
+    Observations,
+    SharedMlp,
+    as_tensor,
+    critic,
+)
+from sixdma_agents.geometric.surroundings import (
+    CONTEXT,
+    SCALARS,
+    VECTORS,
+    Surroundings,
+    dot,
+    upward,
+)
+from sixdma_env.hardware import SINGLE_STEPS
+
+_FIRST_LOG_STDS = (-0.6, -1.0)  # of shifts and of turns
+_LARGEST_MEAN = 1.25  # past the clip at 1 a mean has no gradient, and would wander off
+_ROLLS = 3
+_FIELDS = 4  # of forces and of torques, that each motor step is held against
+_STEP_CONTEXT = 8
+
+
+class Steering(ActorCritic):
+    free_axes: Tensor
+
+    def __init__(self, spacing: float, free_axes: np.ndarray) -> None:
+        super().__init__()
+        self.surroundings = Surroundings(spacing)
+        self.to_multiples = SharedMlp(
+            SCALARS, 48, 48, 3 * VECTORS + _ROLLS, context_size=CONTEXT, starts_at_zero=True
+        )
+        self.log_stds = nn.Parameter(torch.tensor(_FIRST_LOG_STDS))
+        self.critic = critic(CONTEXT + SCALARS)
+        self.add_tables(free_axes=as_tensor(np.flatnonzero(free_axes)))
+
+    def distribution(self, outputs: Tensor) -> Gaussian:
+        log_stds = self.log_stds.repeat_interleave(3)[self.free_axes]
+        return Gaussian(outputs, log_stds.repeat(outputs.shape[1] // len(log_stds)))
+
+    def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
+        view = self.surroundings(observations)
+        position, normal, y_axis, z_axis = movers = view.movers
+        multiples = 0.3 * self.to_multiples(view.scalars, view.context)
+        for_shift, for_lift, for_aim, for_roll = multiples.split([VECTORS] * 3 + [_ROLLS])
+        lift = dot(for_lift, view.vectors[2])
+        shift = 1.5 * ((for_shift * view.vectors).sum(dim=1) + upward(normal) * lift)
+        aim = (for_aim * view.vectors).sum(dim=1)
+        rolls = [
+            movers.roll,
+            movers.roll * (y_axis[2].square() - z_axis[2].square()),
+            dot(position, y_axis) * dot(position, z_axis),
+        ]
+        turn = normal.cross(aim, dim=0) + normal * dot(for_roll, torch.stack(rolls))
+        moves = torch.cat([shift, turn])[self.free_axes].permute(1, 2, 0).flatten(1)
+        return _LARGEST_MEAN * (moves / _LARGEST_MEAN).tanh(), self.critic(view.summary())
+
+
+class Stepping(ActorCritic):
+    """Each motor step is described by how far it goes along a few learned forces and torques."""
+
+    steps: Tensor
+    kinds: Tensor
+
+    def __init__(self, spacing: float) -> None:
+        super().__init__()
+        self.surroundings = Surroundings(spacing)
+        # For each step, whether it stays, shifts, turns the normal, or rolls.
+        kinds = abs(SINGLE_STEPS) @ [1, 1, 1, 2, 2, 3] == np.arange(4)[:, None]
+        self.add_tables(steps=as_tensor(1.0 * SINGLE_STEPS.T), kinds=as_tensor(kinds))
+        outputs = 2 * _FIELDS * VECTORS + _FIELDS + _STEP_CONTEXT
+        self.to_multiples = SharedMlp(SCALARS + len(kinds), 96, 96, outputs, context_size=CONTEXT)
+        self.to_logit = SharedMlp(
+            _FIELDS + len(kinds), 32, 1, context_size=_STEP_CONTEXT, starts_at_zero=True
+        )
+        self.critic = critic(CONTEXT + SCALARS)
+
+    def distribution(self, outputs: Tensor) -> Categorical:
+        return Categorical(outputs)
+
+    def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
+        view = self.surroundings(observations)
+        mask = observations["action_mask"].to(self.kinds.dtype)
+        open_shares = (self.kinds @ mask.T / self.kinds.sum(dim=1, keepdim=True))[..., None]
+        multiples = self.to_multiples(torch.cat([view.scalars, open_shares]), view.context)
+        for_fields, for_roll, context = multiples.split(
+            [2 * _FIELDS * VECTORS, _FIELDS, _STEP_CONTEXT]
+        )
+        fields = for_fields.unflatten(0, (-1, VECTORS)) * view.vectors[:, None]
+        forces, aims = fields.sum(dim=2).split(_FIELDS, dim=1)
+
+        normal = view.movers.normal
+        by_yaw = upward(normal).cross(normal, dim=0)  # how the normal moves
+        by_pitch = nn.functional.normalize(by_yaw, dim=0).cross(normal, dim=0)
+        torques = [dot(aims, by_yaw[:, None]), dot(aims, by_pitch[:, None])]
+        along_axes = torch.cat([*forces, *torques, for_roll * view.movers.roll], dim=-1)
+        along_steps = along_axes @ self.steps
+        kinds = self.kinds[:, None].expand(-1, len(mask), -1)
+        logits = self.to_logit(torch.cat([along_steps, kinds]), context[..., 0].T)[0]
+        logits = logits + 0.3 * along_steps[0]
+        return logits.masked_fill(mask == 0, MASKED), self.critic(view.summary())

@@ -1,0 +1,102 @@
+"""The public face of the networks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from gymnasium.spaces import flatdim
+from torch import Tensor, nn
+
+from sixdma_agents.geometric.distributions import Distribution
+from sixdma_agents.geometric.layers import ActorCritic
+from sixdma_agents.geometric.moves import Steering, Stepping
+from sixdma_agents.geometric.pose_choice import PoseChoice
+from sixdma_agents.geometric.pose_scores import PoseScores
+from sixdma_baselines.tracking import Station
+from sixdma_env import InputError
+from sixdma_env.envs import (
+    MeasurementRules,
+    PlacementRules,
+    Rules,
+    SteeringRules,
+    StepperRules,
+    TrackingRules,
+)
+
+
+def rules_of(env: Any) -> Rules:
+    """The rules behind an environment, whether it is single, batched or wrapped."""
+    inner = getattr(env, "unwrapped", env)
+    try:
+        return inner.rules if hasattr(inner, "rules") else inner.get_attr("rules")[0]
+    except AttributeError:
+        raise InputError(f"env must be a SixDMA environment, not {env!r}") from None
+
+
+def _actor_critic(env: Any) -> ActorCritic:
+    """This hands a network the hardware, and nothing about the users."""
+    if isinstance(env, Station):
+        return PoseChoice(env.codebook, env.move_costs)
+    rules = rules_of(env)
+    scenario = rules.scenario
+    spacing = scenario.min_distance_m / (scenario.site_size_m / 2)
+    match rules:
+        case PlacementRules():
+            return PoseChoice(rules.book, None)
+        case TrackingRules():
+            return _actor_critic(Station(scenario))
+        case MeasurementRules():
+            return PoseScores(rules.book, scenario.surfaces, rules.budget)
+        case SteeringRules():
+            return Steering(spacing, rules.space.free_axes)
+        case StepperRules():
+            return Stepping(spacing)
+    raise InputError(f"there is no GeometricNetwork for {type(rules).__name__}")
+
+
+class GeometricNetwork(nn.Module):
+    """A policy and a critic for any of the five environments, as a plain torch module.
+
+    It reads the observations and the hardware, and holds no formula for the rate. Its weights are
+    shared among directions, poses and surfaces, so its `state_dict` also fits the same environment
+    with another codebook or number of surfaces.
+
+    Args:
+        env: a SixDMA environment: single, batched, or from `make_vec_env`.
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__()
+        self.body = _actor_critic(env).float()
+        space = (env if isinstance(env, Station) else rules_of(env)).observation_space
+        self._sizes = {key: flatdim(part) for key, part in space.items()}
+
+    def forward(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
+        """From a batch of observations to the policy's outputs and the critic's values.
+
+        Args:
+            observations: the environment's own dict, of arrays or tensors with a batch axis.
+
+        Returns:
+            (batch, actions) logits, with masked actions far below the rest, or the means of a
+            `Box` action; and (batch,) values.
+        """
+        like = next(self.parameters())
+        tensors = {}
+        for key, size in self._sizes.items():
+            if not isinstance(observations, Mapping) or key not in observations:
+                raise InputError(
+                    f"observations: GeometricNetwork needs the environment's own dict, with '{key}'"
+                )
+            dtype = None if key == "action_mask" else like.dtype
+            tensors[key] = torch.as_tensor(observations[key], dtype=dtype, device=like.device)
+            if tensors[key].shape[1:] != (size,):
+                raise InputError(
+                    f"observations: '{key}' must have the shape (batch, {size}), "
+                    f"not {tuple(tensors[key].shape)}"
+                )
+        return self.body(tensors)
+
+    def distribution(self, outputs: Tensor) -> Distribution:
+        """The action for these outputs, with `sample`, `mode`, `log_prob` and `entropy`."""
+        return self.body.distribution(outputs)

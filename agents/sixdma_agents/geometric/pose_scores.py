@@ -1,0 +1,119 @@
+"""The network for Measurement-v0: a score for each pose, from the rewards that poses have had."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from sixdma_agents.geometric.distributions import SCORE_UNIT, PlackettLuce
+from sixdma_agents.geometric.layers import (
+    ActorCritic,
+    Observations,
+    SharedMlp,
+    as_tensor,
+    bump,
+    critic,
+    root,
+)
+from sixdma_agents.geometric.pose_tables import pose_tables, spread_ranks
+from sixdma_env import Codebook
+from sixdma_env.users import DIRECTIONS
+
+_SHARPNESSES = (4.0, 12.0, 40.0)  # of the kernels that smooth among poses
+_SMOOTHED, _UNSMOOTHED, _OWN = 4, 3, 5  # features of a pose
+_SUMMARIES = 8
+_MESSAGES = 4
+_WIDTH = 24
+_LARGEST_LOGIT = 20.0
+_SPARE_PLACES = 1.2  # the ranking is read this far past B, as rounding skips conflicting poses
+
+
+class PoseScores(ActorCritic):
+    """Each pose's mean reward, over the mean of all, is smoothed among poses that face alike.
+
+    One network, shared by all poses, turns that into scores. It also sees how often poses were
+    used, the last layout, and an order that spreads poses evenly, since the best B scores of a
+    smooth field would otherwise all lie side by side.
+    """
+
+    to_directions: Tensor
+    to_poses: Tensor
+    own_features: Tensor
+
+    def __init__(self, book: Codebook, surfaces: int, budget: int) -> None:
+        super().__init__()
+        self._surfaces = surfaces
+        self._budget = budget
+        tables = pose_tables(book)
+        cosines = tables.normals @ as_tensor(DIRECTIONS).T
+        kernels = torch.stack([bump(cosines, sharpness) for sharpness in _SHARPNESSES])
+        *_, normal_height, roll, crowding = tables.own_features.T
+        own_features = [
+            4.3 - (spread_ranks(book) + 4).log(),
+            1.5 * tables.normals[:, 2],
+            3 * normal_height - 1.5,
+            roll,
+            crowding,
+        ]
+        self.add_tables(
+            to_directions=kernels,
+            to_poses=(kernels / (kernels @ kernels.sum(dim=1)[..., None])).mT,
+            own_features=torch.stack(own_features)[:, None],
+        )
+        inputs = _SMOOTHED * len(_SHARPNESSES) + _UNSMOOTHED + _OWN
+        self.to_messages = SharedMlp(inputs, 16, _MESSAGES, context_size=_SUMMARIES)
+        self.to_logit = SharedMlp(
+            inputs + _MESSAGES, _WIDTH, _WIDTH, 1, context_size=_SUMMARIES, starts_at_zero=True
+        )
+        self.skip = nn.Parameter(torch.zeros(len(_SHARPNESSES) + 1))
+        self.critic = critic(_SUMMARIES)
+
+    def distribution(self, outputs: Tensor) -> PlackettLuce:
+        return PlackettLuce(outputs, math.ceil(_SPARE_PLACES * self._surfaces))
+
+    def _smoothed(self, values: Tensor, kernels: slice = slice(None)) -> Tensor:
+        """(kernels, batch, P) weighted means. Going by the directions avoids a P x P table."""
+        return values @ self.to_directions[kernels] @ self.to_poses[kernels]
+
+    def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
+        counts = observations["counts"] * self._budget
+        means, layout = observations["means"], observations["layout"]
+        batch, size = counts.shape
+        uses = counts.sum(dim=1, keepdim=True)
+        steps = uses / self._surfaces
+        overall = (counts * means).sum(dim=1, keepdim=True) / (uses + 1e-6)
+        level = (counts * means.abs()).sum(dim=1, keepdim=True) / (uses + 1e-6) + 1e-12
+        excess = counts * (means - overall) / level
+
+        excess_nearby = self._smoothed(excess)
+        counts_nearby = self._smoothed(counts) + 0.1
+        leads = 20 * excess_nearby / counts_nearby
+        evidence = leads * root(counts_nearby)
+        evidence = evidence * (1 + evidence.square() / 16).rsqrt()
+        usual = self._surfaces / size
+        usage = root(counts_nearby / (steps + 1) / usual) - 1
+        last_used = (self._smoothed(layout) / usual - 1) / 2
+        unsmoothed = torch.stack([3 * counts / (steps + 1), 8 * excess / (counts + 2), layout])
+        own = self.own_features.expand(-1, batch, -1)
+        inputs = torch.cat([evidence, leads, usage, last_used, unsmoothed, own])
+
+        summary = torch.stack(
+            [
+                60 / (steps[:, 0] + 30) - 1,
+                4 / (steps[:, 0] + 4),
+                ((level[:, 0] + 0.1).log() - 3.3).clamp(max=10),
+                evidence[1].amax(dim=1) / 2,
+                evidence[1].std(dim=1, correction=0),
+                leads[1].amax(dim=1),
+                2 * leads[1].std(dim=1, correction=0),
+                2 * usage[1].std(dim=1, correction=0),
+            ],
+            dim=1,
+        )
+        sent = self.to_messages(inputs, summary).view(2, -1, size)
+        received = self._smoothed(sent, slice(2)).view(_MESSAGES, batch, size)
+        logits = self.to_logit(torch.cat([inputs, received]), summary)[0]
+        logits = logits + torch.tensordot(self.skip, torch.cat([evidence, 3 * own[:1]]), dims=1)
+        logits = logits - logits.mean(dim=1, keepdim=True)
+        scores = SCORE_UNIT * _LARGEST_LOGIT * (logits / _LARGEST_LOGIT).tanh()
+        return scores, self.critic(summary)

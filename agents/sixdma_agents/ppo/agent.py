@@ -1,0 +1,137 @@
+"""A trained `GeometricNetwork` as a method: it plays one episode, and does nothing else."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import nn
+
+from sixdma_agents.adapters import play_free, play_measurement, play_placement
+from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.geometric import GeometricNetwork
+from sixdma_agents.ppo.policy import GeometricPolicy, make_env
+from sixdma_baselines import Solution
+from sixdma_baselines.tracking import Policy, Station
+from sixdma_env import InputError, Scenario
+from sixdma_env.envs import DEFAULT_BUDGET, Arrays
+from sixdma_env.scenario import require_cell, with_joint_rate
+from sixdma_env.support import Stream, derived_seed
+
+
+class PpoAgent(Agent):
+    environment: ClassVar[str]
+    rehearsal: ClassVar[dict[str, Any] | None] = {}
+
+    @classmethod
+    def blank_network(cls, tensors: Tensors) -> nn.Module:
+        return GeometricNetwork(make_env(cls.environment, "tiny"))
+
+    def batch_policy(self, env: Any, seed: int) -> Callable[[Arrays], np.ndarray]:
+        """From a batch of observations to actions. `env` gives only its hardware."""
+        with torch.random.fork_rng(devices=[]):
+            network = GeometricNetwork(env)
+        network.load_state_dict(self.network.state_dict())
+        generator = torch.Generator().manual_seed(derived_seed(seed, Stream.METHOD))
+
+        def act(observations: Arrays) -> np.ndarray:
+            with torch.inference_mode(), torch_threads():
+                distribution = network.distribution(network(observations)[0])
+                if self._explores(env, observations):
+                    return distribution.sample(generator).numpy()
+                return distribution.mode().numpy()
+
+        return act
+
+    def _explores(self, env: Any, observations: Arrays) -> bool:
+        """Whether it draws its action at random, and does not take the likeliest."""
+        return False
+
+    def policy(self, env: Any, seed: int) -> Callable[[Arrays], Any]:
+        act = self.batch_policy(env, seed)
+        return lambda seen: act({key: value[None] for key, value in seen.items()})[0]
+
+    def _env(self, cell: Scenario, options: dict[str, Any]) -> Any:
+        """The policy does not read the rewards, so the quickest link will do."""
+        self.check_fit(require_cell(cell))
+        trained_with = self.training.get("options", {})
+        return make_env(self.environment, with_joint_rate(cell), **trained_with | options)
+
+
+class PlacementAgent(PpoAgent):
+    kind = "ppo-placement"
+    environment = "Placement"
+
+    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
+        env = self._env(cell, {})
+        return replace(play_placement(env, self.policy(env, seed), seed), aims_at=self.aims_at)
+
+
+class MeasurementAgent(PpoAgent):
+    kind = "ppo-measurement"
+    environment = "Measurement"
+    rehearsal: ClassVar = {"budget": 2}
+
+    def _explores(self, env: Any, observations: Arrays) -> bool:
+        """It learns from every measurement but the last, which is its answer."""
+        return round(observations["budget_left"].max() * env.rules.budget) > 1
+
+    def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
+        self.check_fit(require_cell(cell))
+        env = make_env(self.environment, cell, budget=budget)
+        return play_measurement(env, self.policy(env, seed), seed)
+
+
+class TrackingAgent(PpoAgent):
+    kind = "ppo-tracking"
+    environment = "Tracking"
+    knows = "observations"
+    moves_surfaces = True
+    rehearsal = None
+
+    def __call__(self, station: Station, seed: int = 0) -> Policy:
+        if not isinstance(station, Station):
+            raise InputError(f"{self.kind} moves surfaces over time: use the tracking task")
+        return self.policy(station, seed)
+
+
+class _FreePoseAgent(PpoAgent):
+    rehearsal: ClassVar = {"horizon": 1}
+
+    @property
+    def codebooks(self) -> None:
+        return None
+
+    def __call__(self, cell: Scenario, seed: int = 0, **options: Any) -> Solution:
+        """`options` are those of its environment, such as `horizon`."""
+        env = self._env(cell, options)
+        return replace(play_free(env, self.policy(env, seed), seed), aims_at=self.aims_at)
+
+
+class SteeringAgent(_FreePoseAgent):
+    kind = "ppo-steering"
+    environment = "Steering"
+
+
+class StepperAgent(_FreePoseAgent):
+    kind = "ppo-stepper"
+    environment = "Stepper"
+
+
+_AGENTS = {
+    agent.environment: agent
+    for agent in (PlacementAgent, MeasurementAgent, TrackingAgent, SteeringAgent, StepperAgent)
+}
+
+
+def agent_of(policy: GeometricPolicy, steps: int) -> PpoAgent:
+    """A snapshot of a policy, on the CPU."""
+    origin = policy.origin
+    agent = _AGENTS[origin["environment"]]
+    with torch.random.fork_rng(devices=[]):
+        network = agent.blank_network({})
+    network.load_state_dict(policy.network.state_dict())
+    training = {"steps": steps, "options": origin["options"]}
+    return agent(network, copy.deepcopy(origin["scenario"]), training)

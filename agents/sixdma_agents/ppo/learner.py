@@ -1,0 +1,109 @@
+"""Training the PPO agents in rounds, so that a run can be resumed."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger
+
+from sixdma_agents.adapters import BatchedVecEnv
+from sixdma_agents.core import Tensors, prefixed, under
+from sixdma_agents.ppo.agent import PpoAgent, agent_of
+from sixdma_agents.ppo.model import make_ppo
+from sixdma_agents.ppo.policy import make_env
+from sixdma_agents.ppo.settings import SETTINGS
+from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
+from sixdma_env import Scenario
+
+
+class PpoLearner(Learner):
+    environment: ClassVar[str]
+    is_paid_each_step: ClassVar[bool] = False  # and not for the layout that it ends with
+
+    def __init_subclass__(cls) -> None:
+        cls.steps_per_round = SETTINGS[cls.environment].steps_per_round
+        cls.default_rounds = SETTINGS[cls.environment].rounds
+
+    def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
+        super().__init__(scenario, seed, rounds, device)
+        settings = SETTINGS[self.environment]
+        options = {"drops": settings.drops} if settings.drops else {}
+        # Every round starts new episodes, so long ones need fewer copies to reach their ends.
+        copies, horizon = settings.copies, make_env(self.environment, scenario).rules.horizon
+        while copies > settings.group and copies * horizon > self.steps_per_round:
+            copies //= 2
+        env = BatchedVecEnv(f"SixDMA/{self.environment}-v0", copies, scenario=scenario, **options)
+        self.model: Any = make_ppo(
+            env,
+            n_steps=min(settings.rollout, self.steps_per_round) // copies,
+            learning_rate=settings.learning_rate,
+            stats_window_size=1000,
+            device=device,
+        )
+        self.model.set_logger(Logger(None, []))
+
+    def train_round(self, index: int) -> dict[str, float]:
+        model = self.model
+        model.lr_schedule = lambda left: model.learning_rate * self.decay(index + 1 - left)
+        first, last = SETTINGS[self.environment].ent_coefs
+        model.ent_coef = last + (first - last) * self.decay(index + 0.5)
+        model.get_env().seed(self.round_seed(index))
+        model.learn(self.steps_per_round, log_interval=10**9)
+        returns = [episode["r"] for episode in model.ep_info_buffer]
+        logged = model.logger.name_to_value
+        return {
+            "return": float(np.mean(returns or 0)),
+            "entropy": -float(logged["train/entropy_loss"]),
+            "value_loss": float(logged["train/value_loss"]),
+        }
+
+    def validate(self, agent: PpoAgent) -> float:
+        """The validation cells are played side by side, so that the network gets whole batches."""
+        cells = self.validation_cells()
+        envs = [make_env(self.environment, cell) for cell in cells.values()]
+        act = agent.batch_policy(envs[0], 0)
+        seen = [env.reset(seed=seed)[0] for env, seed in zip(envs, cells, strict=True)]
+        running, rewards = set(range(len(envs))), []
+        while running:
+            actions = act({key: np.array([one[key] for one in seen]) for key in seen[0]})
+            for index in sorted(running):
+                seen[index], reward, terminated, truncated, _ = envs[index].step(actions[index])
+                rewards.append(reward)
+                if terminated or truncated:
+                    running.remove(index)
+        if self.is_paid_each_step:
+            return float(np.mean(rewards))
+        return self.mean_utility([env.rules.poses(0) for env in envs])
+
+    def agent(self) -> PpoAgent:
+        return agent_of(self.model.policy, 0)
+
+    def state(self) -> Tensors:
+        policy = self.model.policy
+        return prefixed("policy", policy.state_dict()) | optimiser_state(policy.optimizer)
+
+    def restore(self, state: Tensors) -> None:
+        self.model.policy.load_state_dict(under("policy", state))
+        restore_optimiser(self.model.policy.optimizer, state)
+
+
+class PlacementLearner(PpoLearner):
+    environment = "Placement"
+
+
+class MeasurementLearner(PpoLearner):
+    environment = "Measurement"
+    is_paid_each_step = True
+
+
+class TrackingLearner(PpoLearner):
+    environment = "Tracking"
+    is_paid_each_step = True
+
+
+class SteeringLearner(PpoLearner):
+    environment = "Steering"
+
+
+class StepperLearner(PpoLearner):
+    environment = "Stepper"

@@ -1,0 +1,46 @@
+"""One learner's training seeds as one row of the leaderboard."""
+
+import math
+
+import numpy as np
+
+from sixdma_baselines.jobs import Record
+from sixdma_env import Estimate
+from sixdma_env.support import estimate
+
+_AVERAGED = ("score", "sum_rate", "search_rate", "measurements", "seconds", "cpu_seconds")
+_ANSWERS = ("layout", "actions")
+
+
+def joined(runs: list[Record]) -> Record:
+    """One cell's record for all the seeds: their means, and under "runs" each one's own."""
+    if len(runs) == 1:
+        return runs[0]
+    if failed := [run for run in runs if "error" in run]:
+        return failed[0]
+    shared = {key: value for key, value in runs[0].items() if key not in _ANSWERS}
+    averaged = [key for key in _AVERAGED if all(key in run for run in runs)]
+    means = {key: float(np.mean([run[key] for run in runs])) for key in averaged}
+    if "training_steps" in shared:
+        shared["training_steps"] = max(run.get("training_steps", 0) for run in runs)
+    return shared | means | {"runs": runs}
+
+
+def runs_in(record: Record) -> list[Record]:
+    return record.get("runs", [record])
+
+
+def over_seeds_and_cells(scores: np.ndarray, others: np.ndarray, units: np.ndarray) -> Estimate:
+    """The lead of (seeds, cells) `scores` over `others`, as a multiple of the mean of `units`.
+
+    That is a ratio of two means over the same cells, so its interval over them is by the delta
+    method. The intervals over each side's seeds are added in quadrature, which errs on the
+    wide side.
+    """
+    leads, unit = scores.mean(axis=0) - others.mean(axis=0), units.mean()
+    ratio = leads.mean() / unit
+    over_cells = estimate((leads - ratio * units) / unit)
+    over_seeds = [
+        estimate(side.mean(axis=1) / unit).half_width for side in (scores, others) if len(side) > 1
+    ]
+    return Estimate(float(ratio), math.hypot(over_cells.half_width, *over_seeds), len(leads))
