@@ -34,6 +34,7 @@ nav:
   - scenarios.md
   - extending.md
   - environments.md
+  - rl.md
   - trainers.md
   - methods.md
   - free-poses.md

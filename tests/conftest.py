@@ -25,12 +25,19 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def short_rounds(monkeypatch):
     from sixdma_agents import catalogue
+    from sixdma_agents.environments import make_env
 
     for kind in ("placement-mlp", "tracking"):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 256)
     for kind in (one for one in catalogue.KINDS if one.startswith("ppo-")):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 128)
+
+    def short_env(env_id, scenario):
+        length = {"Measurement": "budget", "Stepper": "horizon"}.get(env_id[7:-3])
+        return make_env(env_id, scenario, **{length: 4} if length else {})
+
     for name, value in {
+        "ppo.learner.make_env": short_env,
         "measurement.learner._CELLS": 4,
         "measurement.learner._BUDGETS": (10, 12),
         "measurement.learner._UPDATES": 2,

@@ -44,6 +44,7 @@ SMALLER = {
     "train": [*TINY, "--steps", "1", "--jobs", "1"],
     "reproduce": ["--jobs", "1"],
     "suite": ["--jobs", "1"],
+    "inspect": [],
 }
 NEEDS_MORE = {"scripts/examples/sionna_city.py"}  # Sionna is not a dependency
 
@@ -75,6 +76,7 @@ def run_small(line):
         assert re.search(rf"^{words[0]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
 
 
+@pytest.mark.slow
 @pages
 def test_examples_run(page, tiny_sizes):
     names = {}

@@ -14,6 +14,14 @@ from sixdma_env.support import unknown
 Finder = Callable[[str], Any]  # gives None for a name that it does not know
 
 
+def name_and_options(text: object, more: Mapping[str, Any] | None) -> tuple[str, dict[str, Any]]:
+    name, *assignments = re.split(r",\s*(?=\w+\s*=)", text if isinstance(text, str) else repr(text))
+    given = dict(map(parse_assignment, assignments)) | dict(more or {})
+    if with_budget := re.fullmatch(r"(.+)@([0-9]+)", name):
+        return with_budget[1], {"budget": int(with_budget[2])} | given
+    return name, given
+
+
 def find_method(
     text: object,
     known: Mapping[str, Any],
@@ -26,10 +34,7 @@ def find_method(
     "csm@400" is csm with a budget of 400, and "greedy,drops=8" is greedy with that option. A name
     that is not `known` is looked for `elsewhere`, which knows `other_names`.
     """
-    name, *assignments = re.split(r",\s*(?=\w+\s*=)", text if isinstance(text, str) else repr(text))
-    given = dict(map(parse_assignment, assignments)) | dict(options or {})
-    if with_budget := re.fullmatch(r"(.+)@([0-9]+)", name):
-        name, given = with_budget[1], {"budget": int(with_budget[2])} | given
+    name, given = name_and_options(text, options)
     method = known[name] if name in known else elsewhere(name)
     if method is None:
         raise unknown("method", name, [*known, *other_names])

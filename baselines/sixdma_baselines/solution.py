@@ -1,12 +1,15 @@
 """What a method is, and what it returns."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sixdma_env import Poses, Scenario
 from sixdma_env.hardware import OwnLayout
 from sixdma_env.scenario import hardware_fields, require_scenario
+from sixdma_env.support import function_name
 
 HARDWARE_ONLY = "hardware"
 STATISTICS = "statistics"
@@ -52,11 +55,25 @@ class Solution:
 Method = Callable[[Scenario, int], Solution]
 
 
+def without_options(method: Any) -> Any:
+    return method.func if isinstance(method, partial) else method
+
+
+def is_ours(method: Any) -> bool:
+    return function_name(method).startswith(("sixdma_baselines.", "sixdma_agents."))
+
+
+def declared(method: Any, name: str) -> Any:
+    """An attribute that a method really has, or None. No `__getattr__` of a user's is run."""
+    plain = without_options(method)
+    return None if inspect.getattr_static(plain, name, None) is None else getattr(plain, name)
+
+
 def learning_of(method: Any) -> dict[str, Any]:
     """What a learned method says of itself, in its attributes. For any other this is empty."""
-    plain = getattr(method, "func", method)
     kinds = {"learned_from": str, "searches": bool, "training_steps": int}
-    return {key: kind(getattr(plain, key)) for key, kind in kinds.items() if hasattr(plain, key)}
+    said = {name: declared(method, name) for name in kinds}
+    return {name: kinds[name](value) for name, value in said.items() if value is not None}
 
 
 def goal_of(scenario_fields: Mapping[str, Any]) -> str:

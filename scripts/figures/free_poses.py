@@ -19,7 +19,6 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from sixdma_agents import from_sb3, make_vec_env
-from sixdma_agents.core.torch_state import seeded_globals, torch_threads
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Results, benchmark
 from sixdma_baselines.benchmarking.plot import curves_figure
@@ -27,6 +26,7 @@ from sixdma_baselines.benchmarking.protocol import FIRST_TEST_SEED, scoring_seed
 from sixdma_baselines.benchmarking.text import duration, signed
 from sixdma_baselines.jobs.running import run_jobs
 from sixdma_baselines.jobs.workers import Job, Record
+from sixdma_baselines.torch_state import seeded_globals, torch_defaults
 from sixdma_env import Poses, evaluate, load_scenario
 from sixdma_env.files.writing import write_csv
 from sixdma_env.rendering.frames import COLOURS, save_figure, to_figure
@@ -123,7 +123,7 @@ def train(task: str, seed: int, minutes: float, overrides: dict[str, Any]) -> Re
         make_vec_env(f"SixDMA/{task}-v0", 32, seed, scenario=cell, drops=4), norm_obs=False
     )
     learner = PPO if task == "Steering" else MaskablePPO
-    with torch_threads(), seeded_globals(seed):
+    with torch_defaults(), seeded_globals(seed):
         model = learner(
             "MultiInputPolicy",
             env,

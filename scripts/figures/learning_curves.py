@@ -30,7 +30,7 @@ import sb3_dqn
 
 import sixdma_agents
 from sixdma_agents import catalogue
-from sixdma_agents.core import seeded_globals, torch_threads
+from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_agents.ppo.settings import SETTINGS
 from sixdma_agents.training.loop import BEST, round_count, train_one
 from sixdma_baselines.benchmarking import markdown_table
@@ -67,7 +67,7 @@ NAMES = {
 ON_THE_SPHERE_ALONE = ("dqn", "cleanrl")
 EXAMPLE_ROUNDS = 6  # as long as the examples train by default
 SCORED_ROUNDS = (1, 3, 6, 12, 24)  # and the last
-MLP_LEARNING_RATES = {"Steering": 5e-4, "Measurement": 5e-4}
+MLP_LEARNING_RATES = {"SixDMA/Steering-v0": 5e-4, "SixDMA/Measurement-v0": 5e-4}
 USUAL_MLP_LEARNING_RATE = 2e-3
 
 Row = dict[str, Any]
@@ -143,15 +143,15 @@ class Snapshots(BaseCallback):
 
 def stock_mlp(run: Run) -> Any:
     """The agent's algorithm, rewards and settings, with the stock network and its optimiser."""
-    environment = run.trainer.environment
-    settings = SETTINGS[environment]
+    env_id = run.trainer.env_id
+    settings = SETTINGS[env_id]
     env = sixdma_agents.make_vec_env(
-        f"SixDMA/{environment}-v0",
+        env_id,
         settings.copies,
         scenario=suite_task(run.task).scenario,
         env_kwargs={"drops": settings.drops} if settings.drops else {},
     )
-    rate = MLP_LEARNING_RATES.get(environment, USUAL_MLP_LEARNING_RATE)
+    rate = MLP_LEARNING_RATES.get(env_id, USUAL_MLP_LEARNING_RATE)
     return sixdma_agents.make_ppo(
         env, run.seed, policy="MultiInputPolicy", learning_rate=LinearSchedule(rate, 0, 1)
     )
@@ -181,7 +181,7 @@ def snapshots(run: Run, options: argparse.Namespace) -> Iterator[Snapshot]:
 
 def curve(run: Run, options: argparse.Namespace) -> Record:
     task, rows = suite_task(run.task), []
-    with torch_threads(), seeded_globals(run.seed):
+    with torch_defaults(), seeded_globals(run.seed):
         for steps, seconds, method in snapshots(run, options):
             utility = np.mean([task.run(method, seed)["score"] for seed in task.seeds]).item()
             figures = {"cpu_seconds": round(seconds), "score": round(points(run.task, utility), 2)}

@@ -43,8 +43,8 @@ def _in_plain_words(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with warnings_as_lines():
                 command(**arguments)
-        except (SixdmaError, OSError) as error:
-            note(f"error: {error}")
+        except (SixdmaError, OSError, MemoryError) as error:
+            note(f"error: {str(error) or 'out of memory'}")
             raise typer.Exit(1) from None
 
     return guarded
@@ -58,6 +58,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "train": making.train,
     "reproduce": comparing.reproduce,
     "scenario": making.print_scenario,
+    "inspect": making.inspect,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_in_plain_words(_command))

@@ -108,3 +108,17 @@ def print_scenario(
     from sixdma_env.scenario import to_json, to_toml
 
     print((to_json if as_json else to_toml)(scenario_from(name, assignments)), end="")
+
+
+def inspect(
+    name: Annotated[str, Argument(metavar="SCENARIO", help="A preset or a file.")],
+    assignments: Assignments = None,
+    out: Annotated[Path, Option("--out", "-o", help="The picture's file.")] = Path("scenario.png"),
+) -> None:
+    """Say how a scenario and its files were read, and draw its users, poses and pattern."""
+    from sixdma_env.rendering import overview_figure, save_figure, summary_lines
+
+    scenario = scenario_from(name, assignments)
+    print("\n".join(summary_lines(scenario)))
+    save_figure(overview_figure(scenario), out)
+    print(f"Saved {out}")

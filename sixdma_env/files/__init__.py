@@ -1,7 +1,7 @@
 """Reading and writing text, tables and versioned JSON."""
 
 from sixdma_env.files.patterns import PatternTable
-from sixdma_env.files.table import first_seen_numbers
+from sixdma_env.files.table import Table, first_seen_numbers
 from sixdma_env.files.tables import ANGLES, XYZ, PathTable, PoseTable, PositionTable, UserTable
 from sixdma_env.files.text import read_bytes, read_text
 from sixdma_env.files.versions import check_format_version, read_versioned_json
@@ -14,6 +14,7 @@ __all__ = [
     "PatternTable",
     "PoseTable",
     "PositionTable",
+    "Table",
     "UserTable",
     "check_format_version",
     "first_seen_numbers",

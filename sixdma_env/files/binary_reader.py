@@ -5,6 +5,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,8 @@ from sixdma_env.files.cells import (
     HEADER_WITHIN_LINES,
     Row,
     Sheet,
-    check_above_numbers,
+    first_row_of_numbers,
     headings_of,
-    is_number,
     known_count,
     sheet_of,
     too_many_rows,
@@ -27,7 +27,6 @@ from sixdma_env.files.text import check_unpacked_size, too_large
 from sixdma_env.support import InputError, limits
 
 _MATLAB_HEADER_BYTES, _MATLAB_COMPRESSED = 128, 15
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
 def _check_shape(path: Path, shape: Sequence[int]) -> None:
@@ -64,19 +63,30 @@ def _matlab_streams(data: bytes) -> Iterator[memoryview]:
 
 def _matlab_arrays(path: Path, data: bytes) -> dict[str, np.ndarray]:
     from scipy.io import loadmat, whosmat
+    from scipy.sparse import issparse
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path}: MATLAB's format 7.3 cannot be read. Save it with -v7")
     check_unpacked_size(path, _matlab_streams(data))
-    shapes = {
-        name: shape
-        for name, shape, kind in whosmat(io.BytesIO(data))
-        if kind.startswith(_MATLAB_NUMBERS)
-    }
-    for shape in shapes.values():
+    for _, shape, _ in whosmat(io.BytesIO(data)):
         _check_shape(path, shape)
-    loaded = loadmat(io.BytesIO(data), variable_names=list(shapes)) if shapes else {}
-    return {name: loaded[name] for name in shapes}
+    arrays = {}
+    for name, value in loadmat(io.BytesIO(data), simplify_cells=True).items():
+        if isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
+            value = {field: [one[field] for one in value] for field in value[0]}  # a struct array
+        for field, one in (value if isinstance(value, dict) else {name: value}).items():
+            if field in arrays:
+                raise InputError(f"{path}: it holds two variables or fields called '{field}'")
+            if not field.startswith("__"):
+                arrays[field] = np.atleast_1d(one.toarray() if issparse(one) else _as_array(one))
+    return arrays
+
+
+def _as_array(value: Any) -> np.ndarray:
+    try:
+        return np.asarray(value)
+    except ValueError:  # its parts differ in length
+        return np.array(None)
 
 
 def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection[str]) -> Any:
@@ -87,13 +97,18 @@ def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection
             for name, one in arrays.items()
         }
     matrices = [
-        name for name, one in arrays.items() if one.dtype.names or (one.ndim == 2 and one.size > 1)
+        name
+        for name, one in arrays.items()
+        if one.dtype.names or (one.ndim == 2 and one.size > 1 and one.dtype.kind in "biufc")
     ]
+    vectors = [one for one in arrays.values() if one.ndim == 1 and one.dtype.kind in "iuf"]
+    if not matrices and len(rows := [one for one in vectors if one.size > 1]) == 1:
+        return rows[0][None]  # a matrix of one row
     if len(matrices) != 1:
         found = (
             f"several matrices ({', '.join(matrices)}), and any could be the table"
             if matrices
-            else "no matrix of numbers"
+            else f"no matrix of numbers, but {', '.join(arrays) or 'nothing'}"
         )
         raise InputError(
             f"{path}: it holds {found}. Save one matrix, or a vector named for each column"
@@ -101,22 +116,36 @@ def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection
     return arrays[matrices[0]]
 
 
-def _worksheet_rows(worksheet: Any) -> Iterator[Row]:
-    worksheet.reset_dimensions()  # a file may claim any size
-    for line, values in enumerate(worksheet.iter_rows(values_only=True), 1):
-        yield line, ["" if value is None else plain(str(value)) for value in values]
+def _worksheet_rows(path: Path, books: Sequence[Any], title: str) -> Iterator[Row]:
+    """`books` are one workbook twice: with the values that it stores, and with its formulas."""
+    sheets = [book[title] for book in books]
+    for sheet in sheets:
+        sheet.reset_dimensions()  # a file may claim any size
+    rows = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
+    for line, (values, formulas) in enumerate(rows, 1):
+        # A formula that was never worked out is shown as it is, and so is no number.
+        cells = (one if one is not None else own for one, own in zip(values, formulas, strict=True))
+        yield line, ["" if one is None else plain(str(_as_number(one))) for one in cells]
         if line > 2 * limits.TABLE_ROWS:
-            raise too_many_rows(worksheet.title)
+            raise too_many_rows(path)
+
+
+def _as_number(value: Any) -> Any:
+    return int(value) if isinstance(value, bool) else value
 
 
 def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> Sheet:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        books = [
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=has_values)
+            for has_values in (True, False)
+        ]
+    rows_of = partial(_worksheet_rows, path, books)
     tops = {
-        one: [row for row in islice(_worksheet_rows(one), HEADER_WITHIN_LINES) if any(row[1])]
-        for one in book.worksheets
+        one.title: [row for row in islice(rows_of(one.title), HEADER_WITHIN_LINES) if any(row[1])]
+        for one in books[0].worksheets
     }
     headers = {
         worksheet: max(
@@ -131,7 +160,7 @@ def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> She
     }
     tables = [worksheet for worksheet, header in headers.items() if header[0] >= 2] or list(headers)
     if len(tables) != 1:
-        names = ", ".join(worksheet.title for worksheet in tables)
+        names = ", ".join(tables)
         raise InputError(
             f"{path}: several sheets could be the table: {names}. Keep one"
             if tables
@@ -140,21 +169,13 @@ def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> She
     (known, line, headings), top = headers[tables[0]], tops[tables[0]]
     if known >= 2:
         check_headings(f"{path}, line {line}", headings, quantities)
-        return sheet_of(str(path), headings, islice(_worksheet_rows(tables[0]), line, None))
-    numeric = [
-        index for index, (_, cells) in enumerate(top) if all(map(is_number, filter(None, cells)))
-    ]
-    if not numeric:
-        raise InputError(f"{path}: no header row found, and no row of numbers")
-    line, cells = top[numeric[0]]
-    check_above_numbers(
-        str(path), top[numeric[0] - 1][1] if numeric[0] else [], quantities, sum(map(bool, cells))
-    )
+        return sheet_of(str(path), headings, islice(rows_of(tables[0]), line, None))
+    line, cells = top[first_row_of_numbers(str(path), top, quantities)]
     margin = next(index for index, cell in enumerate(cells) if cell)
     return sheet_of(
         str(path),
         [],
-        ((n, row[margin:]) for n, row in islice(_worksheet_rows(tables[0]), line - 1, None)),
+        ((n, row[margin:]) for n, row in islice(rows_of(tables[0]), line - 1, None)),
     )
 
 

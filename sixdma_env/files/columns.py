@@ -25,7 +25,10 @@ _WORDS = {
     "theta_deg": "theta",
     "gain_re": "gainre gainreal re real",
     "gain_im": "gainim gainimag im imag",
-    "gain_db": "gain pathgain gaintotal totalgain realizedgain realizedgaintotal absgain absgrlz",
+    "gain_db": (
+        "gain pathgain gaintotal totalgain realizedgain realizedgaintotal grlz absgain absgrlz"
+    ),
+    "directivity_db": "directivity directivitytotal dir dirtotal absdir",
     "loss_db": "loss pathloss",
     "amplitude": "amplitude magnitude gainabs",
     "phase_deg": "phase",
@@ -34,6 +37,7 @@ _WORDS = {
     "peak_db": "peak",
     **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
 }
+_GAINS = {"gain_re", "gain_db"}
 _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 
 
@@ -47,7 +51,15 @@ def plain(cell: str) -> str:
 def _letters(title: str) -> str:
     text = plain(title).lower().replace("\u00b0", "deg")
     text = re.sub(r"^db\((.*)\)(\s*\[\s*\])?$", r"\1db", text)  # as in dB(GainTotal)
+    if re.fullmatch(
+        r"(abs|mag)\((\w*gain|dir|grlz)[\w.]*\)\s*(\[\s*\])?|\w*(gain|dir)\w*\s*\[\s*\]", text
+    ):
+        text = re.sub("^(abs|mag)", "", text) + "linear"  # as HFSS and CST mark what is not in dB
     return re.sub(r"[^a-z0-9]", "", text)
+
+
+def unit_named(text: str) -> Unit | None:
+    return UNITS.get(_letters(text))
 
 
 class Heading(NamedTuple):
@@ -70,12 +82,15 @@ def read_heading(title: str, quantities: Collection[str]) -> Heading:
     return Heading(plain(title))
 
 
-def refuse_longitudes(where: str, titles: Iterable[str]) -> None:
+def unknown_columns(where: str, titles: Sequence[str], needed: Iterable[str]) -> InputError:
+    """For a table whose columns are not those that it needs."""
+    found = f"{where}: its columns are {', '.join(titles)[:200]}"
     if any(_letters(title).startswith(("lon", "lng")) for title in titles):
-        raise InputError(
-            f"{where}: longitude and latitude are angles. Project them to metres, for example to "
-            "UTM, name the columns x and y, and set station_m"
+        return InputError(
+            f"{found}, and longitude and latitude are angles. Project them to metres, for example "
+            "to UTM, name the columns x and y, and set station_m"
         )
+    return InputError(f"{found}. Name them from: {', '.join(needed)}")
 
 
 def check_headings(where: str, headings: Sequence[Heading], quantities: Collection[str]) -> None:
@@ -94,7 +109,7 @@ def check_headings(where: str, headings: Sequence[Heading], quantities: Collecti
         stem = split_unit(quantity).stem
         alike = [title for title in strangers if re.match(rf"{stem}([^a-z]|$)", title)]
         close = difflib.get_close_matches(quantity, strangers, n=1, cutoff=0.82)
-        is_replaced = stem == "gain" and "gain_re" in named
+        is_replaced = stem in ("gain", "directivity") and not _GAINS.isdisjoint(named)
         if (alike or close) and not is_replaced:
             title = (alike or close)[0]
             raise InputError(f"{where}: unknown column '{title}'.{did_you_mean(title, quantity)}")

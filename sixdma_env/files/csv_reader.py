@@ -11,7 +11,7 @@ from sixdma_env.files.cells import (
     HEADER_WITHIN_LINES,
     Row,
     Sheet,
-    check_above_numbers,
+    first_row_of_numbers,
     headings_of,
     is_number,
     known_count,
@@ -54,14 +54,16 @@ def _find_header(
     return best if known_count(best[2]) >= 2 else None
 
 
-def _find_numbers(path: Path, lines: list[str]) -> tuple[int, str]:
-    """For a file with no header that we know: its first row, and its delimiter."""
-    for index, line in enumerate(lines[:HEADER_WITHIN_LINES]):
-        for delimiter in (";", "\t", "|", ",", _BLANKS):
-            cells = [cell for cell in map(plain, next(_split([line], delimiter), [])) if cell]
-            if len(cells) > 1 and all(map(is_number, cells)):
-                return index, delimiter
-    raise InputError(f"{path}: no header row found, and no row of numbers")
+def _likeliest_delimiter(lines: list[str]) -> str:
+    """For a file with no header that we know: the one that gives the most rows with numbers."""
+
+    def rows_with_numbers(delimiter: str) -> int:
+        rows = (next(_split([line], delimiter), []) for line in lines[:HEADER_WITHIN_LINES])
+        return sum(sum(is_number(plain(cell)) for cell in cells) > 1 for cells in rows)
+
+    counts = {mark: rows_with_numbers(mark) for mark in (";", "\t", "|", _BLANKS, ",")}
+    # Decimal commas split into numbers too, so a comma wins only if it does much better.
+    return max(counts, key=lambda mark: counts[mark] / (2 if mark == "," else 1))
 
 
 def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
@@ -74,8 +76,10 @@ def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[
 
 
 def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet:
+    filled_lines = text.count("\n") - text.count("\n\n")
     if (
-        text.count("\n") > 2 * limits.TABLE_ROWS
+        filled_lines > limits.TABLE_ROWS + HEADER_WITHIN_LINES
+        or text.count("\n") > 3 * limits.TABLE_ROWS
         or sum(map(text.count, ",;\t|")) > limits.TABLE_CELLS
     ):
         raise too_many_rows(path)
@@ -88,12 +92,11 @@ def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet
         line, delimiter, headings = header
         check_headings(f"{path}, line {line + 1}", headings, quantities)
         return sheet_of(str(path), headings, _rows(path, lines, line + 1, delimiter), delimiter)
-    first, delimiter = _find_numbers(path, lines)
-    above = [line for line in lines[:first] if line.strip()]
-    check_above_numbers(
-        str(path),
-        _header_cells(above[-1], delimiter) if above else [],
-        quantities,
-        len(next(_rows(path, lines, first, delimiter))[1]),
-    )
-    return sheet_of(str(path), [], _rows(path, lines, first, delimiter), delimiter)
+    delimiter = _likeliest_delimiter(lines)
+    top = [
+        (index + 1, list(map(plain, next(_split([line], delimiter)))))
+        for index, line in enumerate(lines[:HEADER_WITHIN_LINES])
+        if line.strip()
+    ]
+    first, _ = top[first_row_of_numbers(str(path), top, quantities)]
+    return sheet_of(str(path), [], _rows(path, lines, first - 1, delimiter), delimiter)

@@ -15,14 +15,24 @@ from sixdma_env.support import InputError, azimuth_elevation, direction
 _CUTS = ("cut", "angle_deg", "loss_db", "peak_db")
 _SPHERE = ("azimuth_deg", "elevation_deg", "gain_db")
 _FINEST_DEG, _COARSEST_DEG, _WIDEST_GAP_DEG = 0.25, 1.0, 45.0
+_SAME_GAIN_DB = 0.5
 _GAINS_DBI = (-200.0, 100.0)
+
+
+def _is_elevation(found: Columns) -> bool:
+    """Whether theta runs from the horizon. Then theta = 0 is a ring, and not one direction."""
+    theta, gains = found["theta_deg"], found["gain_db"]
+    at_zero = gains[abs(theta) < 0.01]
+    if theta.min() >= 0 or abs(theta).max() > 90.01:
+        return False
+    return not len(at_zero) or np.ptp(at_zero) > _SAME_GAIN_DB
 
 
 class PatternTable(Table):
     """Either a Planet file's two cuts, or gains on a grid of azimuths and elevations."""
 
     orders = (_SPHERE,)
-    alternatives = (*OTHER_DIRECTIONS, *_CUTS)
+    alternatives = (*OTHER_DIRECTIONS, "directivity_db", *_CUTS)
 
     def _from_text(self, path: Path, text: str) -> Any:
         return read_planet(path, text) if is_planet(text) else super()._from_text(path, text)
@@ -30,7 +40,31 @@ class PatternTable(Table):
     def _standardised(self, found: Columns) -> Columns:
         if "cut" in found:
             return self._picked(found, _CUTS)
+        if "directivity_db" in found:
+            found = {"gain_db": found["directivity_db"]} | found
+        if {"theta_deg", "azimuth_deg", "gain_db"} <= set(found) and not _is_elevation(found):
+            found = self._unfolded(found)
         return self._picked(with_azimuth_and_elevation(self.name, found), _SPHERE)
+
+    def _unfolded(self, found: Columns) -> Columns:
+        """Simulators measure theta from z, and may sweep it on through the poles."""
+        theta, phi, gains = (found.pop(name) for name in ("theta_deg", "azimuth_deg", "gain_db"))
+        signed = (theta + 180) % 360 - 180
+        if abs(signed).max() < 90.01:
+            raise InputError(
+                f"{self.name}: with theta measured from z, it holds only the half in front, and "
+                "the back is missing. Export the whole sphere. If theta is measured from the "
+                "horizon, name the column elevation"
+            )
+        zenith, azimuth = abs(signed), phi + 180 * (signed < 0)
+        if (signed[zenith < 179.99] < 0).any():  # then a pole is listed for half the azimuths
+            rows = np.append(np.arange(len(theta)), np.flatnonzero(abs(zenith - 90) > 89.99))
+            zenith, azimuth, gains = zenith[rows], azimuth[rows], gains[rows]
+            azimuth[len(theta) :] += 180
+            self._lines = None if self._lines is None else self._lines[rows]
+        else:
+            azimuth = phi
+        return found | {"zenith_deg": zenith, "azimuth_deg": azimuth, "gain_db": gains}
 
     def _check(self) -> None:
         gains = self.columns["peak_db" if self.has_cuts else "gain_db"]
@@ -66,7 +100,7 @@ class PatternTable(Table):
             )
         gains = np.empty((len(elevations), len(azimuths)))
         gains[row, column] = values = self.columns["gain_db"].clip(*_GAINS_DBI)
-        differs = (abs(gains[row, column] - values) > 0.5) & (values > values.max() - 40)
+        differs = (abs(gains[row, column] - values) > _SAME_GAIN_DB) & (values > values.max() - 40)
         self.refuse(
             differs,
             "this direction has another gain further down. Keep one frequency and one polarisation",
@@ -97,6 +131,9 @@ class PatternTable(Table):
         in_front, behind = down(-elevation) - shared, down(180 + elevation) - across(180)
         back = np.maximum(0, -np.cos(np.radians(azimuth)))
         loss = across(azimuth) + (1 - back) * in_front + back * behind
+        # A null where the cuts cross would otherwise be taken off the whole rear.
+        least_behind = np.minimum(across(azimuth), down(180 + elevation))
+        loss = np.where(back > 1e-9, np.maximum(loss, least_behind), loss)
         return peak[0] - loss.clip(0, max(0, losses.max()))
 
     def on_even_steps(self, clockwise: bool, boresight: str) -> np.ndarray:

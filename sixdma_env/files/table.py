@@ -13,12 +13,13 @@ from pydantic_core import core_schema
 
 from sixdma_env.files.binary_reader import read_binary_table
 from sixdma_env.files.cells import Sheet, headings_of, is_number
-from sixdma_env.files.columns import Heading, check_headings, in_own_unit, refuse_longitudes
+from sixdma_env.files.columns import Heading, check_headings, in_own_unit, unknown_columns
 from sixdma_env.files.csv_reader import read_text_table
 from sixdma_env.files.text import as_text, read_unpacked
 from sixdma_env.support import InputError, did_you_mean, limits, split_unit
 
 _LARGEST_VALUE = 1e12
+_LEVEL_OF_NOTHING_DB = 300.0
 Columns = dict[str, np.ndarray]
 
 
@@ -41,8 +42,24 @@ def _as_label(value: Any) -> str:
     return text
 
 
+def _column_names(source: Any) -> list[Any]:
+    """Of a record array, an Arrow table, a data frame of any library, or a dict."""
+    if names := getattr(getattr(source, "dtype", None), "names", None):
+        return list(names)
+    for attribute in ("column_names", "columns"):
+        if hasattr(source, attribute):
+            return list(getattr(source, attribute))
+    return list(source.keys()) if hasattr(source, "keys") else []
+
+
 class Table:
-    """Immutable numeric columns. A stored scenario holds the values, not the file's name."""
+    """Immutable numeric columns. A stored scenario holds the values, not the file's name.
+
+    Attributes:
+        name: of its file, for messages.
+        headings: how each of the source's columns was read.
+        has_header: false if they were read by their order.
+    """
 
     orders: ClassVar[tuple[tuple[str, ...], ...]]  # the columns of a table that has no header
     alternatives: ClassVar[tuple[str, ...]] = ()  # quantities that `_standardised` turns into those
@@ -70,7 +87,8 @@ class Table:
         headings, columns, self._lines = (
             source if isinstance(source, Sheet) else self._sheet_of(source)
         )
-        headings = headings or self._headings_by_order(columns)
+        self.has_header = bool(headings)
+        self.headings = headings = headings or self._headings_by_order(columns)
         ours = {
             one: np.asarray(values)
             for one, values in zip(headings, columns, strict=True)
@@ -85,17 +103,23 @@ class Table:
                 f"{self.name}: the columns must be lists of one length, of 1 to "
                 f"{limits.TABLE_ROWS:,} rows, not of shapes {shapes}"
             )
-        self._titles = [one.title for one in headings]
+        ours = self._tidied(ours)
         return {str(one.quantity): self._numeric(one, values) for one, values in ours.items()}
+
+    @property
+    def _titles(self) -> list[str]:
+        return [one.title for one in self.headings]
+
+    def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
+        """The columns as they came, with whatever only this kind of table allows put right."""
+        return given
 
     def _from_text(self, path: Path, text: str) -> Any:
         return read_text_table(path, text, self._quantities)
 
     def _sheet_of(self, source: Any) -> Sheet:
         """From an array, or from anything with named columns."""
-        names = getattr(getattr(source, "dtype", None), "names", None)
-        if names or hasattr(source, "keys"):
-            keys = list(names or source.keys())
+        if keys := _column_names(source):
             headings = headings_of(list(map(str, keys)), self._quantities)
             check_headings(self.name, headings, self._quantities)
             return Sheet(headings, [source[key] for key in keys])
@@ -125,13 +149,19 @@ class Table:
 
     def _numeric(self, heading: Heading, values: np.ndarray) -> np.ndarray:
         if heading.quantity == "user":
-            return self._numbered(np.array(list(map(_as_label, values.tolist()))))
-        if values.dtype.kind not in "iuf":
+            texts = list(map(str, values.tolist()))
+            labels = {text: _as_label(text) for text in set(texts)}
+            return self._numbered(np.array([labels[text] for text in texts]))
+        if values.dtype.kind not in "biuf":
             raise InputError(
                 f"{self.name}: the column '{heading.title}' must be a list of real numbers"
             )
-        wrong = f"'{heading.title}' is NaN, infinite or above 1e12"
-        self.refuse(~(abs(values := values.astype(float)) < _LARGEST_VALUE), wrong)
+        values = values.astype(float)
+        if (unit := heading.unit or split_unit(str(heading.quantity)).unit) and unit.is_level:
+            null = np.inf if heading.quantity == "loss_db" else -np.inf
+            values[values == null] = np.sign(null) * _LEVEL_OF_NOTHING_DB
+        wrong = f"'{heading.title}' is missing, NaN, infinite or above 1e12"
+        self.refuse(~(abs(values) < _LARGEST_VALUE), wrong)
         values = in_own_unit(self.name, heading, values) + 0.0  # also turns -0.0 into 0.0
         self.refuse(
             np.isnan(values), f"'{heading.title}' is a linear gain, so it cannot be negative"
@@ -161,21 +191,11 @@ class Table:
     ) -> Columns:
         for name in needed:
             if name not in found:
-                refuse_longitudes(self.name, self._titles)
-                strangers = [
-                    one.title
-                    for one in headings_of(self._titles, self._quantities)
-                    if not one.quantity
-                ]
+                strangers = [one.title for one in self.headings if not one.quantity]
                 close = difflib.get_close_matches(name, strangers, n=1)
-                hint = (
-                    f" Its columns include '{close[0]}'.{did_you_mean(close[0], name)}"
-                    if close
-                    else ""
-                )
-                raise InputError(
-                    f"{self.name}: no column '{name}'.{hint} Needed: {', '.join(needed)}"
-                )
+                hint = did_you_mean(close[0], name) if close else ""
+                error = unknown_columns(f"{self.name}: no column '{name}'", self._titles, needed)
+                raise InputError(f"{error}.{hint}")
         return {name: found[name] for name in (*needed, *optional) if name in found}
 
     def _standardised(self, found: Columns) -> Columns:

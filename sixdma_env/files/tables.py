@@ -15,6 +15,8 @@ ANGLES = ("alpha_deg", "beta_deg", "gamma_deg")
 OTHER_DIRECTIONS = ("bearing_deg", "zenith_deg", "theta_deg")
 _YAW_PITCH_ROLL = ("yaw_deg", "pitch_deg", "roll_deg")
 _PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
+_ENOUGH_PATHS = 5
+_OVERHEAD_DEG = 55
 _HEIGHTS = ("height", "alt", "elev")
 
 
@@ -48,6 +50,15 @@ def with_azimuth_and_elevation(name: str, found: Columns) -> Columns:
             abs(elevation) < 90.01, elevation.clip(-90, 90), elevation
         )
     return found
+
+
+def _could_count(values: np.ndarray) -> bool:
+    """Whole numbers that never fall, or that are all different and fill a range."""
+    if (values != values.round()).any() or values.min() < 0 or values.min() == values.max():
+        return False
+    return bool(
+        (np.diff(values) >= 0).all() or np.ptp(values) + 1 == len(np.unique(values)) == len(values)
+    )
 
 
 class PoseTable(Table):
@@ -114,16 +125,13 @@ class PositionTable(UserTable):
     def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
         headings = super()._headings_by_order(columns)
         if len(columns[0]) > 2 and all(np.asarray(one).dtype.kind in "iuf" for one in columns):
-            first, last = columns[0], columns[-1]
-            if len(columns) > 2 and first[0] in (0, 1) and (np.diff(first) == 1).all():
+            # An index, a frame or an id in any column would pass for a coordinate or a weight.
+            counters = [n for n, one in enumerate(columns) if _could_count(one)]
+            if counters and len(columns) > 2:
                 warn(
-                    f"{self.name}: its first column is read as x, but looks like an index. "
-                    "Name the columns"
-                )
-            elif len(columns) == 4 and (last == last.round()).all() and len(set(last)) == len(last):
-                warn(
-                    f"{self.name}: its fourth column is read as a weight, but could as well be an "
-                    "index. Name the columns"
+                    f"{self.name}: it has no header, so it is read as "
+                    f"{', '.join(one.title for one in headings)}. But column {counters[0] + 1} "
+                    "could be an index, a frame or an id. Name the columns"
                 )
         return headings
 
@@ -148,6 +156,33 @@ class PathTable(UserTable):
 
     orders = (_PATH, (*_PATH, *XYZ, "weight"))
     alternatives = (*OTHER_DIRECTIONS, "gain_db", "loss_db", "amplitude", "phase_deg")
+
+    def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
+        """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""
+        tidy = {}
+        for one, values in given.items():
+            if (
+                values.dtype.kind == "c"
+                and one.quantity in ("gain_db", "amplitude")
+                and not one.unit
+            ):
+                tidy[Heading(one.title, "gain_re")] = values.real
+                tidy[Heading(one.title, "gain_im")] = values.imag
+            else:
+                tidy[one] = values
+        of_path = [
+            v for one, v in tidy.items() if one.quantity not in ("user", *XYZ, "weight", "gain_im")
+        ]
+        if not of_path or any(values.dtype.kind != "f" for values in of_path):
+            return tidy
+        is_path = ~np.isnan(of_path).all(axis=0)
+        if not is_path.any():
+            raise InputError(f"{self.name}: all its paths are NaN")
+        for users in (values for one, values in tidy.items() if one.quantity == "user"):
+            if pathless := len(set(users.tolist()) - set(users[is_path].tolist())):
+                warn(f"{self.name}: {pathless} users have only NaN for paths, and are left out")
+        self._lines = None if self._lines is None else self._lines[is_path]
+        return {one: values[is_path] for one, values in tidy.items()}
 
     def _standardised(self, found: Columns) -> Columns:
         found = with_azimuth_and_elevation(self.name, found)
@@ -174,6 +209,11 @@ class PathTable(UserTable):
             "the gain is above 1. gain_re and gain_im are a linear amplitude, not a level in dB; "
             "for that, give gain_db or loss_db, and phase_deg",
         )
+        if len(self) >= _ENOUGH_PATHS and (self.columns["elevation_deg"] > _OVERHEAD_DEG).all():
+            warn(
+                f"{self.name}: all its paths come from overhead. If that angle is measured down "
+                "from z, name its column zenith"
+            )
         paths_each = np.bincount(user)
         self.refuse(
             paths_each[user] > limits.PATHS_PER_USER,

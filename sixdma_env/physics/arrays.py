@@ -2,14 +2,40 @@
 
 from typing import Any
 
-from array_api_compat import array_namespace, device
+import numpy as np
+from array_api_compat import array_namespace, device, is_array_api_obj
 
 Array = Any  # a NumPy array or a torch tensor
+
+
+def floating(*values: Any) -> tuple[Array, ...]:
+    """Lists, numbers and arrays of whole numbers, as floating-point arrays like the others."""
+    given = [one for one in values if is_array_api_obj(one)] or [np.zeros(0)]
+    xp, home = array_namespace(*given), device(given[0])
+    reals = (one.dtype for one in given if xp.isdtype(one.dtype, "real floating"))
+    dtype = next(reals, xp.float64)
+
+    def converted(value: Any) -> Array:
+        if not is_array_api_obj(value):
+            value = xp.asarray(np.asarray(value), device=home)
+            return value if xp.isdtype(value.dtype, "complex floating") else xp.astype(value, dtype)
+        return xp.astype(value, dtype) if xp.isdtype(value.dtype, ("bool", "integral")) else value
+
+    return tuple(map(converted, values))
+
+
+def root(values: Array) -> Array:
+    """The square root, with a gradient of zero at zero."""
+    xp = array_namespace(values)
+    is_zero = values == 0
+    return xp.sqrt(xp.where(is_zero, xp.ones_like(values), values)) * ~is_zero
 
 
 def power(values: Array) -> Array:
     """|values|^2 of complex numbers, with a gradient at zero too."""
     xp = array_namespace(values)
+    if xp.isdtype(values.dtype, "real floating"):
+        return values**2
     return xp.real(values) ** 2 + xp.imag(values) ** 2
 
 

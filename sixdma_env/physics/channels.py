@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from array_api_compat import array_namespace
 
-from sixdma_env.physics.arrays import Array, length
+from sixdma_env.physics.arrays import Array, floating, length, root
 from sixdma_env.physics.elements import gain_3gpp
 from sixdma_env.physics.geometry import antenna_positions
 from sixdma_env.physics.paths import Paths, Sources
@@ -38,11 +38,12 @@ def channel(
     Returns:
         (..., B N, K), complex. The rows run surface by surface.
     """
+    positions, rotations, directions, gains = floating(positions, rotations, *paths)
     xp = array_namespace(positions, rotations)
-    toward = _in_one_list(paths.directions)  # (..., 1, K L, 3)
+    toward = _in_one_list(directions)  # (..., 1, K L, 3)
     antennas = antenna_positions(positions, rotations, offsets)  # (..., B, N, 3)
     steering = xp.exp(2j * math.pi / wavelength_m * (antennas @ toward.mT))  # (20)
-    return _received(steering, gain(toward @ rotations), paths.gains)  # (21)
+    return _received(steering, gain(toward @ rotations), gains)  # (21)
 
 
 def spherical_channel(
@@ -71,8 +72,9 @@ def spherical_channel(
     Returns:
         (..., B N, K), complex. The rows run surface by surface.
     """
+    positions, rotations, directions, gains = floating(positions, rotations, *paths)
     xp = array_namespace(positions, rotations)
-    points = _in_one_list(paths.directions * sources.distances[..., None])  # (..., 1, K L, 3)
+    points = _in_one_list(directions * sources.distances[..., None])  # (..., 1, K L, 3)
     lengths = _in_one_list(sources.lengths[..., None]).mT  # (..., 1, 1, K L)
     antennas = antenna_positions(positions, rotations, offsets)
     farther = (
@@ -82,7 +84,7 @@ def spherical_channel(
     steering = spreading * xp.exp(-2j * math.pi / wavelength_m * farther)
     from_centre = points - positions[..., None, :]
     local = (from_centre / length(from_centre)[..., None]) @ rotations
-    return _received(steering, gain(local), paths.gains)
+    return _received(steering, gain(local), gains)
 
 
 def _in_one_list(vectors: Array) -> Array:
@@ -95,6 +97,6 @@ def _received(steering: Array, element_gains: Array, path_gains: Array) -> Array
     """Equations (15) and (18), from (..., B, N, K L), (..., B, K L) and (..., K, L)."""
     xp = array_namespace(steering)
     *batch, surfaces, elements, _ = steering.shape
-    by_path = steering * xp.sqrt(element_gains)[..., None, :]
+    by_path = steering * root(*floating(element_gains))[..., None, :]
     by_path = xp.reshape(by_path, (*batch, surfaces * elements, *path_gains.shape[-2:]))
     return xp.sum(by_path * path_gains[..., None, :, :], axis=-1)

@@ -4,7 +4,7 @@ import math
 
 from array_api_compat import array_namespace
 
-from sixdma_env.physics.arrays import Array, identity_like, length
+from sixdma_env.physics.arrays import Array, floating, identity_like, length
 
 
 def constraint_margins(
@@ -23,6 +23,7 @@ def constraint_margins(
         "distance", (..., B, B), equation (11): the centres are `min_distance_m` apart.
         A surface has an infinite margin with itself.
     """
+    positions, rotations = floating(positions, rotations)
     xp = array_namespace(positions, rotations)
     normals = rotations[..., 0]
     toward_other = positions[..., None, :, :] - positions[..., :, None, :]

@@ -2,9 +2,11 @@
 
 import math
 
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, device
 
-from sixdma_env.physics.arrays import Array, length
+from sixdma_env.physics.arrays import Array, floating, length
+
+_DEEPEST_NULL_DBI = -300.0  # stands for -inf, which cannot be interpolated
 
 
 def gain_3gpp(
@@ -28,6 +30,7 @@ def gain_3gpp(
     Returns:
         (...).
     """
+    (local,) = floating(local)
     xp = array_namespace(local)
     elevation = xp.atan2(local[..., 2], length(local[..., :2]))  # (22)
     azimuth = xp.atan2(local[..., 1], local[..., 0])  # (23) and (24)
@@ -53,8 +56,11 @@ def gain_from_table(local: Array, table_dbi: Array) -> Array:
     Returns:
         (...).
     """
-    xp, (rows, columns) = array_namespace(local), table_dbi.shape
-    table = xp.asarray(table_dbi, dtype=local.dtype)
+    (local,) = floating(local)
+    xp = array_namespace(local)
+    table = xp.asarray(table_dbi, dtype=local.dtype, device=device(local))
+    table = xp.maximum(table, xp.full_like(table, _DEEPEST_NULL_DBI))
+    rows, columns = table.shape
     down = (xp.atan2(local[..., 2], length(local[..., :2])) / math.pi + 0.5) * (rows - 1)
     along = (xp.atan2(local[..., 1], local[..., 0]) / (2 * math.pi) + 0.5) * (columns - 1)
     row, column = (

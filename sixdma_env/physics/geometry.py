@@ -3,7 +3,7 @@
 import numpy as np
 from array_api_compat import array_namespace, device
 
-from sixdma_env.physics.arrays import Array
+from sixdma_env.physics.arrays import Array, floating
 
 
 def pointing_vector(azimuth: Array, elevation: Array) -> Array:
@@ -16,7 +16,9 @@ def pointing_vector(azimuth: Array, elevation: Array) -> Array:
     Returns:
         (..., 3).
     """
+    azimuth, elevation = floating(azimuth, elevation)
     xp = array_namespace(azimuth, elevation)
+    azimuth, elevation = xp.broadcast_arrays(azimuth, elevation)
     level = xp.cos(elevation)
     return xp.stack([level * xp.cos(azimuth), level * xp.sin(azimuth), xp.sin(elevation)], axis=-1)
 
@@ -32,7 +34,9 @@ def rotation_matrix(alpha: Array, beta: Array, gamma: Array) -> Array:
     Returns:
         (..., 3, 3). The columns are the surface's own x', y' and z' axes, and x' is its normal.
     """
-    xp = array_namespace(alpha, beta, gamma)
+    angles = floating(alpha, beta, gamma)
+    xp = array_namespace(*angles)
+    alpha, beta, gamma = xp.broadcast_arrays(*angles)
     ca, cb, cg = xp.cos(alpha), xp.cos(beta), xp.cos(gamma)
     sa, sb, sg = xp.sin(alpha), xp.sin(beta), xp.sin(gamma)
     rows = [

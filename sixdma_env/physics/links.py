@@ -6,9 +6,9 @@ gets nothing and disturbs nobody, so drops of different sizes can be padded into
 
 import math
 
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, device
 
-from sixdma_env.physics.arrays import Array, adjoint, identity_like, power, ratio
+from sixdma_env.physics.arrays import Array, adjoint, floating, identity_like, power, ratio
 
 # Zero forcing treats a column as spanned by the others if less than this share of its length lies
 # outside their span. Double precision cannot tell a smaller share from none.
@@ -26,6 +26,7 @@ def joint(h: Array) -> Array:
     Returns:
         (...) bit/s/Hz.
     """
+    (h,) = floating(h)
     xp = array_namespace(h)
     tall = h if h.shape[-1] <= h.shape[-2] else adjoint(h)  # both give the same determinant
     factor = xp.linalg.cholesky(identity_like(tall) + adjoint(tall) @ tall)
@@ -41,6 +42,7 @@ def mmse(h: Array) -> Array:
     Returns:
         (..., K) rates in bit/s/Hz.
     """
+    (h,) = floating(h)
     xp = array_namespace(h)
     error = xp.real(xp.linalg.diagonal(xp.linalg.inv(identity_like(h) + adjoint(h) @ h)))
     return rate(1 / error - 1)
@@ -58,6 +60,7 @@ def zf(h: Array, users: Array | None = None) -> Array:
     Returns:
         (..., K) rates in bit/s/Hz.
     """
+    (h,) = floating(h)
     xp = array_namespace(h)
     *batch, antennas, columns = h.shape
     received = xp.sum(power(h), axis=-2)
@@ -67,7 +70,8 @@ def zf(h: Array, users: Array | None = None) -> Array:
     faint = xp.broadcast_to(SPANNED / 100 * identity_like(h), (*batch, columns, columns))
     factor = xp.linalg.qr(xp.concat([scaled, faint], axis=-2))[1]
     outside = 1 / xp.sum(power(xp.linalg.inv(factor)), axis=-1)
-    fits = columns <= antennas if users is None else users[..., None] <= antennas
+    counts = xp.asarray(columns if users is None else users, device=device(h))
+    fits = counts[..., None] <= antennas
     return rate(received * outside * (outside > SPANNED**2) * fits)
 
 
@@ -80,6 +84,7 @@ def mrc(h: Array) -> Array:
     Returns:
         (..., K) rates in bit/s/Hz.
     """
+    (h,) = floating(h)
     xp = array_namespace(h)
     received = xp.sum(power(h), axis=-2)
     heard = ratio(power(adjoint(h) @ h), received[..., None])  # [k, j]: user j in the beam of k
@@ -95,6 +100,7 @@ def downlink_rzf(h: Array) -> Array:
     Returns:
         (..., K) rates in bit/s/Hz.
     """
+    (h,) = floating(h)
     xp = array_namespace(h)
     beams = h @ xp.linalg.inv(identity_like(h) + adjoint(h) @ h)
     spent = xp.sum(power(beams), axis=-2)
@@ -115,5 +121,6 @@ def rate(sinr: Array) -> Array:
     Args:
         sinr: linear, of any shape. Rounding may have left it just below 0.
     """
+    (sinr,) = floating(sinr)
     xp = array_namespace(sinr)
     return xp.log1p(xp.maximum(sinr, xp.zeros_like(sinr))) / math.log(2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from array_api_compat import array_namespace
 
-from sixdma_env.physics.arrays import Array, length
+from sixdma_env.physics.arrays import Array, floating, length
 
 
 class Paths(NamedTuple):
@@ -54,6 +54,7 @@ def trace_sources(users: Array, scatterers: Array, exponent: float = 2.0) -> Sou
         scatterers: (..., S, 3) metres.
         exponent: the path-loss exponent.
     """
+    users, scatterers = floating(users, scatterers)
     points = _last_points(users, scatterers)
     return Sources(length(points), length(points) + length(users[..., None, :] - points), exponent)
 
@@ -77,11 +78,13 @@ def trace_paths(
         scatterers: (..., S, 3) metres. By default there are none.
         reflections: (..., S), the share of the amplitude that each scatterer keeps. By default all.
     """
+    (users,) = floating(users)
+    users, scatterers = floating(users, users[..., :0, :] if scatterers is None else scatterers)
     xp = array_namespace(users)
-    scatterers = users[..., :0, :] if scatterers is None else scatterers
     distances, lengths, _ = trace_sources(users, scatterers)
     gains = wavelength_m / (4 * math.pi) * lengths ** (-exponent / 2)
     if reflections is not None:
+        gains, reflections = floating(gains, reflections)
         gains = xp.concat([gains[..., :1], gains[..., 1:] * reflections[..., None, :]], axis=-1)
     return Paths(
         _last_points(users, scatterers) / distances[..., None],

@@ -2,9 +2,9 @@
 
 import math
 
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, device
 
-from sixdma_env.physics.arrays import Array, ratio
+from sixdma_env.physics.arrays import Array, floating, ratio
 
 
 def total_rate(rates: Array, present: Array | None = None) -> Array:
@@ -17,6 +17,7 @@ def total_rate(rates: Array, present: Array | None = None) -> Array:
     Returns:
         (...) bit/s/Hz.
     """
+    (rates,) = floating(rates)
     return array_namespace(rates).sum(_padded_with(0, rates, present), axis=-1)
 
 
@@ -30,6 +31,7 @@ def fair_rate(rates: Array, present: Array | None = None) -> Array:
     Returns:
         (...) bit/s/Hz.
     """
+    (rates,) = floating(rates)
     xp = array_namespace(rates)
     users = total_rate(xp.ones_like(rates), present)
     factors = _padded_with(1, rates, present)
@@ -48,6 +50,7 @@ def least_rate(rates: Array, present: Array | None = None) -> Array:
     Returns:
         (...) bit/s/Hz.
     """
+    (rates,) = floating(rates)
     xp = array_namespace(rates)
     if rates.shape[-1] == 0:
         return total_rate(rates)
@@ -57,4 +60,7 @@ def least_rate(rates: Array, present: Array | None = None) -> Array:
 
 def _padded_with(filler: float, values: Array, present: Array | None) -> Array:
     xp = array_namespace(values)
-    return values if present is None else xp.where(present, values, xp.full_like(values, filler))
+    if present is None:
+        return values
+    is_user = xp.asarray(present, dtype=xp.bool, device=device(values))
+    return xp.where(is_user, values, xp.full_like(values, filler))

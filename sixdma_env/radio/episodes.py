@@ -23,7 +23,9 @@ class EpisodeDrops:
 
     def _make_room(self, paths: int, width: int) -> None:
         slots, old_paths, rows, old_width = self._paths.shape
-        limits.check_memory(float(slots) * paths * rows * width, "these copies, drops and users")
+        # New drops, with their positions, are held beside the store until they are put in it.
+        for_each_user = 2 * paths * rows + 3
+        limits.check_memory(float(slots) * width * for_each_user, "these copies, drops and users")
         self._paths = np.pad(
             self._paths, [(0, 0), (0, paths - old_paths), (0, 0), (0, width - old_width)]
         )

@@ -9,7 +9,9 @@ from sixdma_env.rendering.frames import (
     to_figure,
     to_pixels,
 )
+from sixdma_env.rendering.overview import overview_figure
 from sixdma_env.rendering.scene import Move, Scene
+from sixdma_env.rendering.summary import summary_lines
 
 __all__ = [
     "COLOURS",
@@ -17,8 +19,10 @@ __all__ = [
     "Move",
     "Scene",
     "draw",
+    "overview_figure",
     "save_figure",
     "show",
+    "summary_lines",
     "to_figure",
     "to_pixels",
 ]

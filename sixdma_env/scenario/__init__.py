@@ -1,5 +1,6 @@
 """Scenarios: their fields, the presets, and loading them."""
 
+from sixdma_env.scenario.doubts import mean_gain
 from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell, hidden, revealed
 from sixdma_env.scenario.loading import (
     ScenarioSource,
@@ -64,6 +65,7 @@ __all__ = [
     "hidden",
     "load_scenario",
     "load_without_warnings",
+    "mean_gain",
     "own_functions",
     "parse_assignment",
     "parse_values",

@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
-from sixdma_env.hardware import FilePattern, tabulated_gains
+from sixdma_env.hardware import FilePattern, StandardPattern, tabulated_gains
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.model import Scenario, nearest_user_m, table_positions
+from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.scenario.spacing import paper_spacing_m
+from sixdma_env.support import fibonacci_sphere, is_deferred
 
+_SPHERE_POINTS = 20_000
+_CLEARLY_TOO_MUCH = 1.5
 _DEGREES_OF_A_CITY = 0.5
 _FAR_IN_ANY_CASE_M = 20_000
 _DEEP_IN_THE_NEAR_FIELD = 0.25  # of the Fraunhofer distance
@@ -80,6 +84,27 @@ def _element_facing_away(scenario: Scenario) -> str | None:
     )
 
 
+def mean_gain(scenario: Scenario) -> float:
+    """The element's linear gain over the whole sphere. For a lossless antenna it is 1."""
+    return float(hardware_of(scenario).defined_gain(fibonacci_sphere(_SPHERE_POINTS)).mean())
+
+
+def _radiating_too_much(scenario: Scenario) -> str | None:
+    pattern = scenario.element_pattern
+    if pattern == StandardPattern() or is_deferred(getattr(pattern, "function", None)):
+        return None
+    try:
+        radiated = mean_gain(scenario)
+    except Exception:  # a user's function that fails is reported where it is used
+        return None
+    if radiated < _CLEARLY_TOO_MUCH:
+        return None
+    return (
+        f"element_pattern: its mean gain over the sphere is {radiated:.2g}, so it radiates more "
+        "power than it is fed, and rates come out too high. Check its angles, its unit and its peak"
+    )
+
+
 def doubts(scenario: Scenario) -> list[str]:
     if isinstance(scenario, HiddenCell):
         return []
@@ -89,5 +114,6 @@ def doubts(scenario: Scenario) -> list[str]:
         _misplaced_users,
         _unused_station,
         _element_facing_away,
+        _radiating_too_much,
     )
     return [doubt for check in checks if (doubt := check(scenario))]

@@ -11,7 +11,13 @@ from sixdma_env.support.errors import (
     warn,
     whole_number,
 )
-from sixdma_env.support.functions import Function, can_be_stored, function_name, name_or_function
+from sixdma_env.support.functions import (
+    Function,
+    can_be_stored,
+    function_name,
+    is_deferred,
+    name_or_function,
+)
 from sixdma_env.support.geometry import (
     angles_from_rotation,
     azimuth_elevation,
@@ -22,7 +28,7 @@ from sixdma_env.support.geometry import (
 )
 from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
-from sixdma_env.support.jit import helper, inlined, kernel
+from sixdma_env.support.jit import compile_notice, helper, inlined, kernel
 from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator, side_generator
 from sixdma_env.support.settings import Count, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
@@ -48,6 +54,7 @@ __all__ = [
     "angles_from_rotation",
     "azimuth_elevation",
     "can_be_stored",
+    "compile_notice",
     "converted",
     "decimals_for",
     "derived_seed",
@@ -60,6 +67,7 @@ __all__ = [
     "geometry",
     "helper",
     "inlined",
+    "is_deferred",
     "kernel",
     "limits",
     "name_or_function",

@@ -1,7 +1,9 @@
 """A user's own functions in a scenario: how they are named, stored and opened again."""
 
+import inspect
 import json
 import pkgutil
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +22,10 @@ def function_name(function: Callable[..., Any]) -> str:
         return function_name(function.func)
     if isinstance(function, _ImportedOnUse):
         return function.name
-    named = function if hasattr(function, "__qualname__") else type(function)
+    is_named = inspect.isroutine(function) or inspect.isclass(function)
+    # A decorator may return an object that carries the name of the function inside it.
+    is_named = is_named or inspect.getattr_static(function, "__qualname__", None) is not None
+    named = function if is_named else type(function)
     return f"{getattr(named, '__module__', None) or type(named).__module__}:{named.__qualname__}"
 
 
@@ -56,6 +61,11 @@ class _ImportedOnUse:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return _import(self.name)(*arguments, **keywords)
+
+
+def is_deferred(function: Any) -> bool:
+    """Whether calling it would import a module that a stored file names."""
+    return isinstance(function.func if isinstance(function, partial) else function, _ImportedOnUse)
 
 
 def _is_plain(data: Any) -> bool:
@@ -115,8 +125,11 @@ def name_or_function(names: Sequence[str]) -> tuple[Any, ...]:
     """Annotations for a field that is one of `names`, or a user's own function."""
 
     def validate(value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, str) and value in names:
-            return value
+        if (
+            isinstance(value, str)
+            and (plain := re.sub("[_ ]", "-", value.strip().lower())) in names
+        ):
+            return plain
         if isinstance(value, Mapping) or (isinstance(value, str) and ":" in value):
             value = reopened(value, info)
         if not callable(value):

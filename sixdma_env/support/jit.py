@@ -1,5 +1,6 @@
 """The decorators that compile kernels."""
 
+import ctypes
 import hashlib
 import logging
 import sys
@@ -21,22 +22,24 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 class _CompileNotice(event.Listener):
     """Says once why the process will pause. Numba calls it only if its cache has no copy."""
 
-    has_spoken = False
+    def __init__(self) -> None:
+        self.has_spoken: Any = ctypes.c_byte()  # worker processes share one
 
     def on_start(self, started: Any) -> None:
-        if not self.has_spoken and started.data["dispatcher"].py_func.__module__.startswith(
-            "sixdma_"
-        ):
-            self.has_spoken = True
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("sixdma_")
+        if is_ours and not self.has_spoken.value:
+            self.has_spoken.value = True
             logging.getLogger("sixdma").warning(
-                "sixdma is compiling for this machine. That can take a minute, but only once."
+                "sixdma is compiling the parts that this run needs. That can take a minute. "
+                "Later runs reuse them."
             )
 
     def on_end(self, _ended: Any) -> None:
         pass
 
 
-event.register("numba:compile", _CompileNotice())
+compile_notice = _CompileNotice()
+event.register("numba:compile", compile_notice)
 
 
 @cache

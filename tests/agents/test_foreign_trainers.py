@@ -214,9 +214,11 @@ def test_saved_models_for_free_poses_train_and_enter_the_benchmark(learner, task
     assert record["freedom"] == {"Steering": "free poses", "Stepper": "steps of 5 cm, 7.5°"}[task]
 
 
-def test_a_model_for_one_mode_must_be_told_which():
+def test_a_saved_model_for_one_mode_must_be_told_which():
     env = FlatObservation(gymnasium.make(env_id("Steering"), scenario="tiny", mode="rotations"))
-    method, cell = from_sb3(PPO("MlpPolicy", env, **SHORT)), load_scenario("tiny")
+    model, cell = PPO("MlpPolicy", env, **SHORT), load_scenario("tiny")
+    assert from_sb3(model)(cell).freedom == "free rotations"
+    model.save("mine.zip")
     with pytest.raises(InputError, match="add mode=rotations or mode=positions"):
-        method(cell)
-    assert method(cell, mode="rotations").freedom == "free rotations"
+        from_sb3("mine.zip")(cell)
+    assert from_sb3("mine.zip")(cell, mode="rotations").freedom == "free rotations"

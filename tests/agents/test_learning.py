@@ -10,7 +10,7 @@ import torch
 import sixdma_agents
 from helpers import ROOT, SMALL_GRID, relative_lead
 from sixdma_agents import catalogue
-from sixdma_agents.core import seeded_globals, torch_threads
+from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_agents.measurement.prober import Prober
 from sixdma_agents.placement.policy import Policy
 from sixdma_agents.tracking.agent import MOVE
@@ -27,7 +27,7 @@ SMALL = load_scenario(
 
 @pytest.fixture(autouse=True)
 def _seeded():
-    with seeded_globals(0), torch_threads():
+    with seeded_globals(0), torch_defaults():
         yield
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 
+import sixdma_agents
 from helpers import run_python
 from sixdma_baselines import Solution, benchmark, load_results
 from sixdma_env import SixdmaWarning, load_scenario
@@ -20,38 +20,43 @@ def layouts(results):
     return [record["layout"] for record in results.data["records"]["mine"]]
 
 
-def test_a_changed_weights_file_is_noticed_though_it_changes_one_cell_alone():
+def test_a_users_own_method_runs_again_and_its_earlier_results_are_kept(monkeypatch):
     def agent(cell, seed):
-        return Solution(np.load("weights.npy")[seed % 8])
+        return Solution([0, 2, int(os.environ["POSE"]) if seed % 8 == 7 else 4])
 
-    np.save("weights.npy", weights := np.tile([0, 2, 4], (8, 1)))
-    first = run({"mine": agent})
-    assert run({"mine": agent}).data == first.data  # the times too
-    weights[7] = [6, 8, 10]
-    np.save("weights.npy", weights)
-    with pytest.warns(SixdmaWarning, match="mine has changed .* earlier results are in"):
-        assert layouts(run({"mine": agent})) == weights.tolist()
-    assert load_results("out/earlier/1").data == first.data
+    monkeypatch.setenv("POSE", "4")
+    first = run({"mine": agent, "random": "random"})
+    monkeypatch.setenv("POSE", "6")
+    with pytest.warns(SixdmaWarning, match="mine rests on code .* earlier results are in"):
+        second = run({"mine": agent, "random": "random"})
+    assert layouts(second)[7] == [0, 2, 6] and load_results("out/earlier/1").data == first.data
+    assert second.data["records"]["random"] == first.data["records"]["random"]  # the times too
 
 
-def test_changed_weights_in_memory_are_noticed_though_they_change_one_cell_alone():
-    weights = {"last layer": torch.tensor([[0, 2, 4]] * 8)}
-
+def test_a_method_that_declares_a_fingerprint_resumes_until_that_changes():
     def agent(cell, seed):
-        return Solution(weights["last layer"][seed % 8].numpy())
+        calls.append(seed)
+        if len(calls) == 6:
+            raise KeyboardInterrupt
+        return Solution([0, 2, 4])
 
+    calls, agent.fingerprint = [], "first"
+    with pytest.raises(KeyboardInterrupt):
+        run({"mine": agent})
     run({"mine": agent})
-    weights["last layer"][7, 0] = 6
-    assert layouts(run({"mine": agent}))[7] == [6, 2, 4]
+    assert len(calls) == 8 + 1
+    agent.fingerprint = "second"
+    with pytest.warns(SixdmaWarning, match="mine has changed"):
+        run({"mine": agent})
+    assert len(calls) == 2 * 8 + 1
 
 
-def test_a_change_that_leaves_no_trace_is_found_by_replaying(monkeypatch):
-    def agent(cell, seed):
-        return Solution([0, 2, int(os.environ["POSE"])])
-
-    for pose in (4, 6):
-        monkeypatch.setenv("POSE", str(pose))
-        assert layouts(run({"mine": agent})) == [[0, 2, pose]] * 8
+def test_other_options_or_weights_under_one_label_are_noticed():
+    agent = sixdma_agents.load("ppo-placement")
+    run({"mine": agent, "ours": "greedy,drops=2"})
+    next(agent.network.parameters()).data += 1
+    with pytest.warns(SixdmaWarning, match="mine, ours has changed"):
+        run({"mine": agent, "ours": "greedy,drops=3"})
 
 
 def test_a_changed_function_of_the_scenario_is_noticed(monkeypatch):
@@ -66,36 +71,31 @@ def test_a_changed_function_of_the_scenario_is_noticed(monkeypatch):
 
 
 SCRIPT = """
-import sys, torch
+import logging, sys
 from sixdma_baselines import Solution, benchmark
-from sixdma_env import round_scores
 
-def act(network, cell, seed):
-    with open("calls", "a") as log:
-        log.write(".")
-    if seed % 8 == 6 and sys.argv[1] == "interrupt":
-        raise KeyboardInterrupt
-    return Solution(round_scores(cell.codebook, network(torch.ones(2)).detach().numpy(), 3))
+logging.basicConfig()
+log = logging.getLogger("mine")
 
-class Agent:
-    def __init__(self):
-        self.network = torch.nn.Linear(2, 24)
+class Touchy:
+    def __getattr__(self, name):
+        print("asked for", name)
+        raise AttributeError(name)
+    def warm_up(self):
+        print("warmed up")
     def __call__(self, cell, seed):
-        return act(self.network, cell, seed)
+        log.warning("placing")
+        return Solution([0, 2, 4])
 
-torch.manual_seed(0)
-closure = (lambda network: lambda *given: act(network, *given))(torch.nn.Linear(2, 24))
-methods = {"class": Agent(), "closure": closure}
-print(benchmark(methods, "tiny", cells=8, drops=5, bound=False, out="out").failures)
+for _ in range(2):
+    results = benchmark({"mine": Touchy()}, "tiny", drops=2, bound=False, out="out")
+print(results.failures)
 """
 
 
-def test_unchanged_agents_from_a_script_resume_in_a_new_process():
-    assert "KeyboardInterrupt" in run_python(SCRIPT, "interrupt", check=False).stderr
-    Path("calls").unlink()
-    done = run_python(SCRIPT, "finish")
-    assert (done.stdout, done.stderr) == ("{}\n", "")
-    assert len(Path("calls").read_text()) == 2 * (2 + 2)  # the cells that were left, and replays
+def test_a_users_objects_and_streams_are_left_alone():
+    done = run_python(SCRIPT)
+    assert done.stdout == "{}\n" and done.stderr.count("placing") == 2
 
 
 def test_more_methods_and_cells_reuse_what_is_there_and_fewer_lose_nothing():

@@ -1,4 +1,5 @@
 import csv
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -6,7 +7,8 @@ import numpy as np
 import pytest
 
 from sixdma_baselines import Solution, benchmark, load_results, sweep
-from sixdma_env import InputError, load_scenario
+from sixdma_baselines.benchmarking import curves_figure
+from sixdma_env import InputError, SixdmaWarning, load_scenario
 
 OPEN = load_scenario("varied-cells", surfaces=3, poses={"positions": 12}, mean_users=6)
 run = partial(sweep, scenario=OPEN, cells=3, drops=20)
@@ -77,3 +79,20 @@ def test_bad_sweeps_are_refused_before_anything_runs(vary, message):
     with pytest.raises(InputError, match=message):
         run(["random"], vary=vary, out="out")
     assert not Path("out").exists()
+
+
+def test_labels_are_drawn_as_they_are():
+    Path("b$^$.csv").write_text("x,y,z\n40,5,1\n")
+    scenario = {"surfaces": 2, "users": {"kind": "positions", "table": "b$^$.csv"}}
+    with warnings.catch_warnings(action="error", category=SixdmaWarning):
+        sweep({"_ours $^$": "random"}, scenario, vary={"users.table": ["b$^$.csv"]}, out="out")
+    assert Path("out/sweep.pdf").exists()
+    figure = curves_figure([1, 2], {"_ours": [None, None]}, ("x", "y"), "")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_ours"]
+
+
+def test_a_figure_that_fails_costs_no_number(monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
+    with pytest.warns(SixdmaWarning, match="the numbers are saved in .* but their figure failed"):
+        sweep(["random"], "tiny", vary={"surfaces": [1, 2]}, cells=2, drops=2, out="out")
+    assert len(Path("out/sweep.csv").read_text().splitlines()) == 3

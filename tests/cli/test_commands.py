@@ -13,7 +13,7 @@ from helpers import ROOT, run_python
 from sixdma_agents import catalogue
 from sixdma_baselines.leaderboard.tasks import TASKS
 from sixdma_cli.main import run
-from sixdma_cli.output import print_table
+from sixdma_cli.output import TimeLeft, print_table
 from sixdma_env import Poses, load_scenario
 
 
@@ -32,7 +32,7 @@ def sixdma(monkeypatch, capsys):
 def test_benchmark_shows_baselines_and_agents(sixdma):
     code, out, err = sixdma("benchmark -s tiny --set mean_users=8 --drops 50 --out out")
     rows = [line.split()[0] for line in out.splitlines() if "±" in line]
-    assert code == 0 and "benchmark: 12/12" in err
+    assert code == 0 and "benchmark: 13/13" in err
     assert rows == [
         "fpa",
         "random",
@@ -43,6 +43,7 @@ def test_benchmark_shows_baselines_and_agents(sixdma):
         "formula",
         "greedy",
         "local-search",
+        "ppo-placement",
         "placement",
         "measurement",
     ]
@@ -223,3 +224,34 @@ def test_a_wide_table_breaks_no_word_at_80_columns(capsys, monkeypatch):
     shown = capsys.readouterr().out
     assert all(text in shown for text in [*row, *" ".join(header).split()])
     assert max(map(len, re.sub(r"\x1b\[[0-9;]*m", "", shown).splitlines())) <= 80
+
+
+def test_inspect_says_how_each_file_was_read_and_draws_it(sixdma):
+    Path("u.csv").write_text("name,northing (km),easting,z\na,0.05,10,-3\nb,0.07,-20,-4\n")
+    Path("site.toml").write_text('users = {kind = "positions", table = "u.csv"}')
+    code, out, _ = sixdma("inspect site.toml --set surfaces=4")
+    assert code == 0 and Path("scenario.png").stat().st_size > 10_000
+    for said in (
+        "u.csv: 2 rows",
+        "'northing (km)' as y_m, from km",
+        "ignored name",
+        "y_m: 50 to 70",
+    ):
+        assert said in out
+    assert "for 4 surfaces" in out and "8.0 dBi at azimuth 0 and elevation 0" in out
+    assert sixdma("inspect varied-cells --set mean_users=0")[0] == 0
+
+
+def test_the_time_left_leaves_out_an_earlier_runs_work():
+    time_left = TimeLeft(iter([0, 10, 20, 25, 99]).__next__)
+    said = [time_left(done, 100) for done in (40, 40, 42, 42, 100)]
+    assert said == ["", "", "about 0:09:40 left", "about 0:09:35 left", ""]
+
+
+def test_files_that_a_pattern_matches_enter_the_suite_as_one_row(sixdma, short_suite):
+    for seed in (0, 1):
+        shutil.copy(catalogue.WEIGHTS / "ppo-placement.safetensors", f"seed-{seed}.safetensors")
+    code, out, _ = sixdma("suite -m seed-*.safetensors --task sphere --out out")
+    records = json.loads(Path("out/suite.json").read_text())["tasks"]["sphere"]["records"]
+    assert code == 0 and len(records["seed-*.safetensors"][0]["runs"]) == 2
+    assert "Version 2 of the suite" in out

@@ -201,3 +201,86 @@ def test_results_and_agents_keep_the_values_and_gradient_can_use_them():
         "a.toml",
     ):
         assert load_scenario(stored) == cell
+
+
+def test_a_null_straight_behind_does_not_raise_the_rear():
+    def panel(null_db):
+        def cut(name, width):
+            losses = np.minimum(12 * (((ANGLES + 180) % 360 - 180) / width) ** 2, 30)
+            losses += null_db * np.exp(-(((ANGLES - 180) / 3) ** 2))
+            return [f"{name} 360", *(f"{angle} {loss:.3f}" for angle, loss in enumerate(losses))]
+
+        lines = ["GAIN 15 dBi", *cut("HORIZONTAL", 65), *cut("VERTICAL", 10)]
+        Path("panel.msi").write_text("\n".join(lines))
+        return tabulated_gains(with_file("panel.msi").element_pattern)
+
+    behind = abs(np.arange(-180, 181)) > 105
+    assert panel(25)[:, behind].max() == pytest.approx(panel(0)[:, behind].max()) == 15 - 30
+
+
+def patch(theta, phi):
+    """The linear gain of a lopsided patch that faces z, with a null on the axis behind."""
+    x, _, z = direction(phi, 90 - theta).T
+    return (4 * z.clip(0) ** 2 * (1 + x / 2) + 0.01) * (z > -0.9999)
+
+
+def exported(header, thetas, phis, in_db=True, mark=","):
+    theta, phi = (one.ravel() for one in np.meshgrid(thetas, phis))
+    with np.errstate(divide="ignore"):
+        gains = 10 * np.log10(patch(theta, phi)) if in_db else patch(theta, phi)
+    np.savetxt(
+        "a.txt", np.column_stack([theta, phi, gains]), "%.8g", mark, header=header, comments=""
+    )
+    return tabulated_gains(with_file("a.txt", boresight="z").element_pattern)
+
+
+HFSS = '"Theta [deg]","Phi [deg]","dB(GainTotal) []"'
+HALF, WHOLE = np.arange(0, 181, 15), np.arange(0, 361, 15)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        (HFSS, WHOLE - 180, HALF),
+        (HFSS, WHOLE - 180, HALF[:-1]),
+        (HFSS, WHOLE - 180, HALF - 90),
+        (HFSS, WHOLE - 180, WHOLE),
+        (HFSS, WHOLE, HALF),
+        (HFSS, HALF, WHOLE - 180),
+        (HFSS.replace("Gain", "Dir"), HALF, WHOLE),
+        ("Theta[deg],Phi[deg],abs(GainTotal)", HALF, WHOLE, False),
+        ('"Theta [deg]","Phi [deg]","RealizedGainTotal []"', HALF, WHOLE, False),
+        ("Theta [deg.]  Phi   [deg.]  Abs(Dir.)[dBi   ]", HALF, WHOLE, True, " "),
+        ("Theta [deg.]  Phi   [deg.]  Abs(Grlz)[      ]", HALF, WHOLE, False, " "),
+        ('#  "Theta"  "Phi"  "Directivity(Total)"', HALF, WHOLE, True, " "),
+    ],
+)
+def test_the_ranges_and_units_of_simulators_give_one_pattern(form):
+    clean = exported(HFSS, HALF, WHOLE)
+    assert clean[90, 180] == pytest.approx(10 * np.log10(4.01)) and clean[90, 0] == -200
+    assert np.allclose(exported(*form), clean, atol=1e-4)
+
+
+def test_a_front_half_is_not_taken_for_a_ring():
+    with pytest.raises(InputError, match="the back is missing"):
+        exported(HFSS, HALF - 90, WHOLE - 180)
+    azimuth, elevation, _, gain = sampled()
+    by_theta, by_elevation = (
+        with_file({"phi": azimuth, name: elevation, "gain_dbi": gain}) for name in ("theta", "el")
+    )
+    assert by_theta == by_elevation
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        {"kind": "file", "file": np.column_stack([*sampled()[:2], sampled()[3] + 8])},
+        {"peak_gain_dbi": 18},
+        lambda local: 20 * local[:, 0].clip(0) ** 2,
+    ],
+)
+def test_a_pattern_that_radiates_more_than_it_is_fed_is_doubted(pattern):
+    with pytest.warns(SixdmaWarning, match="radiates more power than it is fed"):
+        load_scenario(element_pattern=pattern)
+    with warnings.catch_warnings(action="error"):
+        load_scenario(element_pattern=lambda local: 6 * local[:, 0].clip(0) ** 2)

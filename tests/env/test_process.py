@@ -63,3 +63,21 @@ def test_the_kernels_cache_notices_an_edited_constant_of_another_module():
     assert first.stderr.count("sixdma is compiling") == 1 and second.stderr == ""
     Path("sixdma_sizes.py").write_text("SOURCES = 66\n")
     assert run_python(code).stdout.split() == ["66", "0"]
+
+
+def test_workers_say_that_they_compile_only_once():
+    Path("mine.py").write_text(
+        "import numba\n"
+        "def job():\n"
+        "    def one():\n"
+        "        return 1\n"
+        "    one.__module__ = 'sixdma_env'\n"
+        "    return {'value': numba.njit(one)()}\n"
+    )
+    code = """
+import mine
+from sixdma_baselines.jobs import Job, run_jobs
+for _ in range(2):
+    run_jobs({key: Job(mine.job) for key in "ab"}, processes=2)
+"""
+    assert run_python(code).stderr.count("sixdma is compiling") == 1

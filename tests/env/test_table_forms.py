@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas
+import polars
 import pytest
 from scipy.io import savemat
 from scipy.spatial.transform import Rotation
@@ -73,6 +75,23 @@ FORMS = {
         "name,x_m,y_m,z_m\na,{}\nb,{}\nc,{}\nTotal,35.5,-12.5,-16.5".format(*ROWS)
     ),
     "an unrelated height": lambda: written("x,y,z,height\n{},9\n{},9\n{},9".format(*ROWS)),
+    "mat with a struct": lambda: saved(savemat, "u.mat", {"users": COLUMNS}),
+    "mat with a struct array": lambda: saved(
+        savemat, "u.mat", {"users": np.rec.fromarrays(USERS.T, names="x,y,z")}
+    ),
+    "a row of units": lambda: written(
+        "x,y,z,note\n[cm],(m),km,-\n4050,-3.25,.001\n-1200,60.75,-.0085\n700,-70,-.009"
+    ),
+    "a name that starts with #": lambda: written(
+        "name,x,y,z\nkiosk,{}\n#2 gate,{}\nschool,{}".format(*ROWS)
+    ),
+    "a name that is an error": lambda: written(
+        "name,x,y,z\nkiosk,{}\n#SPILL!,{}\nschool,{}".format(*ROWS)
+    ),
+    "a polars frame": lambda: polars.DataFrame(
+        {"northing": USERS[:, 1], "easting": USERS[:, 0], "z": USERS[:, 2]}
+    ),
+    "a pandas frame": lambda: pandas.DataFrame(COLUMNS)[["z", "y", "x"]],
     "a dict": lambda: COLUMNS,
     "other units": lambda: {
         "east_km": USERS[:, 0] / 1e3,
@@ -116,6 +135,7 @@ LEVELS = 20 * np.log10(abs(GAIN))
         ("gain", {"gain_db": LEVELS, "phase_deg": np.angle(GAIN, deg=True)}),
         ("gain", {"Path loss (dB)": -LEVELS, "phase_rad": np.angle(GAIN)}),
         ("gain", {"amplitude": abs(GAIN), "phase [°]": np.angle(GAIN, deg=True)}),
+        ("gain", {"gain": GAIN}),
         ("azimuth", {"azimuth_rad": np.radians(AZIMUTH)}),
         ("azimuth", {"bearing": 90 - AZIMUTH}),
         ("elevation", {"zenith_rad": np.radians(90 - ELEVATION)}),
@@ -139,6 +159,60 @@ def test_paths_in_other_units_and_conventions(without, columns):
         )
 
 
+def test_complex_gains_as_matlab_writes_them():
+    rows = (
+        f"{u},{a},{e},{g.real:g}{g.imag:+g}i"
+        for u, a, e, g in zip([1, 2, 1], AZIMUTH, ELEVATION, GAIN, strict=True)
+    )
+    source = written("\n".join(["user,az,el,gain", *rows]))
+    assert np.allclose(table(source, "paths").paths, table(CLEAN_PATHS, "paths").paths, atol=1e-14)
+
+
+@pytest.mark.parametrize("padding", ["nan,nan,nan,nan", ",,,"])
+def test_paths_that_only_pad_are_left_out(padding):
+    text = f"user,az,zenith,gain_db,phase\n0,10,95,-80,5\n0,{padding}\n1,40,99,-85,7\n"
+    assert table(written(text), "paths").paths.shape == (2, 1, 5)
+    with pytest.warns(SixdmaWarning, match="1 users have only NaN"):
+        table(written(f"{text}2,{padding}"), "paths")
+    with pytest.raises(InputError, match="line 5: 'phase' is missing"):
+        table(written(f"{text}1,40,99,-85,nan"), "paths")
+
+
+def test_a_logical_weight_counts():
+    source = saved(savemat, "u.mat", COLUMNS | {"weight": np.array([True, False, True])})
+    assert table(source).shares.tolist() == [0.5, 0, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "message"),
+    [
+        ("id,x,y,z\n1,{}\n#2,{}\n3,{}", 2, "line 3: it starts like a comment, and is left out"),
+        ("id,x,y,z\na,{}\n# b,{}\nc,{}", 2, "line 3: it starts like a comment, and is left out"),
+        (
+            "id,x,y,z\na,{}\n#b,{}\nc,{}",
+            3,
+            "line 3: it starts like a comment, and is read as a row",
+        ),
+        (
+            "0 1 3 4\n0 2 3 5\n10 1 3.4 4\n10 2 3.4 5",
+            4,
+            "read as x_m, y_m, z_m, weight. But column 1",
+        ),
+    ],
+)
+def test_a_row_or_column_that_had_to_be_judged_is_named(text, rows, message):
+    with pytest.warns(SixdmaWarning, match=message):
+        assert len(table(written(text.format(*ROWS)))) == rows
+
+
+def test_paths_that_all_come_from_overhead_are_doubted():
+    columns = {"user": range(6), "az": np.arange(6) * 50, "gain_db": [-75] * 6, "phase": [0] * 6}
+    with pytest.warns(SixdmaWarning, match="all its paths come from overhead"):
+        table(columns | {"el": np.arange(75, 87, 2)}, "paths")
+    with warnings.catch_warnings(action="error"):
+        table(columns | {"zenith": np.arange(75, 87, 2)}, "paths")
+
+
 def test_poses_by_yaw_pitch_and_roll():
     row = {"x_cm": [50], "y": [0], "z": [0], "yaw_rad": [0.5], "pitch": [-20], "roll": [70]}
     book = load_scenario(surfaces=1, poses={"kind": "table", "table": row}).codebook
@@ -156,11 +230,11 @@ def test_poses_by_yaw_pitch_and_roll():
             "paths",
             "could be radians. If they are, name it azimuth_rad",
         ),
-        (np.column_stack([USERS, [1, 2, 3]]), "positions", "could as well be an index"),
+        (np.column_stack([USERS, [1, 2, 3]]), "positions", "column 4 could be an index"),
         (
             np.column_stack([[0, 1, 2], USERS]) + np.array([0, 0, 0, 9]),
             "positions",
-            "first column is read as x",
+            "column 1 could be an index",
         ),
         (np.vstack([USERS, USERS.sum(axis=0)]), "positions", "last row is the sum"),
     ],
@@ -180,12 +254,26 @@ def test_doubtful_tables_warn(source, kind, message):
             "positions",
             r"several matrices \(a, b\)",
         ),
-        (lambda: saved(savemat, "u.mat", {"s": COLUMNS}), "positions", "no matrix of numbers"),
+        (
+            lambda: saved(savemat, "u.mat", {"s": "text"}),
+            "positions",
+            "no matrix of numbers, but s",
+        ),
+        (
+            lambda: workbook([["x", "y", "z"], [1, 2, 3], ["=A2", "=B2", "=C2"]]),
+            "positions",
+            "line 3, .* a formula with no stored value",
+        ),
+        (
+            lambda: saved(savemat, "u.mat", COLUMNS | {"weight": "abc"}),
+            "positions",
+            "columns must be lists of one length",
+        ),
         (lambda: workbook(USERS, USERS), "positions", "several sheets could be the table"),
         (
             lambda: workbook([["x", "y", "z"], [1, 2, "=A2"]]),
             "positions",
-            "line 2, column 'z': the value is missing",
+            "line 2, column 'z': '=A2' is not a number",
         ),
         (lambda: saved(np.save, "u.npy", np.array([COLUMNS])), "positions", "unsafe to load"),
         (
@@ -221,7 +309,7 @@ def packed_zeros(start, megabytes, gzipped=False):
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_oversized_files_are_refused_under_a_cap_on_memory():
     Path("a.txt.gz").write_bytes(packed_zeros(b"x y z\n", 4000, gzipped=True))
-    Path("b.txt.gz").write_bytes(gzip.compress(b"1,2,3\n" * 11_000_000, 1))
+    Path("b.txt.gz").write_bytes(gzip.compress(b"1,2,3\n" * 6_000_000, 1))
     Path("c.csv").write_text("x,y,z\n" + "1," * 1_000_000)
     savemat("d.mat", {"users": USERS})
     stream = packed_zeros(b"", 4000)
@@ -255,3 +343,26 @@ for name in sys.argv[1:]:
     names = ["a.txt.gz", "b.txt.gz", "c.csv", "d.mat", "e.npy", "f.npz", "u.xlsx"]
     said = run_python(code, *names).stdout.splitlines()
     assert len(said) == len(names) and all("the limit is" in line for line in said), said
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit on memory")
+def test_oversized_runs_are_refused_under_a_cap_on_memory():
+    code = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30,) * 2)
+import gymnasium
+from sixdma_baselines import sweep
+from sixdma_env import InputError
+for run in (
+    lambda: gymnasium.make("SixDMA/Steering-v0", drops=5_000_000),
+    lambda: gymnasium.make("SixDMA/Placement-v0", drops=1_000_000),
+    lambda: sweep(["random"], vary={"tx_power_mw": range(10**9)}),
+    lambda: sweep(["random"], "tiny", vary={"tx_power_mw": range(1, 999)}, cells=50_000),
+):
+    try:
+        run()
+    except InputError as error:
+        print(error)
+"""
+    said = run_python(code).stdout.splitlines()
+    assert len(said) == 4 and all("the limit is" in line for line in said), said

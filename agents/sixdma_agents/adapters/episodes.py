@@ -7,8 +7,8 @@ import gymnasium
 
 from sixdma_baselines import Solution
 from sixdma_baselines.solution import MEASUREMENTS, STATISTICS
-from sixdma_env import NoLayoutError, Poses
-from sixdma_env.envs import NO_POSE
+from sixdma_env import InputError, NoLayoutError, Poses
+from sixdma_env.envs import NO_POSE, MeasurementRules, PlacementRules, SteeringRules, StepperRules
 from sixdma_env.hardware import best_allowed, mend
 
 
@@ -21,7 +21,7 @@ def _last_info(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> tupl
     return info, steps
 
 
-def play_placement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+def _play_placement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
     """A dead end is mended with the least crowding poses, which uses nothing about the users."""
     info, _ = _last_info(env, act, seed)
     book, layout = env.get_wrapper_attr("scenario").codebook, info["layout"]
@@ -36,14 +36,31 @@ def play_placement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> 
     return Solution(layout, STATISTICS)
 
 
-def play_measurement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+def _play_measurement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
     """The answer is the last layout that the policy measured."""
     info, steps = _last_info(env, act, seed)
     return Solution(info["layout"], MEASUREMENTS, steps)
 
 
-def play_free(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+def _play_free(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
     """The answer is where the policy has taken the surfaces by the end of its episode."""
     info, rules = _last_info(env, act, seed)[0], env.get_wrapper_attr("rules")
     freedom = getattr(rules, "motors", rules.space).in_words()
     return Solution(Poses(info["positions"], info["rotations"]), STATISTICS, freedom=freedom)
+
+
+def play(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
+    """A new environment must end with "layout", or "positions" and "rotations", in `info`."""
+    match getattr(env.unwrapped, "rules", None):
+        case PlacementRules():
+            return _play_placement(env, act, seed)
+        case MeasurementRules():
+            return _play_measurement(env, act, seed)
+        case SteeringRules() | StepperRules():
+            return _play_free(env, act, seed)
+    info, _ = _last_info(env, act, seed)
+    if "layout" in info:
+        return Solution(info["layout"])
+    if not {"positions", "rotations"} <= set(info):
+        raise InputError('env: its last info must hold "layout", or "positions" and "rotations"')
+    return Solution(Poses(info["positions"], info["rotations"]))

@@ -4,10 +4,8 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -17,23 +15,28 @@ from sb3_contrib import ARS, QRDQN, TQC, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from sixdma_agents.adapters.episodes import play_free, play_measurement, play_placement
-from sixdma_agents.core import seeded_globals, torch_threads
+from sixdma_agents.adapters.episodes import play
+from sixdma_agents.adapters.sb3_player import MisfitError, Player, Wrapper
+from sixdma_agents.adapters.sb3_training import (
+    FrozenNormalisation,
+    Relay,
+    VecWrapper,
+    saw_normalised_observations,
+    unknown_wrapper,
+    vec_wrappers_of,
+)
+from sixdma_agents.core import seeded_globals, torch_defaults
+from sixdma_agents.environments import ENVIRONMENTS, describe, make_env, rules_of
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.solution import REWARDS
 from sixdma_baselines.tracking import Policy, Station
-from sixdma_env import InputError, NoLayoutError, Scenario
-from sixdma_env.envs import (
-    DEFAULT_BUDGET,
-    Flattener,
-    MeasurementEnv,
-    PlacementEnv,
-    SteeringEnv,
-    StepperEnv,
-)
+from sixdma_env import InputError, Scenario, SixdmaError
+from sixdma_env.envs import DEFAULT_BUDGET
 from sixdma_env.files import read_bytes
 
+_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+_MODES = ("rotations", "positions")
 # By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
 _ALGORITHMS: dict[str, Any] = {
     "sb3_contrib.common.maskable": MaskablePPO,
@@ -48,46 +51,72 @@ _ALGORITHMS: dict[str, Any] = {
 }
 
 
-def _shape(space: gymnasium.Space) -> Any:
-    if isinstance(space, spaces.Dict):
-        return {key: _shape(part) for key, part in sorted(space.items())}
-    return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
-
-
-def _as_trained(
-    observed: Any, trained: gymnasium.Space
-) -> tuple[gymnasium.Space, Callable[[Any], Any]]:
-    """The form of observation that fits a model: from `FlatObservation`, plain, or flattened."""
-    keys = list(trained.spaces) if isinstance(trained, spaces.Dict) else []
-    for obs_key, mask_key in permutations([*keys, None, None][:2]):
-        with suppress(InputError):  # keys that this environment cannot offer
-            if _shape((flat := Flattener(observed, obs_key, mask_key)).space) == _shape(trained):
-                return flat.space, flat
-    if keys:
-        return observed, lambda seen: seen
-    return spaces.flatten_space(observed), partial(spaces.flatten, observed)
-
-
 class Sb3Method:
-    """Which environment it plays follows from the model's spaces, or from being given a station."""
+    """The arguments are those of `from_sb3`."""
 
     learned_from = REWARDS
     searches = False
 
-    def __init__(self, model: BaseAlgorithm | str | os.PathLike[str]) -> None:
+    def __init__(
+        self,
+        model: BaseAlgorithm | str | os.PathLike[str],
+        env: str | Callable[..., gymnasium.Env] | None = None,
+        wrapper: Wrapper | None = None,
+        vec_wrapper: VecWrapper | None = None,
+        vec_normalize: Any = None,
+    ) -> None:
         self._model: Any = None
+        self._env, self._wrapper = env, wrapper
+        self._options: dict[str, Any] = {}
+        self._vec_wrappers: list[VecWrapper] = []
         if isinstance(model, BaseAlgorithm):
             buffer = io.BytesIO()
             model.save(buffer)
             self._saved, self._name, self._algorithm = buffer.getvalue(), "the model", type(model)
+            self._follow_training(model.get_env())
         else:
             self._saved, self._name = read_bytes(Path(model)), str(model)
             self._algorithm = self._detect_algorithm()
-        weights = (
-            value.cpu().numpy().tobytes() for value in self.warm_up().policy.state_dict().values()
-        )
-        self.training_steps = self.warm_up().num_timesteps
-        self.fingerprint = f"{self._algorithm.__name__} {digest(b''.join(weights))}"
+        if vec_wrapper:
+            self._vec_wrappers = [vec_wrapper, *filter(_normalises, self._vec_wrappers)]
+        if vec_normalize is not None:
+            others = [one for one in self._vec_wrappers if not _normalises(one)]
+            self._vec_wrappers = [*others, FrozenNormalisation(vec_normalize)]
+        loaded = self.warm_up()
+        if saw_normalised_observations(loaded) and not any(map(_normalises, self._vec_wrappers)):
+            raise InputError(
+                f"{self._name} was trained under VecNormalize, so it needs those statistics. Save "
+                'them with env.save("stats.pkl"), and give vec_normalize="stats.pkl", or on the '
+                "command line MODEL.zip,vec_normalize=stats.pkl"
+            )
+        self.training_steps = loaded.num_timesteps
+        is_plain = not (wrapper or vec_wrapper) and (env is None or env in ENVIRONMENTS)
+        self.fingerprint = self._digest() if is_plain else ""
+
+    def _follow_training(self, trained_on: Any) -> None:
+        """A live model still has its environment."""
+        self._vec_wrappers = vec_wrappers_of(trained_on)
+        if not self._wrapper and (stranger := unknown_wrapper(trained_on)):
+            raise InputError(
+                f"the model was trained behind {stranger}, which changes its observations. Give "
+                "from_sb3 a `wrapper` that puts the same around an environment"
+            )
+        if self._env is None and trained_on is not None:
+            try:
+                self._env, self._options = describe(rules_of(trained_on))
+            except InputError:  # not one of ours, which matters only if its spaces fit none
+                return
+
+    def _digest(self) -> str:
+        """Empty if the model holds code of the user's own, which could change unseen."""
+        policy = self.warm_up().policy
+        homes = [type(one).__module__ for one in (self.warm_up(), *policy.modules())]
+        if not all(home.startswith(_LIBRARIES) for home in homes):
+            return ""
+        weights = b"".join(value.numpy().tobytes() for value in policy.state_dict().values())
+        vec_wrappers = [getattr(one, "keywords", one) for one in self._vec_wrappers]
+        setting = repr([policy, self._env, self._options, vec_wrappers])
+        return f"{self._algorithm.__name__} {digest(weights + setting.encode())}"
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_model": None}
@@ -114,48 +143,31 @@ class Sb3Method:
     def warm_up(self) -> Any:
         if self._model is None:
             try:
-                with seeded_globals(0):  # loading reseeds the global generators
+                with torch_defaults(), seeded_globals(0):  # loading reseeds the global generators
                     self._model = self._algorithm.load(io.BytesIO(self._saved), device="cpu")
             except Exception as error:
                 raise InputError(f"{self._name}: cannot be loaded: {error}") from None
         return self._model
 
-    def _policy(
-        self, observed: gymnasium.Space, acts: gymnasium.Space, deterministic: bool
-    ) -> Policy:
-        model, memory = self.warm_up(), None
-        offered, convert = _as_trained(observed, model.observation_space)
-        for what, trained, given in (
-            ("actions", model.action_space, acts),
-            ("observations", model.observation_space, offered),
-        ):
-            if _shape(trained) != _shape(given):
-                raise InputError(
-                    f"{self._name} does not fit this scenario and task: it was trained on {what} "
-                    f"of size {_shape(trained)}, and here they have size {_shape(given)}. "
-                    "The poses, the surfaces and the environment must be as in its training"
-                )
+    def _player(self, observed: Any, actions: Any, deterministic: bool) -> Player:
+        relay = Relay(observed, actions)
+        return Player(self.warm_up(), relay, self._wrapper, self._vec_wrappers, deterministic)
 
-        def act(seen: Any) -> Any:
-            nonlocal memory
-            mask = {"action_masks": seen["action_mask"]} if isinstance(model, MaskablePPO) else {}
-            with torch_threads():
-                action, memory = model.predict(
-                    convert(seen), state=memory, deterministic=deterministic, **mask
-                )
-            return action
-
-        return act
-
-    def _plays_free_poses(self, cell: Scenario) -> bool:
-        observed, acts = self.warm_up().observation_space, self.warm_up().action_space
-        if len(keys := getattr(observed, "spaces", {})) > 2:
-            return "steps_left" in keys
-        # Flat observations have lost their names, so go by their size.
-        with suppress(NoLayoutError):
-            free = (StepperEnv if isinstance(acts, spaces.Discrete) else SteeringEnv)(cell)
-            return _shape(_as_trained(free.observation_space, observed)[0]) == _shape(observed)
-        return False
+    def _candidates(
+        self, cell: Scenario, budget: int, options: dict[str, Any]
+    ) -> Iterator[tuple[str, Callable[[], gymnasium.Env]]]:
+        """How to ask for each environment that the model might play, and how to make it."""
+        is_discrete = isinstance(self.warm_up().action_space, spaces.Discrete)
+        guesses = ["Placement", "Stepper"] if is_discrete else ["Measurement", "Steering"]
+        is_known = self._env not in (None, "SixDMA/Tracking-v0")
+        for env in [self._env] if is_known else [f"SixDMA/{name}-v0" for name in guesses]:
+            own = (self._options if is_known else {}) | options
+            if str(env).endswith("SixDMA/Measurement-v0"):
+                own["budget"] = budget
+            yield f"env={env}", partial(make_env, env, cell, **own)
+            if str(env).endswith("SixDMA/Steering-v0") and "mode" not in own:
+                for mode in _MODES:
+                    yield f"mode={mode}", partial(make_env, env, cell, mode=mode, **own)
 
     def __call__(
         self,
@@ -167,24 +179,36 @@ class Sb3Method:
     ) -> Solution | Policy:
         """`options` are those that its environment had in training, such as `mode` or `horizon`."""
         if isinstance(cell, Station):
-            return self._policy(cell.observation_space, spaces.Discrete(len(cell.codebook)), True)
-        acts = self.warm_up().action_space
-        env: gymnasium.Env
-        if self._plays_free_poses(cell):
-            if acts.shape == (3 * cell.surfaces,) and "mode" not in options:
-                raise InputError(
-                    f"{self._name} has three numbers for each surface, so say which they are: add "
-                    "mode=rotations or mode=positions, as in MODEL.zip,mode=rotations"
-                )
-            env = (StepperEnv if isinstance(acts, spaces.Discrete) else SteeringEnv)(
-                cell, **options
+            actions = spaces.Discrete(len(cell.codebook))
+            try:
+                return self._player(cell.observation_space, actions, True)
+            except MisfitError as error:
+                raise self._misfit([f"in Tracking-v0 {error}"]) from None
+        fitting, reasons = {}, []
+        for choice, make in self._candidates(cell, budget, options):
+            try:
+                env = make()
+                player = self._player(env.observation_space, env.action_space, deterministic)
+                fitting[choice] = env, player
+            except SixdmaError as error:
+                if not choice.startswith("mode="):
+                    reasons.append(f"with {choice}, {error}")
+        if not fitting:
+            raise self._misfit(reasons)
+        if len(fitting) > 1:
+            raise InputError(
+                f"{self._name} fits more than one environment, so say which: add "
+                f"{' or '.join(fitting)}, as in MODEL.zip,{next(iter(fitting))}"
             )
-            play = play_free
-        elif isinstance(acts, spaces.Discrete):
-            env, play = PlacementEnv(cell, **options), play_placement
-        else:
-            env, play = MeasurementEnv(cell, budget=budget, **options), play_measurement
         with seeded_globals(seed):
-            return play(
-                env, self._policy(env.observation_space, env.action_space, deterministic), seed
-            )
+            return play(*next(iter(fitting.values())), seed)
+
+    def _misfit(self, reasons: list[str]) -> InputError:
+        return InputError(
+            f"{self._name} does not fit this scenario and task: {'; '.join(reasons)}. The poses, "
+            "the surfaces, the environment and its wrappers must be as in its training"
+        )
+
+
+def _normalises(wrapper: VecWrapper) -> bool:
+    return isinstance(wrapper, FrozenNormalisation)

@@ -9,7 +9,8 @@ from torch import nn
 
 from sixdma_agents.core import storage
 from sixdma_agents.core.fit import far_settings
-from sixdma_baselines.solution import REWARDS, goal_of
+from sixdma_baselines.solution import REWARDS, goal_of, is_ours
+from sixdma_baselines.torch_state import torch_defaults
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import StoredScenario, require_scenario
 from sixdma_env.support import warn
@@ -47,9 +48,10 @@ class Agent:
 
     @classmethod
     def restore(cls, header: dict[str, Any], tensors: storage.Tensors) -> Self:
-        with torch.random.fork_rng(devices=[]):  # building layers draws from torch's global state
+        # Building layers draws from torch's global generator.
+        with torch_defaults(), torch.random.fork_rng(devices=[]):
             network = cls.blank_network(tensors)
-        network.load_state_dict(tensors)
+            network.load_state_dict(tensors)
         return cls(network.eval(), header["scenario"], header["training"])
 
     @property
@@ -68,7 +70,10 @@ class Agent:
 
     @property
     def fingerprint(self) -> str:
-        return f"{self.kind} {storage.checksum(self.network.state_dict())}"
+        if not is_ours(self):  # a user's subclass
+            return ""
+        options = self.training.get("options", "")
+        return f"{self.kind} {storage.checksum(self.network.state_dict())} {options}".rstrip()
 
     def warm_up(self) -> None:
         """Compile and load what it needs, so that the benchmark does not time that."""

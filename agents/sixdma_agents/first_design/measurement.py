@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.first_design.placement import PoseScorer, plan
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Design, Meter, meter_for, probe
@@ -123,7 +123,7 @@ def search(
     """This is handed the hardware and a meter, and nothing else about the cell."""
     design = DESIGNS[int(network.design_ratings.argmax())]
     layouts, rates = probe(hardware.codebook, design, meter, budget, rng)
-    with torch.no_grad(), torch_threads():
+    with torch_defaults(), torch.no_grad():
         gains = hardware.pose_gains(direction_map.DIRECTIONS)
         shares = network.posterior(gather_evidence(gains, layouts, rates[None]))[0].exp()
         belief = (shares * network.totals[:, None]).numpy()

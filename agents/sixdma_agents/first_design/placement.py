@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import (
     CROWDING,
@@ -58,7 +58,7 @@ def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarr
     def scores(features: PoseFeatures, placed: np.ndarray, masks: np.ndarray) -> np.ndarray:
         return scorer(torch.from_numpy(policy_input(features, placed, masks)))[0].numpy()
 
-    with torch.no_grad(), torch_threads():
+    with torch_defaults(), torch.no_grad():
         return plan_layout(scores, hardware, users, snr)
 
 

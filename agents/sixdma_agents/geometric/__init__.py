@@ -6,6 +6,6 @@ about three times as fast as the usual order.
 """
 
 from sixdma_agents.geometric.distributions import Distribution
-from sixdma_agents.geometric.network import GeometricNetwork, rules_of
+from sixdma_agents.geometric.network import GeometricNetwork
 
-__all__ = ["Distribution", "GeometricNetwork", "rules_of"]
+__all__ = ["Distribution", "GeometricNetwork"]

@@ -28,6 +28,7 @@ from sixdma_agents.geometric.surroundings import (
 from sixdma_env.hardware import SINGLE_STEPS
 
 _FIRST_LOG_STDS = (-0.6, -1.0)  # of shifts and of turns
+_LEAST_LOG_STDS = (-1.5, -1.9)
 _LARGEST_MEAN = 1.25  # past the clip at 1 a mean has no gradient, and would wander off
 _ROLLS = 3
 _FIELDS = 4  # of forces and of torques, that each motor step is held against
@@ -48,7 +49,8 @@ class Steering(ActorCritic):
         self.add_tables(free_axes=as_tensor(np.flatnonzero(free_axes)))
 
     def distribution(self, outputs: Tensor) -> Gaussian:
-        log_stds = self.log_stds.repeat_interleave(3)[self.free_axes]
+        log_stds = self.log_stds.maximum(outputs.new_tensor(_LEAST_LOG_STDS))
+        log_stds = log_stds.repeat_interleave(3)[self.free_axes]
         return Gaussian(outputs, log_stds.repeat(outputs.shape[1] // len(log_stds)))
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:

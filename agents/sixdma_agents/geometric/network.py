@@ -7,6 +7,7 @@ import torch
 from gymnasium.spaces import flatdim
 from torch import Tensor, nn
 
+from sixdma_agents.environments import rules_of
 from sixdma_agents.geometric.distributions import Distribution
 from sixdma_agents.geometric.layers import ActorCritic
 from sixdma_agents.geometric.moves import Steering, Stepping
@@ -17,20 +18,10 @@ from sixdma_env import InputError
 from sixdma_env.envs import (
     MeasurementRules,
     PlacementRules,
-    Rules,
     SteeringRules,
     StepperRules,
     TrackingRules,
 )
-
-
-def rules_of(env: Any) -> Rules:
-    """The rules behind an environment, whether it is single, batched or wrapped."""
-    inner = getattr(env, "unwrapped", env)
-    try:
-        return inner.rules if hasattr(inner, "rules") else inner.get_attr("rules")[0]
-    except AttributeError:
-        raise InputError(f"env must be a SixDMA environment, not {env!r}") from None
 
 
 def _actor_critic(env: Any) -> ActorCritic:

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.measurement.posterior import Posterior
 from sixdma_agents.measurement.prober import Prober
 from sixdma_agents.placement import PlacementNetwork, Planner
@@ -44,7 +44,7 @@ def search(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """This is handed the hardware and a meter, and nothing else about the cell."""
-    with torch_threads():
+    with torch_defaults():
         prober = Prober(network.posterior, hardware, 1, budget, rng)
         for _ in range(budget):
             scores = np.zeros(len(hardware.codebook))

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.adapters import play_placement
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.adapters import play
+from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, PlacementEnv
@@ -43,6 +43,6 @@ class MlpAgent(Agent):
             scores = self.network(torch.from_numpy(flat)).numpy()
             return best_allowed(scores, observation["action_mask"])
 
-        with torch.no_grad(), torch_threads():
-            solution = play_placement(PlacementEnv(with_joint_rate(cell)), act, seed)
+        with torch_defaults(), torch.no_grad():
+            solution = play(PlacementEnv(with_joint_rate(cell)), act, seed)
         return replace(solution, aims_at=self.aims_at)

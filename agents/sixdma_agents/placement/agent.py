@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.placement.planner import PlacementNetwork, Planner
 from sixdma_agents.rate_model import find_crowds
 from sixdma_baselines import Solution
@@ -26,7 +26,7 @@ def plan(
     effort: int | None = None,
 ) -> np.ndarray:
     """The agent's layout for an observed map."""
-    with torch_threads():
+    with torch_defaults():
         return Planner(network, hardware, find_crowds(users, snr), rng).best(effort)
 
 

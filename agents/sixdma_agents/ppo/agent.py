@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.adapters import play_free, play_measurement, play_placement
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.adapters import play
+from sixdma_agents.core import Agent, Tensors, torch_defaults
+from sixdma_agents.environments import make_env
 from sixdma_agents.geometric import GeometricNetwork
-from sixdma_agents.ppo.policy import GeometricPolicy, make_env
+from sixdma_agents.ppo.policy import GeometricPolicy
 from sixdma_baselines import Solution
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario
@@ -22,22 +23,22 @@ from sixdma_env.support import Stream, derived_seed
 
 
 class PpoAgent(Agent):
-    environment: ClassVar[str]
+    env_id: ClassVar[str]
     rehearsal: ClassVar[dict[str, Any] | None] = {}
 
     @classmethod
     def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return GeometricNetwork(make_env(cls.environment, "tiny"))
+        return GeometricNetwork(make_env(cls.env_id, "tiny"))
 
     def batch_policy(self, env: Any, seed: int) -> Callable[[Arrays], np.ndarray]:
         """From a batch of observations to actions. `env` gives only its hardware."""
-        with torch.random.fork_rng(devices=[]):
+        with torch_defaults(), torch.random.fork_rng(devices=[]):
             network = GeometricNetwork(env)
-        network.load_state_dict(self.network.state_dict())
+            network.load_state_dict(self.network.state_dict())
         generator = torch.Generator().manual_seed(derived_seed(seed, Stream.METHOD))
 
         def act(observations: Arrays) -> np.ndarray:
-            with torch.inference_mode(), torch_threads():
+            with torch_defaults(), torch.inference_mode():
                 distribution = network.distribution(network(observations)[0])
                 if self._explores(env, observations):
                     return distribution.sample(generator).numpy()
@@ -57,21 +58,21 @@ class PpoAgent(Agent):
         """The policy does not read the rewards, so the quickest link will do."""
         self.check_fit(require_cell(cell))
         trained_with = self.training.get("options", {})
-        return make_env(self.environment, with_joint_rate(cell), **trained_with | options)
+        return make_env(self.env_id, with_joint_rate(cell), **trained_with | options)
 
 
 class PlacementAgent(PpoAgent):
     kind = "ppo-placement"
-    environment = "Placement"
+    env_id = "SixDMA/Placement-v0"
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
         env = self._env(cell, {})
-        return replace(play_placement(env, self.policy(env, seed), seed), aims_at=self.aims_at)
+        return replace(play(env, self.policy(env, seed), seed), aims_at=self.aims_at)
 
 
 class MeasurementAgent(PpoAgent):
     kind = "ppo-measurement"
-    environment = "Measurement"
+    env_id = "SixDMA/Measurement-v0"
     rehearsal: ClassVar = {"budget": 2}
 
     def _explores(self, env: Any, observations: Arrays) -> bool:
@@ -80,13 +81,13 @@ class MeasurementAgent(PpoAgent):
 
     def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
         self.check_fit(require_cell(cell))
-        env = make_env(self.environment, cell, budget=budget)
-        return play_measurement(env, self.policy(env, seed), seed)
+        env = make_env(self.env_id, cell, budget=budget)
+        return play(env, self.policy(env, seed), seed)
 
 
 class TrackingAgent(PpoAgent):
     kind = "ppo-tracking"
-    environment = "Tracking"
+    env_id = "SixDMA/Tracking-v0"
     knows = "observations"
     moves_surfaces = True
     rehearsal = None
@@ -107,21 +108,21 @@ class _FreePoseAgent(PpoAgent):
     def __call__(self, cell: Scenario, seed: int = 0, **options: Any) -> Solution:
         """`options` are those of its environment, such as `horizon`."""
         env = self._env(cell, options)
-        return replace(play_free(env, self.policy(env, seed), seed), aims_at=self.aims_at)
+        return replace(play(env, self.policy(env, seed), seed), aims_at=self.aims_at)
 
 
 class SteeringAgent(_FreePoseAgent):
     kind = "ppo-steering"
-    environment = "Steering"
+    env_id = "SixDMA/Steering-v0"
 
 
 class StepperAgent(_FreePoseAgent):
     kind = "ppo-stepper"
-    environment = "Stepper"
+    env_id = "SixDMA/Stepper-v0"
 
 
 _AGENTS = {
-    agent.environment: agent
+    agent.env_id: agent
     for agent in (PlacementAgent, MeasurementAgent, TrackingAgent, SteeringAgent, StepperAgent)
 }
 
@@ -129,9 +130,7 @@ _AGENTS = {
 def agent_of(policy: GeometricPolicy, steps: int) -> PpoAgent:
     """A snapshot of a policy, on the CPU."""
     origin = policy.origin
-    agent = _AGENTS[origin["environment"]]
-    with torch.random.fork_rng(devices=[]):
-        network = agent.blank_network({})
-    network.load_state_dict(policy.network.state_dict())
+    agent = _AGENTS[origin["env_id"]]
     training = {"steps": steps, "options": origin["options"]}
-    return agent(network, copy.deepcopy(origin["scenario"]), training)
+    header = {"scenario": copy.deepcopy(origin["scenario"]), "training": training}
+    return agent.restore(header, policy.network.state_dict())

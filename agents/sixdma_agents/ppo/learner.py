@@ -8,31 +8,31 @@ from stable_baselines3.common.logger import Logger
 
 from sixdma_agents.adapters import BatchedVecEnv
 from sixdma_agents.core import Tensors, prefixed, under
+from sixdma_agents.environments import make_env
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
 from sixdma_agents.ppo.model import make_ppo
-from sixdma_agents.ppo.policy import make_env
 from sixdma_agents.ppo.settings import SETTINGS
 from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
 from sixdma_env import Scenario
 
 
 class PpoLearner(Learner):
-    environment: ClassVar[str]
+    env_id: ClassVar[str]
     is_paid_each_step: ClassVar[bool] = False  # and not for the layout that it ends with
 
     def __init_subclass__(cls) -> None:
-        cls.steps_per_round = SETTINGS[cls.environment].steps_per_round
-        cls.default_rounds = SETTINGS[cls.environment].rounds
+        cls.steps_per_round = SETTINGS[cls.env_id].steps_per_round
+        cls.default_rounds = SETTINGS[cls.env_id].rounds
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
-        settings = SETTINGS[self.environment]
+        settings = SETTINGS[self.env_id]
         options = {"drops": settings.drops} if settings.drops else {}
         # Every round starts new episodes, so long ones need fewer copies to reach their ends.
-        copies, horizon = settings.copies, make_env(self.environment, scenario).rules.horizon
+        copies, horizon = settings.copies, make_env(self.env_id, scenario).rules.horizon
         while copies > settings.group and copies * horizon > self.steps_per_round:
             copies //= 2
-        env = BatchedVecEnv(f"SixDMA/{self.environment}-v0", copies, scenario=scenario, **options)
+        env = BatchedVecEnv(self.env_id, copies, scenario=scenario, **options)
         self.model: Any = make_ppo(
             env,
             n_steps=min(settings.rollout, self.steps_per_round) // copies,
@@ -45,7 +45,7 @@ class PpoLearner(Learner):
     def train_round(self, index: int) -> dict[str, float]:
         model = self.model
         model.lr_schedule = lambda left: model.learning_rate * self.decay(index + 1 - left)
-        first, last = SETTINGS[self.environment].ent_coefs
+        first, last = SETTINGS[self.env_id].ent_coefs
         model.ent_coef = last + (first - last) * self.decay(index + 0.5)
         model.get_env().seed(self.round_seed(index))
         model.learn(self.steps_per_round, log_interval=10**9)
@@ -60,7 +60,7 @@ class PpoLearner(Learner):
     def validate(self, agent: PpoAgent) -> float:
         """The validation cells are played side by side, so that the network gets whole batches."""
         cells = self.validation_cells()
-        envs = [make_env(self.environment, cell) for cell in cells.values()]
+        envs = [make_env(self.env_id, cell) for cell in cells.values()]
         act = agent.batch_policy(envs[0], 0)
         seen = [env.reset(seed=seed)[0] for env, seed in zip(envs, cells, strict=True)]
         running, rewards = set(range(len(envs))), []
@@ -88,22 +88,22 @@ class PpoLearner(Learner):
 
 
 class PlacementLearner(PpoLearner):
-    environment = "Placement"
+    env_id = "SixDMA/Placement-v0"
 
 
 class MeasurementLearner(PpoLearner):
-    environment = "Measurement"
+    env_id = "SixDMA/Measurement-v0"
     is_paid_each_step = True
 
 
 class TrackingLearner(PpoLearner):
-    environment = "Tracking"
+    env_id = "SixDMA/Tracking-v0"
     is_paid_each_step = True
 
 
 class SteeringLearner(PpoLearner):
-    environment = "Steering"
+    env_id = "SixDMA/Steering-v0"
 
 
 class StepperLearner(PpoLearner):
-    environment = "Stepper"
+    env_id = "SixDMA/Stepper-v0"

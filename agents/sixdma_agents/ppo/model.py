@@ -10,21 +10,22 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.utils import LinearSchedule
 
 from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.geometric import rules_of
+from sixdma_agents.environments import describe, rules_of
 from sixdma_agents.ppo.policy import BoxPolicy, MaskedPolicy, origin_of
-from sixdma_agents.ppo.settings import SETTINGS, environment_of
+from sixdma_agents.ppo.settings import SETTINGS
 from sixdma_agents.ppo.soap import Soap
 from sixdma_agents.shaping import shape_rewards
 from sixdma_env import InputError
+from sixdma_env.envs import TrackingRules
 from sixdma_env.support import warn
 
 
-def _shaped(env: Any, environment: str, group: int) -> Any:
+def _shaped(env: Any, is_tracking: bool, group: int) -> Any:
     if isinstance(env, BatchedVecEnv):
         sizes = [size for size in range(2, group + 1) if env.num_envs % size == 0]
-        if sizes or environment == "Tracking":
+        if sizes or is_tracking:
             return env.through(partial(shape_rewards, group=max(sizes, default=group)))
-    outcome = "is likely to learn never to move" if environment == "Tracking" else "learns slowly"
+    outcome = "is likely to learn never to move" if is_tracking else "learns slowly"
     warn(
         f"make_ppo cannot shape this environment's rewards, so PPO {outcome}. Give it an even "
         "number of copies straight from sixdma_agents.make_vec_env, with no wrapper"
@@ -50,7 +51,7 @@ def make_ppo(env: Any, seed: int | None = None, **keywords: Any) -> PPO | Maskab
     if isinstance(env, VectorEnv):
         raise InputError("env: Stable-Baselines3 needs a batch from sixdma_agents.make_vec_env")
     rules = rules_of(env)
-    settings = SETTINGS[environment := environment_of(rules)]
+    settings = SETTINGS[describe(rules)[0]]
     is_masked = isinstance(rules.action_space, spaces.Discrete)
     copies = getattr(env, "num_envs", 1)
     steps = keywords.get("n_steps", max(2, settings.rollout // copies))
@@ -73,7 +74,7 @@ def make_ppo(env: Any, seed: int | None = None, **keywords: Any) -> PPO | Maskab
         ours = {"origin": origin_of(rules), "optimizer_class": Soap}
         keywords["policy_kwargs"] = ours | (keywords.get("policy_kwargs") or {})
     algorithm = MaskablePPO if is_masked else PPO
-    shaped = _shaped(env, environment, settings.group)
+    shaped = _shaped(env, isinstance(rules, TrackingRules), settings.group)
     return algorithm(env=shaped, seed=seed, **arguments | keywords)
 
 

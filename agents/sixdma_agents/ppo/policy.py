@@ -2,50 +2,31 @@
 
 from typing import Any
 
-import gymnasium
 import torch
-from gymnasium.envs.registration import load_env_creator
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor
 
+from sixdma_agents.environments import describe, make_env
 from sixdma_agents.geometric import Distribution, GeometricNetwork
-from sixdma_agents.ppo.settings import environment_of
-from sixdma_env.envs import MeasurementRules, Rules, SteeringRules, StepperRules
-from sixdma_env.scenario import ScenarioSource, load_without_warnings, scenario_record
+from sixdma_env.envs import Rules
+from sixdma_env.scenario import load_without_warnings, scenario_record
 
-_EXPLORING_POWER, _ALWAYS_EXPLORING = 4, 0.25
+_EXPLORING_POWER = 4
+_ALWAYS_EXPLORING = 0.25
 _HARDWARE = ("surfaces", "poses", "site_size_m", "min_distance_m", "tracking")
 
 
 def origin_of(rules: Rules) -> dict[str, Any]:
     """Where a policy was trained, as plain data from which a saved model can rebuild it."""
-    options: dict[str, Any] = {}
-    if isinstance(rules, MeasurementRules):
-        options = {"budget": rules.budget}
-    elif isinstance(rules, SteeringRules):
-        options = {"mode": rules.space.mode, "horizon": rules.horizon}
-    elif isinstance(rules, StepperRules):
-        motors = rules.motors
-        options = {"step_m": motors.step_m, "step_deg": motors.step_deg}
-        options["horizon"] = rules.horizon
-    return {
-        "environment": environment_of(rules),
-        "options": options,
-        "scenario": scenario_record(rules.scenario),
-    }
-
-
-def make_env(environment: str, scenario: ScenarioSource, **options: Any) -> Any:
-    """A single environment, with none of Gymnasium's checking wrappers."""
-    creator = load_env_creator(str(gymnasium.spec(f"SixDMA/{environment}-v0").entry_point))
-    return creator(scenario=scenario, **options)
+    env_id, options = describe(rules)
+    return {"env_id": env_id, "options": options, "scenario": scenario_record(rules.scenario)}
 
 
 def _network_for(origin: dict[str, Any]) -> GeometricNetwork:
     """Only the hardware is read back, as other fields may name code to import."""
     hardware = load_without_warnings({key: origin["scenario"][key] for key in _HARDWARE})
-    return GeometricNetwork(make_env(origin["environment"], hardware, **origin["options"]))
+    return GeometricNetwork(make_env(origin["env_id"], hardware, **origin["options"]))
 
 
 class GeometricPolicy(torch.nn.Module):

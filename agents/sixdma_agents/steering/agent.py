@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from torch import nn
 
-from sixdma_agents.adapters import play_free
-from sixdma_agents.core import Agent, Tensors, torch_threads
+from sixdma_agents.adapters import play
+from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.rate_model import CellModel, RateModel, find_crowds
 from sixdma_agents.steering.planner import ascent, first_rows
 from sixdma_baselines import Solution
@@ -33,7 +33,7 @@ def policy(
         nonlocal goal
         rows = seen["poses"].reshape(-1, 12) * to_metres
         if goal is None:
-            with torch_threads():
+            with torch_defaults():
                 model = CellModel(network, find_crowds(seen["users"], seen["snr"]), hardware, 0.0)
                 goal = ascent(model, space, first_rows(model, space, len(rows)))[-1]
             apart = cdist((rows / to_metres)[:, :6], (goal / to_metres)[:, :6], "sqeuclidean")
@@ -62,5 +62,5 @@ class SteeringAgent(Agent):
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
         self.check_fit(cell)
         env = SteeringEnv(with_joint_rate(require_cell(cell)))
-        found = play_free(env, policy(self.network, hardware_of(cell), free_space_of(cell)), seed)
+        found = play(env, policy(self.network, hardware_of(cell), free_space_of(cell)), seed)
         return replace(found, aims_at=self.aims_at)

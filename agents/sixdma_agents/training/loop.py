@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from sixdma_agents.catalogue import learner_class
-from sixdma_agents.core import seeded_globals, storage, torch_threads
+from sixdma_agents.core import seeded_globals, storage, torch_defaults
 from sixdma_env import InputError, Scenario
 from sixdma_env.files import write_csv
 from sixdma_env.support import Stream, derived_seed, whole_number
@@ -57,7 +57,7 @@ def train_one(
     on_round: Callable[[Row], None] | None = None,
 ) -> dict[str, Any]:
     """Train, or resume from the checkpoint in `folder`. Returns the best agent's path and score."""
-    with torch_threads(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
+    with torch_defaults(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
         learner = learner_class(kind)(scenario, seed, rounds, checked_device(device))
         log: list[Row] = []
         if (checkpoint := folder / CHECKPOINT).exists():

@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from sixdma_agents.training import loop
-from sixdma_baselines.jobs import Job, Record, claim_folder, fingerprint, run_jobs
-from sixdma_env import Scenario
+from sixdma_baselines import solve
+from sixdma_baselines.jobs import Job, Record, claim_folder, run_jobs, source_digest
+from sixdma_env import Scenario, evaluate
 from sixdma_env.scenario import own_functions, record_to_store
 from sixdma_env.support import LARGEST_SEED, whole_number
 
@@ -45,6 +46,15 @@ def _every_second(action: Callable[[], None]) -> Iterator[None]:
     action()
 
 
+def _own_code(scenario: Scenario) -> list[str]:
+    """What tells a user's functions from earlier ones: their source, and a score with them."""
+    if not (functions := own_functions(scenario)):
+        return []
+    cell = scenario.cell(0)
+    score = evaluate(cell, solve("random", cell), drops=20).mean
+    return [*map(source_digest, functions), f"{score:.6g}"]
+
+
 def train_seeds(
     kind: str,
     scenario: Scenario,
@@ -67,10 +77,9 @@ def train_seeds(
         loop.checked_device(device)
     if tensorboard:
         loop.tensorboard_writer()
-    code = list(map(fingerprint, own_functions(scenario)))
     settings = {
         "scenario": record_to_store(scenario),
-        "scenario_code": code,
+        "scenario_code": _own_code(scenario),
         "task": "train",
         "agent": kind,
     }

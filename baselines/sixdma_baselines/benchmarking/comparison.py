@@ -43,6 +43,11 @@ def _named(methods: Methods, task: Task) -> dict[str, Any]:
     return named
 
 
+def check_job_count(count: int) -> None:
+    if count > limits.JOBS:
+        raise InputError(f"this run has {count:,} jobs; the limit is {limits.JOBS:,}")
+
+
 class Comparison:
     """The jobs of one benchmark, and how their records become its results."""
 
@@ -61,6 +66,7 @@ class Comparison:
         self._seeds = test_seeds(
             seed, self._task.default_cells(scenario) if cells is None else cells
         )
+        check_job_count(len(self._seeds) * len(named))
         self._settings = {
             "task": task,
             "first_cell_seed": self._seeds[0],

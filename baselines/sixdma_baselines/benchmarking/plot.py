@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
-from sixdma_env.support import split_unit
+from sixdma_env.support import split_unit, warn
 
 
 class Point(NamedTuple):
@@ -20,6 +21,26 @@ class Point(NamedTuple):
     score: Estimate
     lead: Estimate | None
     group: str  # rows of one group share a colour
+
+
+@contextmanager
+def drawing(folder: Path) -> Iterator[None]:
+    """A figure that cannot be drawn must not cost the numbers, nor those still to be saved."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:  # Matplotlib has errors of every kind
+        warn(f"the numbers are saved in {folder}, but their figure failed: {error!r}")
+
+
+def _legend(figure: Any, entries: Mapping[str, Any], **style: Any) -> None:
+    """Labels are shown as they are. Matplotlib would hide "_ours", and typeset "$x$"."""
+    legend = figure.legend(
+        entries.values(), ["-"] * len(entries), loc="outside lower center", frameon=False, **style
+    )
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, parse_math=False)
 
 
 def _draw_point(axes: Any, row: int, value: Estimate, colour: str, style: str) -> None:
@@ -38,15 +59,14 @@ def plot_scores(
     figure = Figure((10, 2 + 0.34 * len(points)), dpi=110, layout="constrained")
     scores, leads = figure.subplots(1, 2, sharey=True)
     colours: dict[str, str] = {}
+    handles = {}
     for row, point in enumerate(points.values()):
         if point is None:
             scores.text(0.02, row, "failed", va="center", transform=scores.get_yaxis_transform())
             continue
         if point.group not in colours:
             colours[point.group] = COLOURS[len(colours) % len(COLOURS)]
-            scores.plot(
-                [], [], "o", color=colours[point.group], label=point.group.replace("$", r"\$")
-            )
+            (handles[point.group],) = scores.plot([], [], "o", color=colours[point.group])
         _draw_point(scores, row, point.score, colours[point.group], f".{digits - 1}f")
         if point.lead is not None:
             _draw_point(leads, row, point.lead, colours[point.group], f"+.{digits}f")
@@ -60,7 +80,7 @@ def plot_scores(
         axes.set_xlim(low, high + 0.18 * (high - low))  # room for the rightmost label
     figure.suptitle(textwrap.fill(title, 110), fontsize=11, parse_math=False)
     if colours:
-        figure.legend(loc="outside lower center", ncols=min(3, len(colours)), frameon=False)
+        _legend(figure, handles, ncols=min(3, len(colours)))
     save_figure(figure, path)
 
 
@@ -75,7 +95,7 @@ def curves_figure(
     from matplotlib.figure import Figure
 
     figure = Figure((6.4, 4.9), dpi=110, layout="constrained")
-    axes = figure.subplots()
+    axes, handles = figure.subplots(), {}
     for (label, points), colour, marker in zip(curves.items(), cycle(COLOURS), cycle("os^vDxP*")):
         means, widths = np.array([(p.mean, p.half_width) if p else (np.nan, 0) for p in points]).T
         style: dict[str, Any] = {
@@ -85,22 +105,18 @@ def curves_figure(
             "capsize": 3,
             "ls": "--" if label in dashed else "-",
         }
-        axes.errorbar(
-            values,
-            means,
-            np.where(np.isfinite(widths), widths, 0),
-            label=label.replace("$", r"\$"),
-            **style,
-        )
-    axes.set(xlabel=labels[0], ylabel=labels[1], xticks=values)
-    if not isinstance(values[0], str):
-        if 0 < 20 * min(values) < max(values):
-            axes.set_xscale("log")
-            axes.minorticks_off()
-        axes.set_xticks(values, [f"{value:g}" for value in values])
-    axes.set_title(textwrap.fill(title, 70), fontsize=10)
+        bars = np.where(np.isfinite(widths), widths, 0)
+        handles[label] = axes.errorbar(values, means, bars, **style)
+    axes.set_xlabel(labels[0], parse_math=False)
+    axes.set_ylabel(labels[1], parse_math=False)
+    if not isinstance(values[0], str) and 0 < 20 * min(values) < max(values):
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    ticks = [value if isinstance(value, str) else f"{value:g}" for value in values]
+    axes.set_xticks(values, ticks, parse_math=False)
+    axes.set_title(textwrap.fill(title, 70), fontsize=10, parse_math=False)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=3, fontsize=8.5, frameon=False, columnspacing=1)
+    _legend(figure, handles, ncols=3, fontsize=8.5, columnspacing=1)
     return figure
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarking.plot import Point, plot_scores
+from sixdma_baselines.benchmarking.plot import Point, drawing, plot_scores
 from sixdma_baselines.benchmarking.tasks import task_named
 from sixdma_baselines.benchmarking.text import cell_text, goal_in_words, markdown_table
 from sixdma_baselines.jobs import FORMAT_VERSION, Record
@@ -192,7 +192,8 @@ class Results:
         write_csv(folder / "results.csv", rows)
         points = {method: self._point(method, reference) for method in self.methods}
         labels = self.score_name, f"paired difference from {reference}"
-        plot_scores(points, labels, self.caption(), self._decimals(), folder / "results.png")
+        with drawing(folder):
+            plot_scores(points, labels, self.caption(), self._decimals(), folder / "results.png")
 
     def _point(self, method: str, reference: str | None) -> Point | None:
         if method in self.failures or reference is None:

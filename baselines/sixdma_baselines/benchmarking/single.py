@@ -49,7 +49,7 @@ def solve_one(
         "drops": drops,
     }
     job = stamp_for(name, method, cell)(partial(score_layout, method, cell, cell_seed, drops))
-    options = repr(sorted(getattr(method, "keywords", {}).items()))
+    options = repr(sorted(method.keywords.items() if isinstance(method, partial) else []))
     folder = claim_folder(out, settings | {"method": name, "options": options})
     record = run_jobs({name: job}, folder)[name]
     if "error" in record:

@@ -4,13 +4,14 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarking.comparison import Comparison, Methods
-from sixdma_baselines.benchmarking.plot import axis_label, curves_figure
+from sixdma_baselines.benchmarking.comparison import Comparison, Methods, check_job_count
+from sixdma_baselines.benchmarking.plot import axis_label, curves_figure, drawing
 from sixdma_baselines.benchmarking.results import Results
 from sixdma_baselines.benchmarking.text import markdown_table
 from sixdma_baselines.jobs import Progress, claim_folder, digest, run_jobs
@@ -25,7 +26,7 @@ from sixdma_env.scenario import (
     warn_of_doubts,
     with_values,
 )
-from sixdma_env.support import estimate, function_name, unknown
+from sixdma_env.support import estimate, function_name, limits, unknown
 
 _DEFAULT_CELLS = 5
 
@@ -141,9 +142,10 @@ class Sweep:
         score = names.pop() if len(names) == 1 else "utility"
         labels = axis_label(self.field), score if score == "utility" else f"{score} (bit/s/Hz)"
         ordered = {name: [curve[n] for n in order] for name, curve in curves.items()}
-        figure = curves_figure([ticks[n] for n in order], ordered, labels, self.caption())
-        for name in ("sweep.png", "sweep.pdf"):
-            save_figure(figure, folder / name, dpi=200)
+        with drawing(folder):
+            figure = curves_figure([ticks[n] for n in order], ordered, labels, self.caption())
+            for name in ("sweep.png", "sweep.pdf"):
+                save_figure(figure, folder / name, dpi=200)
 
 
 def sweep(
@@ -185,9 +187,11 @@ def sweep(
         if isinstance(given, str) or not isinstance(given, Iterable)
         else [
             np.asarray(one).tolist() if isinstance(one, np.generic | np.ndarray) else one
-            for one in given
+            for one in islice(given, limits.SWEEP_VALUES + 1)
         ]
     )
+    if len(values) > limits.SWEEP_VALUES:
+        raise InputError(f"vary: {field} has too many values; the limit is {limits.SWEEP_VALUES:,}")
     if not values or len(set(map(_label, values))) < len(values):
         raise InputError(f"vary: {field} needs a list of different values, not {given!r}")
     base = load_without_warnings(scenario)
@@ -199,6 +203,7 @@ def sweep(
         content = digest(json.dumps([_label(value), scenario_record(varied)]).encode())[:8]
         name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', _label(value))[:40].strip('._')}-{content}"
         comparisons[name] = Comparison(methods, varied, task, cells, seed, drops, bound=False)
+        check_job_count(len(values) * len(comparisons[name].jobs))
     identity = comparisons[name].identity(base) | {"vary": field}
     folder = None if out is None else claim_folder(Path(out), identity)
     work = {

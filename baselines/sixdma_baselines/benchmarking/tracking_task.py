@@ -7,7 +7,7 @@ from typing import Any
 from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import learning_of
+from sixdma_baselines.solution import declared, is_ours, learning_of
 from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
@@ -25,13 +25,14 @@ def score_episode(
 ) -> Record:
     scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
     # The method is handed only the station, so it cannot make this check itself.
-    getattr(method, "check_fit", lambda _scenario: None)(scenario)
+    if is_ours(method) and (check_fit := declared(method, "check_fit")):
+        check_fit(scenario)
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
     figures, times = timed(method, scenario, play)
     record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
-    if aims_at := getattr(method, "aims_at", None):
+    if aims_at := declared(method, "aims_at"):
         record["aims_at"] = str(aims_at)
-    return record | {"knows": str(getattr(method, "knows", "observations"))}
+    return record | {"knows": str(declared(method, "knows") or "observations")}
 
 
 class TrackingTask(Task):

@@ -1,6 +1,6 @@
 """Running independent jobs anywhere, and keeping their results in a folder."""
 
-from sixdma_baselines.jobs.fingerprints import digest, fingerprint
+from sixdma_baselines.jobs.fingerprints import digest, source_digest
 from sixdma_baselines.jobs.folders import FORMAT_VERSION, claim_folder, set_aside, stamped
 from sixdma_baselines.jobs.running import Progress, run_jobs, stamp_for
 from sixdma_baselines.jobs.workers import Job, Record
@@ -12,9 +12,9 @@ __all__ = [
     "Record",
     "claim_folder",
     "digest",
-    "fingerprint",
     "run_jobs",
     "set_aside",
+    "source_digest",
     "stamp_for",
     "stamped",
 ]

@@ -10,7 +10,7 @@ from asyncio import CancelledError
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,8 +18,8 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 import sixdma_env
-from sixdma_baselines.jobs.watching import files_read
 from sixdma_env import InputError, SixdmaError, SixdmaWarning, use_threads
+from sixdma_env.support import compile_notice
 
 Record = dict[str, Any]  # JSON data; it has the key "error" if the job failed
 
@@ -31,20 +31,17 @@ class Job:
     Attributes:
         run: does it.
         method: whose work it is, for messages. One method's jobs are kept or redone together.
-        stamp: the fingerprints of all that decides its result.
-        stamp_is_proof: false if a user's own code is involved, which may change without the stamp.
+        stamp: the fingerprints of all that decides its result. Without one it is never reused.
     """
 
     run: Callable[[], Record]
     method: str = ""
-    stamp: str = ""
-    stamp_is_proof: bool = True
+    stamp: str | None = ""
 
 
 class Outcome(NamedTuple):
     record: Record
     warnings: Sequence[str] = ()
-    files: Mapping[str, str] = {}  # that it read, with their digests
 
 
 Finished = Generator[tuple[str, Outcome], None, None]
@@ -76,17 +73,15 @@ def _our_warnings() -> Iterator[list[str]]:
 
 
 def _attempt(job: Job) -> Outcome:
-    watching: Any = nullcontext({}) if job.stamp_is_proof else files_read()
     try:
         # One BLAS thread: more would compete with ours, and would change sums in the last digit.
         with (
             _one_at_a_time,
             threadpool_limits(1, user_api="blas"),
             _our_warnings() as said,
-            watching as files,
         ):
             record = job.run()
-        return Outcome(json.loads(json.dumps(record, allow_nan=False)), said, files)
+        return Outcome(json.loads(json.dumps(record, allow_nan=False)), said)
     except (Exception, SystemExit) as error:
         return _failure(error)
 
@@ -109,8 +104,9 @@ def _shipped(job: Job) -> tuple[bytes, str]:
         raise InputError(f"a method cannot be sent to other processes: {error}") from None
 
 
-def _follow_parent(lifeline: Any) -> None:
+def _follow_parent(lifeline: Any, has_told_of_compiling: Any) -> None:
     """Leave Ctrl-C to the parent, and stop when it lets go of the pipe or dies."""
+    compile_notice.has_spoken = has_told_of_compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -125,6 +121,7 @@ def _on_processes(jobs: Mapping[str, Job], count: int) -> Finished:
     """Each process has a pool to itself, so a crash costs only the job that it was running."""
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
+    shared = lifeline, context.RawValue("b", compile_notice.has_spoken.value)
     waiting = list(jobs)[::-1]
     idle: list[ProcessPoolExecutor] = []
     running: dict[Future, tuple[str, ProcessPoolExecutor]] = {}
@@ -132,7 +129,7 @@ def _on_processes(jobs: Mapping[str, Job], count: int) -> Finished:
         while waiting or running:
             while waiting and len(running) < count:
                 if not idle:
-                    idle.append(ProcessPoolExecutor(1, context, _follow_parent, (lifeline,)))
+                    idle.append(ProcessPoolExecutor(1, context, _follow_parent, shared))
                 key, pool = waiting.pop(), idle.pop()
                 try:
                     running[pool.submit(_attempt_in_worker, *_shipped(jobs[key]))] = key, pool
@@ -147,6 +144,7 @@ def _on_processes(jobs: Mapping[str, Job], count: int) -> Finished:
                     yield key, Outcome({"error": "its worker process crashed or was killed"})
         for pool in idle:
             pool.shutdown()
+    compile_notice.has_spoken.value |= shared[1].value
 
 
 def _on_dask(jobs: Mapping[str, Job], address: str) -> Finished:

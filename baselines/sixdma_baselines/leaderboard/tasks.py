@@ -83,8 +83,8 @@ class Searching(Placing):
     is_blind = True
 
     def run(self, method: Any, seed: int) -> Record:
-        open_options = inspect.signature(method).parameters.keys() - getattr(method, "keywords", {})
-        if "budget" in open_options:
+        given = method.keywords if isinstance(method, partial) else {}
+        if "budget" in inspect.signature(method).parameters.keys() - given:
             method = partial(method, budget=self.budget)
         record = super().run(method, seed)
         if record["measurements"] > self.budget:

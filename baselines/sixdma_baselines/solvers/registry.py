@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from sixdma_baselines.names import find_method
-from sixdma_baselines.solution import Solution
+from sixdma_baselines.solution import Solution, is_ours, without_options
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
 from sixdma_baselines.solvers.formula import formula
@@ -72,8 +72,9 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
 
 def warm_up(method: Any) -> None:
     """Let a method compile and import what it needs, so that the benchmark does not time that."""
-    plain = getattr(method, "func", method)
-    getattr(plain, "warm_up", lambda: None)()
+    plain = without_options(method)
+    if is_ours(plain) and hasattr(plain, "warm_up"):
+        plain.warm_up()
     for name in _REHEARSALS:
         if plain is BASELINES[name]:
             _rehearse(name)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.solution import DEFAULT_DROPS, HARDWARE_ONLY, Solution
+from sixdma_baselines.solution import DEFAULT_DROPS, HARDWARE_ONLY, Solution, without_options
 from sixdma_baselines.solvers.exhaustive import TooManyLayoutsError, exhaustive
 from sixdma_baselines.solvers.local_search import local_search
 from sixdma_env import NoLayoutError, Scenario
@@ -65,4 +65,4 @@ def rotation_only(
 
 
 def is_sector_scheme(method: Any) -> bool:
-    return getattr(method, "func", method) in (fpa, circular, rotation_only)
+    return without_options(method) in (fpa, circular, rotation_only)

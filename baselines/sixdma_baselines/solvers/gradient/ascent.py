@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from sixdma_baselines.solvers.gradient.differentiable import mean_utility
+from sixdma_baselines.torch_state import torch_defaults
 from sixdma_env import Poses, physics
 from sixdma_env.hardware import FreeSpace
 from sixdma_env.radio import Scorer
@@ -33,6 +34,7 @@ def _penalty(space: FreeSpace, positions: torch.Tensor, rotations: torch.Tensor)
     )  # type: ignore[return-value]
 
 
+@torch_defaults()
 def ascend_layouts(
     scorer: Scorer,
     space: FreeSpace,
@@ -62,7 +64,7 @@ def ascend_layouts(
     for step, (rate, weight, drops) in enumerate(schedule):
         positions, rotations = layouts()
         utility = mean_utility(scorer, drops, positions, rotations)
-        if not utility.requires_grad or not drops.counts.any():
+        if not drops.counts.any():
             continue
         if step % _GAUGE_EVERY == 0:
             slopes = torch.cat(torch.autograd.grad(utility.sum(), free, retain_graph=True), dim=-1)

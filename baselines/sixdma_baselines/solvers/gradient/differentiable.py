@@ -32,8 +32,7 @@ def _with_slopes(
 def _gain(hardware: Hardware, local: torch.Tensor) -> torch.Tensor:
     if hardware.pattern.kind != "custom":
         return hardware.defined_gain(local)
-    # The floor keeps the slope of the square root finite in a null.
-    return _with_slopes(lambda at: hardware.defined_gain(unit(at)), local) + 1e-12
+    return _with_slopes(lambda at: hardware.defined_gain(unit(at)), local)
 
 
 def _own_rates(link: Callable[..., Any], h: torch.Tensor, counts: np.ndarray) -> torch.Tensor:

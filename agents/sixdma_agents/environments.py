@@ -1,0 +1,68 @@
+"""Finding out which environment something is, and making it again."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+from gymnasium.envs.registration import load_env_creator
+
+from sixdma_env import InputError
+from sixdma_env.envs import (
+    DEFAULT_TURNS,
+    MeasurementRules,
+    PlacementRules,
+    Rules,
+    SteeringRules,
+    StepperRules,
+    TrackingRules,
+)
+from sixdma_env.scenario import ScenarioSource
+
+ENVIRONMENTS = {
+    "SixDMA/Placement-v0": PlacementRules,
+    "SixDMA/Measurement-v0": MeasurementRules,
+    "SixDMA/Tracking-v0": TrackingRules,
+    "SixDMA/Steering-v0": SteeringRules,
+    "SixDMA/Stepper-v0": StepperRules,
+}
+
+
+def rules_of(env: Any) -> Rules:
+    """The rules behind an environment, whether it is single, batched or wrapped."""
+    inner = getattr(env, "unwrapped", env)
+    if hasattr(inner, "rules"):
+        return inner.rules
+    try:
+        if not hasattr(inner, "has_attr") or inner.has_attr("rules"):
+            return inner.get_attr("rules")[0]
+    except AttributeError:
+        pass
+    raise InputError(f"env must be a SixDMA environment, not {env!r}")
+
+
+def describe(rules: Rules) -> tuple[str, dict[str, Any]]:
+    """The environment's id, and those of its options that a policy depends on."""
+    env_id = next((one for one, kind in ENVIRONMENTS.items() if isinstance(rules, kind)), None)
+    if env_id is None:
+        raise InputError(f"env: {type(rules).__name__} is none of {', '.join(ENVIRONMENTS)}")
+    if isinstance(rules, MeasurementRules):
+        return env_id, {"budget": rules.budget}
+    if isinstance(rules, SteeringRules):
+        return env_id, {"mode": rules.space.mode, "horizon": rules.horizon}
+    if isinstance(rules, StepperRules):
+        steps = {"step_m": rules.motors.step_m, "step_deg": rules.motors.step_deg}
+        is_usual = rules.horizon == DEFAULT_TURNS * rules.scenario.surfaces
+        return env_id, steps | ({} if is_usual else {"horizon": rules.horizon})
+    return env_id, {}
+
+
+def make_env(env: str | Callable[..., Any], scenario: ScenarioSource, **options: Any) -> Any:
+    """From an id or a class. Ours are made without Gymnasium's checking wrappers, for speed."""
+    if env in ENVIRONMENTS:
+        env = load_env_creator(str(gymnasium.spec(str(env)).entry_point))
+    if callable(env):
+        return env(scenario=scenario, **options)
+    try:
+        return gymnasium.make(env, scenario=scenario, **options)
+    except gymnasium.error.Error as error:
+        raise InputError(f"env: {error}") from None

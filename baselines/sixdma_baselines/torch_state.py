@@ -1,0 +1,56 @@
+"""Torch's process-wide settings and generators, set for a block and then put back."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+import numpy as np
+import torch
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Torch and Stable-Baselines3 draw from global generators: seed them, then put them back."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+            torch.manual_seed(seed)
+            np.random.seed(seed % 2**32)  # noqa: NPY002
+            random.seed(seed)
+            yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+def _settings() -> tuple[int, torch.dtype, bool]:
+    return torch.get_num_threads(), torch.get_default_dtype(), torch.backends.mkldnn.enabled
+
+
+def _apply(threads: int, dtype: torch.dtype, uses_onednn: bool) -> None:
+    torch.set_num_threads(threads)
+    torch.set_default_dtype(dtype)
+    torch.backends.mkldnn.enabled = uses_onednn  # type: ignore[assignment]
+
+
+@contextmanager
+def torch_defaults() -> Iterator[None]:
+    """Whatever the caller has set: gradients, full single precision, the CPU, and one thread.
+
+    Our networks are too small to gain from threads, and sums on one thread reproduce. It is through
+    oneDNN that `set_float32_matmul_precision` would round them.
+    """
+    before = _settings()
+    # This context slows every call to torch, so it is entered only where it is needed.
+    on_cpu = nullcontext() if torch.get_default_device().type == "cpu" else torch.device("cpu")
+    _apply(1, torch.float32, False)
+    try:
+        with (
+            torch.inference_mode(False),
+            torch.enable_grad(),
+            torch.autocast("cpu", enabled=False),
+            on_cpu,
+        ):
+            yield
+    finally:
+        _apply(*before)
