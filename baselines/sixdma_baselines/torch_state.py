@@ -24,7 +24,7 @@ def seeded_globals(seed: int) -> Iterator[None]:
 
 
 def _settings() -> tuple[int, torch.dtype, bool]:
-    return torch.get_num_threads(), torch.get_default_dtype(), torch.backends.mkldnn.enabled
+    return torch.get_num_threads(), torch.get_default_dtype(), bool(torch.backends.mkldnn.enabled)
 
 
 def _apply(threads: int, dtype: torch.dtype, uses_onednn: bool) -> None:

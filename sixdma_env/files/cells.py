@@ -202,7 +202,9 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         if len(all_lines) * _ROWS_AT_ONCE > limits.TABLE_ROWS + 2 * _ROWS_AT_ONCE:
             raise too_many_rows(name)
     numbers.check_marks(delimiter)
-    columns = [np.concatenate(parts[n] or [[]]) if n in parts else None for n in range(width)]
+    columns = [
+        np.concatenate([np.zeros(0), *parts[n]]) if n in parts else None for n in range(width)
+    ]
     return Sheet(headings[:width], columns, np.concatenate(all_lines))
 
 

@@ -58,7 +58,9 @@ def _likeliest_delimiter(lines: list[str]) -> str:
     """For a file with no header that we know: the one that gives the most rows with numbers."""
 
     def rows_with_numbers(delimiter: str) -> int:
-        rows = (next(_split([line], delimiter), []) for line in lines[:HEADER_WITHIN_LINES])
+        rows: list[list[str]] = [
+            next(_split([one], delimiter)) for one in lines[:HEADER_WITHIN_LINES]
+        ]
         return sum(sum(is_number(plain(cell)) for cell in cells) > 1 for cells in rows)
 
     counts = {mark: rows_with_numbers(mark) for mark in (";", "\t", "|", _BLANKS, ",")}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import minimum_filter1d
 
 from sixdma_env.files.planet import is_planet, read_planet
 from sixdma_env.files.table import Columns, Table
@@ -15,6 +16,7 @@ from sixdma_env.support import InputError, azimuth_elevation, direction
 _CUTS = ("cut", "angle_deg", "loss_db", "peak_db")
 _SPHERE = ("azimuth_deg", "elevation_deg", "gain_db")
 _FINEST_DEG, _COARSEST_DEG, _WIDEST_GAP_DEG = 0.25, 1.0, 45.0
+_NULL_DEG = 21  # a dip that is narrower is a null, and not the pattern's floor
 _SAME_GAIN_DB = 0.5
 _GAINS_DBI = (-200.0, 100.0)
 
@@ -131,10 +133,17 @@ class PatternTable(Table):
         in_front, behind = down(-elevation) - shared, down(180 + elevation) - across(180)
         back = np.maximum(0, -np.cos(np.radians(azimuth)))
         loss = across(azimuth) + (1 - back) * in_front + back * behind
-        # A null where the cuts cross would otherwise be taken off the whole rear.
-        least_behind = np.minimum(across(azimuth), down(180 + elevation))
-        loss = np.where(back > 1e-9, np.maximum(loss, least_behind), loss)
-        return peak[0] - loss.clip(0, max(0, losses.max()))
+        is_behind = back > 1e-9
+        on_cuts = np.array(
+            [across(azimuth), down(np.where(is_behind, 180 + elevation, -elevation))]
+        )
+        # A narrow null must neither raise the whole rear, nor deepen all that lies off the cuts.
+        least = on_cuts.min(axis=0) * is_behind
+        wide = (
+            minimum_filter1d(one(np.arange(360)), _NULL_DEG, mode="wrap") for one in (across, down)
+        )
+        most = on_cuts.max(axis=0).clip(min=max(one.max() for one in wide))
+        return peak[0] - loss.clip(least.clip(min=0), most.clip(min=0))
 
     def on_even_steps(self, clockwise: bool, boresight: str) -> np.ndarray:
         """Gains in dBi in a surface's own frame, as `physics.gain_from_table` takes them."""

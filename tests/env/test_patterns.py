@@ -215,7 +215,8 @@ def test_a_null_straight_behind_does_not_raise_the_rear():
         return tabulated_gains(with_file("panel.msi").element_pattern)
 
     behind = abs(np.arange(-180, 181)) > 105
-    assert panel(25)[:, behind].max() == pytest.approx(panel(0)[:, behind].max()) == 15 - 30
+    assert panel(25)[:, behind].max() == pytest.approx(15 - 30, abs=1e-6)
+    assert (abs(panel(25) - panel(0)) > 0.1).mean() < 0.02 and panel(25)[90, 0] == 15 - 55
 
 
 def patch(theta, phi):

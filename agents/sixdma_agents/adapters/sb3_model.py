@@ -66,7 +66,8 @@ class Sb3Method:
         vec_normalize: Any = None,
     ) -> None:
         self._model: Any = None
-        self._env, self._wrapper = env, wrapper
+        self._env: Any = env
+        self._wrapper = wrapper
         self._options: dict[str, Any] = {}
         self._vec_wrappers: list[VecWrapper] = []
         if isinstance(model, BaseAlgorithm):

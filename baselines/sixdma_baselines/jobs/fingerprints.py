@@ -42,5 +42,5 @@ def fingerprint(method: Callable[..., Any]) -> str | None:
         return str(own) or None
     if not is_ours(method):
         return None
-    settings = dataclasses.asdict(method) if dataclasses.is_dataclass(method) else ""  # type: ignore[arg-type]
+    settings = repr(method) if dataclasses.is_dataclass(method) else ""
     return f"{function_name(method)} {source_digest(method)} {settings}".rstrip()
