@@ -22,7 +22,7 @@ def without_times(results):
 def test_scores_are_on_fresh_drops_and_the_bound_on_the_same_ones():
     results = benchmark(["greedy", "csm@30", "fpa"], "tiny", drops=300, out="out")
     data, cell = json.loads(Path("out/results.json").read_text()), load_scenario("tiny")
-    assert (data["format_version"], data["sixdma_version"]) == (2, sixdma_env.__version__)
+    assert (data["format_version"], data["sixdma_version"]) == (3, sixdma_env.__version__)
     assert load_scenario(data["scenario"]) == cell
     (seed,), (scoring_seed,) = data["cell_seeds"], data["scoring_seeds"]
     layout = data["records"]["greedy"][0]["layout"]
@@ -102,8 +102,7 @@ def test_failures_are_reported_and_never_scored(method, message):
 
 def test_a_folder_serves_one_set_of_settings():
     def run(out="out", scenario=OPEN, **options):
-        methods = {"mine": lambda cell, seed: Solution([0, 2, 4])}
-        return benchmark(methods, scenario, cells=2, bound=False, out=out, **options)
+        return benchmark(["random"], scenario, cells=2, bound=False, out=out, **options)
 
     first = run()
     assert run().data == first.data  # the times too, so nothing ran again
