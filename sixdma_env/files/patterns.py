@@ -44,7 +44,8 @@ class PatternTable(Table):
             return self._picked(found, _CUTS)
         if "directivity_db" in found:
             found = {"gain_db": found["directivity_db"]} | found
-        if {"theta_deg", "azimuth_deg", "gain_db"} <= set(found) and not _is_elevation(found):
+        self._picked(found, ["gain_db"])  # so that a missing gain is not blamed on the angles
+        if {"theta_deg", "azimuth_deg"} <= set(found) and not _is_elevation(found):
             found = self._unfolded(found)
         return self._picked(with_azimuth_and_elevation(self.name, found), _SPHERE)
 

@@ -93,7 +93,9 @@ def test_training_validation_and_test_seeds_are_disjoint(kind, short_rounds, mon
 
     monkeypatch.setattr(np.random, "SeedSequence", recording)
     monkeypatch.setattr(
-        np.random, "default_rng", lambda s=None: default_rng(recording(s) if isinstance(s, int) else s)
+        np.random,
+        "default_rng",
+        lambda s=None: default_rng(recording(s) if isinstance(s, int) else s),
     )
     monkeypatch.setattr(learner, "validate", validating)
     train_one(kind, scenario, 7, 1, Path("out"))

@@ -285,3 +285,8 @@ def test_a_pattern_that_radiates_more_than_it_is_fed_is_doubted(pattern):
         load_scenario(element_pattern=pattern)
     with warnings.catch_warnings(action="error"):
         load_scenario(element_pattern=lambda local: 6 * local[:, 0].clip(0) ** 2)
+
+
+def test_a_gain_column_that_is_not_known_is_named_as_the_cause():
+    with pytest.raises(InputError, match="no column 'gain_db': its columns are Theta, Phi, rE"):
+        exported("Theta,Phi,rE", WHOLE - 180, HALF)

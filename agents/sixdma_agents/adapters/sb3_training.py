@@ -24,7 +24,12 @@ from sixdma_env import FlatObservation, InputError
 from sixdma_env.files import read_bytes
 
 VecWrapper = Callable[[VecEnv], VecEnv]
-_ONLY_RESHAPE = (FlatObservation, wrappers.FlattenObservation)
+_ONLY_RESHAPE = (
+    FlatObservation,
+    wrappers.FlattenObservation,
+    wrappers.FilterObservation,
+    wrappers.DtypeObservation,
+)
 
 
 class FrozenNormalisation:
