@@ -48,7 +48,10 @@ ENTRIES = {
     ],
     "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
     "blind-400": [*BLIND, "thompson"],
-    "online": ["random", "thompson", "ppo-measurement"],
+    "online": [
+        *("random", "csm@100", "least-squares@25,sharpness=1", "least-squares-greedy@35"),
+        *("measurement@18", "thompson", "ppo-measurement"),
+    ],
     "tracking": [
         *("parked", "stay", "chase", "myopic", "predictive", "periodic", "oracle"),
         *("tracking", "ppo-tracking"),

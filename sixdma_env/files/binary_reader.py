@@ -91,16 +91,20 @@ def _as_array(value: Any) -> np.ndarray:
 
 def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection[str]) -> Any:
     """Vectors that are named as columns, or else the file's only matrix."""
-    if known_count(headings_of(list(arrays), quantities)) >= 2:
-        return {
-            name: np.ravel(one) if one.size == max(one.shape, default=0) else one
-            for name, one in arrays.items()
-        }
     matrices = [
         name
         for name, one in arrays.items()
         if one.dtype.names or (one.ndim == 2 and one.size > 1 and one.dtype.kind in "biufc")
     ]
+    headings = headings_of(list(arrays), quantities)
+    named = [name for name, one in zip(arrays, headings, strict=True) if one.quantity]
+    # Beside a matrix, a single x and y are more likely the station's than the only user's.
+    are_beside_matrix = matrices and all(arrays[name].size == 1 for name in named)
+    if known_count(headings) >= 2 and not are_beside_matrix:
+        return {
+            name: np.ravel(one) if one.size == max(one.shape, default=0) else one
+            for name, one in arrays.items()
+        }
     vectors = [one for one in arrays.values() if one.ndim == 1 and one.dtype.kind in "iuf"]
     if not matrices and len(rows := [one for one in vectors if one.size > 1]) == 1:
         return rows[0][None]  # a matrix of one row
@@ -121,17 +125,18 @@ def _worksheet_rows(path: Path, books: Sequence[Any], title: str) -> Iterator[Ro
     sheets = [book[title] for book in books]
     for sheet in sheets:
         sheet.reset_dimensions()  # a file may claim any size
-    rows = zip(*(sheet.iter_rows(values_only=True) for sheet in sheets), strict=True)
-    for line, (values, formulas) in enumerate(rows, 1):
-        # A formula that was never worked out is shown as it is, and so is no number.
-        cells = (one if one is not None else own for one, own in zip(values, formulas, strict=True))
-        yield line, ["" if one is None else plain(str(_as_number(one))) for one in cells]
+    rows = zip(*(sheet.iter_rows() for sheet in sheets), strict=True)
+    for line, cells in enumerate(rows, 1):
+        yield line, list(map(_cell_text, *cells))
         if line > 2 * limits.TABLE_ROWS:
             raise too_many_rows(path)
 
 
-def _as_number(value: Any) -> Any:
-    return int(value) if isinstance(value, bool) else value
+def _cell_text(stored: Any, typed: Any) -> str:
+    """A formula that was never worked out is shown as it is, and so is no number."""
+    was_worked_out = stored.value is not None or stored.data_type in ("s", "str")
+    value = stored.value if was_worked_out else typed.value
+    return "" if value is None else plain(str(int(value) if isinstance(value, bool) else value))
 
 
 def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> Sheet:

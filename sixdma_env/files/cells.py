@@ -169,7 +169,8 @@ def _filled_width(cells: Sequence[str]) -> int:
 def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter: str = "") -> Sheet:
     """From the rows below a header. Without headings, every column must be numbers."""
     width = _filled_width([one.title for one in headings])
-    data = _without_total(name, _data_rows(name, rows, width))
+    needed = _filled_width([one.quantity or "" for one in headings])
+    data = _without_total(name, _data_rows(name, rows, needed))
     if (first := next(data, None)) is None:
         raise InputError(f"{name}: it has no rows")
     if with_units := _with_units(name, headings, first):

@@ -42,6 +42,17 @@ def workbook(*sheets):
     return "u.xlsx"
 
 
+def with_empty_formula():
+    """As Excel stores =IF(..., "", ...) in the rows that a user has left to fill."""
+    with (
+        zipfile.ZipFile(workbook([list("xyz"), *USERS, ['=""']])) as source,
+        zipfile.ZipFile("filled.xlsx", "w") as copy,
+    ):
+        for name in source.namelist():
+            copy.writestr(name, source.read(name).replace(b'<c r="A5">', b'<c r="A5" t="str">'))
+    return "filled.xlsx"
+
+
 def saved(save, name, *arguments, **options):
     save(name, *arguments, **options)
     return name
@@ -92,6 +103,13 @@ FORMS = {
         {"northing": USERS[:, 1], "easting": USERS[:, 0], "z": USERS[:, 2]}
     ),
     "a pandas frame": lambda: pandas.DataFrame(COLUMNS)[["z", "y", "x"]],
+    "mat with the station's place": lambda: saved(
+        savemat, "u.mat", {"users": USERS, "station": {"x": 5, "y": 6}}
+    ),
+    "xlsx with formulas that give nothing": with_empty_formula,
+    "a short row with a #": lambda: written(
+        "n,x,y,z,note\na,{},ok\n#2 gate,{}\nc,{}".format(*ROWS)
+    ),
     "a dict": lambda: COLUMNS,
     "other units": lambda: {
         "east_km": USERS[:, 0] / 1e3,
