@@ -76,6 +76,12 @@ def learning_of(method: Any) -> dict[str, Any]:
     return {name: kinds[name](value) for name, value in said.items() if value is not None}
 
 
+def stated_aim(method: Any, aims_at: str | None, cell: Scenario) -> str:
+    """What a method works for, with a mark if it ignores the polarisation that this cell has."""
+    is_blind_to_it = cell.element_polarisation and declared(method, "ignores_polarisation")
+    return ", ".join(filter(None, [str(aims_at or ""), "no polarisation" * bool(is_blind_to_it)]))
+
+
 def goal_of(scenario_fields: Mapping[str, Any]) -> str:
     """The link and utility of a stored scenario in words, such as "mmse fair"."""
 

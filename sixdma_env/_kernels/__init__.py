@@ -16,7 +16,14 @@ from sixdma_env._kernels import (
     tracking,
     users,
 )
-from sixdma_env._kernels.channel import PLANE_ROWS, SPHERICAL_ROWS, Rig
+from sixdma_env._kernels.channel import (
+    JONES_ROWS,
+    PLANE_ROWS,
+    SPHERICAL_ROWS,
+    Rig,
+    has_jones,
+    is_spherical,
+)
 from sixdma_env._kernels.episodes import (
     MeasurementLog,
     PlacementState,
@@ -30,6 +37,7 @@ from sixdma_env._kernels.simd import LANES, new_matrix, padded
 from sixdma_env._kernels.users import encode_maps, spread_over_bins
 
 __all__ = [
+    "JONES_ROWS",
     "LANES",
     "PLANE_ROWS",
     "SPHERICAL_ROWS",
@@ -44,6 +52,8 @@ __all__ = [
     "encode_maps",
     "factored",
     "free_poses",
+    "has_jones",
+    "is_spherical",
     "joint",
     "lattice",
     "linear",

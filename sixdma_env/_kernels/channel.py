@@ -1,8 +1,10 @@
 """The channel from a drop's users to one surface: the fast path of `physics.channels`.
 
-paths  (drops, paths per user, 5 or 8, users): the unit vector toward the source, then the real and
+paths  (drops, paths per user, rows, users): the unit vector toward the source, then the real and
        imaginary gain, scaled so that its squared size is an SNR. Spherical waves add the source's
        distance and one over the path's length, both in wavelengths, and the path-loss exponent.
+       Last may come a unit Jones vector: its parts along theta and phi, each real and imaginary.
+       A path without one is vertical.
 """
 
 import math
@@ -20,13 +22,16 @@ from sixdma_env._kernels.simd import (
     load,
     log2,
     nearest_whole,
+    new_matrix,
+    padded,
     sqrt,
     store,
 )
+from sixdma_env.physics.polarisation import ON_THE_AXIS
 from sixdma_env.support import helper, inlined, kernel
 
-PLANE_ROWS, SPHERICAL_ROWS = 5, 8
-_TABLE = 7  # where a tabulated pattern starts in `antenna`
+PLANE_ROWS, SPHERICAL_ROWS, JONES_ROWS = 5, 8, 4
+_SLANTS, _TABLE = 7, 10  # where the polarisation and a tabulated pattern start in `antenna`
 _DB_TO_LOG2_AMPLITUDE = math.log2(10) / 20
 
 
@@ -35,8 +40,9 @@ class Rig(NamedTuple):
 
     Attributes:
         frames: (poses, 12): the position in wavelengths, then the x', y' and z' axes.
-        antenna: the elements along y' and z'; the five parameters of the 3GPP pattern; and for a
-            tabulated pattern, its number of rows and then its gains in dBi, row by row.
+        antenna: the elements along y' and z'; the five parameters of the 3GPP pattern; an
+            element's polarised antennas, 0 to 2, and the cosine and sine of the first one's slant;
+            and for a tabulated pattern, its number of rows and then its gains in dBi, row by row.
         custom: (drops, surfaces, paths per user, users): the field amplitudes of a pattern that
             was written in Python. It is empty for the others.
     """
@@ -47,8 +53,19 @@ class Rig(NamedTuple):
 
 
 @inlined
-def elements(rig: Rig) -> int:
-    return int(rig.antenna[0]) * int(rig.antenna[1])
+def surface_rows(rig: Rig) -> int:
+    return int(rig.antenna[0]) * int(rig.antenna[1]) * max(1, int(rig.antenna[_SLANTS]))
+
+
+def is_spherical(paths: np.ndarray) -> bool:
+    return paths.shape[2] == SPHERICAL_ROWS or paths.shape[2] == SPHERICAL_ROWS + JONES_ROWS
+
+
+def has_jones(paths: np.ndarray) -> bool:
+    return paths.shape[2] > SPHERICAL_ROWS
+
+
+_is_spherical, _has_jones = inlined(is_spherical), inlined(has_jones)
 
 
 @inlined
@@ -106,6 +123,47 @@ def _times(re: Vector, im: Vector, by_re: Vector, by_im: Vector) -> tuple[Vector
 
 
 @inlined
+def _off_axis(x: Vector, y: Vector) -> Vector:
+    """`x`, changed so that a direction along z has the azimuth 0."""
+    return if_less(x * x + y * y, ON_THE_AXIS**2, 1.0, x)
+
+
+@inlined
+def _antenna_field(
+    rig: Rig, pose: int, x: Vector, y: Vector, z: Vector, local_x: Vector, local_y: Vector
+) -> tuple[Vector, Vector]:
+    """The field of an element's first antenna toward a unit vector, along theta and along phi."""
+    frames, antenna, _ = rig
+    local_x = _off_axis(local_x, local_y)
+    # The surface's own phi, in the station's frame, at any length.
+    phi_x = local_x * frames[pose, 6] - local_y * frames[pose, 3]
+    phi_y = local_x * frames[pose, 7] - local_y * frames[pose, 4]
+    phi_z = local_x * frames[pose, 8] - local_y * frames[pose, 5]
+    across_squared, x = x * x + y * y, _off_axis(x, y)
+    cosine = x * phi_y - y * phi_x
+    sine = z * (x * phi_x + y * phi_y) - across_squared * phi_z
+    scale = 1.0 / sqrt(cosine * cosine + sine * sine + 1e-300)
+    slant_cosine, slant_sine = scale * antenna[_SLANTS + 1], scale * antenna[_SLANTS + 2]
+    return cosine * slant_cosine + sine * slant_sine, cosine * slant_sine - sine * slant_cosine
+
+
+@inlined
+def _coupled_gain(
+    paths: np.ndarray, drop: int, path: int, user: int, along_theta: Vector, along_phi: Vector
+) -> tuple[Vector, Vector]:
+    """A path's gain, times the dot product of its field with this one."""
+    re, im = load(paths, (drop, path, 3, user)), load(paths, (drop, path, 4, user))
+    if not _has_jones(paths):
+        return re * along_theta, im * along_theta
+    first = paths.shape[2] - JONES_ROWS
+    dot_re = along_theta * load(paths, (drop, path, first, user))
+    dot_im = along_theta * load(paths, (drop, path, first + 1, user))
+    dot_re += along_phi * load(paths, (drop, path, first + 2, user))
+    dot_im += along_phi * load(paths, (drop, path, first + 3, user))
+    return _times(re, im, dot_re, dot_im)
+
+
+@inlined
 def _deposit(out: np.ndarray, row: int, user: int, path: int, re: Vector, im: Vector) -> None:
     if path:
         re, im = re + load(out, (row, 0, user)), im + load(out, (row, 1, user))
@@ -126,32 +184,40 @@ def _write_plane(
 ) -> None:
     """The array's phases are separable, so three phasors for each path give all N elements."""
     frames, antenna, custom = rig
-    along_y, along_z = int(antenna[0]), int(antenna[1])
+    along_y, along_z, slants = int(antenna[0]), int(antenna[1]), int(antenna[_SLANTS])
+    ports = max(1, slants)
     for path in range(paths.shape[1]):
         for user in range(0, width, LANES):
             x = load(paths, (drop, path, 0, user))
             y = load(paths, (drop, path, 1, user))
             z = load(paths, (drop, path, 2, user))
+            local_x = _project(frames, pose, 3, x, y, z)
             local_y = _project(frames, pose, 6, x, y, z)
             local_z = _project(frames, pose, 9, x, y, z)
             if custom.size:
                 amplitude = load(custom, (drop, surface, path, user))
             else:
-                local_x = _project(frames, pose, 3, x, y, z)
                 amplitude = _element_amplitude(antenna, local_x, local_y, local_z)
             to_corner = 0.25 * (along_y - 1) * local_y + 0.25 * (along_z - 1) * local_z
             corner_re, corner_im = phasor(_project(frames, pose, 0, x, y, z) - to_corner)
             y_step_re, y_step_im = phasor(0.5 * local_y)
             z_step_re, z_step_im = phasor(0.5 * local_z)
-            gain_re = amplitude * load(paths, (drop, path, 3, user))
-            gain_im = amplitude * load(paths, (drop, path, 4, user))
-            column_re, column_im = _times(gain_re, gain_im, corner_re, corner_im)
-            for column in range(along_y):
-                re, im = column_re, column_im
-                for level in range(along_z):
-                    _deposit(out, first_row + column * along_z + level, user, path, re, im)
-                    re, im = _times(re, im, z_step_re, z_step_im)
-                column_re, column_im = _times(column_re, column_im, y_step_re, y_step_im)
+            theta, phi = broadcast(1.0), broadcast(0.0)
+            if slants:
+                theta, phi = _antenna_field(rig, pose, x, y, z, local_x, local_y)
+            theta, phi = amplitude * theta, amplitude * phi
+            for port in range(ports):
+                gain_re, gain_im = _coupled_gain(paths, drop, path, user, theta, phi)
+                column_re, column_im = _times(gain_re, gain_im, corner_re, corner_im)
+                row = first_row + port
+                for _ in range(along_y):
+                    re, im = column_re, column_im
+                    for _ in range(along_z):
+                        _deposit(out, row, user, path, re, im)
+                        re, im = _times(re, im, z_step_re, z_step_im)
+                        row += ports
+                    column_re, column_im = _times(column_re, column_im, y_step_re, y_step_im)
+                theta, phi = 0.0 - phi, theta  # a cross's second antenna is at a right angle
 
 
 @helper
@@ -166,7 +232,8 @@ def _write_spherical(
     surface: int,
 ) -> None:
     frames, antenna, custom = rig
-    along_y, along_z = int(antenna[0]), int(antenna[1])
+    along_y, along_z, slants = int(antenna[0]), int(antenna[1]), int(antenna[_SLANTS])
+    ports = max(1, slants)
     for path in range(paths.shape[1]):
         exponent = paths[drop, path, 7, 0]
         for user in range(0, width, LANES):
@@ -180,6 +247,14 @@ def _write_spherical(
                 amplitude = load(custom, (drop, surface, path, user))
             else:
                 amplitude = _element_amplitude(antenna, ahead, aside, above)
+            theta, phi = broadcast(1.0), broadcast(0.0)
+            if slants:
+                scale = 1.0 / sqrt(x * x + y * y + z * z + 1e-300)
+                theta, phi = _antenna_field(
+                    rig, pose, scale * x, scale * y, scale * z, scale * ahead, scale * aside
+                )
+            first = _coupled_gain(paths, drop, path, user, theta, phi)
+            second = _coupled_gain(paths, drop, path, user, 0.0 - phi, theta)
             for element in range(along_y * along_z):
                 y = aside - 0.5 * (element // along_z - (along_y - 1) / 2)
                 z = above - 0.5 * (element % along_z - (along_z - 1) / 2)
@@ -189,10 +264,10 @@ def _write_spherical(
                     stretch if exponent == 2 else exp2(exponent / 2 * log2(stretch))
                 )
                 turn_re, turn_im = phasor(0.0 - farther)
-                gain_re = size * load(paths, (drop, path, 3, user))
-                gain_im = size * load(paths, (drop, path, 4, user))
-                re, im = _times(gain_re, gain_im, turn_re, turn_im)
-                _deposit(out, first_row + element, user, path, re, im)
+                for port in range(ports):
+                    gain_re, gain_im = second if port else first
+                    re, im = _times(size * gain_re, size * gain_im, turn_re, turn_im)
+                    _deposit(out, first_row + element * ports + port, user, path, re, im)
 
 
 @inlined
@@ -206,11 +281,11 @@ def write_surface(
     pose: int,
     surface: int,
 ) -> None:
-    """Write one surface's N rows of the channel matrix. `surface` is its place in `rig.custom`."""
-    if paths.shape[2] == PLANE_ROWS:
-        _write_plane(out, first_row, width, paths, drop, rig, pose, surface)
-    else:
+    """Write one surface's rows of the channel matrix. `surface` is its place in `rig.custom`."""
+    if _is_spherical(paths):
         _write_spherical(out, first_row, width, paths, drop, rig, pose, surface)
+    else:
+        _write_plane(out, first_row, width, paths, drop, rig, pose, surface)
 
 
 @helper
@@ -222,5 +297,19 @@ def write_layout(
     for surface in range(len(layout)):
         if layout[surface] >= 0:
             write_surface(out, rows, width, paths, drop, rig, layout[surface], surface)
-            rows += elements(rig)
+            rows += surface_rows(rig)
     return rows
+
+
+@kernel
+def matrices(paths: np.ndarray, rig: Rig, layouts: np.ndarray, users: int) -> np.ndarray:
+    """(drops, antennas, users) complex channels. The rows of negative poses are last, and zero."""
+    antennas = layouts.shape[1] * surface_rows(rig)
+    found = np.zeros((len(paths), antennas, users), np.complex128)
+    channel = new_matrix(antennas, padded(users))
+    for drop in range(len(paths)):
+        rows = write_layout(channel, padded(users), paths, drop, rig, layouts[drop % len(layouts)])
+        for row in range(rows):
+            for user in range(users):
+                found[drop, row, user] = complex(channel[row, 0, user], channel[row, 1, user])
+    return found

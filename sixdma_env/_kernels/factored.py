@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sixdma_env._kernels import linalg
-from sixdma_env._kernels.channel import Rig, elements, write_surface
+from sixdma_env._kernels.channel import Rig, surface_rows, write_surface
 from sixdma_env._kernels.elementary import phasor
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, load, new_matrix, padded, store
@@ -37,10 +37,10 @@ def _write_gram_at_origin(
     gram: np.ndarray, paths: np.ndarray, drop: int, users: int, rig: Rig, rotation: int
 ) -> None:
     width, zero = padded(users), np.int64(0)
-    channel = new_matrix(elements(rig), width)
+    channel = new_matrix(surface_rows(rig), width)
     write_surface(channel, zero, width, paths, drop, rig, rotation, zero)
     linalg.clear_upper(gram, width)
-    linalg.add_gram(gram, users, channel, elements(rig), linalg.NO_GAP)
+    linalg.add_gram(gram, users, channel, surface_rows(rig), linalg.NO_GAP)
 
 
 @helper

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sixdma_env._kernels import linalg, updates
-from sixdma_env._kernels.channel import Rig, elements, write_layout, write_surface
+from sixdma_env._kernels.channel import Rig, surface_rows, write_layout, write_surface
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, new_matrix, padded, unaliased
 from sixdma_env.support import kernel
@@ -27,7 +27,7 @@ def sum_rates(
     rates: np.ndarray,
 ) -> None:
     """Equation (33) for each drop, under its own row of `layouts` or under the only one."""
-    antennas, most_users = layouts.shape[1] * elements(rig), paths.shape[3]
+    antennas, most_users = layouts.shape[1] * surface_rows(rig), paths.shape[3]
     side = min(most_users, padded(antennas))
     channel = new_matrix(antennas, unaliased(most_users))
     transposed = new_matrix(most_users if most_users > antennas else 0, padded(antennas))
@@ -58,7 +58,7 @@ def add_weighted_grams(
     grams: np.ndarray,
 ) -> None:
     """Add the sum over poses of weight H_p^H H_p to each drop's matrix, as in equation (34)."""
-    per_surface = elements(rig)
+    per_surface = surface_rows(rig)
     channel = new_matrix(_ROWS_PER_PASS + per_surface, paths.shape[3])
     for drop in range(start, stop):
         width, row = padded(counts[drop]), np.int64(0)
@@ -99,7 +99,7 @@ def pose_margins(
     margins: np.ndarray,
 ) -> None:
     """For each drop and pose, the rise in sum-rate from adding it, or the slope in its weight."""
-    per_surface, most_users = elements(rig), paths.shape[3]
+    per_surface, most_users = surface_rows(rig), paths.shape[3]
     together = max(1, _ROWS_PER_PASS // per_surface)
     channel = new_matrix(together * per_surface + linalg.BLOCK, most_users)
     whitened = new_matrix(len(channel), most_users)
@@ -152,7 +152,7 @@ def add_surfaces(
     Here `start` and `stop` count episodes, and a negative pose skips one. `factors` carries each
     drop's factorisation from call to call, and needs min(antennas, 2 x users) rows.
     """
-    per_surface, drops = elements(rig), len(paths) // len(poses)
+    per_surface, drops = surface_rows(rig), len(paths) // len(poses)
     channel = new_matrix(per_surface, paths.shape[3])
     scratch = new_matrix(1, padded(max(factors.shape[1], paths.shape[3])))
     zero = np.int64(0)

@@ -5,9 +5,9 @@ Drops are independent, so threads can share a batch.
 
 import numpy as np
 
-from sixdma_env._kernels import inverses, linalg, receivers, updates
-from sixdma_env._kernels.channel import Rig, elements, write_layout, write_surface
-from sixdma_env._kernels.receivers import DOWNLINK_RZF, MRC, ZF
+from sixdma_env._kernels import inverses, linalg, receivers, updates, wmmse
+from sixdma_env._kernels.channel import Rig, surface_rows, write_layout, write_surface
+from sixdma_env._kernels.receivers import DOWNLINK_RZF, DOWNLINK_WMMSE, MRC, ZF
 from sixdma_env._kernels.simd import new_matrix, padded, unaliased
 from sixdma_env.support import kernel
 
@@ -21,17 +21,24 @@ def layout_sinrs(
     rig: Rig,
     layouts: np.ndarray,
     link: int,
+    budget: float,
     sinrs: np.ndarray,
 ) -> None:
-    """(drops, users) SINRs, each drop under its own row of `layouts` or under the only one."""
-    most_antennas, most_users = layouts.shape[1] * elements(rig), paths.shape[3]
+    """(drops, users) SINRs, each drop under its own row of `layouts` or under the only one.
+
+    `budget` is for WMMSE, where 0 stands for the number of users.
+    """
+    most_antennas, most_users = layouts.shape[1] * surface_rows(rig), paths.shape[3]
     channel = new_matrix(padded(most_antennas), unaliased(most_users))
     side = min(most_users, padded(most_antennas))
     space = receivers.new_workspace(link, most_antennas, most_users, side)
     for drop in range(start, stop):
         users, layout = counts[drop], layouts[drop % len(layouts)]
         antennas = write_layout(channel, padded(users), paths, drop, rig, layout)
-        receivers.write_sinrs(sinrs[drop], link, channel, antennas, users, space)
+        if link != DOWNLINK_WMMSE:
+            receivers.write_sinrs(sinrs[drop], link, channel, antennas, users, space)
+        elif users:
+            wmmse.write_sinrs(sinrs[drop], channel, antennas, users, budget or float(users))
 
 
 @kernel
@@ -42,13 +49,14 @@ def joined_sinrs(
     poses: np.ndarray,
     held: int,
     link: int,
+    budget: float,
     sinrs: np.ndarray,
 ) -> None:
     """(drops, others, users) SINRs of the first `held` poses with each of the others in turn.
 
     The held poses' matrix is worked out once for each drop, and each other pose updates it.
     """
-    added, most_users, zero = elements(rig), paths.shape[3], np.int64(0)
+    added, most_users, zero = surface_rows(rig), paths.shape[3], np.int64(0)
     antennas, columns = (held + 1) * added, unaliased(most_users)
     channel, new = new_matrix(padded(antennas), columns), new_matrix(padded(added), columns)
     seen, basis = new_matrix(padded(added), columns), new_matrix(added, columns)
@@ -57,13 +65,13 @@ def joined_sinrs(
     errors, held_errors = space.vectors[0], np.empty(most_users)
     for drop in range(len(counts)):
         users, width = counts[drop], padded(counts[drop])
-        if link == ZF and users > antennas:
+        if users == 0 or (link == ZF and users > antennas):
             continue
         rows, can_update = write_layout(channel, width, paths, drop, rig, poses[:held]), True
         if link == MRC:
             inverses.write_gram(kept, users, channel, rows)
             inverses.mirror(kept, users)
-        else:
+        elif link != DOWNLINK_WMMSE:
             can_update = receivers.invert(link, channel, rows, users, space)
             inverses.write_square_of_root(kept, space.root, users)
             held_errors[:] = errors
@@ -71,7 +79,9 @@ def joined_sinrs(
             out = sinrs[drop, at - held]
             write_surface(new, zero, width, paths, drop, rig, poses[at], at)
             inverses.copy_rows(channel[rows:], new, added, width)
-            if not can_update:
+            if link == DOWNLINK_WMMSE:
+                wmmse.write_sinrs(out, channel, antennas, users, budget or float(users))
+            elif not can_update:
                 receivers.write_sinrs(out, link, channel, antennas, users, space)
             elif link == MRC:
                 inverses.copy_rows(space.gram, kept, width, width)

@@ -13,7 +13,7 @@ from sixdma_env._kernels.simd import new_matrix, padded, unaliased
 from sixdma_env.physics import SPANNED
 from sixdma_env.support import helper
 
-MMSE, ZF, MRC, DOWNLINK_RZF = range(4)
+MMSE, ZF, MRC, DOWNLINK_RZF, DOWNLINK_WMMSE = range(5)
 
 _NO_NOISE = 1e30  # scaling H^H H by this much turns the MMSE receiver into zero forcing
 _GRAM_IS_ENOUGH = 1e-7  # the least share of a user's power outside the others' span, for that

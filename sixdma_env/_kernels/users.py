@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from sixdma_env._kernels.channel import JONES_ROWS
 from sixdma_env._kernels.elementary import cube_root, exp2, phasor
 from sixdma_env._kernels.simd import LANES, broadcast, load, sqrt, store, total
 from sixdma_env.support import inlined, kernel
@@ -101,6 +102,25 @@ def trace_paths(
                 paths[drop, 1 + index, 3, user] = amplitude * math.cos(phase)
                 paths[drop, 1 + index, 4, user] = amplitude * math.sin(phase)
     return paths
+
+
+@kernel
+def with_slants(paths: np.ndarray, counts: np.ndarray, slants: np.ndarray) -> np.ndarray:
+    """`paths` with the Jones vector of a linear polarisation, for one user after another."""
+    drops, each, rows, width = paths.shape
+    longer, turns, first = np.zeros((drops, each, rows + JONES_ROWS, width)), np.zeros(width), 0
+    for drop in range(drops):
+        for user in range(counts[drop]):
+            turns[user] = slants[first + user] / (2 * math.pi)
+        first += counts[drop]
+        for user in range(0, counts[drop], LANES):
+            cosine, sine = phasor(load(turns, (user,)))
+            for path in range(each):
+                for row in range(rows):
+                    store(longer, (drop, path, row, user), load(paths, (drop, path, row, user)))
+                store(longer, (drop, path, rows, user), cosine)
+                store(longer, (drop, path, rows + 2, user), sine)
+    return longer
 
 
 @inlined

@@ -22,14 +22,15 @@ _STEPS_BEFORE_START = 48  # fills the maps, so that the first observation is lik
 
 
 def parked_layout(hardware: Hardware) -> np.ndarray:
-    """Roomy poses that face as far from each other as they can."""
+    """Roomy poses that face as far from each other as they can, rolled to match the users."""
     book = hardware.codebook
     room = -np.round(book.crowding, 1)
+    mismatch = 1 - np.ravel(hardware.polarisation.match(book.normals[:, None], book.rotations))
 
     def choose(layout: list[int], mask: np.ndarray) -> int:
         likeness = np.exp(4 * (book.normals @ book.normals[layout].T - 1)).sum(axis=1)
         # Rounding makes ties fall the same way on every machine.
-        return best_allowed(np.round(10 * room - likeness, 6), mask)
+        return best_allowed(np.round(10 * room - likeness - mismatch, 6), mask)
 
     return build_layout(book, hardware.surfaces, choose)
 

@@ -2,13 +2,22 @@
 
 from sixdma_env.files.patterns import PatternTable
 from sixdma_env.files.table import Table, first_seen_numbers
-from sixdma_env.files.tables import ANGLES, XYZ, PathTable, PoseTable, PositionTable, UserTable
+from sixdma_env.files.tables import (
+    ANGLES,
+    GAIN_ABOVE_ONE,
+    XYZ,
+    PathTable,
+    PoseTable,
+    PositionTable,
+    UserTable,
+)
 from sixdma_env.files.text import read_bytes, read_text
 from sixdma_env.files.versions import check_format_version, read_versioned_json
 from sixdma_env.files.writing import write_atomically, write_csv, write_json
 
 __all__ = [
     "ANGLES",
+    "GAIN_ABOVE_ONE",
     "XYZ",
     "PathTable",
     "PatternTable",

@@ -25,6 +25,13 @@ _WORDS = {
     "theta_deg": "theta",
     "gain_re": "gainre gainreal re real",
     "gain_im": "gainim gainimag im imag",
+    **{
+        f"gain_{field}_{part}": f"gain{field}{part} gain{field}{word} gain{letter}{part}"
+        for field, letter in (("theta", "v"), ("phi", "h"))
+        for part, word in (("re", "real"), ("im", "imag"))
+    },
+    "gain_theta": "gaintheta gainv",
+    "gain_phi": "gainphi gainh",
     "gain_db": (
         "gain pathgain gaintotal totalgain realizedgain realizedgaintotal grlz absgain absgrlz"
     ),
@@ -37,7 +44,7 @@ _WORDS = {
     "peak_db": "peak",
     **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
 }
-_GAINS = {"gain_re", "gain_db"}
+_GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}
 _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 
 
@@ -109,7 +116,7 @@ def check_headings(where: str, headings: Sequence[Heading], quantities: Collecti
         stem = split_unit(quantity).stem
         alike = [title for title in strangers if re.match(rf"{stem}([^a-z]|$)", title)]
         close = difflib.get_close_matches(quantity, strangers, n=1, cutoff=0.82)
-        is_replaced = stem in ("gain", "directivity") and not _GAINS.isdisjoint(named)
+        is_replaced = stem.startswith(("gain", "directivity")) and not _GAINS.isdisjoint(named)
         if (alike or close) and not is_replaced:
             title = (alike or close)[0]
             raise InputError(f"{where}: unknown column '{title}'.{did_you_mean(title, quantity)}")

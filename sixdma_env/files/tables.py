@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from sixdma_env.files.columns import Heading
 from sixdma_env.files.table import Columns, Table, first_seen_numbers
+from sixdma_env.physics import Paths
 from sixdma_env.support import InputError, angles_from_rotation, direction, limits, warn
 
 XYZ = ("x_m", "y_m", "z_m")
@@ -15,6 +16,13 @@ ANGLES = ("alpha_deg", "beta_deg", "gamma_deg")
 OTHER_DIRECTIONS = ("bearing_deg", "zenith_deg", "theta_deg")
 _YAW_PITCH_ROLL = ("yaw_deg", "pitch_deg", "roll_deg")
 _PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
+_FIELDS = ("gain_theta", "gain_phi")
+_POLARISED_GAINS = tuple(f"{field}_{part}" for field in _FIELDS for part in ("re", "im"))
+_OF_A_USER = (*XYZ, "weight")
+GAIN_ABOVE_ONE = (
+    "a gain above 1. A gain is a linear amplitude with the path loss in it, not a level in dB. "
+    "If the gains are normalised, set snr_db"
+)
 _ENOUGH_PATHS = 5
 _OVERHEAD_DEG = 55
 _HEIGHTS = ("height", "alt", "elev")
@@ -155,7 +163,15 @@ class PathTable(UserTable):
     """One path to a row: its user, the direction that it comes from, and its complex gain."""
 
     orders = (_PATH, (*_PATH, *XYZ, "weight"))
-    alternatives = (*OTHER_DIRECTIONS, "gain_db", "loss_db", "amplitude", "phase_deg")
+    alternatives = (
+        *OTHER_DIRECTIONS,
+        "gain_db",
+        "loss_db",
+        "amplitude",
+        "phase_deg",
+        *_FIELDS,
+        *_POLARISED_GAINS,
+    )
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""
@@ -168,10 +184,15 @@ class PathTable(UserTable):
             ):
                 tidy[Heading(one.title, "gain_re")] = values.real
                 tidy[Heading(one.title, "gain_im")] = values.imag
+            elif one.quantity in _FIELDS:
+                tidy[Heading(one.title, f"{one.quantity}_re")] = values.real
+                tidy[Heading(one.title, f"{one.quantity}_im")] = values.imag
             else:
                 tidy[one] = values
         of_path = [
-            v for one, v in tidy.items() if one.quantity not in ("user", *XYZ, "weight", "gain_im")
+            values
+            for one, values in tidy.items()
+            if one.quantity not in ("user", *_OF_A_USER) and not str(one.quantity).endswith("_im")
         ]
         if not of_path or any(values.dtype.kind != "f" for values in of_path):
             return tidy
@@ -186,6 +207,9 @@ class PathTable(UserTable):
 
     def _standardised(self, found: Columns) -> Columns:
         found = with_azimuth_and_elevation(self.name, found)
+        if polarised := [name for name in _POLARISED_GAINS if name in found]:
+            _one_of(self.name, found, polarised[0], "gain_re", "gain_db", "loss_db", "amplitude")
+            return self._picked(found, (*_PATH[:3], *_POLARISED_GAINS), _OF_A_USER)
         if "gain_re" not in found and (
             size := _one_of(self.name, found, "gain_db", "loss_db", "amplitude")
         ):
@@ -196,7 +220,7 @@ class PathTable(UserTable):
             )
             gains = amplitudes * np.exp(1j * np.radians(phases))
             found |= {"gain_re": gains.real.copy(), "gain_im": gains.imag.copy()}
-        return self._picked(found, _PATH, (*XYZ, "weight"))
+        return self._picked(found, _PATH, _OF_A_USER)
 
     def _check(self) -> None:
         if 0 < len(set(XYZ) & set(self.columns)) < 3:
@@ -204,11 +228,6 @@ class PathTable(UserTable):
         super()._check()
         user = self._user
         self.refuse(abs(self.columns["elevation_deg"]) > 90, "'elevation_deg' is outside +-90")
-        self.refuse(
-            np.hypot(self.columns["gain_re"], self.columns["gain_im"]) > 1,
-            "the gain is above 1. gain_re and gain_im are a linear amplitude, not a level in dB; "
-            "for that, give gain_db or loss_db, and phase_deg",
-        )
         if len(self) >= _ENOUGH_PATHS and (self.columns["elevation_deg"] > _OVERHEAD_DEG).all():
             warn(
                 f"{self.name}: all its paths come from overhead. If that angle is measured down "
@@ -220,7 +239,7 @@ class PathTable(UserTable):
             f"this user has more than {limits.PATHS_PER_USER} paths",
         )
         limits.check_memory(5.0 * len(paths_each) * paths_each.max(), "these users and paths")
-        for name in set(self.columns) - set(_PATH):
+        for name in (one for one in _OF_A_USER if one in self.columns):
             column = self.columns[name]
             differs = column != column[self._user_rows][user]
             self.refuse(differs, f"'{name}' differs from this user's first row")
@@ -236,22 +255,40 @@ class PathTable(UserTable):
     def _user_rows(self) -> np.ndarray:
         return np.unique(self._user, return_index=True)[1]
 
+    @property
+    def is_polarised(self) -> bool:
+        """Whether each path has a gain along theta and one along phi."""
+        return "gain_re" not in self.columns
+
     @cached_property
-    def paths(self) -> np.ndarray:
-        """(users, most paths, 5): direction, real and imaginary gain; zero where there is none."""
+    def _gains(self) -> np.ndarray:
+        """(rows, 1 or 2), complex."""
+        parts = self.stack(_POLARISED_GAINS if self.is_polarised else _PATH[3:])
+        return parts[:, ::2] + 1j * parts[:, 1::2]
+
+    def refuse_gains_above_one(self) -> None:
+        cause = f"{GAIN_ABOVE_ONE}. For levels, give gain_db or loss_db, and phase_deg"
+        self.refuse(np.linalg.norm(self._gains, axis=1) > 1, f"the path has {cause}")
+
+    @cached_property
+    def paths(self) -> Paths:
+        """Of every user, with zeros where a user has fewer than the most."""
         order = np.argsort(self._user, kind="stable")
         user = self._user[order]
         slot = np.arange(len(user)) - np.searchsorted(user, user)
+        shape = user[-1] + 1, slot.max() + 1
+        directions = np.zeros((*shape, 3))
+        gains = np.zeros((*shape, self._gains.shape[1]), complex)
         toward = direction(self.columns["azimuth_deg"], self.columns["elevation_deg"])
-        paths = np.zeros((user[-1] + 1, slot.max() + 1, 5))
-        paths[user, slot] = np.hstack([toward, self.stack(("gain_re", "gain_im"))])[order]
-        return paths
+        directions[user, slot], gains[user, slot] = toward[order], self._gains[order]
+        return Paths(directions, gains if self.is_polarised else gains[..., 0])
 
     @cached_property
     def positions(self) -> np.ndarray:
         """As given, or else distinct stand-ins about 100 m along each user's strongest path."""
         if "x_m" in self.columns:
             return self.stack(XYZ)[self._user_rows]
-        users = np.arange(len(self.paths))
-        strongest = np.hypot(self.paths[..., 3], self.paths[..., 4]).argmax(axis=1)
-        return self.paths[users, strongest, :3] * (100 + 1e-4 * users)[:, None]
+        directions, gains = self.paths
+        users = np.arange(len(gains))
+        strongest = np.linalg.norm(np.atleast_3d(gains), axis=2).argmax(axis=1)
+        return directions[users, strongest] * (100 + 1e-4 * users)[:, None]

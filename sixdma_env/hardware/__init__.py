@@ -9,6 +9,7 @@ from sixdma_env.hardware.motor_steps import (
     MotorSteps,
 )
 from sixdma_env.hardware.motors import move_costs
+from sixdma_env.hardware.polarisation import Polarisation
 from sixdma_env.hardware.pose_sets import build_codebook
 from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, pose_rows
 from sixdma_env.hardware.rounding import (
@@ -44,6 +45,7 @@ __all__ = [
     "MotorSteps",
     "OwnLayout",
     "Pattern",
+    "Polarisation",
     "PoseSet",
     "Poses",
     "SpherePoses",

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import SPHERICAL_ROWS, Rig, channel, padded
+from sixdma_env._kernels import Rig, channel, is_spherical, padded
 from sixdma_env.files import first_seen_numbers
 from sixdma_env.hardware.codebook import Codebook
 from sixdma_env.hardware.free import split_rows
+from sixdma_env.hardware.polarisation import Polarisation
 from sixdma_env.hardware.poses import Poses
 from sixdma_env.hardware.settings import (
     CustomPattern,
@@ -26,7 +27,7 @@ _NO_CUSTOM_PATTERN = np.empty((0, 0, 0, 0))
 
 
 class Hardware:
-    """The codebook, the surfaces, their array and their element pattern. Nothing about users."""
+    """The codebook, the surfaces, their array and their elements. Nothing about where users are."""
 
     def __init__(
         self,
@@ -35,14 +36,17 @@ class Hardware:
         array: tuple[int, int],
         wavelength_m: float,
         pattern: Pattern,
+        polarisation: Polarisation,
     ) -> None:
         self.codebook = codebook
         self.surfaces = surfaces
         self.array = array
         self.wavelength_m = wavelength_m
         self.pattern = pattern
+        self.polarisation = polarisation
         self.offsets = element_offsets(array, wavelength_m)
         standard = pattern if isinstance(pattern, StandardPattern) else StandardPattern()
+        slants = np.radians(polarisation.slants_deg or ())
         antenna: list[Any] = [
             *array,
             standard.peak_gain_dbi,
@@ -50,6 +54,8 @@ class Hardware:
             12 / math.radians(standard.elevation_beamwidth_deg) ** 2,
             standard.front_back_db,
             standard.sidelobe_db,
+            len(slants),
+            *((np.cos(slants[0]), np.sin(slants[0])) if len(slants) else (1, 0)),
         ]
         if isinstance(pattern, FilePattern):
             antenna = [*antenna, len(table := tabulated_gains(pattern)), table]
@@ -58,8 +64,13 @@ class Hardware:
 
     @property
     def elements(self) -> int:
-        """N: the antennas of one surface."""
+        """N: the elements of one surface."""
         return math.prod(self.array)
+
+    @property
+    def surface_rows(self) -> int:
+        """The antennas of one surface, and so its rows of the channel matrix."""
+        return self.elements * self.polarisation.antennas_per_element
 
     def defined_gain(self, local: Array) -> Array:
         """Linear power gains toward (..., 3) local unit vectors, by the definition."""
@@ -86,10 +97,12 @@ class Hardware:
         return channel.element_amplitudes(self._rig.antenna, columns)[: len(local)] ** 2
 
     def pose_gains(self, directions: np.ndarray) -> np.ndarray:
-        """(P, n): the element gain of every pose toward (n, 3) global unit vectors."""
-        limits.check_memory(3.0 * len(self.codebook) * len(directions), "gains for these poses")
+        """(P, n): each pose's gain toward (n, 3) global unit vectors, less polarisation loss."""
+        each = 24.0 if self.polarisation.is_roll_sensitive else 3.0
+        limits.check_memory(each * len(self.codebook) * len(directions), "gains for these poses")
         local = directions @ self.codebook.rotations
-        return self.element_gain(local.reshape(-1, 3)).reshape(local.shape[:2])
+        gains = self.element_gain(local.reshape(-1, 3)).reshape(local.shape[:2])
+        return gains * self.polarisation.match(directions, self.codebook.rotations)
 
     def frames_of(self, positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
         """Poses as the rows that kernels read; see `Rig`."""
@@ -99,7 +112,9 @@ class Hardware:
         """The same station, with these poses as its codebook."""
         places = first_seen_numbers(poses.positions)[0]
         book = Codebook(poses.positions, poses.rotations, places, self.codebook.min_distance_m)
-        return Hardware(book, self.surfaces, self.array, self.wavelength_m, self.pattern)
+        return Hardware(
+            book, self.surfaces, self.array, self.wavelength_m, self.pattern, self.polarisation
+        )
 
     def mounted(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """A layout of either kind as one row of indices, and the frames that they point into."""
@@ -129,7 +144,7 @@ class Hardware:
         positions, rotations = self.poses_at(by_drop[..., None], frames)
         toward = paths[:, None, :, :3].mT
         real = np.broadcast_to(toward.any(axis=-1), (*by_drop.shape, *toward.shape[2:4]))
-        if paths.shape[2] == SPHERICAL_ROWS:
+        if is_spherical(paths):
             points = toward * paths[:, None, :, 5, :, None] * self.wavelength_m
             toward = unit(points - positions[..., None, :] + 1e-100)
         amplitudes = np.zeros(real.shape)  # padding has no direction, and keeps its zero

@@ -9,8 +9,10 @@ Equation numbers are those of the paper's preprint. Leading axes are batch axes 
     constraints.py  Section II-A: reflection (7), blockage (10), distance (11)
     paths.py        Section II-B: each user's paths and their coefficients (16)
     elements.py     Section II-B and VI: the element's gain (21) to (25), (67) to (69)
+    fading.py       Rician fading, which the paper does not have
+    polarisation.py the fields of elements and paths, which it does not have either
     channels.py     Section II-B: steering vector (20), channel matrix (14) to (18)
-    links.py        Section III: sum-rate (32) and (33); and the linear receivers
+    links.py        Section III: sum-rate (32) and (33); and the linear receivers and precoders
     utilities.py    from one drop's rates to its score
 
 The compiled kernels are a private fast path, and are tested against this code.
@@ -20,9 +22,20 @@ from sixdma_env.physics.arrays import Array
 from sixdma_env.physics.channels import channel, spherical_channel
 from sixdma_env.physics.constraints import constraint_margins
 from sixdma_env.physics.elements import gain_3gpp, gain_from_table
+from sixdma_env.physics.fading import rician_paths
 from sixdma_env.physics.geometry import element_offsets, pointing_vector, rotation_matrix
-from sixdma_env.physics.links import SPANNED, downlink_rzf, joint, mmse, mrc, rate, zf
+from sixdma_env.physics.links import (
+    SPANNED,
+    downlink_rzf,
+    downlink_wmmse,
+    joint,
+    mmse,
+    mrc,
+    rate,
+    zf,
+)
 from sixdma_env.physics.paths import Paths, Sources, trace_paths, trace_sources
+from sixdma_env.physics.polarisation import polarisation_basis, polarisation_coupling
 from sixdma_env.physics.utilities import fair_rate, least_rate, total_rate
 
 __all__ = [
@@ -33,6 +46,7 @@ __all__ = [
     "channel",
     "constraint_margins",
     "downlink_rzf",
+    "downlink_wmmse",
     "element_offsets",
     "fair_rate",
     "gain_3gpp",
@@ -42,7 +56,10 @@ __all__ = [
     "mmse",
     "mrc",
     "pointing_vector",
+    "polarisation_basis",
+    "polarisation_coupling",
     "rate",
+    "rician_paths",
     "rotation_matrix",
     "spherical_channel",
     "total_rate",

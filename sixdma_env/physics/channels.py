@@ -1,7 +1,7 @@
 """From poses and paths to the channel matrix: Section II-B of the paper."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from array_api_compat import array_namespace
 
@@ -9,6 +9,7 @@ from sixdma_env.physics.arrays import Array, floating, length, root
 from sixdma_env.physics.elements import gain_3gpp
 from sixdma_env.physics.geometry import antenna_positions
 from sixdma_env.physics.paths import Paths, Sources
+from sixdma_env.physics.polarisation import polarisation_coupling
 
 Gain = Callable[[Array], Array]  # from (..., 3) local unit vectors to (...) linear power gains
 
@@ -20,6 +21,7 @@ def channel(
     paths: Paths,
     wavelength_m: float,
     gain: Gain = gain_3gpp,
+    slants_deg: Sequence[float] | None = None,
 ) -> Array:
     """Equations (14) to (21): the channel matrix for plane waves.
 
@@ -34,16 +36,19 @@ def channel(
         paths: of K users. Multiply their gains by sqrt(p / sigma^2) to get the H that links take.
         wavelength_m: of the carrier.
         gain: the element's pattern.
+        slants_deg: of each of an element's S antennas, if they are polarised: (0,) is vertical,
+            and (-45, 45) is a cross.
 
     Returns:
-        (..., B N, K), complex. The rows run surface by surface.
+        (..., B N S, K), complex. The rows run surface by surface, and then element by element.
     """
     positions, rotations, directions, gains = floating(positions, rotations, *paths)
     xp = array_namespace(positions, rotations)
     toward = _in_one_list(directions)  # (..., 1, K L, 3)
     antennas = antenna_positions(positions, rotations, offsets)  # (..., B, N, 3)
     steering = xp.exp(2j * math.pi / wavelength_m * (antennas @ toward.mT))  # (20)
-    return _received(steering, gain(toward @ rotations), gains)  # (21)
+    coefficients = _coefficients(toward, rotations, Paths(directions, gains), gain, slants_deg)
+    return _received(steering, coefficients, *directions.shape[-3:-1])
 
 
 def spherical_channel(
@@ -54,11 +59,12 @@ def spherical_channel(
     sources: Sources,
     wavelength_m: float,
     gain: Gain = gain_3gpp,
+    slants_deg: Sequence[float] | None = None,
 ) -> Array:
     """The channel matrix for spherical waves, which the paper does not use.
 
-    Each antenna's own distance to the source sets its amplitude and its phase. The element's gain
-    is that toward the source from the surface's centre.
+    Each antenna's own distance to the source sets its amplitude and its phase. The element's gain,
+    and both fields of polarisation, are those toward the source from the surface's centre.
 
     Args:
         positions: (..., B, 3) metres, the centre of each surface.
@@ -68,9 +74,11 @@ def spherical_channel(
         sources: the lengths of those paths, from `trace_sources`.
         wavelength_m: of the carrier.
         gain: the element's pattern.
+        slants_deg: of each of an element's S antennas, if they are polarised: (0,) is vertical,
+            and (-45, 45) is a cross.
 
     Returns:
-        (..., B N, K), complex. The rows run surface by surface.
+        (..., B N S, K), complex. The rows run surface by surface, and then element by element.
     """
     positions, rotations, directions, gains = floating(positions, rotations, *paths)
     xp = array_namespace(positions, rotations)
@@ -83,8 +91,9 @@ def spherical_channel(
     spreading = (1 + farther / lengths) ** (-sources.exponent / 2)
     steering = spreading * xp.exp(-2j * math.pi / wavelength_m * farther)
     from_centre = points - positions[..., None, :]
-    local = (from_centre / length(from_centre)[..., None]) @ rotations
-    return _received(steering, gain(local), gains)
+    toward = from_centre / length(from_centre)[..., None]
+    coefficients = _coefficients(toward, rotations, Paths(directions, gains), gain, slants_deg)
+    return _received(steering, coefficients, *directions.shape[-3:-1])
 
 
 def _in_one_list(vectors: Array) -> Array:
@@ -93,10 +102,25 @@ def _in_one_list(vectors: Array) -> Array:
     return array_namespace(vectors).reshape(vectors, (*batch, 1, users * paths, size))
 
 
-def _received(steering: Array, element_gains: Array, path_gains: Array) -> Array:
-    """Equations (15) and (18), from (..., B, N, K L), (..., B, K L) and (..., K, L)."""
+def _coefficients(
+    toward: Array, rotations: Array, paths: Paths, gain: Gain, slants_deg: Sequence[float] | None
+) -> Array:
+    """(..., B, S, K L): each path's gain, times each antenna's field toward it. Equation (21)."""
+    xp = array_namespace(toward)
+    amplitudes = root(*floating(gain(toward @ rotations)))[..., None, :]
+    gains = _in_one_list(paths.gains if paths.is_polarised else paths.gains[..., None])
+    if slants_deg is None:
+        if paths.is_polarised:
+            raise ValueError("paths with two gains each need the elements' slants_deg")
+        return amplitudes * gains.mT
+    coupling = polarisation_coupling(toward, rotations, slants_deg)[..., : gains.shape[-1]]
+    return amplitudes * xp.sum(coupling * gains[..., None, :], axis=-1).mT
+
+
+def _received(steering: Array, coefficients: Array, users: int, paths: int) -> Array:
+    """Equations (15) and (18), from (..., B, N, K L) and (..., B, S, K L)."""
     xp = array_namespace(steering)
-    *batch, surfaces, elements, _ = steering.shape
-    by_path = steering * root(*floating(element_gains))[..., None, :]
-    by_path = xp.reshape(by_path, (*batch, surfaces * elements, *path_gains.shape[-2:]))
-    return xp.sum(by_path * path_gains[..., None, :, :], axis=-1)
+    by_path = steering[..., :, None, :] * coefficients[..., None, :, :]
+    *batch, surfaces, elements, antennas, _ = by_path.shape
+    rows = surfaces * elements * antennas
+    return xp.sum(xp.reshape(by_path, (*batch, rows, users, paths)), axis=-1)

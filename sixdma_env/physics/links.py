@@ -8,11 +8,12 @@ import math
 
 from array_api_compat import array_namespace, device
 
-from sixdma_env.physics.arrays import Array, adjoint, floating, identity_like, power, ratio
+from sixdma_env.physics.arrays import Array, adjoint, floating, identity_like, power, ratio, root
 
 # Zero forcing treats a column as spanned by the others if less than this share of its length lies
 # outside their span. Double precision cannot tell a smaller share from none.
 SPANNED = 1e-8
+WMMSE_UPDATES = 20
 
 
 def joint(h: Array) -> Array:
@@ -88,7 +89,7 @@ def mrc(h: Array) -> Array:
     xp = array_namespace(h)
     received = xp.sum(power(h), axis=-2)
     heard = ratio(power(adjoint(h) @ h), received[..., None])  # [k, j]: user j in the beam of k
-    return _rates_among(heard)
+    return rate(_sinrs_among(heard))
 
 
 def downlink_rzf(h: Array) -> Array:
@@ -105,14 +106,50 @@ def downlink_rzf(h: Array) -> Array:
     beams = h @ xp.linalg.inv(identity_like(h) + adjoint(h) @ h)
     spent = xp.sum(power(beams), axis=-2)
     heard = ratio(power(adjoint(h) @ beams), spent[..., None, :])  # [k, j]: beam j at user k
-    return _rates_among(heard)
+    return rate(_sinrs_among(heard))
 
 
-def _rates_among(heard: Array) -> Array:
+def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = None) -> Array:
+    """The downlink under one power budget, with the beams of the WMMSE algorithm.
+
+    Shi, Razaviyayn, Luo and He, IEEE Trans. Signal Process., 2011. It starts from regularised zero
+    forcing and makes 20 updates, none of which lowers the sum-rate. A user may get nothing.
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+        budget: the station's power P in that unit. By default it is the number of users.
+        users: (...), how many of the K columns are users and not padding. By default all.
+
+    Returns:
+        (..., K) rates in bit/s/Hz.
+    """
+    (h,) = floating(h)
+    xp = array_namespace(h)
+    gram, identity = adjoint(h) @ h, identity_like(h)
+    weights = targets = xp.real(xp.ones_like(xp.linalg.diagonal(gram)))  # a, and v u
+    count = xp.sum(weights, axis=-1) if users is None else floating(users, weights)[0]
+    total = (count if budget is None else budget * xp.ones_like(count))[..., None]
+    loading = ratio(count[..., None], total)
+    for _ in range(1 + WMMSE_UPDATES):
+        loading = xp.where(loading > 0, loading, xp.ones_like(loading))  # if no one is heard
+        # (H diag(a) H^H + loading I)^-1 H, with the inverse on the users' side.
+        inverse = xp.linalg.inv(weights[..., None] * gram + loading[..., None] * identity)
+        beams = h @ inverse * targets[..., None, :]
+        spent = xp.sum(power(beams), axis=(-2, -1))[..., None]
+        arriving = adjoint(h) @ beams * root(ratio(total, spent))[..., None]  # [k, j]: h_k^H w_j
+        sinrs = _sinrs_among(power(arriving))
+        receivers = xp.linalg.diagonal(arriving) / (1 + xp.sum(power(arriving), axis=-1))  # u
+        weights = (1 + sinrs) * power(receivers)
+        targets = (1 + sinrs) * receivers
+        loading = ratio(xp.sum(weights, axis=-1, keepdims=True), total)
+    return rate(sinrs)
+
+
+def _sinrs_among(heard: Array) -> Array:
     """From (..., K, K) powers, where row k has the signal at k and interference elsewhere."""
     xp = array_namespace(heard)
     interference = xp.sum(heard * (1 - identity_like(heard)), axis=-1)
-    return rate(xp.linalg.diagonal(heard) / (1 + interference))
+    return xp.linalg.diagonal(heard) / (1 + interference)
 
 
 def rate(sinr: Array) -> Array:

@@ -16,11 +16,17 @@ class Paths(NamedTuple):
     Attributes:
         directions: (..., K, L, 3) unit vectors, from the station toward where each path comes from.
         gains: (..., K, L), the eta of equation (16): each path's complex amplitude between
-            isotropic antennas, with the phase of its delay.
+            isotropic antennas, with the phase of its delay. Polarised elements take such paths to
+            be vertical. For any other, give (..., K, L, 2): a gain along theta and one along phi.
     """
 
     directions: Array
     gains: Array
+
+    @property
+    def is_polarised(self) -> bool:
+        """Whether each path has two gains."""
+        return bool(self.gains.ndim == self.directions.ndim)
 
 
 class Sources(NamedTuple):

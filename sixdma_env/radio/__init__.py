@@ -3,7 +3,7 @@
 from sixdma_env.radio.episodes import EpisodeDrops, FactorisedDrops
 from sixdma_env.radio.margins import JointMargins
 from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scorer import LINEAR_LINKS, UTILITY_FUNCTIONS, Scorer
+from sixdma_env.radio.scorer import UTILITY_FUNCTIONS, Scorer
 from sixdma_env.radio.scoring import (
     capacity,
     channel_matrix,
@@ -16,7 +16,6 @@ from sixdma_env.radio.scoring import (
 )
 
 __all__ = [
-    "LINEAR_LINKS",
     "UTILITY_FUNCTIONS",
     "EpisodeDrops",
     "FactorisedDrops",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sixdma_env._kernels import PLANE_ROWS, SPHERICAL_ROWS, joint, new_matrix
+from sixdma_env._kernels import joint, new_matrix
 from sixdma_env.radio.scorer import Scorer, Scores
 from sixdma_env.support import limits, threads, whole_number
 from sixdma_env.users import Drops, DropSampler, batch_width
@@ -17,8 +17,8 @@ class EpisodeDrops:
         self._scorer, self._copies = scorer, copies
         self.each = whole_number("drops", each, 1, limits.DROPS)
         limits.check_memory(float(slots := copies * each), "these copies and drops")
-        rows = PLANE_ROWS if sampler.scenario.wavefront == "plane" else SPHERICAL_ROWS
-        self._paths, self._counts = np.zeros((slots, 0, rows, 0)), np.zeros(slots, np.int64)
+        self._paths = np.zeros((slots, 0, sampler.path_rows, 0))
+        self._counts = np.zeros(slots, np.int64)
         self._make_room(sampler.paths_per_user, batch_width(int(sampler.scenario.mean_users)))
 
     def _make_room(self, paths: int, width: int) -> None:
@@ -59,7 +59,7 @@ class FactorisedDrops(EpisodeDrops):
 
     def _make_room(self, paths: int, width: int) -> None:
         hardware, slots = self._scorer.hardware, len(self._counts)
-        rows = min(hardware.surfaces * hardware.elements, 2 * width)
+        rows = min(hardware.surfaces * hardware.surface_rows, 2 * width)
         limits.check_memory(2.0 * slots * rows * width, "these copies, drops and users")
         super()._make_room(paths, width)
         old = self._factors

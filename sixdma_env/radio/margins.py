@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import PLANE_ROWS, Rig, factored, joint, linear, new_matrix
+from sixdma_env._kernels import Rig, factored, is_spherical, joint, linear, new_matrix
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import rate
-from sixdma_env.radio.own_functions import own_rates
-from sixdma_env.radio.scorer import LINEAR_LINKS, Scorer
+from sixdma_env.radio.scorer import Scorer, batches
 from sixdma_env.support import limits, threads
 from sixdma_env.users import Drops
 
@@ -31,7 +30,8 @@ class _Grid(NamedTuple):
         rotations = hardware.codebook.shared_rotations if len(poses) > 32 else 0
         if (
             not rotations
-            or drops.paths.shape[1:3] != (1, PLANE_ROWS)
+            or drops.paths.shape[1] > 1
+            or is_spherical(drops.paths)
             or hardware.pattern.kind == "custom"
         ):
             return None
@@ -151,14 +151,17 @@ class Margins:
         """(drops, candidates, width), where `poses` are the layout's and then the candidates."""
         scorer, held, count = self._scorer, len(self._layout), len(drops.counts)
         values = np.zeros((count, len(poses) - held, drops.paths.shape[3]))
-        if isinstance(scorer.link, str):
-            rig, link = scorer.hardware.rig(drops.paths, poses[None]), LINEAR_LINKS[scorer.link][1]
-            linear.joined_sinrs(drops.paths, drops.counts, rig, poses, held, link, values)
+        if (link := scorer.link_kernel) is not None:
+            rig = scorer.hardware.rig(drops.paths, poses[None])
+            linear.joined_sinrs(drops.paths, drops.counts, rig, poses, held, *link, values)
             return rate(values)
         for drop in np.flatnonzero(drops.counts).tolist():
             users = drops.counts[drop]
-            by_pose = scorer.channel(drops, drop, poses).reshape(len(poses), -1, users)
-            kept = by_pose[:held].reshape(-1, users)
-            for index, rows in enumerate(by_pose[held:]):
-                values[drop, index, :users] = own_rates(scorer.link, np.concatenate([kept, rows]))
+            by_pose = scorer.channels(drops.part(slice(drop, drop + 1)), poses[None])
+            by_pose = by_pose.reshape(len(poses), -1, users)
+            kept, added = by_pose[:held].reshape(-1, users), by_pose[held:]
+            for span in batches(len(added), len(kept) + added.shape[1], users):
+                all_kept = np.broadcast_to(kept, (len(added[span]), *kept.shape))
+                channels = np.concatenate([all_kept, added[span]], axis=1)
+                values[drop, span, :users] = scorer.rates_of(channels)
         return values

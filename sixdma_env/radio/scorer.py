@@ -1,11 +1,13 @@
 """From drops and layouts to scores: by a kernel where there is one, and else by the definition."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from sixdma_env._kernels import channel as channel_kernels
 from sixdma_env._kernels import joint, linear, receivers
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import (
@@ -14,6 +16,7 @@ from sixdma_env.physics import (
     Sources,
     channel,
     downlink_rzf,
+    downlink_wmmse,
     fair_rate,
     least_rate,
     mmse,
@@ -28,14 +31,29 @@ from sixdma_env.scenario import Link, Scenario, Utility, hardware_of
 from sixdma_env.support import threads
 from sixdma_env.users import Drops
 
-# Each linear link's definition, and the number of its fast path.
-LINEAR_LINKS: dict[str, tuple[Callable[..., Array], int]] = {
-    "mmse": (mmse, receivers.MMSE),
-    "zf": (zf, receivers.ZF),
-    "mrc": (mrc, receivers.MRC),
-    "downlink-rzf": (downlink_rzf, receivers.DOWNLINK_RZF),
+_ENTRIES_PER_BATCH = 40_000  # of the channels that a link's definition gets at once
+
+_DEFINITIONS: dict[str, Callable[..., Array]] = {
+    "mmse": mmse,
+    "zf": zf,
+    "mrc": mrc,
+    "downlink-rzf": downlink_rzf,
+    "downlink-wmmse": downlink_wmmse,
+}
+_KERNELS = {
+    "mmse": receivers.MMSE,
+    "zf": receivers.ZF,
+    "mrc": receivers.MRC,
+    "downlink-rzf": receivers.DOWNLINK_RZF,
+    "downlink-wmmse": receivers.DOWNLINK_WMMSE,
 }
 UTILITY_FUNCTIONS = {"sum": total_rate, "fair": fair_rate, "min": least_rate}
+
+
+def batches(count: int, antennas: int, users: int) -> list[slice]:
+    """Splits `count` channels into parts that fit the processor's cache."""
+    size = max(1, _ENTRIES_PER_BATCH // (max(antennas, users) * users))
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 class Scores(NamedTuple):
@@ -57,10 +75,19 @@ class Scorer:
     hardware: Hardware
     link: Link = "joint"
     utility: Utility = "sum"
+    budget: float | None = None  # the station's power over one user's, for a link that shares it
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        return cls(hardware_of(scenario), scenario.link, scenario.utility)
+        budget = scenario.station_power_mw and scenario.station_power_mw / scenario.tx_power_mw
+        return cls(hardware_of(scenario), scenario.link, scenario.utility, budget)
+
+    @property
+    def link_kernel(self) -> tuple[int, float] | None:
+        """The number of a linear link's fast path and its budget, if it has a fast path."""
+        if callable(self.link) or self.link not in _KERNELS:
+            return None
+        return _KERNELS[self.link], float(self.budget or 0)
 
     @property
     def is_joint(self) -> bool:
@@ -87,20 +114,43 @@ class Scorer:
     ) -> np.ndarray:
         """(drops, width), with zeros for the padding."""
         values = np.zeros((len(drops.counts), drops.paths.shape[3]))
-        if isinstance(self.link, str):
+        if (link := self.link_kernel) is not None:
             inputs = drops.paths, drops.counts, self.hardware.rig(drops.paths, layouts, frames)
-            link = LINEAR_LINKS[self.link][1]
             threads.split(
-                linear.layout_sinrs, len(values), *inputs, layouts, link, values, grain=grain
+                linear.layout_sinrs, len(values), *inputs, layouts, *link, values, grain=grain
             )
             return rate(values)
-        for drop, users in enumerate(drops.counts):
-            layout = layouts[drop % len(layouts)]
-            if users and len(placed := layout[layout >= 0]):
-                values[drop, :users] = own_rates(
-                    self.link, self.channel(drops, drop, placed, frames)
-                )
+        # Drops of one shape go to the link together, so that none is padded.
+        layouts = layouts[np.arange(len(values)) % len(layouts)]
+        antennas = (layouts >= 0).sum(axis=1) * self.hardware.surface_rows
+        shapes = np.column_stack([antennas, drops.counts])
+        for rows, users in np.unique(shapes[shapes.all(axis=1)], axis=0).tolist():
+            alike = np.flatnonzero((shapes == (rows, users)).all(axis=1))
+            for span in batches(len(alike), rows, users):
+                some = alike[span]
+                channels = self.channels(drops.part(some), layouts[some], frames)
+                values[some, :users] = self.rates_of(channels[:, :rows])
         return values
+
+    def rates_of(self, channels: np.ndarray) -> np.ndarray:
+        """(n, users), from (n, antennas, users) channels with no padding."""
+        if callable(self.link):
+            return np.array([own_rates(self.link, h) for h in channels])
+        return self.defined_rates(channels)
+
+    def defined_rates(self, h: Array, users: Array | None = None) -> Array:
+        """By a built-in link's definition. `users` says how many columns are not padding."""
+        definition = _DEFINITIONS[str(self.link)]
+        offered = {"users": users, "budget": self.budget}
+        wanted = inspect.signature(definition).parameters
+        return definition(h, **{name: offered[name] for name in offered if name in wanted})
+
+    def channels(
+        self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(drops, antennas, users), on the fast path, up to the largest drop."""
+        rig = self.hardware.rig(drops.paths, layouts, frames)
+        return channel_kernels.matrices(drops.paths, rig, layouts, int(drops.counts.max()))
 
     def utilities(self, rates: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """From (..., width) rates, of which the first `counts` are users', to (...) scores."""
@@ -132,7 +182,8 @@ class Scorer:
         """For either wavefront, on NumPy or torch. `gain` stands in for the element's pattern."""
         hardware = self.hardware
         surfaces = positions, rotations, hardware.offsets
-        antenna = hardware.wavelength_m, gain or hardware.defined_gain
+        slants = hardware.polarisation.slants_deg
+        antenna = hardware.wavelength_m, gain or hardware.defined_gain, slants
         if sources is None:
             return channel(*surfaces, paths, *antenna)
         return spherical_channel(*surfaces, paths, sources, *antenna)

@@ -16,7 +16,17 @@ from sixdma_env.scenario import (
     require_cell,
     require_scenario,
 )
-from sixdma_env.support import Estimate, InputError, estimate, limits, threads, warn, whole_number
+from sixdma_env.support import (
+    Estimate,
+    InputError,
+    Stream,
+    estimate,
+    generator,
+    limits,
+    threads,
+    warn,
+    whole_number,
+)
 from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users
 
 _PATHS_PER_BATCH = 10_000
@@ -50,11 +60,11 @@ def resolved(cell: Scenario, layout: Any) -> tuple[Scenario, Layout]:
 
 
 def _one_drop(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
     cell, layout = resolved(cell, layout)
     sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
-    given = checked_users(users)
+    given = checked_users(users, cell)
     if cell.station_m and isinstance(given, np.ndarray) and len(given):
         from_origin, from_station = (
             np.linalg.norm(given - at, axis=1) for at in (0, cell.station_m)
@@ -64,39 +74,48 @@ def _one_drop(
                 "users must be given relative to the station, but these lie around station_m. "
                 "Subtract it"
             )
-    drop = sampler.at([given], sampler.sites.fixed)
+    drop = sampler.finished(
+        sampler.at([given], sampler.sites.fixed), [generator(seed, Stream.DROPS)]
+    )
     return scorer, drop, *scorer.hardware.mounted(layout)
 
 
-def channel_matrix(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> np.ndarray:
+def channel_matrix(
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int = 0
+) -> np.ndarray:
     """The channel from each user to each antenna: equation (14) of the paper.
 
     Args:
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
+        seed: draws the fading and the users' slants, if the cell has those.
 
     Returns:
         (antennas, K), complex, scaled so that noise and each user's signal have unit power. Rows
-        run surface by surface, and within a surface along z' fastest. A column's phase is taken
-        relative to its direct path at the station's centre, unless its paths were given.
+        run surface by surface, and within a surface along z' fastest; the two antennas of a cross
+        are neighbours. A column's phase is taken relative to its direct path at the station's
+        centre, unless its paths were given.
     """
-    scorer, drop, layouts, frames = _one_drop(cell, layout, users)
+    scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     return scorer.channel(drop, 0, layouts[0], frames)
 
 
-def user_rates(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> np.ndarray:
+def user_rates(
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int = 0
+) -> np.ndarray:
     """Each user's rate under the cell's link, which must not be `joint`.
 
     Args:
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
+        seed: draws the fading and the users' slants, if the cell has those.
 
     Returns:
         (K,) bit/s/Hz.
     """
-    scorer, drop, layouts, frames = _one_drop(cell, layout, users)
+    scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     if scorer.is_joint:
         raise InputError(
             f"{NO_JOINT_USER_RATES}. Use load_scenario(cell, link='mmse'), or sum_rate"
@@ -104,18 +123,19 @@ def user_rates(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> np
     return scorer.user_rates(drop, layouts, frames)[0, : drop.counts[0]]
 
 
-def sum_rate(cell: Scenario, layout: Scorable, users: ArrayLike | Paths) -> float:
+def sum_rate(cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int = 0) -> float:
     """The sum of these users' rates under the cell's link, whatever its utility.
 
     Args:
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
         users: (K, 3) positions in metres, or their `Paths`.
+        seed: draws the fading and the users' slants, if the cell has those.
 
     Returns:
         bit/s/Hz.
     """
-    scorer, drop, layouts, frames = _one_drop(cell, layout, users)
+    scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     return float(replace(scorer, utility="sum").score(drop, layouts, frames).sum_rates[0])
 
 

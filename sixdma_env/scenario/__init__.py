@@ -16,6 +16,8 @@ from sixdma_env.scenario.loading import (
     with_values,
 )
 from sixdma_env.scenario.model import (
+    NEEDS_POLARISED_ELEMENTS,
+    NO_FADING_ON_PATHS,
     NO_JOINT_USER_RATES,
     NO_SPHERICAL_PATHS,
     UTILITIES,
@@ -25,14 +27,23 @@ from sixdma_env.scenario.model import (
     drawn_from_ranges,
     ground_level_m,
     table_positions,
+    unit_gain_snr,
 )
-from sixdma_env.scenario.parts import CustomUsers, HotspotUsers, Landmark, TracedUsers, Tracking
+from sixdma_env.scenario.parts import (
+    CustomUsers,
+    Fading,
+    HotspotUsers,
+    Landmark,
+    TracedUsers,
+    Tracking,
+)
 from sixdma_env.scenario.queries import (
     HARDWARE_FIELDS,
     free_space_of,
     hardware_fields,
     hardware_of,
     own_functions,
+    polarisation_of,
     require_cell,
     require_scenario,
     with_joint_rate,
@@ -42,10 +53,13 @@ from sixdma_env.scenario.template import to_json, to_toml
 __all__ = [
     "HARDWARE_FIELDS",
     "IS_BLIND",
+    "NEEDS_POLARISED_ELEMENTS",
+    "NO_FADING_ON_PATHS",
     "NO_JOINT_USER_RATES",
     "NO_SPHERICAL_PATHS",
     "UTILITIES",
     "CustomUsers",
+    "Fading",
     "HiddenCell",
     "HotspotUsers",
     "Landmark",
@@ -69,6 +83,7 @@ __all__ = [
     "own_functions",
     "parse_assignment",
     "parse_values",
+    "polarisation_of",
     "record_to_store",
     "require_cell",
     "require_scenario",
@@ -77,6 +92,7 @@ __all__ = [
     "table_positions",
     "to_json",
     "to_toml",
+    "unit_gain_snr",
     "warn_of_doubts",
     "with_joint_rate",
     "with_values",

@@ -8,7 +8,7 @@ from sixdma_env.scenario.queries import HARDWARE_FIELDS
 from sixdma_env.support import InputError
 
 _ABOUT_USERS = ("hotspots", "mean_users", "background_fraction", "tx_power_mw", "mast_m")
-_MAY_CHANGE = (*HARDWARE_FIELDS, "link", "utility")
+_MAY_CHANGE = (*HARDWARE_FIELDS, "link", "utility", "station_power_mw")
 IS_BLIND = (
     "this task is blind, so a method may learn of the users only from the rewards of "
     "Measurement-v0. This one read a field about them, such as cell.hotspots, or used something "

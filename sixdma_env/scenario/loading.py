@@ -21,7 +21,7 @@ from sixdma_env.scenario.queries import own_functions
 from sixdma_env.scenario.ranges import REPLACED_BY
 from sixdma_env.support import InputError, can_be_stored, function_name, unknown, warn
 
-FORMAT_VERSION = 2  # 2 added fields, so a file of format 1 is read as it is
+FORMAT_VERSION = 3  # 2 and 3 added fields, so an earlier file is read as it is
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 
@@ -65,7 +65,7 @@ def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenar
         return HiddenCell.model_construct(**vars(changed)) if is_hidden else changed
     if isinstance(source, Mapping):
         context = {"origin": "this scenario", "import_on_use": isinstance(source, StoredScenario)}
-        return _validated(None, _merged(_without_version(source), overrides), **context)
+        return _validated(None, _merged(_respelt(_without_version(source)), overrides), **context)
     if isinstance(source, str) and source in PRESETS:
         return _validated(None, _merged(PRESETS[source], overrides))
     if not isinstance(source, str | os.PathLike):
@@ -110,11 +110,24 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
     return fields
 
 
+def _respelt(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Fields may be spelt the American way."""
+    ours = {str(key).replace("polarization", "polarisation"): fields[key] for key in fields}
+    if len(ours) < len(fields):
+        raise InputError("a polarisation is given twice, once with an s and once with a z")
+    return ours
+
+
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+    merged, changes = dict(base), _respelt(changes)
     if "ranges" in base:
         # A field that is set is no longer drawn, or the setting would be ignored in silence.
-        pinned = {name: None for key in changes for name in REPLACED_BY.get(key, ())}
+        pinned = {
+            name: None
+            for key in changes
+            for name in REPLACED_BY.get(key, ())
+            if changes[key] is not None or key == "mast_m"
+        }
         merged["ranges"] = (
             {**base["ranges"], **pinned} if isinstance(base["ranges"], Mapping) else base["ranges"]
         )

@@ -16,6 +16,7 @@ from sixdma_env.files import UserTable
 from sixdma_env.hardware import (
     Codebook,
     Pattern,
+    Polarisation,
     PoseSet,
     SpherePoses,
     StandardPattern,
@@ -53,6 +54,11 @@ NO_SPHERICAL_PATHS = (
     "wavefront: spherical waves need the position of each path's source, which paths that are "
     "given by direction and gain do not have"
 )
+NO_FADING_ON_PATHS = "fading: it splits a direct path, and these users come with all their paths"
+NEEDS_POLARISED_ELEMENTS = (
+    "element_polarisation: these paths have a gain for each of theta and phi, so say how the "
+    "elements are polarised: vertical, horizontal or cross"
+)
 
 
 def _function_as_custom(value: Any) -> Any:
@@ -60,7 +66,7 @@ def _function_as_custom(value: Any) -> Any:
 
 
 Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
-LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf")
+LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf", "downlink-wmmse")
 UTILITIES = ("sum", "fair", "min")
 Link = Annotated[str | Callable[..., Any], *name_or_function(LINKS)]
 Utility = Annotated[str | Callable[..., Any], *name_or_function(UTILITIES)]
@@ -83,6 +89,20 @@ class Scenario(Settings):
     wavelength_m: Metres = Field(default=0.125, description="of the carrier")
     tx_power_mw: Real = Field(default=60.0, gt=0, le=1e9, description="of each user")
     noise_dbm: Real = Field(default=-50.0, ge=-180, le=100, description="at each antenna")
+    snr_db: Real | None = Field(
+        default=None,
+        ge=-200,
+        le=200,
+        examples=[10.0],
+        description="of a normalised path of gain 1, in place of power, noise and path loss",
+    )
+    station_power_mw: Real | None = Field(
+        default=None,
+        gt=0,
+        le=1e9,
+        examples=[2000.0],
+        description="that downlink-wmmse shares out; by default tx_power_mw for each user",
+    )
     path_loss_exponent: Real = Field(default=2.0, ge=0, le=10, description="2 is free space")
     mean_users: Real = Field(
         default=40.0, ge=0, le=limits.MEAN_USERS, description="mu: the Poisson mean of a drop"
@@ -131,6 +151,17 @@ class Scenario(Settings):
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
         default=StandardPattern(), description="the gain of one antenna: 3gpp, file or custom"
     )
+    element_polarisation: Literal["vertical", "horizontal", "cross"] | None = Field(
+        default=None, examples=["vertical"], description="vertical, horizontal or cross"
+    )
+    user_polarisation: Literal["vertical", "horizontal", "random"] = Field(
+        default="vertical", description="vertical, horizontal or random, if elements are polarised"
+    )
+    fading: parts.Fading | None = Field(
+        default=None,
+        examples=[{"k_factor_db": 3.0, "paths": 6, "spread_deg": 15.0}],
+        description="Rician",
+    )
     link: Link = Field(default="joint", description=f"how rates are won: {', '.join(LINKS)}")
     utility: Utility = Field(
         default="sum", description=f"a drop's score from its rates: {', '.join(UTILITIES)}"
@@ -168,6 +199,8 @@ class Scenario(Settings):
             raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
         if self.users.kind == "paths" and self.wavefront == "spherical":
             raise ValueError(NO_SPHERICAL_PATHS)
+        self._check_propagation()
+        self._check_power()
         if self.link == "joint" and self.utility != "sum":
             raise ValueError(
                 f"utility: {NO_JOINT_USER_RATES}, so its utility must be 'sum'. "
@@ -175,14 +208,46 @@ class Scenario(Settings):
             )
         if (snr_db := self._highest_snr_db()) > limits.SNR_DB:
             raise ValueError(
-                f"tx_power_mw and noise_dbm: the strongest user's SNR over all antennas is "
-                f"{snr_db:.0f} dB; above {limits.SNR_DB} dB the sum-rate loses its precision"
+                f"{'tx_power_mw and noise_dbm' if self.snr_db is None else 'snr_db'}: the "
+                f"strongest user's SNR over all antennas is {snr_db:.0f} dB; "
+                f"above {limits.SNR_DB} dB the sum-rate loses its precision"
             )
         if not self.codebook.unblocked.any():
             raise ValueError(
                 "poses: every pose faces the base station's centre, so none is allowed"
             )
         return self
+
+    def _check_propagation(self) -> None:
+        if isinstance(self.users, parts.TracedUsers):
+            if self.fading:
+                raise ValueError(NO_FADING_ON_PATHS)
+            if self.users.table.is_polarised and not self.element_polarisation:
+                raise ValueError(NEEDS_POLARISED_ELEMENTS)
+            if self.users.table.is_polarised and self.user_polarisation != "vertical":
+                raise ValueError("user_polarisation: the table of paths gives that already")
+            if self.snr_db is None:
+                self.users.table.refuse_gains_above_one()
+        if self.user_polarisation != "vertical" and not self.element_polarisation:
+            raise ValueError("user_polarisation: it has no effect without element_polarisation")
+        if self.fading and self.wavefront == "spherical":
+            raise ValueError("fading: its paths have no source, which spherical waves need")
+        if self.fading and 1 + len(self.scatterers) + self.fading.paths > limits.PATHS_PER_USER:
+            raise ValueError(f"fading: a user may have at most {limits.PATHS_PER_USER} paths")
+
+    def _check_power(self) -> None:
+        if self.station_power_mw is not None and self.link != "downlink-wmmse":
+            raise ValueError(
+                "station_power_mw: only the link downlink-wmmse shares out one budget. The others "
+                "spend tx_power_mw on each user"
+            )
+        for name in ("station_power_mw", "snr_db"):
+            if getattr(self, name) is not None and self.ranges.tx_power_mw:
+                raise ValueError(f"ranges.tx_power_mw: it has no effect beside {name}")
+        unused = ["noise_dbm"] + ["tx_power_mw"] * (self.station_power_mw is None)
+        for name in unused * (self.snr_db is not None):
+            if getattr(self, name) != Scenario.model_fields[name].default:
+                raise ValueError(f"{name}: it has no effect beside snr_db. Change that instead")
 
     def _check_landmarks(self) -> None:
         always_grounded = self.mast_m is not None and self.ranges.mast_m is None
@@ -199,20 +264,24 @@ class Scenario(Settings):
         """With isotropic elements. Users that a function draws cannot be foreseen."""
         nearest = nearest_user_m(self)
         if isinstance(self.users, parts.TracedUsers):
-            amplitude = abs(self.users.table.paths[..., 3:]).max() + 1e-100
+            amplitude = abs(self.users.table.paths.gains).max() + 1e-100
+        elif self.snr_db is not None:
+            amplitude = 1.0
         elif nearest is None:
             return -math.inf
         else:
             amplitude = (
                 self.wavelength_m / (4 * math.pi) * nearest ** (-self.path_loss_exponent / 2)
             )
-        power_mw = (self.ranges.tx_power_mw or [self.tx_power_mw])[-1]
-        return 10 * math.log10(power_mw * self.antennas * amplitude**2) - self.noise_dbm
+        most_mw = self.station_power_mw or (self.ranges.tx_power_mw or [self.tx_power_mw])[-1]
+        gain = most_mw / self.tx_power_mw * self.antennas * amplitude**2
+        return 10 * math.log10(gain * unit_gain_snr(self))
 
     @property
     def antennas(self) -> int:
-        """NB: the antennas of all the surfaces."""
-        return self.surfaces * math.prod(self.array)
+        """NB: the antennas of all the surfaces. A cross-polarised element is two."""
+        per_element = Polarisation(self.element_polarisation).antennas_per_element
+        return self.surfaces * math.prod(self.array) * per_element
 
     @property
     def codebook(self) -> Codebook:
@@ -249,6 +318,13 @@ class Scenario(Settings):
 
         marks = {"hotspots": drawn.hotspots, "scatterers": drawn.scatterers}
         return drawn.model_copy(update={key: tuple(map(fixed, marks[key])) for key in marks})
+
+
+def unit_gain_snr(scenario: Scenario) -> float:
+    """The linear SNR of a path whose gain is 1."""
+    if scenario.snr_db is not None:
+        return 10 ** (scenario.snr_db / 10)
+    return scenario.tx_power_mw / 10 ** (scenario.noise_dbm / 10)
 
 
 def nearest_user_m(scenario: Scenario) -> float | None:

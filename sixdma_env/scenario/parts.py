@@ -77,6 +77,22 @@ class CustomUsers(Settings):
     function: Function = Field(description="from a NumPy generator to (K, 3) metres, or Paths")
 
 
+class Fading(Settings):
+    """Rician fading: each user's direct path gives part of its power to random paths."""
+
+    k_factor_db: Real = Field(ge=-100, le=100, description="direct power over scattered power")
+    paths: Whole = Field(
+        default=6, ge=1, le=limits.PATHS_PER_USER - 1, description="that share the scattered power"
+    )
+    spread_deg: Real | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        examples=[15.0],
+        description="of those around the direct path; without it, they come from all around",
+    )
+
+
 class Tracking(Settings):
     """What Tracking-v0 adds to a scenario."""
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from sixdma_env.hardware import CustomPattern, FreeSpace, Hardware
+from sixdma_env.hardware import CustomPattern, FreeSpace, Hardware, Polarisation
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.support import InputError
 
@@ -29,12 +29,21 @@ def require_cell(given: object) -> Scenario:
 _shared = lru_cache(maxsize=16)(Hardware)
 
 
+def polarisation_of(scenario: Scenario) -> Polarisation:
+    return Polarisation(scenario.element_polarisation, scenario.user_polarisation)
+
+
 def hardware_of(scenario: Scenario) -> Hardware:
     pattern = scenario.element_pattern
     # A user's function may be unhashable, or change between calls.
     make = Hardware if isinstance(pattern, CustomPattern) else _shared
     return make(
-        scenario.codebook, scenario.surfaces, scenario.array, scenario.wavelength_m, pattern
+        scenario.codebook,
+        scenario.surfaces,
+        scenario.array,
+        scenario.wavelength_m,
+        pattern,
+        polarisation_of(scenario),
     )
 
 
@@ -49,7 +58,7 @@ def free_space_of(scenario: Scenario, mode: str = "both") -> FreeSpace:
 
 def with_joint_rate(scenario: Scenario) -> Scenario:
     """The same users and hardware, scored by the paper's sum-rate."""
-    return scenario.model_copy(update={"link": "joint", "utility": "sum"})
+    return scenario.model_copy(update={"link": "joint", "utility": "sum", "station_power_mw": None})
 
 
 def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:

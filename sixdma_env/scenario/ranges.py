@@ -14,6 +14,7 @@ REPLACED_BY = {
     "hotspots": _HOTSPOT_RANGES,
     "mast_m": ("ground_probability", "mast_m"),
     **{name: (name,) for name in ("background_fraction", "mean_users", "tx_power_mw")},
+    **dict.fromkeys(("station_power_mw", "snr_db"), ("tx_power_mw",)),
 }
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sixdma_env._kernels import PLANE_ROWS, padded
+from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical, padded
+from sixdma_env._kernels import users as kernels
 from sixdma_env.physics import Paths, Sources
 from sixdma_env.support import limits
 
@@ -16,11 +17,22 @@ def batch_width(users: int) -> int:
     return padded(max(users, 1))
 
 
+def path_columns(paths: Paths) -> np.ndarray:
+    """(..., 5 or 9): each path's numbers, in the order of the kernels' rows."""
+    directions, gains = paths
+    jones = []
+    if paths.is_polarised:
+        sizes = np.linalg.norm(gains, axis=-1)
+        theta, phi = np.moveaxis(gains, -1, 0) / np.where(sizes > 0, sizes, 1)
+        gains, jones = sizes, [theta.real, theta.imag, phi.real, phi.imag]
+    return np.stack([*np.moveaxis(directions, -1, 0), gains.real, gains.imag, *jones], axis=-1)
+
+
 class Drops(NamedTuple):
     """A batch of drops, padded with zeros to one width.
 
     Attributes:
-        paths: (drops, paths per user, 5 or 8, width); see `_kernels.channel`.
+        paths: (drops, paths per user, rows, width); see `_kernels.channel`.
         counts: (drops,) users in each.
         positions: (drops, width, 3) metres.
     """
@@ -34,16 +46,17 @@ class Drops(NamedTuple):
         """From each drop's paths, whose gains times `amplitude` square to an SNR."""
         counts = np.array([len(one.gains) for one in drops])
         most_paths, width = max(one.gains.shape[1] for one in drops), batch_width(counts.max())
-        limits.check_memory(5.0 * len(drops) * most_paths * width, "these drops and users")
-        paths = np.zeros((len(drops), most_paths, PLANE_ROWS, width))
+        rows = PLANE_ROWS + JONES_ROWS * any(one.is_polarised for one in drops)
+        limits.check_memory(float(rows) * len(drops) * most_paths * width, "these drops and users")
+        paths = np.zeros((len(drops), most_paths, rows, width))
         positions = np.zeros((len(drops), width, 3))
-        for drop, (directions, gains) in enumerate(drops):
-            users, each = gains.shape
-            paths[drop, :each, :3, :users] = directions.transpose(1, 2, 0)
-            paths[drop, :each, 3, :users] = amplitude * gains.real.T
-            paths[drop, :each, 4, :users] = amplitude * gains.imag.T
-            strongest = np.arange(users), abs(gains).argmax(axis=1)
-            positions[drop, :users] = STAND_IN_M * directions[strongest]
+        for drop, one in enumerate(drops):
+            columns = path_columns(one)
+            users, each, filled = columns.shape
+            paths[drop, :each, :filled, :users] = columns.transpose(1, 2, 0)
+            strongest = np.hypot(columns[..., 3], columns[..., 4]).argmax(axis=1)
+            positions[drop, :users] = STAND_IN_M * one.directions[np.arange(users), strongest]
+        paths[:, :, 3:5] *= amplitude
         return cls(paths, counts, positions)
 
     @property
@@ -57,14 +70,22 @@ class Drops(NamedTuple):
     def part(self, drops: slice | np.ndarray) -> "Drops":
         return Drops(self.paths[drops], self.counts[drops], self.positions[drops])
 
+    def with_slants(self, slants: np.ndarray) -> "Drops":
+        """With each user's paths linearly polarised, by radians for one user after another."""
+        return self._replace(paths=kernels.with_slants(self.paths, self.counts, slants))
+
     def unpacked(self, wavelength_m: float) -> tuple[Paths, Sources | None]:
         """As the definition takes them, up to the largest drop. Sources are for spherical waves."""
         rows = np.moveaxis(self.paths[..., : self.counts.max()], 3, 1)
         # Padding gets a direction and a length, since a pattern has no value or slope without one.
         directions = np.where(rows[..., :3].any(axis=-1, keepdims=True), rows[..., :3], 3**-0.5)
-        paths = Paths(directions, rows[..., 3] + 1j * rows[..., 4])
-        if rows.shape[-1] == PLANE_ROWS:
-            return paths, None
+        gains = rows[..., 3] + 1j * rows[..., 4]
+        if has_jones(self.paths):
+            jones = rows[..., -JONES_ROWS:]
+            gains = gains[..., None] * (jones[..., ::2] + 1j * jones[..., 1::2])
+        if not is_spherical(self.paths):
+            return Paths(directions, gains), None
         distances = np.where(rows[..., 6] > 0, rows[..., 5] * wavelength_m, STAND_IN_M)
         lengths = wavelength_m / np.maximum(rows[..., 6], 1e-100)
-        return paths, Sources(distances, lengths, float(rows[..., 7].max(initial=0)))
+        exponent = float(rows[..., 7].max(initial=0))
+        return Paths(directions, gains), Sources(distances, lengths, exponent)

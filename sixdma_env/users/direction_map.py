@@ -15,6 +15,7 @@ from sixdma_env.scenario import CustomUsers, HotspotUsers
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.batch import Drops
 from sixdma_env.users.drops import DropSampler
+from sixdma_env.users.fading import scattering_matrix
 from sixdma_env.users.sites import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, Sites
 
 BINS = 128
@@ -93,7 +94,8 @@ class ExpectedMaps:
     """The mean map of a site. It is worked out from the distribution, never from paid drops."""
 
     def __init__(self, sampler: DropSampler) -> None:
-        self._sampler = sampler
+        self._sampler, fading = sampler, sampler.scenario.fading
+        self._scattering = scattering_matrix(fading, DIRECTIONS) if fading else None
         self._steady = None if sampler.sites.changes_background else self._rest(sampler.sites.fixed)
 
     def of(self, sites: Sites) -> np.ndarray:
@@ -116,7 +118,18 @@ class ExpectedMaps:
 
     def _of_points(self, points: np.ndarray, users: np.ndarray, sites: Sites) -> np.ndarray:
         counts = np.full(len(users), users.shape[1])
-        return map_of_paths(self._sampler.trace(points, counts, sites).paths, users)
+        return self._of_steady(self._sampler.trace(points, counts, sites).paths, users)
+
+    def _of_steady(self, paths: np.ndarray, users: np.ndarray) -> np.ndarray:
+        """The map of these paths, in the mean over their fading."""
+        maps = map_of_paths(paths, users)
+        if self._scattering is None:
+            return maps
+        powers, direct = paths[:, :, 3] ** 2 + paths[:, :, 4] ** 2, paths[:, :1].copy()
+        shares = (powers[:, 0] / (powers.sum(axis=1) + 1e-300))[:, : users.shape[1]]
+        of_direct = map_of_paths(direct, users)
+        of_direct[:, 0] = map_of_paths(direct, users * shares)[:, 0]
+        return maps + of_direct @ self._scattering
 
     def _rest(self, site: Sites) -> np.ndarray:
         """The map of all users outside hotspots."""
@@ -137,7 +150,7 @@ class ExpectedMaps:
         for first in range(0, len(shares), _ROWS_PER_PASS):
             rows = np.arange(first, min(first + _ROWS_PER_PASS, len(shares)))
             drop = self._sampler.from_rows(rows, np.array([len(rows)]), site)
-            total += map_of_paths(drop.paths, mean_users * shares[None, rows])[0]
+            total += self._of_steady(drop.paths, mean_users * shares[None, rows])[0]
         return total
 
 

@@ -9,22 +9,25 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from sixdma_env._kernels import LANES
+from sixdma_env._kernels import JONES_ROWS, LANES, PLANE_ROWS, SPHERICAL_ROWS, has_jones
 from sixdma_env._kernels import users as kernels
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths, trace_sources
+from sixdma_env.physics.fading import NORMALS_PER_PATH
 from sixdma_env.scenario import (
-    NO_SPHERICAL_PATHS,
     CustomUsers,
     HotspotUsers,
     Scenario,
     TracedUsers,
+    polarisation_of,
     require_cell,
     table_positions,
+    unit_gain_snr,
 )
 from sixdma_env.support import InputError, Stream, function_name, generator, limits
-from sixdma_env.users.batch import Drops, batch_width
+from sixdma_env.users.batch import Drops, batch_width, path_columns
 from sixdma_env.users.checks import GivenUsers, checked_users
+from sixdma_env.users.fading import faded
 from sixdma_env.users.sites import CENTRE, MEAN_USERS, POWER, SiteDrawer, Sites
 
 # A seed's drops come in chunks with a stream each, so that threads can draw them in any order and
@@ -37,8 +40,14 @@ def _position_lookup(table: PathTable) -> KDTree:
     return KDTree(table.positions)
 
 
-def own_drop(source: CustomUsers, rng: np.random.Generator) -> GivenUsers:
-    return checked_users(source.function(rng), f"users.function ({function_name(source.function)})")
+@lru_cache(maxsize=4)
+def _table_columns(table: PathTable) -> np.ndarray:
+    return path_columns(table.paths)
+
+
+def own_drop(scenario: Scenario, rng: np.random.Generator) -> GivenUsers:
+    function = scenario.users.function  # type: ignore[union-attr]
+    return checked_users(function(rng), scenario, f"users.function ({function_name(function)})")
 
 
 class DropSampler:
@@ -47,14 +56,22 @@ class DropSampler:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.sites = SiteDrawer(scenario)
-        self._snr_amplitude = math.sqrt(scenario.tx_power_mw / 10 ** (scenario.noise_dbm / 10))
+        self._snr_amplitude = math.sqrt(unit_gain_snr(scenario))
         self._amplitude_at_1m = self._snr_amplitude * scenario.wavelength_m / (4 * math.pi)
         self._power_varies = scenario.ranges.tx_power_mw is not None
         source = scenario.users
-        traced = isinstance(source, TracedUsers)
-        self.paths_per_user = (
-            source.table.paths.shape[1] if traced else 1 + len(scenario.scatterers)  # type: ignore[union-attr]
-        )
+        self._polarisation = polarisation_of(scenario)
+        self._has_jones = self._polarisation.user != "vertical"
+        self.paths_per_user = 1 + len(scenario.scatterers)
+        if scenario.fading:
+            self.paths_per_user += scenario.fading.paths
+        if isinstance(source, TracedUsers):
+            self.paths_per_user = source.table.paths.gains.shape[1]
+            self._has_jones |= source.table.is_polarised
+        elif isinstance(source, CustomUsers):  # it may return polarised paths
+            self._has_jones |= self._polarisation.element is not None
+        self.path_rows = PLANE_ROWS if scenario.wavefront == "plane" else SPHERICAL_ROWS
+        self.path_rows += JONES_ROWS * self._has_jones
 
     def draw(
         self,
@@ -64,12 +81,37 @@ class DropSampler:
         loads: Sequence[float] | None = None,
     ) -> Drops:
         """`each` drops from each generator, at its site, with `loads` times the usual users."""
+        return self.finished(self._steady(rngs, sites, each, loads), rngs)
+
+    def finished(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
+        """With their fading and their users' polarisation, equally many drops to each generator."""
+        fading = self.scenario.fading
+        if not (fading or self._has_jones):
+            return drops
+        draws = list(zip(rngs, drops.counts.reshape(len(rngs), -1).sum(axis=1), strict=True))
+        if fading:
+            each = fading.paths, NORMALS_PER_PATH
+            normals = [rng.standard_normal((users, *each)) for rng, users in draws]
+            drops = faded(drops, fading, np.concatenate(normals))
+        if self._has_jones and not has_jones(drops.paths):
+            slants = [self._polarisation.user_slants(users, rng) for rng, users in draws]
+            drops = drops.with_slants(np.concatenate(slants))
+        return drops
+
+    def _steady(
+        self,
+        rngs: Sequence[np.random.Generator],
+        sites: Sites,
+        each: int,
+        loads: Sequence[float] | None,
+    ) -> Drops:
         source = self.scenario.users
         means = sites.levels[:, MEAN_USERS].tolist()
         expected = len(rngs) * each * max(*means, LANES)
-        limits.check_memory(5.0 * self.paths_per_user * expected, "these drops and users")
+        self._check_room(expected)
         if isinstance(source, CustomUsers):
-            return self.at([own_drop(source, rng) for rng in rngs for _ in range(each)], sites)
+            given = [own_drop(self.scenario, rng) for rng in rngs for _ in range(each)]
+            return self.at(given, sites)
         drawn_counts: list[int] = []
         drawn_uniforms = []
         for index, rng in enumerate(rngs):
@@ -92,9 +134,10 @@ class DropSampler:
         positions[present] = table_positions(self.scenario)[rows]
         if not isinstance(table, PathTable):
             return self.trace(positions, counts, sites)
-        paths = np.zeros((*present.shape, self.paths_per_user, 5))
-        paths[present] = table.paths[rows]
-        paths[..., 3:] *= self._snr_amplitude
+        columns = _table_columns(table)
+        paths = np.zeros((*present.shape, *columns.shape[1:]))
+        paths[present] = columns[rows]
+        paths[..., 3:5] *= self._snr_amplitude
         by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
         return self._at_power(Drops(by_kernel, counts, positions), sites)
 
@@ -121,6 +164,9 @@ class DropSampler:
         paths = kernels.trace_paths(
             positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
         )
+        if self.scenario.snr_db is not None:  # the direct path has the gain 1
+            direct = paths[:, :1, 3:4]
+            paths[:, :, 3:5] *= self._snr_amplitude / np.where(direct > 0, direct, 1)
         drops = self._at_power(Drops(paths, counts, positions), sites)
         return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, sites)
 
@@ -146,12 +192,10 @@ class DropSampler:
         )
 
     def _with_paths(self, given: Sequence[GivenUsers]) -> Drops:
-        if self.scenario.wavefront == "spherical":
-            raise InputError(NO_SPHERICAL_PATHS)
-        if self.scenario.scatterers:
-            raise InputError("scatterers: must be empty, as the users come with all their paths")
         if any(len(one) for one in given if not isinstance(one, Paths)):
             raise InputError("users.function must return positions every time, or Paths every time")
+        if len({one.is_polarised for one in given if isinstance(one, Paths)}) > 1:
+            raise InputError("users.function must give each path two gains every time, or never")
         nobody = Paths(np.zeros((0, 1, 3)), np.zeros((0, 1), complex))
         paths = [one if isinstance(one, Paths) else nobody for one in given]
         return Drops.of_paths(paths, self._snr_amplitude)
@@ -164,10 +208,11 @@ class DropSampler:
 
     def _width(self, counts: list[int]) -> int:
         width = batch_width(max(counts))
-        limits.check_memory(
-            5.0 * len(counts) * self.paths_per_user * width, "these drops and users"
-        )
+        self._check_room(len(counts) * width)
         return width
+
+    def _check_room(self, users: float) -> None:
+        limits.check_memory(self.path_rows * self.paths_per_user * users, "these drops and users")
 
     def seeded(self, drops: int, seed: int, first_chunk: int = 0) -> Drops:
         """A seed's drops, from the start of a chunk: the very ones that `capacity` scores on."""
@@ -191,5 +236,5 @@ def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
         raise InputError(f"rng must come from numpy.random.default_rng(seed), not be {rng!r}")
     sampler = DropSampler(require_cell(cell))
     if isinstance(cell.users, CustomUsers):
-        return copy.deepcopy(own_drop(cell.users, rng))
+        return copy.deepcopy(own_drop(cell, rng))
     return sampler.draw([rng], sampler.sites.fixed).users(0)

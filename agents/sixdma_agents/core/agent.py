@@ -60,6 +60,11 @@ class Agent:
         return goal_of(self.scenario)
 
     @property
+    def ignores_polarisation(self) -> bool:
+        """A planner's estimate has none. Any other network knows what it met in training."""
+        return self.searches or not self.scenario.get("element_polarisation")
+
+    @property
     def codebooks(self) -> list[str] | None:
         """The kinds of codebook that it was trained on, or None if it uses none."""
         return self.training.get("codebooks", [self.scenario["poses"]["kind"]])

@@ -21,9 +21,10 @@ def _span(fields: Mapping[str, Any], key: str, usual: float) -> Span:
 
 def _snr_db(fields: Mapping[str, Any]) -> Span:
     """At one antenna, from 60 m."""
-    path = 20 * math.log10(fields["wavelength_m"]) - 10 * fields["path_loss_exponent"] * math.log10(
-        60
-    )
+    if fields.get("snr_db") is not None:
+        return fields["snr_db"], fields["snr_db"]
+    at_one_metre = 20 * math.log10(fields["wavelength_m"] / (4 * math.pi))
+    path = at_one_metre - 10 * fields["path_loss_exponent"] * math.log10(60)
     powers = _span(fields, "tx_power_mw", fields["tx_power_mw"])
     low, high = (10 * math.log10(power) + path - fields["noise_dbm"] for power in powers)
     return low, high
@@ -39,6 +40,9 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
     return kinds | {
         "link and utility": [goal_of(fields)],
         "scatterers": [len(fields["scatterers"])],
+        "element_polarisation": [fields.get("element_polarisation") or "none"],
+        "user_polarisation": [fields.get("user_polarisation", "vertical")],
+        "fading": ["Rician" if fields.get("fading") else "none"],
     }
 
 

@@ -5,6 +5,7 @@ the first so many readings of any cell that it remembers.
 """
 
 import copy
+import math
 from functools import partial
 from typing import Any
 
@@ -65,7 +66,9 @@ class MeasurementLearner(NetworkLearner):
         cells = rng.permutation(_CELLS)[:_BATCH]
         probes, maps = probes_of(self._scorer.hardware), group["maps"][cells].to(self.device)
         taken = group["chosen"][cells, :count].long(), group["readings"][cells, :count]
-        evidence = gather_evidence(probes, *taken, self.scenario.antennas)
+        evidence = gather_evidence(
+            probes, *taken, self.scenario.surfaces * math.prod(self.scenario.array)
+        )
         shares, totals = self.network.posterior(
             Evidence(*(part.to(self.device) for part in evidence)), probes.patterns.to(self.device)
         )

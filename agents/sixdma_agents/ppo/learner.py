@@ -19,6 +19,7 @@ from sixdma_env import Scenario
 class PpoLearner(Learner):
     env_id: ClassVar[str]
     is_paid_each_step: ClassVar[bool] = False  # and not for the layout that it ends with
+    validation_tolerance = 0.005  # about the luck of the validation cells
 
     def __init_subclass__(cls) -> None:
         cls.steps_per_round = SETTINGS[cls.env_id].steps_per_round

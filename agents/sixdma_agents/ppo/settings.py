@@ -25,7 +25,7 @@ class Settings(NamedTuple):
 SETTINGS = {
     #            rate   batch gamma lambda entropy       rollout group copies drops round   rounds
     "SixDMA/Placement-v0":
-        Settings(0.01,  256,  0.7,  1.0,   (0.05, 0.0),  1024,   4,    64,    6,    32_768, 42),
+        Settings(0.01,  256,  0.7,  1.0,   (0.05, 0.0),  1024,   4,    64,    6,    32_768, 36),
     "SixDMA/Measurement-v0":
         Settings(0.01,  256,  0.0,  1.0,   (1.0, 1.0),   1024,   8,    128,   None, 51_200, 16),
     "SixDMA/Tracking-v0":

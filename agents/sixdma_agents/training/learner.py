@@ -31,6 +31,8 @@ class Learner(ABC):
 
     steps_per_round: ClassVar[int]
     default_rounds: ClassVar[int]
+    # A later agent is kept unless its validation is this share below the best.
+    validation_tolerance: ClassVar[float] = 0.0
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         self.scenario, self.seed, self.rounds, self.device = scenario, seed, rounds, device

@@ -80,7 +80,8 @@ def train_one(
             score = learner.validate(agent)
             if not all(map(math.isfinite, [score, *figures.values()])):
                 raise InputError(f"training diverged at step {steps:,}; {BEST} is unchanged")
-            if all(score > row["validation"] for row in log):
+            leeway = learner.validation_tolerance * abs(score)
+            if all(score + leeway > row["validation"] for row in log):
                 agent.training |= {"seed": seed, "steps": steps, "validation": score}
                 agent.save(folder / BEST)
             seconds = (log[-1]["seconds"] if log else 0) + time.perf_counter() - started
@@ -95,4 +96,5 @@ def train_one(
             storage.write(checkpoint, {"run": [kind, seed, rounds], "log": log}, learner.state())
             if on_round:
                 on_round(log[-1])
-    return {"agent": str(folder / BEST), "validation": max(row["validation"] for row in log)}
+    kept = storage.read(folder / BEST)[0]["training"]
+    return {"agent": str(folder / BEST), "validation": kept["validation"]}

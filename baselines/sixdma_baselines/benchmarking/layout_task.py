@@ -10,8 +10,8 @@ from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution, learning_of
-from sixdma_baselines.solvers import BASELINES, SECTORS, sector_antennas
+from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution, learning_of, stated_aim
+from sixdma_baselines.solvers import BASELINES, SECTORS, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
 from sixdma_env.envs import measurements_of
 from sixdma_env.radio import drop_scores, resolved
@@ -21,6 +21,7 @@ from sixdma_env.scenario import (
     hardware_fields,
     hidden,
     load_without_warnings,
+    polarisation_of,
     revealed,
     scenario_record,
 )
@@ -32,7 +33,8 @@ _MOST_DEFAULT_MEASUREMENTS = 40_000
 
 def _check_hardware(own: Scenario, cell: Scenario) -> None:
     """A method may arrange the antennas as it likes, but gets no more antennas or room."""
-    if own.antennas > (allowed := SECTORS * sector_antennas(cell)):
+    per_element = polarisation_of(cell).antennas_per_element
+    if own.antennas > (allowed := SECTORS * sector_elements(cell) * per_element):
         raise InputError(
             f"Solution.cell has {own.antennas} antennas. The cell has {cell.antennas}, and "
             f"rounding up to three equal sectors allows {allowed}"
@@ -125,8 +127,8 @@ def score_layout(
     if own != cell:
         described = scenario_record(own)
         record["hardware"] = {field: described[field] for field in HARDWARE_FIELDS}
-    if solution.aims_at:
-        record["aims_at"] = str(solution.aims_at)
+    if aim := stated_aim(method, solution.aims_at, cell):
+        record["aims_at"] = aim
     if keep_rates:
         record["rates"] = scores.tolist()
         if cell.utility != "sum":

@@ -7,7 +7,7 @@ from typing import Any
 from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import declared, is_ours, learning_of
+from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
 from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
@@ -30,8 +30,8 @@ def score_episode(
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
     figures, times = timed(method, scenario, play)
     record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
-    if aims_at := declared(method, "aims_at"):
-        record["aims_at"] = str(aims_at)
+    if aim := stated_aim(method, declared(method, "aims_at"), scenario):
+        record["aims_at"] = aim
     return record | {"knows": str(declared(method, "knows") or "observations")}
 
 

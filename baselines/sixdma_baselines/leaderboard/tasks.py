@@ -159,6 +159,10 @@ TASKS: dict[str, SuiteTask] = {
     "online": Serving("the mean reward over 400 steps of blind search on the sphere"),
     "tracking": Tracking("following users who move"),
     "free": Steering("free poses"),
+    "polarised": Steering(
+        "free poses, with vertical elements and users",
+        overrides={"element_polarisation": "vertical"},
+    ),
     "steps": Stepping("motor steps of 5 cm and 7.5°", 20),
 }
 

@@ -3,7 +3,7 @@
 from sixdma_baselines.solvers.greedy import greedy_layout
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.registry import BASELINES, solve, warm_up
-from sixdma_baselines.solvers.sectors import SECTORS, is_sector_scheme, sector_antennas
+from sixdma_baselines.solvers.sectors import SECTORS, is_sector_scheme, sector_elements
 from sixdma_baselines.solvers.shakes import shaken
 from sixdma_baselines.solvers.swaps import swap_until_stable
 
@@ -13,7 +13,7 @@ __all__ = [
     "greedy_layout",
     "is_sector_scheme",
     "random_layout",
-    "sector_antennas",
+    "sector_elements",
     "shaken",
     "solve",
     "swap_until_stable",

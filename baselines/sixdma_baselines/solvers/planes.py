@@ -15,6 +15,7 @@ from sixdma_baselines.solution import STATISTICS, Solution
 from sixdma_baselines.solvers.formula import formula_layout
 from sixdma_env import NoLayoutError, Poses, Scenario
 from sixdma_env.hardware import FreeSpace, Hardware
+from sixdma_env.physics import rotation_matrix
 from sixdma_env.radio import Scorer
 from sixdma_env.scenario import free_space_of
 from sixdma_env.support import Stream, generator, unit, upright_frame
@@ -26,7 +27,7 @@ _WORTH_A_PLANE = 0.08  # of the strongest peak
 _IMAGINED_DROPS = 12
 
 
-def _spots(normals: np.ndarray, offset: float, side: float) -> Poses:
+def _spots(normals: np.ndarray, offset: float, side: float, roll: float) -> Poses:
     """A grid on each plane, as far as it is inside the site and behind all the other planes."""
     steps = np.arange(-_SPOTS_ACROSS, _SPOTS_ACROSS + 1) / _SPOTS_ACROSS
     local = side * np.array([(offset, y, z) for y in steps for z in steps])
@@ -35,7 +36,8 @@ def _spots(normals: np.ndarray, offset: float, side: float) -> Poses:
     inside = (abs(points).max(axis=2) <= side / 2) & (
         (points @ frames[..., 0].T).max(axis=2) <= side * offset + 1e-12
     )
-    return Poses(points[inside], frames[np.nonzero(inside)[0]])
+    rolled = frames @ rotation_matrix(0, roll, 0) if roll else frames
+    return Poses(points[inside], rolled[np.nonzero(inside)[0]])
 
 
 def plane_layouts(
@@ -50,7 +52,8 @@ def plane_layouts(
     ]
     for normals, offset in product([directions[strong], directions[strong[:-1]]], _OFFSETS):
         if len(normals):
-            on_planes = hardware.with_poses(_spots(normals, offset, space.site_size_m))
+            roll = hardware.polarisation.matched_roll
+            on_planes = hardware.with_poses(_spots(normals, offset, space.site_size_m, roll))
             with suppress(NoLayoutError):
                 yield on_planes.codebook.take(formula_layout(on_planes, users, snr, caution=0))
 

@@ -15,8 +15,8 @@ from sixdma_env.scenario import load_without_warnings
 SECTORS = 3
 
 
-def sector_antennas(cell: Scenario) -> int:
-    return math.ceil(cell.antennas / SECTORS)
+def sector_elements(cell: Scenario) -> int:
+    return math.ceil(cell.surfaces * math.prod(cell.array) / SECTORS)
 
 
 def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:
@@ -25,7 +25,7 @@ def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:
         cell,
         min_distance_m=float(cell.min_distance_m),  # not "auto", as the columns stand side by side
         surfaces=SECTORS,
-        array=(1, sector_antennas(cell)),
+        array=(1, sector_elements(cell)),
         poses={
             "kind": "circle",
             "positions": positions,

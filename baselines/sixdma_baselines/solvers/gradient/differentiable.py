@@ -10,7 +10,7 @@ import torch
 
 from sixdma_env import InputError, Paths, physics
 from sixdma_env.hardware import Hardware
-from sixdma_env.radio import LINEAR_LINKS, UTILITY_FUNCTIONS, Scorer
+from sixdma_env.radio import UTILITY_FUNCTIONS, Scorer
 from sixdma_env.support import function_name, unit
 from sixdma_env.users import Drops
 
@@ -70,7 +70,7 @@ def mean_utility(
     if not isinstance(scorer.link, str):
         rates = _own_rates(scorer.link, h, drops.counts)
     else:
-        rates = physics.zf(h, counts) if scorer.link == "zf" else LINEAR_LINKS[scorer.link][0](h)
+        rates = scorer.defined_rates(h, counts)
     if not isinstance(scorer.utility, str):
         return _with_slopes(lambda at: scorer.utilities(at, drops.counts), rates).mean(dim=1)
     present = torch.arange(rates.shape[-1]) < counts[:, None]

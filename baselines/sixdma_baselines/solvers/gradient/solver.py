@@ -16,7 +16,7 @@ from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import climb
 from sixdma_baselines.solvers.planes import plane_layouts
 from sixdma_env import InputError, Objective, Poses, Scenario, SixdmaError
-from sixdma_env.hardware import FreeSpace, MotorSteps, as_poses, as_rows
+from sixdma_env.hardware import SINGLE_STEPS, FreeSpace, MotorSteps, as_poses, as_rows
 from sixdma_env.radio import resolved
 from sixdma_env.scenario import free_space_of, hardware_of
 from sixdma_env.support import Stream, generator, unknown, whole_number
@@ -70,7 +70,9 @@ def _on_steps(
     """The best of several roundings, improved by discrete moves."""
     roundings = [motors.feasible_near(poses, rng) for _ in range(_ROUNDINGS)]
     counts = max(roundings, key=lambda one: objective.value(motors.poses(one)))
-    moves = np.unique(_NEARBY * motors.space.free_axes, axis=0)
+    has_roll = objective.scorer.hardware.polarisation.element is not None
+    moves = np.vstack([_NEARBY, SINGLE_STEPS]) if has_roll else _NEARBY
+    moves = np.unique(moves * motors.space.free_axes, axis=0)
     moves = moves[np.argsort(abs(moves).sum(axis=1), kind="stable")]
     return motors.poses(climb(objective, motors, counts, moves, turns=4))
 
