@@ -35,6 +35,20 @@ def test_solvers_score_as_released():
     assert_as_released("solver ", release_cases.solver_scores())
 
 
+@cases("polarisation_cases.json")
+def test_polarisation_and_wmmse_cases(case):
+    cell = load_scenario(**case["overrides_of_paper_online"])
+    given = case["layout"], case["users_m"]
+    h = channel_matrix(cell, *given)
+    assert abs(h[:8, 0]) == pytest.approx(case["first_user_magnitudes"], abs=1e-9)
+    assert sum_rate(cell, *given) == pytest.approx(case["joint_sum_rate"], abs=1e-8)
+    for suffix, power in (("", None), ("_at_1000_mw", 1000)):
+        expected = pytest.approx(case[f"downlink_wmmse_rates{suffix}"], abs=1e-8)
+        downlink = load_scenario(cell, link="downlink-wmmse", station_power_mw=power)
+        assert user_rates(downlink, *given) == expected
+        assert physics.downlink_wmmse(h, power and power / 60) == expected
+
+
 @cases("reference_cases.json")
 def test_reference_cases(case):
     cell, layout = load_scenario(**case["overrides_of_paper_online"]), case["layout"]

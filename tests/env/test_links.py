@@ -28,6 +28,7 @@ LINKS = {
     "zf": physics.zf,
     "mrc": physics.mrc,
     "downlink-rzf": physics.downlink_rzf,
+    "downlink-wmmse": physics.downlink_wmmse,
 }
 UTILITIES = {"sum": sum, "fair": lambda rates: np.prod(rates ** (1 / len(rates))), "min": min}
 
@@ -37,11 +38,15 @@ def cosine_pattern(local):
 
 
 @st.composite
-def problems(draw):
+def problems(draw, any_slant=True):
     """A cell, a layout and users, who may be fewer or more than the antennas."""
     seed = draw(st.integers(0, 2**32))
+    elements = draw(st.sampled_from([None, None, "vertical", "horizontal", "cross"]))
+    slants = ["vertical", "horizontal", "random"] if elements and any_slant else ["vertical"]
     cell = load_scenario(
         draw(st.sampled_from(["paper-online", "multipath"])),
+        element_polarisation=elements,
+        user_polarisation=draw(st.sampled_from(slants)),
         surfaces=draw(st.integers(1, 9)),
         array=draw(st.sampled_from([(1, 1), (2, 2), (1, 3), (3, 2)])),
         min_distance_m=0.21,
@@ -71,7 +76,7 @@ def test_kernels_follow_the_definition_and_links_keep_their_order(problem):
     assert len(users) <= cell.antennas or not rates["zf"].any()
 
 
-@given(problems())
+@given(problems(any_slant=False))
 def test_the_channel_matrix_is_the_definition_from_users_on(problem):
     cell, layout, users = problem
     poses = cell.codebook.take(layout)
@@ -92,6 +97,7 @@ def test_the_channel_matrix_is_the_definition_from_users_on(problem):
         *arriving,
         wavelength,
         hardware_of(cell).defined_gain,
+        hardware_of(cell).polarisation.slants_deg,
     )
     h *= np.sqrt(60 / 10 ** (cell.noise_dbm / 10)) * abs(paths.gains[:, 0]) / paths.gains[:, 0]
     assert np.allclose(channel_matrix(cell, layout, users), h, rtol=0, atol=1e-9 * abs(h).max())
@@ -200,7 +206,9 @@ def test_torch_gives_the_same_values_and_true_gradients(link, users, wavefront):
 def test_padding_changes_no_rate_and_spoils_no_gradient(link):
     h = torch.randn(6, 4, dtype=torch.complex128, generator=torch.Generator().manual_seed(0))
     padded_h = torch.nn.functional.pad(h, (0, 4)).requires_grad_()
-    rates = LINKS[link](padded_h, *[torch.tensor(4)] * (link == "zf"))
+    rates = LINKS[link](
+        padded_h, **{"users": torch.tensor(4)} if link in ("zf", "downlink-wmmse") else {}
+    )
     assert torch.allclose(rates, torch.nn.functional.pad(LINKS[link](h), (0, 4)))
     physics.fair_rate(rates, torch.arange(8) < 4).backward()
     assert padded_h.grad.isfinite().all() and padded_h.grad.any()
