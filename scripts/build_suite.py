@@ -60,6 +60,14 @@ ENTRIES = {
         *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
         *("steering", "ppo-steering"),
     ],
+    "polarised": [
+        *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
+        *("steering", "ppo-steering"),
+    ],
+    "planar": [
+        *("random", "csm@400", *FRANK_WOLFES, "formula", "greedy", "local-search"),
+        *("local-search,effort=20", "ppo-placement"),
+    ],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
 }
 TRAINED_FOR = {"blind-50": "online", "blind-400": "online"}  # whose agents a task borrows

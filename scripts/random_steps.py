@@ -6,6 +6,7 @@ Every layout is checked by the definition of the constraints, not by the kernels
 """
 
 import sys
+from itertools import product
 from typing import Any
 
 import gymnasium
@@ -14,7 +15,16 @@ import numpy as np
 from sixdma_env import Scenario, load_scenario, physics
 
 STEPS, COPIES, TOLERANCE = 1_000_000, 250, 1e-9
-CASES: list[tuple[str, dict[str, Any]]] = [
+SMALL = {"surfaces": 4, "array": (1, 1), "min_distance_m": "auto"}
+SITES: dict[str, dict[str, Any]] = {
+    "the paper's": {},
+    "flat": SMALL | {"site_size_m": (0, 0.4, 0.4)},
+    "flat and tilting": SMALL
+    | {"site_size_m": (0, 0.4, 0.4), "max_tilt_deg": 30, "constraints": ["distance"]},
+    "a line": SMALL | {"site_size_m": (0, 0.5, 0), "constraints": ["distance"]},
+    "tilt-limited": {"max_tilt_deg": 40},
+}
+TASKS: list[tuple[str, dict[str, Any]]] = [
     ("Steering", {"horizon": 200}),
     ("Steering", {"mode": "rotations"}),
     ("Steering", {"mode": "positions"}),
@@ -23,11 +33,12 @@ CASES: list[tuple[str, dict[str, Any]]] = [
 
 
 def infeasible(scenario: Scenario, positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
-    margins = list(
-        physics.constraint_margins(positions, rotations, scenario.min_distance_m).values()
+    defined = physics.constraint_margins(
+        positions, rotations, scenario.min_distance_m, scenario.max_tilt_deg
     )
+    margins = [defined[name] for name in defined if name in (*scenario.constraints, "tilt")]
     margins += [
-        scenario.site_size_m / 2 - abs(positions),
+        np.divide(scenario.site_size_m, 2) - abs(positions),
         -abs(rotations.mT @ rotations - np.eye(3)),
     ]
     return ~np.all(
@@ -35,8 +46,8 @@ def infeasible(scenario: Scenario, positions: np.ndarray, rotations: np.ndarray)
     )
 
 
-def count_infeasible(task: str, options: dict[str, Any], steps: int, copies: int) -> int:
-    scenario, rng = load_scenario(mean_users=0), np.random.default_rng(0)  # users play no part
+def count_infeasible(site: str, task: str, options: dict[str, Any], steps: int, copies: int) -> int:
+    scenario, rng = load_scenario(SITES[site], mean_users=0), np.random.default_rng(0)
     envs = gymnasium.make_vec(
         f"SixDMA/{task}-v0", copies, scenario=scenario, autoreset_mode="SameStep", **options
     )
@@ -57,9 +68,9 @@ def count_infeasible(task: str, options: dict[str, Any], steps: int, copies: int
 
 def main() -> None:
     steps, copies = (2000, 10) if "--quick" in sys.argv else (STEPS, COPIES)
-    for task, options in CASES:
-        found = count_infeasible(task, options, steps, copies)
-        print(f"{task}-v0 {options}: {found} infeasible layouts in {steps:,} steps", flush=True)
+    for site, (task, options) in product(SITES, TASKS):
+        found = count_infeasible(site, task, options, steps, copies)
+        print(f"{site}, {task}-v0 {options}: {found} infeasible in {steps:,} steps", flush=True)
         if found:
             sys.exit(1)
 

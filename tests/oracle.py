@@ -79,19 +79,24 @@ def sum_rate(cell, layout, users, gain=element_gain):
 
 
 def is_feasible(cell, layout):
-    book = cell.codebook
+    book, applies = cell.codebook, cell.constraints
     if hasattr(layout, "positions"):  # free poses
         book, layout = layout, range(len(layout))
-        if abs(book.positions).max() > cell.site_size_m / 2 + 1e-9:
+        if (abs(book.positions) > np.divide(cell.site_size_m, 2) + 1e-9).any():
             return False
     for b, pose in enumerate(layout):
         normal, here = book.rotations[pose][:, 0], book.positions[pose]
-        if normal @ here < -1e-9:
+        if "blockage" in applies and normal @ here < -1e-9:
+            return False
+        chord = np.linalg.norm(normal - [1, 0, 0])
+        tilt = 180 if cell.max_tilt_deg is None else cell.max_tilt_deg
+        if chord > 2 * math.sin(math.radians(tilt) / 2) + 1e-9:
             return False
         for v, other in enumerate(layout):
             there = book.positions[other]
-            if v != b and normal @ (there - here) > 1e-9:
+            if v != b and "reflection" in applies and normal @ (there - here) > 1e-9:
                 return False
-            if v != b and np.linalg.norm(there - here) < cell.min_distance_m - 1e-9:
+            least = cell.min_distance_m if "distance" in applies else 1e-6
+            if v != b and np.linalg.norm(there - here) < least - 1e-9:
                 return False
     return True

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium
 from gymnasium.envs.registration import load_env_creator
 
+from sixdma_baselines.benchmarking import stored_layout
 from sixdma_env import InputError
 from sixdma_env.envs import (
     DEFAULT_TURNS,
@@ -40,6 +41,10 @@ def rules_of(env: Any) -> Rules:
     raise InputError(f"env must be a SixDMA environment, not {env!r}")
 
 
+def _start(rules: SteeringRules | StepperRules) -> dict[str, Any]:
+    return {} if rules.start is None else {"start": stored_layout(rules.start)}
+
+
 def describe(rules: Rules) -> tuple[str, dict[str, Any]]:
     """The environment's id, and those of its options that a policy depends on."""
     env_id = next((one for one, kind in ENVIRONMENTS.items() if isinstance(rules, kind)), None)
@@ -48,11 +53,11 @@ def describe(rules: Rules) -> tuple[str, dict[str, Any]]:
     if isinstance(rules, MeasurementRules):
         return env_id, {"budget": rules.budget}
     if isinstance(rules, SteeringRules):
-        return env_id, {"mode": rules.space.mode, "horizon": rules.horizon}
+        return env_id, {"mode": rules.space.mode, "horizon": rules.horizon} | _start(rules)
     if isinstance(rules, StepperRules):
         steps = {"step_m": rules.motors.step_m, "step_deg": rules.motors.step_deg}
         is_usual = rules.horizon == DEFAULT_TURNS * rules.scenario.surfaces
-        return env_id, steps | ({} if is_usual else {"horizon": rules.horizon})
+        return env_id, steps | ({} if is_usual else {"horizon": rules.horizon}) | _start(rules)
     return env_id, {}
 
 

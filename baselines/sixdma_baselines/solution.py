@@ -13,6 +13,7 @@ from sixdma_env.support import function_name
 
 HARDWARE_ONLY = "hardware"
 STATISTICS = "statistics"
+THE_CHANNEL = "the channel"
 MEASUREMENTS = "measured rates"
 
 REWARDS = "rewards"

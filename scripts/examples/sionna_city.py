@@ -79,9 +79,12 @@ def surface(cell: Scenario, pose: int, antenna: Any) -> Any:
 
 
 def traced_alike(traces: list[Any]) -> np.ndarray:
-    """The users whose paths are the same in all traces. The tracer finds a few only at times."""
-    delays = np.array([(t.tau.numpy() * t.valid.numpy())[:, 0].sum(axis=1) for t in traces])
-    return np.isclose(delays, delays[0], rtol=1e-5, atol=0).all(axis=0)
+    """The users whose paths are the same in all traces. The tracer finds a few only at times.
+
+    It also works in single precision, where the last digit of a delay is 1e-3 radians of phase.
+    """
+    delays = [(t.tau.numpy() * t.valid.numpy())[:, 0].sum(axis=1, dtype=float) for t in traces]
+    return (np.array(delays) == delays[0]).all(axis=0)
 
 
 def channel_error(scene: Any, cell: Scenario, converted: Any, positions: np.ndarray) -> float:

@@ -54,6 +54,8 @@ PLANS = {
     "mmse-fair": Plan("ppo-placement", ("greedy", "formula")),
     "grid": Plan("ppo-placement", ("local-search,effort=1,drops=16", "greedy"), 327_680),
     "free": Plan("ppo-steering", ("particle-swarm", "planes")),
+    "polarised": Plan("ppo-steering", ("particle-swarm", "planes")),
+    "planar": Plan("ppo-placement", ("local-search", "greedy", "formula"), 786_432),
     "steps": Plan("ppo-stepper", ("hill-climbing",)),
     "online": Plan("ppo-measurement", ("thompson",)),
     "tracking": Plan("ppo-tracking", ("predictive", "myopic")),
@@ -213,8 +215,8 @@ def rival_scores(task: str) -> dict[str, float]:
 
 
 def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
-    figure = Figure((11, 5.6), dpi=110, layout="constrained")
-    panels, handles = list(figure.subplots(2, 4, sharey=True).flat), {}
+    figure = Figure((10, 8.4), dpi=110, layout="constrained")
+    panels, handles = list(figure.subplots(3, 3, sharey=True).flat), {}
     for task, axes in zip(tasks, panels, strict=False):
         for (learner, name), colour, marker in zip(NAMES.items(), COLOURS, "os^v", strict=False):
             if len(scores := by_seed(curves, task, learner, "score")):
@@ -227,7 +229,7 @@ def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
         axes.legend(fontsize=7, loc="lower right")
         axes.set(title=task, xscale="log", xlabel="environment steps", ylim=(-15, 105))
         axes.grid(alpha=0.25)
-    for axes in panels[::4]:
+    for axes in panels[::3]:
         axes.set_ylabel("score on unseen cells")
     for axes in panels[len(tasks) :]:
         axes.axis("off")

@@ -1,6 +1,7 @@
 """Masks: the fast path of the two pairwise constraints in `physics.constraints`.
 
-geometry  (6, poses): the positions in metres, then the normals.
+geometry  (6, poses): the positions in metres, then the normals, or zeros if surfaces may face
+          each other.
 """
 
 import numpy as np
@@ -11,14 +12,18 @@ TOLERANCE = 1e-9  # facet poses sit exactly on the boundary of the reflection co
 
 
 @inlined
+def too_close(x: float, y: float, z: float, spacing: float) -> bool:
+    return x * x + y * y + z * z < (spacing - TOLERANCE) ** 2
+
+
+@inlined
 def compatible(geometry: np.ndarray, spacing: float, pose: int, other: int) -> bool:
     x = geometry[0, other] - geometry[0, pose]
     y = geometry[1, other] - geometry[1, pose]
     z = geometry[2, other] - geometry[2, pose]
-    too_close = x * x + y * y + z * z < (spacing - TOLERANCE) ** 2
     faces = geometry[3, pose] * x + geometry[4, pose] * y + geometry[5, pose] * z > TOLERANCE
     faced = geometry[3, other] * x + geometry[4, other] * y + geometry[5, other] * z < -TOLERANCE
-    return not (too_close | faces | faced)
+    return not (too_close(x, y, z, spacing) | faces | faced)
 
 
 @helper

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env._kernels.constraints import TOLERANCE, compatible
+from sixdma_env._kernels.constraints import TOLERANCE, compatible, too_close
 from sixdma_env.support import helper, inlined, kernel
 
 _OVERSHOOT = 1.4
@@ -16,6 +16,7 @@ _FIRST_SLACK = 0.02  # of the worst violation
 _SLACK_GROWTH = 1.2
 _MOST_SLACK = 0.04  # of the least distance between surfaces
 _HALVINGS = 4
+_SHIFTS_ALONE = np.repeat([1.0, 0.0], 3)
 
 
 class Room(NamedTuple):
@@ -25,8 +26,11 @@ class Room(NamedTuple):
     radians squared for each metre squared. A zero keeps that part as it is.
     """
 
-    half_side: float
+    half_sides: tuple[float, float, float]
     spacing: float
+    has_blockage: bool
+    has_reflection: bool
+    max_tilt: float  # radians from +x; pi is no limit
     shifts: float
     turns: float
 
@@ -47,20 +51,50 @@ def _normalise(poses: np.ndarray, surface: int, first: int) -> None:
         poses[surface, axis] *= scale
 
 
+@inlined
+def tilt_excess(poses: np.ndarray, b: int, room: Room) -> float:
+    if room.max_tilt >= math.pi:
+        return 0.0
+    return math.atan2(math.hypot(poses[b, 4], poses[b, 5]), poses[b, 3]) - room.max_tilt
+
+
+@inlined
+def excess_alone(poses: np.ndarray, b: int, room: Room) -> tuple[float, float, float]:
+    """How far a surface is outside the site, facing the centre, and tilted beyond the limit."""
+    half_x, half_y, half_z = room.half_sides
+    outside = max(abs(poses[b, 0]) - half_x, abs(poses[b, 1]) - half_y, abs(poses[b, 2]) - half_z)
+    blocked = -_dot(poses, b, 0, poses, b, 3) if room.has_blockage else 0.0
+    return outside, blocked, tilt_excess(poses, b, room)
+
+
 @helper
-def fits(poses: np.ndarray, surface: int, room: Room) -> bool:
+def fits(poses: np.ndarray, b: int, room: Room) -> bool:
     """Whether one surface keeps to every constraint, with each of the others."""
-    reach = max(abs(poses[surface, 0]), abs(poses[surface, 1]), abs(poses[surface, 2]))
-    if not (
-        reach <= room.half_side + TOLERANCE
-        and _dot(poses, surface, 0, poses, surface, 3) >= -TOLERANCE
-    ):
+    if not max(excess_alone(poses, b, room)) <= TOLERANCE:
         return False
     geometry = poses.T
-    for other in range(len(poses)):
-        if other != surface and not compatible(geometry, room.spacing, surface, other):
+    for v in range(len(poses)):
+        if v == b:
+            continue
+        x, y, z = poses[v, 0] - poses[b, 0], poses[v, 1] - poses[b, 1], poses[v, 2] - poses[b, 2]
+        if too_close(x, y, z, room.spacing):
+            return False
+        if room.has_reflection and not compatible(geometry, room.spacing, b, v):
             return False
     return True
+
+
+@inlined
+def _stand_up(poses: np.ndarray, b: int, room: Room) -> float:
+    """Turn a normal straight back to the largest tilt. Returns the violation."""
+    excess = tilt_excess(poses, b, room)
+    if excess <= TOLERANCE / 2:
+        return 0.0
+    around = math.atan2(poses[b, 5], poses[b, 4])
+    poses[b, 3] = math.cos(room.max_tilt)
+    poses[b, 4] = math.sin(room.max_tilt) * math.cos(around)
+    poses[b, 5] = math.sin(room.max_tilt) * math.sin(around)
+    return excess
 
 
 @inlined
@@ -95,7 +129,8 @@ def _push_apart(poses: np.ndarray, b: int, v: int, room: Room, slack: float) -> 
     distance = math.sqrt(x * x + y * y + z * z)
     lacking = room.spacing - distance
     if distance < 1e-12:  # at one spot, so any way will do
-        x, y, z, distance = math.cos(v), math.sin(v), 0.0, 1.0
+        is_level = room.half_sides[0] > 0 and room.half_sides[1] > 0
+        x, y, z, distance = math.cos(v), math.sin(v), 0.0 if is_level else 1.0, 1.0
     push = (lacking + slack) / (2 * distance) * (room.shifts > 0)
     for axis, toward in enumerate((x, y, z)):
         poses[b, axis] -= push * toward
@@ -134,15 +169,17 @@ def repair(poses: np.ndarray, room: Room, sweeps: int) -> int:
         worst = 0.0
         for b in range(len(poses)):
             for axis in range(3):
-                beyond = abs(poses[b, axis]) - room.half_side
+                beyond = abs(poses[b, axis]) - room.half_sides[axis]
                 if beyond > TOLERANCE / 2:
-                    poses[b, axis] = math.copysign(room.half_side, poses[b, axis])
+                    poses[b, axis] = math.copysign(room.half_sides[axis], poses[b, axis])
                     worst = max(worst, beyond)
-            worst = max(worst, _push_behind(poses, b, -1, room, slack))
+            worst = max(worst, _stand_up(poses, b, room))
+            if room.has_blockage:
+                worst = max(worst, _push_behind(poses, b, -1, room, slack))
             for v in range(len(poses)):
                 if v > b:
                     worst = max(worst, _push_apart(poses, b, v, room, slack))
-                if v != b:
+                if v != b and room.has_reflection:
                     worst = max(worst, _push_behind(poses, b, v, room, slack))
         if worst == 0:
             if sweep:
@@ -197,6 +234,9 @@ def steer(
             outcome = repair(trial, room, sweeps)
             if outcome >= 0:
                 break
+        if outcome < 0 and min(room.half_sides) == 0:  # on a flat site there may be no turn at all
+            _move(trial, poses, moves[copy] * _SHIFTS_ALONE, 1.0)
+            outcome = repair(trial, room, sweeps)
         result, shifted, turned = trial if outcome >= 0 else poses, 0.0, 0.0
         for b in range(len(poses)):
             apart, askew = 0.0, 0.0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sixdma_env._kernels.constraints import TOLERANCE
-from sixdma_env._kernels.free_poses import Room, fits
+from sixdma_env._kernels.free_poses import Room, excess_alone, fits
 from sixdma_env.support import helper, inlined, kernel
 
 
@@ -88,13 +88,14 @@ def _violation(poses: np.ndarray, b: int, room: Room, each: float) -> float:
     x, y, z = poses[b, 0], poses[b, 1], poses[b, 2]
     nx, ny, nz = poses[b, 3], poses[b, 4], poses[b, 5]
     total = 0.0
-    for excess in (max(abs(x), abs(y), abs(z)) - room.half_side, -(nx * x + ny * y + nz * z)):
+    for excess in excess_alone(poses, b, room):
         total += (excess + each) * (excess > TOLERANCE)
     for v in range(len(poses)):
         dx, dy, dz = poses[v, 0] - x, poses[v, 1] - y, poses[v, 2] - z
         lacking = room.spacing - math.sqrt(dx * dx + dy * dy + dz * dz)
         faced = -(poses[v, 3] * dx + poses[v, 4] * dy + poses[v, 5] * dz)
-        for excess in (lacking, nx * dx + ny * dy + nz * dz, faced):
+        faces = nx * dx + ny * dy + nz * dz
+        for excess in (lacking, faces * room.has_reflection, faced * room.has_reflection):
             total += (excess + each) * (excess > TOLERANCE and v != b)
     return total
 
@@ -128,12 +129,12 @@ def anneal(
     poses, kept = poses_of(counts, sizes), np.empty(12)
     for trial in range(len(changes)):
         b, price = trial % len(counts), 300 ** (trial / len(changes)) / scale
-        before = _departure(poses, wanted, b, room.half_side) / scale**2
+        before = _departure(poses, wanted, b, max(room.half_sides)) / scale**2
         before += price * _violation(poses, b, room, 0.1 * scale)
         for entry in range(12):
             kept[entry] = poses[b, entry]
         _write_pose(poses[b], counts[b], changes[trial], sizes)
-        after = _departure(poses, wanted, b, room.half_side) / scale**2
+        after = _departure(poses, wanted, b, max(room.half_sides)) / scale**2
         after += price * _violation(poses, b, room, 0.1 * scale)
         if after - before < thresholds[trial]:
             for axis in range(6):

@@ -1,19 +1,30 @@
 """What the two tasks on free poses have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from sixdma_env._kernels import observe_poses
+from sixdma_env.envs.known_channel import ObservedPaths
 from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
 from sixdma_env.hardware import Poses, as_poses, split_rows
-from sixdma_env.radio import EpisodeDrops
+from sixdma_env.radio import EpisodeDrops, own_poses
 from sixdma_env.rendering import Scene
-from sixdma_env.scenario import ScenarioSource, free_space_of
-from sixdma_env.support import limits, whole_number
+from sixdma_env.scenario import Scenario, ScenarioSource, free_space_of
+from sixdma_env.support import InputError, limits, whole_number
 from sixdma_env.users import direction_map
+
+
+def checked_start(scenario: Scenario, start: Any) -> Poses:
+    if isinstance(start, Mapping):  # as a saved model holds it
+        start = Poses(start.get("positions", ()), start.get("rotations", ()))
+    poses = own_poses(scenario, start)
+    if broken := free_space_of(scenario).violations(poses):
+        raise InputError(f"start must be feasible, but it breaks {broken[0]}")
+    return poses
 
 
 class FreeRules(Rules):
@@ -21,20 +32,25 @@ class FreeRules(Rules):
 
     Attributes:
         rows: (copies, B, 12): each surface's position, then its x', y' and z' axes.
+        start: the first layout, if the user chose it.
     """
 
-    def __init__(self, copies: int, scenario: ScenarioSource, mode: str, drops: int) -> None:
+    def __init__(
+        self, copies: int, scenario: ScenarioSource, mode: str, drops: int, start: Any
+    ) -> None:
         super().__init__(copies, scenario)
         surfaces = self.scenario.surfaces
         limits.check_memory(24.0 * copies * surfaces, "these copies and surfaces")
         self.space = free_space_of(self.scenario, mode)
+        self.start = None if start is None else checked_start(self.scenario, start)
         self.rows = np.zeros((copies, surfaces, 12))
         self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
         self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
+        self._paths = ObservedPaths(self.sampler, copies)
         self._indices = np.arange(copies * surfaces).reshape(copies, surfaces)
         self._to_frames = np.tile([1 / self.scenario.wavelength_m] * 3 + [1] * 9, (surfaces, 1))
         own = {"poses": box(-1, 1, 12 * surfaces), "steps_left": box(0, 1, 1)}
-        self.observation_space = spaces.Dict(map_spaces() | own)
+        self.observation_space = spaces.Dict(map_spaces() | own | self._paths.spaces)
 
     def set_up_episodes(self, first_rows: np.ndarray, horizon: int) -> None:
         self.rows[:] = self._first_rows = first_rows
@@ -42,7 +58,8 @@ class FreeRules(Rules):
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
+        self._drops.put(copies, drops := self.draw(copies, rngs, self._drops.each))
+        self._paths.update(copies, drops)
         self._statistics.update(copies, self.sites)
         self.rows[copies] = self._first_rows
         self.rises(copies)
@@ -64,12 +81,13 @@ class FreeRules(Rules):
         return as_poses(self.rows[copy])
 
     def observation(self) -> Arrays:
-        poses, left = observe_poses(self.rows, self.space.room.half_side, self.steps, self.horizon)
+        poses, left = observe_poses(self.rows, self.space.size_m / 2, self.steps, self.horizon)
         return {
             "poses": poses,
             "snr": self._statistics.snr.copy(),
             "steps_left": left,
             "users": self._statistics.users.copy(),
+            **self._paths.observation(),
         }
 
     def info(self) -> Arrays:
@@ -78,4 +96,4 @@ class FreeRules(Rules):
         return info
 
     def scene(self, copy: int) -> Scene:
-        return replace(super().scene(copy), cube_m=self.scenario.site_size_m)
+        return replace(super().scene(copy), sides_m=self.space.constraints.sides_m)

@@ -57,7 +57,7 @@ def measured_cell(scenario: Scenario) -> Scenario:
 
 
 def _users(cell: Scenario) -> tuple[Any, ...]:
-    return cell.users, cell.hotspots, cell.scatterers
+    return cell.users, cell.hotspots, cell.scatterers, cell.drop_seed
 
 
 def count(cell: Scenario, rewards: list[float], is_hidden: bool) -> None:

@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from sixdma_env._kernels import PlacementState, advance_placement
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
+from sixdma_env.envs.known_channel import ObservedPaths
 from sixdma_env.envs.rules import Arrays, Outcome, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
@@ -31,7 +32,10 @@ class PlacementRules(PoseChoiceRules):
         self.horizon = self.scenario.surfaces
         max_steps = 4 * self.scenario.surfaces if max_steps is None else max_steps
         max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
-        self.observation_space = spaces.Dict(layout_spaces(self.hardware) | map_spaces())
+        self._paths = ObservedPaths(self.sampler, copies)
+        self.observation_space = spaces.Dict(
+            layout_spaces(self.hardware) | map_spaces() | self._paths.spaces
+        )
         self._placed = np.zeros(copies, np.int64)
         self._state = PlacementState(
             max_steps, self.layouts, self._placed, self.steps, self.masks, self.dead_end
@@ -40,7 +44,8 @@ class PlacementRules(PoseChoiceRules):
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
+        self._drops.put(copies, drops := self.draw(copies, rngs, self._drops.each))
+        self._paths.update(copies, drops)
         self._placed[copies], self.dead_end[copies] = 0, False
         self.masks[copies] = self.book.unblocked
         self._statistics.update(copies, self.sites)
@@ -73,6 +78,7 @@ class PlacementRules(PoseChoiceRules):
         observation = super().observation()
         observation["snr"] = self._statistics.snr.copy()
         observation["users"] = self._statistics.users.copy()
+        observation.update(self._paths.observation())
         return observation
 
 
@@ -83,7 +89,8 @@ class PlacementEnv(MaskedEnv):
         `users` (128): u / (1 + u), for the u users expected around each of 128 directions. `snr`
         (128): their mean SNR at one antenna, in dB / 100. `layout` (B): (pose + 1) / P for each
         surface, or 0 until it is placed. `placed` (6 B): each surface's position, scaled to ±1, and
-        its normal. `action_mask` (P): the poses that the three constraints allow.
+        its normal. `action_mask` (P): the poses that the constraints allow. With instantaneous
+        CSI, also `paths` (users, paths, features) and `path_mask` (users, paths).
 
     Action:
         The index of the next surface's pose.

@@ -28,10 +28,11 @@ class SteeringRules(FreeRules):
         mode: str = "both",
         horizon: int = 32,
         drops: int = 1,
+        start: Any = None,
     ) -> None:
-        super().__init__(copies, scenario, mode, drops)
-        self.set_up_episodes(as_rows(self.space.spread(self.scenario.surfaces)), horizon)
-        largest = largest_moves(self.scenario.site_size_m)
+        super().__init__(copies, scenario, mode, drops, start)
+        self.set_up_episodes(as_rows(self.start or self.space.spread()), horizon)
+        largest = largest_moves(self.space.size_m)
         self._to_moves = np.diag(largest)[self.space.free_axes]
         self.action_space = box(-1, 1, len(self._to_moves) * self.scenario.surfaces)
         self._repairs = np.zeros((2, copies))
@@ -72,11 +73,11 @@ class SteeringEnv(SingleEnv):
     Observation:
         `users`, `snr` (128 each): the map of Placement-v0. `poses` (12 B): for each surface its
         position, scaled so that the site's edge is at 1, then its x', y' and z' axes. `steps_left`
-        (1): as a share of the horizon.
+        (1): as a share of the horizon. With instantaneous CSI, also `paths` and `path_mask`.
 
     Action:
         For each surface a shift along x, y and z, then a turn about them as a rotation vector. 1 is
-        a tenth of the site's side, or 20 degrees, and larger values are clipped. A feasible
+        a tenth of the longest side, or 20 degrees, and larger values are clipped. A feasible
         proposal is taken exactly. Any other is repaired, and `info` holds `repair_m` and
         `repair_rad`.
 
@@ -90,7 +91,7 @@ class SteeringEnv(SingleEnv):
         scenario: anything that `load_scenario` takes. Its codebook is not used.
         render_mode: "rgb_array" or "human".
         **options: `mode` ("both", or "rotations" or "positions", with three numbers a surface),
-            `horizon` (32) and `drops` (1).
+            `horizon` (32), `drops` (1) and `start` (an evenly spread layout).
 
     Example:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Steering-v0", scenario="random-cells")

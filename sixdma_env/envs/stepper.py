@@ -1,6 +1,7 @@
 """SixDMA/Stepper-v0."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -11,8 +12,9 @@ from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Outcome, box
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
-from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, SINGLE_STEPS, MotorSteps
+from sixdma_env.hardware import DEFAULT_STEP_DEG, SINGLE_STEPS, MotorSteps
 from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import Stream, generator, warn
 
 DEFAULT_TURNS = 32  # of each surface in an episode
 
@@ -24,15 +26,21 @@ class StepperRules(MaskedRules, FreeRules):
         self,
         copies: int,
         scenario: ScenarioSource,
-        step_m: float = DEFAULT_STEP_M,
+        step_m: float | None = None,
         step_deg: float = DEFAULT_STEP_DEG,
         horizon: int | None = None,
         drops: int = 1,
         on_invalid: str = "ignore",
+        start: Any = None,
     ) -> None:
-        super().__init__(copies, scenario, "both", drops)
+        super().__init__(copies, scenario, "both", drops, start)
         surfaces, self.motors = self.scenario.surfaces, MotorSteps(self.space, step_m, step_deg)
-        self._first_counts = self.motors.spread(surfaces)
+        if self.start is None:
+            self._first_counts = self.motors.spread()
+        else:
+            self._first_counts = self.motors.feasible_near(self.start, generator(0, Stream.METHOD))
+            if not self.motors.holds(self.start):
+                warn(f"start is not on {self.motors.in_words()}, so it is moved onto them")
         horizon = DEFAULT_TURNS * surfaces if horizon is None else horizon
         self.set_up_episodes(self.motors.rows(self._first_counts), horizon)
         self._first_mask = self.motors.allowed(self._first_counts, 0, SINGLE_STEPS)
@@ -94,8 +102,8 @@ class StepperEnv(MaskedEnv):
     Args:
         scenario: anything that `load_scenario` takes. Its codebook is not used.
         render_mode: "rgb_array" or "human".
-        **options: `step_m` (0.05), `step_deg` (7.5), `horizon` (32 B), `drops` (1) and
-            `on_invalid` ("ignore" or "raise").
+        **options: `step_m` (0.05), `step_deg` (7.5), `horizon` (32 B), `drops` (1),
+            `on_invalid` ("ignore" or "raise") and `start` (an evenly spread layout).
 
     Example:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Stepper-v0", scenario="random-cells")

@@ -15,7 +15,8 @@ from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.hardware import Hardware, best_allowed, build_layout
 from sixdma_env.rendering import Move, Scene
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.users import Drift, Drops, direction_map
+from sixdma_env.support import InputError
+from sixdma_env.users import Drift, Drops, Replay, direction_map
 
 _MEMORY_STEPS = np.array([4.0, 24.0])
 _STEPS_BEFORE_START = 48  # fills the maps, so that the first observation is like any other
@@ -46,7 +47,15 @@ class TrackingRules(PoseChoiceRules):
         settings, self._sites_change = self.scenario.tracking, True
         self.horizon = settings.horizon
         self.observation_space = observation_space(self.hardware)
-        self.drift, self._parked = Drift(settings, self.sites), parked_layout(self.hardware)
+        if self.sampler.is_known:
+            raise InputError(
+                "csi: tracking follows users from drop to drop, and instantaneous CSI holds one "
+                "drop for good. Set csi to statistical"
+            )
+        self.drift: Drift | Replay = Drift(settings, self.sites)
+        if (moments := self.sampler.moments) is not None:
+            self.drift = Replay(moments, self.sites, _STEPS_BEFORE_START, self.horizon)
+        self._parked = parked_layout(self.hardware)
         self._first_mask = self.book.mask(self._parked[1:])
         self.layouts[:], self.masks[:] = self._parked, self._first_mask
         self.loads = np.ones(copies)
@@ -132,7 +141,7 @@ class TrackingRules(PoseChoiceRules):
 
 
 class TrackingEnv(MaskedEnv):
-    """Follow drifting users with B surfaces that take turns, when every move has a price.
+    """Follow drifting or traced users with B surfaces that take turns, when every move has a price.
 
     Observation:
         `users`, `snr` (128 each): as in `PlacementEnv`, but a noisy mean of about the last 4 steps.

@@ -12,6 +12,7 @@ from sixdma_env.files.tables import (
     UserTable,
 )
 from sixdma_env.files.text import read_bytes, read_text
+from sixdma_env.files.traces import TraceTable
 from sixdma_env.files.versions import check_format_version, read_versioned_json
 from sixdma_env.files.writing import write_atomically, write_csv, write_json
 
@@ -24,6 +25,7 @@ __all__ = [
     "PoseTable",
     "PositionTable",
     "Table",
+    "TraceTable",
     "UserTable",
     "check_format_version",
     "first_seen_numbers",

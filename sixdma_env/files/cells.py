@@ -2,16 +2,26 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sixdma_env.files.columns import Heading, plain, read_heading, unit_named, unknown_columns
+from sixdma_env.files.columns import (
+    GEOGRAPHIC,
+    LABELS,
+    Heading,
+    plain,
+    read_heading,
+    unit_named,
+    unknown_columns,
+)
 from sixdma_env.support import InputError, limits, warn
 
 HEADER_WITHIN_LINES = 100
-_ROWS_AT_ONCE = 20_000
+_ROWS_TO_JUDGE_BY = 20_000
+_ROWS_AT_ONCE = 250  # so few that they are gone before the garbage collector keeps them
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"#(?![A-Z/0_]+[!?]$|N/A$|#+$)|%|//")  # but not a spreadsheet's #REF!
@@ -43,8 +53,11 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def headings_of(cells: Sequence[str], quantities: Collection[str]) -> list[Heading]:
-    """A header may be commented out, as NumPy's and MATLAB's are."""
-    return [read_heading(plain(cell).lstrip("#% "), quantities) for cell in cells]
+    """A header may be commented out, as NumPy's and MATLAB's are. x wins over longitude."""
+    headings = [read_heading(plain(cell).lstrip("#% "), quantities) for cell in cells]
+    if "x_m" not in {one.quantity for one in headings}:
+        return headings
+    return [Heading(one.title) if one.quantity in GEOGRAPHIC else one for one in headings]
 
 
 def known_count(headings: Sequence[Heading]) -> int:
@@ -61,7 +74,7 @@ def too_many_rows(name: object) -> InputError:
 def _data_rows(name: str, rows: Iterable[Row], width: int) -> Iterator[Row]:
     """Without blank lines, rules of dashes and remarks. Wherever it has to judge, it says so."""
     filled = (row for row in rows if "".join(row[1]).strip("-"))
-    top = list(islice(filled, _ROWS_AT_ONCE))
+    top = list(islice(filled, _ROWS_TO_JUDGE_BY))
     unmarked = [cells[0] for _, cells in top if not is_comment(cells)]
     are_named = width > 0 and not any(map(is_number, unmarked))
     doubts: dict[str, list[int]] = {"read as a row": [], "left out as a comment": []}
@@ -102,7 +115,7 @@ def _with_units(name: str, headings: list[Heading], row: Row) -> list[Heading] |
         return None
     changed = {}
     for one, cell in pairs:
-        if cell.strip("-[]() ") and one.quantity != "user":
+        if cell.strip("-[]() ") and one.quantity not in LABELS:
             stem = one.title if one.unit is None else str(one.quantity).rpartition("_")[0]
             changed[one] = read_heading(f"{stem} {cell}", [str(one.quantity)])
             if not changed[one].quantity or one.unit not in (None, changed[one].unit):
@@ -127,6 +140,9 @@ class _Numbers:
                 self._first_with[mark] = f"line {lines[at]}, column '{title}': '{cells[at]}'"
         if "," in text and self._only_thousands:
             self._only_thousands = all(_MAYBE_THOUSANDS.fullmatch(c) for c in cells if "," in c)
+        if not {"_", ","} & set(text):  # the usual case, and much the quickest
+            with suppress(ValueError):
+                return np.array(list(map(float, cells)))
         values: list[complex] = []
         for line, cell in zip(lines, cells, strict=True):
             # Python would read 1_000 as a number.
@@ -197,7 +213,7 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         lines = [line for line, _ in chunk]
         for index, part in parts.items():
             texts, (title, quantity, _) = [cells[index] for _, cells in chunk], named[index]
-            is_label = quantity == "user"
+            is_label = quantity in LABELS
             part.append(np.array(texts, object) if is_label else numbers.read(title, texts, lines))
         all_lines.append(np.array(lines))
         if len(all_lines) * _ROWS_AT_ONCE > limits.TABLE_ROWS + 2 * _ROWS_AT_ONCE:

@@ -13,9 +13,14 @@ from sixdma_env.support import UNITS, InputError, Unit, converted, did_you_mean,
 
 # For each quantity, named with our own unit, the words that tables use for it.
 _WORDS = {
-    "x_m": "x xpos posx positionx east easting",
-    "y_m": "y ypos posy positiony north northing",
-    "z_m": "z zpos posz positionz up",
+    "x_m": "x xpos posx positionx east easting vehiclex personx",
+    "y_m": "y ypos posy positiony north northing vehicley persony",
+    "z_m": "z zpos posz positionz up vehiclez personz",
+    "latitude_deg": "latitude lat",
+    "longitude_deg": "longitude lon lng long",
+    "time_s": "time t timestamp timestep timesteptime",
+    "frame": "frame frameid framenumber",
+    "track": "track trackid user userid id ue ueid vehicle vehicleid personid pedestrianid agentid",
     "weight": "weight weights",
     "user": "user userid ue ueid rx rxid receiver",
     "azimuth_deg": "azimuth az phi",
@@ -44,7 +49,10 @@ _WORDS = {
     "peak_db": "peak",
     **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
 }
+GEOGRAPHIC = ("latitude_deg", "longitude_deg")
+LABELS = ("user", "track")  # quantities that are names, and not numbers
 _GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}
+_NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "track")  # a table that needs one says so
 _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 
 
@@ -92,11 +100,6 @@ def read_heading(title: str, quantities: Collection[str]) -> Heading:
 def unknown_columns(where: str, titles: Sequence[str], needed: Iterable[str]) -> InputError:
     """For a table whose columns are not those that it needs."""
     found = f"{where}: its columns are {', '.join(titles)[:200]}"
-    if any(_letters(title).startswith(("lon", "lng")) for title in titles):
-        return InputError(
-            f"{found}, and longitude and latitude are angles. Project them to metres, for example "
-            "to UTM, name the columns x and y, and set station_m"
-        )
     return InputError(f"{found}. Name them from: {', '.join(needed)}")
 
 
@@ -112,7 +115,7 @@ def check_headings(where: str, headings: Sequence[Heading], quantities: Collecti
         for one in headings
         if not one.quantity and _letters(one.title) not in _UNRELATED
     ]
-    for quantity in (one for one in quantities if one not in named):
+    for quantity in (one for one in quantities if one not in (*named, *_NEVER_MISSED)):
         stem = split_unit(quantity).stem
         alike = [title for title in strangers if re.match(rf"{stem}([^a-z]|$)", title)]
         close = difflib.get_close_matches(quantity, strangers, n=1, cutoff=0.82)
@@ -142,7 +145,7 @@ def in_own_unit(where: str, heading: Heading, values: np.ndarray) -> np.ndarray:
             return np.maximum(
                 converted(values, heading.unit, own), -300 if own.is_level else -np.inf
             )
-    if own.quantity == "angle" and len(values) > 1:
+    if own.quantity == "angle" and len(values) > 1 and heading.quantity not in GEOGRAPHIC:
         most = math.pi / 2 if heading.quantity == "elevation_deg" else 2 * math.pi
         if abs(values).max() <= most + 1e-3 and (values != values.round()).mean() > 0.5:
             warn(

@@ -23,6 +23,7 @@ from sixdma_env.support import InputError, limits
 
 _BLANKS = " "  # as a delimiter, any run of them
 _DELIMITERS = (",", ";", "\t", "|", _BLANKS)
+_NEEDS_TIDYING = re.compile(r"[^!#-~]")  # blanks, quotes, and letters beyond ASCII
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Any:
@@ -69,10 +70,11 @@ def _likeliest_delimiter(lines: list[str]) -> str:
 
 
 def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    is_plain = not any(map(_NEEDS_TIDYING.search, islice(lines, first, None)))
     reader = _split((f"{line}\n" for line in islice(lines, first, None)), delimiter)
     try:
         for cells in reader:
-            yield first + reader.line_num, list(map(plain, cells))
+            yield first + reader.line_num, cells if is_plain else list(map(plain, cells))
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}") from None
 

@@ -5,6 +5,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,12 +14,13 @@ from pydantic_core import core_schema
 
 from sixdma_env.files.binary_reader import read_binary_table
 from sixdma_env.files.cells import Sheet, headings_of, is_number
-from sixdma_env.files.columns import Heading, check_headings, in_own_unit, unknown_columns
+from sixdma_env.files.columns import LABELS, Heading, check_headings, in_own_unit, unknown_columns
 from sixdma_env.files.csv_reader import read_text_table
-from sixdma_env.files.text import as_text, read_unpacked
+from sixdma_env.files.text import as_text, packed_column, read_unpacked, unpacked_column
 from sixdma_env.support import InputError, did_you_mean, limits, split_unit
 
 _LARGEST_VALUE = 1e12
+_MOST_ROWS_AS_LISTS = 20_000  # in a stored scenario
 _LEVEL_OF_NOTHING_DB = 300.0
 Columns = dict[str, np.ndarray]
 
@@ -122,7 +124,7 @@ class Table:
         if keys := _column_names(source):
             headings = headings_of(list(map(str, keys)), self._quantities)
             check_headings(self.name, headings, self._quantities)
-            return Sheet(headings, [source[key] for key in keys])
+            return Sheet(headings, [unpacked_column(source[key]) for key in keys])
         try:
             rows = np.asarray(source)
         except ValueError:
@@ -148,10 +150,8 @@ class Table:
         return [Heading(name, name, split_unit(name).unit) for name in order]
 
     def _numeric(self, heading: Heading, values: np.ndarray) -> np.ndarray:
-        if heading.quantity == "user":
-            texts = list(map(str, values.tolist()))
-            labels = {text: _as_label(text) for text in set(texts)}
-            return self._numbered(np.array([labels[text] for text in texts]))
+        if heading.quantity in LABELS:
+            return self._numbered(values)
         if values.dtype.kind not in "biuf":
             raise InputError(
                 f"{self.name}: the column '{heading.title}' must be a list of real numbers"
@@ -168,16 +168,21 @@ class Table:
         )
         return values
 
-    def _numbered(self, labels: np.ndarray) -> np.ndarray:
+    def _numbered(self, values: np.ndarray) -> np.ndarray:
+        """Labels as numbers from 0, in order of appearance. Each distinct one is looked at once."""
+        seen: dict[Any, int] = {}
+        by_row = np.array([seen.setdefault(value, len(seen)) for value in values.tolist()])
+        labels = np.array(list(map(_as_label, seen)))
         loose = np.strings.strip(np.strings.lower(labels), " .,;:")
-        self.refuse(np.isin(loose, ["", "nan", "none"]), "'user' is missing")
-        self.refuse(np.isin(loose, ["total", "sum"]), "this looks like a row of totals; delete it")
+        self.refuse(np.isin(loose, ["", "nan", "none"])[by_row], "'user' is missing")
+        is_total = np.isin(loose, ["total", "sum"])
+        self.refuse(is_total[by_row], "this looks like a row of totals; delete it")
         numbers = first_seen_numbers(labels)[0]
         self.refuse(
-            numbers != first_seen_numbers(loose)[0],
+            (numbers != first_seen_numbers(loose)[0])[by_row],
             "this 'user' differs from an earlier one only in case or punctuation",
         )
-        return numbers.astype(float)
+        return numbers[by_row].astype(float)
 
     def refuse(self, wrong: np.ndarray, cause: str) -> None:
         """Name the first row where `wrong` is set, if there is one."""
@@ -205,6 +210,10 @@ class Table:
     def _check(self) -> None:
         pass
 
+    @cached_property
+    def packed(self) -> dict[str, str]:
+        return {name: packed_column(column) for name, column in self.columns.items()}
+
     def stack(self, names: tuple[str, ...]) -> np.ndarray:
         return np.stack([self.columns[name] for name in names], axis=-1)
 
@@ -230,6 +239,8 @@ class Table:
         def serialise(table: Table, info: core_schema.SerializationInfo) -> Any:
             if not info.mode_is_json():
                 return table
+            if len(table) > _MOST_ROWS_AS_LISTS:
+                return dict(table.packed)
             return {name: column.tolist() for name, column in table.columns.items()}
 
         return core_schema.with_info_plain_validator_function(

@@ -1,12 +1,12 @@
 """A user's own poses, positions and ray-traced paths."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sixdma_env.files.columns import Heading
+from sixdma_env.files.columns import GEOGRAPHIC, Heading
 from sixdma_env.files.table import Columns, Table, first_seen_numbers
 from sixdma_env.physics import Paths
 from sixdma_env.support import InputError, angles_from_rotation, direction, limits, warn
@@ -18,7 +18,7 @@ _YAW_PITCH_ROLL = ("yaw_deg", "pitch_deg", "roll_deg")
 _PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
 _FIELDS = ("gain_theta", "gain_phi")
 _POLARISED_GAINS = tuple(f"{field}_{part}" for field in _FIELDS for part in ("re", "im"))
-_OF_A_USER = (*XYZ, "weight")
+_OF_A_USER = (*GEOGRAPHIC, *XYZ, "weight")
 GAIN_ABOVE_ONE = (
     "a gain above 1. A gain is a linear amplitude with the path loss in it, not a level in dB. "
     "If the gains are normalised, set snr_db"
@@ -102,10 +102,32 @@ class UserTable(Table):
     def _user_rows(self) -> np.ndarray:
         return np.arange(len(self))
 
+    @property
+    def is_geographic(self) -> bool:
+        return GEOGRAPHIC[0] in self.columns
+
+    @property
+    def has_positions(self) -> bool:
+        return self.is_geographic or "x_m" in self.columns
+
+    def _coordinates(self, found: Columns) -> Columns:
+        """x and y, or latitude and longitude; and z if it is there."""
+        heights = [title for title in self._titles if title.lower().startswith(_HEIGHTS)]
+        is_geographic = not set(GEOGRAPHIC).isdisjoint(found)
+        if heights and "z_m" not in found and ("x_m" in found or is_geographic):
+            raise InputError(
+                f"{self.name}: '{heights[0]}' could be z, or a height above the ground. If it is "
+                "in the same coordinates as station_m, name it z. Otherwise delete it"
+            )
+        for name, most in zip(GEOGRAPHIC, (90, 360), strict=True):
+            self.refuse(abs(found.get(name, np.zeros(1))) > most, f"'{name}' is outside +-{most}")
+        return self._picked(found, GEOGRAPHIC if is_geographic else XYZ[:2], ["z_m"])
+
     @cached_property
     def positions(self) -> np.ndarray:
         """(users, 3), in the table's own coordinates; or (users, 2) if it has no z."""
-        return self.stack(tuple(name for name in XYZ if name in self.columns))[self._user_rows]
+        names = tuple(name for name in (*GEOGRAPHIC, *XYZ) if name in self.columns)
+        return self.stack(names)[self._user_rows]
 
     def by_row(self, by_user: np.ndarray) -> np.ndarray:
         """Flags for each user, as flags on its first row."""
@@ -128,29 +150,27 @@ class UserTable(Table):
 class PositionTable(UserTable):
     """One measured user position to a row. Without z, the scenario gives the height."""
 
-    orders = (XYZ, (*XYZ, "weight"), XYZ[:2])
+    orders: ClassVar[tuple[tuple[str, ...], ...]] = (XYZ, (*XYZ, "weight"), XYZ[:2])
+    alternatives: ClassVar[tuple[str, ...]] = GEOGRAPHIC
 
     def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
         headings = super()._headings_by_order(columns)
         if len(columns[0]) > 2 and all(np.asarray(one).dtype.kind in "iuf" for one in columns):
-            # An index, a frame or an id in any column would pass for a coordinate or a weight.
-            counters = [n for n, one in enumerate(columns) if _could_count(one)]
-            if counters and len(columns) > 2:
-                warn(
-                    f"{self.name}: it has no header, so it is read as "
-                    f"{', '.join(one.title for one in headings)}. But column {counters[0] + 1} "
-                    "could be an index, a frame or an id. Name the columns"
-                )
+            self._check_order(columns, headings)
         return headings
 
-    def _standardised(self, found: Columns) -> Columns:
-        heights = [title for title in self._titles if title.lower().startswith(_HEIGHTS)]
-        if heights and "z_m" not in found and "x_m" in found:
-            raise InputError(
-                f"{self.name}: '{heights[0]}' could be z, or a height above the ground. If it is "
-                "in the same coordinates as station_m, name it z. Otherwise delete it"
+    def _check_order(self, columns: list[Any], headings: list[Heading]) -> None:
+        """An index, a frame or an id in any column would pass for a coordinate or a weight."""
+        counters = [n for n, one in enumerate(columns) if _could_count(one)]
+        if counters and len(columns) > 2:
+            warn(
+                f"{self.name}: it has no header, so it is read as "
+                f"{', '.join(one.title for one in headings)}. But column {counters[0] + 1} "
+                "could be an index, a frame or an id. Name the columns"
             )
-        return self._picked(found, XYZ[:2], ("z_m", "weight"))
+
+    def _standardised(self, found: Columns) -> Columns:
+        return self._coordinates(found) | self._picked(found, (), ["weight"])
 
     def _check(self) -> None:
         super()._check()
@@ -171,6 +191,7 @@ class PathTable(UserTable):
         "phase_deg",
         *_FIELDS,
         *_POLARISED_GAINS,
+        *GEOGRAPHIC,
     )
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
@@ -207,6 +228,8 @@ class PathTable(UserTable):
 
     def _standardised(self, found: Columns) -> Columns:
         found = with_azimuth_and_elevation(self.name, found)
+        if "z_m" not in found:  # then they give no position, and paths need none
+            found = {name: one for name, one in found.items() if name not in GEOGRAPHIC}
         if polarised := [name for name in _POLARISED_GAINS if name in found]:
             _one_of(self.name, found, polarised[0], "gain_re", "gain_db", "loss_db", "amplitude")
             return self._picked(found, (*_PATH[:3], *_POLARISED_GAINS), _OF_A_USER)
@@ -223,7 +246,8 @@ class PathTable(UserTable):
         return self._picked(found, _PATH, _OF_A_USER)
 
     def _check(self) -> None:
-        if 0 < len(set(XYZ) & set(self.columns)) < 3:
+        given = {*GEOGRAPHIC, *XYZ} & set(self.columns)
+        if given not in (set(), set(XYZ), {*GEOGRAPHIC, "z_m"}):
             raise InputError(f"{self.name}: give all of x_m, y_m and z_m, or none")
         super()._check()
         user = self._user
@@ -243,7 +267,7 @@ class PathTable(UserTable):
             column = self.columns[name]
             differs = column != column[self._user_rows][user]
             self.refuse(differs, f"'{name}' differs from this user's first row")
-        if "x_m" in self.columns:
+        if self.has_positions:
             place = first_seen_numbers(self.positions)[0]
             self.refuse(place[user] != user, "another user has the same position")
 
@@ -286,8 +310,8 @@ class PathTable(UserTable):
     @cached_property
     def positions(self) -> np.ndarray:
         """As given, or else distinct stand-ins about 100 m along each user's strongest path."""
-        if "x_m" in self.columns:
-            return self.stack(XYZ)[self._user_rows]
+        if self.has_positions:
+            return super().positions
         directions, gains = self.paths
         users = np.arange(len(gains))
         strongest = np.linalg.norm(np.atleast_3d(gains), axis=2).argmax(axis=1)

@@ -1,14 +1,19 @@
 """Reading a text file however it was saved."""
 
+import base64
 import codecs
 import gzip
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from sixdma_env.support import InputError, limits
 
 _PIECE_BYTES = 2**24
+_PACKED = "float64+zlib+base64:"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,6 +58,25 @@ def read_unpacked(path: Path) -> bytes:
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: a damaged gzip file ({error})") from None
+
+
+def packed_column(values: np.ndarray) -> str:
+    """A long column as text that JSON and TOML hold in little room."""
+    return _PACKED + base64.b64encode(zlib.compress(values.astype("<f8").tobytes(), 1)).decode()
+
+
+def unpacked_column(column: Any) -> Any:
+    """The inverse. Any other column stays as it is."""
+    if not (isinstance(column, str) and column.startswith(_PACKED)):
+        return column
+    try:
+        stream, unpacker = base64.b64decode(column.removeprefix(_PACKED)), zlib.decompressobj()
+        values = np.frombuffer(unpacker.decompress(stream, 8 * (limits.TABLE_ROWS + 1)), "<f8")
+    except (ValueError, zlib.error) as error:
+        raise InputError(f"a packed column is damaged ({error})") from None
+    if not unpacker.eof:
+        raise InputError("a packed column is cut short, or has too many rows")
+    return values
 
 
 def _encoding(data: bytes) -> str:

@@ -1,6 +1,7 @@
 """What a base station knows about itself: poses, constraints, patterns and motors."""
 
 from sixdma_env.hardware.codebook import Codebook, OwnLayout
+from sixdma_env.hardware.constraints import CONSTRAINTS, ConstraintName, Constraints, Violation
 from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, moves_between, split_rows
 from sixdma_env.hardware.motor_steps import (
     DEFAULT_STEP_DEG,
@@ -11,7 +12,7 @@ from sixdma_env.hardware.motor_steps import (
 from sixdma_env.hardware.motors import move_costs
 from sixdma_env.hardware.polarisation import Polarisation
 from sixdma_env.hardware.pose_sets import build_codebook
-from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, pose_rows
+from sixdma_env.hardware.poses import Poses, pose_rows
 from sixdma_env.hardware.rounding import (
     Chooser,
     best_allowed,
@@ -21,8 +22,10 @@ from sixdma_env.hardware.rounding import (
     round_scores,
 )
 from sixdma_env.hardware.settings import (
+    CirclePoses,
     CustomPattern,
     FilePattern,
+    GridPoses,
     Pattern,
     PoseSet,
     SpherePoses,
@@ -32,14 +35,19 @@ from sixdma_env.hardware.settings import (
 from sixdma_env.hardware.station import Hardware, Layout
 
 __all__ = [
+    "CONSTRAINTS",
     "DEFAULT_STEP_DEG",
     "DEFAULT_STEP_M",
     "SINGLE_STEPS",
     "Chooser",
+    "CirclePoses",
     "Codebook",
+    "ConstraintName",
+    "Constraints",
     "CustomPattern",
     "FilePattern",
     "FreeSpace",
+    "GridPoses",
     "Hardware",
     "Layout",
     "MotorSteps",
@@ -55,7 +63,6 @@ __all__ = [
     "as_rows",
     "best_allowed",
     "best_clique",
-    "broken_constraints",
     "build_codebook",
     "build_layout",
     "mend",

@@ -1,4 +1,4 @@
-"""The poses that surfaces can take, and the paper's three constraints on them."""
+"""The poses that surfaces can take, and the constraints on them."""
 
 from functools import cached_property
 from typing import Any, Self
@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import constraints
-from sixdma_env.hardware.poses import Poses, Violation, broken_constraints, frozen, pose_rows
+from sixdma_env._kernels import constraints as kernels
+from sixdma_env.hardware.constraints import Constraints, Violation
+from sixdma_env.hardware.poses import Poses, frozen, pose_rows
 from sixdma_env.support import InputError, angles_from_rotation, warn
 
 _CROWDING_SAMPLE = 1024
@@ -47,7 +48,7 @@ class Codebook:
         normals: (P, 3), the x' axes.
         position_index: (P,), which of the M positions each pose is at.
         min_distance_m: the least distance between two surfaces' centres.
-        unblocked: (P,) bool, the poses that do not face the station's centre.
+        unblocked: (P,) bool, the poses that break no constraint on their own, such as blockage.
     """
 
     def __init__(
@@ -55,16 +56,19 @@ class Codebook:
         positions: np.ndarray,
         rotations: np.ndarray,
         position_index: np.ndarray,
-        min_distance_m: float,
+        min_distance_m: float | Constraints,
     ) -> None:
         self.positions = frozen(positions)
         self.rotations = frozen(rotations)
         self.normals = frozen(rotations[:, :, 0])
         self.position_index = frozen(position_index)
-        self.min_distance_m = float(min_distance_m)
-        self.geometry = frozen(np.vstack([self.positions.T, self.normals.T]))
-        outwardness = np.sum(self.normals * self.positions, axis=1)
-        self.unblocked = frozen(outwardness >= -constraints.TOLERANCE)  # equation (10)
+        given = min_distance_m
+        self.constraints = given if isinstance(given, Constraints) else Constraints(given)
+        self.min_distance_m = self.constraints.spacing_m
+        facing = self.normals.T * ("reflection" in self.constraints.names)
+        self.geometry = frozen(np.vstack([self.positions.T, facing]))
+        broken = self.constraints.broken_alone(self.positions, self.rotations)
+        self.unblocked = frozen(~np.any(list(broken.values()), axis=0))
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -75,7 +79,7 @@ class Codebook:
             self.positions,
             self.rotations,
             self.position_index,
-            self.min_distance_m,
+            self.constraints,
         )
 
     @cached_property
@@ -139,19 +143,20 @@ class Codebook:
     def narrowed(self, mask: np.ndarray, poses: ArrayLike) -> np.ndarray:
         """A copy of `mask` without what conflicts with `poses`, which must be in range."""
         mask = mask.copy()
-        constraints.narrow(mask, self.geometry, self.min_distance_m, np.array(poses, np.int64))
+        kernels.narrow(mask, self.geometry, self.min_distance_m, np.array(poses, np.int64))
         return mask
 
     def conflict_counts(self, poses: ArrayLike) -> np.ndarray:
         """(P,): how many of `poses` each pose conflicts with."""
-        return constraints.count_conflicts(self.geometry, self.min_distance_m, self.checked(poses))
+        return kernels.count_conflicts(self.geometry, self.min_distance_m, self.checked(poses))
 
     def conflicts(self, poses: ArrayLike, others: ArrayLike) -> np.ndarray:
         """(others, poses): 1 where the two cannot be in one layout, and else 0."""
-        return constraints.tabulate_conflicts(
+        return kernels.tabulate_conflicts(
             self.geometry, self.min_distance_m, self.checked(poses), self.checked(others)
         )
 
     def violations(self, layout: ArrayLike) -> list[Violation]:
         """Every constraint that `layout` breaks. The list is empty if it is feasible."""
-        return broken_constraints(self.take(layout), self.min_distance_m)
+        poses = self.take(layout)
+        return self.constraints.violations(poses.positions, poses.rotations)

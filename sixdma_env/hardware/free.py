@@ -1,14 +1,18 @@
-"""Free poses: anywhere in the site's cube, at any rotation, under the three constraints.
+"""Free poses: anywhere in the site, at any rotation, under the constraints.
 
 Here a layout is held as rows, (..., B, 12): the position, then the x', y' and z' axes.
 """
+
+import math
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sixdma_env._kernels import Room, free_poses
-from sixdma_env.hardware.poses import Poses, broken_constraints
-from sixdma_env.support import NoLayoutError, fibonacci_sphere, unknown, upright_frame
+from sixdma_env.hardware.constraints import Constraints, Violation
+from sixdma_env.hardware.poses import Poses
+from sixdma_env.hardware.starts import is_filled, spread_layouts
+from sixdma_env.support import NoLayoutError, unknown
 
 MODES = ("both", "rotations", "positions")  # what may change
 _SWEEPS_IN_A_STEP = 80
@@ -40,21 +44,40 @@ class FreeSpace:
 
     Attributes:
         free_axes: (6,) bool: which of the three shifts and three turns the mode allows.
+        movable: (6,) bool: those of them that the site allows too.
+        holds_positions: whether the surfaces fill the site, so that they can only turn.
     """
 
-    def __init__(self, site_size_m: float, min_distance_m: float, mode: str = "both") -> None:
+    def __init__(self, constraints: Constraints, surfaces: int, mode: str = "both") -> None:
         if mode not in MODES:
             raise unknown("mode", mode, MODES)
-        self.site_size_m, self.min_distance_m, self.mode = site_size_m, float(min_distance_m), mode
+        self.constraints, self.surfaces, self.mode = constraints, surfaces, mode
+        self.size_m = constraints.size_m
+        self.holds_positions = is_filled(constraints, surfaces)
         shifts, turns = mode != "rotations", mode != "positions"
         self.free_axes = np.repeat([shifts, turns], 3)
-        # A turn of one radian counts as a shift of a third of the site.
+        can_shift = np.greater(constraints.sides_m, 0) & (not self.holds_positions)
+        self.movable = self.free_axes & np.append(can_shift, [True] * 3)
+        x, y, z = (side / 2 for side in constraints.sides_m)
+        tilt_deg = 180 if constraints.max_tilt_deg is None else constraints.max_tilt_deg
         self.room = Room(
-            site_size_m / 2, self.min_distance_m, float(shifts), turns * (3 / site_size_m) ** 2
+            half_sides=(x, y, z),
+            spacing=constraints.spacing_m,
+            has_blockage="blockage" in constraints.names,
+            has_reflection="reflection" in constraints.names,
+            max_tilt=math.radians(tilt_deg),
+            shifts=float(self.movable[:3].any()),
+            turns=turns * (3 / self.size_m) ** 2,  # a radian counts as a third of the site
         )
 
+    def in_mode(self, mode: str) -> "FreeSpace":
+        return FreeSpace(self.constraints, self.surfaces, mode)
+
+    def violations(self, poses: Poses) -> list[Violation]:
+        return self.constraints.violations(poses.positions, poses.rotations)
+
     def is_feasible(self, poses: Poses) -> bool:
-        return not broken_constraints(poses, self.min_distance_m, self.site_size_m)
+        return not self.violations(poses)
 
     def repaired(self, poses: Poses) -> Poses | None:
         """A feasible layout near this one, if one is found. A feasible layout stays as it is."""
@@ -67,18 +90,26 @@ class FreeSpace:
         self, layouts: np.ndarray, moves: np.ndarray, copies: np.ndarray, repairs: np.ndarray
     ) -> None:
         """Shift and turn these feasible rows in place, repairing where needed; see the kernel."""
+        if not self.constraints.is_open_cube:
+            moves = moves * self.movable
         free_poses.steer(layouts, moves, copies, self.room, _SWEEPS_IN_A_STEP, repairs)
 
-    def spread(self, surfaces: int) -> Poses:
-        """Evenly over the largest sphere in the site, each facing outward."""
-        normals = fibonacci_sphere(surfaces)
-        on_sphere = Poses(normals * self.site_size_m / 2, upright_frame(normals))
-        if (poses := FreeSpace(self.site_size_m, self.min_distance_m).repaired(on_sphere)) is None:
-            raise NoLayoutError(
-                f"surfaces: found no way to spread {surfaces} surfaces over this site. "
-                "Use fewer surfaces, a larger site_size_m or a smaller min_distance_m"
-            )
-        return poses
+    def scatter(self, layouts: np.ndarray, rng: np.random.Generator) -> None:
+        """Shift these feasible rows in place toward random points of the site."""
+        goals = rng.uniform(-0.5, 0.5, (*layouts.shape[:2], 3)) * self.constraints.sides_m
+        moves = np.concatenate([goals - layouts[..., :3], 0 * goals], axis=-1) * self.movable
+        self.steer(layouts, moves, np.arange(len(layouts)), np.zeros((2, len(layouts))))
+
+    def spread(self) -> Poses:
+        """Evenly over the site: in a cube, over the largest sphere, each facing outward."""
+        layouts = spread_layouts(self.constraints, self.surfaces)
+        for poses in map(self.in_mode("both").repaired, layouts):
+            if poses is not None:
+                return poses
+        raise NoLayoutError(
+            f"surfaces: found no way to spread {self.surfaces} surfaces over this site. Use fewer "
+            "surfaces or constraints, a larger site_size_m or a smaller min_distance_m"
+        )
 
     def in_words(self) -> str:
         return "free poses" if self.mode == "both" else f"free {self.mode}"

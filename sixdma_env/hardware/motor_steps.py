@@ -30,9 +30,13 @@ _SMALLEST_SCALE = 0.01  # of the site. Finer steps are searched in strides
 
 
 class MotorSteps:
-    def __init__(self, space: FreeSpace, step_m: float, step_deg: float) -> None:
+    def __init__(self, space: FreeSpace, step_m: float | None, step_deg: float) -> None:
+        """By default `step_m` is 5 cm, or less where the site needs that."""
         self.space = space
-        self.step_m = real_number("step_m", step_m, 1e-6 * space.site_size_m, space.site_size_m / 2)
+        if step_m is None:
+            step_m = min(DEFAULT_STEP_M, space.size_m / 2)
+            step_m = space.constraints.spacing_m / 2 if space.holds_positions else step_m
+        self.step_m = real_number("step_m", step_m, 1e-6 * space.size_m, space.size_m / 2)
         self.step_deg = real_number("step_deg", step_deg, 1e-4, 180)
         if abs(math.remainder(180, self.step_deg)) > 1e-9:
             raise InputError(
@@ -51,7 +55,7 @@ class MotorSteps:
         """Each pose rounded on its own, whatever the constraints say."""
         alpha, beta, gamma = np.radians(angles_from_rotation(poses.rotations.mT)).T
         counts = np.rint(np.column_stack([poses.positions, gamma, alpha, beta]) / self.sizes)
-        edge = (self.space.site_size_m / 2 + 1e-10) // self.step_m
+        edge = (np.array(self.space.room.half_sides) + 1e-10) // self.step_m
         counts[:, :3] = counts[:, :3].clip(-edge, edge)
         return counts.astype(np.int64)
 
@@ -70,9 +74,9 @@ class MotorSteps:
     def feasible_near(self, poses: Poses, rng: np.random.Generator) -> np.ndarray:
         """Feasible counts: the nearest, or else those that annealing by discrete moves finds."""
         counts, space = self.nearest(poses), self.space
-        metres = self.sizes * np.repeat([1, space.site_size_m / 2], 3)
-        scale = max(metres.max() / 2, _SMALLEST_SCALE * space.site_size_m)
-        strides = np.maximum(1, scale / metres) * space.free_axes * [1, 1, 1, 1, 1, 0]
+        metres = self.sizes * np.repeat([1, space.size_m / 2], 3)
+        scale = max(metres.max() / 2, _SMALLEST_SCALE * space.size_m)
+        strides = np.maximum(1, scale / metres) * space.movable * [1, 1, 1, 1, 1, 0]
         if space.is_feasible(self.poses(counts)):
             return counts
         for attempt in range(_ATTEMPTS):
@@ -102,14 +106,13 @@ class MotorSteps:
             "Use finer steps or fewer surfaces"
         )
 
-    def spread(self, surfaces: int) -> np.ndarray:
+    def spread(self) -> np.ndarray:
         """The counts of an evenly spread layout, the same every time."""
-        poses = self.space.spread(surfaces)
+        poses = self.space.spread()
         return self.for_mode("both").feasible_near(poses, generator(0, Stream.METHOD))
 
     def for_mode(self, mode: str) -> "MotorSteps":
-        space = FreeSpace(self.space.site_size_m, self.space.min_distance_m, mode)
-        return MotorSteps(space, self.step_m, self.step_deg)
+        return MotorSteps(self.space.in_mode(mode), self.step_m, self.step_deg)
 
     def in_words(self) -> str:
         only = "" if self.space.mode == "both" else f", {self.space.mode} only"

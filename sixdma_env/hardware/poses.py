@@ -1,14 +1,11 @@
 """Poses given by their positions and rotations, and the constraints that they break."""
 
-import math
-from typing import Literal, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import constraints
 from sixdma_env.files import PoseTable
-from sixdma_env.physics import constraint_margins
 from sixdma_env.support import InputError, angles_from_rotation
 
 _ORTHONORMAL = 1e-6  # admits matrices that have been through single precision
@@ -19,19 +16,6 @@ def frozen(array: np.ndarray) -> np.ndarray:
     array = np.ascontiguousarray(array)
     array.flags.writeable = False
     return array
-
-
-class Violation(NamedTuple):
-    """A broken constraint, and the surfaces (places in the layout) that break it.
-
-    For "reflection", the first surface faces the second. "site" is a free pose outside the cube.
-    """
-
-    constraint: Literal["blockage", "reflection", "distance", "site"]
-    surfaces: tuple[int, ...]
-
-    def __str__(self) -> str:
-        return f"{self.constraint} (surface {' and '.join(map(str, self.surfaces))})"
 
 
 def _numbers(name: str, values: ArrayLike, each: tuple[int, ...]) -> np.ndarray:
@@ -108,17 +92,3 @@ def pose_rows(poses: Poses) -> list[dict[str, float]]:
     """Each position and its angles, in the columns of a table of poses."""
     values = np.hstack([poses.positions, poses.angles_deg]).round(12) + 0.0
     return [dict(zip(PoseTable.orders[0], row, strict=True)) for row in values.tolist()]
-
-
-def broken_constraints(
-    poses: Poses, min_distance_m: float, site_size_m: float = math.inf
-) -> list[Violation]:
-    margins = constraint_margins(poses.positions, poses.rotations, min_distance_m)
-    margins["site"] = site_size_m / 2 - abs(poses.positions).max(axis=1)
-    margins["distance"][np.tril_indices(len(poses))] = math.inf  # each pair once
-    found = [
-        Violation(name, tuple(surfaces))
-        for name in ("site", "blockage", "distance", "reflection")
-        for surfaces in np.argwhere(margins[name] < -constraints.TOLERANCE).tolist()
-    ]
-    return sorted(found, key=lambda one: (len(one.surfaces), sorted(one.surfaces)))

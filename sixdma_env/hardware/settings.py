@@ -24,7 +24,7 @@ class SpherePoses(Settings):
 
 
 class GridPoses(Settings):
-    """Section VI: a grid through the site's cube, with every combination of three angles."""
+    """Section VI: a grid through the site, with every combination of three angles."""
 
     kind: Literal["grid"] = "grid"
     shape: tuple[Count, Count, Count] = Field(
@@ -32,8 +32,18 @@ class GridPoses(Settings):
     )
     angle_steps: Count = Field(default=3, description="Z: values of each angle, so L = Z^3")
 
+    tilt_rings: Whole | None = Field(
+        default=None,
+        ge=0,
+        le=100,
+        examples=[2],
+        description="in place of those: +x, and rings of 6, 12, ... normals out to max_tilt_deg",
+    )
+
     def counts(self) -> tuple[int, int]:
-        return math.prod(self.shape), math.prod(self.shape) * self.angle_steps**3
+        rings = self.tilt_rings
+        rotations = self.angle_steps**3 if rings is None else 1 + 3 * rings * (rings + 1)
+        return math.prod(self.shape), math.prod(self.shape) * rotations
 
 
 class CirclePoses(Settings):
@@ -43,9 +53,17 @@ class CirclePoses(Settings):
     positions: Count = Field(default=3, description="M")
     rotations: Count = Field(default=1, description="L; rotation 0 faces outward")
     downtilt_deg: Real = Field(default=15.0, gt=-90, lt=90, description="of every pose")
+    panel_points: Count | None = Field(
+        default=None,
+        examples=[17],
+        description="makes each point a square panel as wide as the site, of so many places a side",
+    )
 
     def counts(self) -> tuple[int, int]:
-        return self.positions, self.positions * self.rotations
+        poses = self.positions * self.rotations
+        if self.panel_points is None:
+            return self.positions, poses
+        return (poses * self.panel_points**2,) * 2
 
 
 class TablePoses(Settings):

@@ -111,7 +111,7 @@ class Hardware:
     def with_poses(self, poses: Poses) -> "Hardware":
         """The same station, with these poses as its codebook."""
         places = first_seen_numbers(poses.positions)[0]
-        book = Codebook(poses.positions, poses.rotations, places, self.codebook.min_distance_m)
+        book = Codebook(poses.positions, poses.rotations, places, self.codebook.constraints)
         return Hardware(
             book, self.surfaces, self.array, self.wavelength_m, self.pattern, self.polarisation
         )

@@ -8,7 +8,7 @@ from sixdma_env.physics.arrays import Array, floating, identity_like, length
 
 
 def constraint_margins(
-    positions: Array, rotations: Array, min_distance_m: float
+    positions: Array, rotations: Array, min_distance_m: float, max_tilt_deg: float | None = None
 ) -> dict[str, Array]:
     """How many metres each constraint has to spare. A negative margin is a broken constraint.
 
@@ -16,11 +16,13 @@ def constraint_margins(
         positions: (..., B, 3) metres.
         rotations: (..., B, 3, 3).
         min_distance_m: the paper's d_min.
+        max_tilt_deg: how far a normal may be from +x. The paper has no such limit.
 
     Returns:
         "blockage", (..., B), equation (10): no surface faces the station's centre.
         "reflection", (..., B, B), equation (7): in entry [b, v], surface b does not face v.
         "distance", (..., B, B), equation (11): the centres are `min_distance_m` apart.
+        "tilt", (..., B), in radians, if `max_tilt_deg` is given.
         A surface has an infinite margin with itself.
     """
     positions, rotations = floating(positions, rotations)
@@ -29,8 +31,12 @@ def constraint_margins(
     toward_other = positions[..., None, :, :] - positions[..., :, None, :]
     depth = -xp.sum(normals[..., None, :] * toward_other, axis=-1)
     itself, unlimited = identity_like(depth) > 0, xp.full_like(depth, math.inf)
-    return {
+    margins = {
         "blockage": xp.sum(normals * positions, axis=-1),
         "reflection": xp.where(itself, unlimited, depth),
         "distance": xp.where(itself, unlimited, length(toward_other) - min_distance_m),
     }
+    if max_tilt_deg is not None:
+        tilts = xp.atan2(length(normals[..., 1:]), normals[..., 0])
+        margins["tilt"] = math.radians(max_tilt_deg) - tilts
+    return margins

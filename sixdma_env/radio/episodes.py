@@ -16,7 +16,8 @@ class EpisodeDrops:
     def __init__(self, scorer: Scorer, sampler: DropSampler, copies: int, each: int) -> None:
         self._scorer, self._copies = scorer, copies
         self.each = whole_number("drops", each, 1, limits.DROPS)
-        limits.check_memory(float(slots := copies * each), "these copies and drops")
+        self.each = 1 if sampler.is_known else self.each
+        limits.check_memory(float(slots := copies * self.each), "these copies and drops")
         self._paths = np.zeros((slots, 0, sampler.path_rows, 0))
         self._counts = np.zeros(slots, np.int64)
         self._make_room(sampler.paths_per_user, batch_width(int(sampler.scenario.mean_users)))

@@ -24,13 +24,14 @@ class Objective:
 
     Args:
         cell: a scenario with nothing left open.
-        drops: how many to average over.
+        drops: how many to average over. With instantaneous CSI there is only the cell's own.
         seed: gives the very drops that `evaluate(cell, layout, drops, seed)` uses.
     """
 
     def __init__(self, cell: Scenario, drops: int = 100, seed: int = 0) -> None:
         sampler = DropSampler(require_cell(cell))
         whole_number("drops", drops, 1, _MOST_DROPS)
+        drops = 1 if sampler.is_known else drops
         limits.check_memory(2.0 * drops * cell.mean_users**2, "solving for these drops and users")
         self.scorer, self.drops = Scorer.of(cell), sampler.seeded(drops, seed)
 

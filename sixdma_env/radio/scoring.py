@@ -6,12 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env.hardware import Layout, OwnLayout, Poses, Violation, broken_constraints
+from sixdma_env.hardware import Layout, OwnLayout, Poses, Violation
 from sixdma_env.physics import Paths
 from sixdma_env.radio.scorer import Scorer, Scores
 from sixdma_env.scenario import (
     NO_JOINT_USER_RATES,
     Scenario,
+    free_space_of,
     hardware_fields,
     require_cell,
     require_scenario,
@@ -59,6 +60,15 @@ def resolved(cell: Scenario, layout: Any) -> tuple[Scenario, Layout]:
     return cell.model_copy(update=poses.hardware_fields), np.asarray(poses)
 
 
+def own_poses(cell: Scenario, start: Any) -> Poses:
+    """A start of any kind as `Poses`, if it has the cell's own surfaces."""
+    own, layout = resolved(cell, start)
+    poses = layout if isinstance(layout, Poses) else own.codebook.take(layout)
+    if len(poses) != cell.surfaces or own.array != cell.array:
+        raise InputError(f"start must be a layout of the cell's own {cell.surfaces} surfaces")
+    return poses
+
+
 def _one_drop(
     cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
@@ -74,9 +84,12 @@ def _one_drop(
                 "users must be given relative to the station, but these lie around station_m. "
                 "Subtract it"
             )
-    drop = sampler.finished(
-        sampler.at([given], sampler.sites.fixed), [generator(seed, Stream.DROPS)]
-    )
+    rng = generator(seed, Stream.DROPS)
+    if sampler.is_known and isinstance(given, np.ndarray):
+        known = sampler.seeded(1, seed)
+        if np.array_equal(given, known.users(0)):  # so they have the fading that the cell has
+            return scorer, known, *scorer.hardware.mounted(layout)
+    drop = sampler.finished(sampler.at([given], sampler.sites.fixed), [rng])
     return scorer, drop, *scorer.hardware.mounted(layout)
 
 
@@ -146,6 +159,10 @@ def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scor
     layouts, frames = scorer.hardware.mounted(layout)
     scores = np.empty((2, whole_number("drops", drops, 1, limits.DROPS)))
 
+    if sampler.is_known:
+        scores[:] = scorer.score(sampler.seeded(1, seed), layouts, frames)
+        return Scores(*scores)
+
     # Larger batches hold the GIL less often, and smaller ones share out more evenly.
     paths = cell.mean_users * sampler.paths_per_user * CHUNK
     chunks = min(_PATHS_PER_BATCH // (paths + 1), drops // (2 * CHUNK * threads.thread_count()))
@@ -197,13 +214,14 @@ def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
 
     Args:
         cell: any scenario.
-        layout: pose indices, `Poses`, or a `Solution`. Free poses must also lie in the site's cube.
+        layout: pose indices, `Poses`, or a `Solution`. Free poses must also lie in the site.
 
     Returns:
         An empty list if the layout is feasible. Each entry has `constraint`, which is "blockage",
-        "reflection", "distance" or "site", and `surfaces`, the places in the layout that break it.
+        "reflection", "distance", "site" or "tilt", and `surfaces`, the places in the layout that
+        break it.
     """
     cell, layout = resolved(cell, layout)
     if isinstance(layout, Poses):
-        return broken_constraints(layout, cell.min_distance_m, cell.site_size_m)
+        return free_space_of(cell).violations(layout)
     return cell.codebook.violations(layout)

@@ -37,15 +37,17 @@ def _distance(hotspot: np.ndarray) -> str:
 
 
 def _draw_room(axes: Any, scene: Scene) -> float:
-    """Where surfaces may be: the site's cube, or the codebook's positions. Returns their reach."""
-    if scene.cube_m is None:
+    """Where surfaces may be: the site's box, or the codebook's positions. Returns their reach."""
+    if scene.sides_m is None:
         spots = np.unique(scene.hardware.codebook.positions, axis=0)
         axes.scatter(*spots[:: 1 + len(spots) // 1000].T, s=2, color="0.75", depthshade=False)
         return abs(spots).max()
     for edge in combinations(product((-1, 1), repeat=3), 2):
         if np.dot(*edge) == 1:
-            axes.plot(*np.transpose(edge) * scene.cube_m / 2, color="0.6", lw=0.7)
-    return scene.cube_m / 2
+            axes.plot(
+                *np.transpose(edge) * np.divide(scene.sides_m, 2)[:, None], color="0.6", lw=0.7
+            )
+    return max(scene.sides_m) / 2
 
 
 def draw_site(axes: Any, scene: Scene) -> None:
@@ -126,7 +128,7 @@ def draw_directions(axes: Any, scene: Scene) -> None:
             Line2D([], [], color=_HOTSPOT, marker="o", mfc="none", ls="", label="hotspot")
         )
     if scene.trails is not None:
-        handles.append(Line2D([], [], color=_HOTSPOT, ls=":", label="its track"))
+        handles += [Line2D([], [], color=_HOTSPOT, ls=":", label="its track")] * bool(hotspots)
         handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
     if scene.move:
         path = np.linspace(scene.move.normal, normals[scene.move.surface], 20)

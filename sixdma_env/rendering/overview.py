@@ -28,7 +28,7 @@ def _draw_users(axes: Any, scenario: Scenario, drops: Drops) -> None:
     axes.figure.colorbar(axes.scatter(x, y, c=z, s=6), label="z (m)")
     axes.plot(0, 0, "^", color=COLOURS[1], label="station")
     axes.legend(loc="upper right", fontsize=8)
-    are_stand_ins = "x_m" not in getattr(getattr(scenario.users, "table", None), "columns", ["x_m"])
+    are_stand_ins = not getattr(getattr(scenario.users, "table", None), "has_positions", True)
     title = "Users from above" + " (distances not known)" * are_stand_ins
     axes.set(xlabel="x (m)", ylabel="y (m)", title=title)
     axes.axis("equal")
@@ -44,7 +44,7 @@ def _draw_poses(axes: Any, scenario: Scenario) -> None:
     book = scenario.codebook
     shown = np.random.default_rng(0).permutation(len(book))[:_MOST_ARROWS]
     reach = max(abs(book.positions).max(), scenario.wavelength_m)
-    for label, colour, usable in (("usable", COLOURS[0], True), ("blocked", COLOURS[1], False)):
+    for label, colour, usable in (("usable", COLOURS[0], True), ("ruled out", COLOURS[1], False)):
         if len(poses := shown[book.unblocked[shown] == usable]):
             arrows = *book.positions[poses].T, *book.normals[poses].T
             axes.quiver(*arrows, length=reach / 4, color=colour, lw=0.6, label=label)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sixdma_env.hardware import Hardware, Layout, Poses
-from sixdma_env.scenario import Scenario, hardware_of
+from sixdma_env.scenario import Scenario, constraints_of, hardware_of
 from sixdma_env.users import DropSampler, Sites
 
 
@@ -25,7 +25,7 @@ class Scene:
     site: Sites
     users: np.ndarray
     title: str
-    cube_m: float | None = None  # the side of the site, if the poses are free
+    sides_m: tuple[float, ...] | None = None  # of the site, if the poses are free
     trails: np.ndarray | None = None  # (steps, hotspots, 3): where the hotspots have been
     move: Move | None = None
 
@@ -35,5 +35,5 @@ class Scene:
         sampler = DropSampler(cell)
         around = sampler.sites.fixed, sampler.seeded(1, seed).users(0), title
         if isinstance(layout, Poses):
-            return cls(hardware_of(cell), layout, *around, cell.site_size_m)
+            return cls(hardware_of(cell), layout, *around, constraints_of(cell).sides_m)
         return cls(hardware_of(cell), cell.codebook.take(layout), *around)

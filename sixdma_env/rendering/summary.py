@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sixdma_env.files import Table
-from sixdma_env.scenario import Scenario, hardware_of, mean_gain
+from sixdma_env.scenario import Scenario, hardware_of, mean_gain, trace_moments
 from sixdma_env.support import azimuth_elevation, direction, function_name
 from sixdma_env.users import Drops, DropSampler
 
@@ -50,7 +50,11 @@ def _reading(table: Table) -> Iterator[str]:
     if ignored := [one.title for one in table.headings if one.title and not one.quantity]:
         yield f"    ignored {', '.join(ignored)}"
     for name, column in table.columns.items():
-        about = f"{len(np.unique(column)):,} different" if name == "user" else _span(column, 8)
+        about = (
+            f"{len(np.unique(column)):,} different"
+            if name in ("user", "track")
+            else _span(column, 8)
+        )
         yield f"    {name}: {about}"
 
 
@@ -60,6 +64,10 @@ def _users(scenario: Scenario) -> Iterator[str]:
     yield f"Users: {source.kind}, about {drops.counts.mean():.3g} in a drop{first}"
     if table := getattr(source, "table", None):
         yield from _reading(table)
+    if source.kind == "trace":
+        moments = trace_moments(scenario)
+        users = _span(moments.counts)
+        yield f"  {moments.length:,} steps of {moments.step_s:g} s, with {users} users at a time"
     toward, snr_db = arrivals(drops)
     if len(toward):
         azimuth, elevation = (_span(one.round()) for one in azimuth_elevation(toward))
@@ -75,7 +83,7 @@ def _poses(scenario: Scenario) -> Iterator[str]:
     )
     if table := getattr(scenario.poses, "table", None):
         yield from _reading(table)
-    yield f"  {np.count_nonzero(~book.unblocked):,} face the centre, and so cannot be used"
+    yield f"  {np.count_nonzero(~book.unblocked):,} face the centre, or break another limit"
 
 
 def _pattern(scenario: Scenario) -> Iterator[str]:

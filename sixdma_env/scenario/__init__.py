@@ -24,18 +24,27 @@ from sixdma_env.scenario.model import (
     Link,
     Scenario,
     Utility,
+    constraints_of,
     drawn_from_ranges,
-    ground_level_m,
-    table_positions,
+    most_users,
     unit_gain_snr,
 )
+from sixdma_env.scenario.moments import Moments, trace_moments
 from sixdma_env.scenario.parts import (
     CustomUsers,
     Fading,
     HotspotUsers,
     Landmark,
-    TracedUsers,
+    PathUsers,
+    TraceUsers,
     Tracking,
+)
+from sixdma_env.scenario.positions import (
+    Station,
+    from_station,
+    ground_level_m,
+    station_in_table,
+    table_positions,
 )
 from sixdma_env.scenario.queries import (
     HARDWARE_FIELDS,
@@ -48,6 +57,7 @@ from sixdma_env.scenario.queries import (
     require_scenario,
     with_joint_rate,
 )
+from sixdma_env.scenario.spacing import paper_spacing_m
 from sixdma_env.scenario.template import to_json, to_toml
 
 __all__ = [
@@ -64,15 +74,20 @@ __all__ = [
     "HotspotUsers",
     "Landmark",
     "Link",
+    "Moments",
+    "PathUsers",
     "Scenario",
     "ScenarioSource",
+    "Station",
     "StoredScenario",
-    "TracedUsers",
+    "TraceUsers",
     "Tracking",
     "Utility",
     "apply_assignments",
+    "constraints_of",
     "drawn_from_ranges",
     "free_space_of",
+    "from_station",
     "ground_level_m",
     "hardware_fields",
     "hardware_of",
@@ -80,7 +95,9 @@ __all__ = [
     "load_scenario",
     "load_without_warnings",
     "mean_gain",
+    "most_users",
     "own_functions",
+    "paper_spacing_m",
     "parse_assignment",
     "parse_values",
     "polarisation_of",
@@ -89,9 +106,11 @@ __all__ = [
     "require_scenario",
     "revealed",
     "scenario_record",
+    "station_in_table",
     "table_positions",
     "to_json",
     "to_toml",
+    "trace_moments",
     "unit_gain_snr",
     "warn_of_doubts",
     "with_joint_rate",

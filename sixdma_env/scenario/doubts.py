@@ -6,7 +6,8 @@ import numpy as np
 
 from sixdma_env.hardware import FilePattern, StandardPattern, tabulated_gains
 from sixdma_env.scenario.hidden import HiddenCell
-from sixdma_env.scenario.model import Scenario, nearest_user_m, table_positions
+from sixdma_env.scenario.model import Scenario, nearest_user_m, why_poses_are_lost
+from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.scenario.spacing import paper_spacing_m
 from sixdma_env.support import fibonacci_sphere, is_deferred
@@ -20,7 +21,8 @@ _DEEP_IN_THE_NEAR_FIELD = 0.25  # of the Fraunhofer distance
 
 def _overlapping_surfaces(scenario: Scenario) -> str | None:
     needed = paper_spacing_m(scenario.array, scenario.wavelength_m)
-    if scenario.surfaces == 1 or scenario.min_distance_m >= needed * (1 - 1e-3):
+    is_unchecked = scenario.surfaces == 1 or "distance" not in scenario.constraints
+    if is_unchecked or scenario.min_distance_m >= needed * (1 - 1e-3):
         return None
     return (
         f"min_distance_m is {scenario.min_distance_m:.3g}, but an array of {scenario.array[0]} x "
@@ -43,29 +45,42 @@ def _near_field(scenario: Scenario) -> str | None:
     )
 
 
+def _lost_poses(scenario: Scenario) -> str | None:
+    """A generated grid is meant to lose about half of its poses to blockage."""
+    book = scenario.codebook
+    if scenario.poses.kind != "table" or book.unblocked.mean() >= 0.5:
+        return None
+    return f"poses: most cannot be used. {why_poses_are_lost(book)}"
+
+
+def _has_positions(scenario: Scenario) -> bool:
+    return getattr(getattr(scenario.users, "table", None), "has_positions", False)
+
+
 def _misplaced_users(scenario: Scenario) -> str | None:
-    if "x_m" not in getattr(getattr(scenario.users, "table", None), "columns", ()):
+    if not _has_positions(scenario):
         return None
     given = scenario.users.table.positions[:, :2]  # type: ignore[union-attr]
     extent, largest = np.ptp(given, axis=0), np.sort(abs(given).max(axis=0))
-    if 0 < extent.min() <= extent.max() < _DEGREES_OF_A_CITY and (largest <= [90, 180]).all():
+    is_small = 0 < extent.min() <= extent.max() < _DEGREES_OF_A_CITY
+    if is_small and (largest <= [90, 180]).all() and not scenario.station_deg:
         return (
             f"the users' x and y span less than {_DEGREES_OF_A_CITY}, so they look like longitude "
-            "and latitude. They are read as metres: project them first, for example to UTM"
+            "and latitude. They are read as metres: name them lon and lat, and set station_deg"
         )
     nearest = np.linalg.norm(table_positions(scenario), axis=1).min()
-    if nearest <= (_FAR_IN_ANY_CASE_M if scenario.station_m else 2 * scenario.cell_radii_m[1]):
+    is_placed = scenario.station_m or scenario.station_deg
+    if nearest <= (_FAR_IN_ANY_CASE_M if is_placed else 2 * scenario.cell_radii_m[1]):
         return None
     return (
-        f"the nearest user is {nearest:,.0f} m from the station. Set station_m to where the "
-        "station is in the table's coordinates, and check their unit"
+        f"the nearest user is {nearest:,.0f} m from the station. Set "
+        f"{'station_deg' if scenario.station_deg else 'station_m'} to where the station is in the "
+        "table's coordinates, and check their unit and their order"
     )
 
 
 def _unused_station(scenario: Scenario) -> str | None:
-    if not any(scenario.station_m or ()) or "x_m" in getattr(
-        getattr(scenario.users, "table", None), "columns", ()
-    ):
+    if not any(scenario.station_m or ()) or _has_positions(scenario):
         return None
     return "station_m has no effect without a table of positions. To raise the station, set mast_m"
 
@@ -111,6 +126,7 @@ def doubts(scenario: Scenario) -> list[str]:
     checks = (
         _overlapping_surfaces,
         _near_field,
+        _lost_poses,
         _misplaced_users,
         _unused_station,
         _element_facing_away,

@@ -7,7 +7,14 @@ from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.queries import HARDWARE_FIELDS
 from sixdma_env.support import InputError
 
-_ABOUT_USERS = ("hotspots", "mean_users", "background_fraction", "tx_power_mw", "mast_m")
+_ABOUT_USERS = (
+    "hotspots",
+    "mean_users",
+    "background_fraction",
+    "tx_power_mw",
+    "mast_m",
+    "drop_seed",
+)
 _MAY_CHANGE = (*HARDWARE_FIELDS, "link", "utility", "station_power_mw")
 IS_BLIND = (
     "this task is blind, so a method may learn of the users only from the rewards of "

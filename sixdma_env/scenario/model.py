@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     model_validator,
 )
 
-from sixdma_env.files import UserTable
 from sixdma_env.hardware import (
+    CONSTRAINTS,
     Codebook,
+    Constraints,
     Pattern,
     Polarisation,
     PoseSet,
@@ -23,18 +24,21 @@ from sixdma_env.hardware import (
     build_codebook,
 )
 from sixdma_env.scenario import parts
+from sixdma_env.scenario.moments import trace_moments
 from sixdma_env.scenario.parts import Hotspot, Scatterer
+from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.ranges import Ranges
+from sixdma_env.scenario.site import ConstraintNames, SiteSize, fitted_to_site, sides_of
 from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
     Count,
-    InputError,
     Metres,
     Real,
     Settings,
     Stream,
     Whole,
     azimuth_elevation,
+    derived_seed,
     generator,
     limits,
     name_or_function,
@@ -59,13 +63,27 @@ NEEDS_POLARISED_ELEMENTS = (
     "element_polarisation: these paths have a gain for each of theta and phi, so say how the "
     "elements are polarised: vertical, horizontal or cross"
 )
+_WHY_LOST = {
+    "blockage": (
+        "face the base station's centre, which is the origin. Give positions from there, or leave "
+        "blockage out of constraints"
+    ),
+    "tilt": "are tilted by more than max_tilt_deg from +x",
+    "site": "lie outside site_size_m",
+}
 
 
 def _function_as_custom(value: Any) -> Any:
     return {"kind": "custom", "function": value} if callable(value) else value
 
 
-Users = parts.HotspotUsers | parts.MeasuredUsers | parts.TracedUsers | parts.CustomUsers
+Users = (
+    parts.HotspotUsers
+    | parts.MeasuredUsers
+    | parts.PathUsers
+    | parts.TraceUsers
+    | parts.CustomUsers
+)
 LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf", "downlink-wmmse")
 UTILITIES = ("sum", "fair", "min")
 Link = Annotated[str | Callable[..., Any], *name_or_function(LINKS)]
@@ -107,6 +125,9 @@ class Scenario(Settings):
     mean_users: Real = Field(
         default=40.0, ge=0, le=limits.MEAN_USERS, description="mu: the Poisson mean of a drop"
     )
+    user_count: Literal["poisson", "fixed"] = Field(
+        default="poisson", description="poisson, or fixed for mean_users in every drop"
+    )
     background_fraction: Real = Field(
         default=0.2, ge=0, le=1, description="xi: the share of users spread over the whole cell"
     )
@@ -124,9 +145,18 @@ class Scenario(Settings):
         examples=[(0.0, 0.0, 0.0)],
         description="where the station is in a table of users",
     )
-    site_size_m: Metres = Field(
-        default=1.0, description="side of the cube that generated poses fill"
+    station_deg: tuple[Annotated[Real, Field(ge=-90, le=90)], Real] | None = Field(
+        default=None,
+        examples=[(48.1, 11.6)],
+        description="its latitude and longitude, for a table that has those",
     )
+    site_size_m: SiteSize = Field(
+        default=1.0, description="the side of the site's cube, or its sides along x, y and z"
+    )
+    max_tilt_deg: Real | None = Field(
+        default=None, ge=0, le=180, examples=[30.0], description="of every normal from +x"
+    )
+    constraints: ConstraintNames = Field(default=CONSTRAINTS, description="those that apply")
     min_distance_m: Spacing = Field(
         default=0.125 * (math.sqrt(2) + 1) / 2,
         description='between two surfaces\' centres; "auto" follows the array',
@@ -141,12 +171,12 @@ class Scenario(Settings):
         max_length=limits.PATHS_PER_USER - 1,
         description="points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
     )
-    poses: Annotated[PoseSet, _BY_KIND] = Field(
+    poses: Annotated[PoseSet, _BY_KIND, AfterValidator(fitted_to_site)] = Field(
         default=SpherePoses(), description="the codebook: sphere, grid, circle or table"
     )
     users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
         default=parts.HotspotUsers(),
-        description="where drops come from: hotspots, positions, paths, custom",
+        description="where drops come from: hotspots, positions, paths, trace, custom",
     )
     element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = Field(
         default=StandardPattern(), description="the gain of one antenna: 3gpp, file or custom"
@@ -168,6 +198,23 @@ class Scenario(Settings):
     )
     wavefront: Literal["plane", "spherical"] = Field(
         default="plane", description="plane, or spherical for the near field"
+    )
+    csi: Literal["statistical", "instantaneous"] = Field(
+        default="statistical", description="statistical, or instantaneous for a cell of one drop"
+    )
+    drop_seed: Whole | None = Field(
+        default=None,
+        ge=0,
+        le=2**53,
+        examples=[0],
+        description="which drop that is; without it, each cell draws one",
+    )
+    max_users: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=limits.USERS_PER_DROP,
+        examples=[100],
+        description="whose paths an observation has room for; by default enough",
     )
     ranges: Ranges = Field(default=Ranges(), description="what is drawn anew for each cell")
     tracking: parts.Tracking = Field(
@@ -213,13 +260,24 @@ class Scenario(Settings):
                 f"above {limits.SNR_DB} dB the sum-rate loses its precision"
             )
         if not self.codebook.unblocked.any():
-            raise ValueError(
-                "poses: every pose faces the base station's centre, so none is allowed"
-            )
+            raise ValueError(f"poses: none is allowed. {why_poses_are_lost(self.codebook)}")
+        self._check_users()
         return self
 
+    def _check_users(self) -> None:
+        if self.user_count == "fixed" and self.mean_users % 1 and self.ranges.mean_users is None:
+            raise ValueError("mean_users: must be a whole number, as user_count is fixed")
+        is_geographic = getattr(getattr(self.users, "table", None), "is_geographic", False)
+        if self.station_deg and not is_geographic:
+            raise ValueError(
+                "station_deg: it is for a table of users that has latitude and longitude, and no "
+                "x. For metres, set station_m"
+            )
+        if self.users.kind == "trace":
+            trace_moments(self)
+
     def _check_propagation(self) -> None:
-        if isinstance(self.users, parts.TracedUsers):
+        if isinstance(self.users, parts.PathUsers):
             if self.fading:
                 raise ValueError(NO_FADING_ON_PATHS)
             if self.users.table.is_polarised and not self.element_polarisation:
@@ -263,7 +321,7 @@ class Scenario(Settings):
     def _highest_snr_db(self) -> float:
         """With isotropic elements. Users that a function draws cannot be foreseen."""
         nearest = nearest_user_m(self)
-        if isinstance(self.users, parts.TracedUsers):
+        if isinstance(self.users, parts.PathUsers):
             amplitude = abs(self.users.table.paths.gains).max() + 1e-100
         elif self.snr_db is not None:
             amplitude = 1.0
@@ -286,18 +344,20 @@ class Scenario(Settings):
     @property
     def codebook(self) -> Codebook:
         """All the poses that `poses` describes."""
-        return build_codebook(self.poses, self.site_size_m, self.min_distance_m)
+        return build_codebook(self.poses, constraints_of(self))
 
     @property
     def is_cell(self) -> bool:
-        """Whether nothing that matters is left open: no direction, and no range."""
+        """Whether nothing that matters is left open: no direction, no range, and no known drop."""
+        if self.csi == "instantaneous" and self.drop_seed is None:
+            return False
         hotspots = self.hotspots if self.users.kind == "hotspots" else ()
         return not (
             self.ranges.any_given or any(one.is_open for one in (*hotspots, *self.scatterers))
         )
 
     def cell(self, seed: int = 0) -> "Scenario":
-        """This scenario with its ranges and open directions drawn. A cell returns itself.
+        """This scenario with all that it leaves open drawn. A cell returns itself.
 
         Args:
             seed: decides what is drawn. The benchmark's test cells start at 1,000,000.
@@ -317,7 +377,34 @@ class Scenario(Settings):
             )
 
         marks = {"hotspots": drawn.hotspots, "scatterers": drawn.scatterers}
-        return drawn.model_copy(update={key: tuple(map(fixed, marks[key])) for key in marks})
+        changes: dict[str, Any] = {key: tuple(map(fixed, marks[key])) for key in marks}
+        if self.csi == "instantaneous" and self.drop_seed is None:
+            changes["drop_seed"] = derived_seed(seed, Stream.CELL, 2)
+        if self.csi == "instantaneous" and self.ranges.mean_users and self.users.kind != "custom":
+            changes["max_users"] = most_users(self)  # so that all cells are observed alike
+        return drawn.model_copy(update=changes)
+
+
+def constraints_of(scenario: Scenario) -> Constraints:
+    sides = sides_of(scenario.site_size_m)
+    return Constraints(scenario.min_distance_m, sides, scenario.constraints, scenario.max_tilt_deg)
+
+
+def why_poses_are_lost(book: Codebook) -> str:
+    """In words, by the constraint that rules out the most of them."""
+    broken = book.constraints.broken_alone(book.positions, book.rotations)
+    name = max(broken, key=lambda one: broken[one].sum())
+    return f"{broken[name].sum():,} of the {len(book):,} {_WHY_LOST[name]}"
+
+
+def most_users(scenario: Scenario) -> int:
+    """What a drop exceeds once in many billions, unless a function draws the users."""
+    if scenario.max_users:
+        return scenario.max_users
+    if scenario.users.kind == "trace":
+        return int(trace_moments(scenario).counts.max())
+    mean = (scenario.ranges.mean_users or [scenario.mean_users])[-1]
+    return max(1, round(mean if scenario.user_count == "fixed" else mean + 7 * math.sqrt(mean) + 7))
 
 
 def unit_gain_snr(scenario: Scenario) -> float:
@@ -329,9 +416,9 @@ def unit_gain_snr(scenario: Scenario) -> float:
 
 def nearest_user_m(scenario: Scenario) -> float | None:
     """How near a user can come, if the scenario says where its users are."""
-    if isinstance(scenario.users, parts.MeasuredUsers | parts.TracedUsers):
+    if isinstance(scenario.users, parts.MeasuredUsers | parts.PathUsers | parts.TraceUsers):
         nearest = float(np.linalg.norm(table_positions(scenario), axis=1).min())
-        return nearest if isinstance(scenario.users, parts.MeasuredUsers) else None
+        return None if isinstance(scenario.users, parts.PathUsers) else nearest
     if not isinstance(scenario.users, parts.HotspotUsers):
         return None
     ranges = scenario.ranges
@@ -342,44 +429,12 @@ def nearest_user_m(scenario: Scenario) -> float | None:
     return min([*edges, *scenario.cell_radii_m[:has_background]])
 
 
-def ground_level_m(mast_m: float, user_height_m: float) -> float:
-    """The z of users who stand on the ground."""
-    return user_height_m - mast_m
-
-
-@lru_cache(maxsize=4)
-def _from_station(
-    table: UserTable, station_m: tuple[float, ...], level_m: float | None
-) -> np.ndarray:
-    if "x_m" not in table.columns:
-        return table.positions  # stand-ins, which are already so
-    positions = table.positions - station_m[: table.positions.shape[1]]
-    if positions.shape[1] == 2:
-        positions = np.column_stack([positions, np.full(len(positions), level_m)])
-    too_near = np.linalg.norm(positions, axis=1) < limits.NEAREST_USER_M
-    where = "station_m" if any(station_m) else "the origin"
-    table.refuse(table.by_row(too_near), f"the user is at {where}, which is the base station")
-    return positions
-
-
-def table_positions(scenario: Scenario) -> np.ndarray:
-    """(users, 3): where the users of a scenario's table are, as seen from the station."""
-    table, station = scenario.users.table, scenario.station_m  # type: ignore[union-attr]
-    level = None
-    if table.positions.shape[1] == 2:
-        if scenario.ranges.mast_m or (scenario.mast_m is None and station is None):
-            raise InputError(
-                f"{table.name}: no column 'z_m', so the users' height must come from the scenario. "
-                "Set mast_m, or set station_m with the ground at z = 0"
-            )
-        mast = station[2] if station and scenario.mast_m is None else scenario.mast_m
-        level = ground_level_m(mast or 0.0, scenario.user_height_m)
-    return _from_station(table, station or (0.0, 0.0, 0.0), level)
-
-
 _NO_RANGES = Ranges()
 
 
 def drawn_from_ranges(scenario: Scenario, rng: np.random.Generator) -> Scenario:
     """The scenario with a value for each range. Its directions may still be open."""
-    return scenario.model_copy(update=scenario.ranges.draw(rng) | {"ranges": _NO_RANGES})
+    drawn = scenario.ranges.draw(rng)
+    if scenario.user_count == "fixed" and "mean_users" in drawn:
+        drawn["mean_users"] = float(round(drawn["mean_users"]))
+    return scenario.model_copy(update=drawn | {"ranges": _NO_RANGES})

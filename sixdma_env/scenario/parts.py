@@ -7,7 +7,7 @@ from pydantic import (
     model_validator,
 )
 
-from sixdma_env.files import PathTable, PositionTable
+from sixdma_env.files import PathTable, PositionTable, TraceTable
 from sixdma_env.support import Function, Metres, Real, Settings, Whole, limits
 
 BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
@@ -60,6 +60,7 @@ class HotspotUsers(Settings):
     """The paper's Poisson process, set by the scenario's hotspots and background."""
 
     kind: Literal["hotspots"] = "hotspots"
+    in_front: bool = Field(default=False, description="mirrors those behind the station to x > 0")
 
 
 class MeasuredUsers(Settings):
@@ -67,9 +68,22 @@ class MeasuredUsers(Settings):
     table: PositionTable = Field(description="x_m, y_m, z_m, and optionally weight")
 
 
-class TracedUsers(Settings):
+class PathUsers(Settings):
     kind: Literal["paths"] = "paths"
     table: PathTable = Field(description="user, azimuth_deg, elevation_deg, gain_re, gain_im")
+
+
+class TraceUsers(Settings):
+    kind: Literal["trace"] = "trace"
+    table: TraceTable = Field(description="time, user, x_m, y_m, and optionally z_m; or SUMO's XML")
+    step_s: Real | None = Field(
+        default=None,
+        ge=1e-6,
+        examples=[1.0],
+        description="from one step to the next; by default the trace's own",
+    )
+    start_s: Real | None = Field(default=None, description="the first time that is used")
+    end_s: Real | None = Field(default=None, examples=[3600.0], description="the first that is not")
 
 
 class CustomUsers(Settings):

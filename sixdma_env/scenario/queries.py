@@ -5,10 +5,10 @@ from functools import lru_cache
 from typing import Any
 
 from sixdma_env.hardware import CustomPattern, FreeSpace, Hardware, Polarisation
-from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.model import Scenario, constraints_of
 from sixdma_env.support import InputError
 
-HARDWARE_FIELDS = ("array", "poses", "surfaces")
+HARDWARE_FIELDS = ("array", "poses", "surfaces", "min_distance_m")
 
 
 def require_scenario(cell: object) -> Scenario:
@@ -20,7 +20,7 @@ def require_scenario(cell: object) -> Scenario:
 def require_cell(given: object) -> Scenario:
     if not (cell := require_scenario(given)).is_cell:
         raise InputError(
-            "this scenario leaves directions or ranges open, so it is not one cell: "
+            "this scenario leaves directions, ranges or its drop open, so it is not one cell: "
             "use scenario.cell(seed=0)"
         )
     return cell
@@ -53,7 +53,7 @@ def hardware_fields(scenario: Scenario) -> dict[str, Any]:
 
 
 def free_space_of(scenario: Scenario, mode: str = "both") -> FreeSpace:
-    return FreeSpace(scenario.site_size_m, scenario.min_distance_m, mode)
+    return FreeSpace(constraints_of(scenario), scenario.surfaces, mode)
 
 
 def with_joint_rate(scenario: Scenario) -> Scenario:

@@ -5,7 +5,8 @@ from sixdma_env.users.batch import Drops, batch_width
 from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
 from sixdma_env.users.drift import Drift
-from sixdma_env.users.drops import CHUNK, DropSampler, sample_users
+from sixdma_env.users.drops import CHUNK, DropSampler, own_drop, sample_users
+from sixdma_env.users.replay import Replay
 from sixdma_env.users.sites import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE, SiteDrawer, Sites
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "DropSampler",
     "Drops",
     "ObservedStatistics",
+    "Replay",
     "SiteDrawer",
     "Sites",
     "batch_width",
@@ -27,5 +29,6 @@ __all__ = [
     "decode",
     "direction_map",
     "encode",
+    "own_drop",
     "sample_users",
 ]

@@ -91,15 +91,20 @@ def decode(users: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class ExpectedMaps:
-    """The mean map of a site. It is worked out from the distribution, never from paid drops."""
+    """The mean map of a site. It is worked out from the distribution, or from a known drop."""
 
     def __init__(self, sampler: DropSampler) -> None:
         self._sampler, fading = sampler, sampler.scenario.fading
         self._scattering = scattering_matrix(fading, DIRECTIONS) if fading else None
-        self._steady = None if sampler.sites.changes_background else self._rest(sampler.sites.fixed)
+        is_steady = not (sampler.sites.changes_background or sampler.is_known)
+        self._steady = self._rest(sampler.sites.fixed) if is_steady else None
 
     def of(self, sites: Sites) -> np.ndarray:
         """(cells, 2, BINS)."""
+        if self._sampler.is_known:
+            unused = [generator(0, Stream.STATISTICS)] * len(sites.levels)
+            known = self._sampler.draw(unused, sites)
+            return map_of_paths(known.paths, known.present.astype(float))
         hotspots = sites.regions[:, 1:, None]
         is_flat = hotspots[..., IS_FLAT] > 0
         offsets = (
@@ -118,7 +123,8 @@ class ExpectedMaps:
 
     def _of_points(self, points: np.ndarray, users: np.ndarray, sites: Sites) -> np.ndarray:
         counts = np.full(len(users), users.shape[1])
-        return self._of_steady(self._sampler.trace(points, counts, sites).paths, users)
+        drops = self._sampler.trace(self._sampler.in_front(points), counts, sites)
+        return self._of_steady(drops.paths, users)
 
     def _of_steady(self, paths: np.ndarray, users: np.ndarray) -> np.ndarray:
         """The map of these paths, in the mean over their fading."""
@@ -146,6 +152,12 @@ class ExpectedMaps:
         if isinstance(source, CustomUsers):
             drops = self._sampler.draw([generator(0, Stream.STATISTICS)], site, _CUSTOM_DROPS)
             return map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(axis=0)
+        if (moments := self._sampler.moments) is not None:
+            parts = np.array_split(moments.positions, 1 + len(moments.positions) // _ROWS_PER_PASS)
+            each = np.full((1, _ROWS_PER_PASS), 1 / moments.length)
+            return sum(
+                self._of_points(one[None], each[:, : len(one)].copy(), site)[0] for one in parts
+            )  # type: ignore[return-value]
         shares, total = source.table.shares, np.zeros((2, BINS))
         for first in range(0, len(shares), _ROWS_PER_PASS):
             rows = np.arange(first, min(first + _ROWS_PER_PASS, len(shares)))

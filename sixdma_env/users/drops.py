@@ -17,18 +17,23 @@ from sixdma_env.physics.fading import NORMALS_PER_PATH
 from sixdma_env.scenario import (
     CustomUsers,
     HotspotUsers,
+    PathUsers,
     Scenario,
-    TracedUsers,
+    Station,
+    TraceUsers,
+    from_station,
     polarisation_of,
     require_cell,
+    station_in_table,
     table_positions,
+    trace_moments,
     unit_gain_snr,
 )
 from sixdma_env.support import InputError, Stream, function_name, generator, limits
 from sixdma_env.users.batch import Drops, batch_width, path_columns
 from sixdma_env.users.checks import GivenUsers, checked_users
 from sixdma_env.users.fading import faded
-from sixdma_env.users.sites import CENTRE, MEAN_USERS, POWER, SiteDrawer, Sites
+from sixdma_env.users.sites import CENTRE, DROP_SEED, MEAN_USERS, MOMENT, POWER, SiteDrawer, Sites
 
 # A seed's drops come in chunks with a stream each, so that threads can draw them in any order and
 # asking for more drops keeps the first ones.
@@ -36,8 +41,8 @@ CHUNK = 50
 
 
 @lru_cache(maxsize=4)
-def _position_lookup(table: PathTable) -> KDTree:
-    return KDTree(table.positions)
+def _position_lookup(table: PathTable, station: Station) -> KDTree:
+    return KDTree(from_station(table, station))
 
 
 @lru_cache(maxsize=4)
@@ -60,12 +65,14 @@ class DropSampler:
         self._amplitude_at_1m = self._snr_amplitude * scenario.wavelength_m / (4 * math.pi)
         self._power_varies = scenario.ranges.tx_power_mw is not None
         source = scenario.users
+        self.is_known = scenario.csi == "instantaneous"
+        self.moments = trace_moments(scenario) if isinstance(source, TraceUsers) else None
         self._polarisation = polarisation_of(scenario)
         self._has_jones = self._polarisation.user != "vertical"
         self.paths_per_user = 1 + len(scenario.scatterers)
         if scenario.fading:
             self.paths_per_user += scenario.fading.paths
-        if isinstance(source, TracedUsers):
+        if isinstance(source, PathUsers):
             self.paths_per_user = source.table.paths.gains.shape[1]
             self._has_jones |= source.table.is_polarised
         elif isinstance(source, CustomUsers):  # it may return polarised paths
@@ -81,6 +88,11 @@ class DropSampler:
         loads: Sequence[float] | None = None,
     ) -> Drops:
         """`each` drops from each generator, at its site, with `loads` times the usual users."""
+        if self.is_known:
+            seeds = sites.levels[np.arange(len(rngs)) % len(sites.levels), DROP_SEED]
+            rngs = [generator(int(seed), Stream.DROPS) for seed in seeds]
+            known = self.finished(self._steady(rngs, sites, 1, None), rngs)
+            return known.part(np.arange(len(rngs)).repeat(each))
         return self.finished(self._steady(rngs, sites, each, loads), rngs)
 
     def finished(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
@@ -112,31 +124,60 @@ class DropSampler:
         if isinstance(source, CustomUsers):
             given = [own_drop(self.scenario, rng) for rng in rngs for _ in range(each)]
             return self.at(given, sites)
+        if self.moments is not None:
+            return self.from_moments(self._picked_moments(rngs, sites, each), sites)
         drawn_counts: list[int] = []
         drawn_uniforms = []
         for index, rng in enumerate(rngs):
             mean = means[index % len(means)] * (1.0 if loads is None else loads[index])
-            some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()
+            if self.scenario.user_count == "fixed":
+                some = [round(mean)] * each
+            else:
+                some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()
             drawn_counts += some
             drawn_uniforms.append(rng.random((sum(some), kernels.UNIFORMS_PER_USER)))
         counts, width = np.array(drawn_counts), self._width(drawn_counts)
         uniforms = np.concatenate(drawn_uniforms) if len(rngs) > 1 else drawn_uniforms[0]
         if isinstance(source, HotspotUsers):
             positions = kernels.place_users(uniforms, counts, sites.regions, width)
-            return self.trace(positions, counts, sites)
+            return self.trace(self.in_front(positions), counts, sites)
         return self.from_rows(source.table.pick(uniforms[:, 0]), counts, sites)
+
+    def in_front(self, positions: np.ndarray) -> np.ndarray:
+        """Mirrored to x > 0, in place, if the scenario asks for that."""
+        if self.sites.are_in_front:
+            positions[..., 0] = abs(positions[..., 0])
+        return positions
+
+    def _picked_moments(
+        self, rngs: Sequence[np.random.Generator], sites: Sites, each: int
+    ) -> np.ndarray:
+        """Any of the trace's moments; or for sites that are at one, the `each` around it."""
+        assert self.moments is not None
+        if np.isnan(now := sites.levels[:, MOMENT, None]).any():
+            return np.concatenate([rng.integers(self.moments.length, size=each) for rng in rngs])
+        around = now.astype(int) + np.arange(each) - each // 2
+        return around.ravel().clip(0, self.moments.length - 1)
+
+    def from_moments(self, moments: np.ndarray, sites: Sites) -> Drops:
+        assert self.moments is not None
+        rows, counts = self.moments.rows(moments)
+        return self.trace(self._padded(self.moments.positions[rows], counts), counts, sites)
+
+    def _padded(self, by_user: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """From one user after another to (drops, width, ...)."""
+        present = np.arange(self._width(counts.tolist())) < counts[:, None]
+        padded = np.zeros((*present.shape, *by_user.shape[1:]))
+        padded[present] = by_user
+        return padded
 
     def from_rows(self, rows: np.ndarray, counts: np.ndarray, sites: Sites) -> Drops:
         """Drops made of these users of the scenario's table, `counts` to each in turn."""
         table = self.scenario.users.table  # type: ignore[union-attr]
-        present = np.arange(self._width(counts.tolist())) < counts[:, None]
-        positions = np.zeros((*present.shape, 3))
-        positions[present] = table_positions(self.scenario)[rows]
+        positions = self._padded(table_positions(self.scenario)[rows], counts)
         if not isinstance(table, PathTable):
             return self.trace(positions, counts, sites)
-        columns = _table_columns(table)
-        paths = np.zeros((*present.shape, *columns.shape[1:]))
-        paths[present] = columns[rows]
+        paths = self._padded(_table_columns(table)[rows], counts)
         paths[..., 3:5] *= self._snr_amplitude
         by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
         return self._at_power(Drops(by_kernel, counts, positions), sites)
@@ -147,17 +188,13 @@ class DropSampler:
         if len(users) < len(given):
             return self._at_power(self._with_paths(given), sites)
         counts = np.array([len(one) for one in users])
-        if isinstance(self.scenario.users, TracedUsers):
-            table = self.scenario.users.table
-            offset = table.positions[0] - table_positions(self.scenario)[0]
-            misses, rows = _position_lookup(table).query(np.concatenate(users) + offset)
+        if isinstance(self.scenario.users, PathUsers):
+            lookup = _position_lookup(self.scenario.users.table, station_in_table(self.scenario))
+            misses, rows = lookup.query(np.concatenate(users))
             if (misses > 1e-6).any():
                 raise InputError(f"users: user {misses.argmax()} is not in the table of paths")
             return self.from_rows(rows, counts, sites)
-        positions = np.zeros((len(users), self._width(counts.tolist()), 3))
-        for drop, one in enumerate(users):
-            positions[drop, : len(one)] = one
-        return self.trace(positions, counts, sites)
+        return self.trace(self._padded(np.concatenate(users), counts), counts, sites)
 
     def trace(self, positions: np.ndarray, counts: np.ndarray, sites: Sites) -> Drops:
         exponent, wavelength = self.scenario.path_loss_exponent, self.scenario.wavelength_m
@@ -216,13 +253,15 @@ class DropSampler:
 
     def seeded(self, drops: int, seed: int, first_chunk: int = 0) -> Drops:
         """A seed's drops, from the start of a chunk: the very ones that `capacity` scores on."""
+        if self.is_known:
+            return self.draw([generator(seed, Stream.DROPS)], self.sites.fixed, drops)
         chunks = range(first_chunk, first_chunk + math.ceil(drops / CHUNK))
         rngs = [generator(seed, Stream.DROPS, chunk) for chunk in chunks]
         return self.draw(rngs, self.sites.fixed, CHUNK).part(slice(drops))
 
 
 def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
-    """One drop of a cell's users.
+    """One drop of a cell's users. With instantaneous CSI it is always the cell's own.
 
     Args:
         cell: a scenario with nothing left open.
@@ -236,5 +275,6 @@ def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
         raise InputError(f"rng must come from numpy.random.default_rng(seed), not be {rng!r}")
     sampler = DropSampler(require_cell(cell))
     if isinstance(cell.users, CustomUsers):
+        rng = generator(cell.drop_seed or 0, Stream.DROPS) if sampler.is_known else rng
         return copy.deepcopy(own_drop(cell, rng))
     return sampler.draw([rng], sampler.sites.fixed).users(0)

@@ -10,14 +10,15 @@ from sixdma_env.scenario import Landmark, Scenario, drawn_from_ranges, ground_le
 from sixdma_env.support import direction, unit
 
 CENTRE, INNER_RADIUS, OUTER_RADIUS, SHARE, IS_FLAT = slice(0, 3), 3, 4, 5, 6
-MEAN_USERS, POWER = 0, 1
+MEAN_USERS, POWER, DROP_SEED, MOMENT = range(4)
 _ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than the most
 
 
 class Sites(NamedTuple):
     """One row for each cell; see `_kernels.users`. Region 0 is the background.
 
-    `levels` holds each cell's mean users, and its power over the scenario's `tx_power_mw`.
+    `levels` holds each cell's mean users, its power over the scenario's `tx_power_mw`, the seed of
+    its known drop, and the moment of a trace that it is at, or NaN for any.
     """
 
     regions: np.ndarray
@@ -47,6 +48,7 @@ class SiteDrawer:
         self._scenario, self._has_ranges = scenario, scenario.ranges.any_given
         self._hotspots = (scenario.ranges.hotspots or [len(scenario.hotspots)])[-1]
         self._hotspots *= scenario.users.kind == "hotspots"
+        self.are_in_front: bool = getattr(scenario.users, "in_front", False)
         self.fixed = self._site_of(scenario)
         open_hotspots = [one.is_open for one in scenario.hotspots]
         if scenario.ranges.hotspots:
@@ -69,10 +71,13 @@ class SiteDrawer:
                     one.distance_m * math.sin(azimuth),
                     level,
                 ]
+            if self.are_in_front:
+                centre[0] = abs(centre[0])
             regions.append([*centre, 0, one.radius_m, one.weight * per_weight, is_flat])
         regions += [_ABSENT] * (self._hotspots - len(hotspots))
         scatterers = [[*_place(one), 10 ** (-one.loss_db / 20)] for one in cell.scatterers]
-        levels = [cell.mean_users, cell.tx_power_mw / self._scenario.tx_power_mw]
+        power = cell.tx_power_mw / self._scenario.tx_power_mw
+        levels = [cell.mean_users, power, cell.drop_seed or 0, math.nan]
         return Sites(
             np.array([regions], float), np.reshape(scatterers, (1, -1, 4)), np.array([levels])
         )
@@ -98,4 +103,8 @@ class SiteDrawer:
                 sites.scatterers[:, self._open_scatterers, CENTRE] = distances * unit(
                     toward[:, split:]
                 )
+        if self._scenario.csi == "instantaneous" and self._scenario.drop_seed is None:
+            sites.levels[:, DROP_SEED] = [rng.integers(2**52, 2**53) for rng in rngs]
+        if self.are_in_front:
+            sites.regions[..., 0] = abs(sites.regions[..., 0])
         return sites

@@ -59,7 +59,7 @@ def test_varied_cells_follow_the_models_ranges(by):
     else:
         sites = SiteDrawer(scenario).draw([np.random.default_rng(0)] * 500)
         regions = [one[: 1 + (one[1:, 5] > 0).sum()] for one in sites.regions]
-        users, power = (sites.levels * [1, 60]).T
+        users, power = (sites.levels[:, :2] * [1, 60]).T
     background = np.array([one[0] for one in regions])
     hotspots = np.vstack([one[1:] for one in regions])
     on_ground, flat = background[:, 6] > 0, hotspots[:, 6] > 0

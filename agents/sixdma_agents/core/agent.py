@@ -86,7 +86,8 @@ class Agent:
             _rehearsed.add(type(self))
             with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
                 stand_in: Any = type(self)(self.network, self.scenario)
-                stand_in(load_scenario("tiny", mean_users=2), **self.rehearsal)
+                csi = self.scenario.get("csi", "statistical")
+                stand_in(load_scenario("tiny", mean_users=2, csi=csi).cell(), **self.rehearsal)
 
     def check_fit(self, scenario: Scenario) -> None:
         """Warn, once for each setting, if `scenario` is far from the training scenario."""

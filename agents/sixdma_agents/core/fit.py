@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from sixdma_baselines.solution import goal_of
+from sixdma_env.hardware import CONSTRAINTS
 
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
-_SIZES = ("surfaces", "mean_users", "site_size_m", "wavelength_m")
+_SIZES = ("surfaces", "mean_users", "wavelength_m")
 _AIR, _GROUND = "in the air", "on the ground"
 
 Span = tuple[float, float]  # the least and the most that a scenario's cells have
@@ -42,6 +45,10 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
         "scatterers": [len(fields["scatterers"])],
         "element_polarisation": [fields.get("element_polarisation") or "none"],
         "user_polarisation": [fields.get("user_polarisation", "vertical")],
+        "csi": [fields.get("csi", "statistical")],
+        "the site": ["flat" if np.min(fields["site_size_m"]) == 0 else "a box"],
+        "the tilt": ["free" if fields.get("max_tilt_deg") is None else "limited"],
+        "constraints": [" and ".join(fields.get("constraints", CONSTRAINTS)) or "none"],
         "fading": ["Rician" if fields.get("fading") else "none"],
     }
 
@@ -49,7 +56,8 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
 def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
     """The settings for which a change by more than a factor is a large one."""
     sizes = {key: fields[key] for key in _SIZES} | {
-        "antennas in the array": math.prod(fields["array"])
+        "site_size_m": np.max(fields["site_size_m"]),
+        "antennas in the array": math.prod(fields["array"]),
     }
     sizes |= {
         f"element_pattern.{k}": v for k, v in fields["element_pattern"].items() if "width" in k

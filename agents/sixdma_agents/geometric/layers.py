@@ -33,6 +33,12 @@ class WithTables(nn.Module):
 class ActorCritic(WithTables):
     """The network for one environment. It returns the policy's outputs and the states' values."""
 
+    path_reader: Any  # for a channel that is known, and else None
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.path_reader = None
+
     def distribution(self, outputs: Tensor) -> Distribution:
         raise NotImplementedError
 
@@ -53,11 +59,15 @@ class SharedMlp(nn.Module):
                 for parameter in self.layers[-1].parameters():
                     parameter.mul_(0.01)
 
-    def forward(self, inputs: Tensor, context: Tensor | None = None) -> Tensor:
+    def forward(
+        self, inputs: Tensor, context: Tensor | None = None, extra: Tensor | None = None
+    ) -> Tensor:
+        """`extra`, (width, batch, ...), is added to the first layer."""
         first, *others = self.layers
         bias = first.bias[None] if context is None else first.bias + self.from_context(context)
         hidden = (first.weight @ inputs.flatten(1)).view(-1, inputs.shape[1], inputs[0, 0].numel())
-        hidden = (hidden + bias.T[..., None]).relu_().flatten(1)
+        hidden = hidden + bias.T[..., None]
+        hidden = (hidden if extra is None else hidden + extra).relu_().flatten(1)
         for layer in others:
             hidden = torch.addmm(layer.bias[:, None], layer.weight, hidden)
             if layer is not others[-1]:

@@ -17,6 +17,7 @@ from sixdma_agents.geometric.layers import (
     as_tensor,
     critic,
 )
+from sixdma_agents.geometric.paths import PULLS, PathReader
 from sixdma_agents.geometric.surroundings import (
     CONTEXT,
     SCALARS,
@@ -27,8 +28,9 @@ from sixdma_agents.geometric.surroundings import (
 )
 from sixdma_env.hardware import SINGLE_STEPS
 
-_FIRST_LOG_STDS = (-0.6, -1.0)  # of shifts and of turns
-_LEAST_LOG_STDS = (-1.5, -1.9)
+# Of shifts and of turns. They are not learned: a policy that may stay noisy learns large moves,
+# which overshoot once the noise is gone.
+_LOG_STDS = (-1.0, -1.4)
 _LARGEST_MEAN = 1.25  # past the clip at 1 a mean has no gradient, and would wander off
 _ROLLS = 3
 _FIELDS = 4  # of forces and of torques, that each motor step is held against
@@ -37,30 +39,36 @@ _STEP_CONTEXT = 8
 
 class Steering(ActorCritic):
     free_axes: Tensor
+    log_stds: Tensor
 
-    def __init__(self, spacing: float, free_axes: np.ndarray) -> None:
+    def __init__(self, spacing: float, free_axes: np.ndarray, wavelengths: float | None) -> None:
+        """With `wavelengths`, from the site's centre to its edge, it reads a known channel."""
         super().__init__()
         self.surroundings = Surroundings(spacing)
+        vectors = VECTORS + PULLS * bool(wavelengths)
         self.to_multiples = SharedMlp(
-            SCALARS, 48, 48, 3 * VECTORS + _ROLLS, context_size=CONTEXT, starts_at_zero=True
+            SCALARS, 48, 48, 3 * vectors + _ROLLS, context_size=CONTEXT, starts_at_zero=True
         )
-        self.log_stds = nn.Parameter(torch.tensor(_FIRST_LOG_STDS))
         self.critic = critic(CONTEXT + SCALARS)
-        self.add_tables(free_axes=as_tensor(np.flatnonzero(free_axes)))
+        if wavelengths:
+            self.path_reader = PathReader(wavelengths, 48)
+        log_stds = np.repeat(_LOG_STDS, 3)[free_axes]
+        self.add_tables(
+            free_axes=as_tensor(np.flatnonzero(free_axes)), log_stds=as_tensor(log_stds)
+        )
 
     def distribution(self, outputs: Tensor) -> Gaussian:
-        log_stds = self.log_stds.maximum(outputs.new_tensor(_LEAST_LOG_STDS))
-        log_stds = log_stds.repeat_interleave(3)[self.free_axes]
-        return Gaussian(outputs, log_stds.repeat(outputs.shape[1] // len(log_stds)))
+        return Gaussian(outputs, self.log_stds.repeat(outputs.shape[1] // len(self.log_stds)))
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         view = self.surroundings(observations)
         position, normal, y_axis, z_axis = movers = view.movers
-        multiples = 0.3 * self.to_multiples(view.scalars, view.context)
-        for_shift, for_lift, for_aim, for_roll = multiples.split([VECTORS] * 3 + [_ROLLS])
-        lift = dot(for_lift, view.vectors[2])
-        shift = 1.5 * ((for_shift * view.vectors).sum(dim=1) + upward(normal) * lift)
-        aim = (for_aim * view.vectors).sum(dim=1)
+        from_paths, vectors = view.read_paths(self.path_reader, observations)
+        multiples = 0.3 * self.to_multiples(view.scalars, view.context, from_paths)
+        for_shift, for_lift, for_aim, for_roll = multiples.split([vectors.shape[1]] * 3 + [_ROLLS])
+        lift = dot(for_lift, vectors[2])
+        shift = 1.5 * ((for_shift * vectors).sum(dim=1) + upward(normal) * lift)
+        aim = (for_aim * vectors).sum(dim=1)
         rolls = [
             movers.roll,
             movers.roll * (y_axis[2].square() - z_axis[2].square()),
@@ -77,18 +85,20 @@ class Stepping(ActorCritic):
     steps: Tensor
     kinds: Tensor
 
-    def __init__(self, spacing: float) -> None:
+    def __init__(self, spacing: float, wavelengths: float | None) -> None:
         super().__init__()
         self.surroundings = Surroundings(spacing)
         # For each step, whether it stays, shifts, turns the normal, or rolls.
         kinds = abs(SINGLE_STEPS) @ [1, 1, 1, 2, 2, 3] == np.arange(4)[:, None]
         self.add_tables(steps=as_tensor(1.0 * SINGLE_STEPS.T), kinds=as_tensor(kinds))
-        outputs = 2 * _FIELDS * VECTORS + _FIELDS + _STEP_CONTEXT
+        outputs = 2 * _FIELDS * (VECTORS + PULLS * bool(wavelengths)) + _FIELDS + _STEP_CONTEXT
         self.to_multiples = SharedMlp(SCALARS + len(kinds), 96, 96, outputs, context_size=CONTEXT)
         self.to_logit = SharedMlp(
             _FIELDS + len(kinds), 32, 1, context_size=_STEP_CONTEXT, starts_at_zero=True
         )
         self.critic = critic(CONTEXT + SCALARS)
+        if wavelengths:
+            self.path_reader = PathReader(wavelengths, 96)
 
     def distribution(self, outputs: Tensor) -> Categorical:
         return Categorical(outputs)
@@ -97,11 +107,13 @@ class Stepping(ActorCritic):
         view = self.surroundings(observations)
         mask = observations["action_mask"].to(self.kinds.dtype)
         open_shares = (self.kinds @ mask.T / self.kinds.sum(dim=1, keepdim=True))[..., None]
-        multiples = self.to_multiples(torch.cat([view.scalars, open_shares]), view.context)
+        from_paths, vectors = view.read_paths(self.path_reader, observations)
+        scalars = torch.cat([view.scalars, open_shares])
+        multiples = self.to_multiples(scalars, view.context, from_paths)
         for_fields, for_roll, context = multiples.split(
-            [2 * _FIELDS * VECTORS, _FIELDS, _STEP_CONTEXT]
+            [2 * _FIELDS * vectors.shape[1], _FIELDS, _STEP_CONTEXT]
         )
-        fields = for_fields.unflatten(0, (-1, VECTORS)) * view.vectors[:, None]
+        fields = for_fields.unflatten(0, (2 * _FIELDS, -1)) * vectors[:, None]
         forces, aims = fields.sum(dim=2).split(_FIELDS, dim=1)
 
         normal = view.movers.normal

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
-from gymnasium.spaces import flatdim
 from torch import Tensor, nn
 
 from sixdma_agents.environments import rules_of
@@ -22,6 +21,7 @@ from sixdma_env.envs import (
     StepperRules,
     TrackingRules,
 )
+from sixdma_env.scenario import constraints_of
 
 
 def _actor_critic(env: Any) -> ActorCritic:
@@ -30,18 +30,21 @@ def _actor_critic(env: Any) -> ActorCritic:
         return PoseChoice(env.codebook, env.move_costs)
     rules = rules_of(env)
     scenario = rules.scenario
-    spacing = scenario.min_distance_m / (scenario.site_size_m / 2)
+    constraints = constraints_of(scenario)
+    spacing = constraints.spacing_m / (constraints.size_m / 2)
+    wavelength_m = scenario.wavelength_m if "paths" in rules.observation_space.spaces else None
+    wavelengths = wavelength_m and constraints.size_m / 2 / wavelength_m
     match rules:
         case PlacementRules():
-            return PoseChoice(rules.book, None)
+            return PoseChoice(rules.book, None, wavelength_m)
         case TrackingRules():
             return _actor_critic(Station(scenario))
         case MeasurementRules():
             return PoseScores(rules.book, scenario.surfaces, rules.budget)
         case SteeringRules():
-            return Steering(spacing, rules.space.free_axes)
+            return Steering(spacing, rules.space.free_axes, wavelengths)
         case StepperRules():
-            return Stepping(spacing)
+            return Stepping(spacing, wavelengths)
     raise InputError(f"there is no GeometricNetwork for {type(rules).__name__}")
 
 
@@ -50,7 +53,7 @@ class GeometricNetwork(nn.Module):
 
     It reads the observations and the hardware, and holds no formula for the rate. Its weights are
     shared among directions, poses and surfaces, so its `state_dict` also fits the same environment
-    with another codebook or number of surfaces.
+    with another codebook or number of surfaces. With instantaneous CSI it also reads the paths.
 
     Args:
         env: a SixDMA environment: single, batched, or from `make_vec_env`.
@@ -60,7 +63,7 @@ class GeometricNetwork(nn.Module):
         super().__init__()
         self.body = _actor_critic(env).float()
         space = (env if isinstance(env, Station) else rules_of(env)).observation_space
-        self._sizes = {key: flatdim(part) for key, part in space.items()}
+        self._shapes = {key: part.shape or () for key, part in space.items()}
 
     def forward(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
         """From a batch of observations to the policy's outputs and the critic's values.
@@ -74,16 +77,19 @@ class GeometricNetwork(nn.Module):
         """
         like = next(self.parameters())
         tensors = {}
-        for key, size in self._sizes.items():
+        for key, shape in self._shapes.items():
             if not isinstance(observations, Mapping) or key not in observations:
                 raise InputError(
                     f"observations: GeometricNetwork needs the environment's own dict, with '{key}'"
                 )
             dtype = None if key == "action_mask" else like.dtype
             tensors[key] = torch.as_tensor(observations[key], dtype=dtype, device=like.device)
-            if tensors[key].shape[1:] != (size,):
+            found = tensors[key].shape[1:]
+            # Any number of users and paths will do.
+            if len(found) != len(shape) or (len(shape) == 1 and found != shape):
+                sizes = ", ".join(map(str, shape))
                 raise InputError(
-                    f"observations: '{key}' must have the shape (batch, {size}), "
+                    f"observations: '{key}' must have the shape (batch, {sizes}), "
                     f"not {tuple(tensors[key].shape)}"
                 )
         return self.body(tensors)

@@ -18,6 +18,7 @@ from sixdma_agents.geometric.layers import (
     root,
     squared,
 )
+from sixdma_agents.geometric.paths import PathReader, Places
 from sixdma_agents.geometric.pose_tables import OWN_FEATURES, pose_tables
 from sixdma_env import Codebook
 from sixdma_env.users import BINS
@@ -71,8 +72,16 @@ class PoseChoice(ActorCritic):
     by_crowding: Tensor
     lobes: Tensor
 
-    def __init__(self, book: Codebook, move_costs: Callable[[int], np.ndarray] | None) -> None:
-        """With `move_costs`, from a pose to the price of each move from it, it is for tracking."""
+    def __init__(
+        self,
+        book: Codebook,
+        move_costs: Callable[[int], np.ndarray] | None,
+        wavelength_m: float | None = None,
+    ) -> None:
+        """With `move_costs`, from a pose to the price of each move from it, it is for tracking.
+
+        With `wavelength_m` it reads the paths of a known channel.
+        """
         super().__init__()
         self._move_costs = move_costs
         self.map_reader = MapReader(("", "earlier_") if move_costs else ("",))
@@ -95,6 +104,8 @@ class PoseChoice(ActorCritic):
             inputs, _WIDTH, _WIDTH, 1, context_size=SUMMARIES + 1, starts_at_zero=True
         )
         self.critic = critic(SUMMARIES + 4)
+        if wavelength_m:
+            self.path_reader = PathReader(abs(book.positions).max() / wavelength_m, _WIDTH)
 
     def distribution(self, outputs: Tensor) -> Categorical:
         return Categorical(outputs)
@@ -143,6 +154,16 @@ class PoseChoice(ActorCritic):
     def _at_poses(self, by_rotation: Tensor, poses: Tensor) -> Tensor:
         return by_rotation.gather(2, self.rotation_index[poses].expand(len(by_rotation), -1, -1))
 
+    def _read_paths(self, seen: Observations, chunk: Chunk, placed: Placed) -> Tensor | None:
+        if self.path_reader is None:
+            return None
+        own, others = (
+            Places(*self.geometry[poses, :6].split(3, dim=2))
+            for poses in (chunk.poses, placed.poses)
+        )
+        paths = {key: seen[key][chunk.samples] for key in ("paths", "path_mask")}
+        return self.path_reader(paths, own, others, placed.counted[:, None]).hidden
+
     def _logits(
         self,
         chunk: Chunk,
@@ -151,6 +172,7 @@ class PoseChoice(ActorCritic):
         placed: Placed,
         in_plane: Tensor,
         costs: Tensor | None,
+        from_paths: Tensor | None,
     ) -> Tensor:
         own = self.geometry.index_select(0, chunk.poses.flatten()).T.contiguous()
         own = own.view(-1, *chunk.poses.shape)
@@ -168,7 +190,7 @@ class PoseChoice(ActorCritic):
             price = 0.2 * (3 * self.log_cost_weight).exp() * costs
         pooled = self._at_poses(by_rotation, chunk.poses)
         inputs = torch.cat([pooled, own[6:], torch.stack(features)])
-        return _LOGIT_SCALE * self.to_logit(inputs, summary)[0] - price
+        return _LOGIT_SCALE * self.to_logit(inputs, summary, from_paths)[0] - price
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         batch, size = observations["action_mask"].shape
@@ -207,7 +229,10 @@ class PoseChoice(ActorCritic):
             own = chunk.samples
             placed = Placed(layout[own], counted[own])
             own_costs = None if costs is None else costs[own]
-            logits = self._logits(chunk, part, summary[own], placed, in_plane[own], own_costs)
+            from_paths = self._read_paths(observations, chunk, placed)
+            logits = self._logits(
+                chunk, part, summary[own], placed, in_plane[own], own_costs, from_paths
+            )
             is_real = torch.arange(logits.shape[1], device=logits.device) < chunk.counts
             found.append(logits.flatten())
             places.append(torch.where(is_real, own[:, None] * size + chunk.poses, -1).flatten())

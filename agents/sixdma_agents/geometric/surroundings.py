@@ -10,6 +10,7 @@ from torch import Tensor
 
 from sixdma_agents.geometric.directions import CHANNELS, LOBES, POOLED, SUMMARIES, MapReader
 from sixdma_agents.geometric.layers import Observations, SharedMlp, WithTables, root
+from sixdma_agents.geometric.paths import PathReader, PathReading, Places
 from sixdma_env.users import BINS
 
 _PAIR_FEATURES, _OWN_FEATURES, _OWN_VECTORS = 10, 8, 5
@@ -39,10 +40,23 @@ class Frames(NamedTuple):
 
 
 class View(NamedTuple):
+    everyone: Frames
     movers: Frames
+    is_other: Tensor  # (batch or 1, movers, surfaces)
     scalars: Tensor  # (SCALARS, batch, movers)
     vectors: Tensor  # (3, VECTORS, batch, movers)
     context: Tensor  # (batch, CONTEXT)
+
+    def read_paths(self, reader: PathReader | None, seen: Observations) -> PathReading:
+        """Its `pulls` are the view's own vectors, and then those that the paths add."""
+        if reader is None:
+            return PathReading(None, self.vectors)
+        own, others = (
+            Places(one.position.permute(1, 2, 0), one.normal.permute(1, 2, 0))
+            for one in (self.movers, self.everyone)
+        )
+        hidden, pulls = reader(seen, own, others, self.is_other, pulls=True)
+        return PathReading(hidden, torch.cat([self.vectors, pulls], dim=1))
 
     def summary(self) -> Tensor:
         """(batch, CONTEXT + SCALARS)."""
@@ -149,7 +163,7 @@ class Surroundings(WithTables):
             is_other = 1 - observations["turn"][:, None]
         else:
             movers = everyone
-            is_other = 1 - torch.eye(rows.shape[1], dtype=rows.dtype, device=rows.device)
+            is_other = 1 - torch.eye(rows.shape[1], dtype=rows.dtype, device=rows.device)[None]
         scalars, vectors = zip(
             self._users(reading.by_direction, lobes, movers),
             self._others(everyone, movers, is_other),
@@ -157,4 +171,6 @@ class Surroundings(WithTables):
             strict=True,
         )
         context = torch.cat([reading.summary, 2 * observations["steps_left"] - 1], dim=1)
-        return View(movers, torch.cat(scalars), torch.cat(vectors, dim=1), context)
+        return View(
+            everyone, movers, is_other, torch.cat(scalars), torch.cat(vectors, dim=1), context
+        )

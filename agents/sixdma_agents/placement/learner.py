@@ -36,7 +36,7 @@ _ENTROPY_BONUS = 0.002
 def _with_both_codebooks(scenario: Scenario) -> list[Scenario]:
     """The paper's station has two codebooks. Any other hardware trains on its own alone."""
     stations = [load_scenario(name) for name in ("paper-online", "paper-offline")]
-    same = ("surfaces", "site_size_m", "min_distance_m")
+    same = ("surfaces", "site_size_m", "min_distance_m", "max_tilt_deg", "constraints")
     if scenario.poses == stations[0].poses and all(
         getattr(scenario, field) == getattr(stations[0], field) for field in same
     ):

@@ -11,15 +11,19 @@ from torch import nn
 
 from sixdma_agents.adapters import play
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.environments import make_env
+from sixdma_agents.environments import describe, make_env
 from sixdma_agents.geometric import GeometricNetwork
 from sixdma_agents.ppo.policy import GeometricPolicy
 from sixdma_baselines import Solution
 from sixdma_baselines.tracking import Policy, Station
-from sixdma_env import InputError, Scenario
+from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.envs import DEFAULT_BUDGET, Arrays
 from sixdma_env.scenario import require_cell, with_joint_rate
 from sixdma_env.support import Stream, derived_seed
+
+
+def _reads_paths(tensors: Tensors) -> bool:
+    return any("path_reader" in name for name in tensors)
 
 
 class PpoAgent(Agent):
@@ -28,13 +32,20 @@ class PpoAgent(Agent):
 
     @classmethod
     def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return GeometricNetwork(make_env(cls.env_id, "tiny"))
+        csi = "instantaneous" if _reads_paths(tensors) else "statistical"
+        return GeometricNetwork(make_env(cls.env_id, load_scenario("tiny", csi=csi)))
 
     def batch_policy(self, env: Any, seed: int) -> Callable[[Arrays], np.ndarray]:
         """From a batch of observations to actions. `env` gives only its hardware."""
+        weights, is_known = self.network.state_dict(), "paths" in env.observation_space.spaces
+        if _reads_paths(weights) and not is_known:
+            raise InputError(f"csi: this {self.kind} reads the paths, so it must be instantaneous")
+        if is_known and not _reads_paths(weights):  # it acts on the map alone
+            unknown = env.scenario.model_copy(update={"csi": "statistical"})
+            env = make_env(self.env_id, unknown, **describe(env.rules)[1])
         with torch_defaults(), torch.random.fork_rng(devices=[]):
             network = GeometricNetwork(env)
-            network.load_state_dict(self.network.state_dict())
+            network.load_state_dict(weights)
         generator = torch.Generator().manual_seed(derived_seed(seed, Stream.METHOD))
 
         def act(observations: Arrays) -> np.ndarray:

@@ -14,7 +14,10 @@ from sixdma_env.scenario import load_without_warnings, scenario_record
 
 _EXPLORING_POWER = 4
 _ALWAYS_EXPLORING = 0.25
-_HARDWARE = ("surfaces", "poses", "site_size_m", "min_distance_m", "tracking")
+_HARDWARE = (
+    *("surfaces", "array", "wavelength_m", "poses", "tracking", "csi"),
+    *("site_size_m", "min_distance_m", "max_tilt_deg", "constraints"),
+)
 
 
 def origin_of(rules: Rules) -> dict[str, Any]:
@@ -25,7 +28,8 @@ def origin_of(rules: Rules) -> dict[str, Any]:
 
 def _network_for(origin: dict[str, Any]) -> GeometricNetwork:
     """Only the hardware is read back, as other fields may name code to import."""
-    hardware = load_without_warnings({key: origin["scenario"][key] for key in _HARDWARE})
+    fields = {key: value for key, value in origin["scenario"].items() if key in _HARDWARE}
+    hardware = load_without_warnings(fields | {"noise_dbm": 0})  # at which no SNR is too high
     return GeometricNetwork(make_env(origin["env_id"], hardware, **origin["options"]))
 
 

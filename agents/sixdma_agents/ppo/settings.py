@@ -19,8 +19,6 @@ class Settings(NamedTuple):
     rounds: int
 
 
-# Steering's entropy is penalised: a policy that stays noisy learns large moves, which overshoot
-# once the noise is gone.
 # fmt: off
 SETTINGS = {
     #            rate   batch gamma lambda entropy       rollout group copies drops round   rounds
@@ -31,7 +29,7 @@ SETTINGS = {
     "SixDMA/Tracking-v0":
         Settings(0.01,  256,  0.0,  1.0,   (0.02, 0.0),  1024,   1,    64,    None, 32_768, 12),
     "SixDMA/Steering-v0":
-        Settings(0.005, 256,  0.9,  0.9,   (0.0, -0.01), 1024,   8,    64,    10,   32_768, 24),
+        Settings(0.005, 256,  0.8,  0.95,  (0.0, 0.0),   1024,   8,    64,    10,   32_768, 24),
     "SixDMA/Stepper-v0":
         Settings(0.005, 512,  0.99, 0.97,  (0.15, 0.01), 2048,   4,    32,    4,    65_536, 20),
 }

@@ -26,8 +26,8 @@ def policy(
     network: RateModel, hardware: Hardware, space: FreeSpace
 ) -> Callable[[Arrays], np.ndarray]:
     """The policy for one episode. It is handed the hardware and observations, and nothing else."""
-    goal, to_metres = None, np.repeat([space.site_size_m / 2, 1], [3, 9])
-    largest = largest_moves(space.site_size_m)
+    goal, to_metres = None, np.repeat([space.size_m / 2, 1], [3, 9])
+    largest = largest_moves(space.size_m)
 
     def act(seen: Arrays) -> np.ndarray:
         nonlocal goal

@@ -50,7 +50,7 @@ class SteeringLearner(NetworkLearner):
             )
             path = ascent(model, space, start, _ITERATIONS)
             moves = _SHAKES * rng.standard_normal((len(_SHAKES), len(start), 6))
-            moves = np.vstack([moves, -moves]) * largest_moves(space.site_size_m)
+            moves = np.vstack([moves, -moves]) * largest_moves(space.size_m)
             shaken = path[-1:].repeat(len(moves), axis=0)
             space.steer(shaken, moves, np.arange(len(moves)), np.zeros((2, len(moves))))
             found += [path[_KEPT], shaken]

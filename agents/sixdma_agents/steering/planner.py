@@ -35,7 +35,9 @@ def first_rows(
 
     Poses that face along the vector `leaning` are preferred, so that training meets other shares.
     """
-    book = _sphere(space.site_size_m, space.min_distance_m)
+    if not space.constraints.is_open_cube:
+        return as_rows(space.spread())
+    book = _sphere(space.size_m, space.constraints.spacing_m)
     estimate, liking = model.listed(book), book.normals @ leaning / surfaces
 
     def choose(layout: list[int], mask: np.ndarray) -> int:
@@ -47,7 +49,7 @@ def first_rows(
     try:
         return as_rows(book.take(build_layout(book, surfaces, choose)))
     except NoLayoutError:
-        return as_rows(space.spread(surfaces))
+        return as_rows(space.spread())
 
 
 def _forces(model: CellModel, rows: np.ndarray, side: float) -> np.ndarray:
@@ -69,11 +71,11 @@ def ascent(
 ) -> np.ndarray:
     """(iterations, B, 12): feasible layouts that climb the estimate, repaired as the task does."""
     rows, path, velocity = start[None].copy(), [], np.zeros((1, len(start), 6))
-    units = np.repeat([space.site_size_m, _TURNS], 3)
+    units = np.repeat([space.size_m, _TURNS], 3)
     copies = np.zeros(1, np.int64)
     repairs = np.zeros((2, 1))
     for step in np.geomspace(*_STEPS, iterations):
-        forces = _forces(model, rows[0], space.site_size_m)
+        forces = _forces(model, rows[0], space.size_m)
         velocity = _MOMENTUM * velocity + forces / (np.sqrt(np.mean(forces**2)) + 1e-30)
         space.steer(rows, step * (1 - _MOMENTUM) * units * velocity, copies, repairs)
         path.append(rows[0].copy())

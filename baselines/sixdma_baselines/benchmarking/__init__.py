@@ -1,7 +1,7 @@
 """The benchmark: its tasks, their scoring, and the results."""
 
 from sixdma_baselines.benchmarking.comparison import benchmark
-from sixdma_baselines.benchmarking.layout_task import restored_solution, score_layout
+from sixdma_baselines.benchmarking.layout_task import restored_solution, score_layout, stored_layout
 from sixdma_baselines.benchmarking.plot import axis_label, curves_figure
 from sixdma_baselines.benchmarking.protocol import test_seeds
 from sixdma_baselines.benchmarking.results import Results, check_scores, load_results
@@ -27,6 +27,7 @@ __all__ = [
     "score_layout",
     "signed",
     "solve_one",
+    "stored_layout",
     "sweep",
     "task_named",
     "test_seeds",

@@ -10,17 +10,27 @@ from sixdma_baselines.benchmarking.protocol import scoring_seed, timed
 from sixdma_baselines.benchmarking.task import Column, Task
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import DEFAULT_DROPS, Method, Solution, learning_of, stated_aim
-from sixdma_baselines.solvers import BASELINES, SECTORS, sector_elements
+from sixdma_baselines.solution import (
+    DEFAULT_DROPS,
+    STATISTICS,
+    THE_CHANNEL,
+    Method,
+    Solution,
+    learning_of,
+    stated_aim,
+)
+from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
 from sixdma_env.envs import measurements_of
 from sixdma_env.radio import drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
     HiddenCell,
+    constraints_of,
     hardware_fields,
     hidden,
     load_without_warnings,
+    paper_spacing_m,
     polarisation_of,
     revealed,
     scenario_record,
@@ -31,7 +41,7 @@ _DEFAULT_CELLS = 5
 _MOST_DEFAULT_MEASUREMENTS = 40_000
 
 
-def _check_hardware(own: Scenario, cell: Scenario) -> None:
+def _check_hardware(own: Scenario, cell: Scenario, is_sectors: bool) -> None:
     """A method may arrange the antennas as it likes, but gets no more antennas or room."""
     per_element = polarisation_of(cell).antennas_per_element
     if own.antennas > (allowed := SECTORS * sector_elements(cell) * per_element):
@@ -40,12 +50,19 @@ def _check_hardware(own: Scenario, cell: Scenario) -> None:
             f"rounding up to three equal sectors allows {allowed}"
         )
     reach, room = abs(own.codebook.positions).max(), abs(cell.codebook.positions).max()
-    if reach > max(room, cell.site_size_m / 2) + 1e-9:
+    if reach > max(room, constraints_of(cell).size_m / 2) + 1e-9 and not is_sectors:
         raise InputError(f"Solution.cell has poses outside the site, {reach:.3g} m from its centre")
+    if own.min_distance_m < min(cell.min_distance_m, paper_spacing_m(own.array, own.wavelength_m)):
+        raise InputError("Solution.cell has a min_distance_m at which its surfaces could overlap")
 
 
-def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario]:
-    """The method's answer and the cell that it is for, or an error if it is infeasible."""
+def checked_solution(
+    answer: object, cell: Scenario, is_sectors: bool = False
+) -> tuple[Solution, Scenario]:
+    """The method's answer and the cell that it is for, or an error if it is infeasible.
+
+    The panels of our own sector schemes may stick out of the site.
+    """
     layout = getattr(answer, "layout", None)
     if layout is None:
         raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
@@ -54,8 +71,10 @@ def checked_solution(answer: object, cell: Scenario) -> tuple[Solution, Scenario
     if isinstance(own, HiddenCell):
         own = revealed(own, cell)
     if own.model_copy(update=hardware_fields(cell)) != cell:
-        raise InputError("Solution.cell may change only the surfaces, the array and the poses")
-    _check_hardware(own, cell)
+        raise InputError(
+            "Solution.cell may change only the surfaces, their spacing, the array and the poses"
+        )
+    _check_hardware(own, cell, is_sectors)
     if (
         count := len(layout if isinstance(layout, Poses) else own.codebook.checked(layout))
     ) != own.surfaces:
@@ -82,10 +101,8 @@ def restored_solution(record: Record, cell: Scenario) -> Solution:
         layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
     if not hardware:
         return Solution(layout)
-    return Solution(
-        layout,
-        cell=load_without_warnings(cell, min_distance_m=float(cell.min_distance_m), **hardware),
-    )
+    spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
+    return Solution(layout, cell=load_without_warnings(cell, **spacing | hardware))
 
 
 def score_layout(
@@ -104,14 +121,15 @@ def score_layout(
             return method(handed, cell_seed), tally
 
     (answer, tally), times = timed(method, cell, decide)
-    solution, own = checked_solution(answer, cell)
+    solution, own = checked_solution(answer, cell, is_sector_scheme(method))
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
+    knows_the_drop = cell.csi == "instantaneous" and solution.knows == STATISTICS
     record = {
         "score": float(scores.mean()),
         "sum_rate": float(sum_rates.mean()),
         "half_width": estimate(scores).half_width,
         "layout": stored_layout(solution.layout),
-        "knows": str(solution.knows),
+        "knows": THE_CHANNEL if knows_the_drop else str(solution.knows),
         "measurements": max(int(solution.measurements), len(tally.rewards)),
         **learning_of(method),
         **times,
@@ -154,7 +172,8 @@ class LayoutTask(Task):
         is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
-        return ["fpa", "random", csm, "least-squares", *informed]
+        sectors = ["fpa"] * constraints_of(scenario).is_open_cube
+        return [*sectors, "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
         return 1 if scenario.is_cell else _DEFAULT_CELLS
@@ -196,12 +215,13 @@ class LayoutTask(Task):
         tallest = max(
             ((max(array) - 1) * scenario["wavelength_m"] / 2 for array in arrays), default=0
         )
-        if tallest > scenario["site_size_m"]:
-            site = scenario["site_size_m"]
+        if tallest > (site := np.max(scenario["site_size_m"])):
             notes.append(f"the sectors' columns are {tallest:.2f} m tall, on a site of {site:g} m")
         return notes
 
     def samples(self, data: Mapping[str, Any], unit: str) -> str:
         if (count := len(data["cell_seeds"])) == 1:
+            if data["scenario"].get("csi") == "instantaneous":
+                return f"{unit}, on the cell's one drop"
             return f"{unit}, on {data['drops']:,} fresh drops"
         return f"{unit}, over {count} {'unseen cells' if data['cells'] else 'runs'}"

@@ -24,11 +24,12 @@ _DROPS = 500
 
 @dataclass(frozen=True)
 class SuiteTask(ABC):
-    """Its cells are the benchmark's first test cells of `varied-cells`, with some overrides."""
+    """Its cells are the benchmark's first test cells of a preset, with some overrides."""
 
     summary: str
     cells: int = 50
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    preset: str = "varied-cells"
 
     kind: ClassVar[str]  # the benchmark's task, which says what its methods are
     zero: ClassVar[str]  # the stored method that scores 0
@@ -36,7 +37,7 @@ class SuiteTask(ABC):
 
     @cached_property
     def scenario(self) -> Scenario:
-        return load_scenario("varied-cells", **self.overrides)
+        return load_scenario(self.preset, **self.overrides)
 
     @property
     def seeds(self) -> range:
@@ -164,6 +165,7 @@ TASKS: dict[str, SuiteTask] = {
         overrides={"element_polarisation": "vertical"},
     ),
     "steps": Stepping("motor steps of 5 cm and 7.5°", 20),
+    "planar": Placing("four antennas on a plane, with a known channel", 200, preset="planar-array"),
 }
 
 

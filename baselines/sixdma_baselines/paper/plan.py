@@ -62,6 +62,7 @@ class Plan:
     grids: tuple[tuple[int, int, int], ...] = ((5, 5, 4), (10, 10, 6))
     spheres: tuple[int, int] = (50, 100)
     sector_positions: int = 600
+    panel_points: int = 17
     starts: int = 4
     iterations: int = 8  # of Algorithm 1. A check in the claims shows what more would bring
     more_iterations: int = 24
@@ -92,6 +93,7 @@ class Plan:
             ONLINE: self.online(),
             "circular": Run.of("circular", drops | {"positions": self.sector_positions}),
             "rotation-only": Run.of("rotation-only", drops),
+            "fluid": Run.of("fluid", drops | {"points": self.panel_points}),
             "fpa": Run.of("fpa", {}),
         }
 
@@ -131,6 +133,7 @@ QUICK = Plan(
     fractions=(0, 0.2, 0.8),
     grids=((4, 4, 3), (6, 6, 4)),
     sector_positions=24,
+    panel_points=9,
     starts=1,
     csm_budget=10_000,
     solver_drops=20,

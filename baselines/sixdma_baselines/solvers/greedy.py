@@ -78,7 +78,7 @@ def joint_guide(objective: Objective) -> Objective:
     return Objective.on(Scorer(objective.scorer.hardware), objective.drops)
 
 
-def _exact_chooser(objective: Objective) -> Chooser:
+def exact_chooser(objective: Objective) -> Chooser:
     return (LazyChooser if objective.is_submodular else PlainChooser)(objective)
 
 
@@ -86,13 +86,13 @@ def greedy_layout(
     objective: Objective, chooser: Chooser | None = None, start: Sequence[int] = ()
 ) -> np.ndarray:
     return build_layout(
-        objective.book, objective.surfaces, chooser or _exact_chooser(objective), start
+        objective.book, objective.surfaces, chooser or exact_chooser(objective), start
     )
 
 
 def greedy(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Solution:
     objective = Objective(cell, drops, seed)
-    choose, tick = _exact_chooser(objective), ticker(cell.surfaces)
+    choose, tick = exact_chooser(objective), ticker(cell.surfaces)
 
     def choose_and_report(layout: list[int], mask: np.ndarray) -> int:
         pose = choose(layout, mask)

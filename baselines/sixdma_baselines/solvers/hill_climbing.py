@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
+from sixdma_baselines.solution import DEFAULT_DROPS, Solution
+from sixdma_baselines.solvers.standstill import free_solution
 from sixdma_env import Objective, Scenario
 from sixdma_env.envs import DEFAULT_TURNS
-from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, SINGLE_STEPS, MotorSteps
+from sixdma_env.hardware import DEFAULT_STEP_DEG, SINGLE_STEPS, MotorSteps
 from sixdma_env.scenario import free_space_of
 from sixdma_env.support import whole_number
 
@@ -34,14 +35,15 @@ def hill_climbing(
     cell: Scenario,
     seed: int = 0,
     drops: int = DEFAULT_DROPS,
-    step_m: float = DEFAULT_STEP_M,
+    step_m: float | None = None,
     step_deg: float = DEFAULT_STEP_DEG,
     turns: int = DEFAULT_TURNS,
 ) -> Solution:
     """From the environment's start, with at most `turns` steps for each surface, as it allows."""
     motors = MotorSteps(free_space_of(cell), step_m, step_deg)
     turns = whole_number("turns", turns, 1, 10**6)
-    counts = climb(
-        Objective(cell, drops, seed), motors, motors.spread(cell.surfaces), SINGLE_STEPS, turns
+    start = motors.spread()
+    counts = climb(Objective(cell, drops, seed), motors, start, SINGLE_STEPS, turns)
+    return free_solution(
+        "hill-climbing", motors.poses(start), motors.poses(counts), motors.in_words()
     )
-    return Solution(motors.poses(counts), STATISTICS, freedom=motors.in_words())

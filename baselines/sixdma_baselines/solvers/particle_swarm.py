@@ -7,7 +7,8 @@ straight lines, which rotations do not have.
 import numpy as np
 
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
+from sixdma_baselines.solution import DEFAULT_DROPS, Solution
+from sixdma_baselines.solvers.standstill import free_solution
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import as_poses, as_rows, moves_between
 from sixdma_env.scenario import free_space_of
@@ -15,6 +16,7 @@ from sixdma_env.support import Stream, derived_seed, generator, real_number, who
 
 _FASTEST = (0.25, 0.7)  # shares of the site's side, and radians, along each axis
 _ITERATIONS_PER_SAMPLE = 10  # on drops that never changed, the swarm would fit their phases
+_ITERATIONS_PER_FLIGHT = 100  # a known channel has a peak every wavelength, so the swarm scatters
 
 
 def particle_swarm(
@@ -37,14 +39,17 @@ def particle_swarm(
     reach = whole_number("neighbours", neighbours, 1, 10_000)
     ring = (everyone[:, None] + np.arange(-reach, reach + 1)) % particles
     inertia, pull = real_number("inertia", inertia, 0, 1), real_number("pull", pull, 0, 4)
-    fastest = np.repeat([_FASTEST[0] * cell.site_size_m, _FASTEST[1]], 3)
-    rows = np.tile(as_rows(space.spread(cell.surfaces)), (particles, 1, 1))
+    fastest = np.repeat([_FASTEST[0] * space.size_m, _FASTEST[1]], 3)
+    rows = np.tile(as_rows(start := space.spread()), (particles, 1, 1))
     velocities = fastest * rng.uniform(-1, 1, (*rows.shape[:2], 6))
     bests, repairs = rows.copy(), np.zeros((2, particles))
     for iteration in counted(range(whole_number("iterations", iterations, 1, 10**7)), iterations):
         if iteration % _ITERATIONS_PER_SAMPLE == 0:
             objective = Objective(cell, drops, derived_seed(seed, Stream.METHOD, iteration))
             best_values = objective.values(bests)
+        if cell.csi == "instantaneous" and iteration % _ITERATIONS_PER_FLIGHT == 0:
+            space.scatter(rows, rng)
+            best_values[best_values < best_values.max()] = -np.inf  # all but the leader forget
         space.steer(rows, velocities, everyone, repairs)
         improved = (values := objective.values(rows)) > best_values
         bests[improved], best_values[improved] = rows[improved], values[improved]
@@ -55,4 +60,4 @@ def particle_swarm(
         ]
         velocities = (inertia * velocities + pull * pulls.sum(axis=0)).clip(-fastest, fastest)
     best = bests[Objective(cell, DEFAULT_DROPS, seed).values(bests).argmax()]
-    return Solution(as_poses(best), STATISTICS, freedom=space.in_words())
+    return free_solution("particle-swarm", start, as_poses(best), space.in_words())

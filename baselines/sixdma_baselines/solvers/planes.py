@@ -11,8 +11,9 @@ from itertools import product
 import numpy as np
 
 from sixdma_baselines.estimates import find_sources, imagined_objective, observed_map
-from sixdma_baselines.solution import STATISTICS, Solution
+from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers.formula import formula_layout
+from sixdma_baselines.solvers.standstill import free_solution
 from sixdma_env import NoLayoutError, Poses, Scenario
 from sixdma_env.hardware import FreeSpace, Hardware
 from sixdma_env.physics import rotation_matrix
@@ -27,17 +28,18 @@ _WORTH_A_PLANE = 0.08  # of the strongest peak
 _IMAGINED_DROPS = 12
 
 
-def _spots(normals: np.ndarray, offset: float, side: float, roll: float) -> Poses:
+def _spots(normals: np.ndarray, offset: float, space: FreeSpace, roll: float) -> Poses:
     """A grid on each plane, as far as it is inside the site and behind all the other planes."""
+    side, half_sides = space.size_m, np.array(space.room.half_sides)
     steps = np.arange(-_SPOTS_ACROSS, _SPOTS_ACROSS + 1) / _SPOTS_ACROSS
     local = side * np.array([(offset, y, z) for y in steps for z in steps])
     frames = upright_frame(unit(normals + np.array([1e-9, 0, 0])))  # straight up has no level axis
     points = local @ frames.mT
-    inside = (abs(points).max(axis=2) <= side / 2) & (
+    inside = (abs(points) <= half_sides + 1e-8 * (half_sides < side / 2)).all(axis=2) & (
         (points @ frames[..., 0].T).max(axis=2) <= side * offset + 1e-12
     )
     rolled = frames @ rotation_matrix(0, roll, 0) if roll else frames
-    return Poses(points[inside], rolled[np.nonzero(inside)[0]])
+    return Poses(points[inside].clip(-half_sides, half_sides), rolled[np.nonzero(inside)[0]])
 
 
 def plane_layouts(
@@ -50,10 +52,12 @@ def plane_layouts(
     strong = np.argsort(-worth, kind="stable")[
         : max(1, (worth > _WORTH_A_PLANE * worth.max()).sum())
     ]
-    for normals, offset in product([directions[strong], directions[strong[:-1]]], _OFFSETS):
-        if len(normals):
-            roll = hardware.polarisation.matched_roll
-            on_planes = hardware.with_poses(_spots(normals, offset, space.site_size_m, roll))
+    choices = list(product([directions[strong], directions[strong[:-1]]], _OFFSETS))
+    if not space.constraints.is_open_cube:  # its front may be the only plane that fits
+        choices.append((np.eye(1, 3), space.room.half_sides[0] / space.size_m))
+    for normals, offset in (one for one in choices if len(one[0])):
+        spots = _spots(normals, offset, space, hardware.polarisation.matched_roll)
+        if len(spots) and (on_planes := hardware.with_poses(spots)).codebook.unblocked.any():
             with suppress(NoLayoutError):
                 yield on_planes.codebook.take(formula_layout(on_planes, users, snr, caution=0))
 
@@ -63,5 +67,5 @@ def planes(cell: Scenario, seed: int = 0) -> Solution:
     scorer, space, (users, snr) = Scorer.of(cell), free_space_of(cell), observed_map(cell)
     seen, rng = {"users": users, "snr": snr}, generator(seed, Stream.METHOD)
     belief = imagined_objective(scorer, seen, _IMAGINED_DROPS, 1.0, rng)
-    layouts = [*plane_layouts(scorer.hardware, space, users, snr), space.spread(cell.surfaces)]
-    return Solution(max(layouts, key=belief.value), STATISTICS, freedom=space.in_words())
+    layouts = [*plane_layouts(scorer.hardware, space, users, snr), space.spread()]
+    return free_solution("planes", layouts[-1], max(layouts, key=belief.value), space.in_words())

@@ -1,5 +1,6 @@
 """The solvers by name."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -20,9 +21,9 @@ from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
 from sixdma_baselines.solvers.random_layout import random_layout
-from sixdma_baselines.solvers.sectors import circular, fpa, rotation_only
+from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
-from sixdma_env import Scenario, load_scenario
+from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import require_cell
 
 BASELINES: dict[str, Callable[..., Solution]] = {
@@ -45,6 +46,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "fpa": fpa,
     "circular": circular,
     "rotation-only": rotation_only,
+    "fluid": fluid,
 }
 # Tiny runs of the solvers that have kernels, or torch, of their own to load.
 _REHEARSALS: dict[str, dict[str, Any]] = {
@@ -82,4 +84,5 @@ def warm_up(method: Any) -> None:
 
 @cache
 def _rehearse(name: str) -> None:
-    solve(name, load_scenario("tiny", mean_users=2), **_REHEARSALS[name])
+    with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
+        solve(name, load_scenario("tiny", mean_users=2), **_REHEARSALS[name])

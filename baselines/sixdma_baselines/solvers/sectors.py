@@ -1,4 +1,4 @@
-"""The paper's three-sector benchmarks: `fpa`, `circular` and `rotation-only`."""
+"""The paper's three-sector benchmarks: `fpa`, `circular`, `rotation-only` and `fluid`."""
 
 import math
 from dataclasses import replace
@@ -6,32 +6,46 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.solution import DEFAULT_DROPS, HARDWARE_ONLY, Solution, without_options
+from sixdma_baselines.solution import (
+    DEFAULT_DROPS,
+    HARDWARE_ONLY,
+    STATISTICS,
+    Solution,
+    without_options,
+)
 from sixdma_baselines.solvers.exhaustive import TooManyLayoutsError, exhaustive
+from sixdma_baselines.solvers.greedy import exact_chooser, greedy_layout
 from sixdma_baselines.solvers.local_search import local_search
-from sixdma_env import NoLayoutError, Scenario
-from sixdma_env.scenario import load_without_warnings
+from sixdma_baselines.solvers.swaps import swap_until_stable
+from sixdma_env import NoLayoutError, Objective, Scenario
+from sixdma_env.hardware import CirclePoses
+from sixdma_env.scenario import constraints_of, load_without_warnings
+from sixdma_env.support import whole_number
 
 SECTORS = 3
+_MOST_DEFAULT_POINTS = 33
+_HEATS = ((10, 40), (40, 8))  # drops, and the places that go on from them
 
 
 def sector_elements(cell: Scenario) -> int:
     return math.ceil(cell.surfaces * math.prod(cell.array) / SECTORS)
 
 
+def _on_circle(cell: Scenario, circle: dict[str, Any], **hardware: Any) -> Scenario:
+    if not constraints_of(cell).is_open_cube:
+        raise NoLayoutError("three sectors face all round, so they need a cube and no max_tilt_deg")
+    poses = CirclePoses(**circle).model_dump()
+    return load_without_warnings(cell, poses=poses, **hardware)
+
+
 def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:
     """The same users, served by three vertical arrays with about as many antennas in all."""
-    return load_without_warnings(
+    return _on_circle(
         cell,
+        {"positions": positions, "rotations": rotations},
         min_distance_m=float(cell.min_distance_m),  # not "auto", as the columns stand side by side
         surfaces=SECTORS,
         array=(1, sector_elements(cell)),
-        poses={
-            "kind": "circle",
-            "positions": positions,
-            "rotations": rotations,
-            "downtilt_deg": 15,
-        },
     )
 
 
@@ -64,5 +78,34 @@ def rotation_only(
     return _solved(sector_cell(cell, SECTORS, rotations), seed, drops)
 
 
+def fluid(
+    cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, points: int | None = None
+) -> Solution:
+    """The sectors are fixed square panels, on which single antennas choose their places.
+
+    A panel has `points` places along each side. By default they are half a wavelength apart.
+    """
+    spacing, each = cell.wavelength_m / 2, sector_elements(cell)
+    if points is None:
+        points = min(1 + int(constraints_of(cell).size_m / spacing + 1e-9), _MOST_DEFAULT_POINTS)
+    if whole_number("points", points, 1, 500) ** 2 < each:
+        raise NoLayoutError(f"site_size_m: too small a panel for {each} antennas")
+    circle = {"positions": SECTORS, "panel_points": points}
+    panels = _on_circle(cell, circle, min_distance_m=spacing, surfaces=SECTORS * each, array=(1, 1))
+    objective = Objective(panels, drops, seed)
+    panel_of, choose = np.arange(len(objective.book)) // points**2, exact_chooser(objective)
+
+    def with_room(layout: list[int], mask: np.ndarray) -> int:
+        has_room = np.bincount(panel_of[layout], minlength=SECTORS) < each
+        if not (allowed := mask & has_room[panel_of]).any():
+            raise NoLayoutError(f"site_size_m: too small a panel for {each} antennas")
+        return choose(layout, allowed)
+
+    layout = greedy_layout(objective, with_room)
+    elsewhere = np.where(panel_of[layout][:, None] == panel_of, 0, np.inf)
+    heats = [(objective.part(0, count), places) for count, places in _HEATS]
+    return Solution(swap_until_stable(objective, layout, elsewhere, heats), STATISTICS, cell=panels)
+
+
 def is_sector_scheme(method: Any) -> bool:
-    return without_options(method) in (fpa, circular, rotation_only)
+    return without_options(method) in (fpa, circular, rotation_only, fluid)

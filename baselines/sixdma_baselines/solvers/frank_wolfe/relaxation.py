@@ -54,12 +54,16 @@ class Relaxation:
         normals, positions = book.normals[self.table], book.positions[self.table[:, 0]]
         outwardness = np.einsum("mli,mi->ml", normals, positions) * exists
         outwardness[abs(outwardness) < 1e-12] = 0
+        # Lemma 1 builds reflection on blockage. Whatever it leaves out, rounding keeps to.
+        names = book.constraints.names
+        outwardness *= "blockage" in names
+        shares_rotations = exists.all() and np.allclose(normals, normals[0])
         return LemmaPolytope(
             self._objective.surfaces - len(self._fixed),
             cdist(positions, positions),
             book.min_distance_m,
             outwardness,
-            reflection=bool(exists.all() and np.allclose(normals, normals[0])),
+            reflection=bool(shares_rotations and "reflection" in names),
             exclusive=not self._as_printed,
         )
 

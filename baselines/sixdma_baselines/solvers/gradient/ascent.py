@@ -14,6 +14,7 @@ from sixdma_env.radio import Scorer
 from sixdma_env.users import Drops
 
 _GAUGE_EVERY = 50
+_TURNS = 3  # a shift by the site's side counts as a turn of this many radians
 
 
 class Phase(NamedTuple):
@@ -28,9 +29,11 @@ class Phase(NamedTuple):
 
 
 def _penalty(space: FreeSpace, positions: torch.Tensor, rotations: torch.Tensor) -> torch.Tensor:
-    margins = physics.constraint_margins(positions, rotations, space.min_distance_m)
+    margins = space.constraints.margins(positions, rotations)
+    del margins["site"]  # which is kept by clamping
     return sum(
-        (values.clamp(max=0) / space.site_size_m).square().sum() for values in margins.values()
+        (values.clamp(max=0) / (_TURNS if name == "tilt" else space.size_m)).square().sum()
+        for name, values in margins.items()
     )  # type: ignore[return-value]
 
 
@@ -43,17 +46,19 @@ def ascend_layouts(
     batches: Iterator[Drops],
 ) -> list[Poses]:
     """The layouts that it reaches keep to the site, and nearly to the other constraints."""
-    side = space.site_size_m
+    side = space.size_m
+    edges = torch.tensor(space.room.half_sides, dtype=torch.float64) / side
     first = torch.tensor(np.array([one.rotations for one in starts]))
     places = torch.tensor(np.array([one.positions for one in starts]) / side, requires_grad=True)
     turns = torch.zeros_like(places, requires_grad=True)
-    free = [
-        part for part, is_free in zip((places, turns), space.free_axes[::3], strict=True) if is_free
-    ]
+    can_shift, can_turn = space.movable.reshape(2, 3).any(axis=1).tolist()
+    free = [places] * can_shift + [turns] * can_turn
+    if not free:
+        return list(starts)
     optimiser, slope = torch.optim.Adam(free, betas=(0.8, 0.99)), torch.ones(len(starts))
 
     def layouts() -> tuple[torch.Tensor, torch.Tensor]:
-        return side * places, first @ physics.rotation_matrix(*(3 * turns).unbind(-1))
+        return side * places, first @ physics.rotation_matrix(*(_TURNS * turns).unbind(-1))
 
     schedule = zip(
         np.geomspace(*phase.rates, phase.steps),
@@ -76,6 +81,6 @@ def ascend_layouts(
         for part in free:
             torch.nan_to_num_(part.grad, 0.0, 0.0, 0.0)  # type: ignore[arg-type]
         optimiser.step()
-        if space.free_axes[0]:
-            places.data.clamp_(-0.5, 0.5)
+        if can_shift:
+            places.data.clamp_(-edges, edges)
     return [Poses(*one) for one in zip(*(part.detach().numpy() for part in layouts()), strict=True)]

@@ -3,7 +3,7 @@
 import importlib.util
 from collections.abc import Iterator
 from functools import partial
-from itertools import count, islice, product
+from itertools import count, islice, product, repeat
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import STATISTICS, Solution
+from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import climb
 from sixdma_baselines.solvers.planes import plane_layouts
-from sixdma_env import InputError, Objective, Poses, Scenario, SixdmaError
+from sixdma_baselines.solvers.standstill import free_solution
+from sixdma_env import Objective, Poses, Scenario, SixdmaError
 from sixdma_env.hardware import SINGLE_STEPS, FreeSpace, MotorSteps, as_poses, as_rows
-from sixdma_env.radio import resolved
+from sixdma_env.radio import own_poses
 from sixdma_env.scenario import free_space_of, hardware_of
 from sixdma_env.support import Stream, generator, unknown, whole_number
 from sixdma_env.users import Drops, DropSampler
@@ -31,6 +32,8 @@ _NEARBY = np.array([(*move, 0) for move in product((0, 1, -1), repeat=5)])
 def _batches(cell: Scenario, seed: int) -> Iterator[Drops]:
     """Fresh drops for every step, since free poses could fit the phases of any fixed few."""
     sampler, rng = DropSampler(cell), generator(seed, Stream.METHOD, 1)
+    if sampler.is_known:
+        return repeat(sampler.seeded(1, seed))
     return (sampler.draw([rng], sampler.sites.fixed, _DROPS_PER_STEP) for _ in count())
 
 
@@ -39,14 +42,11 @@ def _first_layout(cell: Scenario, space: FreeSpace, start: Any, seed: int) -> Po
         if start not in ("greedy", "spread"):
             raise unknown("start", start, ["greedy", "spread", "or a layout"])
         if start == "spread":
-            return space.spread(cell.surfaces)
+            return space.spread()
         start = greedy(cell, seed, drops=32)
-    own, layout = resolved(cell, start)
-    poses = layout if isinstance(layout, Poses) else own.codebook.take(layout)
-    if len(poses) != cell.surfaces or own.array != cell.array:
-        raise InputError(f"start must be a layout of the cell's own {cell.surfaces} surfaces")
+    poses = own_poses(cell, start)
     # A codebook of the user's own may reach beyond the site.
-    return free_space_of(cell).repaired(poses) or space.spread(cell.surfaces)
+    return free_space_of(cell).repaired(poses) or space.spread()
 
 
 def _starts(
@@ -59,7 +59,9 @@ def _starts(
         yield from sorted(on_planes, key=objective.value, reverse=True)[:2]
     while True:
         rows = as_rows(first)[None]
-        shake = rng.normal(0, [0.1 * cell.site_size_m] * 3 + [0.4] * 3, (1, len(first), 6))
+        if cell.csi == "instantaneous":
+            space.scatter(rows, rng)
+        shake = rng.normal(0, [0.1 * space.size_m] * 3 + [0.4] * 3, (1, len(first), 6))
         space.steer(rows, shake * space.free_axes, np.zeros(1, np.int64), np.zeros((2, 1)))
         yield as_poses(rows[0])
 
@@ -72,7 +74,7 @@ def _on_steps(
     counts = max(roundings, key=lambda one: objective.value(motors.poses(one)))
     has_roll = objective.scorer.hardware.polarisation.element is not None
     moves = np.vstack([_NEARBY, SINGLE_STEPS]) if has_roll else _NEARBY
-    moves = np.unique(moves * motors.space.free_axes, axis=0)
+    moves = np.unique(moves * motors.space.movable, axis=0)
     moves = moves[np.argsort(abs(moves).sum(axis=1), kind="stable")]
     return motors.poses(climb(objective, motors, counts, moves, turns=4))
 
@@ -84,7 +86,7 @@ def gradient(
     step_m: float | None = None,
     step_deg: float | None = None,
     start: Any = "greedy",
-    starts: int = 4,
+    starts: int | None = None,
     iterations: int = 750,
     drops: int = 200,
 ) -> Solution:
@@ -94,9 +96,11 @@ def gradient(
     """
     space, motors, rng = free_space_of(cell, mode), None, generator(seed, Stream.METHOD)
     if (step_m, step_deg) != (None, None):
-        metres = _CONTINUOUS_M * cell.site_size_m if step_m is None else step_m
+        metres = _CONTINUOUS_M * space.size_m if step_m is None else step_m
         motors = MotorSteps(space, metres, _CONTINUOUS_DEG if step_deg is None else step_deg)
     opening = whole_number("iterations", iterations, 5, 10**7) // 5
+    if starts is None:  # one drop is cheap, and has a peak every wavelength
+        starts = 48 if cell.csi == "instantaneous" else 4
     whole_number("starts", starts, 1, 1000)
     if importlib.util.find_spec("torch") is None:
         raise SixdmaError(
@@ -121,8 +125,7 @@ def gradient(
         leader = max([*opened, *layouts], key=objective.value)
         finished = feasible(run([leader], Phase(iterations - opening, (0.012, 0.0005), (10, 1000))))
     if motors is None:
-        return Solution(
-            max([*finished, leader], key=objective.value), STATISTICS, freedom=space.in_words()
-        )
+        best = max([*finished, leader], key=objective.value)
+        return free_solution("gradient", first, best, space.in_words())
     best = _on_steps(objective, motors, (finished or [leader])[0], rng)
-    return Solution(best, STATISTICS, freedom=motors.in_words())
+    return free_solution("gradient", first, best, motors.in_words())

@@ -1,0 +1,73 @@
+"""Observing the paths of the one drop that a cell has under instantaneous CSI."""
+
+import numpy as np
+from gymnasium import spaces
+
+from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical
+from sixdma_env.scenario import CustomUsers, most_users
+from sixdma_env.support import InputError, Stream, generator, limits
+from sixdma_env.users import Drops, DropSampler, own_drop
+
+_SNR_RANGE_DB = 100.0
+_TRIAL_DROPS = 100
+
+
+def encode_paths(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the kernels' rows to (drops, users, paths, features), and which of those are real."""
+    rows = np.moveaxis(paths, 3, 1)
+    sizes = np.hypot(rows[..., 3:4], rows[..., 4:5])
+    is_real, sizes = sizes > 0, np.where(sizes > 0, sizes, 1)
+    parts = [rows[..., :3], 20 / _SNR_RANGE_DB * np.log10(sizes), rows[..., 3:5] / sizes]
+    if is_spherical(paths):
+        parts.append(1 / np.maximum(rows[..., PLANE_ROWS, None], 1))
+    if has_jones(paths):
+        parts.append(rows[..., -JONES_ROWS:])
+    return np.concatenate(parts, axis=-1).clip(-1, 1) * is_real, is_real[..., 0]
+
+
+def _room(sampler: DropSampler) -> tuple[int, int]:
+    """For how many users, and how many paths of each. It is alike for a scenario's cells."""
+    scenario = sampler.scenario
+    if not isinstance(scenario.users, CustomUsers):
+        return most_users(scenario), sampler.paths_per_user
+    rng = generator(0, Stream.STATISTICS)
+    trials = sampler.at([own_drop(scenario, rng) for _ in range(_TRIAL_DROPS)], sampler.sites.fixed)
+    is_steady = trials.counts.min() == trials.counts.max()
+    users = scenario.max_users or max(1, int(trials.counts.max())) * (1 if is_steady else 2)
+    return users, max(sampler.paths_per_user, trials.paths.shape[1])
+
+
+class ObservedPaths:
+    """`paths` and `path_mask` for each copy. With statistical CSI there is nothing to show."""
+
+    def __init__(self, sampler: DropSampler, copies: int) -> None:
+        self._shown: dict[str, np.ndarray] = {}
+        self.spaces: dict[str, spaces.Space] = {}
+        if sampler.scenario.csi == "instantaneous":
+            room = _room(sampler)
+            features = encode_paths(np.zeros((1, 1, sampler.path_rows, 1)))[0].shape[-1]
+            limits.check_memory(float(copies) * features * np.prod(room), "these copies and paths")
+            self.spaces["paths"] = spaces.Box(-1, 1, (*room, features), np.float32)
+            self.spaces["path_mask"] = spaces.Box(0, 1, room, np.float32)
+        for key, space in self.spaces.items():
+            self._shown[key] = np.zeros((copies, *(space.shape or ())), np.float32)
+
+    def update(self, copies: np.ndarray, drops: Drops) -> None:
+        """With one drop for each of these copies."""
+        if not self._shown:
+            return
+        users, each = int(drops.counts.max()), drops.paths.shape[1]
+        most, most_each = self._shown["path_mask"].shape[1:]
+        if users > most or each > most_each:
+            raise InputError(
+                f"max_users: a drop has {users} users with {each} paths, but the observation has "
+                f"room for {most} with {most_each}. Raise max_users, and give all as many paths"
+            )
+        for shown, new in zip(
+            self._shown.values(), encode_paths(drops.paths[..., :users]), strict=True
+        ):
+            shown[copies] = 0
+            shown[copies, :users, :each] = new
+
+    def observation(self) -> dict[str, np.ndarray]:
+        return {key: shown.copy() for key, shown in self._shown.items()}

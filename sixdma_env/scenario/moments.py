@@ -1,0 +1,97 @@
+"""A trace at evenly spaced times: who is there at each moment, and where."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sixdma_env.scenario.parts import TraceUsers
+from sixdma_env.scenario.positions import Station, from_station, station_in_table
+from sixdma_env.support import InputError, limits
+
+if TYPE_CHECKING:
+    from sixdma_env.scenario.model import Scenario
+
+_LONGEST_GAP = 3.5  # usual intervals between a user's rows. For any longer, it has left
+_ON_TIME = 1e-4  # of a step
+
+
+class Moments(NamedTuple):
+    """The users of moment n are rows `starts[n]` to `starts[n + 1]` of `positions`."""
+
+    positions: np.ndarray
+    starts: np.ndarray
+    step_s: float
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.diff(self.starts)
+
+    @property
+    def length(self) -> int:
+        return len(self.starts) - 1
+
+    def rows(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of these moments' users, one moment after another; and how many each has."""
+        counts = self.starts[moments + 1] - self.starts[moments]
+        return _runs(self.starts[moments], counts), counts
+
+
+def _runs(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`counts` consecutive numbers from each of `firsts`."""
+    return np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
+
+
+def _usual_interval(tracks: np.ndarray, times: np.ndarray) -> float:
+    intervals = np.diff(times)[np.diff(tracks) == 0]
+    if not len(intervals):
+        intervals = np.append(np.diff(np.unique(times)), 1.0)[: max(1, len(np.unique(times)) - 1)]
+    return float(f"{np.quantile(intervals, 0.5, method='lower'):.6g}")
+
+
+@lru_cache(maxsize=4)
+def _moments(trace: TraceUsers, station: Station) -> Moments:
+    table, order = trace.table, trace.table.by_track
+    tracks, times = table.columns["track"][order], table.columns["time_s"][order]
+    usual = _usual_interval(tracks, times)
+    step_s, first_s = trace.step_s or usual, times.min()
+    steps = (times - first_s) / step_s
+    limits.check_memory(10 * steps.max(), "users.step_s: these moments")
+
+    # Each row stands for the moments from its own time up to that of its user's next row.
+    goes_on = np.append((np.diff(tracks) == 0) & (np.diff(times) < _LONGEST_GAP * usual), False)
+    following = np.arange(len(times)) + goes_on
+    firsts = np.ceil(steps - _ON_TIME).astype(np.int64)
+    ends = np.where(goes_on, firsts[following], np.floor(steps + _ON_TIME).astype(np.int64) + 1)
+    start_s = first_s if trace.start_s is None else max(first_s, trace.start_s)
+    earliest, end = int(np.ceil((start_s - first_s) / step_s - _ON_TIME)), ends.max()
+    if trace.end_s is not None:
+        end = min(end, int(np.ceil((trace.end_s - first_s) / step_s - _ON_TIME)))
+    firsts = np.maximum(firsts, earliest)
+    counts = (np.minimum(ends, end) - firsts).clip(0)
+    if not counts.any():
+        raise InputError(
+            f"users: no one is there at any step from start_s to end_s. {table.name} runs from "
+            f"{first_s:.12g} to {times.max():.12g}"
+        )
+    limits.check_memory(12.0 * counts.sum(), "users.step_s: these moments and users")
+    rows, moments = np.repeat(np.arange(len(times)), counts), _runs(firsts, counts)
+    spans = np.maximum(steps[following] - steps, _ON_TIME)
+    shares = ((moments - steps[rows]) / spans[rows]).clip(0, 1)[:, None]
+    places = from_station(table, station)[order]
+    positions = places[rows] + shares * (places[following[rows]] - places[rows])
+    if np.linalg.norm(positions, axis=1).min() < limits.NEAREST_USER_M:
+        raise InputError(
+            f"{table.name}: between two of its rows, a user passes through the station"
+        )
+    present = np.bincount(moments - earliest, minlength=end - earliest)
+    if present.max() > limits.USERS_PER_DROP:
+        raise InputError(f"{table.name}: more than {limits.USERS_PER_DROP:,} users at one time")
+    return Moments(
+        positions[moments.argsort(kind="stable")], np.append(0, present.cumsum()), step_s
+    )
+
+
+def trace_moments(scenario: "Scenario") -> Moments:
+    assert isinstance(scenario.users, TraceUsers)
+    return _moments(scenario.users, station_in_table(scenario))
