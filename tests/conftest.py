@@ -1,4 +1,6 @@
+import importlib
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -57,3 +59,17 @@ def short_suite(monkeypatch):
 
     seeds = SuiteTask.seeds.fget
     monkeypatch.setattr(SuiteTask, "seeds", property(lambda task: seeds(task)[:2]))
+
+
+@pytest.fixture
+def example_environment(monkeypatch):
+    """Registers the docs' new environment for one test. Its spaces are those of Placement-v0."""
+    import gymnasium
+
+    from helpers import ROOT
+    from sixdma_env.envs import ENVIRONMENTS
+
+    monkeypatch.syspath_prepend(ROOT / "scripts/examples")
+    env_id = importlib.import_module("new_environment").ID
+    yield
+    del ENVIRONMENTS[env_id], gymnasium.registry[env_id], sys.modules["new_environment"]

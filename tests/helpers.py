@@ -9,13 +9,15 @@ import numpy as np
 
 from sixdma_baselines.paper.plan import QUICK
 from sixdma_env import Poses, load_scenario
+from sixdma_env.envs import ENVIRONMENTS, MaskedEnv
 from sixdma_env.support import estimate
 
 ROOT = Path(__file__).parents[1]
 FIRST_TASKS = ["Placement", "Measurement", "Tracking"]  # those of the first release
 FREE_TASKS = ["Steering", "Stepper"]
-TASKS = FIRST_TASKS + FREE_TASKS
-MASKED_TASKS = ["Placement", "Tracking", "Stepper"]
+TASKS = [env_id.removeprefix("SixDMA/").removesuffix("-v0") for env_id in ENVIRONMENTS]
+MASKED_TASKS = [one for one in TASKS if issubclass(ENVIRONMENTS[f"SixDMA/{one}-v0"], MaskedEnv)]
+EXAMPLE = "Relocation"  # of scripts/examples/new_environment.py. It needs `example_environment`
 SMALL_GRID = {"kind": "grid", "shape": (3, 3, 2), "angle_steps": 3}
 TINY_PLAN = replace(
     QUICK,

@@ -47,6 +47,7 @@ SMALLER = {
     "inspect": [],
 }
 NEEDS_MORE = {"scripts/examples/sionna_city.py"}  # Sionna is not a dependency
+REGISTERS_AN_ENVIRONMENT = {"scripts/examples/new_environment.py"}
 
 
 @pytest.fixture
@@ -64,8 +65,13 @@ def run_small(line):
     if program == "sixdma":
         # A later option hides an earlier one, so the line is first parsed as it stands.
         get_command(app).commands[words[0]].make_context(words[0], words[1:])
-        done = CliRunner().invoke(app, [*words, *SMALLER[words[0]]], catch_exceptions=False)
+        smaller = SMALLER[words[0]]
+        if any(word.endswith(".toml") for word in words):  # it has small hardware of its own
+            smaller = [*smaller[len(TINY) :], "--set", "tracking.horizon=2"]
+        done = CliRunner().invoke(app, [*words, *smaller], catch_exceptions=False)
         assert done.exit_code == 0, (line, done.output)
+    elif program == "python" and words[0] in REGISTERS_AN_ENVIRONMENT:
+        run([sys.executable, ROOT / words[0], "--quick"])
     elif program == "python" and words[0] not in NEEDS_MORE:
         sys.argv = [words[0], *words[1:], "--quick", *["--jobs", "1"] * ("--jobs" in words)]
         sys.path.insert(0, str((ROOT / words[0]).parent))

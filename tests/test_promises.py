@@ -16,7 +16,8 @@ import sixdma_env
 from helpers import ROOT, env_id, play
 from sixdma_agents.training.loop import train_one
 
-FIRST, SECOND = FOLDERS = sorted((ROOT / "tests/stored").iterdir())
+FOLDERS = sorted((ROOT / "tests/stored").iterdir())
+FIRST, SECOND = FOLDERS[:2]
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 
 

@@ -4,28 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium
-from gymnasium.envs.registration import load_env_creator
 
 from sixdma_baselines.benchmarking import stored_layout
 from sixdma_env import InputError
 from sixdma_env.envs import (
     DEFAULT_TURNS,
+    ENVIRONMENTS,
     MeasurementRules,
-    PlacementRules,
     Rules,
     SteeringRules,
     StepperRules,
-    TrackingRules,
 )
 from sixdma_env.scenario import ScenarioSource
-
-ENVIRONMENTS = {
-    "SixDMA/Placement-v0": PlacementRules,
-    "SixDMA/Measurement-v0": MeasurementRules,
-    "SixDMA/Tracking-v0": TrackingRules,
-    "SixDMA/Steering-v0": SteeringRules,
-    "SixDMA/Stepper-v0": StepperRules,
-}
 
 
 def rules_of(env: Any) -> Rules:
@@ -47,7 +37,10 @@ def _start(rules: SteeringRules | StepperRules) -> dict[str, Any]:
 
 def describe(rules: Rules) -> tuple[str, dict[str, Any]]:
     """The environment's id, and those of its options that a policy depends on."""
-    env_id = next((one for one, kind in ENVIRONMENTS.items() if isinstance(rules, kind)), None)
+    # Not a subclass, which may have the same spaces and yet be another environment.
+    env_id = next(
+        (one for one, kind in ENVIRONMENTS.items() if type(rules) is kind.rules_class), None
+    )
     if env_id is None:
         raise InputError(f"env: {type(rules).__name__} is none of {', '.join(ENVIRONMENTS)}")
     if isinstance(rules, MeasurementRules):
@@ -63,8 +56,8 @@ def describe(rules: Rules) -> tuple[str, dict[str, Any]]:
 
 def make_env(env: str | Callable[..., Any], scenario: ScenarioSource, **options: Any) -> Any:
     """From an id or a class. Ours are made without Gymnasium's checking wrappers, for speed."""
-    if env in ENVIRONMENTS:
-        env = load_env_creator(str(gymnasium.spec(str(env)).entry_point))
+    if isinstance(env, str):
+        env = ENVIRONMENTS.get(env, env)
     if callable(env):
         return env(scenario=scenario, **options)
     try:

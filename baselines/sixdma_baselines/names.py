@@ -5,6 +5,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from importlib.metadata import entry_points
 from typing import Any
 
 from sixdma_env import InputError
@@ -38,10 +39,36 @@ def find_method(
     method = known[name] if name in known else elsewhere(name)
     if method is None:
         raise unknown("method", name, [*known, *other_names])
-    return _with_options(name, method, given)
+    return with_options(name, method, given)
 
 
-def _with_options(name: str, method: Any, options: dict[str, Any]) -> Any:
+def methods_named(text: object, task: str, baselines: Mapping[str, Any]) -> list[Any]:
+    """Any name that the command takes. A pattern of files gives one method for each of them.
+
+    Agents and their files belong to a package above this one, so it offers them as a plug-in.
+    """
+    is_baseline = name_and_options(text, None)[0] in baselines
+    for plug_in in () if is_baseline else entry_points(group="sixdma.methods"):
+        return plug_in.load()(str(text), task)
+    return [find_method(text, baselines)]
+
+
+def method_named(text: object, task: str, baselines: Mapping[str, Any]) -> Any:
+    first, *others = methods_named(text, task, baselines)
+    if others:
+        raise InputError(f"'{text}' matches several files. Only the suite joins them into one row")
+    return first
+
+
+def open_options(method: Any) -> set[str]:
+    """The names of the options that a method has, and that nothing has fixed yet."""
+    parameters = list(inspect.signature(method).parameters)[2:]
+    if dataclasses.is_dataclass(method) and not parameters:
+        return {one.name for one in dataclasses.fields(method)}
+    return set(parameters) - set(method.keywords if isinstance(method, partial) else ())
+
+
+def with_options(name: str, method: Any, options: dict[str, Any]) -> Any:
     """`method` with these keyword arguments, or fields, which it must have."""
     if not options:
         return method

@@ -24,11 +24,10 @@ import sixdma_agents
 from sixdma_agents.core import seeded_globals
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Leaderboard, Results, benchmark, suite
-from sixdma_baselines.benchmarking import curves_figure, duration, signed
+from sixdma_baselines.benchmarking import Panel, duration, save_curves, signed
 from sixdma_baselines.leaderboard import suite_task
 from sixdma_env import Estimate, SixdmaWarning, load_scenario
 from sixdma_env.files import write_csv
-from sixdma_env.rendering import save_figure
 from sixdma_env.support import estimate
 
 FOR_FEW = ",ridge=64,sharpness=1"  # the best settings of `least-squares` for 50 measurements
@@ -207,11 +206,9 @@ def budgets(options: argparse.Namespace) -> Table:
         return replace(lag, mean=100 + lag.mean)
 
     curves = {kind: [share(named(kind, budget)) for budget in ladder] for kind in kinds}
-    labels = "measurements", "capacity (% of local search)"
-    figure = curves_figure(
-        ladder, curves, labels, "Equal budgets, with 95% intervals over the cells"
-    )
-    save_figure(figure, options.out / "measurements.png")
+    panel = Panel("ergodic sum-rate (% of local search)", curves)
+    title = "Equal budgets, with 95% intervals over the cells"
+    save_curves(ladder, "measurements", [panel], title, options.out / "measurements")
     write_csv(options.out / "budgets.csv", score_rows(results))
     rows = [
         [str(n), *(f"{curves[kind][index].mean:.1f}" for kind in kinds)]

@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from sixdma_agents import from_sb3, make_vec_env
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Results, benchmark
-from sixdma_baselines.benchmarking.plot import curves_figure
+from sixdma_baselines.benchmarking.plot import Panel, save_curves
 from sixdma_baselines.benchmarking.protocol import FIRST_TEST_SEED, scoring_seed
 from sixdma_baselines.benchmarking.text import duration, signed
 from sixdma_baselines.jobs.running import run_jobs
@@ -102,11 +102,8 @@ def steps(options: argparse.Namespace) -> Table:
         "the paper's sphere": [free.score("local-search")] * len(points),
     }
     title = "The paper's cell: means of 3 runs, with 95% intervals"
-    figure = curves_figure(
-        list(points), curves, ("motor step", "capacity (bit/s/Hz)"), title, ["the paper's sphere"]
-    )
-    figure.axes[0].tick_params(axis="x", labelsize=8)
-    save_figure(figure, options.out / "motor-steps.png")
+    panel = Panel("ergodic sum-rate (bit/s/Hz)", curves)
+    save_curves(list(points), "motor step", [panel], title, options.out / "motor-steps")
     write_csv(
         options.out / "motor-steps.csv",
         score_rows(grid, preset="paper-offline") + score_rows(free, preset="paper-online"),

@@ -17,6 +17,7 @@ from sixdma_cli.options import (
     Scheduler,
     TaskName,
     TaskScenario,
+    Versus,
     scenario_from,
 )
 from sixdma_cli.output import exit_if_failed, note, print_table, progress_bar
@@ -35,9 +36,7 @@ def benchmark(
     seed: FirstCell = 0,
     drops: Drops = 1000,
     bound: Annotated[bool, Option(help="Work out each cell's upper bound.")] = True,
-    versus: Annotated[
-        str | None, Option(help="The method that differences are taken from.")
-    ] = None,
+    versus: Versus = None,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -53,10 +52,9 @@ def benchmark(
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if versus and versus not in names:
         raise unknown("--versus method", versus, names)
-    chosen = {name: methods.resolve(name, task) for name in names}
     with progress_bar("benchmark") as progress:
         results = sixdma_baselines.benchmark(
-            chosen,
+            names,
             problem,
             task=task,
             cells=cells,
@@ -71,7 +69,7 @@ def benchmark(
     print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")
-    print(f"Saved results.json, results.csv and results.png in {results.folder}")
+    print(f"Saved results.json, .csv, .tex and .png in {results.folder}")
     if not method and not catalogue.extra_is_installed():
         note(f"Only the baselines ran, as {catalogue.INSTALL_HINT}")
     exit_if_failed(results.failures)
@@ -97,19 +95,10 @@ def suite(
 ) -> None:
     """Place methods against every baseline, on fixed tasks and cells."""
     import sixdma_baselines
-    from sixdma_agents import methods
-    from sixdma_baselines.leaderboard import suite_task
 
-    # A name stands for another method in tracking than in the other tasks.
-    entries = {
-        name: {one: methods.resolve_seeds(name, suite_task(one).kind) for one in task}
-        if task
-        else name
-        for name in method or []
-    }
     with progress_bar("suite") as progress:
         board = sixdma_baselines.suite(
-            entries,
+            {name: name for name in method or []},
             task,
             out=out or "results/suite-{digest}",
             jobs=jobs,
@@ -119,13 +108,13 @@ def suite(
     for name in board.tasks:
         print_table(*board.task_table(name), title=board.caption(name))
     print_table(*board.table(), title=board.title)
-    print(f"Saved suite.json and suite.csv in {board.folder}")
+    print(f"Saved scores.csv and suite.json, .csv, .tex, .png and .pdf in {board.folder}")
     exit_if_failed(board.failures)
 
 
 def sweep(
     vary: Annotated[
-        list[str], Option(metavar="KEY=A,B,C", help="The field to vary, and its values.")
+        list[str], Option(metavar="KEY=A,B,C", help="A field, or method.OPTION, and its values.")
     ],
     method: Methods = None,
     add: MoreMethods = None,
@@ -137,6 +126,7 @@ def sweep(
     ] = 5,
     seed: FirstCell = 0,
     drops: Drops = 1000,
+    versus: Versus = None,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -153,24 +143,26 @@ def sweep(
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if len(vary) > 1:
         raise InputError("--vary takes one field. Fix the others with --set")
-    chosen = {name: methods.resolve(name, task) for name in names}
     varied = dict(map(parse_values, vary))
     with progress_bar("sweep") as progress:
         found = sixdma_baselines.sweep(
-            chosen,
+            names,
             problem,
             vary=varied,
             task=task,
             cells=cells,
             seed=seed,
             drops=drops,
+            versus=versus,
             out=out or "results/sweep-{digest}",
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
         )
     print_table(*found.table(), title=f"{scenario}: {found.caption()}")
-    print(f"Saved sweep.csv, sweep.png and sweep.pdf in {found.folder}")
+    if len(found.results[0].methods) > 1:
+        print_table(*found.lead_table(versus), title="Paired differences")
+    print(f"Saved sweep.csv, .tex, .png and .pdf in {found.folder}")
     exit_if_failed(found.failures)
 
 

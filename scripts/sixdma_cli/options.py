@@ -36,6 +36,7 @@ TaskScenario = Annotated[
         help="A preset or file. Default: paper-online; for tracking, random-cells.",
     ),
 ]
+Versus = Annotated[str | None, Option(help="The method that differences are taken from.")]
 FirstCell = Annotated[int, Option("--seed", help="The number of the first test cell.")]
 Drops = Annotated[int, Option(help="Fresh drops that score a layout.")]
 

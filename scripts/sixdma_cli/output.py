@@ -29,18 +29,15 @@ def exit_if_failed(failures: dict[str, str]) -> None:
 
 def _columns_that_fit(header: list[str], rows: list[list[str]], width: int) -> list[list[int]]:
     """Groups of columns, each led by the first, so narrow that no word or figure need be broken."""
+    from sixdma_baselines.benchmarking import columns_that_fit
+
     needs = [
         max(map(len, [*name.split(), *cells, ""])) + 2
         for name, *cells in zip(header, *rows, strict=True)
     ]
     longest_word = max(len(word) for row in (header, *rows) for word in [*row[0].split(), ""])
     needs[0] = min(needs[0], max(_WIDEST_LABEL, longest_word + 2))
-    groups = [[0]]
-    for column in range(1, len(header)):
-        if len(groups[-1]) > 1 and sum(needs[one] for one in (*groups[-1], column)) > width:
-            groups.append([0])
-        groups[-1].append(column)
-    return groups
+    return columns_that_fit(needs, width)
 
 
 def print_table(header: list[str], rows: list[list[str]], title: str = "") -> None:
@@ -49,8 +46,9 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
     from rich.console import Console
     from rich.table import Table
 
-    # A file or a pipe has no width to fit into.
-    console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else 250)
+    from sixdma_baselines.benchmarking import WIDTH
+
+    console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else WIDTH)
     if title:
         print(textwrap.fill(title, console.width))
     for columns in _columns_that_fit(header, rows, console.width):

@@ -27,10 +27,10 @@ from sixdma_env._kernels.simd import (
     sqrt,
     store,
 )
-from sixdma_env.physics.polarisation import ON_THE_AXIS
 from sixdma_env.support import helper, inlined, kernel
 
 PLANE_ROWS, SPHERICAL_ROWS, JONES_ROWS = 5, 8, 4
+_ON_THE_AXIS = 1e-12  # as in `physics.polarisation`
 _SLANTS, _TABLE = 7, 10  # where the polarisation and a tabulated pattern start in `antenna`
 _DB_TO_LOG2_AMPLITUDE = math.log2(10) / 20
 
@@ -125,7 +125,7 @@ def _times(re: Vector, im: Vector, by_re: Vector, by_im: Vector) -> tuple[Vector
 @inlined
 def _off_axis(x: Vector, y: Vector) -> Vector:
     """`x`, changed so that a direction along z has the azimuth 0."""
-    return if_less(x * x + y * y, ON_THE_AXIS**2, 1.0, x)
+    return if_less(x * x + y * y, _ON_THE_AXIS**2, 1.0, x)
 
 
 @inlined

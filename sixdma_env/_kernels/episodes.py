@@ -57,7 +57,6 @@ def advance_placement(
         if not active[copy]:
             continue
         mask = masks[copy]
-        steps[copy] += 1
         if poses[copy] >= 0:
             layouts[copy, placed[copy]] = poses[copy]
             placed[copy] += 1
@@ -98,7 +97,6 @@ def record_measurements(
     for index, copy in enumerate(copies):
         reward = min(max(rewards[index], log.lowest_reward), log.highest_reward)
         row = log.shown[copy]
-        steps[copy] += 1
         row[0], row[1] = 1 - steps[copy] / log.budget, min(rates[index], log.highest_rate)
         row[2 : 2 + poses] = 0
         for pose in layouts[index]:

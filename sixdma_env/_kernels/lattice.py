@@ -73,11 +73,10 @@ def advance_stepper(
     """Make each copy's move, or none if it is negative, and pass the turn on."""
     counts, poses, steps, masks, moves, sizes = state
     for copy in copies:
-        surface, move = steps[copy] % counts.shape[1], moves[max(actions[copy], 0)]
+        surface, move = (steps[copy] - 1) % counts.shape[1], moves[max(actions[copy], 0)]
         _write_pose(poses[copy, surface], counts[copy, surface], move, sizes)
         for axis in range(6):
             counts[copy, surface, axis] += move[axis]
-        steps[copy] += 1
         surface = steps[copy] % counts.shape[1]
         allowed_moves(masks[copy], poses[copy], counts[copy], surface, moves, sizes, room)
 

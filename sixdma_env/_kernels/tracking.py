@@ -177,14 +177,13 @@ def advance_tracking(poses: np.ndarray, copies: np.ndarray, state: TrackingState
     layouts, steps, masks, moves, moved_from = state[7:]
     for copy in copies:
         layout, mask = layouts[copy], masks[copy]
-        mover = steps[copy] % len(layout)
+        mover = (steps[copy] - 1) % len(layout)
         moved_from[copy] = layout[mover]
         if poses[copy] >= 0:
             layout[mover] = poses[copy]
         metres, radians = _effort(positions, rotations, moved_from[copy], layout[mover])
         moves[0, copy], moves[1, copy] = metres, radians
         moves[2, copy] = per_m * metres + per_rad * radians
-        steps[copy] += 1
         for pose in range(len(mask)):
             mask[pose] = unblocked[pose]
         for surface in range(len(layout)):

@@ -9,9 +9,9 @@ import numpy as np
 from sixdma_env._kernels import inverses, linalg
 from sixdma_env._kernels.pairs import get_pair, put_pair
 from sixdma_env._kernels.simd import LANES, load, new_matrix, padded, unaliased
-from sixdma_env.physics.links import WMMSE_UPDATES
 from sixdma_env.support import helper
 
+_UPDATES = 20  # as in the definition
 _ROUNDING = 1e-9  # ten million times the precision of a double
 _NOTHING = 1e-150  # a smaller share would underflow
 
@@ -52,7 +52,7 @@ def write_sinrs(
     shares, weights = np.zeros(width), np.zeros(width)  # S^2 up to a factor, and v
     shares[:users] = weights[:users] = 1
     errors, own, leaked = np.zeros(width), np.zeros(width), np.zeros(width)
-    for _ in range(1 + WMMSE_UPDATES):
+    for _ in range(1 + _UPDATES):
         shares *= budget / shares.sum()
         sizes = np.sqrt(shares)
         _scale_both_sides(scaled, gram, sizes, users)

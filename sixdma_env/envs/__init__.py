@@ -1,12 +1,13 @@
 """The environments: each task's rules, and the single and batched fronts that run them."""
 
-from sixdma_env.envs.codebook_rules import NO_POSE, decode_layout
+from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, decode_layout, layout_spaces
 from sixdma_env.envs.flat import FlatObservation, Flattener
 from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv, MeasurementRules
 from sixdma_env.envs.metering import measurements_of
 from sixdma_env.envs.placement import PlacementEnv, PlacementRules, PlacementVectorEnv
-from sixdma_env.envs.registration import register_environments
-from sixdma_env.envs.rules import Arrays, Rules
+from sixdma_env.envs.registration import ENVIRONMENTS, register, register_environments
+from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
+from sixdma_env.envs.single import MaskedEnv, SingleEnv
 from sixdma_env.envs.steering import SteeringEnv, SteeringRules, largest_moves
 from sixdma_env.envs.stepper import DEFAULT_TURNS, StepperEnv, StepperRules
 from sixdma_env.envs.tracking import (
@@ -15,22 +16,28 @@ from sixdma_env.envs.tracking import (
     TrackingVectorEnv,
     observation_space,
 )
-from sixdma_env.envs.vector import BatchedEnv
+from sixdma_env.envs.vector import BatchedEnv, MaskedBatchedEnv
 
 __all__ = [
     "DEFAULT_BUDGET",
     "DEFAULT_TURNS",
+    "ENVIRONMENTS",
     "NO_POSE",
     "Arrays",
     "BatchedEnv",
     "FlatObservation",
     "Flattener",
+    "MaskedBatchedEnv",
+    "MaskedEnv",
     "MeasurementEnv",
     "MeasurementRules",
+    "Outcome",
     "PlacementEnv",
     "PlacementRules",
     "PlacementVectorEnv",
+    "PoseChoiceRules",
     "Rules",
+    "SingleEnv",
     "SteeringEnv",
     "SteeringRules",
     "StepperEnv",
@@ -38,9 +45,13 @@ __all__ = [
     "TrackingEnv",
     "TrackingRules",
     "TrackingVectorEnv",
+    "box",
     "decode_layout",
     "largest_moves",
+    "layout_spaces",
+    "map_spaces",
     "measurements_of",
     "observation_space",
+    "register",
     "register_environments",
 ]

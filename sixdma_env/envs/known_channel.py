@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical
+from sixdma_env.envs.rules import box
 from sixdma_env.scenario import CustomUsers, most_users
 from sixdma_env.support import InputError, Stream, generator, limits
 from sixdma_env.users import Drops, DropSampler, own_drop
@@ -38,19 +39,23 @@ def _room(sampler: DropSampler) -> tuple[int, int]:
 
 
 class ObservedPaths:
-    """`paths` and `path_mask` for each copy. With statistical CSI there is nothing to show."""
+    """`paths`, `path_mask` and `user_mask` for each copy. Statistical CSI has nothing to show."""
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
         self._shown: dict[str, np.ndarray] = {}
-        self.spaces: dict[str, spaces.Space] = {}
-        if sampler.scenario.csi == "instantaneous":
-            room = _room(sampler)
+        if sampler.is_known:
+            users, paths = _room(sampler)
             features = encode_paths(np.zeros((1, 1, sampler.path_rows, 1)))[0].shape[-1]
-            limits.check_memory(float(copies) * features * np.prod(room), "these copies and paths")
-            self.spaces["paths"] = spaces.Box(-1, 1, (*room, features), np.float32)
-            self.spaces["path_mask"] = spaces.Box(0, 1, room, np.float32)
-        for key, space in self.spaces.items():
-            self._shown[key] = np.zeros((copies, *(space.shape or ())), np.float32)
+            limits.check_memory(float(copies) * users * paths * features, "these copies and paths")
+            self._shown = {
+                "paths": np.zeros((copies, users, paths, features), np.float32),
+                "path_mask": np.zeros((copies, users, paths), np.float32),
+                "user_mask": np.zeros((copies, users), np.float32),
+            }
+        self.spaces: dict[str, spaces.Space] = {
+            key: box(-1 if key == "paths" else 0, 1, shown[0].size)
+            for key, shown in self._shown.items()
+        }
 
     def update(self, copies: np.ndarray, drops: Drops) -> None:
         """With one drop for each of these copies."""
@@ -63,11 +68,12 @@ class ObservedPaths:
                 f"max_users: a drop has {users} users with {each} paths, but the observation has "
                 f"room for {most} with {most_each}. Raise max_users, and give all as many paths"
             )
-        for shown, new in zip(
-            self._shown.values(), encode_paths(drops.paths[..., :users]), strict=True
-        ):
+        for shown in self._shown.values():
             shown[copies] = 0
-            shown[copies, :users, :each] = new
+        features, is_real = encode_paths(drops.paths[..., :users])
+        self._shown["paths"][copies, :users, :each] = features
+        self._shown["path_mask"][copies, :users, :each] = is_real
+        self._shown["user_mask"][copies, :users] = drops.present[:, :users]
 
     def observation(self) -> dict[str, np.ndarray]:
-        return {key: shown.copy() for key, shown in self._shown.items()}
+        return {key: shown.reshape(len(shown), -1).copy() for key, shown in self._shown.items()}

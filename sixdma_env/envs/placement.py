@@ -90,7 +90,7 @@ class PlacementEnv(MaskedEnv):
         (128): their mean SNR at one antenna, in dB / 100. `layout` (B): (pose + 1) / P for each
         surface, or 0 until it is placed. `placed` (6 B): each surface's position, scaled to ±1, and
         its normal. `action_mask` (P): the poses that the constraints allow. With instantaneous
-        CSI, also `paths` (users, paths, features) and `path_mask` (users, paths).
+        CSI, also `paths`, `path_mask` and `user_mask`.
 
     Action:
         The index of the next surface's pose.

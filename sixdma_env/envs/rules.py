@@ -17,6 +17,7 @@ from sixdma_env.radio import Scorer
 from sixdma_env.rendering import Scene
 from sixdma_env.scenario import ScenarioSource, load_scenario
 from sixdma_env.support import (
+    InputError,
     UnknownArgumentError,
     limits,
     suggestion,
@@ -77,11 +78,25 @@ class Rules(ABC):
         for copy in copies.tolist():
             self._last_drops[copy] = None
 
+    def advance(
+        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
+    ) -> Outcome:
+        """Count a step and take it. One that is refused does not count."""
+        self.steps += active
+        try:
+            return self.step(actions, active, rngs)
+        except InputError:
+            self.steps -= active
+            raise
+
     @abstractmethod
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        """Act in the copies where `active` is set. There is a generator for every copy."""
+        """Act in the copies where `active` is set. `steps` counts this step already.
+
+        There is a generator for every copy.
+        """
 
     @abstractmethod
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -46,7 +46,7 @@ class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
         if not self._running:
             raise ResetNeeded("no episode is running: call reset() first")
         actions = self.rules.checked_actions(action, ())
-        rewards, terminations, truncations = self.rules.step(actions, _ACTIVE, [self.np_random])
+        rewards, terminations, truncations = self.rules.advance(actions, _ACTIVE, [self.np_random])
         terminated, truncated = terminations.item(), truncations.item()
         self._running = not (terminated or truncated)
         observation, info = self._report()

@@ -22,6 +22,7 @@ class WithPlainSpec:
     """Gymnasium copies `make`'s arguments into the spec as they are, objects and all."""
 
     scenario: Scenario
+    rules: Any
     _given_spec: EnvSpec | None = None
 
     @cached_property
@@ -31,6 +32,11 @@ class WithPlainSpec:
         arguments = {key: _plain(value) for key, value in self._given_spec.kwargs.items()}
         is_storable = all(map(can_be_stored, own_functions(self.scenario)))
         is_storable &= not isinstance(self.scenario, HiddenCell)
+        if arguments.get("start") is not None:
+            start = self.rules.start
+            arguments["start"] = {
+                key: getattr(start, key).tolist() for key in ("positions", "rotations")
+            }
         # Otherwise the object stays, so that the spec can at least make the environment again.
         if is_storable and not isinstance(arguments.get("scenario", ""), str):
             arguments["scenario"] = scenario_record(self.scenario)

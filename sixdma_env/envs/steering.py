@@ -58,7 +58,6 @@ class SteeringRules(FreeRules):
     ) -> Outcome:
         copies = active.nonzero()[0]
         self.space.steer(self.rows, actions @ self._to_moves, copies, self._repairs)
-        self.steps += active
         return self.outcome(self.rises(copies), active)
 
     def info(self) -> Arrays:
@@ -73,7 +72,7 @@ class SteeringEnv(SingleEnv):
     Observation:
         `users`, `snr` (128 each): the map of Placement-v0. `poses` (12 B): for each surface its
         position, scaled so that the site's edge is at 1, then its x', y' and z' axes. `steps_left`
-        (1): as a share of the horizon. With instantaneous CSI, also `paths` and `path_mask`.
+        (1): as a share of the horizon. With instantaneous CSI, also the paths.
 
     Action:
         For each surface a shift along x, y and z, then a turn about them as a rotation vector. 1 is

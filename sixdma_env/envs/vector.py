@@ -99,7 +99,7 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         if not self._rngs or (self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any()):
             raise ResetNeeded("a copy has no episode running: call reset() first")
         checked = self.rules.checked_actions(actions, (self.num_envs,))
-        rewards, terminated, truncated = self.rules.step(checked, ~self._ended, self._rngs)
+        rewards, terminated, truncated = self.rules.advance(checked, ~self._ended, self._rngs)
         if self._step_limit:
             truncated = truncated | (~self._ended & (self.rules.steps >= self._step_limit))
         self._restart(self._ended)

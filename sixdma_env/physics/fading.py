@@ -7,8 +7,6 @@ from array_api_compat import array_namespace
 from sixdma_env.physics.arrays import Array, floating, length
 from sixdma_env.physics.paths import Paths
 
-NORMALS_PER_PATH = 5  # three for its direction and two for its gain
-
 
 def rician_paths(
     paths: Paths, normals: Array, k_factor_db: float, spread_deg: float | None = None
@@ -17,7 +15,8 @@ def rician_paths(
 
     Args:
         paths: of K users, with one gain for each path. The first path is the direct one.
-        normals: (..., K, new paths, 5) independent standard normal numbers.
+        normals: (..., K, new paths, 5) independent standard normal numbers: three for each
+            path's direction, and two for its gain.
         k_factor_db: the Rician factor K.
         spread_deg: of the Gaussian noise on each coordinate of a new path's direction. Without it
             the directions are uniform on the sphere.

@@ -13,7 +13,7 @@ from sixdma_env.physics.arrays import Array, adjoint, floating, identity_like, p
 # Zero forcing treats a column as spanned by the others if less than this share of its length lies
 # outside their span. Double precision cannot tell a smaller share from none.
 SPANNED = 1e-8
-WMMSE_UPDATES = 20
+_WMMSE_UPDATES = 20
 
 
 def joint(h: Array) -> Array:
@@ -130,7 +130,7 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
     count = xp.sum(weights, axis=-1) if users is None else floating(users, weights)[0]
     total = (count if budget is None else budget * xp.ones_like(count))[..., None]
     loading = ratio(count[..., None], total)
-    for _ in range(1 + WMMSE_UPDATES):
+    for _ in range(1 + _WMMSE_UPDATES):
         loading = xp.where(loading > 0, loading, xp.ones_like(loading))  # if no one is heard
         # (H diag(a) H^H + loading I)^-1 H, with the inverse on the users' side.
         inverse = xp.linalg.inv(weights[..., None] * gram + loading[..., None] * identity)

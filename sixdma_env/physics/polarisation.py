@@ -7,7 +7,7 @@ from array_api_compat import array_namespace
 
 from sixdma_env.physics.arrays import Array, floating, length
 
-ON_THE_AXIS = 1e-12  # a direction this near the z axis has the azimuth 0
+_ON_THE_AXIS = 1e-12  # a direction this near the z axis has the azimuth 0
 
 
 def polarisation_basis(directions: Array) -> Array:
@@ -23,7 +23,7 @@ def polarisation_basis(directions: Array) -> Array:
     xp = array_namespace(directions)
     x, y, z = (directions[..., axis] for axis in range(3))
     across = length(directions[..., :2])
-    is_on_axis = across < ON_THE_AXIS
+    is_on_axis = across < _ON_THE_AXIS
     cosine = xp.where(is_on_axis, xp.ones_like(x), x / across)
     sine = xp.where(is_on_axis, xp.zeros_like(y), y / across)
     theta = xp.stack([z * cosine, z * sine, -across], axis=-1)

@@ -13,7 +13,6 @@ from sixdma_env._kernels import JONES_ROWS, LANES, PLANE_ROWS, SPHERICAL_ROWS, h
 from sixdma_env._kernels import users as kernels
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths, trace_sources
-from sixdma_env.physics.fading import NORMALS_PER_PATH
 from sixdma_env.scenario import (
     CustomUsers,
     HotspotUsers,
@@ -102,7 +101,7 @@ class DropSampler:
             return drops
         draws = list(zip(rngs, drops.counts.reshape(len(rngs), -1).sum(axis=1), strict=True))
         if fading:
-            each = fading.paths, NORMALS_PER_PATH
+            each = fading.paths, 5  # for a path's direction and its gain
             normals = [rng.standard_normal((users, *each)) for rng, users in draws]
             drops = faded(drops, fading, np.concatenate(normals))
         if self._has_jones and not has_jones(drops.paths):

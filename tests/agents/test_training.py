@@ -21,7 +21,8 @@ def test_a_run_logs_each_round_and_hands_over_its_best_agent(short_rounds):
     run = train_seeds("ppo-placement", TINY, [0], Path("out"), steps=384, tensorboard=True)[0]
     agent = sixdma_agents.load(run["agent"])
     rows = list(csv.DictReader(Path("out/seed-0/log.csv").read_text().splitlines()))
-    best = max(rows, key=lambda row: float(row["validation"]))
+    highest = max(float(row["validation"]) for row in rows)
+    best = [row for row in rows if 1.005 * float(row["validation"]) > highest][-1]
     assert float(best["validation"]) == run["validation"] == agent.training["validation"]
     assert len(rows) == 3 and int(best["steps"]) == agent.training_steps
     assert list(Path("out/seed-0/tensorboard").glob("events.*"))

@@ -61,7 +61,9 @@ def test_a_failed_method_leaves_the_table_and_a_nonzero_exit(sixdma):
 def test_solve_prints_and_draws_a_layout(sixdma, method):
     code, out, _ = sixdma(f"solve {method} -s tiny --out out")
     layout = json.loads(Path("out/layout.json").read_text())["layout"]
-    rows = [line.split() for line in out.splitlines() if len(line.split()) == 9][1:4]
+    lines = [line.split() for line in out.splitlines() if re.fullmatch(r"[ \d.-]*\d *", line)]
+    rows = [first + second[1:] for first, second in zip(lines[:3], lines[3:], strict=True)]
+    assert max(len(line) for line in out.splitlines() if "Saved" not in line) <= 80
     assert code == 0 and all(name in out for name in ("x_m", "gamma_deg", "faces", "azimuth_deg"))
     assert [int(row[0]) for row in rows] == layout
     if method == "fpa":
@@ -170,7 +172,7 @@ def test_sweep_prints_a_row_for_each_value(sixdma):
 
 def test_suite_places_a_method_beside_the_stored_ones(sixdma, short_suite):
     code, out, _ = sixdma("suite -m least-squares,lobes=2 --task blind-50 -o out")
-    assert code == 0 and out.count("least-squares,lobes=2") == 2 and "measurement" in out
+    assert code == 0 and out.count("least-squares,lobes=2") >= 2 and "measurement" in out
     assert Path("out/suite.csv").exists()
 
 

@@ -5,9 +5,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from helpers import SMALL_GRID, TASKS, env_id, legal_action, short_episodes
+from helpers import EXAMPLE, SMALL_GRID, TASKS, env_id, legal_action, short_episodes
 from sixdma_env import use_threads
 from sixdma_env.envs.vector import BatchedEnv
+
+pytestmark = pytest.mark.usefixtures("example_environment")
 
 
 def assert_same_info(ours, theirs):
@@ -25,7 +27,7 @@ def assert_same_info(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 @pytest.mark.parametrize(
     "goal", [{}, {"link": "mmse", "utility": "fair", "wavefront": "spherical"}]
 )
@@ -54,7 +56,7 @@ def test_native_batches_equal_gymnasiums_own_loop(task, mode, goal):
     assert ends >= 10
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_batches_do_not_depend_on_threads(task):
     def rewards(threads):
         with use_threads(threads):
@@ -64,7 +66,7 @@ def test_batches_do_not_depend_on_threads(task):
     assert np.array_equal(rewards(1), rewards(2))
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_async_workers_match_native_batches(task):
     native = gymnasium.make_vec(env_id(task), 2, **short_episodes(task))
     workers = gymnasium.make_vec(env_id(task), 2, "async", **short_episodes(task))

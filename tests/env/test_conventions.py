@@ -11,11 +11,13 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from helpers import MASKED_TASKS, TASKS, env_id, legal_action, make, short_episodes
+from helpers import EXAMPLE, MASKED_TASKS, TASKS, env_id, legal_action, make, short_episodes
 from sixdma_env import FlatObservation, InputError
 
+pytestmark = pytest.mark.usefixtures("example_environment")
 
-@pytest.mark.parametrize("task", TASKS)
+
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_an_unknown_keyword_is_pythons_usual_type_error(task):
     for maker in (gymnasium.make, gymnasium.make_vec):
         with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as raised:
@@ -23,7 +25,7 @@ def test_an_unknown_keyword_is_pythons_usual_type_error(task):
         assert isinstance(raised.value, InputError)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_a_spec_survives_json(task):
     users = {"kind": "positions", "table": np.array([[40.0, 3, 0], [-20, 60, 5]])}
     env = FlatObservation(make(task, users=users, link="mrc"), "obs")
@@ -41,7 +43,7 @@ def test_a_spec_with_a_lambda_still_makes_its_environment():
     assert gymnasium.make(env.spec).unwrapped.scenario == env.unwrapped.scenario
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_batches_have_a_step_limit_and_attributes_like_gymnasiums_own(task):
     options = short_episodes(task) | {"max_episode_steps": 2}
     native, looped = (

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from helpers import (
+    EXAMPLE,
     MASKED_TASKS,
     SMALL_GRID,
     TASKS,
@@ -28,10 +29,14 @@ from helpers import (
 from sixdma_env import InputError
 from sixdma_env.scenario.presets import PRESETS
 
+pytestmark = pytest.mark.usefixtures("example_environment")
+
 
 @pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_passes_both_checkers_without_a_warning(task, preset):
+    if (task, preset) == ("Tracking", "planar-array"):
+        pytest.skip("tracking refuses a known channel")
     env = gymnasium.make(env_id(task), scenario=preset).unwrapped
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -49,7 +54,7 @@ def test_the_seed_alone_decides_the_run(task, seed):
     assert data_equivalence(states, (random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_returned_arrays_are_the_callers_own(task):
     env, rng = make(task), np.random.default_rng(0)
     first = env.reset(seed=0)
@@ -64,7 +69,7 @@ def test_returned_arrays_are_the_callers_own(task):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_a_copy_made_in_mid_episode_carries_on_alike(task, clone):
     env, rng = make(task, "random-cells"), np.random.default_rng(0)
     observation = env.step(legal_action(env.reset(seed=0)[0], rng))[0]
@@ -140,7 +145,7 @@ def test_bad_arguments_are_named(options, message):
         gymnasium.make(env_id("Placement"), **options)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_frames_follow_the_episode(task):
     env = gymnasium.make(env_id(task), render_mode="rgb_array", **short_episodes(task, "multipath"))
     observation, _ = env.reset(seed=0)

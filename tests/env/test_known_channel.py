@@ -26,8 +26,13 @@ from sixdma_env.scenario import hardware_of, scenario_record
 FOR_LAYOUTS = ["Placement", "Steering", "Stepper"]
 
 
+def unflattened(seen):
+    is_real = seen["path_mask"].reshape(*seen["user_mask"].shape, -1) > 0
+    return seen["paths"].reshape(*is_real.shape, -1).astype(float), is_real
+
+
 def observed_paths(seen):
-    rows = seen["paths"][seen["path_mask"].any(axis=1)].astype(float)
+    rows = unflattened(seen)[0][seen["user_mask"] > 0]
     gains = 10 ** (5 * rows[..., 3]) * (rows[..., 4] + 1j * rows[..., 5])
     if rows.shape[-1] == 10:
         gains = gains[..., None] * (rows[..., 6::2] + 1j * rows[..., 7::2])
@@ -147,10 +152,10 @@ def test_the_network_reads_the_phases_of_real_paths_alone(task):
     seen = envs.step(legal_action(envs.reset(seed=0)[0], np.random.default_rng(0)))[0]
 
     def outputs(paths):
-        return network(seen | {"paths": paths})[0].detach().numpy()
+        return network(seen | {"paths": paths.reshape(2, -1)})[0].detach().numpy()
 
-    before, paths = outputs(seen["paths"]), seen["paths"].copy()
-    paths[seen["path_mask"] == 0] = 0.3
+    before, (paths, is_real) = outputs(seen["paths"]), unflattened(seen)
+    paths[~is_real] = 0.3
     paths[:, 0, :, 4:6] *= -1  # one phase for all of a user's paths changes no rate
     assert outputs(paths) == pytest.approx(before, abs=1e-6)
     paths[:, 0, 0, 4:6] *= -1

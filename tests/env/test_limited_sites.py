@@ -7,6 +7,7 @@ from functools import partial
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from scipy.spatial.transform import Rotation
 
 import oracle
@@ -151,6 +152,8 @@ def test_episodes_begin_at_the_start_that_is_given(task):
     env = gymnasium.make(env_id(task), scenario=cell, start=start)
     play(env, 0)
     assert layout_in(env.reset()[1]).positions == pytest.approx(start.positions)
+    again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
+    assert layout_in(again.reset()[1]) == layout_in(env.reset()[1])
     crowded = Poses(start.positions / 4, start.rotations)
     with pytest.raises(InputError, match="start must be feasible, but it breaks distance"):
         gymnasium.make(env_id(task), scenario=cell, start=crowded)

@@ -175,7 +175,7 @@ def test_misleading_scenarios_warn_once_at_the_callers_line(overrides, message, 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_presets_and_their_sector_schemes_raise_no_warning(preset):
     with warnings.catch_warnings(action="error"):
-        solve("fpa", load_scenario(preset).cell())
+        solve("random" if "array" in preset else "fpa", load_scenario(preset).cell())
 
 
 @pytest.mark.parametrize(

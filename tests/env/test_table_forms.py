@@ -173,7 +173,10 @@ def test_paths_in_other_units_and_conventions(without, columns):
     )
     for source in (columns, "p.csv"):
         assert np.allclose(
-            table(source, "paths").paths, table(CLEAN_PATHS, "paths").paths, rtol=0, atol=1e-14
+            path_columns(table(source, "paths").paths),
+            path_columns(table(CLEAN_PATHS, "paths").paths),
+            rtol=0,
+            atol=1e-14,
         )
 
 
@@ -183,13 +186,17 @@ def test_complex_gains_as_matlab_writes_them():
         for u, a, e, g in zip([1, 2, 1], AZIMUTH, ELEVATION, GAIN, strict=True)
     )
     source = written("\n".join(["user,az,el,gain", *rows]))
-    assert np.allclose(table(source, "paths").paths, table(CLEAN_PATHS, "paths").paths, atol=1e-14)
+    assert np.allclose(
+        path_columns(table(source, "paths").paths),
+        path_columns(table(CLEAN_PATHS, "paths").paths),
+        atol=1e-14,
+    )
 
 
 @pytest.mark.parametrize("padding", ["nan,nan,nan,nan", ",,,"])
 def test_paths_that_only_pad_are_left_out(padding):
     text = f"user,az,zenith,gain_db,phase\n0,10,95,-80,5\n0,{padding}\n1,40,99,-85,7\n"
-    assert table(written(text), "paths").paths.shape == (2, 1, 5)
+    assert table(written(text), "paths").paths.gains.shape == (2, 1)
     with pytest.warns(SixdmaWarning, match="1 users have only NaN"):
         table(written(f"{text}2,{padding}"), "paths")
     with pytest.raises(InputError, match="line 5: 'phase' is missing"):

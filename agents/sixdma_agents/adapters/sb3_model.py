@@ -26,16 +26,17 @@ from sixdma_agents.adapters.sb3_training import (
     vec_wrappers_of,
 )
 from sixdma_agents.core import seeded_globals, torch_defaults
-from sixdma_agents.environments import ENVIRONMENTS, describe, make_env, rules_of
+from sixdma_agents.environments import describe, make_env, rules_of
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.solution import REWARDS
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario, SixdmaError
-from sixdma_env.envs import DEFAULT_BUDGET
+from sixdma_env.envs import DEFAULT_BUDGET, ENVIRONMENTS, MaskedEnv
 from sixdma_env.files import read_bytes
 
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+_TRACKING = "SixDMA/Tracking-v0"  # whose methods are no layouts
 _MODES = ("rotations", "positions")
 # By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
 _ALGORITHMS: dict[str, Any] = {
@@ -91,7 +92,9 @@ class Sb3Method:
                 "command line MODEL.zip,vec_normalize=stats.pkl"
             )
         self.training_steps = loaded.num_timesteps
-        is_plain = not (wrapper or vec_wrapper) and (env is None or env in ENVIRONMENTS)
+        known = ENVIRONMENTS.get(str(self._env))
+        is_built_in = self._env is None or (known and known.__module__.startswith("sixdma_env."))
+        is_plain = not (wrapper or vec_wrapper) and is_built_in
         self.fingerprint = self._digest() if is_plain else ""
 
     def _follow_training(self, trained_on: Any) -> None:
@@ -105,8 +108,11 @@ class Sb3Method:
         if self._env is None and trained_on is not None:
             try:
                 self._env, self._options = describe(rules_of(trained_on))
-            except InputError:  # not one of ours, which matters only if its spaces fit none
-                return
+            except InputError:
+                raise InputError(
+                    "the model was trained on an environment that sixdma does not know. Give "
+                    "from_sb3 its id or its class as `env`"
+                ) from None
 
     def _digest(self) -> str:
         """Empty if the model holds code of the user's own, which could change unseen."""
@@ -159,9 +165,13 @@ class Sb3Method:
     ) -> Iterator[tuple[str, Callable[[], gymnasium.Env]]]:
         """How to ask for each environment that the model might play, and how to make it."""
         is_discrete = isinstance(self.warm_up().action_space, spaces.Discrete)
-        guesses = ["Placement", "Stepper"] if is_discrete else ["Measurement", "Steering"]
-        is_known = self._env not in (None, "SixDMA/Tracking-v0")
-        for env in [self._env] if is_known else [f"SixDMA/{name}-v0" for name in guesses]:
+        guesses = [
+            env_id
+            for env_id, single in ENVIRONMENTS.items()
+            if issubclass(single, MaskedEnv) == is_discrete and env_id != _TRACKING
+        ]
+        is_known = self._env not in (None, _TRACKING)
+        for env in [self._env] if is_known else guesses:
             own = (self._options if is_known else {}) | options
             if str(env).endswith("SixDMA/Measurement-v0"):
                 own["budget"] = budget

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
+from gymnasium.spaces import flatdim
 from torch import Tensor, nn
 
 from sixdma_agents.environments import rules_of
 from sixdma_agents.geometric.distributions import Distribution
 from sixdma_agents.geometric.layers import ActorCritic
 from sixdma_agents.geometric.moves import Steering, Stepping
+from sixdma_agents.geometric.paths import PATH_KEYS
 from sixdma_agents.geometric.pose_choice import PoseChoice
 from sixdma_agents.geometric.pose_scores import PoseScores
 from sixdma_baselines.tracking import Station
@@ -63,7 +65,7 @@ class GeometricNetwork(nn.Module):
         super().__init__()
         self.body = _actor_critic(env).float()
         space = (env if isinstance(env, Station) else rules_of(env)).observation_space
-        self._shapes = {key: part.shape or () for key, part in space.items()}
+        self._sizes = {key: flatdim(part) for key, part in space.items()}
 
     def forward(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
         """From a batch of observations to the policy's outputs and the critic's values.
@@ -77,19 +79,16 @@ class GeometricNetwork(nn.Module):
         """
         like = next(self.parameters())
         tensors = {}
-        for key, shape in self._shapes.items():
+        for key, size in self._sizes.items():
             if not isinstance(observations, Mapping) or key not in observations:
                 raise InputError(
                     f"observations: GeometricNetwork needs the environment's own dict, with '{key}'"
                 )
             dtype = None if key == "action_mask" else like.dtype
             tensors[key] = torch.as_tensor(observations[key], dtype=dtype, device=like.device)
-            found = tensors[key].shape[1:]
-            # Any number of users and paths will do.
-            if len(found) != len(shape) or (len(shape) == 1 and found != shape):
-                sizes = ", ".join(map(str, shape))
+            if tensors[key].shape[1:] != (size,) and key not in PATH_KEYS:  # any number will do
                 raise InputError(
-                    f"observations: '{key}' must have the shape (batch, {sizes}), "
+                    f"observations: '{key}' must have the shape (batch, {size}), "
                     f"not {tuple(tensors[key].shape)}"
                 )
         return self.body(tensors)

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from sixdma_agents.geometric.layers import Observations, SharedMlp
 
 _LOG_AMPLITUDE_UNIT = 11.51  # the observed SNR is in dB / 100
+PATH_KEYS = ("paths", "path_mask", "user_mask")
 _CHANNELS = 4
 _SCALARS = 2 * _CHANNELS + 3
 
@@ -30,6 +31,15 @@ PULLS = 2 * _CHANNELS
 
 def _power(values: Tensor) -> Tensor:
     return values.real.square() + values.imag.square()
+
+
+def _unpadded(seen: Observations) -> tuple[Tensor, Tensor, Tensor]:
+    """(batch, users, paths, features), and which paths and users are real, up to the most users."""
+    is_user = seen["user_mask"]
+    is_real = seen["path_mask"].unflatten(1, (is_user.shape[1], -1))
+    paths = seen["paths"].unflatten(1, (*is_real.shape[1:], -1))
+    users = max(1, int(is_user.sum(dim=1).max()))
+    return paths[:, :users], is_real[:, :users], is_user[:, :users]
 
 
 class PathReader(nn.Module):
@@ -62,13 +72,7 @@ class PathReader(nn.Module):
         self, seen: Observations, own: Places, others: Places, counted: Tensor, pulls: bool = False
     ) -> PathReading:
         """`counted`, (batch, n or 1, others), is 0 for an absent surface, and for itself."""
-        is_user = seen["path_mask"].amax(dim=2)
-        slots = max(1, int((is_user * torch.arange(1, 1 + is_user.shape[1]).to(is_user)).max()))
-        paths, is_real, is_user = (
-            seen["paths"][:, :slots],
-            seen["path_mask"][:, :slots],
-            is_user[:, :slots],
-        )
+        paths, is_real, is_user = _unpadded(seen)
         by_path = self._by_path(paths, is_real, own)
         signals, theirs = by_path.sum(dim=3), self._by_path(paths, is_real, others).sum(dim=3)
 

@@ -18,7 +18,7 @@ from sixdma_agents.geometric.layers import (
     root,
     squared,
 )
-from sixdma_agents.geometric.paths import PathReader, Places
+from sixdma_agents.geometric.paths import PATH_KEYS, PathReader, Places
 from sixdma_agents.geometric.pose_tables import OWN_FEATURES, pose_tables
 from sixdma_env import Codebook
 from sixdma_env.users import BINS
@@ -161,7 +161,7 @@ class PoseChoice(ActorCritic):
             Places(*self.geometry[poses, :6].split(3, dim=2))
             for poses in (chunk.poses, placed.poses)
         )
-        paths = {key: seen[key][chunk.samples] for key in ("paths", "path_mask")}
+        paths = {key: seen[key][chunk.samples] for key in PATH_KEYS}
         return self.path_reader(paths, own, others, placed.counted[:, None]).hidden
 
     def _logits(

@@ -51,7 +51,8 @@ def make_ppo(env: Any, seed: int | None = None, **keywords: Any) -> PPO | Maskab
     if isinstance(env, VectorEnv):
         raise InputError("env: Stable-Baselines3 needs a batch from sixdma_agents.make_vec_env")
     rules = rules_of(env)
-    settings = SETTINGS[describe(rules)[0]]
+    if (settings := SETTINGS.get(env_id := describe(rules)[0])) is None:
+        raise InputError(f"env: make_ppo has no settings for {env_id}")
     is_masked = isinstance(rules.action_space, spaces.Discrete)
     copies = getattr(env, "num_envs", 1)
     steps = keywords.get("n_steps", max(2, settings.rollout // copies))

@@ -20,7 +20,7 @@ from sixdma_baselines.jobs import (
     stamp_for,
     stamped,
 )
-from sixdma_baselines.names import find_method
+from sixdma_baselines.names import method_named
 from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
 from sixdma_env.support import limits, whole_number
@@ -28,7 +28,7 @@ from sixdma_env.support import limits, whole_number
 Methods = Iterable[str] | Mapping[str, str | Callable[..., Any]]
 
 
-def _named(methods: Methods, task: Task) -> dict[str, Any]:
+def named_methods(methods: Methods, task: Task) -> dict[str, Any]:
     if isinstance(methods, str):
         methods = [methods]
     named: dict[str, Any] = {}
@@ -37,7 +37,9 @@ def _named(methods: Methods, task: Task) -> dict[str, Any]:
     ):
         if not isinstance(label, str):
             raise InputError("methods: give callables in a dict, as in {'my agent': agent}")
-        named[label] = method if callable(method) else find_method(method, task.baselines)
+        named[label] = (
+            method if callable(method) else method_named(method, task.name, task.baselines)
+        )
     if not named:
         raise InputError("methods: give at least one")
     return named
@@ -62,7 +64,10 @@ class Comparison:
         bound: bool,
     ) -> None:
         self._task, self._scenario = task_named(task), scenario
-        named, drops = _named(methods, self._task), whole_number("drops", drops, 2, limits.DROPS)
+        named, drops = (
+            named_methods(methods, self._task),
+            whole_number("drops", drops, 2, limits.DROPS),
+        )
         self._seeds = test_seeds(
             seed, self._task.default_cells(scenario) if cells is None else cells
         )
@@ -125,7 +130,8 @@ def benchmark(
     """Compare methods. A method that fails is reported in its row, and the others still run.
 
     Args:
-        methods: baseline names, or a dict from row labels to names or callables.
+        methods: names as the command takes them, such as "csm@400" or "ppo-placement"; or a dict
+            from row labels to names or callables.
         scenario: anything that `load_scenario` takes.
         task: "layout" for methods `(cell, seed) -> Solution`, or "tracking".
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By

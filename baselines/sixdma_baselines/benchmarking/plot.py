@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
@@ -13,6 +13,10 @@ import numpy as np
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
 from sixdma_env.support import split_unit, warn
+
+COLUMN_INCHES = 3.5
+MARKERS = "os^vDxP*"
+_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
 class Point(NamedTuple):
@@ -34,7 +38,7 @@ def drawing(folder: Path) -> Iterator[None]:
         warn(f"the numbers are saved in {folder}, but their figure failed: {error!r}")
 
 
-def _legend(figure: Any, entries: Mapping[str, Any], **style: Any) -> None:
+def add_legend(figure: Any, entries: Mapping[str, Any], **style: Any) -> None:
     """Labels are shown as they are. Matplotlib would hide "_ours", and typeset "$x$"."""
     legend = figure.legend(
         entries.values(), ["-"] * len(entries), loc="outside lower center", frameon=False, **style
@@ -80,50 +84,80 @@ def plot_scores(
         axes.set_xlim(low, high + 0.18 * (high - low))  # room for the rightmost label
     figure.suptitle(textwrap.fill(title, 110), fontsize=11, parse_math=False)
     if colours:
-        _legend(figure, handles, ncols=min(3, len(colours)))
+        add_legend(figure, handles, ncols=min(3, len(colours)))
     save_figure(figure, path)
 
 
-def curves_figure(
-    values: Sequence[Any],
-    curves: Mapping[str, Sequence[Estimate | None]],
-    labels: tuple[str, str],
-    title: str,
-    dashed: Collection[str] = (),
+class Panel(NamedTuple):
+    """A curve for each method, against the values of one setting. None is a gap."""
+
+    label: str
+    curves: Mapping[str, Sequence[Estimate | None]]
+
+
+def paper_style() -> Any:
+    """A context with the sizes for a figure that is one column of a paper wide."""
+    import matplotlib
+
+    sizes = {"font.size": 8, "lines.linewidth": 1.0, "lines.markersize": 3.5}
+    return matplotlib.rc_context(sizes)  # type: ignore[arg-type]
+
+
+def _curves_figure(
+    values: Sequence[Any], x_label: str, panels: Sequence[Panel], width: float
 ) -> Any:
-    """A curve for each method against the values of one setting. None is a gap."""
+    """Markers and dashes tell the curves apart without their colours."""
     from matplotlib.figure import Figure
 
-    figure = Figure((6.4, 4.9), dpi=110, layout="constrained")
-    axes, handles = figure.subplots(), {}
-    for (label, points), colour, marker in zip(curves.items(), cycle(COLOURS), cycle("os^vDxP*")):
-        means, widths = np.array([(p.mean, p.half_width) if p else (np.nan, 0) for p in points]).T
-        style: dict[str, Any] = {
-            "color": colour,
-            "marker": marker,
-            "ms": 4,
-            "capsize": 3,
-            "ls": "--" if label in dashed else "-",
-        }
-        bars = np.where(np.isfinite(widths), widths, 0)
-        handles[label] = axes.errorbar(values, means, bars, **style)
-    axes.set_xlabel(labels[0], parse_math=False)
-    axes.set_ylabel(labels[1], parse_math=False)
+    names = list(panels[0].curves)
+    across = max(1, min(3, int(14 * width / (max(map(len, names)) + 6))))
+    height = width * (0.25 + 0.42 * len(panels)) + 0.16 * math.ceil(len(names) / across)
+    figure, handles = Figure((width, height), layout="constrained"), dict[str, Any]()
+    for axes, panel in zip(
+        figure.subplots(len(panels), sharex=True, squeeze=False).flat, panels, strict=True
+    ):
+        for name, colour, marker, dashes in zip(
+            names, cycle(COLOURS), cycle(MARKERS), cycle(_DASHES)
+        ):
+            points = panel.curves[name]
+            means, widths = np.array(
+                [(p.mean, p.half_width) if p else (np.nan, 0) for p in points]
+            ).T
+            bars = np.where(np.isfinite(widths), widths, 0)
+            style = {"color": colour, "marker": marker, "ls": dashes, "capsize": 2}
+            handles[name] = axes.errorbar(values, means, bars, **style)[0]
+        axes.set_ylabel(panel.label, parse_math=False)
+        axes.grid(alpha=0.25)
+    axes.set_xlabel(x_label, parse_math=False)
     if not isinstance(values[0], str) and 0 < 20 * min(values) < max(values):
         axes.set_xscale("log")
         axes.minorticks_off()
     ticks = [value if isinstance(value, str) else f"{value:g}" for value in values]
     axes.set_xticks(values, ticks, parse_math=False)
-    axes.set_title(textwrap.fill(title, 70), fontsize=10, parse_math=False)
-    axes.grid(alpha=0.25)
-    _legend(figure, handles, ncols=3, fontsize=8.5, columnspacing=1)
+    add_legend(figure, handles, ncols=across, fontsize=8, columnspacing=1, handlelength=2.8)
     return figure
+
+
+def save_curves(
+    values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, path: Path
+) -> None:
+    """As a PNG with the title, and as a PDF for one column of a paper, without."""
+    figure = _curves_figure(values, x_label, panels, 6.4)
+    figure.suptitle(textwrap.fill(title, 70), fontsize=10, parse_math=False)
+    save_figure(figure, path.with_suffix(".png"), dpi=110)
+    with paper_style():
+        save_figure(
+            _curves_figure(values, x_label, panels, COLUMN_INCHES), path.with_suffix(".pdf")
+        )
 
 
 _SETTINGS = {
     "tx_power_mw": "transmit power (mW)",
     "mean_users": "mean number of users",
     "noise_dbm": "noise power (dBm)",
+    "snr_db": "SNR (dB)",
+    "max_tilt_deg": "largest tilt (degrees)",
+    "method.budget": "measurements",
 }
 
 

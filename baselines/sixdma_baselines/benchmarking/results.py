@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from sixdma_baselines.benchmarking.latex import latex_table
 from sixdma_baselines.benchmarking.plot import Point, drawing, plot_scores
 from sixdma_baselines.benchmarking.tasks import task_named
-from sixdma_baselines.benchmarking.text import cell_text, goal_in_words, markdown_table
+from sixdma_baselines.benchmarking.text import (
+    cell_text,
+    goal_in_words,
+    markdown_table,
+    printed_table,
+    wrapped,
+)
 from sixdma_baselines.jobs import FORMAT_VERSION, Record
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate, InputError, SixdmaError
-from sixdma_env.files import read_versioned_json, write_csv, write_json
+from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
 from sixdma_env.scenario import UTILITIES, StoredScenario
 from sixdma_env.support import decimals_for, estimate, unknown
 
@@ -55,6 +62,9 @@ class Results:
         self.folder = folder
         self._task, self._goal = task_named(data["task"]), goal_of(data["scenario"])
         self._utility = str(data["scenario"].get("utility", "sum"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Results(state["data"], state["folder"])))
 
     @property
     def methods(self) -> list[str]:
@@ -98,7 +108,8 @@ class Results:
         """Such as "capacity"."""
         return self._task.score_name(self._utility)
 
-    def _reference(self, versus: str | None) -> str | None:
+    def reference(self, versus: str | None = None) -> str | None:
+        """The method that differences are taken from: `versus`, or else the usual one."""
         scored = [name for name in self.methods if name not in self.failures]
         if versus is not None and versus not in self.methods:
             raise unknown("method to compare with", versus, self.methods)
@@ -139,7 +150,7 @@ class Results:
 
     def table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the rows, as text, with paired differences from `versus`."""
-        reference, failures, header = self._reference(versus), self.failures, ["method", "score"]
+        reference, failures, header = self.reference(versus), self.failures, ["method", "score"]
         rows, digits = [], self._decimals()
         for method in self.methods:
             if method in failures or reference is None:
@@ -170,11 +181,18 @@ class Results:
 
     def __str__(self) -> str:
         notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        return "\n".join([markdown_table(*self.table()), "", self.caption(), *self.notes(), *notes])
+        below = [self.caption(), *self.notes(), *notes]
+        if self.data.get("format_version", 1) < 3:  # these print as they always did
+            return "\n".join([markdown_table(*self.table()), "", *below])
+        return "\n".join([printed_table(*self.table()), "", *map(wrapped, below)])
+
+    def to_latex(self, versus: str | None = None) -> str:
+        """The table as LaTeX, with paired differences from `versus`."""
+        return latex_table(*self.table(versus), ". ".join([self.caption(), *self.notes()]))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.json, results.csv and results.png."""
-        folder, reference, rows = Path(folder), self._reference(None), []
+        """Write results.json, results.csv, results.tex and results.png."""
+        folder, reference, rows = Path(folder), self.reference(None), []
         write_json(folder / "results.json", self.data)
         link, _, utility = self._goal.partition(" ")
         for method in self.methods:
@@ -190,6 +208,7 @@ class Results:
                 row | {"failure": self.failures.get(method), "link": link, "utility": utility}
             )
         write_csv(folder / "results.csv", rows)
+        write_atomically(folder / "results.tex", self.to_latex().encode())
         points = {method: self._point(method, reference) for method in self.methods}
         labels = self.score_name, f"paired difference from {reference}"
         with drawing(folder):

@@ -10,15 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarking.comparison import Comparison, Methods, check_job_count
-from sixdma_baselines.benchmarking.plot import axis_label, curves_figure, drawing
+from sixdma_baselines.benchmarking.comparison import (
+    Comparison,
+    Methods,
+    check_job_count,
+    named_methods,
+)
+from sixdma_baselines.benchmarking.latex import latex_table
+from sixdma_baselines.benchmarking.plot import Panel, axis_label, drawing, save_curves
 from sixdma_baselines.benchmarking.results import Results
-from sixdma_baselines.benchmarking.text import markdown_table
+from sixdma_baselines.benchmarking.tasks import task_named
+from sixdma_baselines.benchmarking.text import printed_table, signed, wrapped
 from sixdma_baselines.jobs import Progress, claim_folder, digest, run_jobs
+from sixdma_baselines.names import open_options, with_options
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate, InputError
-from sixdma_env.files import write_csv
-from sixdma_env.rendering import save_figure
+from sixdma_env.files import write_atomically, write_csv
 from sixdma_env.scenario import (
     ScenarioSource,
     load_without_warnings,
@@ -26,22 +33,22 @@ from sixdma_env.scenario import (
     warn_of_doubts,
     with_values,
 )
-from sixdma_env.support import estimate, function_name, limits, unknown
+from sixdma_env.support import decimals_for, estimate, function_name, limits, unknown
 
 _DEFAULT_CELLS = 5
+_METHOD = "method."
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _label(value: Any) -> str:
     if callable(value):
         return function_name(value).rpartition(":")[2]
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return (
-        f"{value:.12g}"
-        if is_number
-        else value
-        if isinstance(value, str)
-        else json.dumps(value, default=str)
-    )
+    if _is_number(value):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 class Sweep:
@@ -106,9 +113,46 @@ class Sweep:
         ]
         return [self.field, *curves], rows
 
+    def lead(self, method: str, other: str, value: Any) -> Estimate:
+        """`method` less `other` at one value, paired on the cells that both met."""
+        return self._at(value).difference(method, other)
+
+    def _leads(self, versus: str | None) -> tuple[str | None, dict[str, list[Estimate | None]]]:
+        """The method that the others are compared with, and each one's leads over it."""
+        reference = self.results[0].reference(versus)
+
+        def lead(name: str, results: Results) -> Estimate | None:
+            has_failed = reference is None or {name, reference} & set(results.failures)
+            return None if has_failed else results.difference(name, str(reference))
+
+        methods = self.results[0].methods
+        return reference, {name: [lead(name, one) for one in self.results] for name in methods}
+
+    def lead_table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows of each method's paired difference from `versus`, as text."""
+        reference, leads = self._leads(versus)
+        leads.pop(str(reference), None)
+        scores = [abs(one.mean) for curve in self._curves().values() for one in curve if one]
+        digits = decimals_for(max(scores, default=0))
+        texts = [
+            [signed(one, digits) if one else "FAILED" for one in curve] for curve in leads.values()
+        ]
+        rows = [list(row) for row in zip(map(_label, self.values), *texts, strict=True)]
+        return [self.field, *(f"{name} vs {reference}" for name in leads)], rows
+
+    def _tables(self, versus: str | None) -> list[tuple[list[str], list[list[str]]]]:
+        return [self.table(), self.lead_table(versus)][: len(self.results[0].methods)]
+
     def __str__(self) -> str:
         failures = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        return "\n".join([markdown_table(*self.table()), "", self.caption(), *failures])
+        below = "\n".join(map(wrapped, [self.caption(), *failures]))
+        return "\n\n".join([*(printed_table(*table) for table in self._tables(None)), below])
+
+    def to_latex(self, versus: str | None = None) -> str:
+        """Two LaTeX tables: the scores, and the paired differences from `versus`."""
+        captions = self.caption(), f"paired differences; {self.caption()}"
+        pairs = zip(self._tables(versus), captions, strict=False)
+        return "\n".join(latex_table(*table, caption) for table, caption in pairs)
 
     def _row(self, method: str, index: int, curve: list[Estimate | None]) -> dict[str, Any]:
         value, results, score = self.values[index], self.results[index], curve[index]
@@ -124,28 +168,44 @@ class Sweep:
                 row |= {"change from first": change.mean, "change half_width": change.half_width}
         return {"link": link, "utility": utility} | row | {"failure": results.failures.get(method)}
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write sweep.csv, and the figure as sweep.png and sweep.pdf."""
+    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
+        """Write sweep.csv, sweep.tex, and the figure as sweep.png and sweep.pdf."""
         curves, folder = self._curves(), Path(folder)
-        rows = (
+        reference, leads = self._leads(versus)
+        rows = [
             self._row(name, index, curve)
+            | {"versus": reference, "lead": lead and lead.mean}
+            | {"lead half_width": lead and lead.half_width}
             for name, curve in curves.items()
-            for index in range(len(curve))
-        )
+            for index, lead in enumerate(leads[name])
+        ]
         write_csv(folder / "sweep.csv", rows)
-        are_numbers = all(
-            isinstance(one, int | float) and not isinstance(one, bool) for one in self.values
-        )
+        write_atomically(folder / "sweep.tex", self.to_latex(versus).encode())
+        are_numbers = all(map(_is_number, self.values))
         ticks = self.values if are_numbers else list(map(_label, self.values))
         order = np.argsort(ticks).tolist() if are_numbers else range(len(ticks))
         names = {one.score_name for one in self.results}
         score = names.pop() if len(names) == 1 else "utility"
-        labels = axis_label(self.field), score if score == "utility" else f"{score} (bit/s/Hz)"
-        ordered = {name: [curve[n] for n in order] for name, curve in curves.items()}
+        shown = {score if score == "utility" else f"{score} (bit/s/Hz)": curves}
+        if reference and len(curves) > 1:
+            shown[f"lead over {reference}"] = leads
+        panels = [
+            Panel(label, {name: [curve[n] for n in order] for name, curve in own.items()})
+            for label, own in shown.items()
+        ]
         with drawing(folder):
-            figure = curves_figure([ticks[n] for n in order], ordered, labels, self.caption())
-            for name in ("sweep.png", "sweep.pdf"):
-                save_figure(figure, folder / name, dpi=200)
+            x_label = axis_label(self.field)
+            save_curves(
+                [ticks[n] for n in order], x_label, panels, self.caption(), folder / "sweep"
+            )
+
+
+def _with_option(methods: dict[str, Any], option: str, value: Any) -> dict[str, Any]:
+    """Methods that lack the option, or have it fixed already, run as they are."""
+    takers = {label for label, method in methods.items() if option in open_options(method)}
+    if not takers:
+        raise InputError(f"vary: none of these methods has an option '{option}' that is still open")
+    return methods | {one: with_options(one, methods[one], {option: value}) for one in takers}
 
 
 def sweep(
@@ -157,6 +217,7 @@ def sweep(
     cells: int = _DEFAULT_CELLS,
     seed: int = 0,
     drops: int = 1000,
+    versus: str | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -165,14 +226,17 @@ def sweep(
     """Run the benchmark at each value of one setting. Every value meets the same cells and seeds.
 
     Args:
-        methods: baseline names, or a dict from labels to names or callables.
+        methods: as `benchmark` takes them.
         scenario: anything that `load_scenario` takes.
         vary: one field and its values, as in `{"tx_power_mw": [10, 20, 60]}`. Dots reach into
-            tables and lists, as in `"poses.positions"`.
+            tables and lists, as in `"poses.positions"`. `"method.budget"` is that option of every
+            method that has it.
         task: "layout" or "tracking".
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
+        versus: the method that the saved differences are taken from. By default it is CSM if that
+            runs, and else the first.
         out: a folder for the results. A rerun reuses what is there, also if it adds methods, cells
             or values. Each value's results are in a subfolder, which `load_results` opens.
         jobs: how many local processes to use.
@@ -195,14 +259,20 @@ def sweep(
     if not values or len(set(map(_label, values))) < len(values):
         raise InputError(f"vary: {field} needs a list of different values, not {given!r}")
     base = load_without_warnings(scenario)
-    methods = methods if isinstance(methods, str | Mapping) else list(methods)
+    named = named_methods(methods, task_named(task))
+    if versus is not None and versus not in named:
+        raise unknown("method to compare with", versus, named)
     comparisons = {}
     for value in values:
-        warn_of_doubts(varied := with_values(base, [(field, value)]))
+        if field.startswith(_METHOD):
+            varied, entered = base, _with_option(named, field.removeprefix(_METHOD), value)
+        else:
+            varied, entered = with_values(base, [(field, value)]), named
+        warn_of_doubts(varied)
         # Named by content, so that a value that names a file is run again when the file changes.
         content = digest(json.dumps([_label(value), scenario_record(varied)]).encode())[:8]
         name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', _label(value))[:40].strip('._')}-{content}"
-        comparisons[name] = Comparison(methods, varied, task, cells, seed, drops, bound=False)
+        comparisons[name] = Comparison(entered, varied, task, cells, seed, drops, bound=False)
         check_job_count(len(values) * len(comparisons[name].jobs))
     identity = comparisons[name].identity(base) | {"vary": field}
     folder = None if out is None else claim_folder(Path(out), identity)
@@ -218,5 +288,5 @@ def sweep(
     ]
     found = Sweep(field, values, results, folder)
     if folder:
-        found.save(folder)
+        found.save(folder, versus)
     return found

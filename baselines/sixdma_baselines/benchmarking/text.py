@@ -1,14 +1,43 @@
 """Numbers and tables as text."""
 
+import textwrap
 from typing import Any
 
 from sixdma_env import Estimate
+
+WIDTH = 80
 
 
 def markdown_table(header: list[str], rows: list[list[str]]) -> str:
     cells = [[text.replace("|", "\\|") for text in row] for row in (header, *rows)]
     lines = [cells[0], ["---"] * len(header), *cells[1:]]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def columns_that_fit(needs: list[int], width: int) -> list[list[int]]:
+    """Groups of columns, each led by the first, whose `needs` add up to at most `width`."""
+    groups = [[0]]
+    for column in range(1, len(needs)):
+        if len(groups[-1]) > 1 and sum(needs[one] for one in (*groups[-1], column)) > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
+
+
+def printed_table(header: list[str], rows: list[list[str]]) -> str:
+    """Markdown with its columns lined up, in parts if it is wider than `WIDTH`."""
+    cells = [[text.replace("|", "\\|") for text in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    parts = [
+        "\n".join(f"| {' | '.join(row[n].ljust(widths[n]) for n in group)} |" for row in cells)
+        for group in columns_that_fit([width + 3 for width in widths], WIDTH - 1)
+    ]
+    return "\n\n".join(parts)
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def signed(difference: Estimate, digits: int = 2) -> str:

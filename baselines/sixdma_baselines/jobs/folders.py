@@ -11,7 +11,7 @@ from sixdma_baselines.jobs.fingerprints import digest
 from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json, write_json
 
-_RESULTS = ("results", "layout", "sweep", "suite")
+_RESULTS = ("results", "layout", "sweep", "suite", "scores")
 FORMAT_VERSION = 3  # 2 and 3 added keys, so earlier results are read as they are
 
 

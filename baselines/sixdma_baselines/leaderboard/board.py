@@ -6,12 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from sixdma_baselines.benchmarking import check_scores, duration, markdown_table, signed
+from sixdma_baselines.benchmarking import (
+    check_scores,
+    drawing,
+    duration,
+    latex_table,
+    markdown_table,
+    printed_table,
+    signed,
+    wrapped,
+)
 from sixdma_baselines.jobs import FORMAT_VERSION, Record, set_aside
+from sixdma_baselines.leaderboard.figure import save_scores
 from sixdma_baselines.leaderboard.seeds import over_seeds_and_cells, runs_in
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN
 from sixdma_env import Estimate, InputError, SixdmaError
-from sixdma_env.files import read_versioned_json, write_csv, write_json
+from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
 from sixdma_env.support import decimals_for, unknown
 
 Table = tuple[list[str], list[list[str]]]
@@ -203,19 +213,37 @@ class Leaderboard:
         return caption + " and the training seeds" * has_seeds
 
     def __str__(self) -> str:
+        text, table = (str, markdown_table) if self._is_first_version else (wrapped, printed_table)
         parts = [
-            f"{self.caption(task)}\n\n{markdown_table(*self.task_table(task))}"
-            for task in self.tasks
+            text(self.caption(one)) + "\n\n" + table(*self.task_table(one)) for one in self.tasks
         ]
-        notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        return "\n\n".join(
-            [
-                *parts,
-                *[self.title] * (not self._is_first_version),
-                markdown_table(*self.table()),
-                *notes,
-            ]
+        parts += [text(self.title)] * (not self._is_first_version) + [table(*self.table())]
+        parts += [text(f"{name} failed: {reason}") for name, reason in self.failures.items()]
+        return "\n\n".join(parts)
+
+    def to_latex(self, task: str | None = None) -> str:
+        """One task's table as LaTeX, or by default that of every method's score in every task."""
+        if task is None:
+            return latex_table(*self.table(), self.title)
+        return latex_table(*self.task_table(task), self.caption(task))
+
+    def _save_scores(self, folder: Path) -> None:
+        scores = {
+            task: {one: self.score(task, one) for one in self._ranked(task)} for task in self.tasks
+        }
+        rows = (
+            {"task": task, "method": method, "score": score.mean, "half_width": score.half_width}
+            | {"training_seeds": len(runs_in(self._records(task, method)[0]))}
+            | {"suite_version": self.data.get("suite_version", 1)}
+            for task in scores
+            for method, score in scores[task].items()
         )
+        write_csv(folder / "scores.csv", rows)
+        tables = [self.to_latex(), *map(self.to_latex, self.tasks)]
+        write_atomically(folder / "suite.tex", "\n".join(tables).encode())
+        entered = [one for task in self.tasks for one in self._task(task)["entered"]]
+        with drawing(folder):
+            save_scores(scores, list(dict.fromkeys(entered)), folder / "suite")
 
     def _lacks_part_of(self, folder: Path) -> bool:
         """Whether the results that a folder holds have an entry that these lack."""
@@ -231,7 +259,7 @@ class Leaderboard:
         )
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write suite.json, and suite.csv with each method's figures on each cell."""
+        """Write scores.csv, suite.csv with each cell's figures, suite.json, .tex, .png and .pdf."""
         if self._lacks_part_of(Path(folder)):
             set_aside(Path(folder))
         keys = ("score", "search_rate", "measurements", "cpu_seconds", "error")
@@ -248,3 +276,4 @@ class Leaderboard:
                 for number, run in enumerate(runs_in(record))
             ),
         )
+        self._save_scores(Path(folder))

@@ -21,14 +21,19 @@ from sixdma_baselines.leaderboard.board import Leaderboard
 from sixdma_baselines.leaderboard.seeds import joined, runs_in
 from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
 from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
-from sixdma_baselines.names import find_method
+from sixdma_baselines.names import methods_named
 from sixdma_baselines.solution import goal_of
 from sixdma_env import InputError
 from sixdma_env.scenario import scenario_record
 
 
-def _training_seeds(method: Any) -> list[Any]:
-    return list(method) if isinstance(method, list | tuple) else [method]
+def _training_seeds(name: str, method: Any) -> list[Any]:
+    kind = task_named(suite_task(name).kind)
+    return [
+        found
+        for one in (method if isinstance(method, list | tuple) else [method])
+        for found in ([one] if callable(one) else methods_named(one, kind.name, kind.baselines))
+    ]
 
 
 def _key(name: str, seed: int, label: str, run: int) -> str:
@@ -38,10 +43,9 @@ def _key(name: str, seed: int, label: str, run: int) -> str:
 def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
     """One entry's job for each cell of one task, and for each of its training seeds."""
     task, jobs = suite_task(name), dict[str, Job]()
-    if not (methods := _training_seeds(method)):
+    if not (methods := _training_seeds(name, method)):
         raise InputError(f"methods: the list for {label} is empty")
     for run, one in enumerate(methods):
-        one = one if callable(one) else find_method(one, task_named(task.kind).baselines)
         stamp = stamp_for(f"{label} on {name}", one, task.scenario)
         jobs |= {_key(name, s, label, run): stamp(partial(task.run, one, s)) for s in task.seeds}
     return jobs
@@ -49,7 +53,7 @@ def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
 
 def entry_records(name: str, label: str, method: Any, done: Mapping[str, Record]) -> list[Record]:
     """From the records of an entry's jobs to one for each cell."""
-    runs = range(len(_training_seeds(method)))
+    runs = range(len(_training_seeds(name, method)))
     return [
         joined([done[_key(name, seed, label, run)] for run in runs]) for seed in TASKS[name].seeds
     ]

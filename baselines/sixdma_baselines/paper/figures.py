@@ -4,20 +4,17 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from sixdma_baselines.benchmarking import axis_label, curves_figure
-from sixdma_baselines.paper.plan import LOCAL_SEARCH, STRENGTHENED, Chart
+from sixdma_baselines.benchmarking import Panel, axis_label, save_curves
+from sixdma_baselines.paper.plan import Chart
 from sixdma_env import Estimate
 from sixdma_env.rendering import SIZE_INCHES, Scene, draw, save_figure
 
 
 def draw_chart(chart: Chart, curves: dict[str, list[Estimate]], path: Path) -> None:
-    ours = (STRENGTHENED, LOCAL_SEARCH)
     runs = next(iter(curves.values()))[0].samples
     title = f"{chart.title}: means of {runs} runs, with 95% intervals"
-    labels = axis_label(chart.field), "capacity (bit/s/Hz)"
-    figure = curves_figure(chart.values, curves, labels, title, dashed=ours)
-    for suffix in (".png", ".pdf"):
-        save_figure(figure, path.with_suffix(suffix))
+    panel = Panel("ergodic sum-rate (bit/s/Hz)", curves)
+    save_curves(chart.values, axis_label(chart.field), [panel], title, path)
 
 
 def draw_layouts(scenes: list[Scene], path: Path) -> None:

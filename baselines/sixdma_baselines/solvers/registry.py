@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from sixdma_baselines.names import find_method
+from sixdma_baselines.names import method_named, with_options
 from sixdma_baselines.solution import Solution, is_ours, without_options
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
@@ -58,10 +58,10 @@ _REHEARSALS: dict[str, dict[str, Any]] = {
 
 
 def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solution:
-    """Run a baseline on one cell.
+    """Run a baseline, or an agent, on one cell.
 
     Args:
-        method: its name. docs/methods.md lists the names and their options.
+        method: its name, as the command takes it. docs/methods.md lists the baselines.
         cell: a scenario with nothing left open.
         seed: decides the drops that the method works on, and its own random choices.
         **options: of that method, such as `drops=400`.
@@ -69,7 +69,8 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
     Returns:
         Its answer, which `evaluate` and the other scoring functions take as it is.
     """
-    return find_method(method, BASELINES, options)(require_cell(cell), seed)
+    found = with_options(str(method), method_named(method, "layout", BASELINES), options)
+    return found(require_cell(cell), seed)
 
 
 def warm_up(method: Any) -> None:

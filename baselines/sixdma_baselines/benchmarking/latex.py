@@ -1,0 +1,60 @@
+"""Tables for a paper. They need the LaTeX packages booktabs and graphicx."""
+
+import re
+import unicodedata
+
+_SPECIAL = {
+    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
+    **{letter: f"{{{letter}}}" for letter in "[]*"},  # after \\ they would start an option
+    **{letter: f"${letter}$" for letter in "<>|"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "±": r"$\pm$",
+    "°": r"$^\circ$",
+}
+_GREEK = "alpha beta gamma delta epsilon eta theta lambda mu nu pi rho sigma tau phi psi omega"
+_NEGATIVE = re.compile(r"(?<!\S)-(?=\d)")
+_NUMBER = re.compile(r"[+-]?\d|FAILED$|-?$")
+
+
+def _letter(letter: str) -> str:
+    if letter in _SPECIAL:
+        return _SPECIAL[letter]
+    if letter.isspace():
+        return " "
+    # pdfLaTeX knows accented Latin letters, and stops at most others.
+    base = unicodedata.normalize("NFD", letter)[0]
+    if letter.isprintable() and base.isascii() and ord(letter) < 256:
+        return letter
+    name = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA")
+    if (greek := name.removeprefix("GREEK SMALL LETTER ").lower()) in _GREEK.split():
+        return f"$\\{greek}$"
+    return f"{{[}}U+{ord(letter):04X}{{]}}"
+
+
+def escaped(text: str) -> str:
+    return _NEGATIVE.sub("$-$", "".join(map(_letter, text))).replace("--", "-{}-")
+
+
+def latex_table(header: list[str], rows: list[list[str]], caption: str) -> str:
+    """A floating table. It shrinks to the width of the text if it is wider."""
+    columns = list(zip(*rows, strict=True))[1:] if rows else [()] * (len(header) - 1)
+    alignment = "l" + "".join("r" if all(map(_NUMBER.match, one)) else "l" for one in columns)
+    head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (header, *rows))
+    lines = [
+        r"% Needs \usepackage{booktabs, graphicx}",
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{escaped(caption[:1].upper() + caption[1:])}.}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
