@@ -20,11 +20,11 @@ import numpy as np
 
 from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve, resolve_seeds
-from sixdma_baselines.benchmarking import restored_solution
+from sixdma_baselines.benchmarks import restored_solution
 from sixdma_baselines.jobs import Record, run_jobs, stamped
-from sixdma_baselines.leaderboard.running import entry_jobs, entry_records
-from sixdma_baselines.leaderboard.stored import Answers, answers_file, stored_answers
-from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS, VERSION
+from sixdma_baselines.suites.running import entry_jobs, entry_records
+from sixdma_baselines.suites.stored import Answers, answers_file, stored_answers
+from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION
 from sixdma_env import evaluate
 from sixdma_env.files import write_json
 from sixdma_env.support import Stream, derived_seed

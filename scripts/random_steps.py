@@ -1,4 +1,4 @@
-"""Check that random actions never leave an infeasible layout in the two tasks on free poses.
+"""Check that random actions never leave an infeasible layout in the two environments on free poses.
 
 python scripts/random_steps.py [--quick]
 

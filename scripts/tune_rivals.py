@@ -21,11 +21,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sixdma_agents.methods import resolve
-from sixdma_baselines.benchmarking.layout_task import score_layout
-from sixdma_baselines.benchmarking.tracking_task import score_episode
+from sixdma_baselines.benchmarks.problems.layout import score_layout
+from sixdma_baselines.benchmarks.problems.tracking import score_episode
 from sixdma_baselines.jobs.running import run_jobs, stamp_for
 from sixdma_baselines.jobs.workers import Job
-from sixdma_baselines.leaderboard import suite_task
+from sixdma_baselines.suites import suite_task
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import Scenario, load_scenario
 from sixdma_env.files.writing import write_csv

@@ -48,14 +48,14 @@ def short_rounds(monkeypatch):
         "steering.learner._CELLS": 2,
         "mlp.learner._COPIES": 16,
         "tracking.reward_model._COPIES": 16,
-        "training.learner._VALIDATION_CELLS": 2,
+        "train.learner._VALIDATION_CELLS": 2,
     }.items():
         monkeypatch.setattr(f"sixdma_agents.{name}", value)
 
 
 @pytest.fixture
 def short_suite(monkeypatch):
-    from sixdma_baselines.leaderboard.tasks import SuiteTask
+    from sixdma_baselines.suites.tasks import SuiteTask
 
     seeds = SuiteTask.seeds.fget
     monkeypatch.setattr(SuiteTask, "seeds", property(lambda task: seeds(task)[:2]))

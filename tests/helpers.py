@@ -7,7 +7,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
-from sixdma_baselines.paper.plan import QUICK
+from sixdma_baselines.reproduce.plan import QUICK
 from sixdma_env import Poses, load_scenario
 from sixdma_env.envs import ENVIRONMENTS, MaskedEnv
 from sixdma_env.support import estimate

@@ -18,7 +18,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from helpers import ROOT, TINY_PLAN
-from sixdma_baselines import paper
+from sixdma_baselines import reproduce
 from sixdma_baselines.jobs import workers
 from sixdma_cli.main import app
 
@@ -53,7 +53,7 @@ REGISTERS_AN_ENVIRONMENT = {"scripts/examples/new_environment.py"}
 @pytest.fixture
 def tiny_sizes(monkeypatch, short_rounds, short_suite):
     for name, plan in {"QUICK": TINY_PLAN, "Plan": lambda: TINY_PLAN}.items():
-        monkeypatch.setattr(paper, name, plan)
+        monkeypatch.setattr(reproduce, name, plan)
     # The cluster has a test of its own.
     monkeypatch.setattr(workers, "_on_dask", lambda jobs, _address: workers.finish(jobs, 1, None))
     monkeypatch.setattr(sys, "path", [os.getcwd(), *sys.path])

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import pickle
 import shutil
 from functools import partial
 from pathlib import Path
@@ -13,8 +14,8 @@ import pytest
 import sixdma_agents
 import sixdma_baselines
 import sixdma_env
-from helpers import ROOT, env_id, play
-from sixdma_agents.training.loop import train_one
+from helpers import ROOT, env_id, play, run_python
+from sixdma_agents.train.loop import train_one
 
 FOLDERS = sorted((ROOT / "tests/stored").iterdir())
 FIRST, SECOND = FOLDERS[:2]
@@ -111,3 +112,22 @@ def test_a_stored_checkpoint_carries_on(short_rounds):
     before = (run / "log.csv").read_text().splitlines()
     train_one("tracking", sixdma_env.load_scenario("tiny", tracking={"horizon": 4}), 0, 2, run)
     assert (run / "log.csv").read_text().splitlines()[:-1] == before
+
+
+def test_pickles_of_the_last_release_open_in_a_new_process():
+    """That release made the file, of its own scenarios, layouts, results and a spec."""
+    file = ROOT / "tests/pinned/release-0.2.0.pickle"
+    run_python("import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", file)
+    held = pickle.loads(file.read_bytes())
+    for name, cell in held["cells"].items():
+        assert sixdma_env.capacity(cell, [0, 1, 2], 20).mean == pytest.approx(held["scores"][name])
+        assert sixdma_env.load_scenario(cell, surfaces=3) == cell
+    cell = held["cells"]["tiny"]
+    assert sixdma_env.capacity(cell, held["sectors"], 20).mean == pytest.approx(
+        held["sectors_score"]
+    )
+    assert held["objective"].value([0, 9]) == pytest.approx(held["objective_value"])
+    assert held["codebook"].violations([0, 1]) == held["violations"]
+    assert [str(held["results"]), str(held["board"])] == held["texts"]
+    assert "mean\\_users" in held["sweep"].to_latex()
+    assert gymnasium.make(held["spec"]).unwrapped.scenario == cell

@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium
 
-from sixdma_baselines.benchmarking import stored_layout
+from sixdma_baselines.benchmarks import stored_layout
 from sixdma_env import InputError
 from sixdma_env.envs import (
     DEFAULT_TURNS,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_agents import catalogue
-from sixdma_baselines.benchmarking import task_named
+from sixdma_baselines.benchmarks import problem_named
 from sixdma_baselines.names import find_method, name_and_options
 from sixdma_env import InputError, Scenario
 
@@ -58,7 +58,7 @@ def _shipped_for(task: str) -> list[str]:
 def default_methods(task: str, scenario: Scenario) -> list[str]:
     """Without the extra, these are the baselines alone."""
     agents = [name for name in _shipped_for(task) if catalogue.KINDS[name].is_default]
-    return task_named(task).default_methods(scenario) + agents * catalogue.extra_is_installed()
+    return problem_named(task).default_methods(scenario) + agents * catalogue.extra_is_installed()
 
 
 def _imported(name: str) -> Any:
@@ -91,7 +91,7 @@ def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = No
             setting[key] = _imported(setting[key])
         return find_method(name, {name: from_sb3(name, **setting)}, given)
     elsewhere = partial(_beyond_baselines, task)
-    return find_method(name, task_named(task).baselines, given, elsewhere, others)
+    return find_method(name, problem_named(task).baselines, given, elsewhere, others)
 
 
 def resolve_seeds(text: str, task: str = "layout") -> list[Any]:

@@ -3,11 +3,12 @@
 The names below are the public interface; the submodules are not.
 """
 
-from sixdma_baselines.benchmarking import Results, Sweep, benchmark, load_results, sweep
+from sixdma_baselines import _old_names  # noqa: F401
+from sixdma_baselines.benchmarks import Results, Sweep, benchmark, load_results, sweep
 from sixdma_baselines.bounds import upper_bound
-from sixdma_baselines.leaderboard import Leaderboard, suite
 from sixdma_baselines.solution import Solution
 from sixdma_baselines.solvers import solve
+from sixdma_baselines.suites import Leaderboard, suite
 
 __all__ = [
     "Leaderboard",

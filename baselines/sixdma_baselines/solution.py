@@ -73,8 +73,8 @@ def declared(method: Any, name: str) -> Any:
 def learning_of(method: Any) -> dict[str, Any]:
     """What a learned method says of itself, in its attributes. For any other this is empty."""
     kinds = {"learned_from": str, "searches": bool, "training_steps": int}
-    said = {name: declared(method, name) for name in kinds}
-    return {name: kinds[name](value) for name, value in said.items() if value is not None}
+    stated = {name: declared(method, name) for name in kinds}
+    return {name: kinds[name](value) for name, value in stated.items() if value is not None}
 
 
 def stated_aim(method: Any, aims_at: str | None, cell: Scenario) -> str:

@@ -24,8 +24,8 @@ import sixdma_agents
 from sixdma_agents.core import seeded_globals
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Leaderboard, Results, benchmark, suite
-from sixdma_baselines.benchmarking import Panel, duration, save_curves, signed
-from sixdma_baselines.leaderboard import suite_task
+from sixdma_baselines.benchmarks import Panel, duration, save_curves, signed
+from sixdma_baselines.suites import suite_task
 from sixdma_env import Estimate, SixdmaWarning, load_scenario
 from sixdma_env.files import write_csv
 from sixdma_env.support import estimate

@@ -5,7 +5,7 @@ import sys
 from PIL import Image
 
 import sixdma_agents
-from sixdma_baselines.benchmarking.protocol import FIRST_TEST_SEED, scoring_seed
+from sixdma_baselines.benchmarks.protocol import FIRST_TEST_SEED, scoring_seed
 from sixdma_baselines.tracking.protocol import play_episode
 from sixdma_env import load_scenario
 from sixdma_env.envs.tracking import TrackingEnv

@@ -21,9 +21,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 from sixdma_agents import from_sb3, make_vec_env
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Results, benchmark
-from sixdma_baselines.benchmarking.plot import Panel, save_curves
-from sixdma_baselines.benchmarking.protocol import FIRST_TEST_SEED, scoring_seed
-from sixdma_baselines.benchmarking.text import duration, signed
+from sixdma_baselines.benchmarks.plot import Panel, save_curves
+from sixdma_baselines.benchmarks.protocol import FIRST_TEST_SEED, scoring_seed
+from sixdma_baselines.benchmarks.text import duration, signed
 from sixdma_baselines.jobs.running import run_jobs
 from sixdma_baselines.jobs.workers import Job, Record
 from sixdma_baselines.torch_state import seeded_globals, torch_defaults

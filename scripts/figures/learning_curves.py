@@ -32,12 +32,12 @@ import sixdma_agents
 from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_agents.ppo.settings import SETTINGS
-from sixdma_agents.training.loop import BEST, round_count, train_one
-from sixdma_baselines.benchmarking import markdown_table
+from sixdma_agents.train.loop import BEST, round_count, train_one
+from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.jobs import Job, Record, run_jobs
-from sixdma_baselines.leaderboard import suite_task
-from sixdma_baselines.leaderboard.stored import stored_answers
-from sixdma_baselines.leaderboard.tasks import BEST_KNOWN
+from sixdma_baselines.suites import suite_task
+from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.tasks import BEST_KNOWN
 from sixdma_env.files import write_atomically, write_csv
 from sixdma_env.rendering import COLOURS, save_figure
 from sixdma_env.support import estimate

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 
 import sixdma_agents
-from sixdma_agents.training.loop import BEST, round_count, train_one
+from sixdma_agents.train.loop import BEST, round_count, train_one
 from sixdma_baselines import benchmark
-from sixdma_baselines.benchmarking import markdown_table
+from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.jobs import Job, Record, run_jobs
-from sixdma_baselines.leaderboard.seeds import over_seeds_and_cells
+from sixdma_baselines.suites.seeds import over_seeds_and_cells
 from sixdma_env import load_scenario
 from sixdma_env.files import write_csv
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_baselines import Results
-from sixdma_baselines.benchmarking.text import markdown_table
+from sixdma_baselines.benchmarks.text import markdown_table
 from sixdma_env.files.writing import write_atomically
 
 Table = tuple[list[str], list[list[str]]]

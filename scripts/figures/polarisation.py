@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sixdma_baselines import solve
-from sixdma_baselines.benchmarking import (
+from sixdma_baselines.benchmarks import (
     markdown_table,
     restored_solution,
     score_layout,

@@ -44,10 +44,10 @@ def benchmark(
     """Compare methods on the same cells and the same fresh drops."""
     import sixdma_baselines
     from sixdma_agents import catalogue, methods
-    from sixdma_baselines.benchmarking import task_named
+    from sixdma_baselines.benchmarks import problem_named
     from sixdma_env.support import unknown
 
-    scenario = scenario or task_named(task).default_scenario
+    scenario = scenario or problem_named(task).default_scenario
     problem = scenario_from(scenario, assignments)
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if versus and versus not in names:
@@ -134,11 +134,11 @@ def sweep(
     """Compare methods at each value of one setting, and draw the figure."""
     import sixdma_baselines
     from sixdma_agents import methods
-    from sixdma_baselines.benchmarking import task_named
+    from sixdma_baselines.benchmarks import problem_named
     from sixdma_env import InputError
     from sixdma_env.scenario import apply_assignments, load_without_warnings, parse_values
 
-    scenario = scenario or task_named(task).default_scenario
+    scenario = scenario or problem_named(task).default_scenario
     problem = apply_assignments(load_without_warnings(scenario), assignments or [])
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if len(vary) > 1:
@@ -173,7 +173,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Remake the paper's five result figures, and test its claims."""
-    from sixdma_baselines.paper import QUICK, Plan, reproduce_paper
+    from sixdma_baselines.reproduce import QUICK, Plan, reproduce_paper
 
     sizes, out = QUICK if quick else Plan(), out or Path("results/reproduce-{digest}")
     with progress_bar("reproduce") as progress:

@@ -31,7 +31,7 @@ def solve(
 ) -> None:
     """Find one layout, print its positions and angles, and draw it."""
     from sixdma_agents import methods
-    from sixdma_baselines.benchmarking import duration, score_in_words, solve_one
+    from sixdma_baselines.benchmarks import duration, score_in_words, solve_one
     from sixdma_baselines.progress import reported_to
     from sixdma_env.scenario import parse_assignment
 
@@ -79,7 +79,7 @@ def train(
     from sixdma_agents import catalogue
 
     catalogue.learner_class(agent)
-    from sixdma_agents.training import train_seeds
+    from sixdma_agents.train import train_seeds
 
     problem = scenario_from(scenario, assignments)
     folder = out or Path(f"runs/{agent}-{{digest}}")

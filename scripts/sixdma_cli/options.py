@@ -42,8 +42,8 @@ Drops = Annotated[int, Option(help="Fresh drops that score a layout.")]
 
 
 def scenario_from(name: str, assignments: list[str] | None) -> "Scenario":
-    from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_of_doubts
+    from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_if_misleading
 
     scenario = apply_assignments(load_without_warnings(name), assignments or [])
-    warn_of_doubts(scenario)
+    warn_if_misleading(scenario)
     return scenario

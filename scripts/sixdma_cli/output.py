@@ -29,7 +29,7 @@ def exit_if_failed(failures: dict[str, str]) -> None:
 
 def _columns_that_fit(header: list[str], rows: list[list[str]], width: int) -> list[list[int]]:
     """Groups of columns, each led by the first, so narrow that no word or figure need be broken."""
-    from sixdma_baselines.benchmarking import columns_that_fit
+    from sixdma_baselines.benchmarks import columns_that_fit
 
     needs = [
         max(map(len, [*name.split(), *cells, ""])) + 2
@@ -46,7 +46,7 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
     from rich.console import Console
     from rich.table import Table
 
-    from sixdma_baselines.benchmarking import WIDTH
+    from sixdma_baselines.benchmarks import WIDTH
 
     console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else WIDTH)
     if title:

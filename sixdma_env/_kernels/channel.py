@@ -35,7 +35,7 @@ _SLANTS, _TABLE = 7, 10  # where the polarisation and a tabulated pattern start 
 _DB_TO_LOG2_AMPLITUDE = math.log2(10) / 20
 
 
-class Rig(NamedTuple):
+class KernelHardware(NamedTuple):
     """The hardware, as the kernels read it.
 
     Attributes:
@@ -53,8 +53,10 @@ class Rig(NamedTuple):
 
 
 @inlined
-def surface_rows(rig: Rig) -> int:
-    return int(rig.antenna[0]) * int(rig.antenna[1]) * max(1, int(rig.antenna[_SLANTS]))
+def surface_rows(hardware: KernelHardware) -> int:
+    return (
+        int(hardware.antenna[0]) * int(hardware.antenna[1]) * max(1, int(hardware.antenna[_SLANTS]))
+    )
 
 
 def is_spherical(paths: np.ndarray) -> bool:
@@ -130,10 +132,16 @@ def _off_axis(x: Vector, y: Vector) -> Vector:
 
 @inlined
 def _antenna_field(
-    rig: Rig, pose: int, x: Vector, y: Vector, z: Vector, local_x: Vector, local_y: Vector
+    hardware: KernelHardware,
+    pose: int,
+    x: Vector,
+    y: Vector,
+    z: Vector,
+    local_x: Vector,
+    local_y: Vector,
 ) -> tuple[Vector, Vector]:
     """The field of an element's first antenna toward a unit vector, along theta and along phi."""
-    frames, antenna, _ = rig
+    frames, antenna, _ = hardware
     local_x = _off_axis(local_x, local_y)
     # The surface's own phi, in the station's frame, at any length.
     phi_x = local_x * frames[pose, 6] - local_y * frames[pose, 3]
@@ -178,12 +186,12 @@ def _write_plane(
     width: int,
     paths: np.ndarray,
     drop: int,
-    rig: Rig,
+    hardware: KernelHardware,
     pose: int,
     surface: int,
 ) -> None:
     """The array's phases are separable, so three phasors for each path give all N elements."""
-    frames, antenna, custom = rig
+    frames, antenna, custom = hardware
     along_y, along_z, slants = int(antenna[0]), int(antenna[1]), int(antenna[_SLANTS])
     ports = max(1, slants)
     for path in range(paths.shape[1]):
@@ -204,7 +212,7 @@ def _write_plane(
             z_step_re, z_step_im = phasor(0.5 * local_z)
             theta, phi = broadcast(1.0), broadcast(0.0)
             if slants:
-                theta, phi = _antenna_field(rig, pose, x, y, z, local_x, local_y)
+                theta, phi = _antenna_field(hardware, pose, x, y, z, local_x, local_y)
             theta, phi = amplitude * theta, amplitude * phi
             for port in range(ports):
                 gain_re, gain_im = _coupled_gain(paths, drop, path, user, theta, phi)
@@ -227,11 +235,11 @@ def _write_spherical(
     width: int,
     paths: np.ndarray,
     drop: int,
-    rig: Rig,
+    hardware: KernelHardware,
     pose: int,
     surface: int,
 ) -> None:
-    frames, antenna, custom = rig
+    frames, antenna, custom = hardware
     along_y, along_z, slants = int(antenna[0]), int(antenna[1]), int(antenna[_SLANTS])
     ports = max(1, slants)
     for path in range(paths.shape[1]):
@@ -251,7 +259,7 @@ def _write_spherical(
             if slants:
                 scale = 1.0 / sqrt(x * x + y * y + z * z + 1e-300)
                 theta, phi = _antenna_field(
-                    rig, pose, scale * x, scale * y, scale * z, scale * ahead, scale * aside
+                    hardware, pose, scale * x, scale * y, scale * z, scale * ahead, scale * aside
                 )
             first = _coupled_gain(paths, drop, path, user, theta, phi)
             second = _coupled_gain(paths, drop, path, user, 0.0 - phi, theta)
@@ -277,38 +285,47 @@ def write_surface(
     width: int,
     paths: np.ndarray,
     drop: int,
-    rig: Rig,
+    hardware: KernelHardware,
     pose: int,
     surface: int,
 ) -> None:
-    """Write one surface's rows of the channel matrix. `surface` is its place in `rig.custom`."""
+    """Write one surface's rows of the channel matrix. `surface` is its place in `custom`."""
     if _is_spherical(paths):
-        _write_spherical(out, first_row, width, paths, drop, rig, pose, surface)
+        _write_spherical(out, first_row, width, paths, drop, hardware, pose, surface)
     else:
-        _write_plane(out, first_row, width, paths, drop, rig, pose, surface)
+        _write_plane(out, first_row, width, paths, drop, hardware, pose, surface)
 
 
 @helper
 def write_layout(
-    out: np.ndarray, width: int, paths: np.ndarray, drop: int, rig: Rig, layout: np.ndarray
+    out: np.ndarray,
+    width: int,
+    paths: np.ndarray,
+    drop: int,
+    hardware: KernelHardware,
+    layout: np.ndarray,
 ) -> int:
     """Write the whole channel matrix, leaving out negative poses. Returns how many rows it has."""
     rows: Any = np.int64(0)
     for surface in range(len(layout)):
         if layout[surface] >= 0:
-            write_surface(out, rows, width, paths, drop, rig, layout[surface], surface)
-            rows += surface_rows(rig)
+            write_surface(out, rows, width, paths, drop, hardware, layout[surface], surface)
+            rows += surface_rows(hardware)
     return rows
 
 
 @kernel
-def matrices(paths: np.ndarray, rig: Rig, layouts: np.ndarray, users: int) -> np.ndarray:
+def matrices(
+    paths: np.ndarray, hardware: KernelHardware, layouts: np.ndarray, users: int
+) -> np.ndarray:
     """(drops, antennas, users) complex channels. The rows of negative poses are last, and zero."""
-    antennas = layouts.shape[1] * surface_rows(rig)
+    antennas = layouts.shape[1] * surface_rows(hardware)
     found = np.zeros((len(paths), antennas, users), np.complex128)
     channel = new_matrix(antennas, padded(users))
     for drop in range(len(paths)):
-        rows = write_layout(channel, padded(users), paths, drop, rig, layouts[drop % len(layouts)])
+        rows = write_layout(
+            channel, padded(users), paths, drop, hardware, layouts[drop % len(layouts)]
+        )
         for row in range(rows):
             for user in range(users):
                 found[drop, row, user] = complex(channel[row, 0, user], channel[row, 1, user])

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sixdma_env._kernels import linalg
-from sixdma_env._kernels.channel import Rig, surface_rows, write_surface
+from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_surface
 from sixdma_env._kernels.elementary import phasor
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, load, new_matrix, padded, store
@@ -34,13 +34,18 @@ def _phasors(paths: np.ndarray, drop: int, width: int, places: np.ndarray) -> np
 
 @helper
 def _write_gram_at_origin(
-    gram: np.ndarray, paths: np.ndarray, drop: int, users: int, rig: Rig, rotation: int
+    gram: np.ndarray,
+    paths: np.ndarray,
+    drop: int,
+    users: int,
+    hardware: KernelHardware,
+    rotation: int,
 ) -> None:
     width, zero = padded(users), np.int64(0)
-    channel = new_matrix(surface_rows(rig), width)
-    write_surface(channel, zero, width, paths, drop, rig, rotation, zero)
+    channel = new_matrix(surface_rows(hardware), width)
+    write_surface(channel, zero, width, paths, drop, hardware, rotation, zero)
     linalg.clear_upper(gram, width)
-    linalg.add_gram(gram, users, channel, surface_rows(rig), linalg.NO_GAP)
+    linalg.add_gram(gram, users, channel, surface_rows(hardware), linalg.NO_GAP)
 
 
 @helper
@@ -59,7 +64,7 @@ def add_weighted_grams(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     places: np.ndarray,
     root_weights: np.ndarray,
     grams: np.ndarray,
@@ -69,7 +74,7 @@ def add_weighted_grams(
         users, width = counts[drop], padded(counts[drop])
         phasors, scaled = _phasors(paths, drop, width, places), new_matrix(_ROWS_PER_PASS, width)
         turned, moved = new_matrix(width, width), new_matrix(width, width)
-        for rotation in range(len(rig.frames)):
+        for rotation in range(len(hardware.frames)):
             linalg.clear_upper(moved, width)
             rows = np.int64(0)
             for position in range(len(places)):
@@ -82,7 +87,7 @@ def add_weighted_grams(
                 if rows == _ROWS_PER_PASS or position == len(places) - 1:
                     linalg.add_gram(moved, users, scaled, rows, linalg.NO_GAP)
                     rows = np.int64(0)
-            _write_gram_at_origin(turned, paths, drop, users, rig, rotation)
+            _write_gram_at_origin(turned, paths, drop, users, hardware, rotation)
             _add_entrywise_product(grams[drop], turned, moved, users)
 
 
@@ -107,7 +112,7 @@ def slopes(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     places: np.ndarray,
     whiteners: np.ndarray,
     out: np.ndarray,
@@ -119,8 +124,8 @@ def slopes(
         weights = _trace_weights(whiteners[drop], users)
         turned, form = new_matrix(width, width), new_matrix(width, width)
         products = new_matrix(_ROWS_PER_PASS, width)
-        for rotation in range(len(rig.frames)):
-            _write_gram_at_origin(turned, paths, drop, users, rig, rotation)
+        for rotation in range(len(hardware.frames)):
+            _write_gram_at_origin(turned, paths, drop, users, hardware, rotation)
             linalg.clear_upper(form, width)
             _add_entrywise_product(form, turned, weights, users)
             for first in range(0, len(places), _ROWS_PER_PASS):

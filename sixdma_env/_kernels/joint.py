@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sixdma_env._kernels import linalg, updates
-from sixdma_env._kernels.channel import Rig, surface_rows, write_layout, write_surface
+from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_layout, write_surface
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, new_matrix, padded, unaliased
 from sixdma_env.support import kernel
@@ -22,19 +22,19 @@ def sum_rates(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     layouts: np.ndarray,
     rates: np.ndarray,
 ) -> None:
     """Equation (33) for each drop, under its own row of `layouts` or under the only one."""
-    antennas, most_users = layouts.shape[1] * surface_rows(rig), paths.shape[3]
+    antennas, most_users = layouts.shape[1] * surface_rows(hardware), paths.shape[3]
     side = min(most_users, padded(antennas))
     channel = new_matrix(antennas, unaliased(most_users))
     transposed = new_matrix(most_users if most_users > antennas else 0, padded(antennas))
     gram = new_matrix(side, unaliased(side))
     for drop in range(start, stop):
         users = counts[drop]
-        write_layout(channel, padded(users), paths, drop, rig, layouts[drop % len(layouts)])
+        write_layout(channel, padded(users), paths, drop, hardware, layouts[drop % len(layouts)])
         size, gap = min(users, antennas), linalg.NO_GAP
         linalg.clear_upper(gram, padded(size))
         if users <= antennas:
@@ -52,18 +52,18 @@ def add_weighted_grams(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     poses: np.ndarray,
     weights: np.ndarray,
     grams: np.ndarray,
 ) -> None:
     """Add the sum over poses of weight H_p^H H_p to each drop's matrix, as in equation (34)."""
-    per_surface = surface_rows(rig)
+    per_surface = surface_rows(hardware)
     channel = new_matrix(_ROWS_PER_PASS + per_surface, paths.shape[3])
     for drop in range(start, stop):
         width, row = padded(counts[drop]), np.int64(0)
         for index, pose in enumerate(poses):
-            write_surface(channel, row, width, paths, drop, rig, pose, index)
+            write_surface(channel, row, width, paths, drop, hardware, pose, index)
             if weights[index] != 1.0:
                 linalg.scale_rows(channel, row, row + per_surface, width, math.sqrt(weights[index]))
             row += per_surface
@@ -92,14 +92,14 @@ def pose_margins(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     poses: np.ndarray,
     whiteners: np.ndarray,
     slopes: bool,
     margins: np.ndarray,
 ) -> None:
     """For each drop and pose, the rise in sum-rate from adding it, or the slope in its weight."""
-    per_surface, most_users = surface_rows(rig), paths.shape[3]
+    per_surface, most_users = surface_rows(hardware), paths.shape[3]
     together = max(1, _ROWS_PER_PASS // per_surface)
     channel = new_matrix(together * per_surface + linalg.BLOCK, most_users)
     whitened = new_matrix(len(channel), most_users)
@@ -112,7 +112,7 @@ def pose_margins(
             last = min(first + together, len(poses))
             for at in range(first, last):
                 row, pose = (at - first) * per_surface, poses[at]
-                write_surface(channel, row, width, paths, drop, rig, pose, at)
+                write_surface(channel, row, width, paths, drop, hardware, pose, at)
             rows = (last - first) * per_surface
             linalg.times(whitened, channel, rows, whiteners[drop], width, True)
             for at in range(first, last):
@@ -140,7 +140,7 @@ def add_surfaces(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     poses: np.ndarray,
     placed: np.ndarray,
     surfaces: int,
@@ -152,7 +152,7 @@ def add_surfaces(
     Here `start` and `stop` count episodes, and a negative pose skips one. `factors` carries each
     drop's factorisation from call to call, and needs min(antennas, 2 x users) rows.
     """
-    per_surface, drops = surface_rows(rig), len(paths) // len(poses)
+    per_surface, drops = surface_rows(hardware), len(paths) // len(poses)
     channel = new_matrix(per_surface, paths.shape[3])
     scratch = new_matrix(1, padded(max(factors.shape[1], paths.shape[3])))
     zero = np.int64(0)
@@ -161,7 +161,7 @@ def add_surfaces(
         for drop in range(episode * drops, (episode + 1) * drops if pose >= 0 else 0):
             users, factor, held = counts[drop], factors[drop], placed[episode] * per_surface
             width = padded(users)
-            write_surface(channel, zero, width, paths, drop, rig, pose, zero)
+            write_surface(channel, zero, width, paths, drop, hardware, pose, zero)
             if surfaces * per_surface <= 2 * users:
                 rise += updates.absorb_low_rank(
                     factor, held, channel, channel, zero, per_surface, width, scratch

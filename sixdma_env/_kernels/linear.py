@@ -6,7 +6,7 @@ Drops are independent, so threads can share a batch.
 import numpy as np
 
 from sixdma_env._kernels import inverses, linalg, receivers, updates, wmmse
-from sixdma_env._kernels.channel import Rig, surface_rows, write_layout, write_surface
+from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_layout, write_surface
 from sixdma_env._kernels.receivers import DOWNLINK_RZF, DOWNLINK_WMMSE, MRC, ZF
 from sixdma_env._kernels.simd import new_matrix, padded, unaliased
 from sixdma_env.support import kernel
@@ -18,7 +18,7 @@ def layout_sinrs(
     stop: int,
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     layouts: np.ndarray,
     link: int,
     budget: float,
@@ -28,13 +28,13 @@ def layout_sinrs(
 
     `budget` is for WMMSE, where 0 stands for the number of users.
     """
-    most_antennas, most_users = layouts.shape[1] * surface_rows(rig), paths.shape[3]
+    most_antennas, most_users = layouts.shape[1] * surface_rows(hardware), paths.shape[3]
     channel = new_matrix(padded(most_antennas), unaliased(most_users))
     side = min(most_users, padded(most_antennas))
     space = receivers.new_workspace(link, most_antennas, most_users, side)
     for drop in range(start, stop):
         users, layout = counts[drop], layouts[drop % len(layouts)]
-        antennas = write_layout(channel, padded(users), paths, drop, rig, layout)
+        antennas = write_layout(channel, padded(users), paths, drop, hardware, layout)
         if link != DOWNLINK_WMMSE:
             receivers.write_sinrs(sinrs[drop], link, channel, antennas, users, space)
         elif users:
@@ -45,7 +45,7 @@ def layout_sinrs(
 def joined_sinrs(
     paths: np.ndarray,
     counts: np.ndarray,
-    rig: Rig,
+    hardware: KernelHardware,
     poses: np.ndarray,
     held: int,
     link: int,
@@ -56,7 +56,7 @@ def joined_sinrs(
 
     The held poses' matrix is worked out once for each drop, and each other pose updates it.
     """
-    added, most_users, zero = surface_rows(rig), paths.shape[3], np.int64(0)
+    added, most_users, zero = surface_rows(hardware), paths.shape[3], np.int64(0)
     antennas, columns = (held + 1) * added, unaliased(most_users)
     channel, new = new_matrix(padded(antennas), columns), new_matrix(padded(added), columns)
     seen, basis = new_matrix(padded(added), columns), new_matrix(added, columns)
@@ -67,7 +67,7 @@ def joined_sinrs(
         users, width = counts[drop], padded(counts[drop])
         if users == 0 or (link == ZF and users > antennas):
             continue
-        rows, can_update = write_layout(channel, width, paths, drop, rig, poses[:held]), True
+        rows, can_update = write_layout(channel, width, paths, drop, hardware, poses[:held]), True
         if link == MRC:
             inverses.write_gram(kept, users, channel, rows)
             inverses.mirror(kept, users)
@@ -77,7 +77,7 @@ def joined_sinrs(
             held_errors[:] = errors
         for at in range(held, len(poses)):
             out = sinrs[drop, at - held]
-            write_surface(new, zero, width, paths, drop, rig, poses[at], at)
+            write_surface(new, zero, width, paths, drop, hardware, poses[at], at)
             inverses.copy_rows(channel[rows:], new, added, width)
             if link == DOWNLINK_WMMSE:
                 wmmse.write_sinrs(out, channel, antennas, users, budget or float(users))

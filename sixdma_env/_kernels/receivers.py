@@ -119,10 +119,10 @@ def sinrs_from_inverse(
     inverses.take_diagonal(errors, inverse, users)
     weights[:] = 1
     inverses.weigh_others(others, inverse, weights, users)
-    doubt, is_precise = _ROUNDING * (1 + received[:users].sum()), True
+    tolerance, is_precise = _ROUNDING * (1 + received[:users].sum()), True
     for user in range(users):
         weights[user] = errors[user] * (1 - errors[user]) - others[user]
-        is_precise &= weights[user] > doubt * errors[user]
+        is_precise &= weights[user] > tolerance * errors[user]
     if not is_precise:  # the difference has lost its digits, so measure the beams themselves
         beams = space.second
         for user in range(users):
@@ -138,15 +138,15 @@ def sinrs_from_inverse(
 
 
 @helper
-def _hear_all(
-    heard: np.ndarray, channel: np.ndarray, antennas: int, users: int, space: Workspace
+def _quadratic_forms(
+    powers: np.ndarray, channel: np.ndarray, antennas: int, users: int, space: Workspace
 ) -> None:
     """h_k^H S h_k for each user, where `space.gram` holds the upper triangle of S."""
     width = padded(users)
     inverses.mirror(space.gram, antennas)
     linalg.clear(space.first, padded(antennas), width)
     inverses.add_product(space.first, antennas, width, space.gram, channel, antennas, 1.0)
-    inverses.column_products(heard, channel, space.first, antennas, width)
+    inverses.column_products(powers, channel, space.first, antennas, width)
 
 
 @helper
@@ -155,14 +155,14 @@ def _sinrs_of_a_crowd(
 ) -> None:
     """For more users than antennas, from B = I + H H^H."""
     gram, root, whitened, beams, adjoint, vectors = space
-    width, own, spent, heard = padded(users), vectors[0], vectors[1], vectors[2]
+    width, own, spent, powers = padded(users), vectors[0], vectors[1], vectors[2]
     linalg.write_adjoint(adjoint, channel, antennas, users)
     inverses.write_gram(gram, antennas, adjoint, users)
     if link == MRC:
         inverses.column_products(own, channel, channel, antennas, width)
-        _hear_all(heard, channel, antennas, users, space)
+        _quadratic_forms(powers, channel, antennas, users, space)
         for user in range(users):
-            others = max(heard[user] - own[user] ** 2, 0.0)
+            others = max(powers[user] - own[user] ** 2, 0.0)
             sinrs[user] = own[user] ** 2 / (own[user] + others + 1e-300)
         return
     linalg.factorise(gram, antennas, linalg.NO_GAP)
@@ -182,10 +182,10 @@ def _sinrs_of_a_crowd(
         scale = 1 / math.sqrt(spent[user] + 1e-300)
         linalg.scale_rows(adjoint, user, user + 1, padded(antennas), scale)
     inverses.write_gram(gram, antennas, adjoint, users)
-    _hear_all(heard, channel, antennas, users, space)
+    _quadratic_forms(powers, channel, antennas, users, space)
     for user in range(users):
         signal = own[user] ** 2 / (spent[user] + 1e-300)
-        sinrs[user] = signal / (1 + max(heard[user] - signal, 0.0))
+        sinrs[user] = signal / (1 + max(powers[user] - signal, 0.0))
 
 
 @helper

@@ -1,4 +1,4 @@
-"""The environments: each task's rules, and the single and batched fronts that run them."""
+"""The environments: each environment's rules, and the single and batched fronts that run them."""
 
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, decode_layout, layout_spaces
 from sixdma_env.envs.flat import FlatObservation, Flattener

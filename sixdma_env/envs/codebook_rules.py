@@ -1,4 +1,4 @@
-"""What the tasks on a codebook have in common."""
+"""What the environments on a codebook have in common."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What the two tasks on free poses have in common."""
+"""What the two environments on free poses have in common."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -74,7 +74,7 @@ class FreeRules(Rules):
         return self.utilities - before
 
     def outcome(self, rewards: np.ndarray, active: np.ndarray) -> Outcome:
-        # The time left is observed, so the horizon is an end of the task and not a truncation.
+        # The time left is observed, so the horizon is an end of the episode and not a truncation.
         return rewards, active & (self.steps >= self.horizon), np.zeros(self.copies, bool)
 
     def poses(self, copy: int) -> Poses:

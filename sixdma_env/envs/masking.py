@@ -1,4 +1,4 @@
-"""What the tasks with a masked, discrete action have in common."""
+"""What the environments with a masked, discrete action have in common."""
 
 from collections.abc import Sequence
 from typing import Any

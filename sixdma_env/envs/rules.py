@@ -1,4 +1,4 @@
-"""What the rules of every task have in common.
+"""What the rules of every environment have in common.
 
 Rules hold the state of any number of copies and know nothing of autoreset. A single environment
 is one copy of them, so it cannot differ from a batched one.

@@ -1,4 +1,4 @@
-"""One copy of a task's rules as a Gymnasium environment."""
+"""One copy of an environment's rules as a Gymnasium environment."""
 
 from typing import Any, ClassVar
 

@@ -1,4 +1,4 @@
-"""Many copies of a task's rules as a Gymnasium vector environment."""
+"""Many copies of an environment's rules as a Gymnasium vector environment."""
 
 import inspect
 from collections.abc import Sequence

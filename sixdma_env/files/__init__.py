@@ -1,18 +1,13 @@
 """Reading and writing text, tables and versioned JSON."""
 
+from sixdma_env.files.columns import XYZ
+from sixdma_env.files.paths import GAIN_ABOVE_ONE, PathTable
 from sixdma_env.files.patterns import PatternTable
+from sixdma_env.files.poses import ANGLES, PoseTable
 from sixdma_env.files.table import Table, first_seen_numbers
-from sixdma_env.files.tables import (
-    ANGLES,
-    GAIN_ABOVE_ONE,
-    XYZ,
-    PathTable,
-    PoseTable,
-    PositionTable,
-    UserTable,
-)
 from sixdma_env.files.text import read_bytes, read_text
 from sixdma_env.files.traces import TraceTable
+from sixdma_env.files.users import PositionTable, UserTable
 from sixdma_env.files.versions import check_format_version, read_versioned_json
 from sixdma_env.files.writing import write_atomically, write_csv, write_json
 

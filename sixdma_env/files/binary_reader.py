@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env.files.cells import (
+from sixdma_env.files.columns import check_headings, plain
+from sixdma_env.files.rows import (
     HEADER_WITHIN_LINES,
     Row,
     Sheet,
@@ -22,7 +23,6 @@ from sixdma_env.files.cells import (
     sheet_of,
     too_many_rows,
 )
-from sixdma_env.files.columns import check_headings, plain
 from sixdma_env.files.text import check_unpacked_size, too_large
 from sixdma_env.support import InputError, limits
 

@@ -49,6 +49,7 @@ _WORDS = {
     "peak_db": "peak",
     **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
 }
+XYZ = ("x_m", "y_m", "z_m")
 GEOGRAPHIC = ("latitude_deg", "longitude_deg")
 LABELS = ("user", "track")  # quantities that are names, and not numbers
 _GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}

@@ -7,7 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from sixdma_env.files.cells import (
+from sixdma_env.files.columns import Heading, check_headings, plain
+from sixdma_env.files.rows import (
     HEADER_WITHIN_LINES,
     Row,
     Sheet,
@@ -18,7 +19,6 @@ from sixdma_env.files.cells import (
     sheet_of,
     too_many_rows,
 )
-from sixdma_env.files.columns import Heading, check_headings, plain
 from sixdma_env.support import InputError, limits
 
 _BLANKS = " "  # as a delimiter, any run of them

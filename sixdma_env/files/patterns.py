@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import minimum_filter1d
 
+from sixdma_env.files.angles import OTHER_DIRECTIONS, with_azimuth_and_elevation
 from sixdma_env.files.planet import is_planet, read_planet
 from sixdma_env.files.table import Columns, Table
-from sixdma_env.files.tables import OTHER_DIRECTIONS, with_azimuth_and_elevation
 from sixdma_env.support import InputError, azimuth_elevation, direction
 
 _CUTS = ("cut", "angle_deg", "loss_db", "peak_db")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sixdma_env.files.cells import is_comment, is_number
 from sixdma_env.files.columns import plain
+from sixdma_env.files.rows import is_comment, is_number
 from sixdma_env.support import UNITS, InputError, converted, warn
 
 _CUT = re.compile(r"^\s*(HORIZONTAL|VERTICAL)\b[\s,;]*(\d*)[\s,;]*$", re.IGNORECASE)

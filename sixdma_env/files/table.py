@@ -13,9 +13,9 @@ import numpy as np
 from pydantic_core import core_schema
 
 from sixdma_env.files.binary_reader import read_binary_table
-from sixdma_env.files.cells import Sheet, headings_of, is_number
 from sixdma_env.files.columns import LABELS, Heading, check_headings, in_own_unit, unknown_columns
 from sixdma_env.files.csv_reader import read_text_table
+from sixdma_env.files.rows import Sheet, headings_of, is_number
 from sixdma_env.files.text import as_text, packed_column, read_unpacked, unpacked_column
 from sixdma_env.support import InputError, did_you_mean, limits, split_unit
 
@@ -216,6 +216,11 @@ class Table:
 
     def stack(self, names: tuple[str, ...]) -> np.ndarray:
         return np.stack([self.columns[name] for name in names], axis=-1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What is cached is worked out again, as an earlier release held it in another form."""
+        self.headings, self.has_header = [], True
+        vars(self).update({key: state[key] for key in state if not hasattr(type(self), key)})
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

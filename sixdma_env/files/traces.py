@@ -7,10 +7,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from sixdma_env.files.cells import Sheet, too_many_rows
-from sixdma_env.files.columns import GEOGRAPHIC, Heading, read_heading
+from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading, read_heading
+from sixdma_env.files.rows import Sheet, too_many_rows
 from sixdma_env.files.table import Columns
-from sixdma_env.files.tables import XYZ, PositionTable
+from sixdma_env.files.users import PositionTable
 from sixdma_env.support import InputError, limits
 
 _MOVERS = ("vehicle", "person")  # SUMO's containers are not users

@@ -2,6 +2,7 @@
 
 from sixdma_env.hardware.codebook import Codebook, OwnLayout
 from sixdma_env.hardware.constraints import CONSTRAINTS, ConstraintName, Constraints, Violation
+from sixdma_env.hardware.costs import move_costs
 from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, moves_between, split_rows
 from sixdma_env.hardware.motor_steps import (
     DEFAULT_STEP_DEG,
@@ -9,7 +10,6 @@ from sixdma_env.hardware.motor_steps import (
     SINGLE_STEPS,
     MotorSteps,
 )
-from sixdma_env.hardware.motors import move_costs
 from sixdma_env.hardware.polarisation import Polarisation
 from sixdma_env.hardware.pose_sets import build_codebook
 from sixdma_env.hardware.poses import Poses, pose_rows

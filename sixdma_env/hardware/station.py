@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import Rig, channel, is_spherical, padded
+from sixdma_env._kernels import KernelHardware, channel, is_spherical, padded
 from sixdma_env.files import first_seen_numbers
 from sixdma_env.hardware.codebook import Codebook
 from sixdma_env.hardware.free import split_rows
@@ -60,7 +60,14 @@ class Hardware:
         if isinstance(pattern, FilePattern):
             antenna = [*antenna, len(table := tabulated_gains(pattern)), table]
         frames = self.frames_of(codebook.positions, codebook.rotations)
-        self._rig = Rig(frames, np.concatenate(antenna, axis=None, dtype=float), _NO_CUSTOM_PATTERN)
+        self._for_kernels = KernelHardware(
+            frames, np.concatenate(antenna, axis=None, dtype=float), _NO_CUSTOM_PATTERN
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """It is built again, as an earlier release laid out the kernels' arrays otherwise."""
+        parts = [state[key] for key in ("codebook", "surfaces", "array", "wavelength_m", "pattern")]
+        Hardware.__init__(self, *parts, state.get("polarisation", Polarisation()))  # type: ignore[call-arg]
 
     @property
     def elements(self) -> int:
@@ -94,7 +101,7 @@ class Hardware:
             return self.defined_gain(local)
         columns = np.zeros((3, padded(len(local))))
         columns[:, : len(local)] = local.T
-        return channel.element_amplitudes(self._rig.antenna, columns)[: len(local)] ** 2
+        return channel.element_amplitudes(self._for_kernels.antenna, columns)[: len(local)] ** 2
 
     def pose_gains(self, directions: np.ndarray) -> np.ndarray:
         """(P, n): each pose's gain toward (n, 3) global unit vectors, less polarisation loss."""
@@ -105,7 +112,7 @@ class Hardware:
         return gains * self.polarisation.match(directions, self.codebook.rotations)
 
     def frames_of(self, positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
-        """Poses as the rows that kernels read; see `Rig`."""
+        """Poses as the rows that kernels read; see `KernelHardware`."""
         return np.hstack([positions / self.wavelength_m, rotations.mT.reshape(-1, 9)])
 
     def with_poses(self, poses: Poses) -> "Hardware":
@@ -122,7 +129,7 @@ class Hardware:
             indices = np.arange(len(layout))
             frames = self.frames_of(layout.positions, layout.rotations)
         else:
-            indices, frames = self.codebook.checked(layout), self._rig.frames
+            indices, frames = self.codebook.checked(layout), self._for_kernels.frames
         whole_number("the length of layout", len(indices), 0, limits.SURFACES)
         return indices[None], frames
 
@@ -130,14 +137,20 @@ class Hardware:
         self, indices: np.ndarray, frames: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The positions and rotations of these rows of `frames`, by default of the codebook's."""
-        positions, rotations = split_rows((self._rig.frames if frames is None else frames)[indices])
+        positions, rotations = split_rows(
+            (self._for_kernels.frames if frames is None else frames)[indices]
+        )
         return positions * self.wavelength_m, rotations
 
-    def rig(self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None) -> Rig:
+    def for_kernels(
+        self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None
+    ) -> KernelHardware:
         """For kernels on these paths. `layouts` has a row, or a pose, for each group of drops."""
-        rig = self._rig if frames is None else Rig(frames, *self._rig[1:])
+        compiled = (
+            self._for_kernels if frames is None else KernelHardware(frames, *self._for_kernels[1:])
+        )
         if self.pattern.kind != "custom":
-            return rig
+            return compiled
         layouts = layouts.reshape(len(layouts), -1)
         limits.check_memory(float(paths.size) * layouts.shape[1], "a custom pattern on these drops")
         by_drop = np.repeat(layouts, len(paths) // len(layouts), axis=0)
@@ -149,4 +162,4 @@ class Hardware:
             toward = unit(points - positions[..., None, :] + 1e-100)
         amplitudes = np.zeros(real.shape)  # padding has no direction, and keeps its zero
         amplitudes[real] = np.sqrt(self.defined_gain((toward @ rotations)[real]))
-        return rig._replace(custom=amplitudes)
+        return compiled._replace(custom=amplitudes)

@@ -88,8 +88,8 @@ def mrc(h: Array) -> Array:
     (h,) = floating(h)
     xp = array_namespace(h)
     received = xp.sum(power(h), axis=-2)
-    heard = ratio(power(adjoint(h) @ h), received[..., None])  # [k, j]: user j in the beam of k
-    return rate(_sinrs_among(heard))
+    powers = ratio(power(adjoint(h) @ h), received[..., None])  # [k, j]: user j in the beam of k
+    return rate(_sinrs_among(powers))
 
 
 def downlink_rzf(h: Array) -> Array:
@@ -105,8 +105,8 @@ def downlink_rzf(h: Array) -> Array:
     xp = array_namespace(h)
     beams = h @ xp.linalg.inv(identity_like(h) + adjoint(h) @ h)
     spent = xp.sum(power(beams), axis=-2)
-    heard = ratio(power(adjoint(h) @ beams), spent[..., None, :])  # [k, j]: beam j at user k
-    return rate(_sinrs_among(heard))
+    powers = ratio(power(adjoint(h) @ beams), spent[..., None, :])  # [k, j]: beam j at user k
+    return rate(_sinrs_among(powers))
 
 
 def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = None) -> Array:
@@ -131,7 +131,7 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
     total = (count if budget is None else budget * xp.ones_like(count))[..., None]
     loading = ratio(count[..., None], total)
     for _ in range(1 + _WMMSE_UPDATES):
-        loading = xp.where(loading > 0, loading, xp.ones_like(loading))  # if no one is heard
+        loading = xp.where(loading > 0, loading, xp.ones_like(loading))  # if no one has a channel
         # (H diag(a) H^H + loading I)^-1 H, with the inverse on the users' side.
         inverse = xp.linalg.inv(weights[..., None] * gram + loading[..., None] * identity)
         beams = h @ inverse * targets[..., None, :]
@@ -145,11 +145,11 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
     return rate(sinrs)
 
 
-def _sinrs_among(heard: Array) -> Array:
+def _sinrs_among(powers: Array) -> Array:
     """From (..., K, K) powers, where row k has the signal at k and interference elsewhere."""
-    xp = array_namespace(heard)
-    interference = xp.sum(heard * (1 - identity_like(heard)), axis=-1)
-    return xp.linalg.diagonal(heard) / (1 + interference)
+    xp = array_namespace(powers)
+    interference = xp.sum(powers * (1 - identity_like(powers)), axis=-1)
+    return xp.linalg.diagonal(powers) / (1 + interference)
 
 
 def rate(sinr: Array) -> Array:

@@ -1,10 +1,7 @@
 """Scoring layouts on drops, by the compiled kernels or by the definition in `physics`."""
 
 from sixdma_env.radio.episodes import EpisodeDrops, FactorisedDrops
-from sixdma_env.radio.margins import JointMargins
-from sixdma_env.radio.objective import Objective
-from sixdma_env.radio.scorer import UTILITY_FUNCTIONS, Scorer
-from sixdma_env.radio.scoring import (
+from sixdma_env.radio.evaluation import (
     capacity,
     channel_matrix,
     drop_scores,
@@ -15,6 +12,9 @@ from sixdma_env.radio.scoring import (
     user_rates,
     violations,
 )
+from sixdma_env.radio.margins import JointMargins
+from sixdma_env.radio.objective import Objective
+from sixdma_env.radio.scorer import UTILITY_FUNCTIONS, Scorer
 
 __all__ = [
     "UTILITY_FUNCTIONS",

@@ -70,8 +70,11 @@ class FactorisedDrops(EpisodeDrops):
     def rises(self, poses: np.ndarray, placed: np.ndarray) -> np.ndarray:
         """Add a pose to each copy, or none where it is negative. Returns the mean rises."""
         hardware, rises = self._scorer.hardware, np.empty(self._copies)
-        rig, state = hardware.rig(self._paths, poses), (placed, hardware.surfaces, self._factors)
-        inputs = (self._paths, self._counts, rig, poses)
+        compiled, state = (
+            hardware.for_kernels(self._paths, poses),
+            (placed, hardware.surfaces, self._factors),
+        )
+        inputs = (self._paths, self._counts, compiled, poses)
         grain = -(-_DROPS_WORTH_A_THREAD // self.each)
         threads.split(joint.add_surfaces, self._copies, *inputs, *state, rises, grain=grain)
         return rises

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import Rig, factored, is_spherical, joint, linear, new_matrix
+from sixdma_env._kernels import KernelHardware, factored, is_spherical, joint, linear, new_matrix
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import rate
 from sixdma_env.radio.scorer import Scorer, batches
@@ -20,7 +20,7 @@ _RATES_PER_CALL = 500_000
 class _Grid(NamedTuple):
     """Poses as cells of a table of positions by shared rotations; see `_kernels.factored`."""
 
-    rig: Rig  # each rotation, at the origin
+    compiled: KernelHardware  # each rotation, at the origin
     places: np.ndarray
     cells: tuple[np.ndarray, np.ndarray]
 
@@ -38,14 +38,14 @@ class _Grid(NamedTuple):
         positions, rows = np.unique(poses // rotations, return_inverse=True)
         if len(poses) < len(positions) * (1 + rotations / 4) + 2 * rotations:
             return None
-        rig = hardware.rig(drops.paths, poses)
-        at_origin = np.hstack([np.zeros((rotations, 3)), rig.frames[:rotations, 3:]])
-        places = np.ascontiguousarray(rig.frames[positions * rotations, :3])
-        return cls(rig._replace(frames=at_origin), places, (rows, poses % rotations))
+        compiled = hardware.for_kernels(drops.paths, poses)
+        at_origin = np.hstack([np.zeros((rotations, 3)), compiled.frames[:rotations, 3:]])
+        places = np.ascontiguousarray(compiled.frames[positions * rotations, :3])
+        return cls(compiled._replace(frames=at_origin), places, (rows, poses % rotations))
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.places), len(self.rig.frames)
+        return len(self.places), len(self.compiled.frames)
 
 
 class JointMargins:
@@ -65,7 +65,7 @@ class JointMargins:
         if grid := _Grid.of(hardware, drops, poses):
             by_position = np.zeros(grid.shape)
             np.add.at(by_position, grid.cells, weights)
-            inputs = drops.paths, counts, grid.rig, grid.places, np.sqrt(by_position)
+            inputs = drops.paths, counts, grid.compiled, grid.places, np.sqrt(by_position)
             threads.split(factored.add_weighted_grams, len(counts), *inputs, matrices, grain=4)
         else:
             for span, inputs in self._batches(poses):
@@ -96,7 +96,7 @@ class JointMargins:
         for first in range(0, len(means), together):
             span = slice(first, first + together)
             slopes = np.empty((len(counts), *means[span].shape))
-            inputs = paths, counts, grid.rig, grid.places[span], self._whiteners
+            inputs = paths, counts, grid.compiled, grid.places[span], self._whiteners
             threads.split(factored.slopes, len(counts), *inputs, slopes, grain=4)
             means[span] = slopes.mean(axis=0)
         return means[grid.cells]
@@ -105,7 +105,10 @@ class JointMargins:
         paths, counts, _ = self._drops
         for first in range(0, len(poses), _POSES_PER_CALL):
             span = slice(first, first + _POSES_PER_CALL)
-            yield span, (paths, counts, self._hardware.rig(paths, poses[None, span]), poses[span])
+            yield (
+                span,
+                (paths, counts, self._hardware.for_kernels(paths, poses[None, span]), poses[span]),
+            )
 
     def _margins(self, poses: np.ndarray, slopes: bool) -> np.ndarray:
         means, drops = np.empty(len(poses)), len(self._whiteners)
@@ -152,8 +155,8 @@ class Margins:
         scorer, held, count = self._scorer, len(self._layout), len(drops.counts)
         values = np.zeros((count, len(poses) - held, drops.paths.shape[3]))
         if (link := scorer.link_kernel) is not None:
-            rig = scorer.hardware.rig(drops.paths, poses[None])
-            linear.joined_sinrs(drops.paths, drops.counts, rig, poses, held, *link, values)
+            compiled = scorer.hardware.for_kernels(drops.paths, poses[None])
+            linear.joined_sinrs(drops.paths, drops.counts, compiled, poses, held, *link, values)
             return rate(values)
         for drop in np.flatnonzero(drops.counts).tolist():
             users = drops.counts[drop]

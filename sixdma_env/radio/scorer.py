@@ -99,7 +99,11 @@ class Scorer:
     ) -> Scores:
         if self.is_joint:
             sums = np.empty(len(drops.counts))
-            inputs = drops.paths, drops.counts, self.hardware.rig(drops.paths, layouts, frames)
+            inputs = (
+                drops.paths,
+                drops.counts,
+                self.hardware.for_kernels(drops.paths, layouts, frames),
+            )
             threads.split(joint.sum_rates, len(sums), *inputs, layouts, sums, grain=grain)
             return Scores(sums, sums)
         rates = self.user_rates(drops, layouts, frames, grain)
@@ -115,7 +119,11 @@ class Scorer:
         """(drops, width), with zeros for the padding."""
         values = np.zeros((len(drops.counts), drops.paths.shape[3]))
         if (link := self.link_kernel) is not None:
-            inputs = drops.paths, drops.counts, self.hardware.rig(drops.paths, layouts, frames)
+            inputs = (
+                drops.paths,
+                drops.counts,
+                self.hardware.for_kernels(drops.paths, layouts, frames),
+            )
             threads.split(
                 linear.layout_sinrs, len(values), *inputs, layouts, *link, values, grain=grain
             )
@@ -149,8 +157,8 @@ class Scorer:
         self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None = None
     ) -> np.ndarray:
         """(drops, antennas, users), on the fast path, up to the largest drop."""
-        rig = self.hardware.rig(drops.paths, layouts, frames)
-        return channel_kernels.matrices(drops.paths, rig, layouts, int(drops.counts.max()))
+        compiled = self.hardware.for_kernels(drops.paths, layouts, frames)
+        return channel_kernels.matrices(drops.paths, compiled, layouts, int(drops.counts.max()))
 
     def utilities(self, rates: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """From (..., width) rates, of which the first `counts` are users', to (...) scores."""

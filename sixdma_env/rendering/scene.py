@@ -7,7 +7,7 @@ import numpy as np
 
 from sixdma_env.hardware import Hardware, Layout, Poses
 from sixdma_env.scenario import Scenario, constraints_of, hardware_of
-from sixdma_env.users import DropSampler, Sites
+from sixdma_env.users import CellBatch, DropSampler
 
 
 class Move(NamedTuple):
@@ -22,7 +22,7 @@ class Move(NamedTuple):
 class Scene:
     hardware: Hardware
     poses: Poses
-    site: Sites
+    site: CellBatch
     users: np.ndarray
     title: str
     sides_m: tuple[float, ...] | None = None  # of the site, if the poses are free

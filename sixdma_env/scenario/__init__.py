@@ -1,6 +1,5 @@
 """Scenarios: their fields, the presets, and loading them."""
 
-from sixdma_env.scenario.doubts import mean_gain
 from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell, hidden, revealed
 from sixdma_env.scenario.loading import (
     ScenarioSource,
@@ -12,7 +11,7 @@ from sixdma_env.scenario.loading import (
     parse_values,
     record_to_store,
     scenario_record,
-    warn_of_doubts,
+    warn_if_misleading,
     with_values,
 )
 from sixdma_env.scenario.model import (
@@ -39,6 +38,7 @@ from sixdma_env.scenario.parts import (
     TraceUsers,
     Tracking,
 )
+from sixdma_env.scenario.plausibility import mean_gain
 from sixdma_env.scenario.positions import (
     Station,
     from_station,
@@ -112,7 +112,7 @@ __all__ = [
     "to_toml",
     "trace_moments",
     "unit_gain_snr",
-    "warn_of_doubts",
+    "warn_if_misleading",
     "with_joint_rate",
     "with_values",
 ]

@@ -12,10 +12,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from sixdma_env.files import check_format_version, read_text
-from sixdma_env.scenario.doubts import doubts
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.messages import explain
 from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.plausibility import warnings_for
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.queries import own_functions
 from sixdma_env.scenario.ranges import REPLACED_BY
@@ -43,15 +43,15 @@ def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) 
     """
     scenario = load_without_warnings(source, **overrides)
     if scenario is not source:
-        warn_of_doubts(scenario, source if isinstance(source, Scenario) else None)
+        warn_if_misleading(scenario, source if isinstance(source, Scenario) else None)
     return scenario
 
 
-def warn_of_doubts(scenario: Scenario, parent: Scenario | None = None) -> None:
+def warn_if_misleading(scenario: Scenario, parent: Scenario | None = None) -> None:
     """What was already so in the scenario that this one was made from is not said again."""
-    for doubt in doubts(scenario):
-        if parent is None or doubt not in doubts(parent):
-            warn(doubt)
+    for warning in warnings_for(scenario):
+        if parent is None or warning not in warnings_for(parent):
+            warn(warning)
 
 
 def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenario:

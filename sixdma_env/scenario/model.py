@@ -24,11 +24,11 @@ from sixdma_env.hardware import (
     build_codebook,
 )
 from sixdma_env.scenario import parts
+from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, fitted_to_site, sides_of
 from sixdma_env.scenario.moments import trace_moments
 from sixdma_env.scenario.parts import Hotspot, Scatterer
 from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.ranges import Ranges
-from sixdma_env.scenario.site import ConstraintNames, SiteSize, fitted_to_site, sides_of
 from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
     Count,

@@ -29,6 +29,7 @@ from sixdma_env.support.geometry import (
 from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
 from sixdma_env.support.jit import compile_notice, helper, inlined, kernel
+from sixdma_env.support.moved import keep_old_names
 from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator, side_generator
 from sixdma_env.support.settings import Count, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
@@ -68,6 +69,7 @@ __all__ = [
     "helper",
     "inlined",
     "is_deferred",
+    "keep_old_names",
     "kernel",
     "limits",
     "name_or_function",

@@ -20,3 +20,8 @@ Metres = Annotated[Real, Field(ge=1e-6, le=1e8)]
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle of an earlier release lacks the newer fields."""
+        usual = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": usual | state["__dict__"]})

@@ -2,12 +2,12 @@
 
 from sixdma_env.users import direction_map
 from sixdma_env.users.batch import Drops, batch_width
+from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE, CellBatch, CellSampler
 from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
 from sixdma_env.users.drift import Drift
 from sixdma_env.users.drops import CHUNK, DropSampler, own_drop, sample_users
 from sixdma_env.users.replay import Replay
-from sixdma_env.users.sites import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE, SiteDrawer, Sites
 
 __all__ = [
     "BINS",
@@ -17,13 +17,13 @@ __all__ = [
     "IS_FLAT",
     "OUTER_RADIUS",
     "SHARE",
+    "CellBatch",
+    "CellSampler",
     "Drift",
     "DropSampler",
     "Drops",
     "ObservedStatistics",
     "Replay",
-    "SiteDrawer",
-    "Sites",
     "batch_width",
     "checked_users",
     "decode",

@@ -14,9 +14,9 @@ from sixdma_env._kernels import encode_maps, spread_over_bins, tracking
 from sixdma_env.scenario import CustomUsers, HotspotUsers
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.batch import Drops
+from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, CellBatch
 from sixdma_env.users.drops import DropSampler
 from sixdma_env.users.fading import scattering_matrix
-from sixdma_env.users.sites import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, Sites
 
 BINS = 128
 DIRECTIONS = fibonacci_sphere(BINS)
@@ -99,7 +99,7 @@ class ExpectedMaps:
         is_steady = not (sampler.sites.changes_background or sampler.is_known)
         self._steady = self._rest(sampler.sites.fixed) if is_steady else None
 
-    def of(self, sites: Sites) -> np.ndarray:
+    def of(self, sites: CellBatch) -> np.ndarray:
         """(cells, 2, BINS)."""
         if self._sampler.is_known:
             unused = [generator(0, Stream.STATISTICS)] * len(sites.levels)
@@ -121,7 +121,7 @@ class ExpectedMaps:
             return maps + self._steady
         return maps + [self._rest(sites.take([cell])) for cell in range(cells)]
 
-    def _of_points(self, points: np.ndarray, users: np.ndarray, sites: Sites) -> np.ndarray:
+    def _of_points(self, points: np.ndarray, users: np.ndarray, sites: CellBatch) -> np.ndarray:
         counts = np.full(len(users), users.shape[1])
         drops = self._sampler.trace(self._sampler.in_front(points), counts, sites)
         return self._of_steady(drops.paths, users)
@@ -137,7 +137,7 @@ class ExpectedMaps:
         of_direct[:, 0] = map_of_paths(direct, users * shares)[:, 0]
         return maps + of_direct @ self._scattering
 
-    def _rest(self, site: Sites) -> np.ndarray:
+    def _rest(self, site: CellBatch) -> np.ndarray:
         """The map of all users outside hotspots."""
         scenario, source = self._sampler.scenario, self._sampler.scenario.users
         mean_users = site.levels[0, MEAN_USERS]
@@ -178,7 +178,7 @@ class ObservedStatistics:
         self._expected, self._changes = ExpectedMaps(sampler), not sampler.scenario.is_cell
         self.users, self.snr = encode(self._expected.of(sampler.sites.fixed).repeat(copies, axis=0))
 
-    def update(self, copies: np.ndarray, sites: Sites) -> None:
+    def update(self, copies: np.ndarray, sites: CellBatch) -> None:
         """After these copies have drawn new sites."""
         if self._changes:
             self.users[copies], self.snr[copies] = encode(self._expected.of(sites.take(copies)))

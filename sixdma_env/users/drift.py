@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from sixdma_env._kernels import tracking
 from sixdma_env.scenario import Tracking
 from sixdma_env.support import unit
-from sixdma_env.users.sites import CENTRE, IS_FLAT, SHARE, Sites
+from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, SHARE, CellBatch
 
 _TRAIL_STEPS = 48
 _UP = np.array([0.0, 0.0, 1.0])
@@ -33,7 +33,7 @@ class Drift:
         trails: (sites, steps, hotspots, 3): the latest centres, for pictures.
     """
 
-    def __init__(self, settings: Tracking, sites: Sites) -> None:
+    def __init__(self, settings: Tracking, sites: CellBatch) -> None:
         self._settings, self._sites = settings, sites
         self._usual_shares = sites.regions[..., SHARE].copy()
         copies, self._hotspots = len(sites.regions), sites.regions.shape[1] - 1
@@ -63,7 +63,7 @@ class Drift:
         self._usual_shares[copies] = self._sites.regions[copies, :, SHARE]
         self._log_loads[copies] = self._settings.load_spread * noise[..., 3]
 
-    def ahead(self, steps: float) -> Sites:
+    def ahead(self, steps: float) -> CellBatch:
         """The sites after `steps` more steps, if no heading or load changed."""
         sites = self._sites.take(np.arange(len(self._headings)))
         centres, heights = _apart_from_height(sites.regions[:, 1:])

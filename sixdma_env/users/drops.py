@@ -30,9 +30,17 @@ from sixdma_env.scenario import (
 )
 from sixdma_env.support import InputError, Stream, function_name, generator, limits
 from sixdma_env.users.batch import Drops, batch_width, path_columns
+from sixdma_env.users.cell_batch import (
+    CENTRE,
+    DROP_SEED,
+    MEAN_USERS,
+    MOMENT,
+    POWER,
+    CellBatch,
+    CellSampler,
+)
 from sixdma_env.users.checks import GivenUsers, checked_users
 from sixdma_env.users.fading import faded
-from sixdma_env.users.sites import CENTRE, DROP_SEED, MEAN_USERS, MOMENT, POWER, SiteDrawer, Sites
 
 # A seed's drops come in chunks with a stream each, so that threads can draw them in any order and
 # asking for more drops keeps the first ones.
@@ -59,7 +67,7 @@ class DropSampler:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.sites = SiteDrawer(scenario)
+        self.sites = CellSampler(scenario)
         self._snr_amplitude = math.sqrt(unit_gain_snr(scenario))
         self._amplitude_at_1m = self._snr_amplitude * scenario.wavelength_m / (4 * math.pi)
         self._power_varies = scenario.ranges.tx_power_mw is not None
@@ -82,7 +90,7 @@ class DropSampler:
     def draw(
         self,
         rngs: Sequence[np.random.Generator],
-        sites: Sites,
+        sites: CellBatch,
         each: int = 1,
         loads: Sequence[float] | None = None,
     ) -> Drops:
@@ -112,7 +120,7 @@ class DropSampler:
     def _steady(
         self,
         rngs: Sequence[np.random.Generator],
-        sites: Sites,
+        sites: CellBatch,
         each: int,
         loads: Sequence[float] | None,
     ) -> Drops:
@@ -149,7 +157,7 @@ class DropSampler:
         return positions
 
     def _picked_moments(
-        self, rngs: Sequence[np.random.Generator], sites: Sites, each: int
+        self, rngs: Sequence[np.random.Generator], sites: CellBatch, each: int
     ) -> np.ndarray:
         """Any of the trace's moments; or for sites that are at one, the `each` around it."""
         assert self.moments is not None
@@ -158,7 +166,7 @@ class DropSampler:
         around = now.astype(int) + np.arange(each) - each // 2
         return around.ravel().clip(0, self.moments.length - 1)
 
-    def from_moments(self, moments: np.ndarray, sites: Sites) -> Drops:
+    def from_moments(self, moments: np.ndarray, sites: CellBatch) -> Drops:
         assert self.moments is not None
         rows, counts = self.moments.rows(moments)
         return self.trace(self._padded(self.moments.positions[rows], counts), counts, sites)
@@ -170,7 +178,7 @@ class DropSampler:
         padded[present] = by_user
         return padded
 
-    def from_rows(self, rows: np.ndarray, counts: np.ndarray, sites: Sites) -> Drops:
+    def from_rows(self, rows: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
         """Drops made of these users of the scenario's table, `counts` to each in turn."""
         table = self.scenario.users.table  # type: ignore[union-attr]
         positions = self._padded(table_positions(self.scenario)[rows], counts)
@@ -181,7 +189,7 @@ class DropSampler:
         by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
         return self._at_power(Drops(by_kernel, counts, positions), sites)
 
-    def at(self, given: Sequence[GivenUsers], sites: Sites) -> Drops:
+    def at(self, given: Sequence[GivenUsers], sites: CellBatch) -> Drops:
         """Drops made of these (K, 3) positions, or of these paths."""
         users = [one for one in given if not isinstance(one, Paths)]
         if len(users) < len(given):
@@ -195,7 +203,7 @@ class DropSampler:
             return self.from_rows(rows, counts, sites)
         return self.trace(self._padded(np.concatenate(users), counts), counts, sites)
 
-    def trace(self, positions: np.ndarray, counts: np.ndarray, sites: Sites) -> Drops:
+    def trace(self, positions: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
         exponent, wavelength = self.scenario.path_loss_exponent, self.scenario.wavelength_m
         paths = kernels.trace_paths(
             positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
@@ -206,13 +214,13 @@ class DropSampler:
         drops = self._at_power(Drops(paths, counts, positions), sites)
         return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, sites)
 
-    def _at_power(self, drops: Drops, sites: Sites) -> Drops:
+    def _at_power(self, drops: Drops, sites: CellBatch) -> Drops:
         if self._power_varies:
             powers = sites.levels[:, POWER].repeat(len(drops.counts) // len(sites.levels))
             drops.paths[:, :, 3:5] *= np.sqrt(powers)[:, None, None, None]
         return drops
 
-    def _with_sources(self, drops: Drops, sites: Sites) -> Drops:
+    def _with_sources(self, drops: Drops, sites: CellBatch) -> Drops:
         """Add the rows that spherical waves need."""
         scatterers = sites.scatterers[..., CENTRE].repeat(
             len(drops.counts) // len(sites.regions), axis=0

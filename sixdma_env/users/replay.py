@@ -6,13 +6,13 @@ import numpy as np
 
 from sixdma_env.scenario import Moments
 from sixdma_env.support import InputError
-from sixdma_env.users.sites import MOMENT, Sites
+from sixdma_env.users.cell_batch import MOMENT, CellBatch
 
 
 class Replay:
     """Moves each site through the trace, one moment for each step."""
 
-    def __init__(self, moments: Moments, sites: Sites, warm_up: int, horizon: int) -> None:
+    def __init__(self, moments: Moments, sites: CellBatch, warm_up: int, horizon: int) -> None:
         self._sites, self._starts = sites, moments.length - (warm_up + horizon) + 1
         if self._starts < 1:
             step_s, needed = moments.step_s, warm_up + horizon
@@ -26,7 +26,7 @@ class Replay:
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         self._sites.levels[copies, MOMENT] = [rng.integers(self._starts) - 1 for rng in rngs]
 
-    def ahead(self, steps: float) -> Sites:
+    def ahead(self, steps: float) -> CellBatch:
         sites = self._sites.take(np.arange(len(self._sites.levels)))
         sites.levels[:, MOMENT] += round(steps)
         return sites

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import sixdma_agents
-from sixdma_agents.rate_model import CellModel, Gains, find_crowds, slopes, value
+from sixdma_agents.rate_model import CellModel, Gains, find_clusters, slopes, value
 from sixdma_agents.rate_model.fitting import errors, scored
 from sixdma_baselines import solve
 from sixdma_baselines.estimates import observed_map
@@ -17,26 +17,26 @@ CELL = load_scenario()
 
 def model_of(cell):
     network = sixdma_agents.load("placement").network.rate_model
-    return CellModel(network, find_crowds(*observed_map(cell)), hardware_of(cell), 0.0)
+    return CellModel(network, find_clusters(*observed_map(cell)), hardware_of(cell), 0.0)
 
 
 def test_the_map_shows_each_hotspots_place_size_and_users():
-    crowds = find_crowds(*observed_map(CELL))
-    assert crowds.hotspots == 3 and crowds.users[3:] == pytest.approx([0, 8], abs=0.1)
+    clusters = find_clusters(*observed_map(CELL))
+    assert clusters.hotspots == 3 and clusters.users[3:] == pytest.approx([0, 8], abs=0.1)
     for spot in CELL.hotspots:
-        closeness = crowds.directions[:3] @ direction(spot.azimuth_deg, spot.elevation_deg)
+        closeness = clusters.directions[:3] @ direction(spot.azimuth_deg, spot.elevation_deg)
         found = closeness.argmax()
         assert closeness[found] > np.cos(np.radians(0.2))
-        assert crowds.users[found] == pytest.approx(32 * spot.weight / 6, rel=0.02)
+        assert clusters.users[found] == pytest.approx(32 * spot.weight / 6, rel=0.02)
         width = spot.radius_m / spot.distance_m / 5**0.5  # of a ball, along one axis
-        assert crowds.variances[found, :2] ** 0.5 == pytest.approx([width] * 2, rel=0.05)
+        assert clusters.variances[found, :2] ** 0.5 == pytest.approx([width] * 2, rel=0.05)
 
 
 def test_hotspots_on_the_ground_look_flat_and_the_background_is_a_ring():
-    crowds = find_crowds(*observed_map(load_scenario(CELL, mast_m=10)))
-    assert crowds.users[-2:] == pytest.approx([8, 0], abs=0.2)
-    assert (crowds.variances[:-2, 0] > 5 * crowds.variances[:-2, 1]).all()
-    assert (abs(crowds.axes[:-2, 2, 0]) < 0.1).all()
+    clusters = find_clusters(*observed_map(load_scenario(CELL, mast_m=10)))
+    assert clusters.users[-2:] == pytest.approx([8, 0], abs=0.2)
+    assert (clusters.variances[:-2, 0] > 5 * clusters.variances[:-2, 1]).all()
+    assert (abs(clusters.axes[:-2, 2, 0]) < 0.1).all()
 
 
 @pytest.mark.parametrize("preset", ["paper-online", "paper-offline"])
@@ -71,7 +71,7 @@ def test_the_trained_estimate_predicts_how_good_layouts_differ():
     trained = sixdma_agents.load("placement").network.rate_model
     layouts = [solve("greedy", cell, seed, drops=1).layout for seed in range(12)]
     rows = np.array([as_rows(cell.codebook.take(layout)) for layout in layouts])
-    example = scored(find_crowds(*observed_map(cell)), 0.0, rows, Objective(cell, 400, 99))
+    example = scored(find_clusters(*observed_map(cell)), 0.0, rows, Objective(cell, 400, 99))
     with torch.no_grad():
         learned, blank = (
             errors(one, hardware_of(cell), [example]).std() for one in (trained, type(trained)())

@@ -8,10 +8,10 @@ import torch
 import sixdma_agents
 from sixdma_agents import catalogue
 from sixdma_agents.core import storage
-from sixdma_agents.training.loop import CHECKPOINT, train_one
-from sixdma_agents.training.seeds import train_seeds
+from sixdma_agents.train.loop import CHECKPOINT, train_one
+from sixdma_agents.train.seeds import train_seeds
 from sixdma_baselines import benchmark
-from sixdma_baselines.benchmarking.protocol import FIRST_TEST_SEED
+from sixdma_baselines.benchmarks.protocol import FIRST_TEST_SEED
 from sixdma_env import InputError, load_scenario
 
 TINY = load_scenario("tiny", mean_users=8, tracking={"horizon": 4})

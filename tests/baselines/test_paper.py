@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from helpers import TINY_PLAN
-from sixdma_baselines.paper.claims import claims, verdict
-from sixdma_baselines.paper.plan import Plan
-from sixdma_baselines.paper.reproduce import reproduce_paper
+from sixdma_baselines.reproduce.claims import claims, verdict
+from sixdma_baselines.reproduce.plan import Plan
+from sixdma_baselines.reproduce.reproduce import reproduce_paper
 from sixdma_env.support.intervals import estimate
 
 FIGURES = ["background", "mean-users", "offline-power", "online-layouts", "online-power"]

@@ -8,10 +8,10 @@ import pytest
 
 from helpers import ROOT
 from sixdma_baselines import Leaderboard, Solution, benchmark, load_results, solve, suite
-from sixdma_baselines.benchmarking.protocol import scoring_seed
-from sixdma_baselines.leaderboard.seeds import over_seeds_and_cells
-from sixdma_baselines.leaderboard.stored import stored_answers
-from sixdma_baselines.leaderboard.tasks import BEST_KNOWN, TASKS
+from sixdma_baselines.benchmarks.protocol import scoring_seed
+from sixdma_baselines.suites.seeds import over_seeds_and_cells
+from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS
 from sixdma_env import InputError, evaluate
 from sixdma_env.support import estimate
 
@@ -34,7 +34,7 @@ def test_scores_are_worked_out_afresh(monkeypatch):
     flattering = {
         m: [r | {"score": 1e3} for r in rs] for m, rs in stored_answers("blind-50").items()
     }
-    monkeypatch.setattr("sixdma_baselines.leaderboard.running.stored_answers", lambda _: flattering)
+    monkeypatch.setattr("sixdma_baselines.suites.running.stored_answers", lambda _: flattering)
     assert suite(tasks="blind-50").values("blind-50", "csm").max() < 500
 
 

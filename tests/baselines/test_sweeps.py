@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sixdma_baselines import Solution, benchmark, load_results, sweep
-from sixdma_baselines.benchmarking.plot import Panel, _curves_figure
+from sixdma_baselines.benchmarks.plot import Panel, _curves_figure
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 
 OPEN = load_scenario("varied-cells", surfaces=3, poses={"positions": 12}, mean_users=6)

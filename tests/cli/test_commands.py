@@ -11,7 +11,7 @@ import pytest
 
 from helpers import ROOT, run_python
 from sixdma_agents import catalogue
-from sixdma_baselines.leaderboard.tasks import TASKS
+from sixdma_baselines.suites.tasks import TASKS
 from sixdma_cli.main import run
 from sixdma_cli.output import TimeLeft, print_table
 from sixdma_env import Poses, load_scenario
@@ -135,7 +135,7 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
     packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
     assert packages == {"sixdma_env", "sixdma_baselines", "sixdma_agents", "sixdma_cli"}
     assert all(f"sixdma_agents/weights/{kind}.safetensors" in names for kind in catalogue.KINDS)
-    assert all(f"sixdma_baselines/leaderboard/answers/{task}.json" in names for task in TASKS)
+    assert all(f"sixdma_baselines/suites/answers/{task}.json" in names for task in TASKS)
 
 
 @pytest.mark.filterwarnings("always::sixdma_env.SixdmaWarning")

@@ -17,7 +17,7 @@ from sixdma_env import (
     sum_rate,
     use_threads,
 )
-from sixdma_env.radio.scoring import drop_scores
+from sixdma_env.radio.evaluation import drop_scores
 from sixdma_env.users.drops import DropSampler
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import sixdma_agents
 from sixdma_baselines import benchmark, load_results
-from sixdma_baselines.benchmarking.single import solve_one
+from sixdma_baselines.benchmarks.single import solve_one
 from sixdma_baselines.solvers.registry import BASELINES
 from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario, physics
 from sixdma_env.scenario.template import to_toml

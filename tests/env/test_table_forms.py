@@ -18,6 +18,7 @@ from scipy.spatial.transform import Rotation
 from helpers import run_python
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 from sixdma_env.files.writing import write_csv
+from sixdma_env.users.batch import path_columns
 
 USERS = np.array([[40.5, -3.25, 1], [-12, 60.75, -8.5], [7, -70, -9]])
 ROWS = ["40.5,-3.25,1", "-12,60.75,-8.5", "7,-70,-9"]

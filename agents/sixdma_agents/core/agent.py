@@ -15,7 +15,7 @@ from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import StoredScenario, require_scenario
 from sixdma_env.support import warn
 
-_rehearsed: set[type] = set()
+_warmed_up: set[type] = set()
 
 
 class Agent:
@@ -31,7 +31,9 @@ class Agent:
     moves_surfaces: ClassVar[bool] = False
     learned_from: ClassVar[str] = REWARDS
     searches: ClassVar[bool] = False  # whether it tries layouts on an estimate, when it decides
-    rehearsal: ClassVar[dict[str, Any] | None] = None  # the options of a tiny run, if it needs one
+    warm_up_options: ClassVar[dict[str, Any] | None] = (
+        None  # the options of a tiny run, if it needs one
+    )
 
     def __init__(
         self, network: nn.Module, scenario: dict[str, Any], training: dict[str, Any] | None = None
@@ -82,12 +84,14 @@ class Agent:
 
     def warm_up(self) -> None:
         """Compile and load what it needs, so that the benchmark does not time that."""
-        if self.rehearsal is not None and type(self) not in _rehearsed:
-            _rehearsed.add(type(self))
+        if self.warm_up_options is not None and type(self) not in _warmed_up:
+            _warmed_up.add(type(self))
             with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
                 stand_in: Any = type(self)(self.network, self.scenario)
                 csi = self.scenario.get("csi", "statistical")
-                stand_in(load_scenario("tiny", mean_users=2, csi=csi).cell(), **self.rehearsal)
+                stand_in(
+                    load_scenario("tiny", mean_users=2, csi=csi).cell(), **self.warm_up_options
+                )
 
     def check_fit(self, scenario: Scenario) -> None:
         """Warn, once for each setting, if `scenario` is far from the training scenario."""

@@ -73,10 +73,10 @@ class _Layer(nn.Module):
         weights = 0.2 * nn.functional.softplus(self.guess(state) - 1)
         unexplained = evidence.fit - weights.reshape(cells, -1) @ evidence.resolution
         messages = self.message(state).transpose(1, 2)
-        heard = (messages @ blurs).reshape(cells, -1, BINS).transpose(1, 2)
+        received = (messages @ blurs).reshape(cells, -1, BINS).transpose(1, 2)
         residuals = 10 * torch.cat([unexplained, evidence.fit], 0).reshape(2, cells, BINS, -1)
         count = state.new_full((cells, BINS, 1), evidence.log_count)
-        return state + self.update(torch.cat([state, heard, *residuals, count], dim=-1))
+        return state + self.update(torch.cat([state, received, *residuals, count], dim=-1))
 
 
 class Posterior(nn.Module):

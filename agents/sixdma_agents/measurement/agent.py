@@ -9,7 +9,7 @@ from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.measurement.posterior import Posterior
 from sixdma_agents.measurement.prober import Prober
 from sixdma_agents.placement import PlacementNetwork, Planner
-from sixdma_agents.rate_model import Crowds, find_crowds
+from sixdma_agents.rate_model import Clusters, find_clusters
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Meter, meter_for
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, REWARDS_AND_LABELS
@@ -29,11 +29,11 @@ class MeasurementNetwork(nn.Module):
         self.posterior, self.planner = Posterior(), PlacementNetwork()
 
 
-def _narrowed(crowds: Crowds) -> Crowds:
+def _narrowed(clusters: Clusters) -> Clusters:
     """A wide peak in the expected map shows doubt about a hotspot's place, and not its width."""
-    variances = crowds.variances.copy()
-    variances[: crowds.hotspots] = np.minimum(variances[: crowds.hotspots], _USUAL_VARIANCES)
-    return crowds._replace(variances=variances)
+    variances = clusters.variances.copy()
+    variances[: clusters.hotspots] = np.minimum(variances[: clusters.hotspots], _USUAL_VARIANCES)
+    return clusters._replace(variances=variances)
 
 
 def search(
@@ -50,8 +50,8 @@ def search(
             scores = np.zeros(len(hardware.codebook))
             scores[prober.next_layouts()[0]] = 1
             prober.record(np.array([meter(scores)[1]]))
-        crowds = find_crowds(*encode(prober.maps()[0]))
-        return Planner(network.planner, hardware, _narrowed(crowds), rng).best()
+        clusters = find_clusters(*encode(prober.maps()[0]))
+        return Planner(network.planner, hardware, _narrowed(clusters), rng).best()
 
 
 class MeasurementAgent(Agent):
@@ -59,7 +59,7 @@ class MeasurementAgent(Agent):
     design = 2
     learned_from = REWARDS_AND_LABELS
     searches = True
-    rehearsal: ClassVar = {"budget": 8}
+    warm_up_options: ClassVar = {"budget": 8}
     network: MeasurementNetwork
 
     @classmethod

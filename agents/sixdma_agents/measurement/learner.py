@@ -18,7 +18,7 @@ from sixdma_agents.measurement.agent import MeasurementAgent, MeasurementNetwork
 from sixdma_agents.measurement.posterior import MOST_READINGS, Evidence, gather_evidence
 from sixdma_agents.measurement.prober import Prober
 from sixdma_agents.measurement.probes import probes_of
-from sixdma_agents.training import NetworkLearner
+from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario
 from sixdma_env.radio import Scorer
 from sixdma_env.users import DropSampler, direction_map

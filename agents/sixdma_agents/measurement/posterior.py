@@ -72,9 +72,9 @@ class _Layer(nn.Module):
         weights = 0.004 * nn.functional.softplus(self.guess(state) - 1).reshape(cells, 1, -1)
         unexplained = evidence.fit - weights @ patterns.T @ evidence.resolution
         residuals = 200 * torch.cat([unexplained, evidence.fit], dim=1) @ patterns
-        heard = (self.message(state).mT @ blurs).reshape(cells, -1, BINS).mT
+        received = (self.message(state).mT @ blurs).reshape(cells, -1, BINS).mT
         by_bin = residuals.reshape(cells, 2, BINS, -1).unbind(1)
-        return state + self.update(torch.cat([state, heard, *by_bin], dim=-1))
+        return state + self.update(torch.cat([state, received, *by_bin], dim=-1))
 
 
 class Posterior(nn.Module):

@@ -8,14 +8,14 @@ from sixdma_agents.measurement.probes import SATURATIONS, probes_of
 from sixdma_env.hardware import Hardware
 
 _OPENING = 6  # probes that are drawn at random, before there is anything to go by
-_DOUBT = 0.003  # the variance of a direction's weight, over its expected share of the users
+_PRIOR_VARIANCE = 0.003  # of a direction's weight, over its expected share of the users
 _JITTER = 0.1
 
 
 class Prober:
-    """It takes the probe that would most reduce its doubt about the weights of the linear model.
+    """It takes the probe that would most reduce the variance of the linear model's weights.
 
-    The doubt is largest where the network expects users. With `growth` above 1 the network is asked
+    That is largest where the network expects users. With `growth` above 1 the network is asked
     again only when the readings have grown by that factor, which makes training quicker.
     """
 
@@ -49,16 +49,16 @@ class Prober:
     def _reconsider(self) -> None:
         evidence, shares, _ = self._infer()
         patterns, self._noise = self._probes.patterns, evidence.noise[:, None]
-        variances = _DOUBT * (shares.exp().mean(dim=1) + 1e-4).repeat_interleave(
+        variances = _PRIOR_VARIANCE * (shares.exp().mean(dim=1) + 1e-4).repeat_interleave(
             len(SATURATIONS), dim=1
         )
         prior = (patterns * variances[:, None]) @ patterns.T
         system = torch.eye(len(patterns)) + prior @ evidence.gram / self._noise[..., None]
-        doubt = torch.linalg.solve(system, prior)
+        posterior_covariance = torch.linalg.solve(system, prior)
         self._loads = self._probes.loads - self._probes.loads[self.chosen[:, : self._count]].mean(
             dim=1, keepdim=True
         )
-        self._lessons = self._loads @ doubt
+        self._covariances = self._loads @ posterior_covariance
         self._due = self._growth * self._count
 
     def next_layouts(self) -> np.ndarray:
@@ -69,16 +69,21 @@ class Prober:
         else:
             if self._count >= self._due:
                 self._reconsider()
-            spreads = torch.linalg.vecdot(self._lessons, self._loads) + self._noise
-            worth = torch.linalg.vecdot(self._lessons, self._lessons) / spreads
+            variances = torch.linalg.vecdot(self._covariances, self._loads) + self._noise
+            variance_reduction = (
+                torch.linalg.vecdot(self._covariances, self._covariances) / variances
+            )
             choice = (
-                worth * torch.from_numpy(1 + _JITTER * self._rng.random(worth.shape, np.float32))
+                variance_reduction
+                * torch.from_numpy(
+                    1 + _JITTER * self._rng.random(variance_reduction.shape, np.float32)
+                )
             ).argmax(dim=1)
             # What this probe will teach is no longer to be learned from the others.
             taken = torch.arange(cells), choice
-            lesson = self._lessons[taken][:, None]
-            self._lessons.baddbmm_(
-                self._loads @ lesson.mT / spreads[taken][:, None, None], lesson, alpha=-1
+            covariance = self._covariances[taken][:, None]
+            self._covariances.baddbmm_(
+                self._loads @ covariance.mT / variances[taken][:, None, None], covariance, alpha=-1
             )
         self.chosen[:, self._count] = choice
         return self._probes.layouts[choice.numpy()]

@@ -13,7 +13,7 @@ from torch import nn
 from sixdma_agents.adapters import BatchedVecEnv
 from sixdma_agents.core import Agent, Tensors, prefixed, under
 from sixdma_agents.mlp.agent import MlpAgent
-from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
+from sixdma_agents.train import Learner, optimiser_state, restore_optimiser
 from sixdma_env import Scenario
 
 _COPIES = 128

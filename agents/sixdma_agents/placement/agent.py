@@ -7,7 +7,7 @@ from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.placement.planner import PlacementNetwork, Planner
-from sixdma_agents.rate_model import find_crowds
+from sixdma_agents.rate_model import find_clusters
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solution import STATISTICS
@@ -27,14 +27,14 @@ def plan(
 ) -> np.ndarray:
     """The agent's layout for an observed map."""
     with torch_defaults():
-        return Planner(network, hardware, find_crowds(users, snr), rng).best(effort)
+        return Planner(network, hardware, find_clusters(users, snr), rng).best(effort)
 
 
 class PlacementAgent(Agent):
     kind = "placement"
     design = 2
     searches = True
-    rehearsal: ClassVar = {"effort": 1}
+    warm_up_options: ClassVar = {"effort": 1}
     network: PlacementNetwork
 
     @classmethod

@@ -14,14 +14,14 @@ from sixdma_agents.core import Agent
 from sixdma_agents.placement.agent import PlacementAgent
 from sixdma_agents.placement.planner import Decision, PlacementNetwork, Planner
 from sixdma_agents.rate_model import (
-    Crowds,
+    Clusters,
     Example,
     crowding_of,
     fit_rate_model,
     scored,
     training_cells,
 )
-from sixdma_agents.training import NetworkLearner
+from sixdma_agents.train import NetworkLearner
 from sixdma_env import Objective, Scenario, load_scenario
 from sixdma_env.hardware import as_rows
 from sixdma_env.scenario import hardware_of
@@ -56,11 +56,11 @@ class PlacementLearner(NetworkLearner):
         self.set_up(network, {network.rate_model: _MODEL_RATE, network.policy: _POLICY_RATE})
 
     def _play(
-        self, crowds: Crowds, objective: Objective, rng: np.random.Generator
+        self, clusters: Clusters, objective: Objective, rng: np.random.Generator
     ) -> tuple[Example, torch.Tensor]:
         """The first group starts from nothing, and the others from part of the best layout."""
         book = objective.book
-        planner = Planner(self.network, objective.scorer.hardware, crowds, rng)
+        planner = Planner(self.network, objective.scorer.hardware, clusters, rng)
         layouts: list[np.ndarray] = []
         logs: list[list[Decision]] = [[] for _ in range(_GROUPS * _GROUP)]
         start: list[int] = []
@@ -70,7 +70,7 @@ class PlacementLearner(NetworkLearner):
                 start = planner.shaken(planner.revised(best) if index == _GROUP else best, layouts)
             layouts.append(planner.completed(start, log))
         rows = np.array([as_rows(book.take(layout)) for layout in layouts])
-        example = scored(crowds, crowding_of(book), rows, objective)
+        example = scored(clusters, crowding_of(book), rows, objective)
         by_group = example.leads.reshape(_GROUPS, _GROUP)
         return example, self._policy_loss(
             logs, (by_group - by_group.mean(axis=1, keepdims=True)).ravel()
@@ -94,8 +94,8 @@ class PlacementLearner(NetworkLearner):
             training_cells(one, _CELLS // len(self._scenarios), rng) for one in self._scenarios
         ]
         for number, cells in enumerate(zip(*sources, strict=True), 1):
-            for crowds, objective in cells:
-                example, loss = self._play(crowds, objective, rng)
+            for clusters, objective in cells:
+                example, loss = self._play(clusters, objective, rng)
                 examples.append(example)
                 loss.backward()
             if number % _CELLS_PER_UPDATE == 0:

@@ -7,7 +7,7 @@ import numpy as np
 from torch import nn
 
 from sixdma_agents.placement.policy import Policy, policy_inputs
-from sixdma_agents.rate_model import CellModel, Crowds, RateModel, crowding_of
+from sixdma_agents.rate_model import CellModel, Clusters, RateModel, crowding_of
 from sixdma_baselines.solvers import shaken
 from sixdma_env.hardware import Hardware, build_layout
 
@@ -28,18 +28,18 @@ class Decision(NamedTuple):
 
 
 class Planner:
-    """This is handed only the hardware and the map's crowds, so it cannot see the cell."""
+    """This is handed only the hardware and the map's clusters, so it cannot see the cell."""
 
     def __init__(
         self,
         network: PlacementNetwork,
         hardware: Hardware,
-        crowds: Crowds,
+        clusters: Clusters,
         rng: np.random.Generator,
     ) -> None:
         self._policy, self._rng = network.policy.on_numpy(), rng
         self._book, self._surfaces = hardware.codebook, hardware.surfaces
-        model = CellModel(network.rate_model, crowds, hardware, crowding_of(self._book))
+        model = CellModel(network.rate_model, clusters, hardware, crowding_of(self._book))
         self.estimate = model.listed(self._book)
 
     def completed(self, start: Sequence[int] = (), log: list[Decision] | None = None) -> np.ndarray:

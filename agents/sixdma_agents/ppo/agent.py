@@ -28,7 +28,7 @@ def _reads_paths(tensors: Tensors) -> bool:
 
 class PpoAgent(Agent):
     env_id: ClassVar[str]
-    rehearsal: ClassVar[dict[str, Any] | None] = {}
+    warm_up_options: ClassVar[dict[str, Any] | None] = {}
 
     @classmethod
     def blank_network(cls, tensors: Tensors) -> nn.Module:
@@ -84,7 +84,7 @@ class PlacementAgent(PpoAgent):
 class MeasurementAgent(PpoAgent):
     kind = "ppo-measurement"
     env_id = "SixDMA/Measurement-v0"
-    rehearsal: ClassVar = {"budget": 2}
+    warm_up_options: ClassVar = {"budget": 2}
 
     def _explores(self, env: Any, observations: Arrays) -> bool:
         """It learns from every measurement but the last, which is its answer."""
@@ -101,7 +101,7 @@ class TrackingAgent(PpoAgent):
     env_id = "SixDMA/Tracking-v0"
     knows = "observations"
     moves_surfaces = True
-    rehearsal = None
+    warm_up_options = None
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         if not isinstance(station, Station):
@@ -110,7 +110,7 @@ class TrackingAgent(PpoAgent):
 
 
 class _FreePoseAgent(PpoAgent):
-    rehearsal: ClassVar = {"horizon": 1}
+    warm_up_options: ClassVar = {"horizon": 1}
 
     @property
     def codebooks(self) -> None:

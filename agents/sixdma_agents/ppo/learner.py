@@ -12,7 +12,7 @@ from sixdma_agents.environments import make_env
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
 from sixdma_agents.ppo.model import make_ppo
 from sixdma_agents.ppo.settings import SETTINGS
-from sixdma_agents.training import Learner, optimiser_state, restore_optimiser
+from sixdma_agents.train import Learner, optimiser_state, restore_optimiser
 from sixdma_env import Scenario
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sixdma_agents.rate_model.crowds import Crowds, find_crowds
-from sixdma_agents.rate_model.network import Described, RateModel, hearing
+from sixdma_agents.rate_model.clusters import Clusters, find_clusters
+from sixdma_agents.rate_model.network import ClusterFeatures, RateModel, array_responses
 from sixdma_agents.rate_model.terms import Gains, Shape, value
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import Hardware, split_rows
@@ -21,7 +21,7 @@ _PASSES = 5
 
 
 class Example(NamedTuple):
-    crowds: Crowds
+    clusters: Clusters
     crowding: float
     rows: np.ndarray  # (layouts, B, 12)
     leads: np.ndarray  # (layouts,): each one's score above their mean, in % of that mean
@@ -29,33 +29,33 @@ class Example(NamedTuple):
 
 def training_cells(
     scenario: Scenario, count: int, rng: np.random.Generator
-) -> Iterator[tuple[Crowds, Objective]]:
+) -> Iterator[tuple[Clusters, Objective]]:
     """What is observed of each new cell, and the drops that will pay for its layouts."""
     sampler, scorer = DropSampler(scenario), Scorer.of(scenario)
     sites = sampler.sites.draw([rng] * count)
     for cell, expected in enumerate(direction_map.ExpectedMaps(sampler).of(sites)):
         drops = sampler.draw([rng], sites.take([cell]), _DROPS)
-        yield find_crowds(*direction_map.encode(expected)), Objective.on(scorer, drops)
+        yield find_clusters(*direction_map.encode(expected)), Objective.on(scorer, drops)
 
 
-def scored(crowds: Crowds, crowding: float, rows: np.ndarray, objective: Objective) -> Example:
+def scored(clusters: Clusters, crowding: float, rows: np.ndarray, objective: Objective) -> Example:
     scores = objective.values(rows)
     return Example(
-        crowds, crowding, rows, 100 * (scores - scores.mean()) / (abs(scores).mean() + 1e-30)
+        clusters, crowding, rows, 100 * (scores - scores.mean()) / (abs(scores).mean() + 1e-30)
     )
 
 
 def errors(model: RateModel, hardware: Hardware, examples: Sequence[Example]) -> torch.Tensor:
-    """(cells, layouts), in %, for examples with equally many crowds and one `crowding`."""
-    device, cells = next(model.parameters()).device, [one.crowds for one in examples]
+    """(cells, layouts), in %, for examples with equally many clusters and one `crowding`."""
+    device, cells = next(model.parameters()).device, [one.clusters for one in examples]
     positions, rotations = split_rows(np.array([one.rows for one in examples]))
     directions = np.array([one.directions for one in cells])
-    heard = hearing(
+    responses = array_responses(
         hardware, directions, cells[0].hotspots, rotations.reshape(len(cells), -1, 3, 3)
     )
-    described = Described.of(cells, hardware, examples[0].crowding)
-    reading = model.read(Described(*(part.to(device) for part in described)))
-    gains = model.gains(reading, *(part.to(device) for part in heard))
+    described = ClusterFeatures.of(cells, hardware, examples[0].crowding)
+    reading = model.read(ClusterFeatures(*(part.to(device) for part in described)))
+    gains = model.gains(reading, *(part.to(device) for part in responses))
     estimates = 100 * value(
         Shape(*(part[:, None] for part in reading.shape)),
         Gains(*(part.unflatten(1, positions.shape[1:3]) for part in gains)),
@@ -75,7 +75,7 @@ def fit_rate_model(
     """Returns the root mean square error, in %, on the first pass over the examples."""
     alike, squares = defaultdict(list), []
     for one in examples:
-        alike[one.crowds.hotspots, one.crowding].append(one)
+        alike[one.clusters.hotspots, one.crowding].append(one)
     for passes_done in range(_PASSES):
         batches = [
             [group[index] for index in part]

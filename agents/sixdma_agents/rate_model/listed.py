@@ -64,7 +64,11 @@ class ListedEstimate:
 
     def __init__(self, shape: Shape, gains: Gains, rows: np.ndarray, positions: np.ndarray) -> None:
         self._shape, self._gains, self._rows = shape, gains, rows
-        self._tables = *map(np.ascontiguousarray, (shape.stretches, gains.crowds)), rows, positions
+        self._tables = (
+            *map(np.ascontiguousarray, (shape.stretches, gains.clusters)),
+            rows,
+            positions,
+        )
 
     def _told_apart(self, layout: np.ndarray, poses: np.ndarray) -> np.ndarray:
         pivots = _pivots(*self._tables, np.concatenate([layout, poses]), len(layout))
@@ -72,8 +76,10 @@ class ListedEstimate:
 
     def value(self, layout: np.ndarray) -> float:
         rows = self._rows[layout]
-        heard = np.log1p(self._gains.directions[rows].sum(axis=0)) @ self._shape.direction_weights
-        return float((self._told_apart(layout, _NO_POSES) + self._gains.own[rows]).sum() + heard)
+        received = (
+            np.log1p(self._gains.directions[rows].sum(axis=0)) @ self._shape.direction_weights
+        )
+        return float((self._told_apart(layout, _NO_POSES) + self._gains.own[rows]).sum() + received)
 
     def rises(self, layout: np.ndarray, poses: np.ndarray) -> np.ndarray:
         """How much `value` rises if each of `poses` alone joins the layout."""

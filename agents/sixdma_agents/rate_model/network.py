@@ -1,4 +1,4 @@
-"""The network that turns crowds and rotations into the numbers of `terms`."""
+"""The network that turns clusters and rotations into the numbers of `terms`."""
 
 import math
 from collections.abc import Sequence
@@ -9,73 +9,81 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.rate_model.crowds import Crowds, membership
+from sixdma_agents.rate_model.clusters import Clusters, membership
 from sixdma_agents.rate_model.listed import ListedEstimate
 from sixdma_agents.rate_model.terms import Gains, Shape
 from sixdma_env import Codebook
 from sixdma_env.hardware import Hardware
 
-_CROWD_INPUTS, _ROTATION_INPUTS, _WIDTH, _NARROW = 12, 5, 48, 24
-_REACHES = np.radians([8, 25, 70])  # over which crowds count as neighbours
+_CLUSTER_INPUTS, _ROTATION_INPUTS, _WIDTH, _NARROW = 12, 5, 48, 24
+_REACHES = np.radians([8, 25, 70])  # over which clusters count as neighbours
 _LEAST_VARIANCE = np.radians(0.3) ** 2
-_SECOND_LEVEL = 0.03  # a surface also tells a crowd's users apart by its own array, more weakly
+_SECOND_LEVEL = 0.03  # a surface also tells a cluster's users apart by its own array, more weakly
 _TYPICAL_GAIN = 1.5
+_IMPORTANCE = 7  # the input that weighs what a cluster tells the others
 
 
-class Described(NamedTuple):
-    """What the network reads of the S crowds of n cells."""
+class ClusterFeatures(NamedTuple):
+    """What the network reads of the S clusters of n cells."""
 
-    inputs: torch.Tensor  # (n, S, _CROWD_INPUTS)
+    inputs: torch.Tensor  # (n, S, _CLUSTER_INPUTS)
     nearness: torch.Tensor  # (n, reaches, S, S)
     users: torch.Tensor  # (n, S)
     snr: torch.Tensor  # (n, S): at a surface of isotropic antennas
-    strength: torch.Tensor  # (n, S): a first guess at a crowd's gain a, for unit element gain
+    strength: torch.Tensor  # (n, S): a first guess at a cluster's gain a, for unit element gain
     stretches: torch.Tensor  # (n, S, 3, 3): a first guess too
     size: torch.Tensor  # (n, 1): a rough score, which the estimate is a share of
 
     @classmethod
-    def of(cls, cells: Sequence[Crowds], hardware: Hardware, crowding: float) -> Self:
-        """The cells must have equally many crowds. `crowding` is how much the poses conflict."""
+    def of(cls, cells: Sequence[Clusters], hardware: Hardware, crowding: float) -> Self:
+        """The cells must have equally many clusters. `crowding` is how much the poses conflict."""
         users, snr, axes, variances, directions = map(np.array, zip(*cells, strict=True))
-        snr, hotspots = snr * hardware.elements, cells[0].hotspots
-        served = snr * _TYPICAL_GAIN * hardware.surfaces
-        worth = users * np.log1p(served / (1 + served * users.sum(axis=1, keepdims=True) / 2000))
-        size = worth.sum(axis=1, keepdims=True) + 1e-12
-        widths = (
-            math.sqrt(2) * math.pi * np.sqrt(variances + _LEAST_VARIANCE) / hardware.wavelength_m
-        )
-        centres = directions[:, : hotspots + 2] * (np.arange(hotspots + 2) < hotspots)[:, None]
+        snr = snr * hardware.elements
+        clusters = users.shape[1]
         antennas = hardware.surfaces * hardware.elements
+        all_users = users.sum(axis=1, keepdims=True)
+
+        served_snr = snr * _TYPICAL_GAIN * hardware.surfaces
+        rough_rates = users * np.log1p(served_snr / (1 + served_snr * all_users / 2000))
+        size = rough_rates.sum(axis=1, keepdims=True) + 1e-12
+        # The spatial frequency, along each axis, at which a cluster's signal decorrelates.
+        spreads = np.sqrt(variances + _LEAST_VARIANCE)
+        widths = math.sqrt(2) * math.pi * spreads / hardware.wavelength_m
+        is_hotspot = np.arange(clusters) < cells[0].hotspots
+        centres = directions[:, :clusters] * is_hotspot[:, None]
+        is_ring, is_sky = np.eye(clusters)[-2:]
+
         inputs = [
             np.log(users + 0.01) / 2,
             np.log(snr + 1e-4) / 3,
             *np.moveaxis(np.log(widths) / 1.5, -1, 0),
-            *np.eye(hotspots + 2)[-2:],
-            np.sqrt(worth / size),
-            np.log(users.sum(axis=1, keepdims=True) / antennas + 0.01),
+            is_ring,
+            is_sky,
+            np.sqrt(rough_rates / size),  # at _IMPORTANCE
+            np.log(all_users / antennas + 0.01),
             np.log(size / antennas + 0.01),
             centres[..., 2],
             crowding,
         ]
         closeness = (centres @ centres.mT - 1)[:, None] / _REACHES[:, None, None] ** 2
-        parts = (
-            np.stack(np.broadcast_arrays(*inputs), axis=-1),
-            np.exp(closeness.clip(-20)) * (1 - np.eye(hotspots + 2)),
-            users,
-            snr,
-            users * snr / (1 + np.sqrt(served)) + 1e-12,
-            axes * widths[..., None, :] / math.sqrt(8),
-            size,
-        )
-        return cls(*(torch.tensor(part, dtype=torch.float32) for part in parts))
+        parts = {
+            "inputs": np.stack(np.broadcast_arrays(*inputs), axis=-1),
+            "nearness": np.exp(closeness.clip(-20)) * (1 - np.eye(clusters)),
+            "users": users,
+            "snr": snr,
+            "strength": users * snr / (1 + np.sqrt(served_snr)) + 1e-12,
+            "stretches": axes * widths[..., None, :] / math.sqrt(8),
+            "size": size,
+        }
+        return cls(**{key: torch.tensor(part, dtype=torch.float32) for key, part in parts.items()})
 
 
-def hearing(
+def array_responses(
     hardware: Hardware, directions: np.ndarray, hotspots: int, rotations: np.ndarray
 ) -> tuple[torch.Tensor, torch.Tensor]:
     """For (..., D, 3) directions and (..., n, 3, 3) rotations.
 
-    Returns the (..., n, D) element gains, and (..., n, S, S): how much of one crowd's signal the
+    Returns the (..., n, D) element gains, and (..., n, S, S): how much of one cluster's signal the
     surface's array confuses with another's.
     """
     local = directions[..., None, :, :] @ rotations
@@ -104,10 +112,10 @@ class Reading(NamedTuple):
 
     shape: Shape
     strength: torch.Tensor  # (n, 1, S)
-    loudness: torch.Tensor  # (n, 1, S): the same, as the other crowds are troubled by it
+    interference: torch.Tensor  # (n, 1, S): the same, as it disturbs the other clusters
     snr: torch.Tensor  # (n, 1, S)
     own_weights: torch.Tensor  # (n, 1, S)
-    hints: torch.Tensor  # (n, 1, S, 2 x _NARROW)
+    modulation: torch.Tensor  # (n, 1, S, 2 x _NARROW): scales and shifts for `for_rotation`
 
 
 class RateModel(nn.Module):
@@ -115,7 +123,7 @@ class RateModel(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.embed = _layers(_CROWD_INPUTS, _WIDTH, _WIDTH)
+        self.embed = _layers(_CLUSTER_INPUTS, _WIDTH, _WIDTH)
         self.messages = nn.ModuleList(nn.Linear(_WIDTH, 12) for _ in range(2))
         self.updates = nn.ModuleList(
             _layers(_WIDTH + 12 * (len(_REACHES) + 1), _WIDTH, _WIDTH) for _ in range(2)
@@ -127,52 +135,54 @@ class RateModel(nn.Module):
             for parameter in last.parameters():
                 nn.init.zeros_(parameter)
 
-    def read(self, cells: Described) -> Reading:
+    def read(self, cells: ClusterFeatures) -> Reading:
         state = self.embed(cells.inputs)
         for message, update in zip(self.messages, self.updates, strict=True):
-            said = message(state) * cells.inputs[..., 7:8]
-            heard = (cells.nearness @ said[:, None]).unbind(1)
-            from_all = said.sum(dim=1, keepdim=True).expand_as(said)
-            state = state + update(torch.cat([state, *heard, from_all], dim=-1))
-        factors = _factors(self.for_cell(state))
+            sent = message(state) * cells.inputs[..., _IMPORTANCE, None]
+            from_neighbours = (cells.nearness @ sent[:, None]).unbind(1)
+            from_all = sent.sum(dim=1, keepdim=True).expand_as(sent)
+            state = state + update(torch.cat([state, *from_neighbours, from_all], dim=-1))
+
+        # Each cluster has two log-determinant terms: a main one, and one for a surface's array.
+        for_weights, for_stretches, for_rest = _factors(self.for_cell(state)).split([2, 6, 3], -1)
+        for_main, for_second = for_weights.unbind(-1)
+        for_directions, for_interference, for_own = for_rest.unbind(-1)
         members = torch.from_numpy(membership(state.shape[1])).to(state.device)
         presence = cells.users / (1 + cells.users) / cells.size
+        stretches = [cells.stretches * one[..., None, :] for one in for_stretches.chunk(2, -1)]
         shape = Shape(
-            torch.cat([presence * factors[..., 0], 0.3 * presence * factors[..., 1]], dim=1),
-            torch.cat(
-                [cells.stretches * one[..., None, :] for one in factors[..., 2:8].chunk(2, -1)],
-                dim=1,
-            ),
-            (0.3 * cells.users / cells.size * factors[..., 8]) @ members,
+            weights=torch.cat([presence * for_main, 0.3 * presence * for_second], dim=1),
+            stretches=torch.cat(stretches, dim=1),
+            direction_weights=(0.3 * cells.users / cells.size * for_directions) @ members,
         )
-        by_crowd = (
-            cells.strength,
-            cells.strength * factors[..., 9],
-            cells.snr,
-            presence * factors[..., 10],
-            self.hints(state),
+        return Reading(
+            shape=shape,
+            strength=cells.strength[:, None],
+            interference=(cells.strength * for_interference)[:, None],
+            snr=cells.snr[:, None],
+            own_weights=(presence * for_own)[:, None],
+            modulation=self.hints(state)[:, None],
         )
-        return Reading(shape, *(part[:, None] for part in by_crowd))
 
     def gains(self, cells: Reading, element_gains: torch.Tensor, overlaps: torch.Tensor) -> Gains:
-        """From what `hearing` returns for each cell."""
+        """From what `array_responses` returns for each cell."""
         members = torch.from_numpy(membership(overlaps.shape[-1])).to(overlaps.device)
-        toward = element_gains @ members.T
-        wanted, loud = cells.strength * toward, cells.loudness * toward
-        confused = (overlaps * loud[..., None, :]).sum(dim=-1)
-        others = (loud.sum(dim=-1, keepdim=True) - loud).clamp_min(0)
-        inputs = (
-            torch.stack([toward, 1 + wanted, 1 + confused, 1 + others, 1 + toward], dim=-1).log()
-            / 2
-        )
-        scale, shift = cells.hints.chunk(2, dim=-1)
+        cluster_gains = element_gains @ members.T
+        signal = cells.strength * cluster_gains
+        interference = cells.interference * cluster_gains
+        unresolved = (overlaps * interference[..., None, :]).sum(dim=-1)
+        from_others = (interference.sum(dim=-1, keepdim=True) - interference).clamp_min(0)
+        levels = [cluster_gains, 1 + signal, 1 + unresolved, 1 + from_others, 1 + cluster_gains]
+        inputs = torch.stack(levels, dim=-1).log() / 2
+
+        scale, shift = cells.modulation.chunk(2, dim=-1)
         outputs = self.for_rotation(self.from_rotation(inputs) * (1 + scale) + shift)
-        factors = _factors(outputs[..., :3])
-        clear = wanted * (1 + confused) ** -0.25
+        for_main, for_second, for_directions = _factors(outputs[..., :-1]).unbind(-1)
+        usable = signal * (1 + unresolved) ** -0.25
         return Gains(
-            torch.cat([clear * factors[..., 0], _SECOND_LEVEL * clear * factors[..., 1]], dim=-1),
-            element_gains * ((cells.snr * factors[..., 2]) @ members.sign()),
-            (cells.own_weights * outputs[..., 3]).sum(dim=-1),
+            clusters=torch.cat([usable * for_main, _SECOND_LEVEL * usable * for_second], dim=-1),
+            directions=element_gains * ((cells.snr * for_directions) @ members.sign()),
+            own=(cells.own_weights * outputs[..., -1]).sum(dim=-1),
         )
 
 
@@ -180,19 +190,24 @@ class CellModel:
     """The model for one cell, with NumPy on both sides."""
 
     def __init__(
-        self, model: RateModel, crowds: Crowds, hardware: Hardware, crowding: float
+        self, model: RateModel, clusters: Clusters, hardware: Hardware, crowding: float
     ) -> None:
-        self._model, self._crowds, self._hardware = model, crowds, hardware
+        self._model, self._clusters, self._hardware = model, clusters, hardware
         with torch.no_grad():
-            self._reading = model.read(Described.of([crowds], hardware, crowding))
+            self._reading = model.read(ClusterFeatures.of([clusters], hardware, crowding))
         self.shape = Shape(*(part[0].numpy() for part in self._reading.shape))
 
     def gains(self, rotations: np.ndarray) -> Gains:
-        heard = hearing(
-            self._hardware, self._crowds.directions[None], self._crowds.hotspots, rotations[None]
+        responses = array_responses(
+            self._hardware,
+            self._clusters.directions[None],
+            self._clusters.hotspots,
+            rotations[None],
         )
         with torch.no_grad():
-            return Gains(*(part[0].numpy() for part in self._model.gains(self._reading, *heard)))
+            return Gains(
+                *(part[0].numpy() for part in self._model.gains(self._reading, *responses))
+            )
 
     def listed(self, book: Codebook) -> ListedEstimate:
         rotations, rows = _distinct_rotations(book)

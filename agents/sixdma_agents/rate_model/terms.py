@@ -1,11 +1,12 @@
 """The form of an agent's own estimate of a layout's score. A network supplies its numbers.
 
-    sum over j of  w_j log det(I + A_j^1/2 K_j A_j^1/2)    how well a crowd's users are told apart
-  + sum over d of  v_d log(1 + sum over b of c_bd)         how strongly each direction is heard
+    sum over j of  w_j log det(I + A_j^1/2 K_j A_j^1/2)    how well a cluster's users are told apart
+  + sum over d of  v_d log(1 + sum over b of c_bd)         how strongly each direction is received
   + sum over b of  u_b                                     what a surface gives wherever it is
 
-A_j holds each surface's gain toward the crowd. K_j says how alike two surfaces hear it, which falls
-with their distance across its direction. The gains a, c and u depend on a surface's rotation alone.
+A_j holds each surface's gain toward the cluster. K_j is the spatial correlation of its signal
+at two surfaces, which falls with their distance across its direction. The gains a, c and u depend
+on a surface's rotation alone.
 """
 
 from typing import NamedTuple
@@ -31,7 +32,7 @@ class Shape(NamedTuple):
 class Gains(NamedTuple):
     """The numbers of n rotations."""
 
-    crowds: Array  # (n, J): a
+    clusters: Array  # (n, J): a
     directions: Array  # (n, D): c
     own: Array  # (n,): u
 
@@ -39,7 +40,7 @@ class Gains(NamedTuple):
 def _system(shape: Shape, gains: Gains, positions: Array) -> tuple[Array, Array, Array]:
     """The stretched positions, 1 / (1 + distance²) between them, and I + A^1/2 K A^1/2."""
     xp = array_namespace(positions)
-    places, roots = positions[..., None, :, :] @ shape.stretches, xp.sqrt(gains.crowds.mT)
+    places, roots = positions[..., None, :, :] @ shape.stretches, xp.sqrt(gains.clusters.mT)
     products = places @ places.mT
     squares = xp.linalg.diagonal(products)
     falloff = 1 / (1 + squares[..., None] + squares[..., None, :] - 2 * products)
@@ -53,8 +54,8 @@ def value(shape: Shape, gains: Gains, positions: Array) -> Array:
     """The estimate for (..., B, 3) positions with their surfaces' gains, on NumPy or torch."""
     xp = array_namespace(positions)
     told_apart = shape.weights * xp.linalg.slogdet(_system(shape, gains, positions)[2])[1]
-    heard = shape.direction_weights * xp.log1p(xp.sum(gains.directions, axis=-2))
-    return xp.sum(told_apart, axis=-1) + xp.sum(heard, axis=-1) + xp.sum(gains.own, axis=-1)
+    received = shape.direction_weights * xp.log1p(xp.sum(gains.directions, axis=-2))
+    return xp.sum(told_apart, axis=-1) + xp.sum(received, axis=-1) + xp.sum(gains.own, axis=-1)
 
 
 def slopes(shape: Shape, gains: Gains, positions: np.ndarray) -> tuple[np.ndarray, Gains]:
@@ -63,6 +64,6 @@ def slopes(shape: Shape, gains: Gains, positions: np.ndarray) -> tuple[np.ndarra
     inverse = np.linalg.inv(system)
     pulls = -32 * shape.weights[:, None, None] * inverse * system * falloff
     in_places = pulls.sum(axis=2, keepdims=True) * places - pulls @ places
-    in_crowds = shape.weights * (1 - inverse.diagonal(0, 1, 2).T) / gains.crowds
+    in_clusters = shape.weights * (1 - inverse.diagonal(0, 1, 2).T) / gains.clusters
     in_directions = shape.direction_weights / (1 + gains.directions.sum(axis=0))
-    return (in_places @ shape.stretches.mT).sum(axis=0), Gains(in_crowds, in_directions, 1.0)
+    return (in_places @ shape.stretches.mT).sum(axis=0), Gains(in_clusters, in_directions, 1.0)

@@ -11,7 +11,7 @@ from torch import nn
 
 from sixdma_agents.adapters import play
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.rate_model import CellModel, RateModel, find_crowds
+from sixdma_agents.rate_model import CellModel, RateModel, find_clusters
 from sixdma_agents.steering.planner import ascent, first_rows
 from sixdma_baselines import Solution
 from sixdma_env import Scenario
@@ -34,7 +34,7 @@ def policy(
         rows = seen["poses"].reshape(-1, 12) * to_metres
         if goal is None:
             with torch_defaults():
-                model = CellModel(network, find_crowds(seen["users"], seen["snr"]), hardware, 0.0)
+                model = CellModel(network, find_clusters(seen["users"], seen["snr"]), hardware, 0.0)
                 goal = ascent(model, space, first_rows(model, space, len(rows)))[-1]
             apart = cdist((rows / to_metres)[:, :6], (goal / to_metres)[:, :6], "sqeuclidean")
             goal = goal[linear_sum_assignment(apart)[1]]
@@ -48,7 +48,7 @@ def policy(
 class SteeringAgent(Agent):
     kind = "steering"
     searches = True
-    rehearsal: ClassVar = {}
+    warm_up_options: ClassVar = {}
     network: RateModel
 
     @classmethod

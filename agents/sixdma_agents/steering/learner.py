@@ -12,7 +12,7 @@ import torch
 from sixdma_agents.core import Agent
 from sixdma_agents.rate_model import (
     CellModel,
-    Crowds,
+    Clusters,
     RateModel,
     fit_rate_model,
     scored,
@@ -20,7 +20,7 @@ from sixdma_agents.rate_model import (
 )
 from sixdma_agents.steering.agent import SteeringAgent
 from sixdma_agents.steering.planner import ascent, first_rows
-from sixdma_agents.training import NetworkLearner
+from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario
 from sixdma_env.envs import largest_moves
 from sixdma_env.scenario import free_space_of, hardware_of
@@ -42,8 +42,12 @@ class SteeringLearner(NetworkLearner):
         self._hardware, self._space = hardware_of(scenario), free_space_of(scenario)
         self.set_up(network := RateModel(), {network: _LEARNING_RATE})
 
-    def _layouts(self, crowds: Crowds, rng: np.random.Generator) -> np.ndarray:
-        model, space, found = CellModel(self.network, crowds, self._hardware, 0.0), self._space, []
+    def _layouts(self, clusters: Clusters, rng: np.random.Generator) -> np.ndarray:
+        model, space, found = (
+            CellModel(self.network, clusters, self._hardware, 0.0),
+            self._space,
+            [],
+        )
         for leaning in _LEANINGS:
             start = first_rows(
                 model, space, self._hardware.surfaces, leaning * rng.standard_normal(3)
@@ -59,8 +63,8 @@ class SteeringLearner(NetworkLearner):
     def train_round(self, index: int) -> dict[str, float]:
         rng = self.start_round(index)
         examples = [
-            scored(crowds, 0.0, self._layouts(crowds, rng), objective)
-            for crowds, objective in training_cells(self.scenario, _CELLS, rng)
+            scored(clusters, 0.0, self._layouts(clusters, rng), objective)
+            for clusters, objective in training_cells(self.scenario, _CELLS, rng)
         ]
         with self.on_device():
             return {

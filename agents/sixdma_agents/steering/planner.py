@@ -31,19 +31,19 @@ def _sphere(site_size_m: float, min_distance_m: float) -> Codebook:
 def first_rows(
     model: CellModel, space: FreeSpace, surfaces: int, leaning: ArrayLike = (0, 0, 0)
 ) -> np.ndarray:
-    """A greedy layout on a sphere, which shares the surfaces out among the crowds.
+    """A greedy layout on a sphere, which shares the surfaces out among the clusters.
 
     Poses that face along the vector `leaning` are preferred, so that training meets other shares.
     """
     if not space.constraints.is_open_cube:
         return as_rows(space.spread())
     book = _sphere(space.size_m, space.constraints.spacing_m)
-    estimate, liking = model.listed(book), book.normals @ leaning / surfaces
+    estimate, preference = model.listed(book), book.normals @ leaning / surfaces
 
     def choose(layout: list[int], mask: np.ndarray) -> int:
         allowed = np.flatnonzero(mask)
         return int(
-            allowed[(estimate.rises(np.array(layout, int), allowed) + liking[allowed]).argmax()]
+            allowed[(estimate.rises(np.array(layout, int), allowed) + preference[allowed]).argmax()]
         )
 
     try:

@@ -20,7 +20,7 @@ from sixdma_agents.tracking.agent import (
     Weights,
 )
 from sixdma_agents.tracking.reward_model import fit_reward_model
-from sixdma_agents.training import Learner, validation_seed
+from sixdma_agents.train import Learner, validation_seed
 from sixdma_baselines.tracking import Station
 from sixdma_env import Scenario
 from sixdma_env.envs import TrackingVectorEnv

@@ -2,11 +2,12 @@
 
 Built from observations and hardware alone. Most features are the rate that the map's sources would
 gain from the pose, each under one guess of how much the placed surfaces have taken already: by
-hearing nearly the same signal as the pose, or by serving the same few users.
+receiving nearly the same signal as the pose, or by serving the same few users.
 """
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,16 @@ from sixdma_env.users import direction_map
 FEATURES = 19
 CROWDING = FEATURES - 1
 SUMMARIES = 6
-NOVEL_RATE = 12  # the best feature on its own: see the `formula` solver
+
+# The first features: a source's rate through the pose, with more and more of its power discounted.
+_OFF_AXIS, _ALONE, _UNSERVED, _FAINT, _UNCOVERED = range(5)
+# Then, for each source radius: rates through the part of the pose's gain that is new.
+_FIRST_NOVEL, _NOVEL_FEATURES = 5, 5
+_PLAIN, _PER_USER, _SATURATING, _WITH_LATER_SURFACES, _WITH_INTERFERENCE = range(_NOVEL_FEATURES)
+NOVEL_RATE = _FIRST_NOVEL + _NOVEL_FEATURES + _SATURATING  # the best alone: see `formula`
+_SERVED, _SERVED_IN_THE_END, _COVERED, _DIFFUSE_SERVED, _SHARE_TO_COME, _NEARLY_LAST = range(
+    SUMMARIES
+)
 
 _SOURCE_RADII_RAD = (0.1, 0.15)  # the map is too coarse to show a source's own size
 _INTERFERENCE_SHARES = (0.25, 1.0)
@@ -86,12 +96,18 @@ def _novel_gain(
         novel[pose] = abs(novel[pose]) * gain[pose]
 
 
+class _Peaks(NamedTuple):
+    """The sources of n maps, (n, SOURCES, ...) each."""
+
+    directions: np.ndarray
+    users: np.ndarray
+    power: np.ndarray
+    gains: np.ndarray  # of every pose toward each
+
+
 @kernel
 def _describe_sources(
-    directions: np.ndarray,
-    all_users: np.ndarray,
-    all_power: np.ndarray,
-    gains: np.ndarray,
+    peaks: _Peaks,
     places: np.ndarray,
     layouts: np.ndarray,
     gain_to_come: np.ndarray,
@@ -104,10 +120,10 @@ def _describe_sources(
     for copy in range(len(layouts)):
         layout, out = layouts[copy], features[copy]
         for source in range(SOURCES):
-            users = all_users[copy, source]
-            power = all_power[copy, source]
-            gain = gains[copy, source]
-            toward, covered = directions[copy, source], 0.0
+            users = peaks.users[copy, source]
+            power = peaks.power[copy, source]
+            gain = peaks.gains[copy, source]
+            toward, covered = peaks.directions[copy, source], 0.0
             for placed in layout:
                 covered += gain[placed] if placed >= 0 else 0.0
             served, to_come = power / users * covered, power / users * gain_to_come[copy]
@@ -119,24 +135,25 @@ def _describe_sources(
                     across[axis, pose] = places[axis, pose] - depth * toward[axis]
                     off_axis += across[axis, pose] ** 2
                 novel[pose] = gain[pose] * off_axis / (16 + off_axis)
-            _add_rate(out[0], 1.0, power / (1 + served + to_come), novel)
-            _add_rate(out[1], 1.0, power, gain)
-            _add_rate(out[2], 1.0, power / (1 + served), gain)
-            _add_rate(out[3], 1.0, power / (30 + 15 * served), gain)
-            _add_rate(out[4], 1.0, power / (1 + power * covered), gain)
+            _add_rate(out[_OFF_AXIS], 1.0, power / (1 + served + to_come), novel)
+            _add_rate(out[_ALONE], 1.0, power, gain)
+            _add_rate(out[_UNSERVED], 1.0, power / (1 + served), gain)
+            _add_rate(out[_FAINT], 1.0, power / (30 + 15 * served), gain)
+            _add_rate(out[_UNCOVERED], 1.0, power / (1 + power * covered), gain)
             for size in range(2):
-                radius, first = _SOURCE_RADII_RAD[size], 5 + 5 * size
+                radius = _SOURCE_RADII_RAD[size]
+                rows = out[_FIRST_NOVEL + _NOVEL_FEATURES * size :]
                 _novel_gain(novel, gain, across, layout, radius, power, factor)
-                _add_rate(out[first], 1.0, power, novel)
-                _add_rate(out[first + 1], 1.0, power / (1 + served / users), novel)
-                _add_rate(out[first + 2], users / (users + 3 * np.log1p(served)), power, novel)
-                _add_rate(out[first + 3], 1.0, power / (1 + served + to_come), novel)
+                _add_rate(rows[_PLAIN], 1.0, power, novel)
+                _add_rate(rows[_PER_USER], 1.0, power / (1 + served / users), novel)
+                _add_rate(rows[_SATURATING], users / (users + 3 * np.log1p(served)), power, novel)
+                _add_rate(rows[_WITH_LATER_SURFACES], 1.0, power / (1 + served + to_come), novel)
                 weakened = power / (1 + _INTERFERENCE_SHARES[size] * served)
                 _novel_gain(novel, gain, across, layout, radius, weakened, factor)
-                _add_rate(out[first + 4], 1.0, weakened, novel)
-            summaries[copy, 0] += users * np.log1p(served)
-            summaries[copy, 1] += users * np.log1p(served + to_come)
-            summaries[copy, 2] += np.log1p(power * covered)
+                _add_rate(rows[_WITH_INTERFERENCE], 1.0, weakened, novel)
+            summaries[copy, _SERVED] += users * np.log1p(served)
+            summaries[copy, _SERVED_IN_THE_END] += users * np.log1p(served + to_come)
+            summaries[copy, _COVERED] += np.log1p(power * covered)
 
 
 class PoseTables:
@@ -168,10 +185,12 @@ class PoseFeatures:
         self._poses = poses
         expected, per_antenna = direction_map.decode(users, snr)
         self._snr = per_antenna * poses.hardware.elements
-        directions, *sizes, self._diffuse = find_sources(expected, self._snr)
-        self._sources = aim(directions), *sizes
-        gains = poses.hardware.pose_gains(self._sources[0].reshape(-1, 3)).T
-        self._gains = np.array(gains, np.float32, order="C").reshape(len(users), SOURCES, -1)
+        sources = find_sources(expected, self._snr)
+        directions = aim(sources.directions)
+        gains = poses.hardware.pose_gains(directions.reshape(-1, 3)).T
+        gains = np.array(gains, np.float32, order="C").reshape(len(users), SOURCES, -1)
+        self._peaks = _Peaks(directions, sources.users, sources.power, gains)
+        self._diffuse = sources.diffuse_users
 
     def __call__(self, layouts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(n, FEATURES, P) features, none negative, and (n, SUMMARIES) summaries of the state.
@@ -182,9 +201,7 @@ class PoseFeatures:
         features = np.zeros((len(layouts), FEATURES, len(poses.crowding)), np.float32)
         summaries = np.zeros((len(layouts), SUMMARIES), np.float32)
         to_come = later * poses.mean_gain
-        _describe_sources(
-            *self._sources, self._gains, poses.places, layouts, to_come, features, summaries
-        )
+        _describe_sources(self._peaks, poses.places, layouts, to_come, features, summaries)
         served = self._snr * poses.bin_gains[layouts].sum(axis=1)
         unserved = (self._diffuse * self._snr)[:, None] / (
             1 + _DIFFUSE_SATURATIONS * served[:, None]
@@ -194,9 +211,10 @@ class PoseFeatures:
         )
         features[:, _FIRST_DIFFUSE:CROWDING] = np.log1p(reached).reshape(*unserved.shape[:2], -1)
         features[:, CROWDING] = poses.crowding
-        summaries[:, 3] = (self._diffuse * np.log1p(served)).sum(axis=1)
-        summaries[:, :4] = np.log1p(summaries[:, :4]) / 2
-        summaries[:, 4], summaries[:, 5] = later / layouts.shape[1], 1 / (1 + later)
+        summaries[:, _DIFFUSE_SERVED] = (self._diffuse * np.log1p(served)).sum(axis=1)
+        summaries[:, :_SHARE_TO_COME] = np.log1p(summaries[:, :_SHARE_TO_COME]) / 2
+        summaries[:, _SHARE_TO_COME] = later / layouts.shape[1]
+        summaries[:, _NEARLY_LAST] = 1 / (1 + later)
         return features, summaries
 
 

@@ -8,6 +8,7 @@ from sixdma_env.support import kernel
 from sixdma_env.users import DIRECTIONS
 
 SOURCES = 5
+_USERS, _POWER = 3, 4  # in a peak's sums, after its three coordinates
 
 _APART_DEG = np.degrees(np.arccos((DIRECTIONS @ DIRECTIONS.T).clip(-1, 1)))
 _NEIGHBOURHOOD = np.clip((32 - _APART_DEG) / 10, 0, 1)
@@ -44,8 +45,8 @@ def _take_peaks(
                     power, lost = taken * snr[index, at], taken * worth[index, at]
                     for axis in range(3):
                         sums[index, source, axis] += power * directions[at, axis]
-                    sums[index, source, 3] += taken
-                    sums[index, source, 4] += power
+                    sums[index, source, _USERS] += taken
+                    sums[index, source, _POWER] += power
                     for other in range(users.shape[1]):
                         heights[index, other] -= lost * peak_shape[at, other]
 
@@ -57,4 +58,4 @@ def find_sources(users: np.ndarray, snr: np.ndarray) -> Sources:
     tables = DIRECTIONS, _PEAK_SHAPE, _NEIGHBOURHOOD
     _take_peaks(left, snr, worth, (users * worth) @ _PEAK_SHAPE, tables, sums)
     toward = sums[..., :3] / np.sqrt((sums[..., :3] ** 2).sum(axis=-1, keepdims=True))
-    return Sources(toward, sums[..., 3] + 1e-9, sums[..., 4].copy(), left)
+    return Sources(toward, sums[..., _USERS] + 1e-9, sums[..., _POWER].copy(), left)

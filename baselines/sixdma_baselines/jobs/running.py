@@ -71,15 +71,15 @@ def run_jobs(
         raise InputError("give jobs or scheduler, not both")
     saved = _still_holding(jobs, folder) if folder else {}
     records: dict[str, Record] = {}
-    said: set[str] = set()
+    shown: set[str] = set()
 
     def keep(key: str, outcome: Outcome) -> None:
         if folder and key not in saved and "error" not in outcome.record:
             about = {"format_version": FORMAT_VERSION, "job": key, "stamp": jobs[key].stamp}
             write_json(_path(folder, key), about | outcome._asdict())
         records[key] = outcome.record
-        for message in set(map(str, outcome.warnings)) - said:
-            said.add(message)
+        for message in set(map(str, outcome.warnings)) - shown:
+            shown.add(message)
             warn(message)
 
     for key, stored in saved.items():

@@ -78,10 +78,10 @@ def _attempt(job: Job) -> Outcome:
         with (
             _one_at_a_time,
             threadpool_limits(1, user_api="blas"),
-            _our_warnings() as said,
+            _our_warnings() as messages,
         ):
             record = job.run()
-        return Outcome(json.loads(json.dumps(record, allow_nan=False)), said)
+        return Outcome(json.loads(json.dumps(record, allow_nan=False)), messages)
     except (Exception, SystemExit) as error:
         return _failure(error)
 

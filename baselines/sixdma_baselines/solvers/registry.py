@@ -49,7 +49,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "fluid": fluid,
 }
 # Tiny runs of the solvers that have kernels, or torch, of their own to load.
-_REHEARSALS: dict[str, dict[str, Any]] = {
+_WARM_UP_OPTIONS: dict[str, dict[str, Any]] = {
     "gradient": {"iterations": 5, "drops": 1, "step_m": 0.2, "step_deg": 45},
     "particle-swarm": {"iterations": 1},
     "planes": {},
@@ -78,12 +78,12 @@ def warm_up(method: Any) -> None:
     plain = without_options(method)
     if is_ours(plain) and hasattr(plain, "warm_up"):
         plain.warm_up()
-    for name in _REHEARSALS:
+    for name in _WARM_UP_OPTIONS:
         if plain is BASELINES[name]:
-            _rehearse(name)
+            _warm_up_once(name)
 
 
 @cache
-def _rehearse(name: str) -> None:
+def _warm_up_once(name: str) -> None:
     with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
-        solve(name, load_scenario("tiny", mean_users=2), **_REHEARSALS[name])
+        solve(name, load_scenario("tiny", mean_users=2), **_WARM_UP_OPTIONS[name])

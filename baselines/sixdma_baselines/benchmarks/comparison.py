@@ -1,0 +1,165 @@
+"""Every method on the same cells, scored on the same fresh drops."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sixdma_baselines.benchmarks.problems import problem_named
+from sixdma_baselines.benchmarks.problems.base import Problem
+from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
+from sixdma_baselines.benchmarks.results import Results, load_results, without_drops
+from sixdma_baselines.bounds import upper_bound
+from sixdma_baselines.jobs import (
+    Job,
+    Progress,
+    Record,
+    claim_folder,
+    run_jobs,
+    set_aside,
+    stamp_for,
+    stamped,
+)
+from sixdma_baselines.names import method_named
+from sixdma_env import InputError, Scenario, load_scenario
+from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
+from sixdma_env.support import limits, whole_number
+
+Methods = Iterable[str] | Mapping[str, str | Callable[..., Any]]
+
+
+def named_methods(methods: Methods, problem: Problem) -> dict[str, Any]:
+    if isinstance(methods, str):
+        methods = [methods]
+    named: dict[str, Any] = {}
+    for label, method in (
+        methods.items() if isinstance(methods, Mapping) else ((m, m) for m in methods)
+    ):
+        if not isinstance(label, str):
+            raise InputError("methods: give callables in a dict, as in {'my agent': agent}")
+        named[label] = (
+            method if callable(method) else method_named(method, problem.name, problem.baselines)
+        )
+    if not named:
+        raise InputError("methods: give at least one")
+    return named
+
+
+def check_job_count(count: int) -> None:
+    if count > limits.JOBS:
+        raise InputError(f"this run has {count:,} jobs; the limit is {limits.JOBS:,}")
+
+
+class Comparison:
+    """The jobs of one benchmark, and how their records become its results."""
+
+    def __init__(
+        self,
+        methods: Methods,
+        scenario: Scenario,
+        task: str,
+        cells: int | None,
+        seed: int,
+        drops: int,
+        bound: bool,
+    ) -> None:
+        self._problem, self._scenario = problem_named(task), scenario
+        named, drops = (
+            named_methods(methods, self._problem),
+            whole_number("drops", drops, 2, limits.DROPS),
+        )
+        self._seeds = test_seeds(
+            seed, self._problem.default_cells(scenario) if cells is None else cells
+        )
+        check_job_count(len(self._seeds) * len(named))
+        self._settings = {
+            "task": task,
+            "first_cell_seed": self._seeds[0],
+            **self._problem.settings(drops, bool(bound)),
+        }
+        stamps = {label: stamp_for(label, method, scenario) for label, method in named.items()}
+        bound_stamp, self._labels = stamp_for("the upper bound", upper_bound, scenario), list(named)
+        self.jobs: dict[str, Job] = {}
+        for cell in self._seeds:
+            for label, method in named.items():
+                run = self._problem.job(
+                    method, scenario, cell, drops, by_drop=cell == self._seeds[0]
+                )
+                self.jobs[f"{cell} method {label}"] = stamps[label](run)
+            if bound and (run_bound := self._problem.bound_job(scenario, cell, drops)):
+                self.jobs[f"{cell} bound"] = bound_stamp(run_bound)
+
+    def identity(self, scenario: Scenario) -> dict[str, Any]:
+        """What a folder is for. Methods, cells and the bound can all be added to it later."""
+        return self._settings | {"scenario": record_to_store(scenario), "bound": None}
+
+    def results(self, records: Mapping[str, Record], folder: Path | None) -> Results:
+        """They are saved in `folder`, if there is one."""
+        seeds, scenario = self._seeds, self._scenario
+        if len(seeds) > 1:
+            records = {key: without_drops(record) for key, record in records.items()}
+        found = {
+            "scenario": scenario_record(scenario),
+            "methods": {one: self.jobs[f"{seeds[0]} method {one}"].stamp for one in self._labels},
+            "cell_seeds": list(seeds),
+            "scoring_seeds": list(map(scoring_seed, seeds)),
+            "cells": self._problem.drawn_cells(scenario, seeds),
+            "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in self._labels},
+            "bounds": [records[key] for cell in seeds if (key := f"{cell} bound") in records],
+        }
+        results = Results(stamped(self._settings) | found, folder)
+        if folder:
+            if _holds_more(folder, results):
+                set_aside(folder)
+            results.save(folder)
+        return results
+
+
+def benchmark(
+    methods: Methods,
+    scenario: ScenarioSource = "paper-online",
+    *,
+    task: str = "layout",
+    cells: int | None = None,
+    seed: int = 0,
+    drops: int = 1000,
+    bound: bool = True,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Compare methods. A method that fails is reported in its row, and the others still run.
+
+    Args:
+        methods: names as the command takes them, such as "csm@400" or "ppo-placement"; or a dict
+            from row labels to names or callables.
+        scenario: anything that `load_scenario` takes.
+        task: "layout" for methods `(cell, seed) -> Solution`, or "tracking".
+        cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By
+            default 1 of a fixed cell, 5 of an open scenario, or 10 episodes.
+        seed: the number of the first test cell.
+        drops: the fresh drops that score each layout.
+        bound: whether to work out the upper bound of each cell.
+        out: a folder for the results. A rerun reuses what is there, also if it adds methods or
+            cells. A `{digest}` in the name becomes a digest of the other settings.
+        jobs: how many local processes to use.
+        scheduler: the address of a Dask scheduler to use instead.
+        progress: called with the jobs finished and the jobs in all.
+    """
+    scenario = load_scenario(scenario)
+    comparison = Comparison(methods, scenario, task, cells, seed, drops, bound)
+    folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
+    return comparison.results(run_jobs(comparison.jobs, folder, jobs, scheduler, progress), folder)
+
+
+def _holds_more(folder: Path, new: Results) -> bool:
+    """Whether the folder's results have a method or a cell that the new ones lack."""
+    if not (folder / "results.json").exists():
+        return False
+    try:
+        old = load_results(folder)
+    except InputError:
+        return True
+    more_cells = len(old.data["cell_seeds"]) > len(new.data["cell_seeds"])
+    return more_cells or not set(old.methods) <= set(new.methods)

@@ -1,0 +1,14 @@
+"""The two kinds of problem that the benchmark poses. Its argument `task` names one."""
+
+from sixdma_baselines.benchmarks.problems.base import Problem
+from sixdma_baselines.benchmarks.problems.layout import LayoutProblem
+from sixdma_baselines.benchmarks.problems.tracking import TrackingProblem
+from sixdma_env.support import unknown
+
+PROBLEMS: dict[str, Problem] = {one.name: one for one in (LayoutProblem(), TrackingProblem())}
+
+
+def problem_named(name: object) -> Problem:
+    if not isinstance(name, str) or name not in PROBLEMS:
+        raise unknown("task", name, PROBLEMS)
+    return PROBLEMS[name]

@@ -1,0 +1,63 @@
+"""What the benchmark needs to know about a kind of problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sixdma_baselines.jobs import Record
+from sixdma_env import Estimate, Scenario
+
+Column = Callable[[str], np.ndarray]  # from a key of the records to one method's values of it
+
+
+class Problem(ABC):
+    """One kind of comparison: how its methods are found, how one is run, and how it is reported."""
+
+    name: ClassVar[str]
+    baselines: ClassVar[Mapping[str, Any]]
+    usual_reference: ClassVar[str]  # differences are taken from this method, if it ran
+    default_scenario: ClassVar[str]
+
+    @abstractmethod
+    def default_methods(self, scenario: Scenario) -> list[str]: ...
+
+    @abstractmethod
+    def default_cells(self, scenario: Scenario) -> int: ...
+
+    @abstractmethod
+    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
+        """`drops` and `bound`, as they apply to this problem."""
+
+    @abstractmethod
+    def job(
+        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
+    ) -> Callable[[], Record]:
+        """Run one method on one cell. `by_drop` asks it to keep each drop's score."""
+
+    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
+        """Work out one cell's upper bound, if there is one."""
+        return None
+
+    def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+        """What was drawn for each cell, for the results file."""
+        return []
+
+    @abstractmethod
+    def score_name(self, utility: str) -> str: ...
+
+    @abstractmethod
+    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
+        """The columns that follow the score."""
+
+    def counts(self, column: Column) -> dict[str, int]:
+        """The columns that come before the time."""
+        return {}
+
+    def notes(self, data: Mapping[str, Any]) -> list[str]:
+        return []
+
+    @abstractmethod
+    def samples(self, data: Mapping[str, Any], unit: str) -> str:
+        """The start of the caption: what the scores are means over."""

@@ -1,0 +1,227 @@
+"""The problem of choosing one layout for a cell."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sixdma_baselines.benchmarks.problems.base import Column, Problem
+from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
+from sixdma_baselines.bounds import upper_bound
+from sixdma_baselines.jobs import Record
+from sixdma_baselines.solution import (
+    DEFAULT_DROPS,
+    STATISTICS,
+    THE_CHANNEL,
+    Method,
+    Solution,
+    learning_of,
+    stated_aim,
+)
+from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
+from sixdma_env import Estimate, InputError, Poses, Scenario, violations
+from sixdma_env.envs import measurements_of
+from sixdma_env.radio import drop_scores, resolved
+from sixdma_env.scenario import (
+    HARDWARE_FIELDS,
+    HiddenCell,
+    constraints_of,
+    hardware_fields,
+    hidden,
+    load_without_warnings,
+    paper_spacing_m,
+    polarisation_of,
+    revealed,
+    scenario_record,
+)
+from sixdma_env.support import estimate
+
+_DEFAULT_CELLS = 5
+_MOST_DEFAULT_MEASUREMENTS = 40_000
+
+
+def _check_hardware(own: Scenario, cell: Scenario, is_sectors: bool) -> None:
+    """A method may arrange the antennas as it likes, but gets no more antennas or room."""
+    per_element = polarisation_of(cell).antennas_per_element
+    if own.antennas > (allowed := SECTORS * sector_elements(cell) * per_element):
+        raise InputError(
+            f"Solution.cell has {own.antennas} antennas. The cell has {cell.antennas}, and "
+            f"rounding up to three equal sectors allows {allowed}"
+        )
+    reach, room = abs(own.codebook.positions).max(), abs(cell.codebook.positions).max()
+    if reach > max(room, constraints_of(cell).size_m / 2) + 1e-9 and not is_sectors:
+        raise InputError(f"Solution.cell has poses outside the site, {reach:.3g} m from its centre")
+    if own.min_distance_m < min(cell.min_distance_m, paper_spacing_m(own.array, own.wavelength_m)):
+        raise InputError("Solution.cell has a min_distance_m at which its surfaces could overlap")
+
+
+def checked_solution(
+    answer: object, cell: Scenario, is_sectors: bool = False
+) -> tuple[Solution, Scenario]:
+    """The method's answer and the cell that it is for, or an error if it is infeasible.
+
+    The panels of our own sector schemes may stick out of the site.
+    """
+    layout = getattr(answer, "layout", None)
+    if layout is None:
+        raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
+    solution = answer if isinstance(answer, Solution) else Solution(layout)
+    own = resolved(cell, solution)[0] if solution.cell is None else solution.cell
+    if isinstance(own, HiddenCell):
+        own = revealed(own, cell)
+    if own.model_copy(update=hardware_fields(cell)) != cell:
+        raise InputError(
+            "Solution.cell may change only the surfaces, their spacing, the array and the poses"
+        )
+    _check_hardware(own, cell, is_sectors)
+    if (
+        count := len(layout if isinstance(layout, Poses) else own.codebook.checked(layout))
+    ) != own.surfaces:
+        raise InputError(f"infeasible layout: it has {count} poses, not {own.surfaces}")
+    if broken := violations(own, layout):
+        more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
+        raise InputError(f"infeasible layout: it breaks {broken[0]}{more}")
+    return solution, own
+
+
+def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
+    """Pose indices as a list, or `Poses` as the arguments that make them again."""
+    if isinstance(layout, Poses):
+        return {"positions": layout.positions.tolist(), "rotations": layout.rotations.tolist()}
+    return np.asarray(layout).tolist()
+
+
+def restored_solution(record: Record, cell: Scenario) -> Solution:
+    """A record may come from someone else, and other fields could name code to import."""
+    layout, hardware = record["layout"], record.get("hardware", {})
+    if not isinstance(hardware, dict) or not set(hardware) <= set(HARDWARE_FIELDS):
+        raise InputError(f"a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}")
+    if isinstance(layout, dict):
+        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
+    if not hardware:
+        return Solution(layout)
+    spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
+    return Solution(layout, cell=load_without_warnings(cell, **spacing | hardware))
+
+
+def score_layout(
+    method: Method,
+    scenario: Scenario,
+    cell_seed: int,
+    drops: int,
+    keep_rates: bool = False,
+    is_blind: bool = False,
+) -> Record:
+    cell = scenario.cell(cell_seed)
+    handed = hidden(cell) if is_blind else cell
+
+    def decide() -> tuple[Any, Any]:
+        with measurements_of(cell) as tally:
+            return method(handed, cell_seed), tally
+
+    (answer, tally), times = timed(method, cell, decide)
+    solution, own = checked_solution(answer, cell, is_sector_scheme(method))
+    sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
+    knows_the_drop = cell.csi == "instantaneous" and solution.knows == STATISTICS
+    record = {
+        "score": float(scores.mean()),
+        "sum_rate": float(sum_rates.mean()),
+        "half_width": estimate(scores).half_width,
+        "layout": stored_layout(solution.layout),
+        "knows": THE_CHANNEL if knows_the_drop else str(solution.knows),
+        "measurements": max(int(solution.measurements), len(tally.rewards)),
+        **learning_of(method),
+        **times,
+    }
+    if solution.measurements != len(tally.rewards):
+        record["stated"], record["counted"] = int(solution.measurements), len(tally.rewards)
+    if tally.rewards and tally.are_all_on_the_cell:
+        record["search_rate"] = float(np.mean(tally.rewards))
+    if isinstance(solution.layout, Poses):
+        record["freedom"] = str(solution.freedom or "free poses")
+    elif own == cell:  # the bound holds for the cell's own codebook alone
+        record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
+    if own != cell:
+        described = scenario_record(own)
+        record["hardware"] = {field: described[field] for field in HARDWARE_FIELDS}
+    if aim := stated_aim(method, solution.aims_at, cell):
+        record["aims_at"] = aim
+    if keep_rates:
+        record["rates"] = scores.tolist()
+        if cell.utility != "sum":
+            record["sum_rates"] = sum_rates.tolist()
+    return record
+
+
+def bound_cell(scenario: Scenario, cell_seed: int, drops: int) -> Record:
+    """The bound on the first of the very drops that score the cell."""
+    count, seed = min(drops, DEFAULT_DROPS), scoring_seed(cell_seed)
+    return {"bound": upper_bound(scenario.cell(cell_seed), count, seed)}
+
+
+class LayoutProblem(Problem):
+    """A method is `(cell, seed) -> Solution`, and its layout is scored on fresh drops."""
+
+    name = "layout"
+    baselines = BASELINES
+    usual_reference = "csm"
+    default_scenario = "paper-online"
+
+    def default_methods(self, scenario: Scenario) -> list[str]:
+        is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
+        csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
+        informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
+        sectors = ["fpa"] * constraints_of(scenario).is_open_cube
+        return [*sectors, "random", csm, "least-squares", *informed]
+
+    def default_cells(self, scenario: Scenario) -> int:
+        return 1 if scenario.is_cell else _DEFAULT_CELLS
+
+    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
+        return {"drops": drops, "bound": bound}
+
+    def job(
+        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
+    ) -> Callable[[], Record]:
+        return partial(score_layout, method, scenario, seed, drops, by_drop)
+
+    def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
+        return partial(bound_cell, scenario, seed, drops) if scenario.link == "joint" else None
+
+    def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+        return [] if scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]
+
+    def score_name(self, utility: str) -> str:
+        return {"sum": "capacity", "fair": "fair rate", "min": "least rate"}.get(utility, "utility")
+
+    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
+        return {} if utility == "sum" else {"sum-rate": estimate(column("sum_rate"))}
+
+    def counts(self, column: Column) -> dict[str, int]:
+        return {"measurements": round(column("measurements").mean())}
+
+    def notes(self, data: Mapping[str, Any]) -> list[str]:
+        notes, scenario = [], data["scenario"]
+        if "frank-wolfe" in data["records"]:
+            notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
+        for method, records in data["records"].items():
+            if differing := next((one for one in records if "counted" in one), None):
+                stated, counted = differing["stated"], differing["counted"]
+                notes.append(f"{method} states {stated:,} measurements; {counted:,} were counted")
+        arrays = [
+            one[0]["hardware"]["array"] for one in data["records"].values() if "hardware" in one[0]
+        ]
+        tallest = max(
+            ((max(array) - 1) * scenario["wavelength_m"] / 2 for array in arrays), default=0
+        )
+        if tallest > (site := np.max(scenario["site_size_m"])):
+            notes.append(f"the sectors' columns are {tallest:.2f} m tall, on a site of {site:g} m")
+        return notes
+
+    def samples(self, data: Mapping[str, Any], unit: str) -> str:
+        if (count := len(data["cell_seeds"])) == 1:
+            if data["scenario"].get("csi") == "instantaneous":
+                return f"{unit}, on the cell's one drop"
+            return f"{unit}, on {data['drops']:,} fresh drops"
+        return f"{unit}, over {count} {'unseen cells' if data['cells'] else 'runs'}"

@@ -1,0 +1,71 @@
+"""The task of following users who move."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from sixdma_baselines.benchmarks.problems.base import Column, Problem
+from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
+from sixdma_baselines.jobs import Record
+from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
+from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
+from sixdma_env import Estimate, Scenario
+from sixdma_env.envs import TrackingEnv
+from sixdma_env.scenario import scenario_record
+from sixdma_env.support import estimate
+
+_DEFAULT_EPISODES = 10
+
+
+def score_episode(
+    method: TrackingMethod,
+    scenario: Scenario,
+    seed: int,
+    on_step: Callable[[Any], Any] | None = None,
+) -> Record:
+    scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
+    # The method is handed only the station, so it cannot make this check itself.
+    if is_ours(method) and (check_fit := declared(method, "check_fit")):
+        check_fit(scenario)
+    play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
+    figures, times = timed(method, scenario, play)
+    record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
+    if aim := stated_aim(method, declared(method, "aims_at"), scenario):
+        record["aims_at"] = aim
+    return record | {"knows": str(declared(method, "knows") or "observations")}
+
+
+class TrackingProblem(Problem):
+    """A method is `(station, seed) -> policy`, and is scored on an episode of Tracking-v0."""
+
+    name = "tracking"
+    baselines = RIVALS
+    usual_reference = "myopic"
+    default_scenario = "random-cells"
+
+    def default_methods(self, scenario: Scenario) -> list[str]:
+        return list(RIVALS)
+
+    def default_cells(self, scenario: Scenario) -> int:
+        return _DEFAULT_EPISODES
+
+    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
+        return {"drops": None, "bound": False}
+
+    def job(
+        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
+    ) -> Callable[[], Record]:
+        return partial(score_episode, method, scenario, seed)
+
+    def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
+        """Without ranges only directions are drawn, and those drift."""
+        return [scenario_record(scenario.cell(s)) for s in seeds if scenario.ranges.any_given]
+
+    def score_name(self, utility: str) -> str:
+        return "net return"
+
+    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
+        return {"sum-rate": estimate(column("sum_rate")), "moved (m)": estimate(column("moved_m"))}
+
+    def samples(self, data: Mapping[str, Any], unit: str) -> str:
+        return f"{unit} a step, over {len(data['cell_seeds'])} unseen episodes"

@@ -1,0 +1,242 @@
+"""A benchmark's results: their statistics, their table and their files."""
+
+import math
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sixdma_baselines.benchmarks.latex import latex_table
+from sixdma_baselines.benchmarks.plot import Point, drawing, plot_scores
+from sixdma_baselines.benchmarks.problems import problem_named
+from sixdma_baselines.benchmarks.text import (
+    cell_text,
+    goal_in_words,
+    markdown_table,
+    printed_table,
+    wrapped,
+)
+from sixdma_baselines.jobs import FORMAT_VERSION, Record
+from sixdma_baselines.solution import goal_of
+from sixdma_env import Estimate, InputError, SixdmaError
+from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
+from sixdma_env.scenario import UTILITIES, StoredScenario
+from sixdma_env.support import decimals_for, estimate, unknown
+
+_BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
+
+
+def without_drops(record: Record) -> Record:
+    return {key: value for key, value in record.items() if key not in _BY_DROP.values()}
+
+
+def check_scores(records: Mapping[str, list[Record]]) -> None:
+    """Refuse stored records in which a score is not a finite number."""
+    for method, cells in records.items():
+        for record in (one for cell in cells for one in (cell, *cell.get("runs", ()))):
+            scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
+            for score in scores:
+                if type(score) not in (int, float) or not math.isfinite(score):
+                    raise InputError(f"{method} has a score of {score!r}, which is not a number")
+
+
+class Results:
+    """Printing it gives the table.
+
+    With several cells, or repeats on one, an interval is over those and covers each method's own
+    randomness. With a single run it is over the drops alone.
+
+    Attributes:
+        data: what results.json holds; docs/benchmark.md describes it.
+        folder: where it was saved, if it was.
+    """
+
+    def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
+        self.data: dict[str, Any] = data | {
+            "scenario": StoredScenario(data["scenario"]),
+            "cells": list(map(StoredScenario, data["cells"])),
+        }
+        self.folder = folder
+        self._problem, self._goal = problem_named(data["task"]), goal_of(data["scenario"])
+        self._utility = str(data["scenario"].get("utility", "sum"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Results(state["data"], state["folder"])))
+
+    @property
+    def methods(self) -> list[str]:
+        """The labels of the table's rows."""
+        return list(self.data["records"])
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Why each failed method failed. It gets no score, as its other cells would flatter it."""
+        found = {}
+        for name, records in [*self.data["records"].items(), ("upper bound", self.data["bounds"])]:
+            if errors := [record["error"] for record in records if "error" in record]:
+                share = f"on {len(errors)} of {len(records)} cells: " if len(records) > 1 else ""
+                found[name] = share + errors[0]
+        return found
+
+    def _values(self, method: str, field: str = "score") -> np.ndarray:
+        if method not in self.data["records"]:
+            raise unknown("method", method, self.methods)
+        if method in self.failures:
+            raise SixdmaError(f"{method} has no score: {self.failures[method]}")
+        records = self.data["records"][method]
+        if (by_drop := _BY_DROP.get(field)) in records[0]:
+            return np.array(records[0][by_drop])
+        return np.array([record.get(field, np.nan) for record in records], float)
+
+    def score(self, method: str) -> Estimate:
+        """The mean utility, or for tracking the net return of a step."""
+        return estimate(self._values(method))
+
+    def difference(self, method: str, other: str) -> Estimate:
+        """`method` less `other`, paired on the cells or drops that both met."""
+        return estimate(self._values(method) - self._values(other))
+
+    def values(self, method: str) -> np.ndarray:
+        """A method's score on each cell; or, of a single run, on each drop."""
+        return self._values(method)
+
+    @property
+    def score_name(self) -> str:
+        """Such as "capacity"."""
+        return self._problem.score_name(self._utility)
+
+    def reference(self, versus: str | None = None) -> str | None:
+        """The method that differences are taken from: `versus`, or else the usual one."""
+        scored = [name for name in self.methods if name not in self.failures]
+        if versus is not None and versus not in self.methods:
+            raise unknown("method to compare with", versus, self.methods)
+        usual = [name for name in scored if name.partition("@")[0] == self._problem.usual_reference]
+        return next((name for name in (versus, *usual, *scored) if name in scored), None)
+
+    def _decimals(self) -> int:
+        scores = [abs(self.score(name).mean) for name in self.methods if name not in self.failures]
+        return decimals_for(max(scores, default=0))
+
+    def _other_aim(self, method: str) -> str | None:
+        """What a method works for, if that is not what it is scored on."""
+        aim = self.data["records"][method][0].get("aims_at")
+        return None if aim == self._goal else aim
+
+    def _freedom(self, method: str) -> str:
+        first = self.data["records"][method][0]
+        return first.get("freedom", "own hardware" if "hardware" in first else "codebook")
+
+    def _figures(self, method: str, reference: str) -> dict[str, Any]:
+        """Estimates and plain numbers, by column."""
+        column, task = partial(self._values, method), self._problem
+        figures: dict[str, Any] = {
+            self.score_name: self.score(method),
+            f"vs {reference}": None if method == reference else self.difference(method, reference),
+            **task.estimates(column, self._utility),
+        }
+        if self.data["bound"]:
+            bounds = sum(record.get("bound", math.nan) for record in self.data["bounds"])
+            share = 100 * column("on_bound_drops").sum() / (bounds or math.nan)
+            figures["% of bound"] = None if math.isnan(share) else float(share)
+        figures["knows"] = self.data["records"][method][0]["knows"]
+        if any("freedom" in records[0] for records in self.data["records"].values()):
+            figures["freedom"] = self._freedom(method)
+        if any(map(self._other_aim, self.methods)):
+            figures["aims at"] = self._other_aim(method)
+        return figures | task.counts(column) | {"seconds": float(column("seconds").mean())}
+
+    def table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows, as text, with paired differences from `versus`."""
+        reference, failures, header = self.reference(versus), self.failures, ["method", "score"]
+        rows, digits = [], self._decimals()
+        for method in self.methods:
+            if method in failures or reference is None:
+                rows.append([method, "FAILED"])
+                continue
+            figures = self._figures(method, reference)
+            header = ["method", *list(figures)[:-1], "time"]
+            own = self.data["records"][method][0].get("hardware")
+            label = f"{method} ({own['surfaces']}x{math.prod(own['array'])})" if own else method
+            rows.append(
+                [label, *(cell_text(column, value, digits) for column, value in figures.items())]
+            )
+        return header, [row + [""] * (len(header) - len(row)) for row in rows]
+
+    def caption(self) -> str:
+        """What the scores are, and what their intervals cover."""
+        unit = "bit/s/Hz" if self._utility in UTILITIES else "the utility's own unit"
+        caption = f"{self._problem.samples(self.data, unit)}, with 95% intervals"
+        if "link" not in self.data["scenario"]:  # results of format 1
+            return caption
+        if len(self.data["cell_seeds"]) == 1:
+            caption += ". Each method ran once, so the intervals leave out its own randomness"
+        return f"{goal_in_words(self._goal)}; {caption}"
+
+    def notes(self) -> list[str]:
+        """What a reader of the table must know about its methods."""
+        return self._problem.notes(self.data) if "link" in self.data["scenario"] else []
+
+    def __str__(self) -> str:
+        notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
+        below = [self.caption(), *self.notes(), *notes]
+        if self.data.get("format_version", 1) < 3:  # these print as they always did
+            return "\n".join([markdown_table(*self.table()), "", *below])
+        return "\n".join([printed_table(*self.table()), "", *map(wrapped, below)])
+
+    def to_latex(self, versus: str | None = None) -> str:
+        """The table as LaTeX, with paired differences from `versus`."""
+        return latex_table(*self.table(versus), ". ".join([self.caption(), *self.notes()]))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write results.json, results.csv, results.tex and results.png."""
+        folder, reference, rows = Path(folder), self.reference(None), []
+        write_json(folder / "results.json", self.data)
+        link, _, utility = self._goal.partition(" ")
+        for method in self.methods:
+            row: dict[str, Any] = {"method": method}
+            if reference and method not in self.failures:
+                for column, value in self._figures(method, reference).items():
+                    if isinstance(value, Estimate) or column.startswith("vs "):
+                        row[column] = value and value.mean
+                        row[f"{column} half-width"] = value and value.half_width
+                    else:
+                        row[column] = value
+            rows.append(
+                row | {"failure": self.failures.get(method), "link": link, "utility": utility}
+            )
+        write_csv(folder / "results.csv", rows)
+        write_atomically(folder / "results.tex", self.to_latex().encode())
+        points = {method: self._point(method, reference) for method in self.methods}
+        labels = self.score_name, f"paired difference from {reference}"
+        with drawing(folder):
+            plot_scores(points, labels, self.caption(), self._decimals(), folder / "results.png")
+
+    def _point(self, method: str, reference: str | None) -> Point | None:
+        if method in self.failures or reference is None:
+            return None
+        lead = None if method == reference else self.difference(method, reference)
+        group = f"knows: {self.data['records'][method][0]['knows']}"
+        if freedom := self.data["records"][method][0].get("freedom"):
+            group += f"; {freedom}"
+        if aim := self._other_aim(method):
+            group += f"; aims at {aim}"
+        return Point(self.score(method), lead, group)
+
+
+def load_results(path: str | os.PathLike[str]) -> Results:
+    """Open a benchmark's saved results. No code from them is run.
+
+    Args:
+        path: a results.json, or the folder that holds one.
+    """
+    file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+    data = read_versioned_json(file, FORMAT_VERSION)
+    try:
+        check_scores(data["records"])
+        str(results := Results(data, file.parent))
+    except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
+        raise InputError(f"{file}: not the results of a benchmark ({error!r})") from None
+    return results

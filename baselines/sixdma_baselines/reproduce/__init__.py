@@ -1,0 +1,6 @@
+"""The result figures and the claims of the paper's Section VI."""
+
+from sixdma_baselines.reproduce.plan import QUICK, Plan
+from sixdma_baselines.reproduce.reproduce import reproduce_paper
+
+__all__ = ["QUICK", "Plan", "reproduce_paper"]

@@ -1,0 +1,152 @@
+"""Running the paper's experiments, on its cell and on random ones."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sixdma_baselines.benchmarks import markdown_table, score_layout, test_seeds
+from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, run_jobs, stamp_for, stamped
+from sixdma_baselines.reproduce import figures
+from sixdma_baselines.reproduce.claims import Claim, checks, claims, verdict
+from sixdma_baselines.reproduce.plan import BACKGROUND, LAYOUT_FRACTIONS, Chart, Plan, Run
+from sixdma_env import Estimate, SixdmaError
+from sixdma_env.files import write_atomically, write_csv, write_json
+from sixdma_env.rendering import Scene
+from sixdma_env.support import estimate
+
+_DEFAULT, _RANDOM = "paper-online", "random-cells"
+
+
+Trial = tuple[str, int, Run]  # a preset, the seed of its cell and method, and what runs there
+
+
+def _seeds(plan: Plan, preset: str, claim: Claim | None = None) -> range:
+    if preset == _DEFAULT:
+        return test_seeds(0, plan.repeats)
+    is_cheap = claim is not None and all(run.is_at_usual_load for run in claim.runs())
+    return test_seeds(0, plan.more_random_cells if is_cheap else plan.random_cells)
+
+
+def _trials(plan: Plan) -> list[Trial]:
+    plotted = [
+        run.at(**{chart.field: x})
+        for chart in plan.charts().values()
+        for run in chart.curves.values()
+        for x in chart.values
+    ]
+    trials = [(_DEFAULT, seed, run) for seed in _seeds(plan, _DEFAULT) for run in plotted]
+    for claim, preset in product(claims(plan), (_DEFAULT, _RANDOM)):
+        trials += [
+            (preset, seed, run) for seed in _seeds(plan, preset, claim) for run in claim.runs()
+        ]
+    for check in checks(plan):
+        trials += [(_RANDOM, seed, run) for seed in _seeds(plan, _RANDOM) for run in check.runs()]
+    return sorted(dict.fromkeys(trials), key=lambda trial: trial[:2])
+
+
+def _job(plan: Plan, preset: str, seed: int, run: Run) -> Job:
+    solver, scenario = run.solver(), run.scenario(preset)
+    score = partial(score_layout, solver, scenario, seed, plan.scoring_drops)
+    return stamp_for(run.method, solver, scenario)(score)
+
+
+def reproduce_paper(
+    plan: Plan,
+    out: Path,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> tuple[Path, list[str], list[list[str]]]:
+    """Write the figures, their data and the claims. Returns the folder and the claims' table."""
+    keys = {trial: f"{trial[0]} {trial[1]} {' '.join(trial[2])}" for trial in _trials(plan)}
+    settings = {"task": "reproduce", "plan": asdict(plan)}
+    folder = claim_folder(out, settings)
+    work = {key: _job(plan, *trial) for trial, key in keys.items()}
+    records = run_jobs(work, folder, jobs, scheduler, progress)
+    if failed := [f"{key}: {one['error']}" for key, one in records.items() if "error" in one]:
+        raise SixdmaError(
+            f"{len(failed)} of {len(work)} jobs failed. The others are kept in {folder}, so run "
+            f"the same command again. The first was {failed[0]}"
+        )
+    found = {trial: records[key] for trial, key in keys.items()}
+    for name, chart in plan.charts().items():
+        _save_chart(chart, found, _seeds(plan, _DEFAULT), folder / name)
+    _save_layouts(plan, found, folder)
+    header, table = _claims_table(plan, found)
+    write_atomically(folder / "claims.md", (markdown_table(header, table) + "\n").encode())
+    write_json(folder / "data.json", stamped(settings) | {"records": records})
+    write_csv(folder / "runs.csv", (_row(*trial, record) for trial, record in found.items()))
+    return folder, header, table
+
+
+def _row(preset: str, seed: int, run: Run, record: Record) -> dict[str, Any]:
+    figures = {
+        "capacity": round(record["score"], 4),
+        "cpu_seconds": round(record["cpu_seconds"], 2),
+    }
+    layout = " ".join(map(str, record["layout"]))
+    return {"preset": preset, "seed": seed, **run._asdict(), **figures, "layout": layout}
+
+
+def _claims_table(plan: Plan, found: Mapping[Trial, Record]) -> tuple[list[str], list[list[str]]]:
+    def leads(claim: Claim, preset: str, seeds: range) -> np.ndarray:
+        return claim.leads(
+            lambda run: [(found[preset, s, run], run.scenario(preset).cell(s)) for s in seeds]
+        )
+
+    def on_random_cells(claim: Claim, seeds: range) -> list[str]:
+        values = leads(claim, _RANDOM, seeds)
+        return [verdict(values), f"{(values > 0).all(axis=0).sum()} of {len(seeds)}"]
+
+    repeats = _seeds(plan, _DEFAULT)
+    table = [
+        [
+            c.text,
+            c.unit,
+            verdict(leads(c, _DEFAULT, repeats)),
+            *on_random_cells(c, _seeds(plan, _RANDOM, c)),
+        ]
+        for c in claims(plan)
+    ]
+    table += [
+        [f"Check: {c.text}", c.unit, "", *on_random_cells(c, _seeds(plan, _RANDOM))]
+        for c in checks(plan)
+    ]
+    return ["claim", "unit", f"default cell, {len(repeats)} runs", "random cells", "true in"], table
+
+
+def _save_chart(chart: Chart, found: Mapping[Trial, Record], seeds: range, path: Path) -> None:
+    def point(run: Run) -> Estimate:
+        return estimate([found[_DEFAULT, seed, run]["score"] for seed in seeds])
+
+    curves = {
+        label: [point(run.at(**{chart.field: x})) for x in chart.values]
+        for label, run in chart.curves.items()
+    }
+    figures.draw_chart(chart, curves, path.with_suffix(".png"))
+    rows = (
+        {"curve": label, chart.field: x, "capacity": one.mean, "half_width": one.half_width}
+        for label, curve in curves.items()
+        for x, one in zip(chart.values, curve, strict=True)
+    )
+    write_csv(path.with_suffix(".csv"), rows)
+
+
+def _save_layouts(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> None:
+    scenes, rows = [], []
+    for run in (plan.online().at(**{BACKGROUND: x}) for x in LAYOUT_FRACTIONS):
+        record, cell = found[_DEFAULT, _seeds(plan, _DEFAULT)[0], run], run.scenario(_DEFAULT)
+        capacity = f"{record['score']:.1f} ± {record['half_width']:.1f} bit/s/Hz"
+        title = f"CSM at background fraction {cell.background_fraction:g}: {capacity}"
+        scenes.append(Scene.of(cell, record["layout"], title))
+        rows += [
+            {BACKGROUND: cell.background_fraction} | row
+            for row in cell.codebook.rows(record["layout"])
+        ]
+    figures.draw_layouts(scenes, folder / "online-layouts.png")
+    write_csv(folder / "online-layouts.csv", rows)

@@ -1,0 +1,279 @@
+"""The suite's scores: their statistics, their tables and their files."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from sixdma_baselines.benchmarks import (
+    check_scores,
+    drawing,
+    duration,
+    latex_table,
+    markdown_table,
+    printed_table,
+    signed,
+    wrapped,
+)
+from sixdma_baselines.jobs import FORMAT_VERSION, Record, set_aside
+from sixdma_baselines.suites.figure import save_scores
+from sixdma_baselines.suites.seeds import over_seeds_and_cells, runs_in
+from sixdma_baselines.suites.tasks import BEST_KNOWN
+from sixdma_env import Estimate, InputError, SixdmaError
+from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
+from sixdma_env.support import decimals_for, unknown
+
+Table = tuple[list[str], list[list[str]]]
+NOT_ENTERED = "-"
+YOURS = " (yours)"
+OWN_HARDWARE = " (own hardware)"
+
+
+class Leaderboard:
+    """What `suite` returns. Printing it gives the tables.
+
+    Attributes:
+        data: what suite.json holds; docs/leaderboard.md describes it.
+        folder: where it was saved, if it was.
+    """
+
+    def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
+        self.data, self.folder = data, folder
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a suite.json, or the folder that holds one."""
+        file = Path(path) / "suite.json" if Path(path).is_dir() else Path(path)
+        data = read_versioned_json(file, FORMAT_VERSION)
+        try:
+            for about in data["tasks"].values():
+                check_scores(about["records"])
+            str(board := cls(data, file.parent))
+        except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
+            raise InputError(f"{file}: not the results of the suite ({error!r})") from None
+        return board
+
+    @property
+    def tasks(self) -> list[str]:
+        """The names of the tasks that were scored."""
+        return list(self.data["tasks"])
+
+    def _task(self, task: str) -> dict[str, Any]:
+        if task not in self.tasks:
+            raise unknown("task", task, self.tasks)
+        return self.data["tasks"][task]
+
+    def methods(self, task: str) -> list[str]:
+        """The labels of the methods that entered a task, the stored ones included."""
+        return list(self._task(task)["records"])
+
+    def _records(self, task: str, method: str) -> list[Record]:
+        if method not in self.methods(task):
+            raise unknown(f"method of {task}", method, self.methods(task))
+        return self._task(task)["records"][method]
+
+    def _failure(self, task: str, method: str) -> str | None:
+        return next((one["error"] for one in self._records(task, method) if "error" in one), None)
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Why each failed entry failed, by keys such as "mine on grid"."""
+        pairs = ((task, method) for task in self.tasks for method in self.methods(task))
+        return {
+            f"{method} on {task}": why
+            for task, method in pairs
+            if (why := self._failure(task, method))
+        }
+
+    def values(self, task: str, method: str, key: str = "score") -> np.ndarray:
+        """(cells,): a method's utility, or net return, on each cell. `key` picks another figure."""
+        if why := self._failure(task, method):
+            raise SixdmaError(f"{method} has no score in {task}: {why}")
+        return np.array([record.get(key, np.nan) for record in self._records(task, method)], float)
+
+    def _by_seed(self, task: str, method: str) -> np.ndarray:
+        """(training seeds, cells)."""
+        self.values(task, method)  # refuses a method that failed
+        runs = map(runs_in, self._records(task, method))
+        return np.array([[run["score"] for run in cell] for cell in runs], float).T
+
+    def score(self, task: str, method: str) -> Estimate:
+        """From 0, for a random layout, to 100, for the best known. A new best scores above 100."""
+        return self.difference(task, method, self._task(task)["zero"])
+
+    def difference(self, task: str, method: str, other: str) -> Estimate:
+        """The score of `method` less that of `other`, paired on the cells.
+
+        The interval covers the cells, and the training seeds of a method that has several.
+        """
+        gaps = self.values(task, BEST_KNOWN) - self.values(task, self._task(task)["zero"])
+        scores, others = (self._by_seed(task, one) for one in (method, other))
+        return over_seeds_and_cells(scores, others, gaps / 100)
+
+    @property
+    def _is_first_version(self) -> bool:
+        """Results of the suite's first version print as they always did."""
+        return self.data.get("suite_version", 1) == 1
+
+    def _has_own_hardware(self, task: str, method: str) -> bool:
+        return not self._is_first_version and "hardware" in self._records(task, method)[0]
+
+    def _ranked(self, task: str) -> list[str]:
+        """The best first, but those with other hardware than the task's after all the rest."""
+        scored = [one for one in self.methods(task) if not self._failure(task, one)]
+        if not {BEST_KNOWN, self._task(task)["zero"]} <= set(scored):
+            return []
+
+        def place(method: str) -> tuple[bool, bool, float]:
+            score = self.values(task, method).mean()
+            return method != BEST_KNOWN, self._has_own_hardware(task, method), -score
+
+        return sorted(scored, key=place)
+
+    def _marked(self, method: str, tasks: list[str]) -> str:
+        if self._is_first_version:
+            return method
+        tasks = [task for task in tasks if method in self.methods(task)]
+        is_yours = any(method in self._task(task)["entered"] for task in tasks)
+        is_apart = any(self._has_own_hardware(task, method) for task in tasks)
+        return method + YOURS * is_yours + OWN_HARDWARE * is_apart
+
+    def _row(self, task: str, method: str, leader: str) -> dict[str, str]:
+        about, first = self._task(task), self._records(task, method)[0]
+        score, seeds = self.score(task, method), len(runs_in(first))
+        mean, searching, seconds = (
+            self.values(task, method, key).mean() for key in ("score", "search_rate", "cpu_seconds")
+        )
+        is_compared = method not in (BEST_KNOWN, leader) and not self._has_own_hardware(
+            task, method
+        )
+        aim = first.get("aims_at", "")
+        return {
+            "method": self._marked(method, [task]),
+            "score": f"{score.mean:.1f} ± {score.half_width:.1f}",
+            "vs the first": signed(self.difference(task, method, leader), 1) if is_compared else "",
+            about["measure"]: f"{mean:.{decimals_for(mean)}f}",
+            "while searching": "" if np.isnan(searching) else f"{searching:.2f}",
+            "knows": first.get("knows", ""),
+            "aims at": "" if aim == about["goal"] else aim,
+            "learned from": first.get("learned_from", ""),
+            "searches": {True: "yes", False: "no", None: ""}[first.get("searches")],
+            "training steps": f"{first['training_steps']:,}" if "training_steps" in first else "",
+            "seeds": str(seeds) if seeds > 1 or "learned_from" in first else "",
+            "time": "" if np.isnan(seconds) else duration(seconds),
+        }
+
+    def task_table(self, task: str) -> Table:
+        """The header and the rows of one task, as text, the best method first."""
+        ranked = self._ranked(task)
+        rows = [self._row(task, method, ranked[1]) for method in ranked]
+        rows += [
+            {"method": self._marked(method, [task]), "score": "FAILED"}
+            for method in self.methods(task)
+            if method not in ranked
+        ]
+        header = [key for key in rows[0] if any(row.get(key) for row in rows)]
+        return header, [[row.get(key, "") for key in header] for row in rows]
+
+    def table(self) -> Table:
+        """Every method's score in every task, as text, with a dash where it did not enter.
+
+        Methods stand in the order of their rank in the first task that they entered.
+        """
+        shown: dict[str, dict[str, str]] = {}
+        if self._is_first_version:
+            shown = {one: {} for task in self.tasks for one in self._task(task)["entered"]}
+        for task in self.tasks:
+            ranked = self._ranked(task)
+            for method in dict.fromkeys([*ranked, *self.methods(task)]):
+                score = f"{self.score(task, method).mean:.1f}" if method in ranked else "FAILED"
+                shown.setdefault(method, {})[task] = score
+        shown.pop(BEST_KNOWN, None)
+        rows = [
+            [self._marked(method, self.tasks), *(scores.get(t, NOT_ENTERED) for t in self.tasks)]
+            for method, scores in shown.items()
+        ]
+        return ["method", *self.tasks], sorted(rows, key=lambda row: OWN_HARDWARE in row[0])
+
+    @property
+    def title(self) -> str:
+        """What the table of all tasks shows, with the suite's version."""
+        return (
+            f"Version {self.data.get('suite_version', 1)} of the suite: scores from 0 (random) to "
+            "100 (best known). A dash: not entered"
+        )
+
+    def caption(self, task: str) -> str:
+        """What a task is, and what its intervals cover."""
+        about = self._task(task)
+        caption = f"{task}: {about['summary']}, with 95% intervals over "
+        caption += f"{len(about['cell_seeds'])} cells"
+        has_seeds = any("runs" in records[0] for records in about["records"].values())
+        return caption + " and the training seeds" * has_seeds
+
+    def __str__(self) -> str:
+        text, table = (str, markdown_table) if self._is_first_version else (wrapped, printed_table)
+        parts = [
+            text(self.caption(one)) + "\n\n" + table(*self.task_table(one)) for one in self.tasks
+        ]
+        parts += [text(self.title)] * (not self._is_first_version) + [table(*self.table())]
+        parts += [text(f"{name} failed: {reason}") for name, reason in self.failures.items()]
+        return "\n\n".join(parts)
+
+    def to_latex(self, task: str | None = None) -> str:
+        """One task's table as LaTeX, or by default that of every method's score in every task."""
+        if task is None:
+            return latex_table(*self.table(), self.title)
+        return latex_table(*self.task_table(task), self.caption(task))
+
+    def _save_scores(self, folder: Path) -> None:
+        scores = {
+            task: {one: self.score(task, one) for one in self._ranked(task)} for task in self.tasks
+        }
+        rows = (
+            {"task": task, "method": method, "score": score.mean, "half_width": score.half_width}
+            | {"training_seeds": len(runs_in(self._records(task, method)[0]))}
+            | {"suite_version": self.data.get("suite_version", 1)}
+            for task in scores
+            for method, score in scores[task].items()
+        )
+        write_csv(folder / "scores.csv", rows)
+        tables = [self.to_latex(), *map(self.to_latex, self.tasks)]
+        write_atomically(folder / "suite.tex", "\n".join(tables).encode())
+        entered = [one for task in self.tasks for one in self._task(task)["entered"]]
+        with drawing(folder):
+            save_scores(scores, list(dict.fromkeys(entered)), folder / "suite")
+
+    def _lacks_part_of(self, folder: Path) -> bool:
+        """Whether the results that a folder holds have an entry that these lack."""
+        if not (folder / "suite.json").exists():
+            return False
+        try:
+            old = self.load(folder)
+        except InputError:
+            return True
+        return any(
+            task not in self.tasks or not set(old.methods(task)) <= set(self.methods(task))
+            for task in old.tasks
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write scores.csv, suite.csv with each cell's figures, suite.json, .tex, .png and .pdf."""
+        if self._lacks_part_of(Path(folder)):
+            set_aside(Path(folder))
+        keys = ("score", "search_rate", "measurements", "cpu_seconds", "error")
+        write_json(Path(folder) / "suite.json", self.data)
+        write_csv(
+            Path(folder) / "suite.csv",
+            (
+                {"task": task, "method": method, "cell_seed": seed}
+                | {key: run.get(key) for key in keys}
+                | {"training_run": number}
+                for task, about in self.data["tasks"].items()
+                for method, records in about["records"].items()
+                for seed, record in zip(about["cell_seeds"], records, strict=True)
+                for number, run in enumerate(runs_in(record))
+            ),
+        )
+        self._save_scores(Path(folder))

@@ -1,0 +1,159 @@
+"""Entering methods in the suite, beside the stored answers."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sixdma_baselines.benchmarks import problem_named
+from sixdma_baselines.jobs import (
+    Job,
+    Progress,
+    Record,
+    claim_folder,
+    digest,
+    run_jobs,
+    stamp_for,
+    stamped,
+)
+from sixdma_baselines.names import methods_named
+from sixdma_baselines.solution import goal_of
+from sixdma_baselines.suites.board import Leaderboard
+from sixdma_baselines.suites.seeds import joined, runs_in
+from sixdma_baselines.suites.stored import Answers, answers_file, stored_answers
+from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
+from sixdma_env import InputError
+from sixdma_env.scenario import scenario_record
+
+
+def _training_seeds(name: str, method: Any) -> list[Any]:
+    kind = problem_named(suite_task(name).kind)
+    return [
+        found
+        for one in (method if isinstance(method, list | tuple) else [method])
+        for found in ([one] if callable(one) else methods_named(one, kind.name, kind.baselines))
+    ]
+
+
+def _key(name: str, seed: int, label: str, run: int) -> str:
+    return f"{name} {seed} method {label}" + f" run {run}" * (run > 0)
+
+
+def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
+    """One entry's job for each cell of one task, and for each of its training seeds."""
+    task, jobs = suite_task(name), dict[str, Job]()
+    if not (methods := _training_seeds(name, method)):
+        raise InputError(f"methods: the list for {label} is empty")
+    for run, one in enumerate(methods):
+        stamp = stamp_for(f"{label} on {name}", one, task.scenario)
+        jobs |= {_key(name, s, label, run): stamp(partial(task.run, one, s)) for s in task.seeds}
+    return jobs
+
+
+def entry_records(name: str, label: str, method: Any, done: Mapping[str, Record]) -> list[Record]:
+    """From the records of an entry's jobs to one for each cell."""
+    runs = range(len(_training_seeds(name, method)))
+    return [
+        joined([done[_key(name, seed, label, run)] for run in runs]) for seed in TASKS[name].seeds
+    ]
+
+
+def _rescored(task: SuiteTask, records: dict[str, Record], seed: int) -> Record:
+    def afresh(record: Record) -> Record:
+        return joined([run | {"score": task.rescore(run, seed)} for run in runs_in(record)])
+
+    return {"records": {label: afresh(record) for label, record in records.items()}}
+
+
+def _stored_jobs(name: str, answers: Answers) -> dict[str, Job]:
+    task, stamp = TASKS[name], digest(answers_file(name).read_bytes())
+    return {
+        f"{name} {seed} stored": Job(
+            partial(_rescored, task, {label: answers[label][cell] for label in answers}, seed),
+            f"the stored answers of {name}",
+            stamp,
+        )
+        for cell, seed in enumerate(task.seeds)
+    }
+
+
+def _entries_by_task(
+    methods: Mapping[str, Any], tasks: list[str] | None
+) -> dict[str, dict[str, Any]]:
+    entries: dict[str, dict[str, Any]] = {name: {} for name in tasks or ([] if methods else TASKS)}
+    for label, method in methods.items():
+        if not isinstance(label, str) or label == BEST_KNOWN:
+            raise InputError(f"methods: {label!r} cannot be a method's label")
+        if not (isinstance(method, Mapping) or tasks):
+            raise InputError(f"tasks: say which tasks {label} enters. Allowed: {', '.join(TASKS)}")
+        for name, own in (
+            method if isinstance(method, Mapping) else dict.fromkeys(tasks or (), method)
+        ).items():
+            entries.setdefault(name, {})[label] = own
+    for name in entries:
+        suite_task(name)
+    return {name: entries[name] for name in TASKS if name in entries}
+
+
+def suite(
+    methods: Mapping[str, Any] | None = None,
+    tasks: Iterable[str] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Leaderboard:
+    """Place methods against every baseline. The baselines' stored answers are scored afresh.
+
+    Args:
+        methods: a dict from labels to methods, as `benchmark` takes them. In place of one method,
+            a label may have a dict from task names to methods, and then enters those tasks. A list
+            of methods is one learner's training seeds: they share a row, which has their mean.
+        tasks: the tasks that the other methods enter, such as `["sphere", "grid"]`. With no methods
+            and no tasks, all tasks are scored.
+        out: a folder for the results. A rerun reuses what is there, as in `benchmark`.
+        jobs: how many local processes to use.
+        scheduler: the address of a Dask scheduler to use instead.
+        progress: called with the jobs finished and the jobs in all.
+
+    Returns:
+        The scores. A method that fails, or breaks a task's rules, is reported in its row.
+    """
+    if not isinstance(methods or {}, Mapping):
+        raise InputError("methods: give them in a dict, as in {'my agent': agent}")
+    entries = _entries_by_task(
+        methods or {}, [tasks] if isinstance(tasks, str) else list(tasks or ())
+    )
+    answers, work = {name: stored_answers(name) for name in entries}, dict[str, Job]()
+    for name, entered in entries.items():
+        if (zero := TASKS[name].zero) in entered:
+            raise InputError(
+                f"methods: '{zero}' is what scores 0 in {name}, so choose another label"
+            )
+        work |= _stored_jobs(name, answers[name])
+        for label, method in entered.items():
+            work |= entry_jobs(name, label, method)
+    settings = {"task": "suite", "suite_version": VERSION}
+    folder = None if out is None else claim_folder(Path(out), settings)
+    done, found = run_jobs(work, folder, jobs, scheduler, progress), {}
+    for name, entered in entries.items():
+        seeds = TASKS[name].seeds
+        fresh = [done[f"{name} {seed} stored"] for seed in seeds]
+        records = {
+            label: [one["records"][label] if "records" in one else one for one in fresh]
+            for label in answers[name]
+        }
+        records |= {label: entry_records(name, label, one, done) for label, one in entered.items()}
+        about = {key: getattr(TASKS[name], key) for key in ("summary", "zero", "measure")}
+        found[name] = about | {
+            "goal": goal_of(scenario_record(TASKS[name].scenario)),
+            "cell_seeds": list(seeds),
+            "entered": list(entered),
+            "records": records,
+        }
+    board = Leaderboard(stamped(settings) | {"tasks": found}, folder)
+    if folder:
+        board.save(folder)
+    return board

@@ -1,0 +1,175 @@
+"""The suite's tasks. A release fixes them: any change after that needs a new `VERSION`."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+from sixdma_baselines.benchmarks import restored_solution, score_episode, score_layout, test_seeds
+from sixdma_baselines.jobs import Record
+from sixdma_baselines.solution import STATISTICS
+from sixdma_baselines.solvers import is_sector_scheme
+from sixdma_env import InputError, Poses, Scenario, load_scenario
+from sixdma_env.envs import DEFAULT_BUDGET
+from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, MotorSteps
+from sixdma_env.scenario import free_space_of
+from sixdma_env.support import unknown
+
+VERSION = 2
+BEST_KNOWN = "best known"
+_DROPS = 500
+
+
+@dataclass(frozen=True)
+class SuiteTask(ABC):
+    """Its cells are the benchmark's first test cells of a preset, with some overrides."""
+
+    summary: str
+    cells: int = 50
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    preset: str = "varied-cells"
+
+    kind: ClassVar[str]  # the benchmark's task, which says what its methods are
+    zero: ClassVar[str]  # the stored method that scores 0
+    measure: ClassVar[str]
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return load_scenario(self.preset, **self.overrides)
+
+    @property
+    def seeds(self) -> range:
+        return test_seeds(0, self.cells)
+
+    @abstractmethod
+    def run(self, method: Any, seed: int) -> Record:
+        """A method's answer for one cell, with its score, or an error if it breaks the rules."""
+
+    @abstractmethod
+    def rescore(self, record: Record, seed: int) -> float:
+        """The score of a stored answer, worked out afresh."""
+
+
+class Placing(SuiteTask):
+    kind, zero, measure = "layout", "random", "bit/s/Hz"
+    is_blind: ClassVar[bool] = False
+    takes_sector_schemes: ClassVar[bool] = True  # they are shown apart from the ranking
+
+    def run(self, method: Any, seed: int) -> Record:
+        record = score_layout(method, self.scenario, seed, _DROPS, is_blind=self.is_blind)
+        if "hardware" in record and not (self.takes_sector_schemes and is_sector_scheme(method)):
+            raise InputError(
+                "an entry must use the task's own surfaces, array and poses, and this Solution "
+                "brings others. To compare kinds of hardware, use the benchmark"
+            )
+        self.check(record, self.scenario.cell(seed))
+        return record
+
+    def check(self, record: Record, cell: Scenario) -> None:
+        if "freedom" in record:
+            raise InputError("this task needs poses from the codebook; free poses have their own")
+
+    def rescore(self, record: Record, seed: int) -> float:
+        def recall(cell: Scenario, _seed: int) -> Any:
+            return restored_solution(record, cell)
+
+        return score_layout(recall, self.scenario, seed, _DROPS)["score"]
+
+
+@dataclass(frozen=True)
+class Searching(Placing):
+    budget: int = DEFAULT_BUDGET
+    is_blind = True
+
+    def run(self, method: Any, seed: int) -> Record:
+        given = method.keywords if isinstance(method, partial) else {}
+        if "budget" in inspect.signature(method).parameters.keys() - given:
+            method = partial(method, budget=self.budget)
+        record = super().run(method, seed)
+        if record["measurements"] > self.budget:
+            raise InputError(
+                f"it took {record['measurements']:,} measurements, not at most {self.budget}"
+            )
+        if record.get("stated", 0) > record.get("counted", 0):
+            raise InputError(
+                f"it states {record['stated']:,} measurements, but only {record['counted']:,} "
+                "could be counted. Take them all as steps of Measurement-v0, on the given cell"
+            )
+        if record["knows"] == STATISTICS:
+            raise InputError("it knows the statistics, and this task allows measured rates alone")
+        return record
+
+
+class Serving(Searching):
+    """Every step counts. A method that stops measuring keeps its layout for the steps left."""
+
+    def _over_all_steps(self, record: Record, kept: float) -> float:
+        searching = record.get("measurements", 0) / self.budget
+        return searching * record.get("search_rate", 0) + (1 - searching) * kept
+
+    def run(self, method: Any, seed: int) -> Record:
+        record = super().run(method, seed)
+        if record["measurements"] and "search_rate" not in record:
+            raise InputError("users must be served by the task's own hardware, link and utility")
+        return record | {"score": self._over_all_steps(record, record["score"])}
+
+    def rescore(self, record: Record, seed: int) -> float:
+        return self._over_all_steps(record, super().rescore(record, seed))
+
+
+class Steering(Placing):
+    takes_sector_schemes = False
+
+    def check(self, record: Record, cell: Scenario) -> None:
+        """Any pose will do."""
+
+
+class Stepping(Steering):
+    def check(self, record: Record, cell: Scenario) -> None:
+        layout = restored_solution(record, cell).layout
+        motors = MotorSteps(free_space_of(cell), DEFAULT_STEP_M, DEFAULT_STEP_DEG)
+        if not (isinstance(layout, Poses) and motors.holds(layout)):
+            raise InputError(f"this task needs Poses on {motors.in_words()}")
+
+
+class Tracking(SuiteTask):
+    # Random moves only pay their costs, and would squeeze every other score up against 100.
+    kind, zero, measure = "tracking", "parked", "net return"
+
+    def run(self, method: Any, seed: int) -> Record:
+        actions: list[Any] = []
+        record = score_episode(method, self.scenario, seed, actions.append)
+        return record | {"actions": list(map(int, actions))}
+
+    def rescore(self, record: Record, seed: int) -> float:
+        actions = iter(record["actions"])
+        return score_episode(lambda *_: lambda _seen: next(actions), self.scenario, seed)["score"]
+
+
+TASKS: dict[str, SuiteTask] = {
+    "sphere": Placing("placement on the paper's sphere"),
+    "grid": Placing("placement on the paper's grid", 20, overrides={"poses": {"kind": "grid"}}),
+    "mmse-fair": Placing(
+        "placement on the sphere for MMSE with fair rates",
+        overrides={"link": "mmse", "utility": "fair"},
+    ),
+    "blind-50": Searching("blind search on the sphere with 50 measurements", budget=50),
+    "blind-400": Searching("blind search on the sphere with 400 measurements", budget=400),
+    "online": Serving("the mean reward over 400 steps of blind search on the sphere"),
+    "tracking": Tracking("following users who move"),
+    "free": Steering("free poses"),
+    "polarised": Steering(
+        "free poses, with vertical elements and users",
+        overrides={"element_polarisation": "vertical"},
+    ),
+    "steps": Stepping("motor steps of 5 cm and 7.5°", 20),
+    "planar": Placing("four antennas on a plane, with a known channel", 200, preset="planar-array"),
+}
+
+
+def suite_task(name: object) -> SuiteTask:
+    if not isinstance(name, str) or name not in TASKS:
+        raise unknown("task of the suite", name, TASKS)
+    return TASKS[name]

@@ -1,0 +1,162 @@
+"""A table of ray-traced paths."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sixdma_env.files.angles import OTHER_DIRECTIONS, one_of, with_azimuth_and_elevation
+from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading
+from sixdma_env.files.table import Columns, first_seen_numbers
+from sixdma_env.files.users import UserTable
+from sixdma_env.physics import Paths
+from sixdma_env.support import InputError, direction, limits, warn
+
+_PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
+_FIELDS = ("gain_theta", "gain_phi")
+_POLARISED_GAINS = tuple(f"{field}_{part}" for field in _FIELDS for part in ("re", "im"))
+_OF_A_USER = (*GEOGRAPHIC, *XYZ, "weight")
+GAIN_ABOVE_ONE = (
+    "a gain above 1. A gain is a linear amplitude with the path loss in it, not a level in dB. "
+    "If the gains are normalised, set snr_db"
+)
+_ENOUGH_PATHS = 5
+_OVERHEAD_DEG = 55
+
+
+class PathTable(UserTable):
+    """One path to a row: its user, the direction that it comes from, and its complex gain."""
+
+    orders = (_PATH, (*_PATH, *XYZ, "weight"))
+    alternatives = (
+        *OTHER_DIRECTIONS,
+        "gain_db",
+        "loss_db",
+        "amplitude",
+        "phase_deg",
+        *_FIELDS,
+        *_POLARISED_GAINS,
+        *GEOGRAPHIC,
+    )
+
+    def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
+        """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""
+        tidy = {}
+        for one, values in given.items():
+            if (
+                values.dtype.kind == "c"
+                and one.quantity in ("gain_db", "amplitude")
+                and not one.unit
+            ):
+                tidy[Heading(one.title, "gain_re")] = values.real
+                tidy[Heading(one.title, "gain_im")] = values.imag
+            elif one.quantity in _FIELDS:
+                tidy[Heading(one.title, f"{one.quantity}_re")] = values.real
+                tidy[Heading(one.title, f"{one.quantity}_im")] = values.imag
+            else:
+                tidy[one] = values
+        of_path = [
+            values
+            for one, values in tidy.items()
+            if one.quantity not in ("user", *_OF_A_USER) and not str(one.quantity).endswith("_im")
+        ]
+        if not of_path or any(values.dtype.kind != "f" for values in of_path):
+            return tidy
+        is_path = ~np.isnan(of_path).all(axis=0)
+        if not is_path.any():
+            raise InputError(f"{self.name}: all its paths are NaN")
+        for users in (values for one, values in tidy.items() if one.quantity == "user"):
+            if pathless := len(set(users.tolist()) - set(users[is_path].tolist())):
+                warn(f"{self.name}: {pathless} users have only NaN for paths, and are left out")
+        self._lines = None if self._lines is None else self._lines[is_path]
+        return {one: values[is_path] for one, values in tidy.items()}
+
+    def _standardised(self, found: Columns) -> Columns:
+        found = with_azimuth_and_elevation(self.name, found)
+        if "z_m" not in found:  # then they give no position, and paths need none
+            found = {name: one for name, one in found.items() if name not in GEOGRAPHIC}
+        if polarised := [name for name in _POLARISED_GAINS if name in found]:
+            one_of(self.name, found, polarised[0], "gain_re", "gain_db", "loss_db", "amplitude")
+            return self._picked(found, (*_PATH[:3], *_POLARISED_GAINS), _OF_A_USER)
+        if "gain_re" not in found and (
+            size := one_of(self.name, found, "gain_db", "loss_db", "amplitude")
+        ):
+            levels, phases = self._picked(found, (size, "phase_deg")).values()
+            sign = -1 if size == "loss_db" else 1
+            amplitudes = (
+                levels if size == "amplitude" else 10 ** (np.minimum(sign * levels, 99) / 20)
+            )
+            gains = amplitudes * np.exp(1j * np.radians(phases))
+            found |= {"gain_re": gains.real.copy(), "gain_im": gains.imag.copy()}
+        return self._picked(found, _PATH, _OF_A_USER)
+
+    def _check(self) -> None:
+        given = {*GEOGRAPHIC, *XYZ} & set(self.columns)
+        if given not in (set(), set(XYZ), {*GEOGRAPHIC, "z_m"}):
+            raise InputError(f"{self.name}: give all of x_m, y_m and z_m, or none")
+        super()._check()
+        user = self._user
+        self.refuse(abs(self.columns["elevation_deg"]) > 90, "'elevation_deg' is outside +-90")
+        if len(self) >= _ENOUGH_PATHS and (self.columns["elevation_deg"] > _OVERHEAD_DEG).all():
+            warn(
+                f"{self.name}: all its paths come from overhead. If that angle is measured down "
+                "from z, name its column zenith"
+            )
+        paths_each = np.bincount(user)
+        self.refuse(
+            paths_each[user] > limits.PATHS_PER_USER,
+            f"this user has more than {limits.PATHS_PER_USER} paths",
+        )
+        limits.check_memory(5.0 * len(paths_each) * paths_each.max(), "these users and paths")
+        for name in (one for one in _OF_A_USER if one in self.columns):
+            column = self.columns[name]
+            differs = column != column[self._user_rows][user]
+            self.refuse(differs, f"'{name}' differs from this user's first row")
+        if self.has_positions:
+            place = first_seen_numbers(self.positions)[0]
+            self.refuse(place[user] != user, "another user has the same position")
+
+    @cached_property
+    def _user(self) -> np.ndarray:
+        return self.columns["user"].astype(np.int64)
+
+    @cached_property
+    def _user_rows(self) -> np.ndarray:
+        return np.unique(self._user, return_index=True)[1]
+
+    @property
+    def is_polarised(self) -> bool:
+        """Whether each path has a gain along theta and one along phi."""
+        return "gain_re" not in self.columns
+
+    @cached_property
+    def _gains(self) -> np.ndarray:
+        """(rows, 1 or 2), complex."""
+        parts = self.stack(_POLARISED_GAINS if self.is_polarised else _PATH[3:])
+        return parts[:, ::2] + 1j * parts[:, 1::2]
+
+    def refuse_gains_above_one(self) -> None:
+        cause = f"{GAIN_ABOVE_ONE}. For levels, give gain_db or loss_db, and phase_deg"
+        self.refuse(np.linalg.norm(self._gains, axis=1) > 1, f"the path has {cause}")
+
+    @cached_property
+    def paths(self) -> Paths:
+        """Of every user, with zeros where a user has fewer than the most."""
+        order = np.argsort(self._user, kind="stable")
+        user = self._user[order]
+        slot = np.arange(len(user)) - np.searchsorted(user, user)
+        shape = user[-1] + 1, slot.max() + 1
+        directions = np.zeros((*shape, 3))
+        gains = np.zeros((*shape, self._gains.shape[1]), complex)
+        toward = direction(self.columns["azimuth_deg"], self.columns["elevation_deg"])
+        directions[user, slot], gains[user, slot] = toward[order], self._gains[order]
+        return Paths(directions, gains if self.is_polarised else gains[..., 0])
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """As given, or else distinct stand-ins about 100 m along each user's strongest path."""
+        if self.has_positions:
+            return super().positions
+        directions, gains = self.paths
+        users = np.arange(len(gains))
+        strongest = np.linalg.norm(np.atleast_3d(gains), axis=2).argmax(axis=1)
+        return directions[users, strongest] * (100 + 1e-4 * users)[:, None]

@@ -1,0 +1,248 @@
+"""From rows of text, as a CSV file or a spreadsheet holds them, to named columns of numbers."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sixdma_env.files.columns import (
+    GEOGRAPHIC,
+    LABELS,
+    Heading,
+    plain,
+    read_heading,
+    unit_named,
+    unknown_columns,
+)
+from sixdma_env.support import InputError, limits, warn
+
+HEADER_WITHIN_LINES = 100
+_ROWS_TO_JUDGE_BY = 20_000
+_ROWS_AT_ONCE = 250  # so few that they are gone before the garbage collector keeps them
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(?![A-Z/0_]+[!?]$|N/A$|#+$)|%|//")  # but not a spreadsheet's #REF!
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
+
+Row = tuple[int, list[str]]  # its line in the file, and its cells
+
+
+class Sheet(NamedTuple):
+    """A table as it was found, before its columns are given their meaning.
+
+    Attributes:
+        headings: of the columns. There are none if the table has no header.
+        columns: numbers, or text where a column holds labels; None where it is not ours.
+        lines: each row's line in its file, if it came from one.
+    """
+
+    headings: list[Heading]
+    columns: list[Any]
+    lines: np.ndarray | None = None
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return bool(cells and _COMMENT.match(cells[0]))
+
+
+def headings_of(cells: Sequence[str], quantities: Collection[str]) -> list[Heading]:
+    """A header may be commented out, as NumPy's and MATLAB's are. x wins over longitude."""
+    headings = [read_heading(plain(cell).lstrip("#% "), quantities) for cell in cells]
+    if "x_m" not in {one.quantity for one in headings}:
+        return headings
+    return [Heading(one.title) if one.quantity in GEOGRAPHIC else one for one in headings]
+
+
+def known_count(headings: Sequence[Heading]) -> int:
+    return len({one.quantity for one in headings} - {None})
+
+
+def too_many_rows(name: object) -> InputError:
+    return InputError(
+        f"{name}: too large a table; the limit is {limits.TABLE_ROWS:,} rows and "
+        f"{limits.TABLE_CELLS:,} cells"
+    )
+
+
+def _data_rows(name: str, rows: Iterable[Row], width: int) -> Iterator[Row]:
+    """Without blank lines, rules of dashes and remarks. Wherever it has to judge, it says so."""
+    filled = (row for row in rows if "".join(row[1]).strip("-"))
+    top = list(islice(filled, _ROWS_TO_JUDGE_BY))
+    unmarked = [cells[0] for _, cells in top if not is_comment(cells)]
+    are_named = width > 0 and not any(map(is_number, unmarked))
+    judged: dict[str, list[int]] = {"read as a row": [], "left out as a comment": []}
+    for line, cells in chain(top, filled):
+        if is_comment(cells):
+            if len(cells) < width or not any(map(is_number, cells[1:])):
+                continue
+            is_name = are_named and re.match(r"#\S", cells[0]) is not None
+            if unmarked or not is_name:
+                judged["read as a row" if is_name else "left out as a comment"].append(line)
+            if not is_name:
+                continue
+        yield line, cells
+    for verdict, lines in judged.items():
+        if lines:
+            more = f", as are {len(lines) - 1} more like it" if len(lines) > 1 else ""
+            warn(f"{name}, line {lines[0]}: it starts like a comment, and is {verdict}{more}")
+
+
+def _without_total(name: str, rows: Iterator[Row]) -> Iterator[Row]:
+    if (last := next(rows, None)) is None:
+        return
+    for row in rows:
+        if _SUMMARY.fullmatch(last[1][0]):
+            raise InputError(f"{name}, line {last[0]}: this looks like a row of totals; delete it")
+        yield last
+        last = row
+    if any(map(_SUMMARY.fullmatch, last[1])):
+        warn(f"{name}, line {last[0]}: this looks like a row of totals, so it is left out")
+    else:
+        yield last
+
+
+def _with_units(name: str, headings: list[Heading], row: Row) -> list[Heading] | None:
+    """The headings with the units that this row gives them, or None if it is not a row of units."""
+    pairs = [(one, cell) for one, cell in zip(headings, row[1], strict=False) if one.quantity]
+    if any(is_number(cell) for _, cell in pairs) or not any(unit_named(c) for _, c in pairs):
+        return None
+    changed = {}
+    for one, cell in pairs:
+        if cell.strip("-[]() ") and one.quantity not in LABELS:
+            stem = one.title if one.unit is None else str(one.quantity).rpartition("_")[0]
+            changed[one] = read_heading(f"{stem} {cell}", [str(one.quantity)])
+            if not changed[one].quantity or one.unit not in (None, changed[one].unit):
+                raise InputError(f"{name}, line {row[0]}: '{cell}' is no unit for '{one.title}'")
+    return [changed.get(one, one) for one in headings]
+
+
+class _Numbers:
+    """Reads cells as numbers, and sees to it that a file leaves no doubt about its decimal mark."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._first_with: dict[str, str] = {}
+        self._only_thousands = True
+
+    def read(self, title: str, cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
+        """An empty cell is NaN. Complex numbers may be written with j or with i."""
+        text = "".join(cells)
+        for mark in {",", "."} - set(self._first_with):
+            if mark in text:
+                at = next(index for index, cell in enumerate(cells) if mark in cell)
+                self._first_with[mark] = f"line {lines[at]}, column '{title}': '{cells[at]}'"
+        if "," in text and self._only_thousands:
+            self._only_thousands = all(_MAYBE_THOUSANDS.fullmatch(c) for c in cells if "," in c)
+        if not {"_", ","} & set(text):  # the usual case, and much the quickest
+            with suppress(ValueError):
+                return np.array(list(map(float, cells)))
+        values: list[complex] = []
+        for line, cell in zip(lines, cells, strict=True):
+            # Python would read 1_000 as a number.
+            spelt = cell.replace(",", ".").replace("_", "?") or "nan"
+            try:
+                is_complex = spelt.endswith(("i", "j", ")"))
+                values.append(_complex(spelt) if is_complex else float(spelt))
+            except ValueError:
+                where = f"{self._name}, line {line}, column '{title}'"
+                hint = ", but a formula with no stored value. Open the workbook and save it again"
+                raise InputError(
+                    f"{where}: '{cell}' is not a number{hint * (cell[0] == '=')}"
+                ) from None
+        return np.array(values)
+
+    def check_marks(self, delimiter: str) -> None:
+        comma, point = self._first_with.get(","), self._first_with.get(".")
+        if comma and point:
+            raise InputError(
+                f"{self._name}, {comma} has a comma, but {point} has a point. "
+                "Use one decimal mark and no thousands separators"
+            )
+        if comma and self._only_thousands and delimiter != ";":
+            raise InputError(
+                f"{self._name}, {comma} could have a decimal comma or a thousands separator. "
+                "Use decimal points, or separate the columns by semicolons"
+            )
+
+
+def _complex(text: str) -> complex:
+    if not re.search(r"\d[ij]\)?$", text):  # an accountant's (5) is not 5
+        raise ValueError(text)
+    return complex(re.sub(r"i(?=\)?$)", "j", text.replace(" ", "").replace("+-", "-")))
+
+
+def _filled_width(cells: Sequence[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter: str = "") -> Sheet:
+    """From the rows below a header. Without headings, every column must be numbers."""
+    width = _filled_width([one.title for one in headings])
+    needed = _filled_width([one.quantity or "" for one in headings])
+    data = _without_total(name, _data_rows(name, rows, needed))
+    if (first := next(data, None)) is None:
+        raise InputError(f"{name}: it has no rows")
+    if with_units := _with_units(name, headings, first):
+        headings = with_units
+    else:
+        data = chain([first], data)
+    if not headings:
+        width = _filled_width(first[1])
+        if [cell for cell in first[1] if cell] == list(map(str, range(sum(map(bool, first[1]))))):
+            raise InputError(
+                f"{name}, line {first[0]}: this could be a row, or the header that pandas writes "
+                "for columns without names. Name the columns"
+            )
+    named = headings[:width] or [Heading(str(1 + index), "any") for index in range(width)]
+    parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(named) if one.quantity}
+    numbers, all_lines = _Numbers(name), [np.zeros(0, int)]
+    while chunk := list(islice(data, _ROWS_AT_ONCE)):
+        for line, cells in chunk:
+            if any(cells[width:]):
+                hint = ". With decimal commas, separate by semicolons" if delimiter == "," else ""
+                than = "the header names" if headings else "the first row has"
+                raise InputError(f"{name}, line {line}: more values than {than}{hint}")
+            cells += [""] * (width - len(cells))
+        lines = [line for line, _ in chunk]
+        for index, part in parts.items():
+            texts, (title, quantity, _) = [cells[index] for _, cells in chunk], named[index]
+            is_label = quantity in LABELS
+            part.append(np.array(texts, object) if is_label else numbers.read(title, texts, lines))
+        all_lines.append(np.array(lines))
+        if len(all_lines) * _ROWS_AT_ONCE > limits.TABLE_ROWS + 2 * _ROWS_AT_ONCE:
+            raise too_many_rows(name)
+    numbers.check_marks(delimiter)
+    columns = [
+        np.concatenate([np.zeros(0), *parts[n]]) if n in parts else None for n in range(width)
+    ]
+    return Sheet(headings[:width], columns, np.concatenate(all_lines))
+
+
+def first_row_of_numbers(name: str, top: Sequence[Row], quantities: Collection[str]) -> int:
+    """Where in `top` a table starts that has no header that we know.
+
+    Columns go by their order only if no header says otherwise. A title or a comment may stay.
+    """
+    for index, (_, cells) in enumerate(top):
+        values = [cell for cell in cells if cell]
+        if is_comment(cells) or sum(map(is_number, values)) < 2:
+            continue
+        above = [cell.lstrip("#% ") for cell in top[index - 1][1] if cell] if index else []
+        if len(titles := list(filter(None, above))) >= max(2, len(values) - 1):
+            raise unknown_columns(name, titles, quantities)
+        if all(map(is_number, values)):
+            return index
+        below = top[index + 1][1] if index + 1 < len(top) else []
+        if len(values) == sum(map(bool, below)):  # a row with a flaw, and not a title
+            stranger = next(cell for cell in values if not is_number(cell))
+            raise InputError(
+                f"{name}, line {top[index][0]}: '{stranger}' is not a number. Name the columns"
+            )
+    raise InputError(f"{name}: it has no header with our columns, and no row of numbers")

@@ -1,0 +1,111 @@
+"""Tables of where users are."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading
+from sixdma_env.files.table import Columns, Table
+from sixdma_env.support import InputError, warn
+
+_HEIGHTS = ("height", "alt", "elev")
+
+
+def _could_count(values: np.ndarray) -> bool:
+    """Whole numbers that never fall, or that are all different and fill a range."""
+    if (values != values.round()).any() or values.min() < 0 or values.min() == values.max():
+        return False
+    return bool(
+        (np.diff(values) >= 0).all() or np.ptp(values) + 1 == len(np.unique(values)) == len(values)
+    )
+
+
+class UserTable(Table):
+    """Users that drops are drawn from, with replacement, in proportion to `weight`."""
+
+    def _check(self) -> None:
+        if "weight" in self.columns:
+            self.refuse(self.columns["weight"] < 0, "'weight' must not be negative")
+            if not self.columns["weight"].any():
+                raise InputError(f"{self.name}: every 'weight' is zero")
+
+    @property
+    def _user_rows(self) -> np.ndarray:
+        return np.arange(len(self))
+
+    @property
+    def is_geographic(self) -> bool:
+        return GEOGRAPHIC[0] in self.columns
+
+    @property
+    def has_positions(self) -> bool:
+        return self.is_geographic or "x_m" in self.columns
+
+    def _coordinates(self, found: Columns) -> Columns:
+        """x and y, or latitude and longitude; and z if it is there."""
+        heights = [title for title in self._titles if title.lower().startswith(_HEIGHTS)]
+        is_geographic = not set(GEOGRAPHIC).isdisjoint(found)
+        if heights and "z_m" not in found and ("x_m" in found or is_geographic):
+            raise InputError(
+                f"{self.name}: '{heights[0]}' could be z, or a height above the ground. If it is "
+                "in the same coordinates as station_m, name it z. Otherwise delete it"
+            )
+        for name, most in zip(GEOGRAPHIC, (90, 360), strict=True):
+            self.refuse(abs(found.get(name, np.zeros(1))) > most, f"'{name}' is outside +-{most}")
+        return self._picked(found, GEOGRAPHIC if is_geographic else XYZ[:2], ["z_m"])
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """(users, 3), in the table's own coordinates; or (users, 2) if it has no z."""
+        names = tuple(name for name in (*GEOGRAPHIC, *XYZ) if name in self.columns)
+        return self.stack(names)[self._user_rows]
+
+    def by_row(self, by_user: np.ndarray) -> np.ndarray:
+        """Flags for each user, as flags on its first row."""
+        return np.isin(np.arange(len(self)), self._user_rows[by_user])
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        weights = self.columns.get("weight", np.ones(len(self)))[self._user_rows]
+        return weights / weights.sum()
+
+    @cached_property
+    def _cumulative_shares(self) -> np.ndarray:
+        cumulative = np.cumsum(self.shares)
+        return cumulative / cumulative[-1]
+
+    def pick(self, uniforms: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._cumulative_shares, uniforms, side="right")
+
+
+class PositionTable(UserTable):
+    """One measured user position to a row. Without z, the scenario gives the height."""
+
+    orders: ClassVar[tuple[tuple[str, ...], ...]] = (XYZ, (*XYZ, "weight"), XYZ[:2])
+    alternatives: ClassVar[tuple[str, ...]] = GEOGRAPHIC
+
+    def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
+        headings = super()._headings_by_order(columns)
+        if len(columns[0]) > 2 and all(np.asarray(one).dtype.kind in "iuf" for one in columns):
+            self._check_order(columns, headings)
+        return headings
+
+    def _check_order(self, columns: list[Any], headings: list[Heading]) -> None:
+        """An index, a frame or an id in any column would pass for a coordinate or a weight."""
+        counters = [n for n, one in enumerate(columns) if _could_count(one)]
+        if counters and len(columns) > 2:
+            warn(
+                f"{self.name}: it has no header, so it is read as "
+                f"{', '.join(one.title for one in headings)}. But column {counters[0] + 1} "
+                "could be an index, a frame or an id. Name the columns"
+            )
+
+    def _standardised(self, found: Columns) -> Columns:
+        return self._coordinates(found) | self._picked(found, (), ["weight"])
+
+    def _check(self) -> None:
+        super()._check()
+        columns = self.stack(tuple(self.columns))
+        if len(self) > 2 and np.allclose(columns[:-1].sum(axis=0), columns[-1], rtol=1e-6, atol=0):
+            warn(f"{self.name}: its last row is the sum of the others. If it is a total, delete it")

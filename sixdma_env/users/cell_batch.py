@@ -1,0 +1,110 @@
+"""Where the users and scatterers of a batch of cells are, as the arrays that kernels read."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sixdma_env.scenario import Landmark, Scenario, drawn_from_ranges, ground_level_m
+from sixdma_env.support import direction, unit
+
+CENTRE, INNER_RADIUS, OUTER_RADIUS, SHARE, IS_FLAT = slice(0, 3), 3, 4, 5, 6
+MEAN_USERS, POWER, DROP_SEED, MOMENT = range(4)
+_ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than the most
+
+
+class CellBatch(NamedTuple):
+    """One row for each cell; see `_kernels.users`. Region 0 is the background.
+
+    `levels` holds each cell's mean users, its power over the scenario's `tx_power_mw`, the seed of
+    its known drop, and the moment of a trace that it is at, or NaN for any.
+    """
+
+    regions: np.ndarray
+    scatterers: np.ndarray
+    levels: np.ndarray
+
+    def take(self, cells: Sequence[int] | np.ndarray) -> "CellBatch":
+        return CellBatch(*(part.take(cells, axis=0) for part in self))
+
+    def put(self, cells: np.ndarray, new: "CellBatch") -> None:
+        self.regions[cells], self.scatterers[cells], self.levels[cells] = new
+
+
+def _place(mark: Landmark) -> np.ndarray:
+    return mark.distance_m * direction(mark.azimuth_deg or 0.0, mark.elevation_deg or 0.0)
+
+
+class CellSampler:
+    """Draws the ranges and the directions that a scenario leaves open.
+
+    Attributes:
+        fixed: the scenario's one site, without its ranges. An open direction points along x there.
+        changes_background: whether cells differ in more than their hotspots.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._has_ranges = scenario, scenario.ranges.any_given
+        self._hotspots = (scenario.ranges.hotspots or [len(scenario.hotspots)])[-1]
+        self._hotspots *= scenario.users.kind == "hotspots"
+        self.are_in_front: bool = getattr(scenario.users, "in_front", False)
+        self.fixed = self._site_of(scenario)
+        open_hotspots = [one.is_open for one in scenario.hotspots]
+        if scenario.ranges.hotspots:
+            open_hotspots = [True] * self._hotspots
+        self._open_regions = 1 + np.flatnonzero(open_hotspots[: self._hotspots])
+        self._open_scatterers = np.flatnonzero([one.is_open for one in scenario.scatterers])
+        self.changes_background = self._has_ranges or len(self._open_scatterers) > 0
+
+    def _site_of(self, cell: Scenario) -> CellBatch:
+        hotspots, is_flat = cell.hotspots[: self._hotspots], cell.mast_m is not None
+        per_weight = (1 - cell.background_fraction) / (sum(one.weight for one in hotspots) or 1)
+        level = ground_level_m(cell.mast_m, cell.user_height_m) if cell.mast_m else 0.0
+        regions = [[0, 0, level, *cell.cell_radii_m, cell.background_fraction, is_flat]]
+        for one in hotspots:
+            centre = [one.distance_m, 0, 0] if one.is_open else _place(one)
+            if is_flat:
+                azimuth = math.radians(one.azimuth_deg or 0.0)
+                centre = [
+                    one.distance_m * math.cos(azimuth),
+                    one.distance_m * math.sin(azimuth),
+                    level,
+                ]
+            if self.are_in_front:
+                centre[0] = abs(centre[0])
+            regions.append([*centre, 0, one.radius_m, one.weight * per_weight, is_flat])
+        regions += [_ABSENT] * (self._hotspots - len(hotspots))
+        scatterers = [[*_place(one), 10 ** (-one.loss_db / 20)] for one in cell.scatterers]
+        power = cell.tx_power_mw / self._scenario.tx_power_mw
+        levels = [cell.mean_users, power, cell.drop_seed or 0, math.nan]
+        return CellBatch(
+            np.array([regions], float), np.reshape(scatterers, (1, -1, 4)), np.array([levels])
+        )
+
+    def draw(self, rngs: Sequence[np.random.Generator]) -> CellBatch:
+        """A new site from each generator."""
+        if self._has_ranges:
+            drawn = [self._site_of(drawn_from_ranges(self._scenario, rng)) for rng in rngs]
+            sites = CellBatch(*map(np.concatenate, zip(*drawn, strict=True)))
+        else:
+            sites = self.fixed.take(np.zeros(len(rngs), int))
+        split, count = len(self._open_regions), len(self._open_regions) + len(self._open_scatterers)
+        if count:
+            # An open landmark lies along x so far, so its x is its distance.
+            toward = np.array([rng.standard_normal((count, 3)) for rng in rngs])
+            regions = sites.regions[:, self._open_regions]
+            toward[:, :split, 2] *= 1 - regions[..., IS_FLAT]
+            places = regions[..., :1] * unit(toward[:, :split])
+            places[..., 2] += regions[..., 2]
+            sites.regions[:, self._open_regions, CENTRE] = places
+            if count > split:
+                distances = sites.scatterers[:, self._open_scatterers, :1]
+                sites.scatterers[:, self._open_scatterers, CENTRE] = distances * unit(
+                    toward[:, split:]
+                )
+        if self._scenario.csi == "instantaneous" and self._scenario.drop_seed is None:
+            sites.levels[:, DROP_SEED] = [rng.integers(2**52, 2**53) for rng in rngs]
+        if self.are_in_front:
+            sites.regions[..., 0] = abs(sites.regions[..., 0])
+        return sites
