@@ -92,7 +92,8 @@ def best_known(name: str, answers: Answers) -> list[Record]:
     else:
         chosen = []
         for seed, *records in zip(task.seeds, *rivals, strict=True):
-            cell, drops = task.scenario.cell(seed), derived_seed(seed, Stream.VALIDATION)
+            cell = task.scenario.cell(seed)
+            drops = derived_seed(seed, Stream.VALIDATION)
             close = sorted(records, key=lambda one: -one["score"])[:3]
             scores = [
                 evaluate(cell, restored_solution(one, cell), CHOOSING_DROPS, drops).mean

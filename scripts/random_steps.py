@@ -47,13 +47,15 @@ def infeasible(scenario: Scenario, positions: np.ndarray, rotations: np.ndarray)
 
 
 def count_infeasible(site: str, task: str, options: dict[str, Any], steps: int, copies: int) -> int:
-    scenario, rng = load_scenario(SITES[site], mean_users=0), np.random.default_rng(0)
+    scenario = load_scenario(SITES[site], mean_users=0)
+    rng = np.random.default_rng(0)
     envs = gymnasium.make_vec(
         f"SixDMA/{task}-v0", copies, scenario=scenario, autoreset_mode="SameStep", **options
     )
     envs.reset(seed=0)
     # Each copy has a lasting push of its own, which drives its surfaces hard into the constraints.
-    push, found = rng.uniform(-1, 1, envs.action_space.shape) * rng.random(), 0
+    push = rng.uniform(-1, 1, envs.action_space.shape) * rng.random()
+    found = 0
     for _ in range(steps // copies):
         actions = (
             push + rng.uniform(-1, 1, push.shape)

@@ -76,7 +76,8 @@ def single_timer(env_id: str, steps: int, **options: Any) -> Timer:
     """Replay recorded random legal actions, so that choosing them is not timed. Resets are."""
     env: Any = gymnasium.make(env_id, **options)
     steps = 2 if QUICK else steps
-    rng, actions = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    actions = []
     _, info = env.reset(seed=0)
     for _ in range(steps):
         actions.append(random_action(rng, info, env.action_space))
@@ -97,7 +98,8 @@ def single_timer(env_id: str, steps: int, **options: Any) -> Timer:
 def batched_timer(env_id: str, scenario: str, copies: int, episodes: int, length: int) -> Timer:
     """As above, for episodes of this `length`. A step that only resets costs time, uncounted."""
     env = gymnasium.make_vec(env_id, copies, scenario=scenario)
-    rng, actions = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    actions = []
     _, info = env.reset(seed=0)
     for _ in range(2 if QUICK else episodes * (length + 1) - 1):
         actions.append((rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(axis=1))
@@ -113,8 +115,10 @@ def batched_timer(env_id: str, scenario: str, copies: int, episodes: int, length
 
 def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
     """By the definition, a drop at a time, which is faster on NumPy than in padded batches."""
-    poses, batch = cell.codebook.take(layout), DropSampler(cell).seeded(drops, 0)
-    offsets, total = physics.element_offsets(cell.array, cell.wavelength_m), 0.0
+    poses = cell.codebook.take(layout)
+    batch = DropSampler(cell).seeded(drops, 0)
+    offsets = physics.element_offsets(cell.array, cell.wavelength_m)
+    total = 0.0
     every = batch.unpacked(cell.wavelength_m)[0]
     for directions, gains, users in zip(*every, batch.counts, strict=True):
         paths = Paths(directions[:users], gains[:users])
@@ -128,7 +132,8 @@ def torch_timer(cell: Scenario, layout: np.ndarray, drops: int) -> Timer:
 
     The drops are sorted by their number of users, so that little of each batch is padding.
     """
-    poses, sampled = cell.codebook.take(layout), DropSampler(cell).seeded(drops, 0)
+    poses = cell.codebook.take(layout)
+    sampled = DropSampler(cell).seeded(drops, 0)
     offsets = physics.element_offsets(cell.array, cell.wavelength_m)
     antennas = (poses.positions[:, None] + offsets @ poses.rotations.mT).reshape(-1, 3)
     to_phase = torch.tensor(2 * np.pi / cell.wavelength_m * antennas, dtype=torch.float32)
@@ -147,7 +152,8 @@ def torch_timer(cell: Scenario, layout: np.ndarray, drops: int) -> Timer:
             angles = torch.atan2(y, x) ** 2 + z.clamp(-1, 1).asin() ** 2
             gain_db = 8 - (12 / math.radians(65) ** 2 * angles).clamp_max(25)
             sizes = (gain_db * (math.log(10) / 20)).exp() * gains
-            sizes, phases = sizes.repeat_interleave(len(offsets), dim=1), to_phase @ toward
+            sizes = sizes.repeat_interleave(len(offsets), dim=1)
+            phases = to_phase @ toward
             h = torch.complex(sizes * phases.cos(), sizes * phases.sin())
             gram = h.mH @ h
             gram.diagonal(dim1=1, dim2=2).add_(1)
@@ -175,7 +181,8 @@ def footprint(env_id: str, scenario: Any) -> list[float]:
 
 def print_ratios() -> None:
     cell = load_scenario()
-    layout, few = sixdma_baselines.solve("random", cell).layout, 2 if QUICK else 500
+    layout = sixdma_baselines.solve("random", cell).layout
+    few = 2 if QUICK else 500
     took = medians(
         {
             "numpy": timer(lambda: numpy_capacity(cell, layout, few), few),

@@ -134,7 +134,8 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
     ladders, cells, overrides, start = SEARCHES[name]
     small = {"surfaces": 2, "poses": {"positions": 6}, "mean_users": 3, "tracking": {"horizon": 2}}
     scenario = load_scenario(options.scenario, **(small if options.quick else overrides))
-    seeds, scores = range(1 if options.quick else cells), dict[str, float]()
+    seeds = range(1 if options.quick else cells)
+    scores = dict[str, float]()
     best = {key: defaults(name)[key] for key in ladders} | dict(start)
     if options.budget and "budget" in defaults(name):
         best["budget"] = options.budget

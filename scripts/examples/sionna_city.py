@@ -106,7 +106,8 @@ def channel_error(scene: Any, cell: Scenario, converted: Any, positions: np.ndar
 
 def main() -> None:
     folder = Path(sys.argv[1] if sys.argv[1:] else "results/sionna")
-    scene, rng = rt.load_scene(rt.scene.munich), np.random.default_rng(0)
+    scene = rt.load_scene(rt.scene.munich)
+    rng = np.random.default_rng(0)
     scene.frequency = 2.4e9
     scene.add(rt.Transmitter("station", position=STATION_M.tolist()))
     positions = np.column_stack(

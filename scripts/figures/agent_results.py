@@ -102,10 +102,12 @@ def lead_over(by_seed: np.ndarray, theirs: np.ndarray) -> Estimate:
 
 
 def learning(options: argparse.Namespace) -> Table:
-    board, rows = entered(options), []
+    board = entered(options)
+    rows = []
     for task in board.tasks:
         kind, rivals = RIVALS[task]
-        rival, blank = max(rivals, key=lambda one: board.score(task, one).mean), f"{kind} untrained"
+        rival = max(rivals, key=lambda one: board.score(task, one).mean)
+        blank = f"{kind} untrained"
         by_seed = np.array([board.values(task, one) for one in seeds_of(board, task)])
         leads = [
             signed(lead_over(by_seed, board.values(task, one)), 1)
@@ -158,9 +160,11 @@ def shares(by_seed: np.ndarray, best: np.ndarray) -> str:
 
 def places(options: argparse.Namespace) -> Table:
     """Each agent as a share of the best slow solver, in the air and on the ground."""
-    board, rows = entered(options), []
+    board = entered(options)
+    rows = []
     for task in (one for one in board.tasks if one != "tracking"):
-        about, solver = suite_task(task), "gradient" if task == "free" else "local-search"
+        about = suite_task(task)
+        solver = "gradient" if task == "free" else "local-search"
         source = "sphere" if task.startswith("blind") else task  # which has the same cells
         best = board.values(source, solver)
         in_air = np.array([about.scenario.cell(seed).mast_m is None for seed in about.seeds])
@@ -175,11 +179,13 @@ def paper_cells(options: argparse.Namespace) -> Table:
     """The same on `random-cells`, beside other methods that know the statistics."""
     rows, scores = [], []
     for task, (solver, *others) in list(ON_PAPER_CELLS.items())[: 1 if options.quick else None]:
-        about, kind = suite_task(task), RIVALS[task][0]
+        about = suite_task(task)
+        kind = RIVALS[task][0]
         agents = {kind: sixdma_agents.load(kind)} | trained(kind, options)
         methods = {name: resolve(name) for name in (solver, *others)} | agents
         results = run(options, methods, "random-cells", about.cells, **about.overrides)
-        best, by_seed = results.values(solver), np.array([results.values(one) for one in agents])
+        best = results.values(solver)
+        by_seed = np.array([results.values(one) for one in agents])
         rows.append([f"`{task}`", f"`{solver}`", f"`{kind}`", shares(by_seed, best), ""])
         for other in others:
             theirs = results.values(other)
@@ -191,7 +197,8 @@ def paper_cells(options: argparse.Namespace) -> Table:
 
 
 def budgets(options: argparse.Namespace) -> Table:
-    kinds, ladder = ("measurement", "least-squares", "csm"), BUDGETS[: 1 if options.quick else None]
+    kinds = ("measurement", "least-squares", "csm")
+    ladder = BUDGETS[: 1 if options.quick else None]
 
     def named(kind: str, budget: int) -> str:
         return f"{kind}@{budget}" + FOR_FEW * (kind == "least-squares" and budget <= 100)
@@ -219,7 +226,9 @@ def budgets(options: argparse.Namespace) -> Table:
 
 def transfer(options: argparse.Namespace) -> Table:
     pairs = {"placement": "greedy,drops=16", "measurement@50": f"least-squares@50{FOR_FEW}"}
-    names, rows, scores = [one for pair in pairs.items() for one in pair], [], []
+    names = [one for pair in pairs.items() for one in pair]
+    rows = []
+    scores = []
     for change, overrides in list(TRANSFERS.items())[: 1 if options.quick else None]:
         results = run(
             options, ["local-search", *names], "random-cells", TRANSFER_CELLS, **overrides

@@ -38,7 +38,9 @@ METHODS = [
     *("gradient,step_m=0.05,step_deg=7.5", "gradient,mode=rotations", "gradient,mode=positions"),
 ]
 STEPS = [(0.25, 45), (0.125, 30), (0.1, 15), (0.05, 7.5), (0.01, 1.8)]
-TRAINING_MINUTES, TRAINING_SEEDS, SCORINGS = 3, range(3), 12
+TRAINING_MINUTES = 3
+TRAINING_SEEDS = range(3)
+SCORINGS = 12
 QUICK = {"surfaces": 3, "poses": {"positions": 6}, "mean_users": 2}
 
 
@@ -65,7 +67,8 @@ def run(options: argparse.Namespace, names: Sequence[str], preset: str, cells: i
 def methods(options: argparse.Namespace) -> Table:
     fixed = run(options, METHODS, "paper-online", 3)
     opened = run(options, METHODS[:5], "random-cells", 20)
-    rows, (header, shown) = [], fixed.table()
+    rows = []
+    header, shown = fixed.table()
     for name, row in zip(METHODS, shown, strict=True):
         seconds = duration(np.mean([one["cpu_seconds"] for one in fixed.data["records"][name]]))
         rows.append([f"`{name}`", row[header.index("freedom")], row[1], seconds, "", "", ""])
@@ -115,7 +118,8 @@ def steps(options: argparse.Namespace) -> Table:
 
 def train(task: str, seed: int, minutes: float, overrides: dict[str, Any]) -> Record:
     """Stock settings but for the batch sizes. Scores are those of the deterministic policy."""
-    cell, curve = load_scenario(**overrides), []
+    cell = load_scenario(**overrides)
+    curve = []
     env = VecNormalize(
         make_vec_env(f"SixDMA/{task}-v0", 32, seed, scenario=cell, drops=4), norm_obs=False
     )
@@ -162,7 +166,8 @@ def learning(options: argparse.Namespace) -> Table:
         sys.exit(failed[0])
     solvers = run(options, ["gradient", "hill-climbing", "local-search"], "paper-online", 3)
     cell = load_scenario(**overrides)
-    figure, rows = Figure((10, 4), dpi=110, layout="constrained"), []
+    figure = Figure((10, 4), dpi=110, layout="constrained")
+    rows = []
     for axes, (task, learner) in zip(
         figure.subplots(1, 2, sharey=True), learners.items(), strict=True
     ):

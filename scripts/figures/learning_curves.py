@@ -96,7 +96,8 @@ class Run(NamedTuple):
 
 def points(task: str, utility: float) -> float:
     """On the suite's scale."""
-    answers, cells = stored_answers(task), len(suite_task(task).seeds)
+    answers = stored_answers(task)
+    cells = len(suite_task(task).seeds)
     zero, best = (
         np.mean([record["score"] for record in answers[name][:cells]])
         for name in (suite_task(task).zero, BEST_KNOWN)
@@ -108,7 +109,8 @@ def train_agent(run: Run, marks: list[int], runs: Path) -> Iterator[Snapshot]:
     """As `sixdma train` does. Each snapshot is the agent that it would hand over by then."""
     agent = PLANS[run.task].agent
     folder = runs / run.task / agent / f"seed-{run.seed}"
-    clock, last = folder / "cpu-seconds.txt", time.process_time()
+    clock = folder / "cpu-seconds.txt"
+    last = time.process_time()
 
     def keep(row: dict[str, float]) -> None:
         nonlocal last
@@ -130,7 +132,8 @@ class Snapshots(BaseCallback):
     def __init__(self, marks: list[int]) -> None:
         super().__init__()
         self.taken: list[Snapshot] = []
-        self._marks, self._started = list(marks), time.process_time()
+        self._marks = list(marks)
+        self._started = time.process_time()
 
     def _on_step(self) -> bool:
         return True
@@ -160,11 +163,13 @@ def stock_mlp(run: Run) -> Any:
 
 
 def snapshots(run: Run, options: argparse.Namespace) -> Iterator[Snapshot]:
-    marks, scenario = run.scored_steps(options.quick), suite_task(run.task).scenario
+    marks = run.scored_steps(options.quick)
+    scenario = suite_task(run.task).scenario
     if run.learner == "ppo":
         yield from train_agent(run, marks, options.runs)
     elif run.learner == "cleanrl":
-        seconds, last = 0.0, time.process_time()
+        seconds = 0.0
+        last = time.process_time()
         for steps, network in cleanrl_ppo.train(scenario, marks[-1], run.seed):
             if steps >= marks[0]:
                 seconds += time.process_time() - last
@@ -182,7 +187,8 @@ def snapshots(run: Run, options: argparse.Namespace) -> Iterator[Snapshot]:
 
 
 def curve(run: Run, options: argparse.Namespace) -> Record:
-    task, rows = suite_task(run.task), []
+    task = suite_task(run.task)
+    rows = []
     with torch_defaults(), seeded_globals(run.seed):
         for steps, seconds, method in snapshots(run, options):
             utility = np.mean([task.run(method, seed)["score"] for seed in task.seeds]).item()
@@ -216,7 +222,8 @@ def rival_scores(task: str) -> dict[str, float]:
 
 def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
     figure = Figure((10, 8.4), dpi=110, layout="constrained")
-    panels, handles = list(figure.subplots(3, 3, sharey=True).flat), {}
+    panels = list(figure.subplots(3, 3, sharey=True).flat)
+    handles = {}
     for task, axes in zip(tasks, panels, strict=False):
         for (learner, name), colour, marker in zip(NAMES.items(), COLOURS, "os^v", strict=False):
             if len(scores := by_seed(curves, task, learner, "score")):

@@ -71,11 +71,10 @@ class TimeIsUpError(Exception):
 def train_and_score(case: str, options: argparse.Namespace) -> Record:
     preset, fields = options.cases[case]
     small = {"surfaces": 3, "mean_users": 2, "poses": {"positions": 6}}
-    scenario, folder = (
-        load_scenario(preset, **fields | (small if options.quick else {})),
-        options.out / case,
-    )
-    started, in_time = time.process_time(), folder / "in-time.safetensors"
+    scenario = load_scenario(preset, **fields | (small if options.quick else {}))
+    folder = options.out / case
+    started = time.process_time()
+    in_time = folder / "in-time.safetensors"
 
     def keep(_row: dict[str, float]) -> None:
         if time.process_time() - started > SECONDS and in_time.exists():

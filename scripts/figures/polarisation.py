@@ -77,7 +77,8 @@ def capacities(rows: list[dict[str, Any]], hardware: str, polarisation: str, col
 
 def draw(rows: list[dict[str, Any]]) -> Figure:
     figure = Figure((9, 3.8), dpi=110, layout="constrained")
-    axes, places = figure.subplots(), np.arange(len(POLARISATIONS))
+    axes = figure.subplots()
+    places = np.arange(len(POLARISATIONS))
     for index, (hardware, colour) in enumerate(zip(HARDWARE, COLOURS, strict=False)):
         aware, unaware = (
             [capacities(rows, hardware, one, column) for one in POLARISATIONS]

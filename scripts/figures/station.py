@@ -38,11 +38,13 @@ def draw_station(axes: Any, poses: Poses) -> None:
 
 
 def main() -> None:
-    normals, rng = direction(*np.transpose(FACINGS_DEG)), np.random.default_rng(0)
+    normals = direction(*np.transpose(FACINGS_DEG))
+    rng = np.random.default_rng(0)
     tilted = direction(
         *(np.array(FACINGS_DEG) * [0.65, 1]).T
     )  # toward the viewer, to show the antennas
-    poses, figure = Poses(1.2 * normals, upright_frame(tilted)), Figure((9, 4), dpi=100)
+    poses = Poses(1.2 * normals, upright_frame(tilted))
+    figure = Figure((9, 4), dpi=100)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-4.6, 4.6), ylim=(-2.4, 1.7), aspect="equal")
     axes.axis("off")
     axes.fill_between([-4.6, 4.6], -2.4, -1.45, color="#eef2e8", zorder=-1)

@@ -175,7 +175,8 @@ def reproduce(
     """Remake the paper's five result figures, and test its claims."""
     from sixdma_baselines.reproduce import QUICK, Plan, reproduce_paper
 
-    sizes, out = QUICK if quick else Plan(), out or Path("results/reproduce-{digest}")
+    sizes = QUICK if quick else Plan()
+    out = out or Path("results/reproduce-{digest}")
     with progress_bar("reproduce") as progress:
         folder, header, rows = reproduce_paper(sizes, out, jobs, scheduler, progress)
     print_table(header, rows, title="At reduced sizes: not for citing" if quick else "")

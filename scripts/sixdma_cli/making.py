@@ -50,7 +50,8 @@ def solve(
     ]
     header = [key.replace("faces_", "faces ") for key in poses[0]]
     print_table(header, rows, title=f"{method} on {scenario}")
-    words, seconds = score_in_words(record, problem), duration(record["seconds"])
+    words = score_in_words(record, problem)
+    seconds = duration(record["seconds"])
     print(f"{words[0].upper()}{words[1:]} on {drops:,} fresh drops, found in {seconds}")
     print(f"Saved layout.json, layout.csv and layout.png in {folder}")
 

@@ -54,7 +54,8 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
     for columns in _columns_that_fit(header, rows, console.width):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for index in columns:
-            name, is_text = header[index], index == 0 or header[index] in _TEXT_COLUMNS
+            name = header[index]
+            is_text = index == 0 or header[index] in _TEXT_COLUMNS
             width = (
                 max(map(len, [*name.split(), *(row[index] for row in rows), ""])) if index else None
             )
@@ -93,8 +94,10 @@ def progress_bar(
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    console, last_line = Console(stderr=True), (-1, -float("inf"))
-    is_first, time_left = True, TimeLeft()
+    console = Console(stderr=True)
+    last_line = (-1, -float("inf"))
+    is_first = True
+    time_left = TimeLeft()
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bar = Progress(*columns, TextColumn("{task.description}"), console=console, transient=True)
     task = bar.add_task("", total=None)

@@ -17,7 +17,8 @@ def encode_paths(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From the kernels' rows to (drops, users, paths, features), and which of those are real."""
     rows = np.moveaxis(paths, 3, 1)
     sizes = np.hypot(rows[..., 3:4], rows[..., 4:5])
-    is_real, sizes = sizes > 0, np.where(sizes > 0, sizes, 1)
+    is_real = sizes > 0
+    sizes = np.where(sizes > 0, sizes, 1)
     parts = [rows[..., :3], 20 / _SNR_RANGE_DB * np.log10(sizes), rows[..., 3:5] / sizes]
     if is_spherical(paths):
         parts.append(1 / np.maximum(rows[..., PLANE_ROWS, None], 1))
@@ -61,7 +62,8 @@ class ObservedPaths:
         """With one drop for each of these copies."""
         if not self._shown:
             return
-        users, each = int(drops.counts.max()), drops.paths.shape[1]
+        users = int(drops.counts.max())
+        each = drops.paths.shape[1]
         most, most_each = self._shown["path_mask"].shape[1:]
         if users > most or each > most_each:
             raise InputError(

@@ -38,7 +38,8 @@ class MaskedRules(Rules):
             return np.array([actions])  # the usual case, and much the quickest
         chosen = np.asarray(actions)
         if chosen.dtype.kind in "iu" and chosen.shape in (shape, (*shape, 1)):
-            low, high = chosen.min(), chosen.max()
+            low = chosen.min()
+            high = chosen.max()
             if 0 <= low <= high < count:
                 return chosen.astype(np.int64).reshape(-1)
             actions = low if low < 0 else high

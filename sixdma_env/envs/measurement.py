@@ -26,7 +26,8 @@ class MeasurementRules(CodebookRules):
     def __init__(self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET) -> None:
         given = load_scenario(scenario)
         super().__init__(copies, metering.measured_cell(given))
-        self.scenario, self._is_hidden = given, isinstance(given, HiddenCell)
+        self.scenario = given
+        self._is_hidden = isinstance(given, HiddenCell)
         self.horizon = self.budget = whole_number("budget", budget, 1, limits.STEPS)
         poses = len(self.book)
         highest_rate = _MOST_BITS_PER_ANTENNA * self.scenario.antennas
@@ -54,7 +55,8 @@ class MeasurementRules(CodebookRules):
         self._tie_breakers.update(zip(copies.tolist(), map(side_generator, rngs), strict=True))
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        scores, wanted = np.asarray(actions), (*shape, len(self.book))
+        scores = np.asarray(actions)
+        wanted = (*shape, len(self.book))
         if scores.shape != wanted or scores.dtype.kind not in "biuf":
             raise InputError(
                 f"action must be a score for each pose, of shape {wanted}, "
@@ -65,9 +67,11 @@ class MeasurementRules(CodebookRules):
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        copies, rewards = active.nonzero()[0], np.zeros(self.copies)
+        copies = active.nonzero()[0]
+        rewards = np.zeros(self.copies)
         if len(copies):
-            surfaces, ties = self.hardware.surfaces, self._tie_breakers
+            surfaces = self.hardware.surfaces
+            ties = self._tie_breakers
             layouts = np.array(
                 [round_scores(self.book, actions[c], surfaces, ties[c]) for c in copies.tolist()]
             )
@@ -89,7 +93,8 @@ class MeasurementRules(CodebookRules):
         return super().scene(copy)
 
     def observation(self) -> Arrays:
-        shown, poses = self._log.shown, len(self.book)
+        shown = self._log.shown
+        poses = len(self.book)
         return {
             "budget_left": shown[:, :1].copy(),
             "counts": shown[:, 2 + poses : 2 + 2 * poses].copy(),

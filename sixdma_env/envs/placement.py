@@ -53,8 +53,10 @@ class PlacementRules(PoseChoiceRules):
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        poses, book = self.accepted(actions, active), self.book
-        rewards, ended = self._pay(poses), np.zeros((2, self.copies), bool)
+        poses = self.accepted(actions, active)
+        book = self.book
+        rewards = self._pay(poses)
+        ended = np.zeros((2, self.copies), bool)
         advance_placement(
             poses, active, book.geometry, book.min_distance_m, book.unblocked, self._state, ended
         )

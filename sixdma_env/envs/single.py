@@ -47,7 +47,8 @@ class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
             raise ResetNeeded("no episode is running: call reset() first")
         actions = self.rules.checked_actions(action, ())
         rewards, terminations, truncations = self.rules.advance(actions, _ACTIVE, [self.np_random])
-        terminated, truncated = terminations.item(), truncations.item()
+        terminated = terminations.item()
+        truncated = truncations.item()
         self._running = not (terminated or truncated)
         observation, info = self._report()
         return observation, rewards.item(), terminated, truncated, info

@@ -42,7 +42,8 @@ class SteeringRules(FreeRules):
         self._repairs[:, copies] = 0
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        values, each = np.asarray(actions), (self.scenario.surfaces, len(self._to_moves))
+        values = np.asarray(actions)
+        each = (self.scenario.surfaces, len(self._to_moves))
         flat = (*shape, math.prod(each))
         if values.shape not in (flat, (*shape, *each)) or values.dtype.kind not in "iuf":
             raise InputError(

@@ -34,7 +34,8 @@ class StepperRules(MaskedRules, FreeRules):
         start: Any = None,
     ) -> None:
         super().__init__(copies, scenario, "both", drops, start)
-        surfaces, self.motors = self.scenario.surfaces, MotorSteps(self.space, step_m, step_deg)
+        surfaces = self.scenario.surfaces
+        self.motors = MotorSteps(self.space, step_m, step_deg)
         if self.start is None:
             self._first_counts = self.motors.spread()
         else:
@@ -75,7 +76,8 @@ class StepperRules(MaskedRules, FreeRules):
         return rewards, terminated, truncated
 
     def observation(self) -> Arrays:
-        seen, movers = super().observation(), self.steps % len(self._turns)
+        seen = super().observation()
+        movers = self.steps % len(self._turns)
         seen["action_mask"] = self.masks.astype(np.int8)
         seen["turn"] = self._turns.take(movers, axis=0)
         seen["mover"] = seen["poses"].reshape(-1, 12).take(self._first_surfaces + movers, axis=0)

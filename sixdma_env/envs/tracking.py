@@ -44,7 +44,8 @@ def observation_space(hardware: Hardware) -> spaces.Dict:
 class TrackingRules(PoseChoiceRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
-        settings, self._sites_change = self.scenario.tracking, True
+        settings = self.scenario.tracking
+        self._sites_change = True
         self.horizon = settings.horizon
         self.observation_space = observation_space(self.hardware)
         if self.sampler.is_known:
@@ -64,8 +65,10 @@ class TrackingRules(PoseChoiceRules):
             math.radians(settings.direction_noise_deg),
             settings.snr_noise_db * math.log(10) / 20,
         )
-        self._moves, self._moved_from = np.zeros((3, copies)), np.full(copies, NO_POSE)
-        self._turns, book = np.eye(self.hardware.surfaces, dtype=np.float32), self.book
+        self._moves = np.zeros((3, copies))
+        self._moved_from = np.full(copies, NO_POSE)
+        self._turns = np.eye(self.hardware.surfaces, dtype=np.float32)
+        book = self.book
         self._state = tracking.TrackingState(
             positions=book.positions,
             rotations=book.rotations,
@@ -108,7 +111,8 @@ class TrackingRules(PoseChoiceRules):
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        poses, copies = self.accepted(actions, active), active.nonzero()[0]
+        poses = self.accepted(actions, active)
+        copies = active.nonzero()[0]
         if len(copies):
             tracking.advance_tracking(poses, copies, self._state)
             own = rngs if len(copies) == self.copies else [rngs[copy] for copy in copies.tolist()]
@@ -119,19 +123,22 @@ class TrackingRules(PoseChoiceRules):
         return rewards, np.zeros(self.copies, bool), active & (self.steps >= self.horizon)
 
     def observation(self) -> Arrays:
-        seen, (users, snr) = super().observation(), direction_map.encode(self._maps)
+        seen = super().observation()
+        users, snr = direction_map.encode(self._maps)
         seen["earlier_snr"], seen["earlier_users"], seen["snr"] = snr[1], users[1], snr[0]
         seen["turn"] = self._turns.take(self.steps % len(self._turns), axis=0)
         seen["users"] = users[0]
         return seen
 
     def info(self) -> Arrays:
-        info, moves = super().info(), self._moves
+        info = super().info()
+        moves = self._moves
         info["moved_m"], info["turned_rad"], info["move_cost"] = moves[0], moves[1], moves[2]
         return info
 
     def scene(self, copy: int) -> Scene:
-        scene, move = super().scene(copy), None
+        scene = super().scene(copy)
+        move = None
         if self._moves[:2, copy].any():
             mover = (self.steps[copy] - 1) % self.hardware.surfaces
             left = self._moved_from[copy]

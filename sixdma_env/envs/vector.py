@@ -103,7 +103,8 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         if self._step_limit:
             truncated = truncated | (~self._ended & (self.rules.steps >= self._step_limit))
         self._restart(self._ended)
-        self._ended, final = terminated | truncated, {}
+        self._ended = terminated | truncated
+        final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
             final = self._final_report()
             self._restart(self._ended)
@@ -112,7 +113,8 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         return self._observe(), rewards, terminated, truncated, info
 
     def _final_report(self) -> dict[str, Any]:
-        last, observations = self.rules.observation(), np.full(self.num_envs, None)
+        last = self.rules.observation()
+        observations = np.full(self.num_envs, None)
         for copy in np.flatnonzero(self._ended):
             observations[copy] = {key: value[copy] for key, value in last.items()}
         info = self._info(self._ended)

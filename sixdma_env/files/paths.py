@@ -148,7 +148,8 @@ class PathTable(UserTable):
         directions = np.zeros((*shape, 3))
         gains = np.zeros((*shape, self._gains.shape[1]), complex)
         toward = direction(self.columns["azimuth_deg"], self.columns["elevation_deg"])
-        directions[user, slot], gains[user, slot] = toward[order], self._gains[order]
+        directions[user, slot] = toward[order]
+        gains[user, slot] = self._gains[order]
         return Paths(directions, gains if self.is_polarised else gains[..., 0])
 
     @cached_property

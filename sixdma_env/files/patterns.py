@@ -59,7 +59,8 @@ class PatternTable(Table):
                 "the back is missing. Export the whole sphere. If theta is measured from the "
                 "horizon, name the column elevation"
             )
-        zenith, azimuth = abs(signed), phi + 180 * (signed < 0)
+        zenith = abs(signed)
+        azimuth = phi + 180 * (signed < 0)
         if (signed[zenith < 179.99] < 0).any():  # then a pole is listed for half the azimuths
             rows = np.append(np.arange(len(theta)), np.flatnonzero(abs(zenith - 90) > 89.99))
             zenith, azimuth, gains = zenith[rows], azimuth[rows], gains[rows]
@@ -131,7 +132,8 @@ class PatternTable(Table):
         # Where the cuts cross, each holds the same loss, which must be counted once. Cuts that were
         # scaled to their own peaks share none.
         shared = min(across(0), down(0), losses[cut == 0].min() + losses[cut == 1].min())
-        in_front, behind = down(-elevation) - shared, down(180 + elevation) - across(180)
+        in_front = down(-elevation) - shared
+        behind = down(180 + elevation) - across(180)
         back = np.maximum(0, -np.cos(np.radians(azimuth)))
         loss = across(azimuth) + (1 - back) * in_front + back * behind
         is_behind = back > 1e-9

@@ -65,7 +65,8 @@ def read_planet(path: Path, text: str) -> dict[str, np.ndarray]:
     """The columns of a pattern's stored form. `cut` is 0 for horizontal and 1 for vertical."""
     if text.count("\n") > _MOST_LINES:
         raise InputError(f"{path}: too many lines for a Planet file; the limit is {_MOST_LINES:,}")
-    peak, cuts = None, dict[str, tuple[str, list[tuple[float, float]]]]()
+    peak = None
+    cuts = dict[str, tuple[str, list[tuple[float, float]]]]()
     points: list[tuple[float, float]] | None = None
     for number, line in enumerate(map(plain, text.split("\n")), 1):
         where = f"{path}, line {number}"

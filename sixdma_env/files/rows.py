@@ -202,7 +202,8 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
             )
     named = headings[:width] or [Heading(str(1 + index), "any") for index in range(width)]
     parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(named) if one.quantity}
-    numbers, all_lines = _Numbers(name), [np.zeros(0, int)]
+    numbers = _Numbers(name)
+    all_lines = [np.zeros(0, int)]
     while chunk := list(islice(data, _ROWS_AT_ONCE)):
         for line, cells in chunk:
             if any(cells[width:]):
@@ -212,7 +213,8 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
             cells += [""] * (width - len(cells))
         lines = [line for line, _ in chunk]
         for index, part in parts.items():
-            texts, (title, quantity, _) = [cells[index] for _, cells in chunk], named[index]
+            texts = [cells[index] for _, cells in chunk]
+            title, quantity, _ = named[index]
             is_label = quantity in LABELS
             part.append(np.array(texts, object) if is_label else numbers.read(title, texts, lines))
         all_lines.append(np.array(lines))

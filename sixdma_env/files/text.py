@@ -43,7 +43,8 @@ def check_unpacked_size(path: Path, streams: Iterable[bytes | memoryview]) -> No
         while stream:  # a gzip file may be several, end to end
             unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)
             while piece := unpacker.decompress(stream, _PIECE_BYTES):
-                stream, size = unpacker.unconsumed_tail, size + len(piece)
+                stream = unpacker.unconsumed_tail
+                size = size + len(piece)
                 if size > limits.FILE_BYTES:
                     raise too_large(path)
             stream = unpacker.unused_data.lstrip(b"\0")
@@ -70,7 +71,8 @@ def unpacked_column(column: Any) -> Any:
     if not (isinstance(column, str) and column.startswith(_PACKED)):
         return column
     try:
-        stream, unpacker = base64.b64decode(column.removeprefix(_PACKED)), zlib.decompressobj()
+        stream = base64.b64decode(column.removeprefix(_PACKED))
+        unpacker = zlib.decompressobj()
         values = np.frombuffer(unpacker.decompress(stream, 8 * (limits.TABLE_ROWS + 1)), "<f8")
     except (ValueError, zlib.error) as error:
         raise InputError(f"a packed column is damaged ({error})") from None

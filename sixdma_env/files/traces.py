@@ -18,7 +18,8 @@ _MOVERS = ("vehicle", "person")  # SUMO's containers are not users
 
 def read_floating_cars(path: Path, text: str) -> Sheet:
     """The XML that `sumo --fcd-output` writes."""
-    parser, now = expat.ParserCreate(), ""
+    parser = expat.ParserCreate()
+    now = ""
     cells: list[tuple[str, str, str, str, str | None]] = []
     lines: list[int] = []
 

@@ -73,14 +73,16 @@ class MotorSteps:
 
     def feasible_near(self, poses: Poses, rng: np.random.Generator) -> np.ndarray:
         """Feasible counts: the nearest, or else those that annealing by discrete moves finds."""
-        counts, space = self.nearest(poses), self.space
+        counts = self.nearest(poses)
+        space = self.space
         metres = self.sizes * np.repeat([1, space.size_m / 2], 3)
         scale = max(metres.max() / 2, _SMALLEST_SCALE * space.size_m)
         strides = np.maximum(1, scale / metres) * space.movable * [1, 1, 1, 1, 1, 0]
         if space.is_feasible(self.poses(counts)):
             return counts
         for attempt in range(_ATTEMPTS):
-            trials, boldness = _TRIALS_PER_SURFACE * len(counts), 1.5**attempt
+            trials = _TRIALS_PER_SURFACE * len(counts)
+            boldness = 1.5**attempt
             sizes = (
                 0.6
                 * boldness ** rng.random((trials, 1))

@@ -79,7 +79,8 @@ def build_layout(
     book: Codebook, surfaces: int, choose: Chooser, start: Sequence[int] = ()
 ) -> np.ndarray:
     """Let `choose` add poses to `start` until there are `surfaces`, mending any dead end."""
-    layout, mask = list(start), book.mask(start)
+    layout = list(start)
+    mask = book.mask(start)
     while len(layout) < surfaces:
         if not mask.any():
             return mend(book, surfaces, layout, choose)
@@ -94,7 +95,8 @@ def mend(book: Codebook, surfaces: int, stuck: Sequence[int], choose: Chooser) -
     Keeps the longest start of `stuck` that can still be finished. From there it follows `choose`,
     but takes a pose only once a way to finish after it has been found.
     """
-    layout, way_out = list(stuck), None
+    layout = list(stuck)
+    way_out = None
     while way_out is None:
         layout = layout[:-1]
         mask = book.mask(layout)
@@ -134,10 +136,13 @@ def _find_completion(
     Also returns whether the search ran to its end. A level that fails tries one other pose, then
     two, and so on, so that a bad early pick cannot use up the nodes.
     """
-    nodes_left, width = needed + spare_nodes, 1
+    nodes_left = needed + spare_nodes
+    width = 1
     while True:
         chosen: list[int] = []
-        masks, tried, cut_short = [mask.copy()], [0], False
+        masks = [mask.copy()]
+        tried = [0]
+        cut_short = False
         while masks:
             if len(chosen) == needed:
                 return chosen, True

@@ -23,7 +23,8 @@ def grid_points(shape: tuple[int, ...] | np.ndarray) -> np.ndarray:
 
 def on_ellipsoid(count: int, sides_m: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """A Fibonacci sphere that is stretched to the sides, with the longest at 1; and its normals."""
-    toward, stretch = fibonacci_sphere(count), np.divide(sides_m, max(sides_m))
+    toward = fibonacci_sphere(count)
+    stretch = np.divide(sides_m, max(sides_m))
     return toward * stretch, toward if stretch.min() == 1 else unit(toward / stretch)
 
 

@@ -85,7 +85,8 @@ class Hardware:
             return gain_from_table(local, tabulated_gains(self.pattern))
         if not isinstance(self.pattern, CustomPattern):
             return gain_3gpp(local, **self.pattern.model_dump(exclude={"kind"}))
-        function, directions = self.pattern.function, local.reshape(-1, 3)
+        function = self.pattern.function
+        directions = local.reshape(-1, 3)
         gains = np.asarray(function(directions) if len(directions) else [])
         usable = gains.shape == (len(directions),) and gains.dtype.kind in "biuf"
         if not (usable and np.isfinite(gains).all() and (gains >= 0).all()):
@@ -129,7 +130,8 @@ class Hardware:
             indices = np.arange(len(layout))
             frames = self.frames_of(layout.positions, layout.rotations)
         else:
-            indices, frames = self.codebook.checked(layout), self._for_kernels.frames
+            indices = self.codebook.checked(layout)
+            frames = self._for_kernels.frames
         whole_number("the length of layout", len(indices), 0, limits.SURFACES)
         return indices[None], frames
 

@@ -11,7 +11,8 @@ Array = Any  # a NumPy array or a torch tensor
 def floating(*values: Any) -> tuple[Array, ...]:
     """Lists, numbers and arrays of whole numbers, as floating-point arrays like the others."""
     given = [one for one in values if is_array_api_obj(one)] or [np.zeros(0)]
-    xp, home = array_namespace(*given), device(given[0])
+    xp = array_namespace(*given)
+    home = device(given[0])
     reals = (one.dtype for one in given if xp.isdtype(one.dtype, "real floating"))
     dtype = next(reals, xp.float64)
 

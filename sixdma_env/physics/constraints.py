@@ -30,7 +30,8 @@ def constraint_margins(
     normals = rotations[..., 0]
     toward_other = positions[..., None, :, :] - positions[..., :, None, :]
     depth = -xp.sum(normals[..., None, :] * toward_other, axis=-1)
-    itself, unlimited = identity_like(depth) > 0, xp.full_like(depth, math.inf)
+    itself = identity_like(depth) > 0
+    unlimited = xp.full_like(depth, math.inf)
     margins = {
         "blockage": xp.sum(normals * positions, axis=-1),
         "reflection": xp.where(itself, unlimited, depth),

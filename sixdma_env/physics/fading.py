@@ -30,7 +30,8 @@ def rician_paths(
     toward = normals[..., :3]
     if spread_deg is not None:
         toward = directions[..., :1, :] + math.radians(spread_deg) * toward
-    direct, others = gains[..., :1] + 0j, gains[..., 1:] + 0j
+    direct = gains[..., :1] + 0j
+    others = gains[..., 1:] + 0j
     each = math.sqrt(1 / (factor + 1) / (2 * normals.shape[-2]))
     scattered = direct * each * (normals[..., 3] + 1j * normals[..., 4])
     return Paths(

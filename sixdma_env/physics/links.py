@@ -125,7 +125,8 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
     """
     (h,) = floating(h)
     xp = array_namespace(h)
-    gram, identity = adjoint(h) @ h, identity_like(h)
+    gram = adjoint(h) @ h
+    identity = identity_like(h)
     weights = targets = xp.real(xp.ones_like(xp.linalg.diagonal(gram)))  # a, and v u
     count = xp.sum(weights, axis=-1) if users is None else floating(users, weights)[0]
     total = (count if budget is None else budget * xp.ones_like(count))[..., None]

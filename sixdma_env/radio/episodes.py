@@ -59,7 +59,8 @@ class FactorisedDrops(EpisodeDrops):
     _factors = np.zeros((0, 0, 2, 0))
 
     def _make_room(self, paths: int, width: int) -> None:
-        hardware, slots = self._scorer.hardware, len(self._counts)
+        hardware = self._scorer.hardware
+        slots = len(self._counts)
         rows = min(hardware.surfaces * hardware.surface_rows, 2 * width)
         limits.check_memory(2.0 * slots * rows * width, "these copies, drops and users")
         super()._make_room(paths, width)
@@ -69,11 +70,10 @@ class FactorisedDrops(EpisodeDrops):
 
     def rises(self, poses: np.ndarray, placed: np.ndarray) -> np.ndarray:
         """Add a pose to each copy, or none where it is negative. Returns the mean rises."""
-        hardware, rises = self._scorer.hardware, np.empty(self._copies)
-        compiled, state = (
-            hardware.for_kernels(self._paths, poses),
-            (placed, hardware.surfaces, self._factors),
-        )
+        hardware = self._scorer.hardware
+        rises = np.empty(self._copies)
+        compiled = hardware.for_kernels(self._paths, poses)
+        state = (placed, hardware.surfaces, self._factors)
         inputs = (self._paths, self._counts, compiled, poses)
         grain = -(-_DROPS_WORTH_A_THREAD // self.each)
         threads.split(joint.add_surfaces, self._copies, *inputs, *state, rises, grain=grain)

@@ -73,7 +73,8 @@ def _one_drop(
     cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
     cell, layout = resolved(cell, layout)
-    sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
+    sampler = DropSampler(require_cell(cell))
+    scorer = Scorer.of(cell)
     given = checked_users(users, cell)
     if cell.station_m and isinstance(given, np.ndarray) and len(given):
         from_origin, from_station = (
@@ -155,7 +156,8 @@ def sum_rate(cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: i
 def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scores:
     """On each of a seed's first `drops` drops."""
     cell, layout = resolved(cell, layout)
-    sampler, scorer = DropSampler(require_cell(cell)), Scorer.of(cell)
+    sampler = DropSampler(require_cell(cell))
+    scorer = Scorer.of(cell)
     layouts, frames = scorer.hardware.mounted(layout)
     scores = np.empty((2, whole_number("drops", drops, 1, limits.DROPS)))
 

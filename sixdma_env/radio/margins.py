@@ -59,7 +59,8 @@ class JointMargins:
         self, hardware: Hardware, drops: Drops, poses: np.ndarray, weights: np.ndarray
     ) -> None:
         self._hardware, self._drops = hardware, drops
-        counts, width = drops.counts, drops.paths.shape[3]
+        counts = drops.counts
+        width = drops.paths.shape[3]
         limits.check_memory(2.0 * len(counts) * width**2, "solving for these drops and users")
         matrices = new_matrix(len(counts) * width, width).reshape(-1, width, 2, width)
         if grid := _Grid.of(hardware, drops, poses):
@@ -91,7 +92,8 @@ class JointMargins:
         poses = self._hardware.codebook.checked(poses)
         if not (grid := _Grid.of(self._hardware, self._drops, poses)):
             return self._margins(poses, slopes=True)
-        (paths, counts, _), means = self._drops, np.empty(grid.shape)
+        paths, counts, _ = self._drops
+        means = np.empty(grid.shape)
         together = max(1, _RATES_PER_CALL // (len(counts) * grid.shape[1]))
         for first in range(0, len(means), together):
             span = slice(first, first + together)
@@ -111,7 +113,8 @@ class JointMargins:
             )
 
     def _margins(self, poses: np.ndarray, slopes: bool) -> np.ndarray:
-        means, drops = np.empty(len(poses)), len(self._whiteners)
+        means = np.empty(len(poses))
+        drops = len(self._whiteners)
         for span, inputs in self._batches(poses):
             margins = np.empty((drops, len(poses[span])))
             grain = max(1, 200 // margins.shape[1])
@@ -135,7 +138,8 @@ class Margins:
 
     def gains(self, poses: ArrayLike) -> np.ndarray:
         """How much the objective rises if each pose alone is added. It may fall."""
-        poses, drops = self._scorer.hardware.codebook.checked(poses), self._drops
+        poses = self._scorer.hardware.codebook.checked(poses)
+        drops = self._drops
         scores = np.empty((len(drops.counts), len(poses)))
         for first in range(0, len(poses), _POSES_PER_CALL):
             span = slice(first, first + _POSES_PER_CALL)
@@ -152,7 +156,9 @@ class Margins:
 
     def _rates(self, drops: Drops, poses: np.ndarray) -> np.ndarray:
         """(drops, candidates, width), where `poses` are the layout's and then the candidates."""
-        scorer, held, count = self._scorer, len(self._layout), len(drops.counts)
+        scorer = self._scorer
+        held = len(self._layout)
+        count = len(drops.counts)
         values = np.zeros((count, len(poses) - held, drops.paths.shape[3]))
         if (link := scorer.link_kernel) is not None:
             compiled = scorer.hardware.for_kernels(drops.paths, poses[None])
@@ -162,7 +168,8 @@ class Margins:
             users = drops.counts[drop]
             by_pose = scorer.channels(drops.part(slice(drop, drop + 1)), poses[None])
             by_pose = by_pose.reshape(len(poses), -1, users)
-            kept, added = by_pose[:held].reshape(-1, users), by_pose[held:]
+            kept = by_pose[:held].reshape(-1, users)
+            added = by_pose[held:]
             for span in batches(len(added), len(kept) + added.shape[1], users):
                 all_kept = np.broadcast_to(kept, (len(added[span]), *kept.shape))
                 channels = np.concatenate([all_kept, added[span]], axis=1)

@@ -33,7 +33,8 @@ class Objective:
         whole_number("drops", drops, 1, _MOST_DROPS)
         drops = 1 if sampler.is_known else drops
         limits.check_memory(2.0 * drops * cell.mean_users**2, "solving for these drops and users")
-        self.scorer, self.drops = Scorer.of(cell), sampler.seeded(drops, seed)
+        self.scorer = Scorer.of(cell)
+        self.drops = sampler.seeded(drops, seed)
 
     @classmethod
     def on(cls, scorer: Scorer, drops: Drops) -> Self:

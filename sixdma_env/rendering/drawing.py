@@ -76,7 +76,8 @@ def draw_site(axes: Any, scene: Scene) -> None:
         tip = 1.5 * reach * unit(hotspot[CENTRE])
         axes.plot(*np.outer(tip, [0, 1]), color=_HOTSPOT, ls="--", lw=1)
         axes.text(*1.2 * tip + [0, 0, 0.2 * reach], _distance(hotspot), **_LABEL)
-    span, ticks = (-1.35 * reach, 1.35 * reach), np.round([-reach, 0, reach], 2)
+    span = (-1.35 * reach, 1.35 * reach)
+    ticks = np.round([-reach, 0, reach], 2)
     axes.set(xlim=span, ylim=span, zlim=span, xticks=ticks, yticks=ticks, zticks=ticks)
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
     axes.set_box_aspect((1, 1, 1), zoom=0.95)
@@ -86,7 +87,9 @@ def draw_site(axes: Any, scene: Scene) -> None:
 
 def _outline(hotspot: np.ndarray) -> np.ndarray:
     """Directions around the edge of a ball or a disc, as the base station sees it."""
-    centre, radius, angles = hotspot[CENTRE], hotspot[OUTER_RADIUS], np.linspace(0, 2 * np.pi, 120)
+    centre = hotspot[CENTRE]
+    radius = hotspot[OUTER_RADIUS]
+    angles = np.linspace(0, 2 * np.pi, 120)
     ring = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     if hotspot[IS_FLAT]:
         return centre + radius * ring @ np.eye(2, 3)
@@ -110,7 +113,8 @@ def _clear_spot(hotspot: np.ndarray, normals: np.ndarray) -> np.ndarray:
 
 
 def draw_directions(axes: Any, scene: Scene) -> None:
-    normals, hotspots = scene.poses.normals, _hotspots(scene)
+    normals = scene.poses.normals
+    hotspots = _hotspots(scene)
     facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
     axes.plot(*azimuth_elevation(normals), label="surface normal", **facing)
     axes.plot(*azimuth_elevation(scene.users), ".", ms=4, color=_USER, label="user")

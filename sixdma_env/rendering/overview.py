@@ -48,7 +48,8 @@ def _draw_poses(axes: Any, scenario: Scenario) -> None:
         if len(poses := shown[book.unblocked[shown] == usable]):
             arrows = *book.positions[poses].T, *book.normals[poses].T
             axes.quiver(*arrows, length=reach / 4, color=colour, lw=0.6, label=label)
-    span, ticks = (-1.2 * reach, 1.2 * reach), np.round([-reach, 0, reach], 2)
+    span = (-1.2 * reach, 1.2 * reach)
+    ticks = np.round([-reach, 0, reach], 2)
     axes.set(xlim=span, ylim=span, zlim=span, xticks=ticks, yticks=ticks, zticks=ticks)
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
     axes.set_box_aspect((1, 1, 1), zoom=0.9)
@@ -69,7 +70,8 @@ def _draw_pattern(axes: Any, scenario: Scenario) -> None:
 def overview_figure(scenario: Scenario) -> "Figure":
     from matplotlib.figure import Figure
 
-    figure, drops = Figure((11, 7.5), dpi=100, layout="constrained"), sampled_drops(scenario)
+    figure = Figure((11, 7.5), dpi=100, layout="constrained")
+    drops = sampled_drops(scenario)
     _draw_users(figure.add_subplot(2, 2, 1), scenario, drops)
     _draw_arrivals(figure.add_subplot(2, 2, 2), drops)
     _draw_poses(figure.add_subplot(2, 2, 3, projection="3d"), scenario)

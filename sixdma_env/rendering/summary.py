@@ -59,7 +59,8 @@ def _reading(table: Table) -> Iterator[str]:
 
 
 def _users(scenario: Scenario) -> Iterator[str]:
-    source, drops = scenario.users, sampled_drops(scenario)
+    source = scenario.users
+    drops = sampled_drops(scenario)
     first = "" if scenario.is_cell else ", in the first of its cells"
     yield f"Users: {source.kind}, about {drops.counts.mean():.3g} in a drop{first}"
     if table := getattr(source, "table", None):

@@ -46,7 +46,8 @@ def sides_of(site_size_m: float | Sides) -> Sides:
 def fitted_to_site(poses: Any, info: ValidationInfo) -> Any:
     """The paper's sphere fits no site that is flat or limits the tilt, so a grid stands in."""
     # A field that is missing here was wrong, and reports that itself.
-    sides, tilt = sides_of(info.data.get("site_size_m", 1.0)), info.data.get("max_tilt_deg")
+    sides = sides_of(info.data.get("site_size_m", 1.0))
+    tilt = info.data.get("max_tilt_deg")
     if poses == SpherePoses() and (0 in sides or tilt is not None):
         points = _POINTS_ALONG_A_SIDE[sum(side > 0 for side in sides)]
         x, y, z = (points if side else 1 for side in sides)

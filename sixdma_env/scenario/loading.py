@@ -119,7 +119,8 @@ def _respelt(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged, changes = dict(base), _respelt(changes)
+    merged = dict(base)
+    changes = _respelt(changes)
     if "ranges" in base:
         # A field that is set is no longer drawn, or the setting would be ignored in silence.
         pinned = {
@@ -213,7 +214,8 @@ def parse_values(assignment: str) -> tuple[str, list[Any]]:
     key, equals, text = assignment.partition("=")
     if not equals:
         raise InputError(f"--vary must look like key=value,value, not {assignment!r}")
-    pieces, depth = [""], 0
+    pieces = [""]
+    depth = 0
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text):
         depth += (token in "[{") - (token in "]}")
         pieces[-1:] = [pieces[-1], ""] if token == "," and not depth else [pieces[-1] + token]

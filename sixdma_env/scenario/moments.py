@@ -51,10 +51,12 @@ def _usual_interval(tracks: np.ndarray, times: np.ndarray) -> float:
 
 @lru_cache(maxsize=4)
 def _moments(trace: TraceUsers, station: Station) -> Moments:
-    table, order = trace.table, trace.table.by_track
+    table = trace.table
+    order = trace.table.by_track
     tracks, times = table.columns["track"][order], table.columns["time_s"][order]
     usual = _usual_interval(tracks, times)
-    step_s, first_s = trace.step_s or usual, times.min()
+    step_s = trace.step_s or usual
+    first_s = times.min()
     steps = (times - first_s) / step_s
     limits.check_memory(10 * steps.max(), "users.step_s: these moments")
 
@@ -64,7 +66,8 @@ def _moments(trace: TraceUsers, station: Station) -> Moments:
     firsts = np.ceil(steps - _ON_TIME).astype(np.int64)
     ends = np.where(goes_on, firsts[following], np.floor(steps + _ON_TIME).astype(np.int64) + 1)
     start_s = first_s if trace.start_s is None else max(first_s, trace.start_s)
-    earliest, end = int(np.ceil((start_s - first_s) / step_s - _ON_TIME)), ends.max()
+    earliest = int(np.ceil((start_s - first_s) / step_s - _ON_TIME))
+    end = ends.max()
     if trace.end_s is not None:
         end = min(end, int(np.ceil((trace.end_s - first_s) / step_s - _ON_TIME)))
     firsts = np.maximum(firsts, earliest)
@@ -75,7 +78,8 @@ def _moments(trace: TraceUsers, station: Station) -> Moments:
             f"{first_s:.12g} to {times.max():.12g}"
         )
     limits.check_memory(12.0 * counts.sum(), "users.step_s: these moments and users")
-    rows, moments = np.repeat(np.arange(len(times)), counts), _runs(firsts, counts)
+    rows = np.repeat(np.arange(len(times)), counts)
+    moments = _runs(firsts, counts)
     spans = np.maximum(steps[following] - steps, _ON_TIME)
     shares = ((moments - steps[rows]) / spans[rows]).clip(0, 1)[:, None]
     places = from_station(table, station)[order]

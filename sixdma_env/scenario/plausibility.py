@@ -61,7 +61,8 @@ def _misplaced_users(scenario: Scenario) -> str | None:
     if not _has_positions(scenario):
         return None
     given = scenario.users.table.positions[:, :2]  # type: ignore[union-attr]
-    extent, largest = np.ptp(given, axis=0), np.sort(abs(given).max(axis=0))
+    extent = np.ptp(given, axis=0)
+    largest = np.sort(abs(given).max(axis=0))
     is_small = 0 < extent.min() <= extent.max() < _DEGREES_OF_A_CITY
     if is_small and (largest <= [90, 180]).all() and not scenario.station_deg:
         return (

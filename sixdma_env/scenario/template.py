@@ -20,7 +20,8 @@ def _section(settings: BaseModel) -> list[str]:
     plain: list[str] = []
     nested: list[str] = []
     for name, data in settings.model_dump(mode="json").items():
-        value, comment = getattr(settings, name), type(settings).model_fields[name].description
+        value = getattr(settings, name)
+        comment = type(settings).model_fields[name].description
         if isinstance(value, BaseModel):
             nested += ["", f"# {comment}", f"[{name}]", *_section(value)]
         elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):

@@ -29,9 +29,11 @@ class SixdmaWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Point at the caller's own line, so that Python shows the warning once for that line."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, SixdmaWarning, stacklevel=level)
 
 

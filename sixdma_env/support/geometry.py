@@ -25,7 +25,8 @@ def fibonacci_sphere(count: int) -> np.ndarray:
     """(count, 3) unit vectors, spread evenly from the top down."""
     index = np.arange(count)
     height = 1 - (2 * index + 1) / count
-    azimuth, across = index * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - height**2)
+    azimuth = index * np.pi * (3 - np.sqrt(5))
+    across = np.sqrt(1 - height**2)
     return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), height], axis=-1)
 
 

@@ -85,7 +85,8 @@ def split(work: Callable[..., None], size: int, *arguments: Any, grain: int = 1)
 
 def each(work: Callable[[int], Result], count: int) -> list[Result]:
     """`work` of every number below `count`, each thread taking the next one when it is free."""
-    queue, results = iter(range(count)), {}
+    queue = iter(range(count))
+    results = {}
     inner = max(1, thread_count() // max(1, count))
 
     def drain(_start: int, _stop: int) -> None:

@@ -24,7 +24,8 @@ def path_columns(paths: Paths) -> np.ndarray:
     if paths.is_polarised:
         sizes = np.linalg.norm(gains, axis=-1)
         theta, phi = np.moveaxis(gains, -1, 0) / np.where(sizes > 0, sizes, 1)
-        gains, jones = sizes, [theta.real, theta.imag, phi.real, phi.imag]
+        gains = sizes
+        jones = [theta.real, theta.imag, phi.real, phi.imag]
     return np.stack([*np.moveaxis(directions, -1, 0), gains.real, gains.imag, *jones], axis=-1)
 
 
@@ -45,7 +46,8 @@ class Drops(NamedTuple):
     def of_paths(cls, drops: Sequence[Paths], amplitude: float = 1.0) -> Self:
         """From each drop's paths, whose gains times `amplitude` square to an SNR."""
         counts = np.array([len(one.gains) for one in drops])
-        most_paths, width = max(one.gains.shape[1] for one in drops), batch_width(counts.max())
+        most_paths = max(one.gains.shape[1] for one in drops)
+        width = batch_width(counts.max())
         rows = PLANE_ROWS + JONES_ROWS * any(one.is_polarised for one in drops)
         limits.check_memory(float(rows) * len(drops) * most_paths * width, "these drops and users")
         paths = np.zeros((len(drops), most_paths, rows, width))

@@ -9,7 +9,11 @@ import numpy as np
 from sixdma_env.scenario import Landmark, Scenario, drawn_from_ranges, ground_level_m
 from sixdma_env.support import direction, unit
 
-CENTRE, INNER_RADIUS, OUTER_RADIUS, SHARE, IS_FLAT = slice(0, 3), 3, 4, 5, 6
+CENTRE = slice(0, 3)
+INNER_RADIUS = 3
+OUTER_RADIUS = 4
+SHARE = 5
+IS_FLAT = 6
 MEAN_USERS, POWER, DROP_SEED, MOMENT = range(4)
 _ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than the most
 
@@ -45,7 +49,8 @@ class CellSampler:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._has_ranges = scenario, scenario.ranges.any_given
+        self._scenario = scenario
+        self._has_ranges = scenario.ranges.any_given
         self._hotspots = (scenario.ranges.hotspots or [len(scenario.hotspots)])[-1]
         self._hotspots *= scenario.users.kind == "hotspots"
         self.are_in_front: bool = getattr(scenario.users, "in_front", False)
@@ -58,7 +63,8 @@ class CellSampler:
         self.changes_background = self._has_ranges or len(self._open_scatterers) > 0
 
     def _site_of(self, cell: Scenario) -> CellBatch:
-        hotspots, is_flat = cell.hotspots[: self._hotspots], cell.mast_m is not None
+        hotspots = cell.hotspots[: self._hotspots]
+        is_flat = cell.mast_m is not None
         per_weight = (1 - cell.background_fraction) / (sum(one.weight for one in hotspots) or 1)
         level = ground_level_m(cell.mast_m, cell.user_height_m) if cell.mast_m else 0.0
         regions = [[0, 0, level, *cell.cell_radii_m, cell.background_fraction, is_flat]]
@@ -89,7 +95,8 @@ class CellSampler:
             sites = CellBatch(*map(np.concatenate, zip(*drawn, strict=True)))
         else:
             sites = self.fixed.take(np.zeros(len(rngs), int))
-        split, count = len(self._open_regions), len(self._open_regions) + len(self._open_scatterers)
+        split = len(self._open_regions)
+        count = len(self._open_regions) + len(self._open_scatterers)
         if count:
             # An open landmark lies along x so far, so its x is its distance.
             toward = np.array([rng.standard_normal((count, 3)) for rng in rngs])

@@ -94,7 +94,8 @@ class ExpectedMaps:
     """The mean map of a site. It is worked out from the distribution, or from a known drop."""
 
     def __init__(self, sampler: DropSampler) -> None:
-        self._sampler, fading = sampler, sampler.scenario.fading
+        self._sampler = sampler
+        fading = sampler.scenario.fading
         self._scattering = scattering_matrix(fading, DIRECTIONS) if fading else None
         is_steady = not (sampler.sites.changes_background or sampler.is_known)
         self._steady = self._rest(sampler.sites.fixed) if is_steady else None
@@ -131,7 +132,8 @@ class ExpectedMaps:
         maps = map_of_paths(paths, users)
         if self._scattering is None:
             return maps
-        powers, direct = paths[:, :, 3] ** 2 + paths[:, :, 4] ** 2, paths[:, :1].copy()
+        powers = paths[:, :, 3] ** 2 + paths[:, :, 4] ** 2
+        direct = paths[:, :1].copy()
         shares = (powers[:, 0] / (powers.sum(axis=1) + 1e-300))[:, : users.shape[1]]
         of_direct = map_of_paths(direct, users)
         of_direct[:, 0] = map_of_paths(direct, users * shares)[:, 0]
@@ -139,10 +141,12 @@ class ExpectedMaps:
 
     def _rest(self, site: CellBatch) -> np.ndarray:
         """The map of all users outside hotspots."""
-        scenario, source = self._sampler.scenario, self._sampler.scenario.users
+        scenario = self._sampler.scenario
+        source = self._sampler.scenario.users
         mean_users = site.levels[0, MEAN_USERS]
         if isinstance(source, HotspotUsers):
-            background, (inner, outer) = site.regions[0, 0], scenario.cell_radii_m
+            background = site.regions[0, 0]
+            inner, outer = scenario.cell_radii_m
             toward, dimensions = (_LEVEL_DIRECTIONS, 2) if background[IS_FLAT] else (DIRECTIONS, 3)
             radii = inner * (outer / inner) ** ((_RADIAL_NODES + 1) / 2)
             shares = np.repeat(_RADIAL_WEIGHTS * radii**dimensions, BINS)  # for steps in log radius
@@ -158,7 +162,8 @@ class ExpectedMaps:
             return sum(
                 self._of_points(one[None], each[:, : len(one)].copy(), site)[0] for one in parts
             )  # type: ignore[return-value]
-        shares, total = source.table.shares, np.zeros((2, BINS))
+        shares = source.table.shares
+        total = np.zeros((2, BINS))
         for first in range(0, len(shares), _ROWS_PER_PASS):
             rows = np.arange(first, min(first + _ROWS_PER_PASS, len(shares)))
             drop = self._sampler.from_rows(rows, np.array([len(rows)]), site)
@@ -175,7 +180,8 @@ class ObservedStatistics:
     """
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
-        self._expected, self._changes = ExpectedMaps(sampler), not sampler.scenario.is_cell
+        self._expected = ExpectedMaps(sampler)
+        self._changes = not sampler.scenario.is_cell
         self.users, self.snr = encode(self._expected.of(sampler.sites.fixed).repeat(copies, axis=0))
 
     def update(self, copies: np.ndarray, sites: CellBatch) -> None:

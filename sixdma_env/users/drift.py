@@ -36,7 +36,8 @@ class Drift:
     def __init__(self, settings: Tracking, sites: CellBatch) -> None:
         self._settings, self._sites = settings, sites
         self._usual_shares = sites.regions[..., SHARE].copy()
-        copies, self._hotspots = len(sites.regions), sites.regions.shape[1] - 1
+        copies = len(sites.regions)
+        self._hotspots = sites.regions.shape[1] - 1
         # Turning back this often makes a heading fade as fast as it does in the air.
         chance = (1 - np.exp(-(np.radians(settings.turn_deg_per_step) ** 2) / 2)) / 2
         self._headings = np.zeros((copies, self._hotspots, 3))

@@ -143,7 +143,8 @@ class DropSampler:
                 some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()
             drawn_counts += some
             drawn_uniforms.append(rng.random((sum(some), kernels.UNIFORMS_PER_USER)))
-        counts, width = np.array(drawn_counts), self._width(drawn_counts)
+        counts = np.array(drawn_counts)
+        width = self._width(drawn_counts)
         uniforms = np.concatenate(drawn_uniforms) if len(rngs) > 1 else drawn_uniforms[0]
         if isinstance(source, HotspotUsers):
             positions = kernels.place_users(uniforms, counts, sites.regions, width)

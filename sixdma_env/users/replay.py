@@ -13,9 +13,11 @@ class Replay:
     """Moves each site through the trace, one moment for each step."""
 
     def __init__(self, moments: Moments, sites: CellBatch, warm_up: int, horizon: int) -> None:
-        self._sites, self._starts = sites, moments.length - (warm_up + horizon) + 1
+        self._sites = sites
+        self._starts = moments.length - (warm_up + horizon) + 1
         if self._starts < 1:
-            step_s, needed = moments.step_s, warm_up + horizon
+            step_s = moments.step_s
+            needed = warm_up + horizon
             raise InputError(
                 f"users: the trace has {moments.length:,} steps of {step_s:g} s, but an episode "
                 f"needs {needed:,}, or {(needed - 1) * step_s:,.10g} s: {warm_up} to fill the maps "

@@ -17,14 +17,16 @@ def _last_info(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> tupl
     steps, ended = 0, False
     while not ended:
         observation, _, terminated, truncated, info = env.step(act(observation))
-        steps, ended = steps + 1, terminated or truncated
+        steps = steps + 1
+        ended = terminated or truncated
     return info, steps
 
 
 def _play_placement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
     """A dead end is mended with the least crowding poses, which uses nothing about the users."""
     info, _ = _last_info(env, act, seed)
-    book, layout = env.get_wrapper_attr("scenario").codebook, info["layout"]
+    book = env.get_wrapper_attr("scenario").codebook
+    layout = info["layout"]
     placed = layout[layout != NO_POSE].tolist()
     if info["dead_end"]:
         layout = mend(book, len(layout), placed, lambda _, mask: best_allowed(-book.crowding, mask))
@@ -44,7 +46,8 @@ def _play_measurement(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) 
 
 def _play_free(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> Solution:
     """The answer is where the policy has taken the surfaces by the end of its episode."""
-    info, rules = _last_info(env, act, seed)[0], env.get_wrapper_attr("rules")
+    info = _last_info(env, act, seed)[0]
+    rules = env.get_wrapper_attr("rules")
     freedom = getattr(rules, "motors", rules.space).in_words()
     return Solution(Poses(info["positions"], info["rotations"]), STATISTICS, freedom=freedom)
 

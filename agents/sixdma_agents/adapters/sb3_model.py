@@ -74,10 +74,13 @@ class Sb3Method:
         if isinstance(model, BaseAlgorithm):
             buffer = io.BytesIO()
             model.save(buffer)
-            self._saved, self._name, self._algorithm = buffer.getvalue(), "the model", type(model)
+            self._saved = buffer.getvalue()
+            self._name = "the model"
+            self._algorithm = type(model)
             self._follow_training(model.get_env())
         else:
-            self._saved, self._name = read_bytes(Path(model)), str(model)
+            self._saved = read_bytes(Path(model))
+            self._name = str(model)
             self._algorithm = self._detect_algorithm()
         if vec_wrapper:
             self._vec_wrappers = [vec_wrapper, *filter(_normalises, self._vec_wrappers)]

@@ -36,7 +36,8 @@ class BatchedVecEnv(VecEnv):
         spaces = batched.single_observation_space, batched.single_action_space
         super().__init__(batched.num_envs, *spaces)
         self.metadata = self.metadata | {"render_fps": batched.metadata["render_fps"]}
-        self._env_id, self._started = env_id.rpartition(":")[2], time.time()
+        self._env_id = env_id.rpartition(":")[2]
+        self._started = time.time()
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._writers: list[ResultsWriter] = []
 

@@ -52,7 +52,8 @@ def gather_evidence(gains: np.ndarray, layouts: np.ndarray, rates: np.ndarray) -
     basis = np.log1p(coverage[..., None] / _SATURATIONS).reshape(len(layouts), -1)  # type: ignore[index]
     relative = 60 * rates / np.maximum(rates.mean(axis=1, keepdims=True), 1e-300) - 60
     design = torch.from_numpy(basis - basis.mean(axis=0))
-    gram, trusted = design.T @ design, min(len(layouts), MOST_MEASUREMENTS)
+    gram = design.T @ design
+    trusted = min(len(layouts), MOST_MEASUREMENTS)
     ridge = _RIDGE * 10 * len(layouts) / trusted * torch.eye(len(gram))
     inverse = torch.cholesky_inverse(torch.linalg.cholesky(gram + ridge))
     fit = torch.from_numpy(relative.astype(float)) @ design @ inverse
@@ -143,6 +144,7 @@ class MeasurementAgent(Agent):
         self.check_fit(cell)
         # It can read only the kind of measurement that it was trained on.
         measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
-        meter, rng = meter_for(measured, seed, budget), generator(seed, Stream.METHOD)
+        meter = meter_for(measured, seed, budget)
+        rng = generator(seed, Stream.METHOD)
         layout = search(self.network, hardware_of(cell), meter, budget, rng)
         return Solution(layout, MEASUREMENTS, budget, aims_at=self.aims_at)

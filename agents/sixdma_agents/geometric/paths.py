@@ -60,7 +60,8 @@ class PathReader(nn.Module):
 
     def _by_path(self, paths: Tensor, is_real: Tensor, places: Places) -> Tensor:
         """(batch, n, users, paths), complex."""
-        toward, rest = paths[..., :3].flatten(1, 2).mT, paths[:, None, ..., 3:6].flatten(2, 3)
+        toward = paths[..., :3].flatten(1, 2).mT
+        rest = paths[:, None, ..., 3:6].flatten(2, 3)
         log_sizes = _LOG_AMPLITUDE_UNIT * rest[..., 0]
         log_sizes = log_sizes + self.lobe_sharpness * (places.normals @ toward - 1)
         phases = self._wavenumber * places.positions @ toward + rest[..., 2].atan2(rest[..., 1])
@@ -74,7 +75,8 @@ class PathReader(nn.Module):
         """`counted`, (batch, n or 1, others), is 0 for an absent surface, and for itself."""
         paths, is_real, is_user = _unpadded(seen)
         by_path = self._by_path(paths, is_real, own)
-        signals, theirs = by_path.sum(dim=3), self._by_path(paths, is_real, others).sum(dim=3)
+        signals = by_path.sum(dim=3)
+        theirs = self._by_path(paths, is_real, others).sum(dim=3)
 
         powers, their_powers = _power(signals), _power(theirs)
         totals = powers.sum(dim=2, keepdim=True) + 1e-6

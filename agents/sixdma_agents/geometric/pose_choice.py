@@ -50,7 +50,8 @@ def _chunks(poses: Tensor, counts: Tensor) -> Iterator[Chunk]:
     """From the allowed `poses` of one sample after another, and how many each sample has."""
     firsts = counts.cumsum(dim=0) - counts
     counts, order = counts.clamp(max=MOST_CANDIDATES).sort(descending=True, stable=True)
-    widths, start = counts.tolist(), 0
+    widths = counts.tolist()
+    start = 0
     while start < len(widths):
         part = slice(start, start + _POSES_IN_A_CHUNK // widths[start])
         kept = counts[part, None]
@@ -113,7 +114,8 @@ class PoseChoice(ActorCritic):
     def _nearness(self, placed: Placed, positions: Tensor, normals: Tensor) -> list[Tensor]:
         """How near the placed surfaces are to (n, 3, width) poses, above all if they face alike."""
         theirs = self.geometry[placed.poses]
-        their_positions, their_normals = theirs[..., :3], theirs[..., 3:6]
+        their_positions = theirs[..., :3]
+        their_normals = theirs[..., 3:6]
         counted = placed.counted[..., None]
         alike = (their_normals @ normals).add_(1).mul_(0.5).clamp_(min=0.1)
         alike = squared(alike, 3).mul_(counted)
@@ -143,7 +145,8 @@ class PoseChoice(ActorCritic):
         spots = torch.arange(0.5, _WITNESSES, device=positions.device) / _WITNESSES
         witnesses = chunk.poses.gather(1, (spots * chunk.counts).long())
         theirs = self.geometry[witnesses]
-        their_positions, their_normals = theirs[..., :3], theirs[..., 3:6]
+        their_positions = theirs[..., :3]
+        their_normals = theirs[..., 3:6]
         in_front = their_positions @ normals - (positions * normals).sum(dim=1, keepdim=True)
         behind = their_normals @ positions - (their_positions * their_normals).sum(2, keepdim=True)
         lost = (torch.maximum(in_front, behind) > 1e-4).to(positions.dtype)
@@ -176,7 +179,8 @@ class PoseChoice(ActorCritic):
     ) -> Tensor:
         own = self.geometry.index_select(0, chunk.poses.flatten()).T.contiguous()
         own = own.view(-1, *chunk.poses.shape)
-        positions, normals = own[:3].transpose(0, 1), own[3:6].transpose(0, 1)
+        positions = own[:3].transpose(0, 1)
+        normals = own[3:6].transpose(0, 1)
         features = self._nearness(placed, positions, normals)
         features.append(0.3 * root(in_plane.gather(1, self.plane_index[chunk.poses])))
         if self._can_block:
@@ -196,7 +200,8 @@ class PoseChoice(ActorCritic):
         batch, size = observations["action_mask"].shape
         rotations = self.lobes.shape[1]
         layout = (observations["layout"].double() * size).round().long() - 1
-        counted, costs = (layout >= 0).to(self.lobes.dtype), None
+        counted = (layout >= 0).to(self.lobes.dtype)
+        costs = None
         if self._move_costs:
             counted = counted * (1 - observations["turn"])
             movers = layout.gather(1, observations["turn"].argmax(dim=1, keepdim=True))

@@ -38,7 +38,8 @@ def _scaled_positions(book: Codebook) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def pose_tables(book: Codebook) -> PoseTables:
-    positions, normals = _scaled_positions(book), book.normals
+    positions = _scaled_positions(book)
+    normals = book.normals
     axes, rotation_index = _distinct(book.rotations.mT.reshape(-1, 9))
     outwardness = (positions * normals).sum(axis=1)
     outermost = np.full(len(axes), -np.inf)
@@ -69,7 +70,8 @@ def spread_ranks(book: Codebook) -> Tensor:
     """(P,): each pose's place in farthest-point order, so that the first few are evenly spread."""
     points = np.hstack([_scaled_positions(book), 0.01 * book.normals])
     count = min(_SPREAD_POSES, int(book.unblocked.sum()))
-    ranks, nearest = np.full(len(book), float(count)), np.where(book.unblocked, np.inf, -1)
+    ranks = np.full(len(book), float(count))
+    nearest = np.where(book.unblocked, np.inf, -1)
     for rank in range(count):
         pose = nearest.round(9).argmax()  # rounding makes ties fall alike on every machine
         ranks[pose] = rank

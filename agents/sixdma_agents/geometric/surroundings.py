@@ -101,7 +101,8 @@ class Surroundings(WithTables):
 
     def _others(self, everyone: Frames, movers: Frames, is_other: Tensor) -> tuple[Tensor, Tensor]:
         """Sums over the other surfaces, with a learned weight for each pair."""
-        normal, their_normals = movers.normal[..., None], everyone.normal[:, :, None]
+        normal = movers.normal[..., None]
+        their_normals = everyone.normal[:, :, None]
         offsets = everyone.position[:, :, None] - movers.position[..., None]
         across_squared = dot(offsets[:2], offsets[:2]) + 1e-6
         across = root(across_squared)
@@ -155,11 +156,13 @@ class Surroundings(WithTables):
 
     def forward(self, observations: Observations) -> View:
         rows = observations["poses"].unflatten(1, (-1, 4, 3))
-        everyone, lobes = Frames.of(rows), self.map_reader.lobes(rows[:, :, 1:])
+        everyone = Frames.of(rows)
+        lobes = self.map_reader.lobes(rows[:, :, 1:])
         reading = self.map_reader(observations, lobes.sum(dim=2))
         if "mover" in observations:
             row = observations["mover"].unflatten(1, (1, 4, 3))
-            movers, lobes = Frames.of(row), self.map_reader.lobes(row[:, :, 1:])
+            movers = Frames.of(row)
+            lobes = self.map_reader.lobes(row[:, :, 1:])
             is_other = 1 - observations["turn"][:, None]
         else:
             movers = everyone

@@ -26,7 +26,8 @@ _USUAL_VARIANCES = np.radians([3.5, 3.5, 0]) ** 2  # of a hotspot's directions
 class MeasurementNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.posterior, self.planner = Posterior(), PlacementNetwork()
+        self.posterior = Posterior()
+        self.planner = PlacementNetwork()
 
 
 def _narrowed(clusters: Clusters) -> Clusters:
@@ -70,6 +71,7 @@ class MeasurementAgent(Agent):
         self.check_fit(cell)
         # It can read only the kind of measurement that it was trained on.
         measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
-        meter, rng = meter_for(measured, seed, budget), generator(seed, Stream.METHOD)
+        meter = meter_for(measured, seed, budget)
+        rng = generator(seed, Stream.METHOD)
         layout = search(self.network, hardware_of(cell), meter, budget, rng)
         return Solution(layout, MEASUREMENTS, budget, aims_at=self.aims_at)

@@ -41,7 +41,8 @@ class MeasurementLearner(NetworkLearner):
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
-        self._scorer, self._sampler = Scorer.of(scenario), DropSampler(scenario)
+        self._scorer = Scorer.of(scenario)
+        self._sampler = DropSampler(scenario)
         self._expected = direction_map.ExpectedMaps(self._sampler)
         network = MeasurementNetwork()
         network.planner.load_state_dict(load("placement").network.state_dict())
@@ -64,7 +65,8 @@ class MeasurementLearner(NetworkLearner):
         # Newer groups have been seen less often, so they are picked more often.
         group = long_enough[int(len(long_enough) * np.sqrt(rng.random()))]
         cells = rng.permutation(_CELLS)[:_BATCH]
-        probes, maps = probes_of(self._scorer.hardware), group["maps"][cells].to(self.device)
+        probes = probes_of(self._scorer.hardware)
+        maps = group["maps"][cells].to(self.device)
         taken = group["chosen"][cells, :count].long(), group["readings"][cells, :count]
         evidence = gather_evidence(
             probes, *taken, self.scenario.surfaces * math.prod(self.scenario.array)
@@ -79,7 +81,8 @@ class MeasurementLearner(NetworkLearner):
         return divergence + 0.5 * torch.nn.functional.smooth_l1_loss(totals, sums.log())
 
     def train_round(self, index: int) -> dict[str, float]:
-        rng, losses = self.start_round(index), []
+        rng = self.start_round(index)
+        losses = []
         self._groups += [self._probed(budget, rng) for budget in _BUDGETS]
         del self._groups[: -_REMEMBERED * len(_BUDGETS)]
         with self.on_device():

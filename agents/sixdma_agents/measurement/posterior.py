@@ -36,13 +36,17 @@ def gather_evidence(
     probes: Probes, chosen: torch.Tensor, readings: torch.Tensor, antennas: int
 ) -> Evidence:
     """From the (n, T) probes that were chosen and their (n, T) readings."""
-    count, mean = chosen.shape[1], readings.abs().mean(dim=1, keepdim=True) + 1e-20
+    count = chosen.shape[1]
+    mean = readings.abs().mean(dim=1, keepdim=True) + 1e-20
     trust = min(1, MOST_READINGS / count)
-    relative, loads = (readings - readings.mean(dim=1, keepdim=True)) / mean, probes.loads[chosen]
+    relative = (readings - readings.mean(dim=1, keepdim=True)) / mean
+    loads = probes.loads[chosen]
     loads = loads - loads.mean(dim=1, keepdim=True)
-    gram, identity = trust * loads.mT @ loads, torch.eye(loads.shape[2])
+    gram = trust * loads.mT @ loads
+    identity = torch.eye(loads.shape[2])
     inverse = torch.linalg.inv(gram + _RIDGE * identity)
-    fit, resolution = trust * relative[:, None] @ loads @ inverse, gram @ inverse
+    fit = trust * relative[:, None] @ loads @ inverse
+    resolution = gram @ inverse
     # The noise tells the load: it comes from the number of users, which is Poisson.
     spare = (count - 1 - (resolution * (2 * identity - resolution.mT)).sum(dim=(1, 2))).clamp_min(0)
     unexplained = (relative - (loads @ fit.mT)[..., 0]).square().sum(dim=1)
@@ -87,7 +91,8 @@ class Posterior(nn.Module):
         self.layers = nn.ModuleList(_Layer() for _ in range(_LAYERS))
         self.shares = nn.Linear(_WIDTH, 2)
         self.totals = nn.Sequential(nn.Linear(_WIDTH + _SUMMARIES, 32), nn.SiLU(), nn.Linear(32, 2))
-        closeness, height = DIRECTIONS @ DIRECTIONS.T - 1, DIRECTIONS[:, 2:]
+        closeness = DIRECTIONS @ DIRECTIONS.T - 1
+        height = DIRECTIONS[:, 2:]
         exponents = [closeness / np.radians(reach) ** 2 for reach in _REACHES_DEG]
         kernels = np.exp(
             np.clip([*exponents, -(((height - height.T) / _BAND) ** 2), 0 * closeness], -20, 0)

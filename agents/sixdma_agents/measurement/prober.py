@@ -29,10 +29,12 @@ class Prober:
         growth: float = 1.0,
     ) -> None:
         self._posterior, self._rng, self._growth = posterior, rng, growth
-        self._probes, self._antennas = probes_of(hardware), hardware.surfaces * hardware.elements
+        self._probes = probes_of(hardware)
+        self._antennas = hardware.surfaces * hardware.elements
         self.chosen = torch.zeros((cells, budget), dtype=torch.int64)
         self.readings = torch.zeros((cells, budget))
-        self._count, self._due = 0, float(_OPENING)
+        self._count = 0
+        self._due = float(_OPENING)
 
     @torch.no_grad()
     def _infer(self) -> tuple[Evidence, torch.Tensor, torch.Tensor]:
@@ -48,7 +50,8 @@ class Prober:
 
     def _reconsider(self) -> None:
         evidence, shares, _ = self._infer()
-        patterns, self._noise = self._probes.patterns, evidence.noise[:, None]
+        patterns = self._probes.patterns
+        self._noise = evidence.noise[:, None]
         variances = _PRIOR_VARIANCE * (shares.exp().mean(dim=1) + 1e-4).repeat_interleave(
             len(SATURATIONS), dim=1
         )

@@ -34,7 +34,8 @@ class Probes(NamedTuple):
 
 @lru_cache(maxsize=4)
 def probes_of(hardware: Hardware) -> Probes:
-    book, rng = hardware.codebook, generator(0, Stream.METHOD)
+    book = hardware.codebook
+    rng = generator(0, Stream.METHOD)
     layouts = np.array(
         [
             round_scores(book, probe_scores(book, design, aim, rng), hardware.surfaces)
@@ -48,5 +49,6 @@ def probes_of(hardware: Hardware) -> Probes:
     coverage /= max(coverage.mean(), 1e-300)
     basis = np.log1p(coverage[..., None] / SATURATIONS).reshape(len(layouts), -1)
     left, sizes, right = np.linalg.svd(basis - basis.mean(axis=0), full_matrices=False)
-    patterns, loads = right[:_PATTERNS], (left * sizes)[:, :_PATTERNS]
+    patterns = right[:_PATTERNS]
+    loads = (left * sizes)[:, :_PATTERNS]
     return Probes(layouts, *(torch.tensor(one, dtype=torch.float32) for one in (patterns, loads)))

@@ -89,7 +89,8 @@ class PlacementLearner(NetworkLearner):
         return _ENTROPY_BONUS * (log_odds.exp() * log_odds).sum() - (weights * taken).sum()
 
     def train_round(self, index: int) -> dict[str, float]:
-        rng, examples = self.start_round(index), []
+        rng = self.start_round(index)
+        examples = []
         sources = [
             training_cells(one, _CELLS // len(self._scenarios), rng) for one in self._scenarios
         ]

@@ -19,7 +19,8 @@ _STAGES = ((1.0, 1), (0.33, 4), (0.01, 16))
 class PlacementNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.rate_model, self.policy = RateModel(), Policy()
+        self.rate_model = RateModel()
+        self.policy = Policy()
 
 
 class Decision(NamedTuple):
@@ -37,7 +38,8 @@ class Planner:
         clusters: Clusters,
         rng: np.random.Generator,
     ) -> None:
-        self._policy, self._rng = network.policy.on_numpy(), rng
+        self._policy = network.policy.on_numpy()
+        self._rng = rng
         self._book, self._surfaces = hardware.codebook, hardware.surfaces
         model = CellModel(network.rate_model, clusters, hardware, crowding_of(self._book))
         self.estimate = model.listed(self._book)

@@ -19,7 +19,8 @@ _BEST_OTHERS, _RANDOM_OTHERS = 16, 48  # that stand for the poses of the surface
 @kernel
 def _describe_losses(lost: np.ndarray, worth: np.ndarray, best: int, out: np.ndarray) -> None:
     """Four measures of what each pose rules out, of others whose first `best` are the best."""
-    by_count, by_worth = np.float32(1 / (len(lost) - best)), np.float32(1) / worth[best:].sum()
+    by_count = np.float32(1 / (len(lost) - best))
+    by_worth = np.float32(1) / worth[best:].sum()
     for other in range(len(lost)):
         row, size = lost[other], worth[other]
         for pose in range(len(row)):
@@ -43,7 +44,8 @@ def policy_inputs(
     if to_come:
         best = np.argsort(-inputs[0], kind="stable")[:_BEST_OTHERS]
         others = np.concatenate([best, np.arange(min(len(poses), _RANDOM_OTHERS))])
-        lost, worth = book.conflicts(poses, poses[others]), np.exp(4 * inputs[0, others])
+        lost = book.conflicts(poses, poses[others])
+        worth = np.exp(4 * inputs[0, others])
         _describe_losses(lost, worth, len(best), inputs[2:6])
         inputs[6] = book.crowding[poses]
         inputs[7] = np.log((2 + allowed * (1 - inputs[2])) / to_come) / 4

@@ -37,7 +37,8 @@ class PpoAgent(Agent):
 
     def batch_policy(self, env: Any, seed: int) -> Callable[[Arrays], np.ndarray]:
         """From a batch of observations to actions. `env` gives only its hardware."""
-        weights, is_known = self.network.state_dict(), "paths" in env.observation_space.spaces
+        weights = self.network.state_dict()
+        is_known = "paths" in env.observation_space.spaces
         if _reads_paths(weights) and not is_known:
             raise InputError(f"csi: this {self.kind} reads the paths, so it must be instantaneous")
         if is_known and not _reads_paths(weights):  # it acts on the map alone

@@ -30,7 +30,8 @@ class PpoLearner(Learner):
         settings = SETTINGS[self.env_id]
         options = {"drops": settings.drops} if settings.drops else {}
         # Every round starts new episodes, so long ones need fewer copies to reach their ends.
-        copies, horizon = settings.copies, make_env(self.env_id, scenario).rules.horizon
+        copies = settings.copies
+        horizon = make_env(self.env_id, scenario).rules.horizon
         while copies > settings.group and copies * horizon > self.steps_per_round:
             copies //= 2
         env = BatchedVecEnv(self.env_id, copies, scenario=scenario, **options)
@@ -64,7 +65,8 @@ class PpoLearner(Learner):
         envs = [make_env(self.env_id, cell) for cell in cells.values()]
         act = agent.batch_policy(envs[0], 0)
         seen = [env.reset(seed=seed)[0] for env, seed in zip(envs, cells, strict=True)]
-        running, rewards = set(range(len(envs))), []
+        running = set(range(len(envs)))
+        rewards = []
         while running:
             actions = act({key: np.array([one[key] for one in seen]) for key in seen[0]})
             for index in sorted(running):

@@ -91,7 +91,8 @@ class _Fit:
     """Gauss-Newton steps on the hotspots' shapes, with all the amounts from least squares."""
 
     def __init__(self, shares: np.ndarray) -> None:
-        self._shares, self._trust = shares, 1 / np.sqrt(shares + 0.003)
+        self._shares = shares
+        self._trust = 1 / np.sqrt(shares + 0.003)
         self.frames, self.shapes = np.zeros((0, 3, 3)), np.zeros((0, 5))
         self._settle()
 
@@ -124,7 +125,8 @@ class _Fit:
         steps = steps[: len(slopes)].reshape(-1, 5)
         self.shapes += _STRIDES * steps / np.maximum(1, abs(steps).max(axis=1, keepdims=True))
         _, _, yy, yz, zz = self.shapes.T  # views
-        yy[:], zz[:] = yy.clip(*_VARIANCES), zz.clip(*_VARIANCES)
+        yy[:] = yy.clip(*_VARIANCES)
+        zz[:] = zz.clip(*_VARIANCES)
         most = 0.9 * np.sqrt(yy * zz)
         yz[:] = yz.clip(-most, most)
         self._settle()
@@ -173,7 +175,8 @@ def find_clusters(observed_users: np.ndarray, observed_snr: np.ndarray) -> Clust
     # The basis has the hotspots, then the rings, which become one cluster, and then the sky.
     kept = np.flatnonzero(fit.amounts[: len(fit.shapes)] > _LEAST_SHARE)
     rings = slice(len(fit.shapes), -1)
-    part_users, part_power = all_users * fit.amounts, all_power * power_amounts
+    part_users = all_users * fit.amounts
+    part_power = all_power * power_amounts
     users, power = (
         np.hstack([parts[kept], parts[rings].sum(), parts[-1]])
         for parts in (part_users, part_power)
@@ -185,7 +188,8 @@ def find_clusters(observed_users: np.ndarray, observed_snr: np.ndarray) -> Clust
     centres, axes, variances = _hotspot_spreads(_points(fit.frames[kept], fit.shapes[kept]))
     ring_elevation, ring_variance = _ring_spread(part_users[rings])
     of_backgrounds = [[_WIDE_VARIANCE, _WIDE_VARIANCE, ring_variance], [_WIDE_VARIANCE] * 3]
-    ring, sky = _ring(RING_DIRECTIONS, ring_elevation), fibonacci_sphere(SKY_DIRECTIONS)
+    ring = _ring(RING_DIRECTIONS, ring_elevation)
+    sky = fibonacci_sphere(SKY_DIRECTIONS)
     return Clusters(
         users=users,
         snr=(power / users).clip(seen.min() / 2, seen.max() * 2),

@@ -31,7 +31,8 @@ def training_cells(
     scenario: Scenario, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Clusters, Objective]]:
     """What is observed of each new cell, and the drops that will pay for its layouts."""
-    sampler, scorer = DropSampler(scenario), Scorer.of(scenario)
+    sampler = DropSampler(scenario)
+    scorer = Scorer.of(scenario)
     sites = sampler.sites.draw([rng] * count)
     for cell, expected in enumerate(direction_map.ExpectedMaps(sampler).of(sites)):
         drops = sampler.draw([rng], sites.take([cell]), _DROPS)
@@ -47,7 +48,8 @@ def scored(clusters: Clusters, crowding: float, rows: np.ndarray, objective: Obj
 
 def errors(model: RateModel, hardware: Hardware, examples: Sequence[Example]) -> torch.Tensor:
     """(cells, layouts), in %, for examples with equally many clusters and one `crowding`."""
-    device, cells = next(model.parameters()).device, [one.clusters for one in examples]
+    device = next(model.parameters()).device
+    cells = [one.clusters for one in examples]
     positions, rotations = split_rows(np.array([one.rows for one in examples]))
     directions = np.array([one.directions for one in cells])
     responses = array_responses(
@@ -73,7 +75,8 @@ def fit_rate_model(
     rng: np.random.Generator,
 ) -> float:
     """Returns the root mean square error, in %, on the first pass over the examples."""
-    alike, squares = defaultdict(list), []
+    alike = defaultdict(list)
+    squares = []
     for one in examples:
         alike[one.clusters.hotspots, one.crowding].append(one)
     for passes_done in range(_PASSES):

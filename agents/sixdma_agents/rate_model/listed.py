@@ -36,7 +36,8 @@ def _pivots(
                 places[axis, at] = x * listed[0, at] + y * listed[1, at] + z * listed[2, at]
         novel[:] = _ONE
         for surface in range(placed):
-            row, gain = factor[surface], gains[rows[poses[surface]], term]
+            row = factor[surface]
+            gain = gains[rows[poses[surface]], term]
             here_x, here_y, here_z = places[0, surface], places[1, surface], places[2, surface]
             for at in range(count):
                 x, y, z = places[0, at] - here_x, places[1, at] - here_y, places[2, at] - here_z

@@ -128,7 +128,8 @@ class RateModel(nn.Module):
         self.updates = nn.ModuleList(
             _layers(_WIDTH + 12 * (len(_REACHES) + 1), _WIDTH, _WIDTH) for _ in range(2)
         )
-        self.for_cell, self.hints = _layers(_WIDTH, _WIDTH, 11), nn.Linear(_WIDTH, 2 * _NARROW)
+        self.for_cell = _layers(_WIDTH, _WIDTH, 11)
+        self.hints = nn.Linear(_WIDTH, 2 * _NARROW)
         self.from_rotation = nn.Linear(_ROTATION_INPUTS, _NARROW)
         self.for_rotation = nn.Sequential(nn.SiLU(), *_layers(_NARROW, _NARROW, 4))
         for last in (self.for_cell[-1], self.for_rotation[-1]):

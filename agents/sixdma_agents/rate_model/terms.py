@@ -40,7 +40,8 @@ class Gains(NamedTuple):
 def _system(shape: Shape, gains: Gains, positions: Array) -> tuple[Array, Array, Array]:
     """The stretched positions, 1 / (1 + distance²) between them, and I + A^1/2 K A^1/2."""
     xp = array_namespace(positions)
-    places, roots = positions[..., None, :, :] @ shape.stretches, xp.sqrt(gains.clusters.mT)
+    places = positions[..., None, :, :] @ shape.stretches
+    roots = xp.sqrt(gains.clusters.mT)
     products = places @ places.mT
     squares = xp.linalg.diagonal(products)
     falloff = 1 / (1 + squares[..., None] + squares[..., None, :] - 2 * products)

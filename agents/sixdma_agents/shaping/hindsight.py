@@ -45,7 +45,8 @@ class HindsightReward(Reseeding):
         return self.env.reset(seed=seeds)
 
     def _gains(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        gains, score = np.zeros(self.num_envs), self._rules.scorer.score
+        gains = np.zeros(self.num_envs)
+        score = self._rules.scorer.score
         if len(moved := np.flatnonzero((before != after).any(axis=1))):
             for drops in islice(self._coming, _STRIDE // 2, None, _STRIDE):
                 own = drops.part(moved)

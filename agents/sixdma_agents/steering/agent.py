@@ -26,7 +26,8 @@ def policy(
     network: RateModel, hardware: Hardware, space: FreeSpace
 ) -> Callable[[Arrays], np.ndarray]:
     """The policy for one episode. It is handed the hardware and observations, and nothing else."""
-    goal, to_metres = None, np.repeat([space.size_m / 2, 1], [3, 9])
+    goal = None
+    to_metres = np.repeat([space.size_m / 2, 1], [3, 9])
     largest = largest_moves(space.size_m)
 
     def act(seen: Arrays) -> np.ndarray:

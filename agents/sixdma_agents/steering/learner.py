@@ -27,7 +27,8 @@ from sixdma_env.scenario import free_space_of, hardware_of
 
 _CELLS = 192  # in each round
 _LEANINGS = (0.0, 0.12)
-_ITERATIONS, _KEPT = 12, [1, 3, 6, 11]
+_ITERATIONS = 12
+_KEPT = [1, 3, 6, 11]
 _SHAKES = np.array([0.3, 0.7])[:, None, None]  # of the largest move, each taken both ways
 _LEARNING_RATE = 3e-3
 
@@ -39,15 +40,14 @@ class SteeringLearner(NetworkLearner):
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
-        self._hardware, self._space = hardware_of(scenario), free_space_of(scenario)
+        self._hardware = hardware_of(scenario)
+        self._space = free_space_of(scenario)
         self.set_up(network := RateModel(), {network: _LEARNING_RATE})
 
     def _layouts(self, clusters: Clusters, rng: np.random.Generator) -> np.ndarray:
-        model, space, found = (
-            CellModel(self.network, clusters, self._hardware, 0.0),
-            self._space,
-            [],
-        )
+        model = CellModel(self.network, clusters, self._hardware, 0.0)
+        space = self._space
+        found = []
         for leaning in _LEANINGS:
             start = first_rows(
                 model, space, self._hardware.surfaces, leaning * rng.standard_normal(3)

@@ -38,7 +38,8 @@ def first_rows(
     if not space.constraints.is_open_cube:
         return as_rows(space.spread())
     book = _sphere(space.size_m, space.constraints.spacing_m)
-    estimate, preference = model.listed(book), book.normals @ leaning / surfaces
+    estimate = model.listed(book)
+    preference = book.normals @ leaning / surfaces
 
     def choose(layout: list[int], mask: np.ndarray) -> int:
         allowed = np.flatnonzero(mask)
@@ -70,7 +71,9 @@ def ascent(
     model: CellModel, space: FreeSpace, start: np.ndarray, iterations: int = _ITERATIONS
 ) -> np.ndarray:
     """(iterations, B, 12): feasible layouts that climb the estimate, repaired as the task does."""
-    rows, path, velocity = start[None].copy(), [], np.zeros((1, len(start), 6))
+    rows = start[None].copy()
+    path = []
+    velocity = np.zeros((1, len(start), 6))
     units = np.repeat([space.size_m, _TURNS], 3)
     copies = np.zeros(1, np.int64)
     repairs = np.zeros((2, 1))

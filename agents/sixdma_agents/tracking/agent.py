@@ -23,13 +23,15 @@ class Mover:
     """The policy, for a batch of copies that may each have their own weights."""
 
     def __init__(self, station: Station) -> None:
-        self._tables, self._station = tables_of(station.hardware), station
+        self._tables = tables_of(station.hardware)
+        self._station = station
 
     def __call__(self, weights: np.ndarray, seen: Arrays) -> np.ndarray:
         layouts = decode_layout(seen["layout"], len(self._station.codebook))
         costs = np.array([[self._station.move_costs(p) for p in row] for row in layouts.tolist()])
         mover = np.arange(len(layouts)), seen["turn"].argmax(axis=1)
-        own, layouts[mover] = costs[mover], NO_POSE
+        own = costs[mover]
+        layouts[mover] = NO_POSE
         # A pose that another surface reaches more cheaply may be better left to that one.
         move = np.stack([own, np.sqrt(own), own > 0, own - costs.min(axis=1)], axis=1)
         worth = weights[:, None, MOVE] @ move
@@ -61,5 +63,6 @@ class TrackingAgent(Agent):
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         if not isinstance(station, Station):
             raise InputError("the tracking agent moves surfaces over time: use the tracking task")
-        mover, weights = Mover(station), self.network.values.numpy()[None]
+        mover = Mover(station)
+        weights = self.network.values.numpy()[None]
         return lambda seen: int(mover(weights, {key: seen[key][None] for key in seen})[0])

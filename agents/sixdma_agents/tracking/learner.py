@@ -59,14 +59,16 @@ class TrackingLearner(Learner):
     def _returns(self, weights: np.ndarray, seeds: list[int]) -> np.ndarray:
         """The mean reward of a step, for one episode of each row of weights."""
         env = TrackingVectorEnv(len(seeds), self.scenario)
-        seen, total = env.reset(seed=seeds)[0], np.zeros(len(seeds))
+        seen = env.reset(seed=seeds)[0]
+        total = np.zeros(len(seeds))
         for _ in range(horizon := self.scenario.tracking.horizon):
             seen, rewards, *_ = env.step(self._mover(weights, seen))
             total += rewards
         return total / horizon
 
     def train_round(self, index: int) -> dict[str, float]:
-        rng, returns = np.random.default_rng(self.round_seed(index)), []
+        rng = np.random.default_rng(self.round_seed(index))
+        returns = []
         if index == 0:
             self._start(rng)
         generations = self.steps_per_round / (2 * _PAIRS * self.scenario.tracking.horizon)
@@ -98,4 +100,5 @@ class TrackingLearner(Learner):
 
     def restore(self, state: Tensors) -> None:
         search = under("search", state)
-        self._weights, self._axes = search["weights"].numpy(), search["axes"].numpy()
+        self._weights = search["weights"].numpy()
+        self._axes = search["axes"].numpy()

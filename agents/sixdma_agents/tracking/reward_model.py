@@ -19,10 +19,15 @@ def fit_reward_model(scenario: Scenario, rng: np.random.Generator) -> tuple[np.n
     good poses. They are nearly collinear, and learning stalls on them as they are.
     """
     env = PlacementVectorEnv(_COPIES, scenario, drops=8)
-    tables, copies = tables_of(env.rules.hardware), np.arange(_COPIES)
-    weights, rows, rewards, contrasts = np.zeros(FEATURES), [], [], []
+    tables = tables_of(env.rules.hardware)
+    copies = np.arange(_COPIES)
+    weights = np.zeros(FEATURES)
+    rows = []
+    rewards = []
+    contrasts = []
     for _ in range(_EPISODES):
-        seen, running = env.reset(seed=int(rng.integers(2**52)))[0], np.ones(_COPIES, bool)
+        seen = env.reset(seed=int(rng.integers(2**52)))[0]
+        running = np.ones(_COPIES, bool)
         while running.any():
             layouts = decode_layout(seen["layout"], len(scenario.codebook))
             by_pose = PoseFeatures(tables, seen["users"], seen["snr"])(layouts)[0]
@@ -34,7 +39,8 @@ def fit_reward_model(scenario: Scenario, rng: np.random.Generator) -> tuple[np.n
             rewards.append(reward[running])
             running &= ~ended
         # A gain is zero where the features are, so the model needs no constant.
-        taken, paid = np.concatenate(rows).astype(float), np.concatenate(rewards)
+        taken = np.concatenate(rows).astype(float)
+        paid = np.concatenate(rewards)
         trust = 1 / (1 + taken[:, 2] ** 2)  # large gains are also the noisiest
         moments = (taken.T * trust) @ taken + _SMALLEST_VARIANCE * trust.sum() * np.eye(FEATURES)
         weights = np.linalg.solve(moments, (taken.T * trust) @ paid)

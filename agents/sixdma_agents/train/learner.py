@@ -82,7 +82,8 @@ class NetworkLearner(Learner):
 
     def set_up(self, network: nn.Module, rates: Mapping[nn.Module, float]) -> None:
         """`rates` are the first learning rates of the parts that are trained."""
-        self.network, self._rates = network, list(rates.values())
+        self.network = network
+        self._rates = list(rates.values())
         self.optimiser = torch.optim.Adam(
             [{"params": part.parameters()} for part in rates], foreach=True
         )

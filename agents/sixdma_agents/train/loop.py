@@ -76,7 +76,8 @@ def train_one(
             started = time.perf_counter()
             with seeded_globals(learner.round_seed(index)):
                 figures = learner.train_round(index)
-            agent, steps = learner.agent(), (index + 1) * learner.steps_per_round
+            agent = learner.agent()
+            steps = (index + 1) * learner.steps_per_round
             score = learner.validate(agent)
             if not all(map(math.isfinite, [score, *figures.values()])):
                 raise InputError(f"training diverged at step {steps:,}; {BEST} is unchanged")

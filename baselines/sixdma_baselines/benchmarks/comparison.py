@@ -63,11 +63,10 @@ class Comparison:
         drops: int,
         bound: bool,
     ) -> None:
-        self._problem, self._scenario = problem_named(task), scenario
-        named, drops = (
-            named_methods(methods, self._problem),
-            whole_number("drops", drops, 2, limits.DROPS),
-        )
+        self._problem = problem_named(task)
+        self._scenario = scenario
+        named = named_methods(methods, self._problem)
+        drops = whole_number("drops", drops, 2, limits.DROPS)
         self._seeds = test_seeds(
             seed, self._problem.default_cells(scenario) if cells is None else cells
         )
@@ -78,7 +77,8 @@ class Comparison:
             **self._problem.settings(drops, bool(bound)),
         }
         stamps = {label: stamp_for(label, method, scenario) for label, method in named.items()}
-        bound_stamp, self._labels = stamp_for("the upper bound", upper_bound, scenario), list(named)
+        bound_stamp = stamp_for("the upper bound", upper_bound, scenario)
+        self._labels = list(named)
         self.jobs: dict[str, Job] = {}
         for cell in self._seeds:
             for label, method in named.items():

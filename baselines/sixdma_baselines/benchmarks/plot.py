@@ -112,7 +112,8 @@ def _curves_figure(
     names = list(panels[0].curves)
     across = max(1, min(3, int(14 * width / (max(map(len, names)) + 6))))
     height = width * (0.25 + 0.42 * len(panels)) + 0.16 * math.ceil(len(names) / across)
-    figure, handles = Figure((width, height), layout="constrained"), dict[str, Any]()
+    figure = Figure((width, height), layout="constrained")
+    handles = dict[str, Any]()
     for axes, panel in zip(
         figure.subplots(len(panels), sharex=True, squeeze=False).flat, panels, strict=True
     ):

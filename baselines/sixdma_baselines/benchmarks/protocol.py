@@ -45,7 +45,8 @@ def timed(method: Any, scenario: Scenario, run: Callable[[], Any]) -> tuple[Any,
     with reported_to(None):
         _load_kernels("joint" if callable(scenario.link) else scenario.link)
         warm_up(method)
-    start, cpu_start = time.perf_counter(), time.process_time()
+    start = time.perf_counter()
+    cpu_start = time.process_time()
     answer = run()
     return answer, {
         "seconds": time.perf_counter() - start,

@@ -60,7 +60,8 @@ class Results:
             "cells": list(map(StoredScenario, data["cells"])),
         }
         self.folder = folder
-        self._problem, self._goal = problem_named(data["task"]), goal_of(data["scenario"])
+        self._problem = problem_named(data["task"])
+        self._goal = goal_of(data["scenario"])
         self._utility = str(data["scenario"].get("utility", "sum"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -131,7 +132,8 @@ class Results:
 
     def _figures(self, method: str, reference: str) -> dict[str, Any]:
         """Estimates and plain numbers, by column."""
-        column, task = partial(self._values, method), self._problem
+        column = partial(self._values, method)
+        task = self._problem
         figures: dict[str, Any] = {
             self.score_name: self.score(method),
             f"vs {reference}": None if method == reference else self.difference(method, reference),
@@ -150,8 +152,11 @@ class Results:
 
     def table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the rows, as text, with paired differences from `versus`."""
-        reference, failures, header = self.reference(versus), self.failures, ["method", "score"]
-        rows, digits = [], self._decimals()
+        reference = self.reference(versus)
+        failures = self.failures
+        header = ["method", "score"]
+        rows = []
+        digits = self._decimals()
         for method in self.methods:
             if method in failures or reference is None:
                 rows.append([method, "FAILED"])
@@ -192,7 +197,9 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.json, results.csv, results.tex and results.png."""
-        folder, reference, rows = Path(folder), self.reference(None), []
+        folder = Path(folder)
+        reference = self.reference(None)
+        rows = []
         write_json(folder / "results.json", self.data)
         link, _, utility = self._goal.partition(" ")
         for method in self.methods:

@@ -44,7 +44,8 @@ def solve_one(
     name: str, method: Method, scenario: Scenario, seed: int, drops: int, out: Path
 ) -> tuple[Record, list[dict[str, Any]], Path]:
     """The benchmark's record for its cell number `seed`, a row for each pose, and the folder."""
-    cell_seed, drops = test_seeds(seed, 1)[0], whole_number("drops", drops, 2, limits.DROPS)
+    cell_seed = test_seeds(seed, 1)[0]
+    drops = whole_number("drops", drops, 2, limits.DROPS)
     cell = scenario.cell(cell_seed)
     settings = {
         "scenario": record_to_store(cell),
@@ -62,7 +63,8 @@ def solve_one(
         solution = restored_solution(record, cell)
     except InputError as error:
         raise InputError(f"{folder / 'jobs'}: {error}. Delete the job to run it again") from None
-    own, layout = solution.cell or cell, solution.layout
+    own = solution.cell or cell
+    layout = solution.layout
     if isinstance(layout, Poses):
         poses = [{"surface": index, **row} for index, row in enumerate(pose_rows(layout))]
     else:

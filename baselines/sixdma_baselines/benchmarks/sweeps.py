@@ -155,7 +155,9 @@ class Sweep:
         return "\n".join(latex_table(*table, caption) for table, caption in pairs)
 
     def _row(self, method: str, index: int, curve: list[Estimate | None]) -> dict[str, Any]:
-        value, results, score = self.values[index], self.results[index], curve[index]
+        value = self.values[index]
+        results = self.results[index]
+        score = curve[index]
         link, _, utility = goal_of(results.data["scenario"]).partition(" ")
         row = {
             self.field: value if isinstance(value, int | float) else _label(value),
@@ -170,7 +172,8 @@ class Sweep:
 
     def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
         """Write sweep.csv, sweep.tex, and the figure as sweep.png and sweep.pdf."""
-        curves, folder = self._curves(), Path(folder)
+        curves = self._curves()
+        folder = Path(folder)
         reference, leads = self._leads(versus)
         rows = [
             self._row(name, index, curve)
@@ -265,9 +268,11 @@ def sweep(
     comparisons = {}
     for value in values:
         if field.startswith(_METHOD):
-            varied, entered = base, _with_option(named, field.removeprefix(_METHOD), value)
+            varied = base
+            entered = _with_option(named, field.removeprefix(_METHOD), value)
         else:
-            varied, entered = with_values(base, [(field, value)]), named
+            varied = with_values(base, [(field, value)])
+            entered = named
         warn_if_misleading(varied)
         # Named by content, so that a value that names a file is run again when the file changes.
         content = digest(json.dumps([_label(value), scenario_record(varied)]).encode())[:8]

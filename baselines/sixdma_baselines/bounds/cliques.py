@@ -41,7 +41,8 @@ class CliquePolytope:
         self, weights: np.ndarray, slopes: np.ndarray, usual: np.ndarray | float = 0
     ) -> bool:
         """Add cliques that `weights` overfill, each grown greedily until no pose can join it."""
-        scores, rows = np.zeros(len(self._book)), []
+        scores = np.zeros(len(self._book))
+        rows = []
         scores[self.poses] = weights + 1e-2 * usual + 1e-6 * slopes / (slopes.max() or 1.0)
         uncut = weights.copy()
         for _ in range(_CUTS_PER_ROUND):

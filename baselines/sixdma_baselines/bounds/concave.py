@@ -31,11 +31,13 @@ def iterates(objective: Objective, iterations: int) -> Iterator[Iterate]:
     """
     book, surfaces = objective.book, objective.surfaces
     polytope = CliquePolytope(book, surfaces)
-    poses, weights = polytope.poses, np.zeros(len(book))
+    poses = polytope.poses
+    weights = np.zeros(len(book))
     weights[poses] = surfaces / len(poses)
     for count in range(whole_number("iterations", iterations, 1, 10**6)):
         margins = objective.relaxed(weights)
-        slopes, current = margins.slopes(poses), weights[poses]
+        slopes = margins.slopes(poses)
+        current = weights[poses]
         vertex, most = polytope.best_point(slopes, current)
         bound = margins.value + most - slopes @ current
         yield Iterate(weights.copy(), margins.value, float(bound))

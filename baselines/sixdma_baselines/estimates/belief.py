@@ -56,7 +56,8 @@ def imagined_objective(
         sharpened[bins] + _JITTER * (1 - shrink / 2) * rng.standard_normal((drops, count, 3))
     )
     paths = map(Paths, toward[:, :, None], np.sqrt(snr[bins])[:, :, None])
-    imagined, polarisation = Drops.of_paths(list(paths)), scorer.hardware.polarisation
+    imagined = Drops.of_paths(list(paths))
+    polarisation = scorer.hardware.polarisation
     if polarisation.user != "vertical":
         imagined = imagined.with_slants(polarisation.user_slants(drops * count, rng))
     return Objective.on(scorer, imagined)

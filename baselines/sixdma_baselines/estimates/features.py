@@ -66,7 +66,8 @@ def _novel_gain(
     That share is the posterior variance of a Gaussian process over the plane `across` the source's
     direction, where signals decorrelate over a distance set by the source's angular radius.
     """
-    per_area, rows = np.float32((2 * np.pi * radius) ** 2 / 80), 0
+    per_area = np.float32((2 * np.pi * radius) ** 2 / 80)
+    rows = 0
     novel[:] = _ONE
     for placed in layout:
         if placed < 0:
@@ -123,10 +124,12 @@ def _describe_sources(
             users = peaks.users[copy, source]
             power = peaks.power[copy, source]
             gain = peaks.gains[copy, source]
-            toward, covered = peaks.directions[copy, source], 0.0
+            toward = peaks.directions[copy, source]
+            covered = 0.0
             for placed in layout:
                 covered += gain[placed] if placed >= 0 else 0.0
-            served, to_come = power / users * covered, power / users * gain_to_come[copy]
+            served = power / users * covered
+            to_come = power / users * gain_to_come[copy]
             for pose in range(poses):
                 depth = places[0, pose] * toward[0] + places[1, pose] * toward[1]
                 depth += places[2, pose] * toward[2]
@@ -160,7 +163,8 @@ class PoseTables:
     """The tables that depend on the hardware alone."""
 
     def __init__(self, hardware: Hardware) -> None:
-        self.hardware, book = hardware, hardware.codebook
+        self.hardware = hardware
+        book = hardware.codebook
         gains = hardware.pose_gains(direction_map.DIRECTIONS)
         self.mean_gain = float(gains.mean())
         # One more row than there are poses, so that an unplaced surface picks zeros.
@@ -197,7 +201,8 @@ class PoseFeatures:
 
         `layouts` is (n, B), with -1 for no pose.
         """
-        poses, later = self._poses, np.maximum((layouts < 0).sum(axis=1) - 1.0, 0)
+        poses = self._poses
+        later = np.maximum((layouts < 0).sum(axis=1) - 1.0, 0)
         features = np.zeros((len(layouts), FEATURES, len(poses.crowding)), np.float32)
         summaries = np.zeros((len(layouts), SUMMARIES), np.float32)
         to_come = later * poses.mean_gain

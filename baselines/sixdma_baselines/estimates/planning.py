@@ -25,7 +25,8 @@ def plan_layout(
     scores: PoseScores, hardware: Hardware, users: np.ndarray, snr: np.ndarray
 ) -> np.ndarray:
     """This is handed nothing but the hardware and the map, so it cannot see the cell."""
-    features, book = PoseFeatures(tables_of(hardware), users[None], snr[None]), hardware.codebook
+    features = PoseFeatures(tables_of(hardware), users[None], snr[None])
+    book = hardware.codebook
 
     def choose(layout: list[int], mask: np.ndarray) -> int:
         placed = np.full((1, hardware.surfaces), NO_POSE)

@@ -53,7 +53,8 @@ def _take_peaks(
 
 def find_sources(users: np.ndarray, snr: np.ndarray) -> Sources:
     """From (n, BINS) expected users and their mean linear SNR."""
-    left, worth = users.copy(), np.log1p(4 * snr)
+    left = users.copy()
+    worth = np.log1p(4 * snr)
     sums = np.full((len(users), SOURCES, 5), 1e-30)
     tables = DIRECTIONS, _PEAK_SHAPE, _NEIGHBOURHOOD
     _take_peaks(left, snr, worth, (users * worth) @ _PEAK_SHAPE, tables, sums)

@@ -130,7 +130,8 @@ def _on_processes(jobs: Mapping[str, Job], count: int) -> Finished:
             while waiting and len(running) < count:
                 if not idle:
                     idle.append(ProcessPoolExecutor(1, context, _follow_parent, shared))
-                key, pool = waiting.pop(), idle.pop()
+                key = waiting.pop()
+                pool = idle.pop()
                 try:
                     running[pool.submit(_attempt_in_worker, *_shipped(jobs[key]))] = key, pool
                 except BrokenProcessPool:  # it was killed between two jobs

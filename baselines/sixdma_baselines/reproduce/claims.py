@@ -81,7 +81,9 @@ def _less(first: Run, second: Run) -> Contrast:
 
 
 def claims(plan: Plan) -> list[Claim]:
-    schemes, offline, online = plan.schemes(), plan.offline(), plan.online()
+    schemes = plan.schemes()
+    offline = plan.offline()
+    online = plan.online()
     sectors = [schemes[name] for name in SECTOR_SCHEMES]
     few, many = {USERS: plan.mean_users[0]}, {USERS: plan.mean_users[-1]}
     clustered, diffuse = ({BACKGROUND: fraction} for fraction in LAYOUT_FRACTIONS)

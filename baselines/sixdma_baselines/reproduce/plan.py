@@ -109,7 +109,8 @@ class Plan:
         online_curves[f"{sized(self.online())}, N = 1"] = self.single_antennas()
         schemes = self.schemes()
         if self.with_our_solvers:
-            grid, drops = json.loads(self.offline().overrides), {"drops": self.solver_drops}
+            grid = json.loads(self.offline().overrides)
+            drops = {"drops": self.solver_drops}
             schemes[STRENGTHENED] = Run.of("frank-wolfe", drops, **grid)
             schemes[LOCAL_SEARCH] = Run.of("local-search", {"effort": 4}, **grid)
         return {

@@ -50,7 +50,8 @@ def _trials(plan: Plan) -> list[Trial]:
 
 
 def _job(plan: Plan, preset: str, seed: int, run: Run) -> Job:
-    solver, scenario = run.solver(), run.scenario(preset)
+    solver = run.solver()
+    scenario = run.scenario(preset)
     score = partial(score_layout, solver, scenario, seed, plan.scoring_drops)
     return stamp_for(run.method, solver, scenario)(score)
 
@@ -140,7 +141,8 @@ def _save_chart(chart: Chart, found: Mapping[Trial, Record], seeds: range, path:
 def _save_layouts(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> None:
     scenes, rows = [], []
     for run in (plan.online().at(**{BACKGROUND: x}) for x in LAYOUT_FRACTIONS):
-        record, cell = found[_DEFAULT, _seeds(plan, _DEFAULT)[0], run], run.scenario(_DEFAULT)
+        record = found[_DEFAULT, _seeds(plan, _DEFAULT)[0], run]
+        cell = run.scenario(_DEFAULT)
         capacity = f"{record['score']:.1f} ± {record['half_width']:.1f} bit/s/Hz"
         title = f"CSM at background fraction {cell.background_fraction:g}: {capacity}"
         scenes.append(Scene.of(cell, record["layout"], title))

@@ -31,6 +31,7 @@ def csm(cell: Scenario, seed: int = 0, budget: int | None = None) -> Solution:
     for scores in counted(islice(random_scores(book, rng), budget), budget):
         observation, *_ = env.step(scores)
     # A pose that was never measured has a mean of 0, which must not beat negative utilities.
-    means, was_measured = observation["means"], observation["counts"] > 0
+    means = observation["means"]
+    was_measured = observation["counts"] > 0
     means = np.where(was_measured, means, 2 * min(0, means.min()))
     return Solution(round_scores(book, means, cell.surfaces, rng), MEASUREMENTS, budget)

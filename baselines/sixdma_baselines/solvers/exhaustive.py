@@ -57,10 +57,12 @@ def exhaustive(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Sol
     if not work:
         raise NoLayoutError(f"surfaces: there is no feasible layout of {cell.surfaces} surfaces")
     objective = Objective(cell, drops, seed)
-    best, best_value = [], -np.inf
+    best = []
+    best_value = -np.inf
     for layout, last_poses in work:
         margins = objective.around(layout)
         values = margins.value + margins.gains(last_poses)
         if values.max() > best_value:
-            best, best_value = [*layout, last_poses[values.argmax()]], values.max()
+            best = [*layout, last_poses[values.argmax()]]
+            best_value = values.max()
     return Solution(np.array(best), STATISTICS)

@@ -31,11 +31,14 @@ class LazyChooser:
         self._bounded_for = list(layout)
         allowed = np.flatnonzero(mask)
         queue = allowed[np.argsort(-self._bounds[allowed], kind="stable")]
-        margins, done, best = self._objective.around(layout), 0, -np.inf
+        margins = self._objective.around(layout)
+        done = 0
+        best = -np.inf
         while done < len(queue) and self._bounds[queue[done]] > best:
             batch = queue[done : done + max(_FIRST_BATCH, done // 2)]
             self._bounds[batch] = margins.gains(batch)
-            done, best = done + len(batch), max(best, self._bounds[batch].max())
+            done = done + len(batch)
+            best = max(best, self._bounds[batch].max())
         return int(queue[self._bounds[queue[:done]].argmax()])
 
 
@@ -92,7 +95,8 @@ def greedy_layout(
 
 def greedy(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Solution:
     objective = Objective(cell, drops, seed)
-    choose, tick = exact_chooser(objective), ticker(cell.surfaces)
+    choose = exact_chooser(objective)
+    tick = ticker(cell.surfaces)
 
     def choose_and_report(layout: list[int], mask: np.ndarray) -> int:
         pose = choose(layout, mask)

@@ -25,7 +25,8 @@ def climb(
         others, candidates = np.split(np.arange(len(listed)), [surfaces - 1])
         gains = objective.among(motors.poses(listed)).gains(others, candidates)
         if gains.max() > gains[0] + _WORTH_A_MOVE * abs(gains).max():
-            counts[surface], unmoved = reachable[gains.argmax()], 0
+            counts[surface] = reachable[gains.argmax()]
+            unmoved = 0
         elif (unmoved := unmoved + 1) == surfaces:
             break
     return counts

@@ -59,7 +59,8 @@ def least_squares(
     sharpness = real_number("sharpness", sharpness, 0.1, 10)
     shrink = real_number("shrink", shrink, 0, 2)
 
-    hardware, rng = hardware_of(cell), generator(seed, Stream.METHOD)
+    hardware = hardware_of(cell)
+    rng = generator(seed, Stream.METHOD)
     meter = meter_for(with_joint_rate(cell), seed, budget)
     layouts, rates = probe(hardware.codebook, design, meter, budget, rng)
     basis = log_coverage(hardware.pose_gains(DIRECTIONS), layouts, saturation)

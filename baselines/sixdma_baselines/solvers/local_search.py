@@ -29,7 +29,9 @@ class Search:
     """Builds layouts, and improves them by shaking and refilling them greedily."""
 
     def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
-        self._objective, self._book, self._rng = objective, objective.book, rng
+        self._objective = objective
+        self._book = objective.book
+        self._rng = rng
         # The other objectives vary more from drop to drop.
         self._care = 1 if objective.is_submodular else 3
 

@@ -34,7 +34,8 @@ def particle_swarm(
     Layouts are compared on `drops` drops, which are drawn afresh every few iterations. The default
     iterations take about as much time as `gradient`. scripts/tune_rivals.py chose the last three.
     """
-    space, rng = free_space_of(cell), generator(seed, Stream.METHOD)
+    space = free_space_of(cell)
+    rng = generator(seed, Stream.METHOD)
     everyone = np.arange(whole_number("particles", particles, 2, 10_000))
     reach = whole_number("neighbours", neighbours, 1, 10_000)
     ring = (everyone[:, None] + np.arange(-reach, reach + 1)) % particles
@@ -42,7 +43,8 @@ def particle_swarm(
     fastest = np.repeat([_FASTEST[0] * space.size_m, _FASTEST[1]], 3)
     rows = np.tile(as_rows(start := space.spread()), (particles, 1, 1))
     velocities = fastest * rng.uniform(-1, 1, (*rows.shape[:2], 6))
-    bests, repairs = rows.copy(), np.zeros((2, particles))
+    bests = rows.copy()
+    repairs = np.zeros((2, particles))
     for iteration in counted(range(whole_number("iterations", iterations, 1, 10**7)), iterations):
         if iteration % _ITERATIONS_PER_SAMPLE == 0:
             objective = Objective(cell, drops, derived_seed(seed, Stream.METHOD, iteration))

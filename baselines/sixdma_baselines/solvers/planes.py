@@ -30,7 +30,8 @@ _IMAGINED_DROPS = 12
 
 def _spots(normals: np.ndarray, offset: float, space: FreeSpace, roll: float) -> Poses:
     """A grid on each plane, as far as it is inside the site and behind all the other planes."""
-    side, half_sides = space.size_m, np.array(space.room.half_sides)
+    side = space.size_m
+    half_sides = np.array(space.room.half_sides)
     steps = np.arange(-_SPOTS_ACROSS, _SPOTS_ACROSS + 1) / _SPOTS_ACROSS
     local = side * np.array([(offset, y, z) for y in steps for z in steps])
     frames = upright_frame(unit(normals + np.array([1e-9, 0, 0])))  # straight up has no level axis
@@ -64,8 +65,11 @@ def plane_layouts(
 
 def planes(cell: Scenario, seed: int = 0) -> Solution:
     """Of those layouts and the evenly spread one, the best for users imagined from the map."""
-    scorer, space, (users, snr) = Scorer.of(cell), free_space_of(cell), observed_map(cell)
-    seen, rng = {"users": users, "snr": snr}, generator(seed, Stream.METHOD)
+    scorer = Scorer.of(cell)
+    space = free_space_of(cell)
+    users, snr = observed_map(cell)
+    seen = {"users": users, "snr": snr}
+    rng = generator(seed, Stream.METHOD)
     belief = imagined_objective(scorer, seen, _IMAGINED_DROPS, 1.0, rng)
     layouts = [*plane_layouts(scorer.hardware, space, users, snr), space.spread()]
     return free_solution("planes", layouts[-1], max(layouts, key=belief.value), space.in_words())

@@ -58,7 +58,8 @@ def _solved(sectors: Scenario, seed: int, drops: int) -> Solution:
 
 def fpa(cell: Scenario, seed: int = 0) -> Solution:
     """Fixed sectors at 0, 120 and 240 degrees."""
-    sectors, layout = sector_cell(cell, SECTORS, 1), np.arange(SECTORS)
+    sectors = sector_cell(cell, SECTORS, 1)
+    layout = np.arange(SECTORS)
     if sectors.codebook.violations(layout):
         raise NoLayoutError("site_size_m: too small to keep three sectors min_distance_m apart")
     return Solution(layout, HARDWARE_ONLY, cell=sectors)
@@ -85,7 +86,8 @@ def fluid(
 
     A panel has `points` places along each side. By default they are half a wavelength apart.
     """
-    spacing, each = cell.wavelength_m / 2, sector_elements(cell)
+    spacing = cell.wavelength_m / 2
+    each = sector_elements(cell)
     if points is None:
         points = min(1 + int(constraints_of(cell).size_m / spacing + 1e-9), _MOST_DEFAULT_POINTS)
     if whole_number("points", points, 1, 500) ** 2 < each:
@@ -93,7 +95,8 @@ def fluid(
     circle = {"positions": SECTORS, "panel_points": points}
     panels = _on_circle(cell, circle, min_distance_m=spacing, surfaces=SECTORS * each, array=(1, 1))
     objective = Objective(panels, drops, seed)
-    panel_of, choose = np.arange(len(objective.book)) // points**2, exact_chooser(objective)
+    panel_of = np.arange(len(objective.book)) // points**2
+    choose = exact_chooser(objective)
 
     def with_room(layout: list[int], mask: np.ndarray) -> int:
         has_room = np.bincount(panel_of[layout], minlength=SECTORS) < each

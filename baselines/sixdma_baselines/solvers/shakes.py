@@ -49,7 +49,8 @@ def _grafted(
 ) -> list[int]:
     """The donor's poses that face one way, and the layout's that face elsewhere and fit."""
     normals = book.normals
-    axis, edge = normals[rng.choice(donor)], rng.uniform(0, 0.8)
+    axis = normals[rng.choice(donor)]
+    edge = rng.uniform(0, 0.8)
     graft = donor[normals[donor] @ axis > edge]
     kept = layout[book.mask(graft)[layout] & (normals[layout] @ axis <= edge)]
     return [*graft.tolist(), *rng.permutation(kept).tolist()][: len(layout)]

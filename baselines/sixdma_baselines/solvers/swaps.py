@@ -20,7 +20,9 @@ def swap_until_stable(
     `prices`, of shape (B, P), are taken off the gain of giving each surface each pose. Each of the
     `heats` is an objective on fewer drops, and how many poses go on from it.
     """
-    layout, surface, unmoved = layout.copy(), 0, 0
+    layout = layout.copy()
+    surface = 0
+    unmoved = 0
     while unmoved < len(layout):
         others = np.delete(layout, surface)
         price = np.zeros(len(objective.book)) if prices is None else prices[surface]
@@ -35,6 +37,7 @@ def swap_until_stable(
             gains = objective.gains(others, allowed)
             net = gains - price[allowed]
             if net.max() > net[allowed == layout[surface]][0] + _WORTH_A_MOVE * abs(gains).max():
-                layout[surface], unmoved = allowed[net.argmax()], 1
+                layout[surface] = allowed[net.argmax()]
+                unmoved = 1
         surface = (surface + 1) % len(layout)
     return layout

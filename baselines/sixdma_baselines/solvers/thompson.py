@@ -41,12 +41,15 @@ def thompson(
     ridge = real_number("ridge", ridge, 0, 1e9)
     sharpness = real_number("sharpness", sharpness, 0.1, 10)
     shrink = real_number("shrink", shrink, 0, 2)
-    hardware, rng = hardware_of(cell), generator(seed, Stream.METHOD)
-    book, gains = hardware.codebook, hardware.pose_gains(DIRECTIONS)
+    hardware = hardware_of(cell)
+    rng = generator(seed, Stream.METHOD)
+    book = hardware.codebook
+    gains = hardware.pose_gains(DIRECTIONS)
     layouts, rates = probe(book, _PROBES, meter, probes, rng)
 
     def drawn_layout(spread: float) -> np.ndarray:
-        basis, leads = log_coverage(gains, layouts, _SATURATION), rates.copy()
+        basis = log_coverage(gains, layouts, _SATURATION)
+        leads = rates.copy()
         # Probes crowd their surfaces and the other layouts do not, so each kind has its own level.
         for kind in (slice(probes), slice(probes, None))[: 1 + (len(rates) > probes)]:
             basis[kind] -= basis[kind].mean(axis=0)
@@ -59,5 +62,6 @@ def thompson(
         scores = np.isin(np.arange(len(book)), drawn_layout(temperature)).astype(float)
         steps = min(budget, math.ceil(_GROWTH * len(rates))) - len(rates)
         served, paid = zip(*(meter(scores) for _ in range(steps)), strict=True)
-        layouts, rates = np.vstack([layouts, served]), np.append(rates, paid)
+        layouts = np.vstack([layouts, served])
+        rates = np.append(rates, paid)
     return Solution(drawn_layout(0), MEASUREMENTS, budget, aims_at=JOINT_SUM)

@@ -140,8 +140,10 @@ class Leaderboard:
         return method + YOURS * is_yours + OWN_HARDWARE * is_apart
 
     def _row(self, task: str, method: str, leader: str) -> dict[str, str]:
-        about, first = self._task(task), self._records(task, method)[0]
-        score, seeds = self.score(task, method), len(runs_in(first))
+        about = self._task(task)
+        first = self._records(task, method)[0]
+        score = self.score(task, method)
+        seeds = len(runs_in(first))
         mean, searching, seconds = (
             self.values(task, method, key).mean() for key in ("score", "search_rate", "cpu_seconds")
         )

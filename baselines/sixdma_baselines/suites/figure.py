@@ -33,7 +33,8 @@ def save_scores(
     with paper_style():
         height = 0.75 + 0.27 * len(scores) + 0.08 * len(labels)
         figure = Figure((COLUMN_INCHES, height), layout="constrained")
-        axes, handles = figure.subplots(), {}
+        axes = figure.subplots()
+        handles = {}
         for row, of_task in enumerate(scores.values()):
             for method, score in of_task.items():
                 at = max(score.mean, _LOWEST)

@@ -42,7 +42,8 @@ def _key(name: str, seed: int, label: str, run: int) -> str:
 
 def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
     """One entry's job for each cell of one task, and for each of its training seeds."""
-    task, jobs = suite_task(name), dict[str, Job]()
+    task = suite_task(name)
+    jobs = dict[str, Job]()
     if not (methods := _training_seeds(name, method)):
         raise InputError(f"methods: the list for {label} is empty")
     for run, one in enumerate(methods):
@@ -67,7 +68,8 @@ def _rescored(task: SuiteTask, records: dict[str, Record], seed: int) -> Record:
 
 
 def _stored_jobs(name: str, answers: Answers) -> dict[str, Job]:
-    task, stamp = TASKS[name], digest(answers_file(name).read_bytes())
+    task = TASKS[name]
+    stamp = digest(answers_file(name).read_bytes())
     return {
         f"{name} {seed} stored": Job(
             partial(_rescored, task, {label: answers[label][cell] for label in answers}, seed),
@@ -126,7 +128,8 @@ def suite(
     entries = _entries_by_task(
         methods or {}, [tasks] if isinstance(tasks, str) else list(tasks or ())
     )
-    answers, work = {name: stored_answers(name) for name in entries}, dict[str, Job]()
+    answers = {name: stored_answers(name) for name in entries}
+    work = dict[str, Job]()
     for name, entered in entries.items():
         if (zero := TASKS[name].zero) in entered:
             raise InputError(
@@ -137,7 +140,8 @@ def suite(
             work |= entry_jobs(name, label, method)
     settings = {"task": "suite", "suite_version": VERSION}
     folder = None if out is None else claim_folder(Path(out), settings)
-    done, found = run_jobs(work, folder, jobs, scheduler, progress), {}
+    done = run_jobs(work, folder, jobs, scheduler, progress)
+    found = {}
     for name, entered in entries.items():
         seeds = TASKS[name].seeds
         fresh = [done[f"{name} {seed} stored"] for seed in seeds]

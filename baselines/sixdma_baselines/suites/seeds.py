@@ -37,7 +37,8 @@ def over_seeds_and_cells(scores: np.ndarray, others: np.ndarray, units: np.ndarr
     method. The intervals over each side's seeds are added in quadrature, which errs on the
     wide side.
     """
-    leads, unit = scores.mean(axis=0) - others.mean(axis=0), units.mean()
+    leads = scores.mean(axis=0) - others.mean(axis=0)
+    unit = units.mean()
     ratio = leads.mean() / unit
     over_cells = estimate((leads - ratio * units) / unit)
     over_seeds = [

@@ -25,7 +25,8 @@ class Station:
     def __init__(self, scenario: Scenario) -> None:
         self.scorer = Scorer.of(scenario)
         self.hardware = self.scorer.hardware
-        self.codebook, self.surfaces = self.hardware.codebook, scenario.surfaces
+        self.codebook = self.hardware.codebook
+        self.surfaces = scenario.surfaces
         self.observation_space = observation_space(self.hardware)
         self._prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
         self._costs: dict[int, np.ndarray] = {}

@@ -70,7 +70,9 @@ class Periodic:
     knows = "observations"
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
-        rng, step, targets = generator(seed, Stream.METHOD), 0, np.zeros(0, int)
+        rng = generator(seed, Stream.METHOD)
+        step = 0
+        targets = np.zeros(0, int)
 
         def act(seen: Arrays) -> int:
             nonlocal step, targets
@@ -105,8 +107,10 @@ class Oracle(Privileged):
     lead_steps: float = 16
 
     def __call__(self, env: TrackingEnv, seed: int) -> Policy:
-        rng, station = generator(seed, Stream.METHOD), Station(env.scenario)
-        sampler, rules = DropSampler(env.scenario), env.rules
+        rng = generator(seed, Stream.METHOD)
+        station = Station(env.scenario)
+        sampler = DropSampler(env.scenario)
+        rules = env.rules
         assert isinstance(rules, TrackingRules)
 
         def act(seen: Arrays) -> int:

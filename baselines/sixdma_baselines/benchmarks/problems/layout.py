@@ -49,7 +49,8 @@ def _check_hardware(own: Scenario, cell: Scenario, is_sectors: bool) -> None:
             f"Solution.cell has {own.antennas} antennas. The cell has {cell.antennas}, and "
             f"rounding up to three equal sectors allows {allowed}"
         )
-    reach, room = abs(own.codebook.positions).max(), abs(cell.codebook.positions).max()
+    reach = abs(own.codebook.positions).max()
+    room = abs(cell.codebook.positions).max()
     if reach > max(room, constraints_of(cell).size_m / 2) + 1e-9 and not is_sectors:
         raise InputError(f"Solution.cell has poses outside the site, {reach:.3g} m from its centre")
     if own.min_distance_m < min(cell.min_distance_m, paper_spacing_m(own.array, own.wavelength_m)):
@@ -94,7 +95,8 @@ def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
 
 def restored_solution(record: Record, cell: Scenario) -> Solution:
     """A record may come from someone else, and other fields could name code to import."""
-    layout, hardware = record["layout"], record.get("hardware", {})
+    layout = record["layout"]
+    hardware = record.get("hardware", {})
     if not isinstance(hardware, dict) or not set(hardware) <= set(HARDWARE_FIELDS):
         raise InputError(f"a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}")
     if isinstance(layout, dict):
@@ -156,7 +158,8 @@ def score_layout(
 
 def bound_cell(scenario: Scenario, cell_seed: int, drops: int) -> Record:
     """The bound on the first of the very drops that score the cell."""
-    count, seed = min(drops, DEFAULT_DROPS), scoring_seed(cell_seed)
+    count = min(drops, DEFAULT_DROPS)
+    seed = scoring_seed(cell_seed)
     return {"bound": upper_bound(scenario.cell(cell_seed), count, seed)}
 
 
@@ -202,7 +205,8 @@ class LayoutProblem(Problem):
         return {"measurements": round(column("measurements").mean())}
 
     def notes(self, data: Mapping[str, Any]) -> list[str]:
-        notes, scenario = [], data["scenario"]
+        notes = []
+        scenario = data["scenario"]
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():

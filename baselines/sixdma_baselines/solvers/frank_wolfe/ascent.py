@@ -22,7 +22,9 @@ def ascend(
     relaxation: Relaxation, point: np.ndarray, iterations: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Lines 3 to 8 of Algorithm 1, with backtracking steps. Yields each point and its slopes."""
-    polytope, margins, step = relaxation.polytope(), relaxation.at(point), 1.0
+    polytope = relaxation.polytope()
+    margins = relaxation.at(point)
+    step = 1.0
     slopes = relaxation.slopes(margins)
     for _ in range(iterations):
         gradient = relaxation.gradient(point, slopes)
@@ -36,7 +38,8 @@ def ascend(
                 break
             if (step := step / 2) < _SMALLEST_STEP:
                 return
-        point, margins = point + step * heading, trial
+        point = point + step * heading
+        margins = trial
         slopes = relaxation.slopes(margins)
         yield point, slopes
 
@@ -53,7 +56,8 @@ def iterates_from(
     whole: Relaxation, start: np.ndarray, iterations: int, working_set: bool = True
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each point of one run from a feasible layout, and its slopes. Both arrays are reused."""
-    (positions, rotations), point = whole.table.shape, whole.point_of(start)
+    positions, rotations = whole.table.shape
+    point = whole.point_of(start)
     size = max(min(_WORKING_POSES // rotations, _WORKING_POSITIONS), 2 * len(start))
     size = size if working_set else positions
     stretch = iterations if size >= positions else _ITERATIONS_PER_WORKING_SET

@@ -28,7 +28,8 @@ def _most(weights: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
     used = columns.any(axis=0)
     right = columns[:, None, used]
     for surface, row in enumerate(rows):
-        left, some = row[row > 0, None], weights[np.ix_(row > 0, used)]
+        left = row[row > 0, None]
+        some = weights[np.ix_(row > 0, used)]
         ends = np.where(some > 0, np.minimum(left, right), np.maximum(0, left + right - 1))
         totals[surface] = (some * ends).sum(axis=(1, 2))
     return totals
@@ -120,11 +121,13 @@ class LemmaPolytope:
         two differ by `tolerance` of the possible rise over `current`, or after `rounds`.
         """
         self._program.drop_idle_rows(_IDLE_SOLVES)
-        best, base = current, float(np.vdot(costs, current))
+        best = current
+        base = float(np.vdot(costs, current))
         anchors = [(self._centre, self._centre_slack)]
         for _ in range(rounds):
             outer = self._program.maximise(costs.ravel()).reshape(self._shape)
-            slack, ceiling = self.slack(outer), float(np.vdot(costs, outer))
+            slack = self.slack(outer)
+            ceiling = float(np.vdot(costs, outer))
             if not (broken := slack < -_FEASIBLE).any():
                 return outer, 0.0
             if len(anchors) == 1:

@@ -20,7 +20,8 @@ def frank_wolfe_paper(
     working_set: bool = True,
 ) -> Solution:
     """Round the last iterate of each random start, and keep the best on the sampled drops."""
-    objective, rng = Objective(with_joint_rate(cell), drops, seed), generator(seed, Stream.METHOD)
+    objective = Objective(with_joint_rate(cell), drops, seed)
+    rng = generator(seed, Stream.METHOD)
     whole_number("iterations", iterations, 1, 10**6)
     relaxation = Relaxation(objective, pose_table(cell.codebook), as_printed=True)
 

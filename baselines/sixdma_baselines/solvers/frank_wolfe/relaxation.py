@@ -35,7 +35,9 @@ class Relaxation:
         fixed: Sequence[int] = (),
         as_printed: bool = False,
     ) -> None:
-        self._objective, self._book, self._fixed = objective, objective.book, list(fixed)
+        self._objective = objective
+        self._book = objective.book
+        self._fixed = list(fixed)
         self.table, self._as_printed = table, as_printed
         self.usable = (table >= 0) & (as_printed | self._book.mask(fixed)[table])
 
@@ -50,8 +52,10 @@ class Relaxation:
         return point
 
     def polytope(self) -> LemmaPolytope:
-        book, exists = self._book, self.table >= 0
-        normals, positions = book.normals[self.table], book.positions[self.table[:, 0]]
+        book = self._book
+        exists = self.table >= 0
+        normals = book.normals[self.table]
+        positions = book.positions[self.table[:, 0]]
         outwardness = np.einsum("mli,mi->ml", normals, positions) * exists
         outwardness[abs(outwardness) < 1e-12] = 0
         # Lemma 1 builds reflection on blockage. Whatever it leaves out, rounding keeps to.

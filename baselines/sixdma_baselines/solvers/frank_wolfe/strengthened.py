@@ -31,7 +31,9 @@ def _solve_from(
     The relaxed constraints are so loose that where the mask bites it throws most of the utilities
     away. There the first few rounded poses are fixed, and the run is repeated for the others.
     """
-    book, table, surfaces = objective.book, pose_table(objective.book), len(layout)
+    book = objective.book
+    table = pose_table(objective.book)
+    surfaces = len(layout)
     stages = _STAGES if _mask_can_bite(book) else 1
     best = layout
     for fixed in range(0, surfaces, math.ceil(surfaces / stages)):

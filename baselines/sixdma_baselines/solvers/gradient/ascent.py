@@ -55,7 +55,8 @@ def ascend_layouts(
     free = [places] * can_shift + [turns] * can_turn
     if not free:
         return list(starts)
-    optimiser, slope = torch.optim.Adam(free, betas=(0.8, 0.99)), torch.ones(len(starts))
+    optimiser = torch.optim.Adam(free, betas=(0.8, 0.99))
+    slope = torch.ones(len(starts))
 
     def layouts() -> tuple[torch.Tensor, torch.Tensor]:
         return side * places, first @ physics.rotation_matrix(*(_TURNS * turns).unbind(-1))

@@ -31,7 +31,8 @@ _NEARBY = np.array([(*move, 0) for move in product((0, 1, -1), repeat=5)])
 
 def _batches(cell: Scenario, seed: int) -> Iterator[Drops]:
     """Fresh drops for every step, since free poses could fit the phases of any fixed few."""
-    sampler, rng = DropSampler(cell), generator(seed, Stream.METHOD, 1)
+    sampler = DropSampler(cell)
+    rng = generator(seed, Stream.METHOD, 1)
     if sampler.is_known:
         return repeat(sampler.seeded(1, seed))
     return (sampler.draw([rng], sampler.sites.fixed, _DROPS_PER_STEP) for _ in count())
@@ -94,7 +95,9 @@ def gradient(
 
     With the mode "rotations" or "positions", the other part stays as it is in `start`.
     """
-    space, motors, rng = free_space_of(cell, mode), None, generator(seed, Stream.METHOD)
+    space = free_space_of(cell, mode)
+    motors = None
+    rng = generator(seed, Stream.METHOD)
     if (step_m, step_deg) != (None, None):
         metres = _CONTINUOUS_M * space.size_m if step_m is None else step_m
         motors = MotorSteps(space, metres, _CONTINUOUS_DEG if step_deg is None else step_deg)
@@ -109,7 +112,8 @@ def gradient(
         )
     from sixdma_baselines.solvers.gradient.ascent import Phase, ascend_layouts
 
-    objective, first = Objective(cell, drops, seed), _first_layout(cell, space, start, seed)
+    objective = Objective(cell, drops, seed)
+    first = _first_layout(cell, space, start, seed)
     if motors and mode != "both":  # the part that stays must be on the steps too
         first = motors.poses(motors.for_mode("both").feasible_near(first, rng))
     run = partial(
