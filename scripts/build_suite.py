@@ -66,7 +66,7 @@ ENTRIES = {
     ],
     "planar": [
         *("random", "csm@400", *FRANK_WOLFES, "formula", "greedy", "local-search"),
-        *("local-search,effort=20", "ppo-placement"),
+        "ppo-placement",
     ],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
 }

@@ -9,6 +9,7 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -191,6 +192,9 @@ def print_ratios() -> None:
             "two": capacity_timer(cell, 10_000, threads=2),
             "mmse": capacity_timer({"link": "mmse"}, 10_000),
             "rzf": capacity_timer({"link": "downlink-rzf"}, 10_000),
+            "wmmse": capacity_timer({"link": "downlink-wmmse", "station_power_mw": 2400}, 1000),
+            "vertical": capacity_timer({"element_polarisation": "vertical"}, 10_000),
+            "cross": capacity_timer({"element_polarisation": "cross"}, 10_000),
             "cartpole": single_timer("CartPole-v1", 30_000),
             "single": single_timer(PLACEMENT, 8000),
             "grid": single_timer(PLACEMENT, 4000, scenario="paper-offline"),
@@ -211,6 +215,9 @@ def print_ratios() -> None:
         ("`capacity` of free `Poses`, a drop", "free", "one", "a codebook layout"),
         ("`capacity` with `mmse`, a drop", "mmse", "one", "`joint`"),
         ("`capacity` with `downlink-rzf`, a drop", "rzf", "one", "`joint`"),
+        ("`capacity` with `downlink-wmmse`, a drop", "wmmse", "one", "`joint`"),
+        ("`capacity` with vertical elements, a drop", "vertical", "one", "no polarisation"),
+        ("`capacity` with crosses, a drop", "cross", "one", "no polarisation"),
         ("CartPole-v1, a step", "cartpole", None, ""),
         ("`Placement-v0`, a step", "single", "cartpole", "CartPole"),
         ("256 batched copies, a step", "batched", "cartpole", "CartPole"),
@@ -227,7 +234,24 @@ def print_ratios() -> None:
         print(f"| {label} | {took[key] * 1e6:.1f} | {ratio} |")
 
 
-def print_waits() -> None:
+def trace_timer(folder: str, rows: int) -> Timer:
+    """From a file to the first step of tracking. Each of 40 walkers has a row a second."""
+    rng = np.random.default_rng(0)
+    times, users = np.divmod(np.arange(10_000 if QUICK else rows), 40)
+
+    def run() -> float:
+        file = Path(folder, "trace.csv")  # with new positions each time, so that no cache helps
+        table = np.column_stack([times, users, rng.uniform(30, 90, (len(times), 2))])
+        np.savetxt(file, table, "%.7g", ",", header="time,id,x,y")
+        start = time.perf_counter()
+        scenario = load_scenario(users={"kind": "trace", "table": file, "step_s": 1})
+        gymnasium.make(TRACKING, scenario=scenario).reset(seed=0)
+        return time.perf_counter() - start
+
+    return run
+
+
+def print_waits(folder: str) -> None:
     def solving(method: str, preset: str, threads: int) -> Timer:
         cell = load_scenario("tiny" if QUICK else preset)
         return timer(lambda: sixdma_baselines.solve(method, cell), threads=threads)
@@ -239,6 +263,8 @@ def print_waits() -> None:
         "`local-search` on `paper-offline`, two threads": solving(
             "local-search", "paper-offline", 2
         ),
+        "loading a trace of 100,000 rows": trace_timer(folder, 100_000),
+        "loading a trace of a million rows": trace_timer(folder, 1_000_000),
     }
     print("\n| what | seconds |\n|---|---|")
     for label, seconds in medians(timers, rounds=3).items():
@@ -286,7 +312,8 @@ def main() -> None:
     torch.set_num_threads(1)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=SixdmaWarning):
         print_ratios()
-        print_waits()
+        with tempfile.TemporaryDirectory() as folder:
+            print_waits(folder)
         print_scaling()
 
 

@@ -5,6 +5,7 @@ A page's blocks run in order in one folder. A block with `title="name"` is saved
 `sixdma` commands and our scripts are run at a tiny size.
 """
 
+import importlib
 import os
 import re
 import runpy
@@ -119,6 +120,12 @@ def test_the_extension_examples_are_short_and_use_public_names_alone():
         r"(?:from )?(sixdma_\w+)(?:\.| import )(\w+(?:, [A-Za-z_]+\b(?![=(]))*)", "".join(examples)
     ):
         assert set(names.split(", ")) <= set(sys.modules[package].__all__)
+
+
+@pytest.mark.parametrize("package", ["sixdma_env", "sixdma_baselines", "sixdma_agents"])
+def test_the_reference_has_every_public_name(package):
+    listed = re.findall(r"^::: (\S+)", "".join(page.read_text() for page in PAGES), re.MULTILINE)
+    assert {f"{package}.{name}" for name in importlib.import_module(package).__all__} <= set(listed)
 
 
 @pages

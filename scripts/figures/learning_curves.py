@@ -55,7 +55,7 @@ PLANS = {
     "grid": Plan("ppo-placement", ("local-search,effort=1,drops=16", "greedy"), 327_680),
     "free": Plan("ppo-steering", ("particle-swarm", "planes")),
     "polarised": Plan("ppo-steering", ("particle-swarm", "planes")),
-    "planar": Plan("ppo-placement", ("local-search", "greedy", "formula"), 786_432),
+    "planar": Plan("ppo-placement", ("local-search", "greedy", "formula"), 262_144),
     "steps": Plan("ppo-stepper", ("hill-climbing",)),
     "online": Plan("ppo-measurement", ("thompson",)),
     "tracking": Plan("ppo-tracking", ("predictive", "myopic")),

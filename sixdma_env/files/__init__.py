@@ -1,6 +1,6 @@
 """Reading and writing text, tables and versioned JSON."""
 
-from sixdma_env.files.columns import XYZ
+from sixdma_env.files.columns import LABELS, XYZ
 from sixdma_env.files.paths import GAIN_ABOVE_ONE, PathTable
 from sixdma_env.files.patterns import PatternTable
 from sixdma_env.files.poses import ANGLES, PoseTable
@@ -14,6 +14,7 @@ from sixdma_env.files.writing import write_atomically, write_csv, write_json
 __all__ = [
     "ANGLES",
     "GAIN_ABOVE_ONE",
+    "LABELS",
     "XYZ",
     "PathTable",
     "PatternTable",

@@ -20,7 +20,7 @@ _WORDS = {
     "longitude_deg": "longitude lon lng long",
     "time_s": "time t timestamp timestep timesteptime",
     "frame": "frame frameid framenumber",
-    "track": "track trackid user userid id ue ueid vehicle vehicleid personid pedestrianid agentid",
+    "id": "track trackid user userid id ue ueid vehicle vehicleid personid pedestrianid agentid",
     "weight": "weight weights",
     "user": "user userid ue ueid rx rxid receiver",
     "azimuth_deg": "azimuth az phi",
@@ -51,9 +51,9 @@ _WORDS = {
 }
 XYZ = ("x_m", "y_m", "z_m")
 GEOGRAPHIC = ("latitude_deg", "longitude_deg")
-LABELS = ("user", "track")  # quantities that are names, and not numbers
+LABELS = ("user", "id")  # quantities that are names, and not numbers
 _GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}
-_NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "track")  # a table that needs one says so
+_NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "id")  # a table that needs one says so
 _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 
 

@@ -151,7 +151,7 @@ class Table:
 
     def _numeric(self, heading: Heading, values: np.ndarray) -> np.ndarray:
         if heading.quantity in LABELS:
-            return self._numbered(values)
+            return self._numbered(heading, values)
         if values.dtype.kind not in "biuf":
             raise InputError(
                 f"{self.name}: the column '{heading.title}' must be a list of real numbers"
@@ -168,13 +168,13 @@ class Table:
         )
         return values
 
-    def _numbered(self, values: np.ndarray) -> np.ndarray:
+    def _numbered(self, heading: Heading, values: np.ndarray) -> np.ndarray:
         """Labels as numbers from 0, in order of appearance. Each distinct one is looked at once."""
         seen: dict[Any, int] = {}
         by_row = np.array([seen.setdefault(value, len(seen)) for value in values.tolist()])
         labels = np.array(list(map(_as_label, seen)))
         loose = np.strings.strip(np.strings.lower(labels), " .,;:")
-        self.refuse(np.isin(loose, ["", "nan", "none"])[by_row], "'user' is missing")
+        self.refuse(np.isin(loose, ["", "nan", "none"])[by_row], f"'{heading.title}' is missing")
         is_total = np.isin(loose, ["total", "sum"])
         self.refuse(is_total[by_row], "this looks like a row of totals; delete it")
         numbers = first_seen_numbers(labels)[0]

@@ -46,13 +46,11 @@ def read_floating_cars(path: Path, text: str) -> Sheet:
         raise InputError(f"{path}, line {parser.CurrentLineNumber}: it has no {missing}") from None
     if not cells:
         raise InputError(f"{path}: it has no <vehicle> or <person>, as SUMO's --fcd-output has")
-    given = dict(zip(("time_s", "track", *XYZ), zip(*cells, strict=True), strict=True))
+    given = dict(zip(("time_s", "id", *XYZ), zip(*cells, strict=True), strict=True))
     if not any(given["z_m"]):
         del given["z_m"]
     try:
-        columns = [
-            np.array(one, object if name == "track" else float) for name, one in given.items()
-        ]
+        columns = [np.array(one, object if name == "id" else float) for name, one in given.items()]
     except ValueError as error:
         raise InputError(f"{path}: a time or a coordinate is not a number ({error})") from None
     return Sheet([read_heading(name, given) for name in given], columns, np.array(lines))
@@ -61,7 +59,7 @@ def read_floating_cars(path: Path, text: str) -> Sheet:
 class TraceTable(PositionTable):
     """One user at one time to a row. Times may be frame numbers."""
 
-    orders = (("time_s", "track", *XYZ[:2]), ("time_s", "track", *XYZ))
+    orders = (("time_s", "id", *XYZ[:2]), ("time_s", "id", *XYZ))
     alternatives = ("frame", *GEOGRAPHIC)
 
     def _from_text(self, path: Path, text: str) -> Any:
@@ -90,12 +88,12 @@ class TraceTable(PositionTable):
         if "time_s" not in found and "frame" in found:
             found = found | {"time_s": found["frame"]}
         times = self._picked(found, ["time_s"])
-        if "track" not in found and (np.diff(found["time_s"]) > 0).all():
-            found = found | {"track": np.zeros_like(found["time_s"])}  # a single user
-        return times | self._picked(found, ["track"]) | self._coordinates(found)
+        if "id" not in found and (np.diff(found["time_s"]) > 0).all():
+            found = found | {"id": np.zeros_like(found["time_s"])}  # a single user
+        return times | self._picked(found, ["id"]) | self._coordinates(found)
 
     def _check(self) -> None:
-        tracks, times = (self.columns[name][self.by_track] for name in ("track", "time_s"))
+        tracks, times = (self.columns[name][self.by_track] for name in ("id", "time_s"))
         is_repeat = np.zeros(len(self), bool)
         is_repeat[self.by_track[1:]] = (np.diff(tracks) == 0) & (np.diff(times) == 0)
         self.refuse(is_repeat, "this user has an earlier row with the same time")
@@ -103,4 +101,4 @@ class TraceTable(PositionTable):
     @cached_property
     def by_track(self) -> np.ndarray:
         """The rows in order: user by user, and for each by time."""
-        return np.lexsort((self.columns["time_s"], self.columns["track"]))
+        return np.lexsort((self.columns["time_s"], self.columns["id"]))

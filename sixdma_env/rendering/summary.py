@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sixdma_env.files import Table
+from sixdma_env.files import LABELS, Table
 from sixdma_env.scenario import Scenario, hardware_of, mean_gain, trace_moments
 from sixdma_env.support import azimuth_elevation, direction, function_name
 from sixdma_env.users import Drops, DropSampler
@@ -50,11 +50,7 @@ def _reading(table: Table) -> Iterator[str]:
     if ignored := [one.title for one in table.headings if one.title and not one.quantity]:
         yield f"    ignored {', '.join(ignored)}"
     for name, column in table.columns.items():
-        about = (
-            f"{len(np.unique(column)):,} different"
-            if name in ("user", "track")
-            else _span(column, 8)
-        )
+        about = f"{len(np.unique(column)):,} different" if name in LABELS else _span(column, 8)
         yield f"    {name}: {about}"
 
 

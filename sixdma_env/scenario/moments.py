@@ -53,7 +53,7 @@ def _usual_interval(tracks: np.ndarray, times: np.ndarray) -> float:
 def _moments(trace: TraceUsers, station: Station) -> Moments:
     table = trace.table
     order = trace.table.by_track
-    tracks, times = table.columns["track"][order], table.columns["time_s"][order]
+    tracks, times = table.columns["id"][order], table.columns["time_s"][order]
     usual = _usual_interval(tracks, times)
     step_s = trace.step_s or usual
     first_s = times.min()

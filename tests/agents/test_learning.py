@@ -68,6 +68,13 @@ def test_a_policy_gradient_learner_leads_its_start_and_chance(
     assert lead(agent, start).low > 0 and lead(agent, "random").low > least_lead
 
 
+def test_ppo_learns_to_use_the_phases_of_a_known_channel(monkeypatch):
+    monkeypatch.setattr(catalogue.learner_class("ppo-placement"), "steps_per_round", 16_384)
+    planar = load_scenario("planar-array")
+    agent = trained(learner_of("ppo-placement", planar, 1))
+    assert lead(agent, "formula", planar, cells=60).low > 0.1
+
+
 def test_ppo_tracking_leads_never_moving():
     agent = trained(learner_of("ppo-tracking", SMALL, 1))
     assert lead(agent, "parked", task="tracking").low > 0.02

@@ -170,11 +170,11 @@ def test_latitude_and_longitude_become_metres_east_and_north(kind):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ("time,x,y\n0,5,5\n0,9,9\n", "no column 'track'"),
+        ("time,x,y\n0,5,5\n0,9,9\n", "no column 'id'"),
         ("id,x,y\n0,5,5\n1,9,9\n", "no column 'time_s'"),
         ("t,id,x,y\n0,a,5,5\n0,a,9,9\n", "line 3: this user has an earlier row"),
         ("t,id,x,y\n0,a,5,5\n1,a,,9\n", "line 3: 'x' is missing"),
-        ("t,id,x,y\n0,a,5,5\n1,,,\n2,,6,6\n", "line 4: 'user' is missing"),
+        ("t,id,x,y\n0,a,5,5\n1,,,\n2,,6,6\n", "line 4: 'id' is missing"),
         ("t,id,vehicle_x,y,person_x\n0,a,5,5,\n", "appears twice"),
         ("1 0 3 4\n1 1 3 5\n2 0 3 6\n0 5 3 7\n", "Name the columns"),
         (SUMO_XML[:-30], "damaged XML"),
