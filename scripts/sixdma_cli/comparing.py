@@ -66,6 +66,8 @@ def benchmark(
             scheduler=scheduler,
             progress=progress,
         )
+    if versus and results.folder:
+        results.save(results.folder, versus)
     print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")

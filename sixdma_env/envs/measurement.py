@@ -127,7 +127,7 @@ class MeasurementEnv(SingleEnv):
         render_mode: "rgb_array" or "human".
         **options: `budget` (400).
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Measurement-v0", budget=50)
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, *_ = env.step(env.action_space.sample())

@@ -109,7 +109,7 @@ class PlacementEnv(MaskedEnv):
         render_mode: "rgb_array" or "human".
         **options: `drops` (1), `max_steps` (4 B) and `on_invalid` ("ignore" or "raise").
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Placement-v0", scenario="random-cells")
         >>> observation, info = env.reset(seed=0)
         >>> *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))

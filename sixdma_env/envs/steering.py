@@ -93,7 +93,7 @@ class SteeringEnv(SingleEnv):
         **options: `mode` ("both", or "rotations" or "positions", with three numbers a surface),
             `horizon` (32), `drops` (1) and `start` (an evenly spread layout).
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Steering-v0", scenario="random-cells")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, *_, info = env.step(env.action_space.sample())

@@ -107,7 +107,7 @@ class StepperEnv(MaskedEnv):
         **options: `step_m` (0.05), `step_deg` (7.5), `horizon` (32 B), `drops` (1),
             `on_invalid` ("ignore" or "raise") and `start` (an evenly spread layout).
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Stepper-v0", scenario="random-cells")
         >>> observation, info = env.reset(seed=0)
         >>> *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))

@@ -172,7 +172,7 @@ class TrackingEnv(MaskedEnv):
         render_mode: "rgb_array" or "human".
         **options: `on_invalid` ("ignore" or "raise").
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Tracking-v0", scenario="random-cells")
         >>> observation, info = env.reset(seed=0)
         >>> *_, info = env.step(env.action_space.sample(mask=info["action_mask"]))

@@ -7,8 +7,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from sixdma_baselines import benchmark, solve, suite, sweep
+from sixdma_cli.main import app
 from sixdma_env import InputError, load_scenario
 
 AWKWARD = r"[my_agent] 100% & $x^2$ #1 {~\} <é λ 天>"
@@ -22,6 +24,13 @@ def saved(short_suite):
     return results, swept, suite({AWKWARD: "least-squares"}, ["blind-50"], out="suite")
 
 
+def test_the_command_saves_the_differences_that_it_prints():
+    words = "benchmark -s tiny --drops 10 -m csm@20 -m random --versus random -o out"
+    assert CliRunner().invoke(app, words.split()).exit_code == 0
+    for suffix in ("csv", "tex"):
+        assert "vs random" in Path(f"out/results.{suffix}").read_text()
+
+
 def test_tables_are_saved_with_the_users_text_escaped_and_fit_80_columns(saved):
     for found, file in zip(saved, ["benchmark/results", "sweep/sweep", "suite/suite"], strict=True):
         latex = found.to_latex()
@@ -30,6 +39,7 @@ def test_tables_are_saved_with_the_users_text_escaped_and_fit_80_columns(saved):
         assert r"$<$é $\lambda$ {[}U+5929{]}$>$" in latex and "±" not in latex
         assert max(map(len, str(found).splitlines())) <= 80
     results, _, board = saved
+    assert r"\begin{table*}" in results.to_latex()  # too wide for one column
     assert rf"{results.score('csm').mean:.2f} $\pm$" in results.to_latex()
     rows = {
         row["method"]: row

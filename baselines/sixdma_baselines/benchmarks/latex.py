@@ -14,6 +14,7 @@ _SPECIAL = {
     "°": r"$^\circ$",
 }
 _GREEK = "alpha beta gamma delta epsilon eta theta lambda mu nu pi rho sigma tau phi psi omega"
+_LETTERS_IN_A_COLUMN = 65  # of a paper with two
 _NEGATIVE = re.compile(r"(?<!\S)-(?=\d)")
 _NUMBER = re.compile(r"[+-]?\d|FAILED$|-?$")
 
@@ -38,13 +39,15 @@ def escaped(text: str) -> str:
 
 
 def latex_table(header: list[str], rows: list[list[str]], caption: str) -> str:
-    """A floating table. It shrinks to the width of the text if it is wider."""
+    """A floating table. A wide one spans both columns, and shrinks if it must."""
+    letters = sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True))
+    float_kind = "table*" if letters > _LETTERS_IN_A_COLUMN else "table"
     columns = list(zip(*rows, strict=True))[1:] if rows else [()] * (len(header) - 1)
     alignment = "l" + "".join("r" if all(map(_NUMBER.match, one)) else "l" for one in columns)
     head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (header, *rows))
     lines = [
         r"% Needs \usepackage{booktabs, graphicx}",
-        r"\begin{table}",
+        rf"\begin{{{float_kind}}}",
         r"\centering",
         rf"\caption{{{escaped(caption[:1].upper() + caption[1:])}.}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
@@ -55,6 +58,6 @@ def latex_table(header: list[str], rows: list[list[str]], caption: str) -> str:
         *body,
         r"\bottomrule",
         r"\end{tabular}}",
-        r"\end{table}",
+        rf"\end{{{float_kind}}}",
     ]
     return "\n".join(lines) + "\n"

@@ -195,10 +195,10 @@ class Results:
         """The table as LaTeX, with paired differences from `versus`."""
         return latex_table(*self.table(versus), ". ".join([self.caption(), *self.notes()]))
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
+    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
         """Write results.json, results.csv, results.tex and results.png."""
         folder = Path(folder)
-        reference = self.reference(None)
+        reference = self.reference(versus)
         rows = []
         write_json(folder / "results.json", self.data)
         link, _, utility = self._goal.partition(" ")
@@ -215,7 +215,7 @@ class Results:
                 row | {"failure": self.failures.get(method), "link": link, "utility": utility}
             )
         write_csv(folder / "results.csv", rows)
-        write_atomically(folder / "results.tex", self.to_latex().encode())
+        write_atomically(folder / "results.tex", self.to_latex(versus).encode())
         points = {method: self._point(method, reference) for method in self.methods}
         labels = self.score_name, f"paired difference from {reference}"
         with drawing(folder):

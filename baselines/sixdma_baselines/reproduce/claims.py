@@ -131,7 +131,7 @@ def claims(plan: Plan) -> list[Claim]:
         ),
         Claim(
             "All five schemes lose as the background grows",
-            [_less(run.at(**clustered), run.at(**diffuse)) for run in schemes.values()],
+            [_less(run.at(**clustered), run.at(**diffuse)) for run in (offline, online, *sectors)],
         ),
     ]
     for name, run in (("Offline", schemes[OFFLINE]), ("CSM", schemes[ONLINE])):
