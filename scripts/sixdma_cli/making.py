@@ -31,7 +31,7 @@ def solve(
 ) -> None:
     """Find one layout, print its positions and angles, and draw it."""
     from sixdma_agents import methods
-    from sixdma_baselines.benchmarks import duration, score_in_words, solve_one
+    from sixdma_baselines.benchmarks import duration, score_in_words, solve_one, wrapped
     from sixdma_baselines.progress import reported_to
     from sixdma_env.scenario import parse_assignment
 
@@ -52,7 +52,10 @@ def solve(
     print_table(header, rows, title=f"{method} on {scenario}")
     words = score_in_words(record, problem)
     seconds = duration(record["seconds"])
-    print(f"{words[0].upper()}{words[1:]} on {drops:,} fresh drops, found in {seconds}")
+    scored_on = (
+        "the cell's one drop" if problem.csi == "instantaneous" else f"{drops:,} fresh drops"
+    )
+    print(wrapped(f"{words[0].upper()}{words[1:]} on {scored_on}, found in {seconds}"))
     print(f"Saved layout.json, layout.csv and layout.png in {folder}")
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from array_api_compat import array_namespace
 
-from sixdma_env._kernels.constraints import TOLERANCE
+from sixdma_env._kernels import constraints as kernels
 from sixdma_env.physics import Array, constraint_margins
 
 ConstraintName = Literal["blockage", "reflection", "distance"]
@@ -64,7 +64,9 @@ class Constraints(NamedTuple):
     def broken_alone(self, positions: np.ndarray, rotations: np.ndarray) -> dict[str, np.ndarray]:
         """For each constraint on a single pose, (P,) flags on the poses that break it."""
         margins = self.margins(positions[:, None], rotations[:, None])
-        return {name: one[:, 0] < -TOLERANCE for name, one in margins.items() if one.ndim == 2}
+        return {
+            name: one[:, 0] < -kernels.TOLERANCE for name, one in margins.items() if one.ndim == 2
+        }
 
     def violations(self, positions: np.ndarray, rotations: np.ndarray) -> list[Violation]:
         margins = self.margins(positions, rotations)
@@ -72,6 +74,6 @@ class Constraints(NamedTuple):
         found = [
             Violation(name, tuple(surfaces))  # type: ignore[arg-type]
             for name, margin in margins.items()
-            for surfaces in np.argwhere(margin < -TOLERANCE).tolist()
+            for surfaces in np.argwhere(margin < -kernels.TOLERANCE).tolist()
         ]
         return sorted(found, key=lambda one: (len(one.surfaces), sorted(one.surfaces)))
