@@ -244,7 +244,7 @@ def trace_timer(folder: str, rows: int) -> Timer:
         table = np.column_stack([times, users, rng.uniform(30, 90, (len(times), 2))])
         np.savetxt(file, table, "%.7g", ",", header="time,id,x,y")
         start = time.perf_counter()
-        scenario = load_scenario(users={"kind": "trace", "table": file, "step_s": 1})
+        scenario = load_scenario(users={"kind": "trace", "table": file, "step_s": 1}, mast_m=10)
         gymnasium.make(TRACKING, scenario=scenario).reset(seed=0)
         return time.perf_counter() - start
 

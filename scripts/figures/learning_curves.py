@@ -10,6 +10,7 @@ scripts/build_suite.py finds them.
 
 import argparse
 import csv
+import math
 import shutil
 import sys
 import time
@@ -221,8 +222,9 @@ def rival_scores(task: str) -> dict[str, float]:
 
 
 def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
-    figure = Figure((10, 8.4), dpi=110, layout="constrained")
-    panels = list(figure.subplots(3, 3, sharey=True).flat)
+    rows = math.ceil(len(tasks) / 3)
+    figure = Figure((10, 0.3 + 2.7 * rows), dpi=110, layout="constrained")
+    panels = list(figure.subplots(rows, 3, sharey=True).flat)
     handles = {}
     for task, axes in zip(tasks, panels, strict=False):
         for (learner, name), colour, marker in zip(NAMES.items(), COLOURS, "os^v", strict=False):
@@ -235,6 +237,7 @@ def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
             axes.axhline(score, c="0.35", lw=1, ls=dashes, label=f"{name}: {score:.0f}")
         axes.legend(fontsize=7, loc="lower right")
         axes.set(title=task, xscale="log", xlabel="environment steps", ylim=(-15, 105))
+        axes.set_xlim(2e4, 2e6)
         axes.grid(alpha=0.25)
     for axes in panels[::3]:
         axes.set_ylabel("score on unseen cells")
