@@ -82,7 +82,10 @@ class Rules(ABC):
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
         """Count a step and take it. One that is refused does not count."""
-        self.steps += active
+        if self.copies == 1:  # several times quicker than adding arrays of two types
+            self.steps[0] += active.item()
+        else:
+            self.steps += active
         try:
             return self.step(actions, active, rngs)
         except InputError:
