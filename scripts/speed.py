@@ -237,7 +237,7 @@ def print_ratios() -> None:
 def trace_timer(folder: str, rows: int) -> Timer:
     """From a file to the first step of tracking. Each of 40 walkers has a row a second."""
     rng = np.random.default_rng(0)
-    times, users = np.divmod(np.arange(10_000 if QUICK else rows), 40)
+    times, users = np.divmod(np.arange(20_000 if QUICK else rows), 40)
 
     def run() -> float:
         file = Path(folder, "trace.csv")  # with new positions each time, so that no cache helps
