@@ -29,9 +29,12 @@ from sixdma_env._kernels.simd import (
 )
 from sixdma_env.support import helper, inlined, kernel
 
-PLANE_ROWS, SPHERICAL_ROWS, JONES_ROWS = 5, 8, 4
+PLANE_ROWS = 5
+SPHERICAL_ROWS = 8
+JONES_ROWS = 4
 _ON_THE_AXIS = 1e-12  # as in `physics.polarisation`
-_SLANTS, _TABLE = 7, 10  # where the polarisation and a tabulated pattern start in `antenna`
+_SLANTS = 7  # where the polarisation starts in `antenna`
+_TABLE = 10  # and a tabulated pattern
 _DB_TO_LOG2_AMPLITUDE = math.log2(10) / 20
 
 
@@ -67,7 +70,8 @@ def has_jones(paths: np.ndarray) -> bool:
     return paths.shape[2] > SPHERICAL_ROWS
 
 
-_is_spherical, _has_jones = inlined(is_spherical), inlined(has_jones)
+_is_spherical = inlined(is_spherical)
+_has_jones = inlined(has_jones)
 
 
 @inlined
@@ -78,11 +82,14 @@ def _cell(place: Vector, count: float) -> Vector:
 
 @inlined
 def _tabulated_dbi(antenna: np.ndarray, azimuth: Vector, elevation: Vector) -> Vector:
-    rows, columns = antenna[_TABLE], 2 * antenna[_TABLE] - 1
+    rows = antenna[_TABLE]
+    columns = 2 * antenna[_TABLE] - 1
     down = (elevation * (1 / math.pi) + 0.5) * (rows - 1)
     along = (azimuth * (0.5 / math.pi) + 0.5) * (columns - 1)
-    row, column = _cell(down, rows), _cell(along, columns)
-    at, rightward = row * columns + column + (_TABLE + 1), along - column
+    row = _cell(down, rows)
+    column = _cell(along, columns)
+    at = row * columns + column + (_TABLE + 1)
+    rightward = along - column
     first, second = gather(antenna, at), gather(antenna, at + columns)
     lower = first + rightward * (gather(antenna, at + 1) - first)
     upper = second + rightward * (gather(antenna, at + (columns + 1)) - second)
@@ -91,8 +98,11 @@ def _tabulated_dbi(antenna: np.ndarray, azimuth: Vector, elevation: Vector) -> V
 
 @inlined
 def _element_amplitude(antenna: np.ndarray, x: Vector, y: Vector, z: Vector) -> Vector:
-    peak, per_azimuth, per_elevation = antenna[2], antenna[3], antenna[4]
-    front_back, sidelobe = broadcast(antenna[5]), broadcast(antenna[6])
+    peak = antenna[2]
+    per_azimuth = antenna[3]
+    per_elevation = antenna[4]
+    front_back = broadcast(antenna[5])
+    sidelobe = broadcast(antenna[6])
     azimuth = unsigned_angle(y, x)
     elevation = unsigned_angle(z, sqrt(x * x + y * y))
     if len(antenna) > _TABLE:
@@ -147,7 +157,8 @@ def _antenna_field(
     phi_x = local_x * frames[pose, 6] - local_y * frames[pose, 3]
     phi_y = local_x * frames[pose, 7] - local_y * frames[pose, 4]
     phi_z = local_x * frames[pose, 8] - local_y * frames[pose, 5]
-    across_squared, x = x * x + y * y, _off_axis(x, y)
+    across_squared = x * x + y * y
+    x = _off_axis(x, y)
     cosine = x * phi_y - y * phi_x
     sine = z * (x * phi_x + y * phi_y) - across_squared * phi_z
     scale = 1.0 / sqrt(cosine * cosine + sine * sine + 1e-300)
@@ -192,7 +203,9 @@ def _write_plane(
 ) -> None:
     """The array's phases are separable, so three phasors for each path give all N elements."""
     frames, antenna, custom = hardware
-    along_y, along_z, slants = int(antenna[0]), int(antenna[1]), int(antenna[_SLANTS])
+    along_y = int(antenna[0])
+    along_z = int(antenna[1])
+    slants = int(antenna[_SLANTS])
     ports = max(1, slants)
     for path in range(paths.shape[1]):
         for user in range(0, width, LANES):
@@ -240,7 +253,9 @@ def _write_spherical(
     surface: int,
 ) -> None:
     frames, antenna, custom = hardware
-    along_y, along_z, slants = int(antenna[0]), int(antenna[1]), int(antenna[_SLANTS])
+    along_y = int(antenna[0])
+    along_z = int(antenna[1])
+    slants = int(antenna[_SLANTS])
     ports = max(1, slants)
     for path in range(paths.shape[1]):
         exponent = paths[drop, path, 7, 0]
@@ -250,7 +265,8 @@ def _write_spherical(
             y = distance * load(paths, (drop, path, 1, user)) - frames[pose, 1]
             z = distance * load(paths, (drop, path, 2, user)) - frames[pose, 2]
             ahead = _project(frames, pose, 3, x, y, z)
-            aside, above = _project(frames, pose, 6, x, y, z), _project(frames, pose, 9, x, y, z)
+            aside = _project(frames, pose, 6, x, y, z)
+            above = _project(frames, pose, 9, x, y, z)
             if custom.size:
                 amplitude = load(custom, (drop, surface, path, user))
             else:

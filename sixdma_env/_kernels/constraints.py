@@ -84,7 +84,9 @@ def take_in_order(
 
     Also returns whether a pose that was taken had the same score as the next.
     """
-    taken, count, tied = np.empty(most, np.int64), 0, False
+    taken = np.empty(most, np.int64)
+    count = 0
+    tied = False
     for place, pose in enumerate(order):
         if not allowed[pose]:
             continue

@@ -65,8 +65,10 @@ def phasor(turns: Vector) -> tuple[Vector, Vector]:
 @inlined
 def unsigned_angle(y: Vector, x: Vector) -> Vector:
     """abs(arctan2(y, x))."""
-    rise, run = absolute(y), absolute(x)
-    small, large = minimum(rise, run), maximum(maximum(rise, run), broadcast(1e-300))
+    rise = absolute(y)
+    run = absolute(x)
+    small = minimum(rise, run)
+    large = maximum(maximum(rise, run), broadcast(1e-300))
     limit = large * _TAN_EIGHTH_PI
     tangent = if_less(small, limit, small, small - large) / if_less(
         small, limit, large, small + large

@@ -93,11 +93,14 @@ def record_measurements(
     rewards: np.ndarray,
     log: MeasurementLog,
 ) -> None:
-    steps, tallies, poses = log.steps, log.tallies, log.tallies.shape[2]
+    steps = log.steps
+    tallies = log.tallies
+    poses = log.tallies.shape[2]
     for index, copy in enumerate(copies):
         reward = min(max(rewards[index], log.lowest_reward), log.highest_reward)
         row = log.shown[copy]
-        row[0], row[1] = 1 - steps[copy] / log.budget, min(rates[index], log.highest_rate)
+        row[0] = 1 - steps[copy] / log.budget
+        row[1] = min(rates[index], log.highest_rate)
         row[2 : 2 + poses] = 0
         for pose in layouts[index]:
             tallies[copy, 0, pose] += 1

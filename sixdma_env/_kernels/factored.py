@@ -41,7 +41,8 @@ def _write_gram_at_origin(
     hardware: KernelHardware,
     rotation: int,
 ) -> None:
-    width, zero = padded(users), np.int64(0)
+    width = padded(users)
+    zero = np.int64(0)
     channel = new_matrix(surface_rows(hardware), width)
     write_surface(channel, zero, width, paths, drop, hardware, rotation, zero)
     linalg.clear_upper(gram, width)
@@ -71,9 +72,12 @@ def add_weighted_grams(
 ) -> None:
     """As in `joint`, for (M, 3) `places` in wavelengths and the (M, L) weights' square roots."""
     for drop in range(start, stop):
-        users, width = counts[drop], padded(counts[drop])
-        phasors, scaled = _phasors(paths, drop, width, places), new_matrix(_ROWS_PER_PASS, width)
-        turned, moved = new_matrix(width, width), new_matrix(width, width)
+        users = counts[drop]
+        width = padded(counts[drop])
+        phasors = _phasors(paths, drop, width, places)
+        scaled = new_matrix(_ROWS_PER_PASS, width)
+        turned = new_matrix(width, width)
+        moved = new_matrix(width, width)
         for rotation in range(len(hardware.frames)):
             linalg.clear_upper(moved, width)
             rows = np.int64(0)
@@ -95,7 +99,8 @@ def add_weighted_grams(
 def _trace_weights(whitener: np.ndarray, users: int) -> np.ndarray:
     """conj(A^-1) / ln 2, with each entry above the diagonal standing for its mirror image too."""
     width = padded(users)
-    adjoint, inverse = new_matrix(width, width), new_matrix(width, width)
+    adjoint = new_matrix(width, width)
+    inverse = new_matrix(width, width)
     linalg.write_adjoint(adjoint, whitener, users, users)
     linalg.add_gram(inverse, users, adjoint, users, linalg.NO_GAP)
     for user in range(users):
@@ -119,10 +124,12 @@ def slopes(
 ) -> None:
     """The (drops, M, L) slopes in the poses' weights, as `joint.pose_margins` gives them."""
     for drop in range(start, stop):
-        users, width = counts[drop], padded(counts[drop])
+        users = counts[drop]
+        width = padded(counts[drop])
         conjugates = _phasors(paths, drop, width, -places)
         weights = _trace_weights(whiteners[drop], users)
-        turned, form = new_matrix(width, width), new_matrix(width, width)
+        turned = new_matrix(width, width)
+        form = new_matrix(width, width)
         products = new_matrix(_ROWS_PER_PASS, width)
         for rotation in range(len(hardware.frames)):
             _write_gram_at_origin(turned, paths, drop, users, hardware, rotation)

@@ -130,7 +130,10 @@ def _push_apart(poses: np.ndarray, b: int, v: int, room: Room, slack: float) -> 
     lacking = room.spacing - distance
     if distance < 1e-12:  # at one spot, so any way will do
         is_level = room.half_sides[0] > 0 and room.half_sides[1] > 0
-        x, y, z, distance = math.cos(v), math.sin(v), 0.0 if is_level else 1.0, 1.0
+        x = math.cos(v)
+        y = math.sin(v)
+        z = 0.0 if is_level else 1.0
+        distance = 1.0
     push = (lacking + slack) / (2 * distance) * (room.shifts > 0)
     for axis, toward in enumerate((x, y, z)):
         poses[b, axis] -= push * toward
@@ -225,9 +228,11 @@ def steer(
     If a proposal cannot be repaired, half of the move is tried, and so on. `repairs`, (2, copies),
     gets the farthest that any surface ends from its proposal, in metres and in radians.
     """
-    proposal, trial = np.empty(layouts.shape[1:]), np.empty(layouts.shape[1:])
+    proposal = np.empty(layouts.shape[1:])
+    trial = np.empty(layouts.shape[1:])
     for copy in copies:
-        poses, outcome = layouts[copy], -1
+        poses = layouts[copy]
+        outcome = -1
         _move(proposal, poses, moves[copy], 1.0)
         for halvings in range(_HALVINGS + 1):
             _move(trial, poses, moves[copy], 0.5**halvings)
@@ -237,13 +242,18 @@ def steer(
         if outcome < 0 and min(room.half_sides) == 0:  # on a flat site there may be no turn at all
             _move(trial, poses, moves[copy] * _SHIFTS_ALONE, 1.0)
             outcome = repair(trial, room, sweeps)
-        result, shifted, turned = trial if outcome >= 0 else poses, 0.0, 0.0
+        result = trial if outcome >= 0 else poses
+        shifted = 0.0
+        turned = 0.0
         for b in range(len(poses)):
-            apart, askew = 0.0, 0.0
+            apart = 0.0
+            askew = 0.0
             for entry in range(12):
                 poses[b, entry] = result[b, entry]
                 error = (result[b, entry] - proposal[b, entry]) ** 2
-                apart, askew = apart + error * (entry < 3), askew + error * (entry >= 3)
-            shifted, turned = max(shifted, apart), max(turned, askew)
+                apart += error * (entry < 3)
+                askew += error * (entry >= 3)
+            shifted = max(shifted, apart)
+            turned = max(turned, askew)
         repairs[0, copy] = math.sqrt(shifted)
         repairs[1, copy] = 2 * math.asin(min(math.sqrt(turned / 8), 1.0))

@@ -77,7 +77,9 @@ def weigh_others(out: np.ndarray, matrix: np.ndarray, weights: np.ndarray, size:
 def take_diagonal(out: np.ndarray, matrix: np.ndarray, size: int) -> None:
     """Move a Hermitian matrix's diagonal to `out`, leaving zeros."""
     for index in range(size):
-        out[index], matrix[index, 0, index], matrix[index, 1, index] = matrix[index, 0, index], 0, 0
+        out[index] = matrix[index, 0, index]
+        matrix[index, 0, index] = 0
+        matrix[index, 1, index] = 0
 
 
 @helper
@@ -128,7 +130,8 @@ def orthogonalise(factor: np.ndarray, matrix: np.ndarray, rows: int, size: int) 
     width = padded(size)
     clear(factor, width, width)
     for pivot in range(size):
-        start, used = pivot // LANES * LANES, rows + pivot + 1
+        start = pivot // LANES * LANES
+        used = rows + pivot + 1
         for column in range(start, width, LANES):
             overlap = zero_pair()
             for row in range(used):
@@ -139,7 +142,8 @@ def orthogonalise(factor: np.ndarray, matrix: np.ndarray, rows: int, size: int) 
         for row in range(used):
             re, im = -scale * scale * matrix[row, 0, pivot], -scale * scale * matrix[row, 1, pivot]
             for column in range(start, width, LANES):
-                old, overlap = get_pair(matrix, row, column), get_pair(factor, pivot, column)
+                old = get_pair(matrix, row, column)
+                overlap = get_pair(factor, pivot, column)
                 put_pair(matrix, row, column, plus(old, re, im, overlap))
         scale_rows(factor, pivot, pivot + 1, width, scale)
         factor[pivot, 0, pivot] = scale

@@ -27,7 +27,8 @@ def sum_rates(
     rates: np.ndarray,
 ) -> None:
     """Equation (33) for each drop, under its own row of `layouts` or under the only one."""
-    antennas, most_users = layouts.shape[1] * surface_rows(hardware), paths.shape[3]
+    antennas = layouts.shape[1] * surface_rows(hardware)
+    most_users = paths.shape[3]
     side = min(most_users, padded(antennas))
     channel = new_matrix(antennas, unaliased(most_users))
     transposed = new_matrix(most_users if most_users > antennas else 0, padded(antennas))
@@ -35,7 +36,8 @@ def sum_rates(
     for drop in range(start, stop):
         users = counts[drop]
         write_layout(channel, padded(users), paths, drop, hardware, layouts[drop % len(layouts)])
-        size, gap = min(users, antennas), linalg.NO_GAP
+        size = min(users, antennas)
+        gap = linalg.NO_GAP
         linalg.clear_upper(gram, padded(size))
         if users <= antennas:
             size, gap = linalg.pad_in_front(channel, antennas, users)
@@ -61,7 +63,8 @@ def add_weighted_grams(
     per_surface = surface_rows(hardware)
     channel = new_matrix(_ROWS_PER_PASS + per_surface, paths.shape[3])
     for drop in range(start, stop):
-        width, row = padded(counts[drop]), np.int64(0)
+        width = padded(counts[drop])
+        row = np.int64(0)
         for index, pose in enumerate(poses):
             write_surface(channel, row, width, paths, drop, hardware, pose, index)
             if weights[index] != 1.0:
@@ -77,7 +80,8 @@ def whiten(start: int, stop: int, counts: np.ndarray, grams: np.ndarray, rates: 
     """Replace each Gram matrix by R^-1, where I + gram = R^H R, and note its sum-rate."""
     factor = new_matrix(grams.shape[1], grams.shape[3])
     for drop in range(start, stop):
-        gram, width = grams[drop], padded(counts[drop])
+        gram = grams[drop]
+        width = padded(counts[drop])
         for row in range(width):
             for column in range(width):
                 factor[row, 0, column] = gram[row, 0, column]
@@ -99,11 +103,13 @@ def pose_margins(
     margins: np.ndarray,
 ) -> None:
     """For each drop and pose, the rise in sum-rate from adding it, or the slope in its weight."""
-    per_surface, most_users = surface_rows(hardware), paths.shape[3]
+    per_surface = surface_rows(hardware)
+    most_users = paths.shape[3]
     together = max(1, _ROWS_PER_PASS // per_surface)
     channel = new_matrix(together * per_surface + linalg.BLOCK, most_users)
     whitened = new_matrix(len(channel), most_users)
-    basis, scratch = new_matrix(per_surface, most_users), new_matrix(1, per_surface)
+    basis = new_matrix(per_surface, most_users)
+    scratch = new_matrix(1, per_surface)
     adjoint = new_matrix(most_users, padded(per_surface))
     gram = new_matrix(padded(per_surface), padded(per_surface))
     for drop in range(start, stop):
@@ -111,13 +117,15 @@ def pose_margins(
         for first in range(0, len(poses), together):
             last = min(first + together, len(poses))
             for at in range(first, last):
-                row, pose = (at - first) * per_surface, poses[at]
+                row = (at - first) * per_surface
+                pose = poses[at]
                 write_surface(channel, row, width, paths, drop, hardware, pose, at)
             rows = (last - first) * per_surface
             linalg.times(whitened, channel, rows, whiteners[drop], width, True)
             for at in range(first, last):
                 top = (at - first) * per_surface
-                bottom, margin = top + per_surface, 0.0
+                bottom = top + per_surface
+                margin = 0.0
                 if slopes:
                     for row in range(top, bottom):
                         margin += inner(whitened, row, whitened, row, width)[0] / math.log(2)
@@ -152,14 +160,18 @@ def add_surfaces(
     Here `start` and `stop` count episodes, and a negative pose skips one. `factors` carries each
     drop's factorisation from call to call, and needs min(antennas, 2 x users) rows.
     """
-    per_surface, drops = surface_rows(hardware), len(paths) // len(poses)
+    per_surface = surface_rows(hardware)
+    drops = len(paths) // len(poses)
     channel = new_matrix(per_surface, paths.shape[3])
     scratch = new_matrix(1, padded(max(factors.shape[1], paths.shape[3])))
     zero = np.int64(0)
     for episode in range(start, stop):
-        pose, rise = poses[episode], 0.0
+        pose = poses[episode]
+        rise = 0.0
         for drop in range(episode * drops, (episode + 1) * drops if pose >= 0 else 0):
-            users, factor, held = counts[drop], factors[drop], placed[episode] * per_surface
+            users = counts[drop]
+            factor = factors[drop]
+            held = placed[episode] * per_surface
             width = padded(users)
             write_surface(channel, zero, width, paths, drop, hardware, pose, zero)
             if surfaces * per_surface <= 2 * users:

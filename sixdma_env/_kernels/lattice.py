@@ -21,7 +21,8 @@ def _write_pose(
 ) -> None:
     for axis in range(3):
         pose[axis] = (counts[axis] + change[axis]) * sizes[axis]
-    yaw, pitch = (counts[3] + change[3]) * sizes[3], (counts[4] + change[4]) * sizes[4]
+    yaw = (counts[3] + change[3]) * sizes[3]
+    pitch = (counts[4] + change[4]) * sizes[4]
     roll = (counts[5] + change[5]) * sizes[5]
     cy, sy, cp, sp = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
     cr, sr = math.cos(roll), math.sin(roll)
@@ -32,7 +33,8 @@ def _write_pose(
 
 @kernel
 def poses_of(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    poses, still = np.empty((len(counts), 12)), np.zeros(6, np.int64)
+    poses = np.empty((len(counts), 12))
+    still = np.zeros(6, np.int64)
     for surface in range(len(counts)):
         _write_pose(poses[surface], counts[surface], still, sizes)
     return poses
@@ -73,7 +75,8 @@ def advance_stepper(
     """Make each copy's move, or none if it is negative, and pass the turn on."""
     counts, poses, steps, masks, moves, sizes = state
     for copy in copies:
-        surface, move = (steps[copy] - 1) % counts.shape[1], moves[max(actions[copy], 0)]
+        surface = (steps[copy] - 1) % counts.shape[1]
+        move = moves[max(actions[copy], 0)]
         _write_pose(poses[copy, surface], counts[copy, surface], move, sizes)
         for axis in range(6):
             counts[copy, surface, axis] += move[axis]
@@ -102,7 +105,9 @@ def _violation(poses: np.ndarray, b: int, room: Room, each: float) -> float:
 @inlined
 def _departure(poses: np.ndarray, wanted: np.ndarray, b: int, metres_per_radian: float) -> float:
     """The squared distance from the wanted pose. Depth hardly changes what a surface hears."""
-    shift, depth, turn = 0.0, 0.0, 0.0
+    shift = 0.0
+    depth = 0.0
+    turn = 0.0
     for axis in range(3):
         shift += (poses[b, axis] - wanted[b, axis]) ** 2
         depth += (poses[b, axis] - wanted[b, axis]) * wanted[b, 3 + axis]
@@ -125,9 +130,11 @@ def anneal(
     A change is kept if it raises the cost by less than its threshold. The cost is the departure
     from what is wanted, in units of `scale` metres, plus the violations at a rising price.
     """
-    poses, kept = poses_of(counts, sizes), np.empty(12)
+    poses = poses_of(counts, sizes)
+    kept = np.empty(12)
     for trial in range(len(changes)):
-        b, price = trial % len(counts), 300 ** (trial / len(changes)) / scale
+        b = trial % len(counts)
+        price = 300 ** (trial / len(changes)) / scale
         before = _departure(poses, wanted, b, max(room.half_sides)) / scale**2
         before += price * _violation(poses, b, room, 0.1 * scale)
         for entry in range(12):

@@ -85,7 +85,8 @@ def _add_diagonal_square(
         f = _plus_parts(f, source, row, corner + 5, mixed)
         g = _plus_parts(g, source, row, corner + 6, mixed)
         h = _plus_parts(h, source, row, corner + 7, mixed)
-    sums, turned = (a, b, c, d, e, f, g, h), square.T
+    sums = (a, b, c, d, e, f, g, h)
+    turned = square.T
     for lane in range(LANES):
         store(square, (lane, 0), sums[lane])
     for first in range(LANES):
@@ -104,7 +105,8 @@ def add_gram(gram: np.ndarray, size: int, source: np.ndarray, rows: int, gap: in
 
     The block of columns that starts at `gap` is known to be zero; NO_GAP if there is none.
     """
-    width, square = padded(size), np.empty((LANES, LANES))
+    width = padded(size)
+    square = np.empty((LANES, LANES))
     for corner in range(0, width, LANES):
         _add_diagonal_square(gram, corner, source, rows, square)
         for top in range(corner, min(corner + LANES, size), BLOCK):
@@ -122,7 +124,8 @@ def pad_in_front(matrix: np.ndarray, rows: int, columns: int) -> tuple[int, int]
     if last <= 0 or columns - last > BLOCK:
         return columns, NO_GAP
     for row in range(rows):
-        front, back = get_pair(matrix, row, 0), get_pair(matrix, row, last)
+        front = get_pair(matrix, row, 0)
+        back = get_pair(matrix, row, last)
         put_pair(matrix, row, 0, back)
         put_pair(matrix, row, last, front)
     return last + LANES, BLOCK
@@ -167,11 +170,13 @@ def in_bits(bits: float, excess: float) -> float:
 def factorise(gram: np.ndarray, size: int, gap: int) -> float:
     """Return log2 det(I + gram), and leave R of I + gram = R^H R with its diagonal inverted."""
     width = padded(size)
-    bits, excess = 0.0, 0.0
+    bits = 0.0
+    excess = 0.0
     for top in range(0, size, BLOCK):
         if top == gap:
             continue
-        start, bottom = top // LANES * LANES, min(top + BLOCK, size)
+        start = top // LANES * LANES
+        bottom = min(top + BLOCK, size)
         _add_gram_block(gram, top, start, width, gram, top, -1.0)
         for row in range(top, bottom):
             pivot_excess = max(gram[row, 0, row], 0.0)
@@ -182,7 +187,8 @@ def factorise(gram: np.ndarray, size: int, gap: int) -> float:
             for below in range(row + 1, bottom):
                 re, im = -gram[row, 0, below], -gram[row, 1, below]
                 for column in range(start, width, LANES):
-                    old, value = get_pair(gram, below, column), get_pair(gram, row, column)
+                    old = get_pair(gram, below, column)
+                    value = get_pair(gram, row, column)
                     put_pair(gram, below, column, plus_conjugate(old, re, im, value))
             gram[row, 0, row] = scale
     return in_bits(bits, excess)

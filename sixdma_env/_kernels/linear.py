@@ -28,12 +28,14 @@ def layout_sinrs(
 
     `budget` is for WMMSE, where 0 stands for the number of users.
     """
-    most_antennas, most_users = layouts.shape[1] * surface_rows(hardware), paths.shape[3]
+    most_antennas = layouts.shape[1] * surface_rows(hardware)
+    most_users = paths.shape[3]
     channel = new_matrix(padded(most_antennas), unaliased(most_users))
     side = min(most_users, padded(most_antennas))
     space = receivers.new_workspace(link, most_antennas, most_users, side)
     for drop in range(start, stop):
-        users, layout = counts[drop], layouts[drop % len(layouts)]
+        users = counts[drop]
+        layout = layouts[drop % len(layouts)]
         antennas = write_layout(channel, padded(users), paths, drop, hardware, layout)
         if link != DOWNLINK_WMMSE:
             receivers.write_sinrs(sinrs[drop], link, channel, antennas, users, space)
@@ -56,18 +58,27 @@ def joined_sinrs(
 
     The held poses' matrix is worked out once for each drop, and each other pose updates it.
     """
-    added, most_users, zero = surface_rows(hardware), paths.shape[3], np.int64(0)
-    antennas, columns = (held + 1) * added, unaliased(most_users)
-    channel, new = new_matrix(padded(antennas), columns), new_matrix(padded(added), columns)
-    seen, basis = new_matrix(padded(added), columns), new_matrix(added, columns)
-    kept, scratch = new_matrix(most_users, columns), new_matrix(1, padded(added))
+    added = surface_rows(hardware)
+    most_users = paths.shape[3]
+    zero = np.int64(0)
+    antennas = (held + 1) * added
+    columns = unaliased(most_users)
+    channel = new_matrix(padded(antennas), columns)
+    new = new_matrix(padded(added), columns)
+    seen = new_matrix(padded(added), columns)
+    basis = new_matrix(added, columns)
+    kept = new_matrix(most_users, columns)
+    scratch = new_matrix(1, padded(added))
     space = receivers.new_workspace(link, antennas, most_users, most_users)
-    errors, held_errors = space.vectors[0], np.empty(most_users)
+    errors = space.vectors[0]
+    held_errors = np.empty(most_users)
     for drop in range(len(counts)):
-        users, width = counts[drop], padded(counts[drop])
+        users = counts[drop]
+        width = padded(counts[drop])
         if users == 0 or (link == ZF and users > antennas):
             continue
-        rows, can_update = write_layout(channel, width, paths, drop, hardware, poses[:held]), True
+        rows = write_layout(channel, width, paths, drop, hardware, poses[:held])
+        can_update = True
         if link == MRC:
             inverses.write_gram(kept, users, channel, rows)
             inverses.mirror(kept, users)

@@ -34,7 +34,8 @@ class Workspace(NamedTuple):
 @helper
 def new_workspace(link: int, antennas: int, width: int, side: int) -> Workspace:
     """`side` is that of the squares."""
-    tall, columns = padded(antennas), unaliased(width)
+    tall = padded(antennas)
+    columns = unaliased(width)
     return Workspace(
         new_matrix(side, unaliased(side)),
         new_matrix(side, unaliased(side)),
@@ -52,8 +53,11 @@ def invert(link: int, channel: np.ndarray, antennas: int, users: int, space: Wor
     The first vector gets that inverse's diagonal, and the second each user's received power.
     Returns whether the Gram matrix was precise enough.
     """
-    gram, root, width = space.gram, space.root, padded(users)
-    errors, received = space.vectors[0], space.vectors[1]
+    gram = space.gram
+    root = space.root
+    width = padded(users)
+    errors = space.vectors[0]
+    received = space.vectors[1]
     inverses.write_gram(gram, users, channel, antennas)
     for user in range(users):
         received[user] = gram[user, 0, user]
@@ -98,7 +102,9 @@ def _zero_force_with_care(
 @helper
 def sinrs_from_gram(sinrs: np.ndarray, users: int, space: Workspace) -> None:
     """Maximum-ratio combining, from the whole of H^H H in `space.gram`."""
-    received, ones, others = space.vectors[1], space.vectors[2], space.vectors[3]
+    received = space.vectors[1]
+    ones = space.vectors[2]
+    others = space.vectors[3]
     inverses.take_diagonal(received, space.gram, users)
     ones[:] = 1
     inverses.weigh_others(others, space.gram, ones, users)
@@ -114,12 +120,18 @@ def sinrs_from_inverse(
 
     Users hear the beams H M through I - M, and the beams' powers are the diagonal of M - M^2.
     """
-    inverse, vectors, width = space.gram, space.vectors, padded(users)
-    errors, received, weights, others = vectors[0], vectors[1], vectors[2], vectors[3]
+    inverse = space.gram
+    vectors = space.vectors
+    width = padded(users)
+    errors = vectors[0]
+    received = vectors[1]
+    weights = vectors[2]
+    others = vectors[3]
     inverses.take_diagonal(errors, inverse, users)
     weights[:] = 1
     inverses.weigh_others(others, inverse, weights, users)
-    tolerance, is_precise = _ROUNDING * (1 + received[:users].sum()), True
+    tolerance = _ROUNDING * (1 + received[:users].sum())
+    is_precise = True
     for user in range(users):
         weights[user] = errors[user] * (1 - errors[user]) - others[user]
         is_precise &= weights[user] > tolerance * errors[user]
@@ -155,7 +167,10 @@ def _sinrs_of_a_crowd(
 ) -> None:
     """For more users than antennas, from B = I + H H^H."""
     gram, root, whitened, beams, adjoint, vectors = space
-    width, own, spent, powers = padded(users), vectors[0], vectors[1], vectors[2]
+    width = padded(users)
+    own = vectors[0]
+    spent = vectors[1]
+    powers = vectors[2]
     linalg.write_adjoint(adjoint, channel, antennas, users)
     inverses.write_gram(gram, antennas, adjoint, users)
     if link == MRC:

@@ -183,7 +183,8 @@ def gather(_typing: Any, array: Any, places: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        indices, found = builder.fptosi(values[1], _INTEGERS), _DOUBLES(ir.Undefined)
+        indices = builder.fptosi(values[1], _INTEGERS)
+        found = _DOUBLES(ir.Undefined)
         for lane in map(ir.IntType(32), range(LANES)):
             entry = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
             found = builder.insert_element(found, entry, lane)

@@ -52,17 +52,24 @@ class DriftState(NamedTuple):
 def drift(copies: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarray:
     """One step of `users.Drift`, by (copies, hotspots, 2) normal numbers. Returns the loads."""
     speed, turn, turns_back_below, kept, spread, regions, usual, headings, log_loads, trails = state
-    loads, ahead, aside = np.empty(len(copies)), math.cos(speed), math.sin(speed)
+    loads = np.empty(len(copies))
+    ahead = math.cos(speed)
+    aside = math.sin(speed)
     for index, copy in enumerate(copies):
-        site, trail = regions[copy], trails[copy].reshape(-1)
+        site = regions[copy]
+        trail = trails[copy].reshape(-1)
         for at in range(len(trail) - 3 * noise.shape[1]):
             trail[at] = trail[at + 3 * noise.shape[1]]
         site[0, 5] = load = usual[copy, 0]
         for spot in range(noise.shape[1]):
-            region, own, wobble = site[1 + spot], headings[copy, spot], noise[index, spot, 0]
+            region = site[1 + spot]
+            own = headings[copy, spot]
+            wobble = noise[index, spot, 0]
             height = region[2] * region[6]
-            centre, heading = (region[0], region[1], region[2] - height), (own[0], own[1], own[2])
-            distance, toward = math.sqrt(_dot(centre, centre)), _unit(centre)
+            centre = (region[0], region[1], region[2] - height)
+            heading = (own[0], own[1], own[2])
+            distance = math.sqrt(_dot(centre, centre))
+            toward = _unit(centre)
             if not region[6]:
                 heading = _mix(
                     math.cos(turn * wobble),
@@ -110,7 +117,8 @@ def fold_in_noisy_view(
     """
     first = 0
     for drop, copy in enumerate(copies):
-        each, users = paths_in[drop], counts[drop]
+        each = paths_in[drop]
+        users = counts[drop]
         seen = np.zeros((1, each, 5, users))
         for path in range(each):
             for user in range(users):
@@ -127,7 +135,8 @@ def fold_in_noisy_view(
         first += 4 * users * each
         latest = spread_over_bins(seen, np.ones((1, users)), bins, sharpness).reshape(-1)
         for memory in range(len(memories)):
-            held, rate = maps[memory, copy].reshape(-1), 1 / memories[memory]
+            held = maps[memory, copy].reshape(-1)
+            rate = 1 / memories[memory]
             for at in range(len(held)):
                 held[at] += rate * (latest[at] - held[at])
 
@@ -136,7 +145,8 @@ def fold_in_noisy_view(
 def _effort(
     positions: np.ndarray, rotations: np.ndarray, start: int, end: int
 ) -> tuple[float, float]:
-    shift, change = 0.0, 0.0
+    shift = 0.0
+    change = 0.0
     for row in range(3):
         shift += (positions[end, row] - positions[start, row]) ** 2
         for column in range(3):
@@ -176,13 +186,15 @@ def advance_tracking(poses: np.ndarray, copies: np.ndarray, state: TrackingState
     positions, rotations, geometry, spacing, unblocked, per_m, per_rad = state[:7]
     layouts, steps, masks, moves, moved_from = state[7:]
     for copy in copies:
-        layout, mask = layouts[copy], masks[copy]
+        layout = layouts[copy]
+        mask = masks[copy]
         mover = (steps[copy] - 1) % len(layout)
         moved_from[copy] = layout[mover]
         if poses[copy] >= 0:
             layout[mover] = poses[copy]
         metres, radians = _effort(positions, rotations, moved_from[copy], layout[mover])
-        moves[0, copy], moves[1, copy] = metres, radians
+        moves[0, copy] = metres
+        moves[1, copy] = radians
         moves[2, copy] = per_m * metres + per_rad * radians
         for pose in range(len(mask)):
             mask[pose] = unblocked[pose]

@@ -27,7 +27,8 @@ def absorb_low_rank(
     gains a row for each new row of H. `seen` is `source` times M, so it is `source` itself if M is
     the identity. This is the cheap form while the new rows are few.
     """
-    bits, excess = 0.0, 0.0
+    bits = 0.0
+    excess = 0.0
     for row in range(first, last):
         new = held + row - first
         for old in range(new):
@@ -48,7 +49,8 @@ def absorb_dense(
 ) -> float:
     """As `absorb_low_rank`, on the inverse itself: the cheap form when H has many rows."""
     width = padded(size)
-    bits, excess = 0.0, 0.0
+    bits = 0.0
+    excess = 0.0
     for row in range(rows):
         for column in range(0, width, LANES):
             put_pair(scratch, 0, column, combine(source, row, inverse, 0, size, column))
@@ -58,6 +60,7 @@ def absorb_dense(
         for user in range(size):
             re, im = -scratch[0, 0, user], -scratch[0, 1, user]
             for column in range(0, width, LANES):
-                old, value = get_pair(inverse, user, column), get_pair(scratch, 0, column)
+                old = get_pair(inverse, user, column)
+                value = get_pair(scratch, 0, column)
                 put_pair(inverse, user, column, plus_conjugate(old, re, im, value))
     return in_bits(bits, excess)

@@ -21,7 +21,8 @@ UNIFORMS_PER_USER = 4
 @inlined
 def _to_offsets(lanes: np.ndarray, at: int) -> None:
     """Turn rows of cubed radius, sine of elevation and azimuth in turns into rows of x, y, z."""
-    radius, height = cube_root(load(lanes, (0, at))), load(lanes, (1, at))
+    radius = cube_root(load(lanes, (0, at)))
+    height = load(lanes, (1, at))
     cosine, sine = phasor(load(lanes, (2, at)))
     across = radius * sqrt(1.0 - height * height)
     store(lanes, (0, at), across * cosine)
@@ -35,18 +36,22 @@ def place_users(
 ) -> np.ndarray:
     """(drops, width, 3) positions, each uniform in a region that is picked by its share."""
     positions = np.zeros((len(counts), width, 3))
-    drawn, lanes = 0, np.zeros((3, width))
+    drawn = 0
+    lanes = np.zeros((3, width))
     for drop in range(len(counts)):
         cell = drop * len(regions) // len(counts)
         for user in range(counts[drop]):
-            region, left = 0, uniforms[drawn, 0]
+            region = 0
+            left = uniforms[drawn, 0]
             for passed in range(regions.shape[1] - 1):
                 left -= regions[cell, passed, 5]
                 region += left >= 0
-            inner, outer = regions[cell, region, 3], regions[cell, region, 4]
+            inner = regions[cell, region, 3]
+            outer = regions[cell, region, 4]
             if regions[cell, region, 6]:
                 square = inner**2 + uniforms[drawn, 1] * (outer**2 - inner**2)
-                lanes[0, user], lanes[1, user] = square * math.sqrt(square), 0.0
+                lanes[0, user] = square * math.sqrt(square)
+                lanes[1, user] = 0.0
             else:
                 lanes[0, user] = inner**3 + uniforms[drawn, 1] * (outer**3 - inner**3)
                 lanes[1, user] = 2 * uniforms[drawn, 2] - 1
@@ -108,7 +113,9 @@ def trace_paths(
 def with_slants(paths: np.ndarray, counts: np.ndarray, slants: np.ndarray) -> np.ndarray:
     """`paths` with the Jones vector of a linear polarisation, for one user after another."""
     drops, each, rows, width = paths.shape
-    longer, turns, first = np.zeros((drops, each, rows + JONES_ROWS, width)), np.zeros(width), 0
+    longer = np.zeros((drops, each, rows + JONES_ROWS, width))
+    turns = np.zeros(width)
+    first = 0
     for drop in range(drops):
         for user in range(counts[drop]):
             turns[user] = slants[first + user] / (2 * math.pi)

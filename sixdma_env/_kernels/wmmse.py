@@ -34,7 +34,8 @@ def _beam_powers(
     for user in range(width):
         inverse[user, 0, user] = errors[user]
         linalg.scale_rows(inverse, user, user + 1, width, sizes[user])
-    beams, powers = new_matrix(padded(antennas), width), np.empty(width)
+    beams = new_matrix(padded(antennas), width)
+    powers = np.empty(width)
     linalg.times(beams, channel, antennas, inverse, width, False)
     inverses.column_products(powers, beams, beams, antennas, width)
     return powers
@@ -46,12 +47,18 @@ def write_sinrs(
 ) -> None:
     width = padded(users)
     squares = new_matrix(4 * width, unaliased(width)).reshape(4, width, 2, unaliased(width))
-    gram, scaled, inverse, root = squares[0], squares[1], squares[2], squares[3]
+    gram = squares[0]
+    scaled = squares[1]
+    inverse = squares[2]
+    root = squares[3]
     inverses.write_gram(gram, users, channel, antennas)
     inverses.mirror(gram, users)
-    shares, weights = np.zeros(width), np.zeros(width)  # S^2 up to a factor, and v
+    shares = np.zeros(width)  # S^2, up to a factor
+    weights = np.zeros(width)  # v
     shares[:users] = weights[:users] = 1
-    errors, own, leaked = np.zeros(width), np.zeros(width), np.zeros(width)
+    errors = np.zeros(width)
+    own = np.zeros(width)
+    leaked = np.zeros(width)
     for _ in range(1 + _UPDATES):
         shares *= budget / shares.sum()
         sizes = np.sqrt(shares)
@@ -64,7 +71,8 @@ def write_sinrs(
         inverses.take_diagonal(errors, inverse, users)
         inverses.weigh_others(leaked, inverse, weights, users)
 
-        spent, trace = 0.0, 1.0
+        spent = 0.0
+        trace = 1.0
         for user in range(users):
             if errors[user] < 0.5:  # Q M and I - M are equal, and each is precise where it is small
                 own[user] = 1 - errors[user]
@@ -77,7 +85,8 @@ def write_sinrs(
 
         for user in range(users):
             scale = budget / spent / shares[user] if shares[user] > _NOTHING else 0.0
-            signal, noise = scale * weights[user] * own[user] ** 2, 1 + scale * leaked[user]
+            signal = scale * weights[user] * own[user] ** 2
+            noise = 1 + scale * leaked[user]
             sinrs[user] = signal / noise
             weights[user] = 1 + sinrs[user]
             shares[user] = sinrs[user] / (signal + noise)

@@ -67,5 +67,6 @@ class PoseChoiceRules(MaskedRules, CodebookRules):
 
     def info(self) -> Arrays:
         info = super().info()
-        info["layout"], info["dead_end"] = self.layouts, self.dead_end
+        info["layout"] = self.layouts
+        info["dead_end"] = self.dead_end
         return info

@@ -27,7 +27,8 @@ class Flattener:
             raise InputError(f"mask_key is {mask_key!r}, but this environment has no mask")
         if mask_key is not None and obs_key in (None, mask_key):
             raise InputError("with a mask_key, give another name as obs_key")
-        self._obs_key, self._mask_key = obs_key, mask_key
+        self._obs_key = obs_key
+        self._mask_key = mask_key
         self._keys = sorted(set(observed.spaces) - {"action_mask"})
         flat = spaces.flatten_space(spaces.Dict({key: observed[key] for key in self._keys}))
         self.space: gymnasium.Space = flat

@@ -59,5 +59,6 @@ class MaskedRules(Rules):
 
     def info(self) -> Arrays:
         info = super().info()
-        info["action_mask"], info["invalid_action"] = self.masks.view(np.int8), self.invalid
+        info["action_mask"] = self.masks.view(np.int8)
+        info["invalid_action"] = self.invalid
         return info

@@ -43,7 +43,8 @@ class MeasurementRules(CodebookRules):
                 "sum_rate": box(0, highest_rate, 1),
             }
         )
-        tallies, shown = np.zeros((copies, 2, poses)), np.zeros((copies, 2 + 3 * poses), np.float32)
+        tallies = np.zeros((copies, 2, poses))
+        shown = np.zeros((copies, 2 + 3 * poses), np.float32)
         self._log = MeasurementLog(self.budget, highest_rate, *rewards, self.steps, tallies, shown)
         self._tie_breakers: dict[int, np.random.Generator] = {}
 

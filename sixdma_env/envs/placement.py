@@ -46,7 +46,8 @@ class PlacementRules(PoseChoiceRules):
         super().reset(copies, rngs)
         self._drops.put(copies, drops := self.draw(copies, rngs, self._drops.each))
         self._paths.update(copies, drops)
-        self._placed[copies], self.dead_end[copies] = 0, False
+        self._placed[copies] = 0
+        self.dead_end[copies] = False
         self.masks[copies] = self.book.unblocked
         self._statistics.update(copies, self.sites)
 

@@ -63,7 +63,8 @@ class SteeringRules(FreeRules):
 
     def info(self) -> Arrays:
         info = super().info()
-        info["repair_m"], info["repair_rad"] = self._repairs[0], self._repairs[1]
+        info["repair_m"] = self._repairs[0]
+        info["repair_rad"] = self._repairs[1]
         return info
 
 

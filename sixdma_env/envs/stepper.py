@@ -63,7 +63,8 @@ class StepperRules(MaskedRules, FreeRules):
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        self._state.counts[copies], self.masks[copies] = self._first_counts, self._first_mask
+        self._state.counts[copies] = self._first_counts
+        self.masks[copies] = self._first_mask
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]

@@ -58,7 +58,8 @@ class TrackingRules(PoseChoiceRules):
             self.drift = Replay(moments, self.sites, _STEPS_BEFORE_START, self.horizon)
         self._parked = parked_layout(self.hardware)
         self._first_mask = self.book.mask(self._parked[1:])
-        self.layouts[:], self.masks[:] = self._parked, self._first_mask
+        self.layouts[:] = self._parked
+        self.masks[:] = self._first_mask
         self.loads = np.ones(copies)
         self._maps = np.zeros((len(_MEMORY_STEPS), copies, 2, direction_map.BINS))
         self._errors = (
@@ -86,8 +87,10 @@ class TrackingRules(PoseChoiceRules):
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        self.layouts[copies], self.masks[copies] = self._parked, self._first_mask
-        self._moves[:, copies], self._moved_from[copies] = 0, NO_POSE
+        self.layouts[copies] = self._parked
+        self.masks[copies] = self._first_mask
+        self._moves[:, copies] = 0
+        self._moved_from[copies] = NO_POSE
         self._maps[:, copies] = 0
         self.drift.reset(copies, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
@@ -125,7 +128,9 @@ class TrackingRules(PoseChoiceRules):
     def observation(self) -> Arrays:
         seen = super().observation()
         users, snr = direction_map.encode(self._maps)
-        seen["earlier_snr"], seen["earlier_users"], seen["snr"] = snr[1], users[1], snr[0]
+        seen["earlier_snr"] = snr[1]
+        seen["earlier_users"] = users[1]
+        seen["snr"] = snr[0]
         seen["turn"] = self._turns.take(self.steps % len(self._turns), axis=0)
         seen["users"] = users[0]
         return seen
@@ -133,7 +138,9 @@ class TrackingRules(PoseChoiceRules):
     def info(self) -> Arrays:
         info = super().info()
         moves = self._moves
-        info["moved_m"], info["turned_rad"], info["move_cost"] = moves[0], moves[1], moves[2]
+        info["moved_m"] = moves[0]
+        info["turned_rad"] = moves[1]
+        info["move_cost"] = moves[2]
         return info
 
     def scene(self, copy: int) -> Scene:

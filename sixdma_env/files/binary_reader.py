@@ -26,7 +26,8 @@ from sixdma_env.files.rows import (
 from sixdma_env.files.text import check_unpacked_size, too_large
 from sixdma_env.support import InputError, limits
 
-_MATLAB_HEADER_BYTES, _MATLAB_COMPRESSED = 128, 15
+_MATLAB_HEADER_BYTES = 128
+_MATLAB_COMPRESSED = 15
 
 
 def _check_shape(path: Path, shape: Sequence[int]) -> None:
@@ -171,7 +172,8 @@ def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> She
             if tables
             else f"{path}: it is empty"
         )
-    (known, line, headings), top = headers[tables[0]], tops[tables[0]]
+    known, line, headings = headers[tables[0]]
+    top = tops[tables[0]]
     if known >= 2:
         check_headings(f"{path}, line {line}", headings, quantities)
         return sheet_of(str(path), headings, islice(rows_of(tables[0]), line, None))

@@ -15,7 +15,9 @@ from sixdma_env.support import InputError, azimuth_elevation, direction
 
 _CUTS = ("cut", "angle_deg", "loss_db", "peak_db")
 _SPHERE = ("azimuth_deg", "elevation_deg", "gain_db")
-_FINEST_DEG, _COARSEST_DEG, _WIDEST_GAP_DEG = 0.25, 1.0, 45.0
+_FINEST_DEG = 0.25
+_COARSEST_DEG = 1.0
+_WIDEST_GAP_DEG = 45.0
 _NULL_DEG = 21  # a dip that is narrower is a null, and not the pattern's floor
 _SAME_GAIN_DB = 0.5
 _GAINS_DBI = (-200.0, 100.0)
@@ -23,7 +25,8 @@ _GAINS_DBI = (-200.0, 100.0)
 
 def _is_elevation(found: Columns) -> bool:
     """Whether theta runs from the horizon. Then theta = 0 is a ring, and not one direction."""
-    theta, gains = found["theta_deg"], found["gain_db"]
+    theta = found["theta_deg"]
+    gains = found["gain_db"]
     at_zero = gains[abs(theta) < 0.01]
     if theta.min() >= 0 or abs(theta).max() > 90.01:
         return False
@@ -63,7 +66,9 @@ class PatternTable(Table):
         azimuth = phi + 180 * (signed < 0)
         if (signed[zenith < 179.99] < 0).any():  # then a pole is listed for half the azimuths
             rows = np.append(np.arange(len(theta)), np.flatnonzero(abs(zenith - 90) > 89.99))
-            zenith, azimuth, gains = zenith[rows], azimuth[rows], gains[rows]
+            zenith = zenith[rows]
+            azimuth = azimuth[rows]
+            gains = gains[rows]
             azimuth[len(theta) :] += 180
             self._lines = None if self._lines is None else self._lines[rows]
         else:

@@ -159,7 +159,8 @@ class _Numbers:
         return np.array(values)
 
     def check_marks(self, delimiter: str) -> None:
-        comma, point = self._first_with.get(","), self._first_with.get(".")
+        comma = self._first_with.get(",")
+        point = self._first_with.get(".")
         if comma and point:
             raise InputError(
                 f"{self._name}, {comma} has a comma, but {point} has a point. "

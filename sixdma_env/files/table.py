@@ -82,7 +82,8 @@ class Table:
 
     def _read(self, source: Any) -> Columns:
         if isinstance(source, str | os.PathLike):
-            self.name, data = str(source), read_unpacked(path := Path(source))
+            self.name = str(source)
+            data = read_unpacked(path := Path(source))
             source = read_binary_table(path, data, self._quantities)
             if source is None:
                 source = self._from_text(path, as_text(path, data))
@@ -219,7 +220,8 @@ class Table:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What is cached is worked out again, as an earlier release held it in another form."""
-        self.headings, self.has_header = [], True
+        self.headings = []
+        self.has_header = True
         vars(self).update({key: state[key] for key in state if not hasattr(type(self), key)})
 
     def __len__(self) -> int:

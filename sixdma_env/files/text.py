@@ -44,7 +44,7 @@ def check_unpacked_size(path: Path, streams: Iterable[bytes | memoryview]) -> No
             unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)
             while piece := unpacker.decompress(stream, _PIECE_BYTES):
                 stream = unpacker.unconsumed_tail
-                size = size + len(piece)
+                size += len(piece)
                 if size > limits.FILE_BYTES:
                     raise too_large(path)
             stream = unpacker.unused_data.lstrip(b"\0")

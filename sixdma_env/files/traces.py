@@ -37,7 +37,8 @@ def read_floating_cars(path: Path, text: str) -> Sheet:
     def refuse_doctype(*_: Any) -> None:
         raise InputError(f"{path}: it has a DOCTYPE, which SUMO's floating-car data does not")
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse_doctype
+    parser.StartElementHandler = start
+    parser.StartDoctypeDeclHandler = refuse_doctype
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:

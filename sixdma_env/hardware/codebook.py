@@ -23,7 +23,8 @@ class OwnLayout(np.ndarray):
     @classmethod
     def of(cls, layout: ArrayLike, codebook: "Codebook", hardware_fields: dict[str, Any]) -> Self:
         tagged = np.asarray(layout).view(cls)
-        tagged.codebook, tagged.hardware_fields = codebook, hardware_fields
+        tagged.codebook = codebook
+        tagged.hardware_fields = hardware_fields
         return tagged
 
     def __array_finalize__(self, source: Any) -> None:

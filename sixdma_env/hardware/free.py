@@ -34,7 +34,8 @@ def as_poses(rows: np.ndarray) -> Poses:
 
 def moves_between(rows: np.ndarray, goals: np.ndarray) -> np.ndarray:
     """(..., 6): the shifts and rotation vectors that take each pose to its goal."""
-    (positions, rotations), (goal_positions, goal_rotations) = split_rows(rows), split_rows(goals)
+    positions, rotations = split_rows(rows)
+    goal_positions, goal_rotations = split_rows(goals)
     turns = Rotation.from_matrix((goal_rotations @ rotations.mT).reshape(-1, 3, 3)).as_rotvec()
     return np.concatenate([goal_positions - positions, turns.reshape(positions.shape)], axis=-1)
 
@@ -51,10 +52,13 @@ class FreeSpace:
     def __init__(self, constraints: Constraints, surfaces: int, mode: str = "both") -> None:
         if mode not in MODES:
             raise unknown("mode", mode, MODES)
-        self.constraints, self.surfaces, self.mode = constraints, surfaces, mode
+        self.constraints = constraints
+        self.surfaces = surfaces
+        self.mode = mode
         self.size_m = constraints.size_m
         self.holds_positions = is_filled(constraints, surfaces)
-        shifts, turns = mode != "rotations", mode != "positions"
+        shifts = mode != "rotations"
+        turns = mode != "positions"
         self.free_axes = np.repeat([shifts, turns], 3)
         can_shift = np.greater(constraints.sides_m, 0) & (not self.holds_positions)
         self.movable = self.free_axes & np.append(can_shift, [True] * 3)

@@ -20,7 +20,8 @@ from sixdma_env.support import (
     real_number,
 )
 
-DEFAULT_STEP_M, DEFAULT_STEP_DEG = 0.05, 7.5
+DEFAULT_STEP_M = 0.05
+DEFAULT_STEP_DEG = 7.5
 # Staying, and then one step forward or back on each axis in turn.
 SINGLE_STEPS = np.vstack([np.zeros(6), np.kron(np.eye(6), [[1], [-1]])]).astype(np.int64)
 

@@ -14,7 +14,8 @@ class EpisodeDrops:
     """`each` drops for every copy. The store grows as needed, keeping the episodes under way."""
 
     def __init__(self, scorer: Scorer, sampler: DropSampler, copies: int, each: int) -> None:
-        self._scorer, self._copies = scorer, copies
+        self._scorer = scorer
+        self._copies = copies
         self.each = whole_number("drops", each, 1, limits.DROPS)
         self.each = 1 if sampler.is_known else self.each
         limits.check_memory(float(slots := copies * self.each), "these copies and drops")
@@ -32,13 +33,15 @@ class EpisodeDrops:
         )
 
     def put(self, copies: np.ndarray, new: Drops) -> None:
-        (_, paths, _, width), (_, held_paths, _, held_width) = new.paths.shape, self._paths.shape
+        _, paths, _, width = new.paths.shape
+        _, held_paths, _, held_width = self._paths.shape
         if paths > held_paths or width > held_width:
             self._make_room(max(paths, held_paths), max(width, held_width))
         slots = (copies[:, None] * self.each + np.arange(self.each)).ravel()
         if paths < held_paths:
             self._paths[slots] = 0
-        self._paths[slots, :paths, :, :width], self._counts[slots] = new.paths, new.counts
+        self._paths[slots, :paths, :, :width] = new.paths
+        self._counts[slots] = new.counts
 
     def mean_scores(
         self, copies: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None

@@ -58,7 +58,8 @@ class JointMargins:
     def __init__(
         self, hardware: Hardware, drops: Drops, poses: np.ndarray, weights: np.ndarray
     ) -> None:
-        self._hardware, self._drops = hardware, drops
+        self._hardware = hardware
+        self._drops = drops
         counts = drops.counts
         width = drops.paths.shape[3]
         limits.check_memory(2.0 * len(counts) * width**2, "solving for these drops and users")
@@ -133,7 +134,9 @@ class Margins:
     """
 
     def __init__(self, scorer: Scorer, drops: Drops, layout: np.ndarray) -> None:
-        self._scorer, self._drops, self._layout = scorer, drops, layout
+        self._scorer = scorer
+        self._drops = drops
+        self._layout = layout
         self.value = float(scorer.score(drops, layout[None]).utilities.mean())
 
     def gains(self, poses: ArrayLike) -> np.ndarray:

@@ -40,7 +40,8 @@ class Objective:
     def on(cls, scorer: Scorer, drops: Drops) -> Self:
         """On drops from elsewhere than a cell, such as those imagined from an observation."""
         objective = cls.__new__(cls)
-        objective.scorer, objective.drops = scorer, drops
+        objective.scorer = scorer
+        objective.drops = drops
         return objective
 
     @property

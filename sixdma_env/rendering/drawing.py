@@ -12,7 +12,11 @@ from sixdma_env.rendering.scene import Scene
 from sixdma_env.support import azimuth_elevation, unit
 from sixdma_env.users import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
 
-_SURFACE, _HOTSPOT, _USER, _SCATTERER, _MOVE = "#0072b2", "#d55e00", "#333333", "#009e73", "#cc33aa"
+_SURFACE = "#0072b2"
+_HOTSPOT = "#d55e00"
+_USER = "#333333"
+_SCATTERER = "#009e73"
+_MOVE = "#cc33aa"
 _MOST_LABELS = 8
 _LABEL_SHIFTS_DEG = np.vstack(
     [reach * np.array([[0, 17], [0, -17], [28, 0], [-28, 0]]) for reach in (1, 1.6, 2.2)]
@@ -51,7 +55,8 @@ def _draw_room(axes: Any, scene: Scene) -> float:
 
 
 def draw_site(axes: Any, scene: Scene) -> None:
-    hardware, poses = scene.hardware, scene.poses
+    hardware = scene.hardware
+    poses = scene.poses
     half_sides = np.array(hardware.array) * hardware.wavelength_m / 4
     reach = max(_draw_room(axes, scene), half_sides.max())
     axes.scatter(0, 0, 0, marker="+", color="black")

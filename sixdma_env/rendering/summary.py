@@ -73,7 +73,8 @@ def _users(scenario: Scenario) -> Iterator[str]:
 
 
 def _poses(scenario: Scenario) -> Iterator[str]:
-    book, (across, up) = scenario.codebook, scenario.array
+    book = scenario.codebook
+    across, up = scenario.array
     yield (
         f"Poses: {scenario.poses.kind}, {len(book):,} at {scenario.poses.counts()[0]:,} positions, "
         f"for {scenario.surfaces} surfaces of {across} x {up} elements"

@@ -1,5 +1,12 @@
 """Scenarios: their fields, the presets, and loading them."""
 
+from sixdma_env.scenario.consistency import (
+    NEEDS_POLARISED_ELEMENTS,
+    NO_FADING_ON_PATHS,
+    NO_JOINT_USER_RATES,
+    NO_SPHERICAL_PATHS,
+)
+from sixdma_env.scenario.derived import constraints_of, most_users, unit_gain_snr
 from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell, hidden, revealed
 from sixdma_env.scenario.loading import (
     ScenarioSource,
@@ -14,20 +21,7 @@ from sixdma_env.scenario.loading import (
     warn_if_misleading,
     with_values,
 )
-from sixdma_env.scenario.model import (
-    NEEDS_POLARISED_ELEMENTS,
-    NO_FADING_ON_PATHS,
-    NO_JOINT_USER_RATES,
-    NO_SPHERICAL_PATHS,
-    UTILITIES,
-    Link,
-    Scenario,
-    Utility,
-    constraints_of,
-    drawn_from_ranges,
-    most_users,
-    unit_gain_snr,
-)
+from sixdma_env.scenario.model import UTILITIES, Link, Scenario, Utility, drawn_from_ranges
 from sixdma_env.scenario.moments import Moments, trace_moments
 from sixdma_env.scenario.parts import (
     CustomUsers,
@@ -40,7 +34,7 @@ from sixdma_env.scenario.parts import (
 )
 from sixdma_env.scenario.plausibility import mean_gain
 from sixdma_env.scenario.positions import (
-    Station,
+    StationPlace,
     from_station,
     ground_level_m,
     station_in_table,
@@ -78,7 +72,7 @@ __all__ = [
     "PathUsers",
     "Scenario",
     "ScenarioSource",
-    "Station",
+    "StationPlace",
     "StoredScenario",
     "TraceUsers",
     "Tracking",

@@ -15,7 +15,6 @@ from pydantic import (
 from sixdma_env.hardware import (
     CONSTRAINTS,
     Codebook,
-    Constraints,
     Pattern,
     Polarisation,
     PoseSet,
@@ -24,10 +23,10 @@ from sixdma_env.hardware import (
     build_codebook,
 )
 from sixdma_env.scenario import parts
-from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, fitted_to_site, sides_of
-from sixdma_env.scenario.moments import trace_moments
+from sixdma_env.scenario.consistency import check_consistency
+from sixdma_env.scenario.derived import constraints_of, most_users
+from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, fitted_to_site
 from sixdma_env.scenario.parts import Hotspot, Scatterer
-from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.ranges import Ranges
 from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
@@ -49,28 +48,6 @@ _PAPER_HOTSPOTS = (
     Hotspot(distance_m=60, radius_m=10, weight=2, azimuth_deg=165, elevation_deg=30),
     Hotspot(distance_m=100, radius_m=15, weight=3, azimuth_deg=-70, elevation_deg=-10),
 )
-
-
-NO_JOINT_USER_RATES = (
-    "the joint link has no rate for each user, since those depend on the order of decoding"
-)
-NO_SPHERICAL_PATHS = (
-    "wavefront: spherical waves need the position of each path's source, which paths that are "
-    "given by direction and gain do not have"
-)
-NO_FADING_ON_PATHS = "fading: it splits a direct path, and these users come with all their paths"
-NEEDS_POLARISED_ELEMENTS = (
-    "element_polarisation: these paths have a gain for each of theta and phi, so say how the "
-    "elements are polarised: vertical, horizontal or cross"
-)
-_WHY_LOST = {
-    "blockage": (
-        "face the base station's centre, which is the origin. Give positions from there, or leave "
-        "blockage out of constraints"
-    ),
-    "tilt": "are tilted by more than max_tilt_deg from +x",
-    "site": "lie outside site_size_m",
-}
 
 
 def _function_as_custom(value: Any) -> Any:
@@ -223,117 +200,8 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
-        positions, poses = self.poses.counts()
-        if poses > limits.POSES:
-            raise ValueError(f"poses: {poses:,} poses; the limit is {limits.POSES:,}")
-        if self.surfaces > positions:
-            raise ValueError(
-                f"surfaces: must be from 1 to {positions}, the number of positions, "
-                f"not {self.surfaces}"
-            )
-        if self.antennas > limits.ANTENNAS:
-            raise ValueError(
-                f"surfaces x array: {self.antennas:,} antennas; the limit is {limits.ANTENNAS:,}"
-            )
-        if self.cell_radii_m[0] > self.cell_radii_m[1]:
-            raise ValueError("cell_radii_m: the inner radius comes first, then the outer")
-        self._check_landmarks()
-        lacks_hotspots = not (self.hotspots or self.ranges.hotspots)
-        least_background = (self.ranges.background_fraction or [self.background_fraction])[0]
-        if self.users.kind == "hotspots" and lacks_hotspots and least_background < 1:
-            raise ValueError("hotspots: give at least one, or set background_fraction to 1")
-        if self.users.kind == "paths" and self.scatterers:
-            raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
-        if self.users.kind == "paths" and self.wavefront == "spherical":
-            raise ValueError(NO_SPHERICAL_PATHS)
-        self._check_propagation()
-        self._check_power()
-        if self.link == "joint" and self.utility != "sum":
-            raise ValueError(
-                f"utility: {NO_JOINT_USER_RATES}, so its utility must be 'sum'. "
-                "Choose another link, such as link='mmse'"
-            )
-        if (snr_db := self._highest_snr_db()) > limits.SNR_DB:
-            raise ValueError(
-                f"{'tx_power_mw and noise_dbm' if self.snr_db is None else 'snr_db'}: the "
-                f"strongest user's SNR over all antennas is {snr_db:.0f} dB; "
-                f"above {limits.SNR_DB} dB the sum-rate loses its precision"
-            )
-        if not self.codebook.unblocked.any():
-            raise ValueError(f"poses: none is allowed. {why_poses_are_lost(self.codebook)}")
-        self._check_users()
+        check_consistency(self)
         return self
-
-    def _check_users(self) -> None:
-        if self.user_count == "fixed" and self.mean_users % 1 and self.ranges.mean_users is None:
-            raise ValueError("mean_users: must be a whole number, as user_count is fixed")
-        is_geographic = getattr(getattr(self.users, "table", None), "is_geographic", False)
-        if self.station_deg and not is_geographic:
-            raise ValueError(
-                "station_deg: it is for a table of users that has latitude and longitude, and no "
-                "x. For metres, set station_m"
-            )
-        if self.users.kind == "trace":
-            trace_moments(self)
-
-    def _check_propagation(self) -> None:
-        if isinstance(self.users, parts.PathUsers):
-            if self.fading:
-                raise ValueError(NO_FADING_ON_PATHS)
-            if self.users.table.is_polarised and not self.element_polarisation:
-                raise ValueError(NEEDS_POLARISED_ELEMENTS)
-            if self.users.table.is_polarised and self.user_polarisation != "vertical":
-                raise ValueError("user_polarisation: the table of paths gives that already")
-            if self.snr_db is None:
-                self.users.table.refuse_gains_above_one()
-        if self.user_polarisation != "vertical" and not self.element_polarisation:
-            raise ValueError("user_polarisation: it has no effect without element_polarisation")
-        if self.fading and self.wavefront == "spherical":
-            raise ValueError("fading: its paths have no source, which spherical waves need")
-        if self.fading and 1 + len(self.scatterers) + self.fading.paths > limits.PATHS_PER_USER:
-            raise ValueError(f"fading: a user may have at most {limits.PATHS_PER_USER} paths")
-
-    def _check_power(self) -> None:
-        if self.station_power_mw is not None and self.link != "downlink-wmmse":
-            raise ValueError(
-                "station_power_mw: only the link downlink-wmmse shares out one budget. The others "
-                "spend tx_power_mw on each user"
-            )
-        for name in ("station_power_mw", "snr_db"):
-            if getattr(self, name) is not None and self.ranges.tx_power_mw:
-                raise ValueError(f"ranges.tx_power_mw: it has no effect beside {name}")
-        unused = ["noise_dbm"] + ["tx_power_mw"] * (self.station_power_mw is None)
-        for name in unused * (self.snr_db is not None):
-            if getattr(self, name) != Scenario.model_fields[name].default:
-                raise ValueError(f"{name}: it has no effect beside snr_db. Change that instead")
-
-    def _check_landmarks(self) -> None:
-        always_grounded = self.mast_m is not None and self.ranges.mast_m is None
-        needing = {
-            "scatterers": self.scatterers,
-            "hotspots": () if always_grounded else self.hotspots,
-        }
-        for key, marks in needing.items():
-            for index, mark in enumerate(marks):
-                if not mark.is_open and mark.elevation_deg is None:
-                    raise ValueError(f"{key}.{index}: {parts.BOTH_ANGLES}")
-
-    def _highest_snr_db(self) -> float:
-        """With isotropic elements. Users that a function draws cannot be foreseen."""
-        nearest = nearest_user_m(self)
-        if isinstance(self.users, parts.PathUsers):
-            amplitude = abs(self.users.table.paths.gains).max() + 1e-100
-        elif self.snr_db is not None:
-            amplitude = 1.0
-        elif nearest is None:
-            return -math.inf
-        else:
-            amplitude = (
-                self.wavelength_m / (4 * math.pi) * nearest ** (-self.path_loss_exponent / 2)
-            )
-        most_mw = self.station_power_mw or (self.ranges.tx_power_mw or [self.tx_power_mw])[-1]
-        gain = most_mw / self.tx_power_mw * self.antennas * amplitude**2
-        return 10 * math.log10(gain * unit_gain_snr(self))
 
     @property
     def antennas(self) -> int:
@@ -383,50 +251,6 @@ class Scenario(Settings):
         if self.csi == "instantaneous" and self.ranges.mean_users and self.users.kind != "custom":
             changes["max_users"] = most_users(self)  # so that all cells are observed alike
         return drawn.model_copy(update=changes)
-
-
-def constraints_of(scenario: Scenario) -> Constraints:
-    sides = sides_of(scenario.site_size_m)
-    return Constraints(scenario.min_distance_m, sides, scenario.constraints, scenario.max_tilt_deg)
-
-
-def why_poses_are_lost(book: Codebook) -> str:
-    """In words, by the constraint that rules out the most of them."""
-    broken = book.constraints.broken_alone(book.positions, book.rotations)
-    name = max(broken, key=lambda one: broken[one].sum())
-    return f"{broken[name].sum():,} of the {len(book):,} {_WHY_LOST[name]}"
-
-
-def most_users(scenario: Scenario) -> int:
-    """What a drop exceeds once in many billions, unless a function draws the users."""
-    if scenario.max_users:
-        return scenario.max_users
-    if scenario.users.kind == "trace":
-        return int(trace_moments(scenario).counts.max())
-    mean = (scenario.ranges.mean_users or [scenario.mean_users])[-1]
-    return max(1, round(mean if scenario.user_count == "fixed" else mean + 7 * math.sqrt(mean) + 7))
-
-
-def unit_gain_snr(scenario: Scenario) -> float:
-    """The linear SNR of a path whose gain is 1."""
-    if scenario.snr_db is not None:
-        return 10 ** (scenario.snr_db / 10)
-    return scenario.tx_power_mw / 10 ** (scenario.noise_dbm / 10)
-
-
-def nearest_user_m(scenario: Scenario) -> float | None:
-    """How near a user can come, if the scenario says where its users are."""
-    if isinstance(scenario.users, parts.MeasuredUsers | parts.PathUsers | parts.TraceUsers):
-        nearest = float(np.linalg.norm(table_positions(scenario), axis=1).min())
-        return None if isinstance(scenario.users, parts.PathUsers) else nearest
-    if not isinstance(scenario.users, parts.HotspotUsers):
-        return None
-    ranges = scenario.ranges
-    edges = [hotspot.distance_m - hotspot.radius_m for hotspot in scenario.hotspots]
-    if ranges.distance_m and ranges.radius_fraction:
-        edges = [ranges.distance_m[0] * (1 - ranges.radius_fraction[1])]
-    has_background = (ranges.background_fraction or [scenario.background_fraction])[-1] > 0
-    return min([*edges, *scenario.cell_radii_m[:has_background]])
 
 
 _NO_RANGES = Ranges()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sixdma_env.scenario.parts import TraceUsers
-from sixdma_env.scenario.positions import Station, from_station, station_in_table
+from sixdma_env.scenario.positions import StationPlace, from_station, station_in_table
 from sixdma_env.support import InputError, limits
 
 if TYPE_CHECKING:
@@ -50,10 +50,11 @@ def _usual_interval(tracks: np.ndarray, times: np.ndarray) -> float:
 
 
 @lru_cache(maxsize=4)
-def _moments(trace: TraceUsers, station: Station) -> Moments:
+def _moments(trace: TraceUsers, station: StationPlace) -> Moments:
     table = trace.table
     order = trace.table.by_track
-    tracks, times = table.columns["id"][order], table.columns["time_s"][order]
+    tracks = table.columns["id"][order]
+    times = table.columns["time_s"][order]
     usual = _usual_interval(tracks, times)
     step_s = trace.step_s or usual
     first_s = times.min()

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from sixdma_env.hardware import FilePattern, StandardPattern, tabulated_gains
+from sixdma_env.scenario.derived import nearest_user_m, why_poses_are_lost
 from sixdma_env.scenario.hidden import HiddenCell
-from sixdma_env.scenario.model import Scenario, nearest_user_m, why_poses_are_lost
+from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.scenario.spacing import paper_spacing_m

@@ -30,14 +30,15 @@ def east_and_north(places_deg: np.ndarray, station_deg: tuple[float, float]) -> 
     """From (n, 2) latitudes and longitudes to metres from the station, along the ground."""
     latitude, longitude = station_deg
     offsets = _from_earth_centre(*places_deg.T) - _from_earth_centre(*np.array(station_deg))
-    east, north = direction(longitude + 90, 0), direction(longitude, latitude + 90)
+    east = direction(longitude + 90, 0)
+    north = direction(longitude, latitude + 90)
     level = offsets @ np.transpose([east, north])
     # With the chord as its length, a place on the far side of the earth is not taken to be near.
     stretch = np.linalg.norm(offsets, axis=1) / (np.linalg.norm(level, axis=1) + math.ulp(0))
     return level * np.minimum(stretch, 1e12)[:, None]
 
 
-class Station(NamedTuple):
+class StationPlace(NamedTuple):
     """Where a station stands in a table's coordinates."""
 
     position_m: tuple[float, float, float]
@@ -45,8 +46,9 @@ class Station(NamedTuple):
     user_level_m: float | None  # the z of users whose table has none
 
 
-def station_in_table(scenario: "Scenario") -> Station:
-    table, position = scenario.users.table, scenario.station_m  # type: ignore[union-attr]
+def station_in_table(scenario: "Scenario") -> StationPlace:
+    table = scenario.users.table  # type: ignore[union-attr]
+    position = scenario.station_m
     if table.is_geographic and scenario.station_deg is None:
         raise InputError(
             f"{table.name}: it gives latitude and longitude, so set station_deg to the station's"
@@ -62,11 +64,11 @@ def station_in_table(scenario: "Scenario") -> Station:
             )
         mast = position[2] if position and scenario.mast_m is None else scenario.mast_m
         level = ground_level_m(mast or 0.0, scenario.user_height_m)
-    return Station(position or (0.0, 0.0, 0.0), scenario.station_deg, level)
+    return StationPlace(position or (0.0, 0.0, 0.0), scenario.station_deg, level)
 
 
 @lru_cache(maxsize=4)
-def from_station(table: UserTable, station: Station) -> np.ndarray:
+def from_station(table: UserTable, station: StationPlace) -> np.ndarray:
     if not table.has_positions:
         return table.positions  # stand-ins, which are already so
     positions = table.positions - station.position_m[: table.positions.shape[1]]

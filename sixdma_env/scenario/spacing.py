@@ -21,7 +21,8 @@ class _AutoSpacing(float):
 def _auto_or_metres(value: Any, as_metres: Callable[[Any], float], info: ValidationInfo) -> float:
     if isinstance(value, str) and value.strip().lower() == "auto":
         # A field that is missing here was wrong, and reports that itself.
-        array, wavelength = info.data.get("array", (1, 1)), info.data.get("wavelength_m", 1.0)
+        array = info.data.get("array", (1, 1))
+        wavelength = info.data.get("wavelength_m", 1.0)
         return _AutoSpacing(paper_spacing_m(array, wavelength))
     return as_metres(value)
 

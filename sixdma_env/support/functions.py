@@ -97,7 +97,8 @@ def can_be_stored(function: Callable[..., Any]) -> bool:
 def reopened(value: Any, info: ValidationInfo) -> Any:
     """The function that `stored_function` described. Anything else is passed on as it is."""
     if isinstance(value, Mapping) and isinstance(value.get("partial"), str):
-        arguments, keywords = value.get("args", []), value.get("keywords", {})
+        arguments = value.get("args", [])
+        keywords = value.get("keywords", {})
         if not (isinstance(arguments, list | tuple) and isinstance(keywords, Mapping)):
             raise InputError("a partial's args must be a list, and its keywords a table")
         return partial(reopened(value["partial"], info), *arguments, **keywords)

@@ -42,7 +42,8 @@ def _in_unit_of(wanted: Named, given: Named, value: Any) -> str | None:
 
 
 def did_you_mean(name: str, meant: str, value: Any = None) -> str:
-    given, wanted = split_unit(name), split_unit(meant)
+    given = split_unit(name)
+    wanted = split_unit(meant)
     if given.unit == wanted.unit:
         return f" Did you mean '{meant}'?"
     if text := _in_unit_of(wanted, given, value):

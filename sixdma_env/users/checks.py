@@ -34,7 +34,8 @@ def checked_users(users: ArrayLike | Paths, scenario: Scenario, name: str = "use
 def _checked_paths(paths: Paths, name: str, are_normalised: bool) -> Paths:
     shapes = "directions of shape (K, L, 3) and gains of shape (K, L), or (K, L, 2) if polarised"
     try:
-        directions, gains = np.asarray(paths.directions), np.asarray(paths.gains, complex)
+        directions = np.asarray(paths.directions)
+        gains = np.asarray(paths.gains, complex)
         directions = directions.astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(f"{name}: Paths must hold numbers, as {shapes}") from None

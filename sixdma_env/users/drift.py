@@ -34,7 +34,8 @@ class Drift:
     """
 
     def __init__(self, settings: Tracking, sites: CellBatch) -> None:
-        self._settings, self._sites = settings, sites
+        self._settings = settings
+        self._sites = sites
         self._usual_shares = sites.regions[..., SHARE].copy()
         copies = len(sites.regions)
         self._hotspots = sites.regions.shape[1] - 1

@@ -18,7 +18,7 @@ from sixdma_env.scenario import (
     HotspotUsers,
     PathUsers,
     Scenario,
-    Station,
+    StationPlace,
     TraceUsers,
     from_station,
     polarisation_of,
@@ -48,7 +48,7 @@ CHUNK = 50
 
 
 @lru_cache(maxsize=4)
-def _position_lookup(table: PathTable, station: Station) -> KDTree:
+def _position_lookup(table: PathTable, station: StationPlace) -> KDTree:
     return KDTree(from_station(table, station))
 
 
@@ -205,7 +205,8 @@ class DropSampler:
         return self.trace(self._padded(np.concatenate(users), counts), counts, sites)
 
     def trace(self, positions: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
-        exponent, wavelength = self.scenario.path_loss_exponent, self.scenario.wavelength_m
+        exponent = self.scenario.path_loss_exponent
+        wavelength = self.scenario.wavelength_m
         paths = kernels.trace_paths(
             positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
         )
