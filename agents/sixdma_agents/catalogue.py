@@ -23,7 +23,8 @@ class Kind(NamedTuple):
 
 
 def _ppo(environment: str, task: str = "layout", is_default: bool = False) -> Kind:
-    agent, learner = f"ppo.agent:{environment}Agent", f"ppo.learner:{environment}Learner"
+    agent = f"ppo.agent:{environment}Agent"
+    learner = f"ppo.learner:{environment}Learner"
     return Kind(task, (agent,), learner, is_default)
 
 

@@ -105,8 +105,27 @@ def test_poses_that_differ_in_roll_alone_get_different_outputs(task):
     env = make(task, surfaces=1, poses={"kind": "table", "table": rolls})
     assert np.allclose(*env.unwrapped.scenario.codebook.normals)
     seen, _ = env.reset(seed=0)
+    if task == "Measurement":  # past the beam sweep, with both poses used alike
+        seen["counts"][:] = 0.5
     outputs, _ = stirred(env)({key: part[None] for key, part in seen.items()})
     assert abs(outputs[0, 0] - outputs[0, 1]) > 1e-5
+
+
+def test_measurement_opens_with_a_beam_sweep_that_no_weight_changes():
+    env = gymnasium.make(env_id("Measurement"), scenario="varied-cells")
+    new, other = GeometricNetwork(env), stirred(env)
+    normals = env.unwrapped.scenario.codebook.normals
+    seen, _ = env.reset(seed=0)
+    beams = []
+    for step in range(13):
+        batch = {key: part[None] for key, part in seen.items()}
+        scores = new(batch)[0].detach()
+        assert torch.equal(scores, other(batch)[0]) == (step < 12)
+        seen = env.step(scores[0].numpy())[0]
+        beams.append(normals[seen["layout"] > 0].mean(axis=0))
+    beams = np.array(beams[:12])
+    assert np.linalg.norm(beams, axis=1).min() > 0.7  # each faces one way
+    assert (normals @ beams.T).max(axis=1).min() > 0.5  # and together they face every way
 
 
 @pytest.mark.parametrize("mode", ["rotations", "positions"])

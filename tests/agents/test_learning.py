@@ -91,6 +91,15 @@ def test_the_example_trainers_lead_chance():
     assert lead(sixdma_agents.from_sb3(model), "random").low > 0.1
 
 
+def test_exploring_a_masked_pose_teaches_the_example_dqn_nothing():
+    model = runpy.run_path(str(ROOT / "scripts/examples/sb3_dqn.py"))["make_dqn"](SMALL, 0)
+    model.env.reset()
+    observations, *_ = model.env.step(np.zeros(model.n_envs, int))
+    worth = model.q_net(model.policy.obs_to_tensor(observations)[0])
+    worth[:, 0].sum().backward()
+    assert not any(one.grad.any() for one in model.q_net.parameters() if one.grad is not None)
+
+
 def test_the_rate_model_of_placement_learns(monkeypatch):
     monkeypatch.setattr("sixdma_agents.placement.learner._CELLS", 48)
     scenario = load_scenario("random-cells", surfaces=8, poses={"positions": 50}, mean_users=30)
@@ -142,7 +151,7 @@ def test_measurement_learns_where_the_users_are_and_how_many(monkeypatch):
 def test_the_evolution_strategy_of_tracking_mends_a_poor_start():
     """Its usual start is so good that a short run could not show which way it goes."""
     learner = learner_of("tracking", SMALL, 3)
-    learner._start(np.random.default_rng(0))
+    learner.start_from_regression(np.random.default_rng(0))
     learner._weights[MOVE.start] = 0.8  # it feels only a fifth of a move's cost
     start = learner.agent()
     learner.train_round(1)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from helpers import SMALL_GRID, TASKS, env_id, legal_action, short_episodes
-from sixdma_agents import shape_rewards
+from sixdma_agents import make_ppo, make_vec_env, shape_rewards
 from sixdma_env import InputError, load_scenario
 from sixdma_env.envs import TrackingEnv, decode_layout
 
@@ -57,6 +57,23 @@ def test_a_dead_end_is_charged_for_the_rewards_that_it_misses():
         waiting = set(np.flatnonzero(envs._waiting))
     paid, leads = np.transpose(charged)
     assert len(paid) > 5 and not paid.any() and (leads < 0).all()
+
+
+def test_the_groups_of_a_blind_search_run_out_of_phase():
+    envs = shape_rewards(batch("Measurement", scenario="tiny", budget=8), group=2)
+    steps = list(rollout(envs, 16))
+    for step in (2, 4, 6):  # each truncates the first episode of one group
+        _, _, terminated, truncated, info = steps[step - 1]
+        assert np.flatnonzero(truncated).tolist() == [step, step + 1] and not terminated.any()
+        assert info["final_obs"][step]["budget_left"] == pytest.approx(1 - step / 8)
+    assert not any(step[3].any() for step in steps[6:])
+    assert steps[-1][0]["budget_left"][::2, 0] == pytest.approx([1, 0.25, 0.5, 0.75])
+
+
+def test_the_monitor_reports_whole_episodes_alone():
+    env = make_vec_env(env_id("Measurement"), 8, scenario="tiny", budget=8)
+    model = make_ppo(env, seed=0, n_steps=16).learn(128)
+    assert {episode["l"] for episode in model.ep_info_buffer} == {8}
 
 
 def test_a_move_is_paid_what_holding_its_layout_would_earn_less_its_cost(monkeypatch):

@@ -14,10 +14,11 @@ from sixdma_env.hardware import best_allowed, mend
 
 def _last_info(env: gymnasium.Env, act: Callable[[Any], Any], seed: int) -> tuple[dict, int]:
     observation, info = env.reset(seed=seed)
-    steps, ended = 0, False
+    steps = 0
+    ended = False
     while not ended:
         observation, _, terminated, truncated, info = env.step(act(observation))
-        steps = steps + 1
+        steps += 1
         ended = terminated or truncated
     return info, steps
 

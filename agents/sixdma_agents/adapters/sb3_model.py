@@ -198,7 +198,8 @@ class Sb3Method:
                 return self._player(cell.observation_space, actions, True)
             except MisfitError as error:
                 raise self._misfit([f"in Tracking-v0 {error}"]) from None
-        fitting, reasons = {}, []
+        fitting = {}
+        reasons = []
         for choice, make in self._candidates(cell, budget, options):
             try:
                 env = make()

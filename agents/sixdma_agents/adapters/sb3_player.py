@@ -60,7 +60,9 @@ class Player:
         vec_wrappers: Sequence[VecWrapper],
         deterministic: bool,
     ) -> None:
-        self._model, self._relay, self._deterministic = model, relay, deterministic
+        self._model = model
+        self._relay = relay
+        self._deterministic = deterministic
         self._action: Any = None
         self._memory: Any = None
         trained = model.action_space
@@ -69,7 +71,8 @@ class Player:
         self._wrapped = self._fitted(wrapper, vec_wrappers)
 
     def _fitted(self, wrapper: Wrapper | None, vec_wrappers: Sequence[VecWrapper]) -> VecEnv:
-        trained, offered = self._model.observation_space, self._relay.observation_space
+        trained = self._model.observation_space
+        offered = self._relay.observation_space
         for one in [wrapper] if wrapper else _usual_wrappers(trained):
             # A form that this environment cannot offer, or that the statistics do not fit.
             with suppress(InputError, AssertionError):

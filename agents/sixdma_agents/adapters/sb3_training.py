@@ -105,7 +105,8 @@ class Relay(gymnasium.Env):
     """Passes on the observations of another environment, so that wrappers can work on them."""
 
     def __init__(self, observation_space: gymnasium.Space, action_space: gymnasium.Space) -> None:
-        self.observation_space, self.action_space = observation_space, action_space
+        self.observation_space = observation_space
+        self.action_space = action_space
         self.observation: Any = None
         self.last_action: Any = None
 

@@ -38,7 +38,8 @@ class BatchedVecEnv(VecEnv):
         self.metadata = self.metadata | {"render_fps": batched.metadata["render_fps"]}
         self._env_id = env_id.rpartition(":")[2]
         self._started = time.time()
-        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._returns = np.zeros(self.num_envs)
+        self._lengths = np.zeros(self.num_envs, int)
         self._writers: list[ResultsWriter] = []
 
     def through(self, wrapper: Callable[[VectorEnv], VectorEnv]) -> Self:
@@ -62,7 +63,6 @@ class BatchedVecEnv(VecEnv):
         }
         if self._writers:
             self._writers[copy].write_row(episode)
-        self._returns[copy] = self._lengths[copy] = 0
         return episode
 
     def reset(self) -> dict[str, np.ndarray]:
@@ -84,9 +84,12 @@ class BatchedVecEnv(VecEnv):
         infos = _by_copy(info)
         final_infos = _by_copy(info["final_info"]) if ended.any() else []
         for copy in np.flatnonzero(ended).tolist():
-            self.reset_infos[copy], infos[copy] = infos[copy], final_infos[copy]
+            self.reset_infos[copy] = infos[copy]
+            infos[copy] = final_infos[copy]
             infos[copy]["terminal_observation"] = info["final_obs"][copy]
-            infos[copy]["episode"] = self._episode(copy)
+            if not infos[copy].get("is_partial"):  # `shape_rewards` has cut it short
+                infos[copy]["episode"] = self._episode(copy)
+        self._returns[ended] = self._lengths[ended] = 0
         for one, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             one["TimeLimit.truncated"] = cut_short
         return observation, rewards.astype(np.float32), ended, infos

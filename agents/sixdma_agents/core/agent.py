@@ -31,9 +31,7 @@ class Agent:
     moves_surfaces: ClassVar[bool] = False
     learned_from: ClassVar[str] = REWARDS
     searches: ClassVar[bool] = False  # whether it tries layouts on an estimate, when it decides
-    warm_up_options: ClassVar[dict[str, Any] | None] = (
-        None  # the options of a tiny run, if it needs one
-    )
+    warm_up_options: ClassVar[dict[str, Any] | None] = None  # of a tiny run, if it needs one
 
     def __init__(
         self, network: nn.Module, scenario: dict[str, Any], training: dict[str, Any] | None = None
@@ -95,11 +93,8 @@ class Agent:
 
     def check_fit(self, scenario: Scenario) -> None:
         """Warn, once for each setting, if `scenario` is far from the training scenario."""
-        tables = {
-            "poses": {"table"},
-            "users": {"table"},
-            "element_pattern": {"file"},
-        }  # large, and not compared
+        # Tables are large, and are not compared.
+        tables = {"poses": {"table"}, "users": {"table"}, "element_pattern": {"file"}}
         given = require_scenario(scenario).model_dump(mode="json", exclude=tables)
         far = far_settings(self.scenario, given, self.moves_surfaces, self.codebooks)
         if new := [one for one in far if one not in self._warned_of]:

@@ -12,7 +12,8 @@ from sixdma_env.hardware import CONSTRAINTS
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
 _SIZES = ("surfaces", "mean_users", "wavelength_m")
-_AIR, _GROUND = "in the air", "on the ground"
+_AIR = "in the air"
+_GROUND = "on the ground"
 
 Span = tuple[float, float]  # the least and the most that a scenario's cells have
 
@@ -87,7 +88,8 @@ def far_settings(
 
     `codebooks` are the kinds that the agent was trained on, or None if it uses none.
     """
-    known, met = _kinds(trained), _kinds(given)
+    known = _kinds(trained)
+    met = _kinds(given)
     known["poses.kind"] = codebooks or met["poses.kind"]
     found = [
         f"{key} is {value}, not {' or '.join(map(str, known[key]))}"
@@ -102,7 +104,8 @@ def far_settings(
         if key in then
         and (now[key][1] > _FAR_RATIO * then[key][1] or then[key][0] > _FAR_RATIO * now[key][0])
     ]
-    (low, high), (lowest, highest) = _snr_db(given), _snr_db(trained)
+    low, high = _snr_db(given)
+    lowest, highest = _snr_db(trained)
     if abs(shift := max(min(0, low - lowest), max(0, high - highest), key=abs)) > _FAR_DB:
         found.append(
             f"the SNR, from tx_power_mw, noise_dbm and the path loss, is {shift:+.0f} dB off"

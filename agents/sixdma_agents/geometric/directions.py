@@ -82,9 +82,11 @@ class MapReader(WithTables):
 
     def forward(self, observations: Observations, coverage: Tensor) -> Reading:
         """`coverage`, (LOBES, batch, BINS), is the sum of the surfaces' lobes."""
-        features, weights = [], []
+        features = []
+        weights = []
         for prefix in self._prefixes:
-            share, snr = observations[f"{prefix}users"], observations[f"{prefix}snr"]
+            share = observations[f"{prefix}users"]
+            snr = observations[f"{prefix}snr"]
             users = share / (1.0001 - share)
             power = users * (_LOG_SNR_UNIT * snr).exp()
             users_nearby = users @ self.nearby

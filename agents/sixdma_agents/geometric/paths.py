@@ -78,7 +78,8 @@ class PathReader(nn.Module):
         signals = by_path.sum(dim=3)
         theirs = self._by_path(paths, is_real, others).sum(dim=3)
 
-        powers, their_powers = _power(signals), _power(theirs)
+        powers = _power(signals)
+        their_powers = _power(theirs)
         totals = powers.sum(dim=2, keepdim=True) + 1e-6
         their_totals = their_powers.sum(dim=2)[:, None] + 1e-6
         served = (counted @ their_powers).expand_as(powers)

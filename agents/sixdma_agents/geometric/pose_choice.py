@@ -26,7 +26,9 @@ from sixdma_env.users import BINS
 MOST_CANDIDATES = 1024  # of more allowed poses, only the least crowding are considered
 _POSES_IN_A_CHUNK = 13_000  # fits the processor's cache
 _WITNESSES = 24  # allowed poses that stand for all, in judging what a pose would rule out
-_NEARNESS_FEATURES, _ROOM_FEATURES, _COST_FEATURES = 6, 5, 2
+_NEARNESS_FEATURES = 6
+_ROOM_FEATURES = 5
+_COST_FEATURES = 2
 _WIDTH = 24
 _LOGIT_SCALE = 3.0
 
@@ -229,7 +231,8 @@ class PoseChoice(ActorCritic):
         chunks = list(_chunks(allowed, counts))
         order = torch.cat([chunk.samples for chunk in chunks])
         parts = by_rotation.index_select(1, order).split([len(one.samples) for one in chunks], 1)
-        found, places = [], []
+        found = []
+        places = []
         for chunk, part in zip(chunks, parts, strict=True):
             own = chunk.samples
             placed = Placed(layout[own], counted[own])

@@ -25,7 +25,16 @@ _SUMMARIES = 8
 _MESSAGES = 4
 _WIDTH = 24
 _LARGEST_LOGIT = 20.0
+_SWEEP_STEPS = 12
 _SPARE_PLACES = 1.2  # the ranking is read this far past B, as rounding skips conflicting poses
+
+
+def _beam_sweep(book: Codebook, steps: int) -> Tensor:
+    """(steps, P) scores, each of which gathers the surfaces around one of evenly spread poses."""
+    tables = pose_tables(book)
+    points = torch.cat([tables.positions, tables.normals], dim=1)
+    centres = spread_ranks(book).argsort(stable=True)[:steps]
+    return (1 - 1.5 * torch.cdist(points[centres], points)).clamp(min=-1)
 
 
 class PoseScores(ActorCritic):
@@ -34,11 +43,15 @@ class PoseScores(ActorCritic):
     One network, shared by all poses, turns that into scores. It also sees how often poses were
     used, the last layout, and an order that spreads poses evenly, since the best B scores of a
     smooth field would otherwise all lie side by side.
+
+    An episode opens with a fixed beam sweep. That is not learned: a policy that is paid for each
+    step would never take it, and noise on single poses finds the users far more slowly.
     """
 
     to_directions: Tensor
     to_poses: Tensor
     own_features: Tensor
+    sweep: Tensor
 
     def __init__(self, book: Codebook, surfaces: int, budget: int) -> None:
         super().__init__()
@@ -59,6 +72,7 @@ class PoseScores(ActorCritic):
             to_directions=kernels,
             to_poses=(kernels / (kernels @ kernels.sum(dim=1)[..., None])).mT,
             own_features=torch.stack(own_features)[:, None],
+            sweep=_beam_sweep(book, min(_SWEEP_STEPS, (budget + 1) // 2)),
         )
         inputs = _SMOOTHED * len(_SHARPNESSES) + _UNSMOOTHED + _OWN
         self.to_messages = SharedMlp(inputs, 16, _MESSAGES, context_size=_SUMMARIES)
@@ -77,7 +91,8 @@ class PoseScores(ActorCritic):
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         counts = observations["counts"] * self._budget
-        means, layout = observations["means"], observations["layout"]
+        means = observations["means"]
+        layout = observations["layout"]
         batch, size = counts.shape
         uses = counts.sum(dim=1, keepdim=True)
         steps = uses / self._surfaces
@@ -116,4 +131,7 @@ class PoseScores(ActorCritic):
         logits = logits + torch.tensordot(self.skip, torch.cat([evidence, 3 * own[:1]]), dims=1)
         logits = logits - logits.mean(dim=1, keepdim=True)
         scores = SCORE_UNIT * _LARGEST_LOGIT * (logits / _LARGEST_LOGIT).tanh()
+        step = steps.round().long()
+        sweeping = self.sweep[step[:, 0].clamp(max=len(self.sweep) - 1)]
+        scores = torch.where(step < len(self.sweep), sweeping, scores)
         return scores, self.critic(summary)

@@ -13,7 +13,9 @@ from sixdma_agents.geometric.layers import Observations, SharedMlp, WithTables, 
 from sixdma_agents.geometric.paths import PathReader, PathReading, Places
 from sixdma_env.users import BINS
 
-_PAIR_FEATURES, _OWN_FEATURES, _OWN_VECTORS = 10, 8, 5
+_PAIR_FEATURES = 10
+_OWN_FEATURES = 8
+_OWN_VECTORS = 5
 _PAIR_CHANNELS = (3, 2, 2, 1)  # for offsets, level offsets, the others' normals, and their depths
 SCALARS = 3 * POOLED + sum(_PAIR_CHANNELS) + _OWN_FEATURES
 VECTORS = POOLED + sum(_PAIR_CHANNELS) + _OWN_VECTORS
@@ -139,7 +141,8 @@ class Surroundings(WithTables):
     @staticmethod
     def _site(movers: Frames) -> tuple[Tensor, Tensor]:
         """How each mover stands in the site, and toward the vertical."""
-        position, normal = movers.position, movers.normal
+        position = movers.position
+        normal = movers.normal
         at_wall = 5 * (position.abs() - 0.8).clamp(min=0) * position.sign()
         scalars = [
             dot(position, normal) - 1,

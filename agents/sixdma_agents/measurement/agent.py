@@ -7,7 +7,7 @@ from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_agents.measurement.posterior import Posterior
-from sixdma_agents.measurement.prober import Prober
+from sixdma_agents.measurement.prober import OPENING, Prober
 from sixdma_agents.placement import PlacementNetwork, Planner
 from sixdma_agents.rate_model import Clusters, find_clusters
 from sixdma_baselines import Solution
@@ -43,10 +43,11 @@ def search(
     meter: Meter,
     budget: int,
     rng: np.random.Generator,
+    opening: int = OPENING,
 ) -> np.ndarray:
     """This is handed the hardware and a meter, and nothing else about the cell."""
     with torch_defaults():
-        prober = Prober(network.posterior, hardware, 1, budget, rng)
+        prober = Prober(network.posterior, hardware, 1, budget, rng, opening=opening)
         for _ in range(budget):
             scores = np.zeros(len(hardware.codebook))
             scores[prober.next_layouts()[0]] = 1

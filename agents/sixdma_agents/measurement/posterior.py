@@ -18,7 +18,10 @@ MOST_READINGS = 400  # seen in training; more are trusted no further than this m
 _RIDGE = 100.0
 _REACHES_DEG = (12.0, 25.0, 60.0)
 _BAND = 0.12  # in height: the directions that ground users share
-_WIDTH, _MESSAGE, _LAYERS, _SUMMARIES = 32, 8, 5, 5
+_WIDTH = 32
+_MESSAGE = 8
+_LAYERS = 5
+_SUMMARIES = 5
 _TYPICAL_TOTALS = np.log([30.0, 3.0])  # of users, and of their summed SNR
 
 
@@ -65,7 +68,8 @@ class _Layer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         levels = len(SATURATIONS)
-        self.guess, self.message = nn.Linear(_WIDTH, levels), nn.Linear(_WIDTH, _MESSAGE)
+        self.guess = nn.Linear(_WIDTH, levels)
+        self.message = nn.Linear(_WIDTH, _MESSAGE)
         inputs = _WIDTH + _MESSAGE * (len(_REACHES_DEG) + 2) + 2 * levels
         self.update = nn.Sequential(nn.Linear(inputs, 48), nn.SiLU(), nn.Linear(48, _WIDTH))
 
@@ -87,7 +91,8 @@ class Posterior(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.from_summaries, self.from_height = nn.Linear(_SUMMARIES, _WIDTH), nn.Linear(8, _WIDTH)
+        self.from_summaries = nn.Linear(_SUMMARIES, _WIDTH)
+        self.from_height = nn.Linear(8, _WIDTH)
         self.layers = nn.ModuleList(_Layer() for _ in range(_LAYERS))
         self.shares = nn.Linear(_WIDTH, 2)
         self.totals = nn.Sequential(nn.Linear(_WIDTH + _SUMMARIES, 32), nn.SiLU(), nn.Linear(32, 2))
@@ -115,6 +120,5 @@ class Posterior(nn.Module):
         for layer in self.layers:
             state = layer(state, evidence, patterns, self.blurs)
         totals = self.totals(torch.cat([state.mean(dim=1), evidence.summaries], dim=1))
-        return self.shares(state).mT.log_softmax(dim=-1), totals + totals.new_tensor(
-            _TYPICAL_TOTALS
-        )
+        typical = totals.new_tensor(_TYPICAL_TOTALS)
+        return self.shares(state).mT.log_softmax(dim=-1), totals + typical

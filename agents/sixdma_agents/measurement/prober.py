@@ -7,7 +7,7 @@ from sixdma_agents.measurement.posterior import Evidence, Posterior, gather_evid
 from sixdma_agents.measurement.probes import SATURATIONS, probes_of
 from sixdma_env.hardware import Hardware
 
-_OPENING = 6  # probes that are drawn at random, before there is anything to go by
+OPENING = 6  # probes that are drawn at random, before there is anything to go by
 _PRIOR_VARIANCE = 0.003  # of a direction's weight, over its expected share of the users
 _JITTER = 0.1
 
@@ -27,14 +27,18 @@ class Prober:
         budget: int,
         rng: np.random.Generator,
         growth: float = 1.0,
+        opening: int = OPENING,
     ) -> None:
-        self._posterior, self._rng, self._growth = posterior, rng, growth
+        self._posterior = posterior
+        self._rng = rng
+        self._growth = growth
+        self._opening = opening
         self._probes = probes_of(hardware)
         self._antennas = hardware.surfaces * hardware.elements
         self.chosen = torch.zeros((cells, budget), dtype=torch.int64)
         self.readings = torch.zeros((cells, budget))
         self._count = 0
-        self._due = float(_OPENING)
+        self._due = float(opening)
 
     @torch.no_grad()
     def _infer(self) -> tuple[Evidence, torch.Tensor, torch.Tensor]:
@@ -52,36 +56,29 @@ class Prober:
         evidence, shares, _ = self._infer()
         patterns = self._probes.patterns
         self._noise = evidence.noise[:, None]
-        variances = _PRIOR_VARIANCE * (shares.exp().mean(dim=1) + 1e-4).repeat_interleave(
-            len(SATURATIONS), dim=1
-        )
+        expected = shares.exp().mean(dim=1) + 1e-4
+        variances = _PRIOR_VARIANCE * expected.repeat_interleave(len(SATURATIONS), dim=1)
         prior = (patterns * variances[:, None]) @ patterns.T
         system = torch.eye(len(patterns)) + prior @ evidence.gram / self._noise[..., None]
         posterior_covariance = torch.linalg.solve(system, prior)
-        self._loads = self._probes.loads - self._probes.loads[self.chosen[:, : self._count]].mean(
-            dim=1, keepdim=True
-        )
+        taken = self._probes.loads[self.chosen[:, : self._count]]
+        self._loads = self._probes.loads - taken.mean(dim=1, keepdim=True)
         self._covariances = self._loads @ posterior_covariance
         self._due = self._growth * self._count
 
     def next_layouts(self) -> np.ndarray:
         """(cells, B)."""
-        cells, offered = len(self.chosen), len(self._probes.layouts)
-        if self._count < _OPENING:
+        cells = len(self.chosen)
+        offered = len(self._probes.layouts)
+        if self._count < self._opening:
             choice = torch.from_numpy(self._rng.integers(offered, size=cells))
         else:
             if self._count >= self._due:
                 self._reconsider()
             variances = torch.linalg.vecdot(self._covariances, self._loads) + self._noise
-            variance_reduction = (
-                torch.linalg.vecdot(self._covariances, self._covariances) / variances
-            )
-            choice = (
-                variance_reduction
-                * torch.from_numpy(
-                    1 + _JITTER * self._rng.random(variance_reduction.shape, np.float32)
-                )
-            ).argmax(dim=1)
+            reductions = torch.linalg.vecdot(self._covariances, self._covariances) / variances
+            jitter = 1 + _JITTER * self._rng.random(reductions.shape, np.float32)
+            choice = (reductions * torch.from_numpy(jitter)).argmax(dim=1)
             # What this probe will teach is no longer to be learned from the others.
             taken = torch.arange(cells), choice
             covariance = self._covariances[taken][:, None]

@@ -36,15 +36,13 @@ class Probes(NamedTuple):
 def probes_of(hardware: Hardware) -> Probes:
     book = hardware.codebook
     rng = generator(0, Stream.METHOD)
-    layouts = np.array(
-        [
-            round_scores(book, probe_scores(book, design, aim, rng), hardware.surfaces)
-            for design, count in (
-                (Design(lobes, _SCATTER), count) for lobes, count in _COUNTS.items()
-            )
-            for aim in probe_aims(design, count, rng)
-        ]
-    )
+    rounded = []
+    for lobes, count in _COUNTS.items():
+        design = Design(lobes, _SCATTER)
+        for aim in probe_aims(design, count, rng):
+            scores = probe_scores(book, design, aim, rng)
+            rounded.append(round_scores(book, scores, hardware.surfaces))
+    layouts = np.array(rounded)
     coverage = hardware.pose_gains(DIRECTIONS)[layouts].sum(axis=1)
     coverage /= max(coverage.mean(), 1e-300)
     basis = np.log1p(coverage[..., None] / SATURATIONS).reshape(len(layouts), -1)

@@ -3,17 +3,15 @@
 import copy
 from typing import Any
 
-import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from torch import nn
 
 from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.core import Agent, Tensors, prefixed, under
+from sixdma_agents.core import Agent
 from sixdma_agents.mlp.agent import MlpAgent
-from sixdma_agents.train import Learner, optimiser_state, restore_optimiser
+from sixdma_agents.train import Sb3Learner
 from sixdma_env import Scenario
 
 _COPIES = 128
@@ -34,18 +32,18 @@ class _ScaledReward(VecEnvWrapper):
         return observation, _REWARD_SCALE * rewards, *rest
 
 
-class MlpLearner(Learner):
+class MlpLearner(Sb3Learner):
     steps_per_round = 8 * _COPIES * _STEPS_PER_COPY
     default_rounds = 60
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         super().__init__(scenario, seed, rounds, device)
-        self._env = _ScaledReward(
+        env = _ScaledReward(
             BatchedVecEnv("SixDMA/Placement-v0", _COPIES, scenario=scenario, drops=_DROPS)
         )
-        self._model = MaskablePPO(
+        model = MaskablePPO(
             "MultiInputPolicy",
-            self._env,
+            env,
             n_steps=_STEPS_PER_COPY,
             batch_size=256,
             n_epochs=3,
@@ -55,30 +53,14 @@ class MlpLearner(Learner):
             stats_window_size=1000,
             device=device,
         )
-        self._model.set_logger(Logger(None, []))
+        self.set_up(model)
 
     def train_round(self, index: int) -> dict[str, float]:
         rate = _LEARNING_RATE * self.decay(index)
-        self._model.lr_schedule = lambda _: rate
-        self._env.seed(self.round_seed(index))
-        self._model.set_env(self._env)
-        self._model.learn(self.steps_per_round, log_interval=10**9)
-        logged = self._model.logger.name_to_value
-        return {
-            "return": float(np.mean([one["r"] for one in self._model.ep_info_buffer or []])),
-            "entropy": -float(logged["train/entropy_loss"]),
-            "value_loss": float(logged["train/value_loss"]),
-        }
-
-    def state(self) -> Tensors:
-        policy = self._model.policy
-        return prefixed("policy", policy.state_dict()) | optimiser_state(policy.optimizer)
-
-    def restore(self, state: Tensors) -> None:
-        self._model.policy.load_state_dict(under("policy", state))
-        restore_optimiser(self._model.policy.optimizer, state)
+        self.model.lr_schedule = lambda _: rate
+        return self.learn_round(index)
 
     def agent(self) -> Agent:
-        policy = self._model.policy
+        policy = self.model.policy
         actor = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
         return MlpAgent(copy.deepcopy(actor).cpu(), self.record)

@@ -27,9 +27,11 @@ from sixdma_env.hardware import as_rows
 from sixdma_env.scenario import hardware_of
 
 _CELLS = 192  # in each round
-_GROUPS, _GROUP = 4, 4
+_GROUPS = 4
+_GROUP = 4
 _CELLS_PER_UPDATE = 6
-_MODEL_RATE, _POLICY_RATE = 3e-3, 1e-2
+_MODEL_RATE = 3e-3
+_POLICY_RATE = 1e-2
 _ENTROPY_BONUS = 0.002
 
 

@@ -40,7 +40,8 @@ class Planner:
     ) -> None:
         self._policy = network.policy.on_numpy()
         self._rng = rng
-        self._book, self._surfaces = hardware.codebook, hardware.surfaces
+        self._book = hardware.codebook
+        self._surfaces = hardware.surfaces
         model = CellModel(network.rate_model, clusters, hardware, crowding_of(self._book))
         self.estimate = model.listed(self._book)
 
@@ -54,9 +55,9 @@ class Planner:
             rises = self.estimate.rises(np.array(layout, int), poses)
             inputs = policy_inputs(self._book, poses, rises, len(allowed), self._surfaces, to_come)
             logits = self._policy(inputs)
-            choice = int(
-                (logits + self._rng.gumbel(size=len(poses)) if log is not None else logits).argmax()
-            )
+            if log is not None:
+                logits = logits + self._rng.gumbel(size=len(poses))
+            choice = int(logits.argmax())
             if log is not None and len(log) == len(layout) - len(start):  # not while mending
                 log.append(Decision(inputs, choice))
             return int(poses[choice])
@@ -82,7 +83,8 @@ class Planner:
         for _ in range(rebuilds):
             trial = self.completed(self.shaken(layout, donors))
             if (found := self.estimate.value(trial)) > best:
-                layout, best = trial, found
+                layout = trial
+                best = found
         return layout
 
     def best(self, effort: int | None = None) -> np.ndarray:

@@ -11,7 +11,8 @@ from sixdma_env import Codebook
 from sixdma_env.physics import Array
 from sixdma_env.support import kernel
 
-_INPUTS, _HIDDEN = 8, 16
+_INPUTS = 8
+_HIDDEN = 16
 _SHARPNESS = 30.0  # good poses differ little, so logits need a large scale
 _BEST_OTHERS, _RANDOM_OTHERS = 16, 48  # that stand for the poses of the surfaces to come
 
@@ -22,7 +23,8 @@ def _describe_losses(lost: np.ndarray, worth: np.ndarray, best: int, out: np.nda
     by_count = np.float32(1 / (len(lost) - best))
     by_worth = np.float32(1) / worth[best:].sum()
     for other in range(len(lost)):
-        row, size = lost[other], worth[other]
+        row = lost[other]
+        size = worth[other]
         for pose in range(len(row)):
             out[2, pose] = max(out[2, pose], size - size * row[pose])
         if other < best:

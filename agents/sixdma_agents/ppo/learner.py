@@ -1,22 +1,20 @@
 """Training the PPO agents in rounds, so that a run can be resumed."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import Logger
 
 from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.core import Tensors, prefixed, under
 from sixdma_agents.environments import make_env
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
 from sixdma_agents.ppo.model import make_ppo
 from sixdma_agents.ppo.settings import SETTINGS
-from sixdma_agents.train import Learner, optimiser_state, restore_optimiser
+from sixdma_agents.train import Sb3Learner
 from sixdma_env import Scenario
 
 
-class PpoLearner(Learner):
+class PpoLearner(Sb3Learner):
     env_id: ClassVar[str]
     is_paid_each_step: ClassVar[bool] = False  # and not for the layout that it ends with
     validation_tolerance = 0.005  # about the luck of the validation cells
@@ -35,29 +33,21 @@ class PpoLearner(Learner):
         while copies > settings.group and copies * horizon > self.steps_per_round:
             copies //= 2
         env = BatchedVecEnv(self.env_id, copies, scenario=scenario, **options)
-        self.model: Any = make_ppo(
+        model = make_ppo(
             env,
             n_steps=min(settings.rollout, self.steps_per_round) // copies,
             learning_rate=settings.learning_rate,
             stats_window_size=1000,
             device=device,
         )
-        self.model.set_logger(Logger(None, []))
+        self.set_up(model)
 
     def train_round(self, index: int) -> dict[str, float]:
         model = self.model
         model.lr_schedule = lambda left: model.learning_rate * self.decay(index + 1 - left)
         first, last = SETTINGS[self.env_id].ent_coefs
         model.ent_coef = last + (first - last) * self.decay(index + 0.5)
-        model.get_env().seed(self.round_seed(index))
-        model.learn(self.steps_per_round, log_interval=10**9)
-        returns = [episode["r"] for episode in model.ep_info_buffer]
-        logged = model.logger.name_to_value
-        return {
-            "return": float(np.mean(returns or 0)),
-            "entropy": -float(logged["train/entropy_loss"]),
-            "value_loss": float(logged["train/value_loss"]),
-        }
+        return self.learn_round(index)
 
     def validate(self, agent: PpoAgent) -> float:
         """The validation cells are played side by side, so that the network gets whole batches."""
@@ -80,14 +70,6 @@ class PpoLearner(Learner):
 
     def agent(self) -> PpoAgent:
         return agent_of(self.model.policy, 0)
-
-    def state(self) -> Tensors:
-        policy = self.model.policy
-        return prefixed("policy", policy.state_dict()) | optimiser_state(policy.optimizer)
-
-    def restore(self, state: Tensors) -> None:
-        self.model.policy.load_state_dict(under("policy", state))
-        restore_optimiser(self.model.policy.optimizer, state)
 
 
 class PlacementLearner(PpoLearner):

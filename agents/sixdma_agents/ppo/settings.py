@@ -21,16 +21,16 @@ class Settings(NamedTuple):
 
 # fmt: off
 SETTINGS = {
-    #            rate   batch gamma lambda entropy       rollout group copies drops round   rounds
+    #            rate   batch gamma lambda entropy       rollout group copies drops round    rounds
     "SixDMA/Placement-v0":
-        Settings(0.01,  256,  0.7,  1.0,   (0.05, 0.0),  1024,   4,    64,    6,    32_768, 36),
+        Settings(0.01,  256,  0.7,  1.0,   (0.05, 0.0),  1024,   4,    64,    6,    32_768,  36),
     "SixDMA/Measurement-v0":
-        Settings(0.01,  256,  0.0,  1.0,   (1.0, 1.0),   1024,   8,    128,   None, 51_200, 16),
+        Settings(0.01,  256,  0.0,  1.0,   (0.5, 0.5),   1024,   4,    128,   None, 153_600, 15),
     "SixDMA/Tracking-v0":
-        Settings(0.01,  256,  0.0,  1.0,   (0.02, 0.0),  1024,   1,    64,    None, 32_768, 12),
+        Settings(0.01,  256,  0.0,  1.0,   (0.02, 0.0),  1024,   1,    64,    None, 32_768,  12),
     "SixDMA/Steering-v0":
-        Settings(0.005, 256,  0.8,  0.95,  (0.0, 0.0),   1024,   8,    64,    10,   32_768, 20),
+        Settings(0.005, 256,  0.8,  0.95,  (0.0, 0.0),   1024,   8,    64,    10,   32_768,  20),
     "SixDMA/Stepper-v0":
-        Settings(0.005, 512,  0.99, 0.97,  (0.15, 0.01), 2048,   4,    32,    4,    65_536, 20),
+        Settings(0.005, 512,  0.99, 0.97,  (0.15, 0.01), 2048,   4,    32,    4,    65_536,  21),
 }
 # fmt: on

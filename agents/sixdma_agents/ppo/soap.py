@@ -10,7 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
+_MOMENTUM = 0.9
+_MEMORY = 0.99
 _STEPS_PER_BASIS = 20
 _WARM_UP_STEPS = 30
 

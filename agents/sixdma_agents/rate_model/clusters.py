@@ -14,7 +14,8 @@ from sixdma_env.support import direction, fibonacci_sphere, unit, upright_frame
 from sixdma_env.users import BINS, DIRECTIONS, decode, direction_map
 
 MOST_HOTSPOTS = 8
-RING_DIRECTIONS, SKY_DIRECTIONS = 12, 20
+RING_DIRECTIONS = 12
+SKY_DIRECTIONS = 20
 
 _RING_ELEVATIONS_DEG = np.array([-3.0, -9.0, -20.0, -38.0])
 _WIDE_VARIANCE = np.radians(25) ** 2  # stands for the width of a background
@@ -68,7 +69,8 @@ def _ring(count: int, elevation_deg: float) -> np.ndarray:
 def _blurred(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(n, BINS): the maps of (n, k, 3) directions that share one user by (k,) weights."""
     paths = np.zeros((len(points), 1, 5, len(weights)))
-    paths[:, 0, :3], paths[:, 0, 3] = points.mT, 1
+    paths[:, 0, :3] = points.mT
+    paths[:, 0, 3] = 1
     return direction_map.map_of_paths(paths, np.tile(weights, (len(points), 1)))[:, 0]
 
 
@@ -93,7 +95,8 @@ class _Fit:
     def __init__(self, shares: np.ndarray) -> None:
         self._shares = shares
         self._trust = 1 / np.sqrt(shares + 0.003)
-        self.frames, self.shapes = np.zeros((0, 3, 3)), np.zeros((0, 5))
+        self.frames = np.zeros((0, 3, 3))
+        self.shapes = np.zeros((0, 5))
         self._settle()
 
     def _settle(self) -> None:

@@ -5,7 +5,9 @@ import numpy as np
 from sixdma_agents.rate_model.terms import FLOOR, SHARED, Gains, Shape
 from sixdma_env.support import kernel
 
-_ONE, _FLOOR, _SPAN = np.float32(1), np.float32(FLOOR), np.float32(SHARED - FLOOR)
+_ONE = np.float32(1)
+_FLOOR = np.float32(FLOOR)
+_SPAN = np.float32(SHARED - FLOOR)
 _NO_POSES = np.zeros(0, np.int64)
 
 
@@ -23,8 +25,10 @@ def _pivots(
     The first `placed` poses join one after the other, and each of the rest joins them alone.
     """
     count = len(poses)
-    pivots, places = np.empty((len(stretches), count), np.float32), np.empty((3, count), np.float32)
-    factor, novel = np.empty((placed, count), np.float32), np.empty(count, np.float32)
+    pivots = np.empty((len(stretches), count), np.float32)
+    places = np.empty((3, count), np.float32)
+    factor = np.empty((placed, count), np.float32)
+    novel = np.empty(count, np.float32)
     listed = np.empty((3, count), np.float32)
     for at, pose in enumerate(poses):
         for axis in range(3):
@@ -64,7 +68,9 @@ class ListedEstimate:
     """For poses at (P, 3) `positions`, whose rotations are the (P,) `rows` of `gains`."""
 
     def __init__(self, shape: Shape, gains: Gains, rows: np.ndarray, positions: np.ndarray) -> None:
-        self._shape, self._gains, self._rows = shape, gains, rows
+        self._shape = shape
+        self._gains = gains
+        self._rows = rows
         self._tables = (
             *map(np.ascontiguousarray, (shape.stretches, gains.clusters)),
             rows,

@@ -15,7 +15,10 @@ from sixdma_agents.rate_model.terms import Gains, Shape
 from sixdma_env import Codebook
 from sixdma_env.hardware import Hardware
 
-_CLUSTER_INPUTS, _ROTATION_INPUTS, _WIDTH, _NARROW = 12, 5, 48, 24
+_CLUSTER_INPUTS = 12
+_ROTATION_INPUTS = 5
+_WIDTH = 48
+_NARROW = 24
 _REACHES = np.radians([8, 25, 70])  # over which clusters count as neighbours
 _LEAST_VARIANCE = np.radians(0.3) ** 2
 _SECOND_LEVEL = 0.03  # a surface also tells a cluster's users apart by its own array, more weakly
@@ -193,7 +196,9 @@ class CellModel:
     def __init__(
         self, model: RateModel, clusters: Clusters, hardware: Hardware, crowding: float
     ) -> None:
-        self._model, self._clusters, self._hardware = model, clusters, hardware
+        self._model = model
+        self._clusters = clusters
+        self._hardware = hardware
         with torch.no_grad():
             self._reading = model.read(ClusterFeatures.of([clusters], hardware, crowding))
         self.shape = Shape(*(part[0].numpy() for part in self._reading.shape))

@@ -4,7 +4,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from sixdma_agents.shaping.hindsight import HindsightReward
 from sixdma_agents.shaping.paired import PairedBaseline
-from sixdma_env.envs import TrackingRules
+from sixdma_env.envs import MeasurementRules, TrackingRules
 
 __all__ = ["shape_rewards"]
 
@@ -15,7 +15,8 @@ def shape_rewards(envs: VectorEnv, group: int = 4) -> VectorWrapper:
     Copies play in groups that share a seed, and so a cell and its users. Each is paid its lead over
     the rest of its group. In Tracking-v0 a move is paid what it would add to the rewards of the
     coming steps, less its cost. Either way rewards are scaled to about 1, and the environment's
-    own are in `info["paid"]`. Observations and actions stay as they are.
+    own are in `info["paid"]`. Observations and actions stay as they are. In Measurement-v0 the
+    groups' first episodes are truncated at different steps, so that the groups are out of phase.
 
     Args:
         envs: from `gymnasium.make_vec`, with `autoreset_mode="SameStep"`.
@@ -24,6 +25,7 @@ def shape_rewards(envs: VectorEnv, group: int = 4) -> VectorWrapper:
     Returns:
         A Gymnasium vector wrapper, for training alone: evaluate on the plain environment.
     """
-    if isinstance(getattr(getattr(envs, "unwrapped", None), "rules", None), TrackingRules):
+    rules = getattr(getattr(envs, "unwrapped", None), "rules", None)
+    if isinstance(rules, TrackingRules):
         return HindsightReward(envs)
-    return PairedBaseline(envs, group)
+    return PairedBaseline(envs, group, rules.budget if isinstance(rules, MeasurementRules) else 0)

@@ -30,7 +30,8 @@ class HindsightReward(Reseeding):
         self._copies = np.arange(self.num_envs)
         self._twin_rngs: list[np.random.Generator] = []
         self._coming: deque[Drops] = deque(maxlen=_STEPS_AHEAD)
-        self._squares, self._weight = 0.0, 0.0
+        self._squares = 0.0
+        self._weight = 0.0
 
     def _run_ahead(self) -> None:
         self._coming.append(self._twin.next_drops(self._copies, self._twin_rngs))

@@ -14,8 +14,10 @@ from sixdma_env.envs import NO_POSE, Arrays, decode_layout
 
 # The parts of the weights. NEAR and FAR weigh the features with the sources carried ahead by the
 # two LEADS, and MOVE weighs the ways of describing the move itself.
-NEAR, FAR = slice(0, FEATURES), slice(FEATURES, 2 * FEATURES)
-LEADS, MOVE = slice(FAR.stop, FAR.stop + 2), slice(FAR.stop + 2, FAR.stop + 6)
+NEAR = slice(0, FEATURES)
+FAR = slice(FEATURES, 2 * FEATURES)
+LEADS = slice(FAR.stop, FAR.stop + 2)
+MOVE = slice(FAR.stop + 2, FAR.stop + 6)
 PARAMETERS = MOVE.stop
 
 

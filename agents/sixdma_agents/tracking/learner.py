@@ -45,7 +45,7 @@ class TrackingLearner(Learner):
         self._weights = np.zeros(PARAMETERS)
         self._axes = np.eye(PARAMETERS)
 
-    def _start(self, rng: np.random.Generator) -> None:
+    def start_from_regression(self, rng: np.random.Generator) -> None:
         fit, whitening = fit_reward_model(self.scenario, rng)
         for part in (NEAR, FAR):
             self._weights[part] = _FIRST_PAYBACK_STEPS / 2 * fit
@@ -70,7 +70,7 @@ class TrackingLearner(Learner):
         rng = np.random.default_rng(self.round_seed(index))
         returns = []
         if index == 0:
-            self._start(rng)
+            self.start_from_regression(rng)
         generations = self.steps_per_round / (2 * _PAIRS * self.scenario.tracking.horizon)
         for _ in range(int(np.clip(round(generations), 1, 16))):
             changes = rng.standard_normal((_PAIRS, PARAMETERS)) @ self._axes.T
