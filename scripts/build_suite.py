@@ -47,7 +47,7 @@ ENTRIES = {
         "ppo-placement",
     ],
     "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
-    "blind-400": [*BLIND, "thompson"],
+    "blind-400": [*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"],
     "online": [
         *("random", "csm@100", "least-squares@25,sharpness=1", "least-squares-greedy@35"),
         *("measurement@18", "thompson", "ppo-measurement"),
@@ -137,7 +137,7 @@ def answers_of(name: str, label: str, others: Answers, options: argparse.Namespa
     done = run_jobs(entry_jobs(name, label, methods), options.out, options.jobs)
     if failed := [record["error"] for record in done.values() if "error" in record]:
         sys.exit(f"{label} on {name}: {failed[0]}")
-    return entry_records(name, label, methods, done)
+    return entry_records(name, label, len(methods), done)
 
 
 def build(name: str, options: argparse.Namespace) -> None:
@@ -163,7 +163,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     if options.quick:
-        options.tasks, options.redo = ["blind-50"], ["random"]
+        options.tasks = ["blind-50"]
+        options.redo = ["random"]
     if strangers := set(options.tasks) - set(TASKS):
         parser.error(f"no such task: {', '.join(strangers)}")
     for name in options.tasks:

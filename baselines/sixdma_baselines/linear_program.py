@@ -42,7 +42,8 @@ class LinearProgram:
         idle = self._idle_solves >= solves
         if idle.any():
             self._highs.deleteRows(int(idle.sum()), np.flatnonzero(idle).astype(np.int32))
-            self.rows, self._idle_solves = self.rows[~idle], self._idle_solves[~idle]
+            self.rows = self.rows[~idle]
+            self._idle_solves = self._idle_solves[~idle]
 
     def maximise(self, costs: np.ndarray) -> np.ndarray:
         scale = abs(costs).max() or 1.0  # the solver's tolerances are absolute

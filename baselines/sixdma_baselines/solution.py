@@ -90,5 +90,6 @@ def goal_of(scenario_fields: Mapping[str, Any]) -> str:
         name = stored if isinstance(stored, str) else next(iter(stored.values()))
         return str(name).rpartition(":")[2].rpartition(".")[2]
 
-    link, utility = scenario_fields.get("link", "joint"), scenario_fields.get("utility", "sum")
+    link = scenario_fields.get("link", "joint")
+    utility = scenario_fields.get("utility", "sum")
     return f"{word(link)} {word(utility)}"

@@ -45,13 +45,10 @@ def benchmark(
     import sixdma_baselines
     from sixdma_agents import catalogue, methods
     from sixdma_baselines.benchmarks import problem_named
-    from sixdma_env.support import unknown
 
     scenario = scenario or problem_named(task).default_scenario
     problem = scenario_from(scenario, assignments)
     names = [*(method or methods.default_methods(task, problem)), *(add or [])]
-    if versus and versus not in names:
-        raise unknown("--versus method", versus, names)
     with progress_bar("benchmark") as progress:
         results = sixdma_baselines.benchmark(
             names,
@@ -61,13 +58,12 @@ def benchmark(
             seed=seed,
             drops=drops,
             bound=bound,
+            versus=versus,
             out=out or "results/benchmark-{digest}",
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
         )
-    if versus and results.folder:
-        results.save(results.folder, versus)
     print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")

@@ -78,7 +78,8 @@ class TimeLeft:
         now = self._clock()
         if not self._changes or done != self._changes[-1][0]:
             self._changes[1:] = [(done, now)]
-        (first, started), (latest, changed) = self._changes[0], self._changes[-1]
+        first, started = self._changes[0]
+        latest, changed = self._changes[-1]
         if latest <= first or done >= total:
             return ""
         pace = (changed - started) / (latest - first)

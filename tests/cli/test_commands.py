@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import sixdma_agents
 from helpers import ROOT, run_python
 from sixdma_agents import catalogue
 from sixdma_baselines.suites.tasks import TASKS
@@ -174,6 +175,16 @@ def test_suite_places_a_method_beside_the_stored_ones(sixdma, short_suite):
     code, out, _ = sixdma("suite -m least-squares,lobes=2 --task blind-50 -o out")
     assert code == 0 and out.count("least-squares,lobes=2") >= 2 and "measurement" in out
     assert Path("out/suite.csv").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", catalogue.KINDS)
+def test_train_saves_an_agent_for_the_scenario_that_was_asked_for(sixdma, short_rounds, kind):
+    settings = "-s tiny --set mean_users=3 --set tracking.horizon=2"
+    code, _, err = sixdma(f"train {kind} {settings} --steps 1 --out out")
+    assert code == 0, err
+    agent = sixdma_agents.load("out/seed-0/best.safetensors")
+    assert agent.kind == kind and load_scenario(agent.scenario).mean_users == 3
 
 
 def test_help_loads_no_simulator_and_names_every_agent():

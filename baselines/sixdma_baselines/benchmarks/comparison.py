@@ -23,7 +23,7 @@ from sixdma_baselines.jobs import (
 from sixdma_baselines.names import method_named
 from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
-from sixdma_env.support import limits, whole_number
+from sixdma_env.support import limits, unknown, whole_number
 
 Methods = Iterable[str] | Mapping[str, str | Callable[..., Any]]
 
@@ -62,10 +62,14 @@ class Comparison:
         seed: int,
         drops: int,
         bound: bool,
+        versus: str | None,
     ) -> None:
         self._problem = problem_named(task)
         self._scenario = scenario
         named = named_methods(methods, self._problem)
+        if versus is not None and versus not in named:
+            raise unknown("method to compare with", versus, named)
+        self._versus = versus
         drops = whole_number("drops", drops, 2, limits.DROPS)
         self._seeds = test_seeds(
             seed, self._problem.default_cells(scenario) if cells is None else cells
@@ -95,7 +99,8 @@ class Comparison:
 
     def results(self, records: Mapping[str, Record], folder: Path | None) -> Results:
         """They are saved in `folder`, if there is one."""
-        seeds, scenario = self._seeds, self._scenario
+        seeds = self._seeds
+        scenario = self._scenario
         if len(seeds) > 1:
             records = {key: without_drops(record) for key, record in records.items()}
         found = {
@@ -111,7 +116,7 @@ class Comparison:
         if folder:
             if _holds_more(folder, results):
                 set_aside(folder)
-            results.save(folder)
+            results.save(folder, self._versus)
         return results
 
 
@@ -124,6 +129,7 @@ def benchmark(
     seed: int = 0,
     drops: int = 1000,
     bound: bool = True,
+    versus: str | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -141,6 +147,8 @@ def benchmark(
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
         bound: whether to work out the upper bound of each cell.
+        versus: the method that the saved differences are taken from. By default it is CSM if that
+            runs, and else the first.
         out: a folder for the results. A rerun reuses what is there, also if it adds methods or
             cells. A `{digest}` in the name becomes a digest of the other settings.
         jobs: how many local processes to use.
@@ -148,7 +156,7 @@ def benchmark(
         progress: called with the jobs finished and the jobs in all.
     """
     scenario = load_scenario(scenario)
-    comparison = Comparison(methods, scenario, task, cells, seed, drops, bound)
+    comparison = Comparison(methods, scenario, task, cells, seed, drops, bound, versus)
     folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
     return comparison.results(run_jobs(comparison.jobs, folder, jobs, scheduler, progress), folder)
 

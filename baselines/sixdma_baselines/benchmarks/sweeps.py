@@ -64,7 +64,10 @@ class Sweep:
     def __init__(
         self, field: str, values: list[Any], results: list[Results], folder: Path | None
     ) -> None:
-        self.field, self.values, self.results, self.folder = field, values, results, folder
+        self.field = field
+        self.values = values
+        self.results = results
+        self.folder = folder
 
     @property
     def failures(self) -> dict[str, str]:
@@ -211,6 +214,19 @@ def _with_option(methods: dict[str, Any], option: str, value: Any) -> dict[str, 
     return methods | {one: with_options(one, methods[one], {option: value}) for one in takers}
 
 
+def _checked_values(field: str, given: Any) -> list[Any]:
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    values = [
+        np.asarray(one).tolist() if isinstance(one, np.generic | np.ndarray) else one
+        for one in islice(given if is_list else (), limits.SWEEP_VALUES + 1)
+    ]
+    if len(values) > limits.SWEEP_VALUES:
+        raise InputError(f"vary: {field} has too many values; the limit is {limits.SWEEP_VALUES:,}")
+    if not values or len(set(map(_label, values))) < len(values):
+        raise InputError(f"vary: {field} needs a list of different values, not {given!r}")
+    return values
+
+
 def sweep(
     methods: Methods,
     scenario: ScenarioSource = "paper-online",
@@ -238,8 +254,7 @@ def sweep(
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
-        versus: the method that the saved differences are taken from. By default it is CSM if that
-            runs, and else the first.
+        versus: as `benchmark` takes it.
         out: a folder for the results. A rerun reuses what is there, also if it adds methods, cells
             or values. Each value's results are in a subfolder, which `load_results` opens.
         jobs: how many local processes to use.
@@ -249,22 +264,9 @@ def sweep(
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError('vary must name one field, as in {"tx_power_mw": [10, 20, 60]}')
     ((field, given),) = vary.items()
-    values = (
-        []
-        if isinstance(given, str) or not isinstance(given, Iterable)
-        else [
-            np.asarray(one).tolist() if isinstance(one, np.generic | np.ndarray) else one
-            for one in islice(given, limits.SWEEP_VALUES + 1)
-        ]
-    )
-    if len(values) > limits.SWEEP_VALUES:
-        raise InputError(f"vary: {field} has too many values; the limit is {limits.SWEEP_VALUES:,}")
-    if not values or len(set(map(_label, values))) < len(values):
-        raise InputError(f"vary: {field} needs a list of different values, not {given!r}")
+    values = _checked_values(field, given)
     base = load_without_warnings(scenario)
     named = named_methods(methods, problem_named(task))
-    if versus is not None and versus not in named:
-        raise unknown("method to compare with", versus, named)
     comparisons = {}
     for value in values:
         if field.startswith(_METHOD):
@@ -277,7 +279,9 @@ def sweep(
         # Named by content, so that a value that names a file is run again when the file changes.
         content = digest(json.dumps([_label(value), scenario_record(varied)]).encode())[:8]
         name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', _label(value))[:40].strip('._')}-{content}"
-        comparisons[name] = Comparison(entered, varied, task, cells, seed, drops, bound=False)
+        comparisons[name] = Comparison(
+            entered, varied, task, cells, seed, drops, bound=False, versus=versus
+        )
         check_job_count(len(values) * len(comparisons[name].jobs))
     identity = comparisons[name].identity(base) | {"vary": field}
     folder = None if out is None else claim_folder(Path(out), identity)

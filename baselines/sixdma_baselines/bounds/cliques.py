@@ -16,7 +16,8 @@ class CliquePolytope:
     """Starts with one pose to a position, and learns the other cliques as they are needed."""
 
     def __init__(self, book: Codebook, surfaces: int) -> None:
-        self._book, self._surfaces = book, surfaces
+        self._book = book
+        self._surfaces = surfaces
         self.poses = np.flatnonzero(book.unblocked)
         count = len(self.poses)
         self._program = LinearProgram(count)

@@ -29,7 +29,8 @@ def iterates(objective: Objective, iterations: int) -> Iterator[Iterate]:
 
     A concave function lies below each of its tangents, so every iterate gives a valid bound.
     """
-    book, surfaces = objective.book, objective.surfaces
+    book = objective.book
+    surfaces = objective.surfaces
     polytope = CliquePolytope(book, surfaces)
     poses = polytope.poses
     weights = np.zeros(len(book))

@@ -23,7 +23,8 @@ SUMMARIES = 6
 # The first features: a source's rate through the pose, with more and more of its power discounted.
 _OFF_AXIS, _ALONE, _UNSERVED, _FAINT, _UNCOVERED = range(5)
 # Then, for each source radius: rates through the part of the pose's gain that is new.
-_FIRST_NOVEL, _NOVEL_FEATURES = 5, 5
+_FIRST_NOVEL = 5
+_NOVEL_FEATURES = 5
 _PLAIN, _PER_USER, _SATURATING, _WITH_LATER_SURFACES, _WITH_INTERFERENCE = range(_NOVEL_FEATURES)
 NOVEL_RATE = _FIRST_NOVEL + _NOVEL_FEATURES + _SATURATING  # the best alone: see `formula`
 _SERVED, _SERVED_IN_THE_END, _COVERED, _DIFFUSE_SERVED, _SHARE_TO_COME, _NEARLY_LAST = range(
@@ -46,7 +47,8 @@ def _rate(snr: float) -> float:
 
 @helper
 def _add_rate(out: np.ndarray, weight: float, snr: float, gain: np.ndarray) -> None:
-    scale, level = np.float32(weight), np.float32(snr)
+    scale = np.float32(weight)
+    level = np.float32(snr)
     for pose in range(len(out)):
         out[pose] += scale * _rate(level * gain[pose])
 
@@ -116,10 +118,12 @@ def _describe_sources(
     summaries: np.ndarray,
 ) -> None:
     poses = places.shape[1]
-    novel, across = np.empty(poses, np.float32), np.empty((3, poses), np.float32)
+    novel = np.empty(poses, np.float32)
+    across = np.empty((3, poses), np.float32)
     factor = np.empty((layouts.shape[1], poses), np.float32)
     for copy in range(len(layouts)):
-        layout, out = layouts[copy], features[copy]
+        layout = layouts[copy]
+        out = features[copy]
         for source in range(SOURCES):
             users = peaks.users[copy, source]
             power = peaks.power[copy, source]

@@ -15,7 +15,8 @@ from sixdma_env.envs import Arrays
 from sixdma_env.users import BINS, encode
 
 # The regression does not infer the load or the SNR. These are those of `random-cells`.
-_ASSUMED_USERS, _ASSUMED_SNR = 40.0, 0.125
+_ASSUMED_USERS = 40.0
+_ASSUMED_SNR = 0.125
 
 
 def log_coverage(gains: np.ndarray, layouts: np.ndarray, saturation: float) -> np.ndarray:

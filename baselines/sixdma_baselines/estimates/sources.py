@@ -42,7 +42,8 @@ def _take_peaks(
                 taken = users[index, at] * neighbourhood[peak, at]
                 if taken > 0:
                     users[index, at] -= taken
-                    power, lost = taken * snr[index, at], taken * worth[index, at]
+                    power = taken * snr[index, at]
+                    lost = taken * worth[index, at]
                     for axis in range(3):
                         sums[index, source, axis] += power * directions[at, axis]
                     sums[index, source, _USERS] += taken

@@ -85,7 +85,8 @@ def claims(plan: Plan) -> list[Claim]:
     offline = plan.offline()
     online = plan.online()
     sectors = [schemes[name] for name in SECTOR_SCHEMES]
-    few, many = {USERS: plan.mean_users[0]}, {USERS: plan.mean_users[-1]}
+    few = {USERS: plan.mean_users[0]}
+    many = {USERS: plan.mean_users[-1]}
     clustered, diffuse = ({BACKGROUND: fraction} for fraction in LAYOUT_FRACTIONS)
     weak = {POWER: plan.powers_mw[0]}
 

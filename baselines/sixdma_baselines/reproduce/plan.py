@@ -9,10 +9,14 @@ from sixdma_baselines.solution import Method
 from sixdma_baselines.solvers import BASELINES
 from sixdma_env import Scenario, load_scenario
 
-OFFLINE, ONLINE = "offline (Algorithm 1)", "online (CSM)"
+OFFLINE = "offline (Algorithm 1)"
+ONLINE = "online (CSM)"
 SECTOR_SCHEMES = ("circular", "rotation-only", "fpa")
-STRENGTHENED, LOCAL_SEARCH = "strengthened Frank-Wolfe (ours)", "local search, effort 4 (ours)"
-POWER, USERS, BACKGROUND = "tx_power_mw", "mean_users", "background_fraction"
+STRENGTHENED = "strengthened Frank-Wolfe (ours)"
+LOCAL_SEARCH = "local search, effort 4 (ours)"
+POWER = "tx_power_mw"
+USERS = "mean_users"
+BACKGROUND = "background_fraction"
 LAYOUT_FRACTIONS = (0.0, 0.8)
 
 

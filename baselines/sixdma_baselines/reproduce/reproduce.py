@@ -19,7 +19,8 @@ from sixdma_env.files import write_atomically, write_csv, write_json
 from sixdma_env.rendering import Scene
 from sixdma_env.support import estimate
 
-_DEFAULT, _RANDOM = "paper-online", "random-cells"
+_DEFAULT = "paper-online"
+_RANDOM = "random-cells"
 
 
 Trial = tuple[str, int, Run]  # a preset, the seed of its cell and method, and what runs there
@@ -139,7 +140,8 @@ def _save_chart(chart: Chart, found: Mapping[Trial, Record], seeds: range, path:
 
 
 def _save_layouts(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> None:
-    scenes, rows = [], []
+    scenes = []
+    rows = []
     for run in (plan.online().at(**{BACKGROUND: x}) for x in LAYOUT_FRACTIONS):
         record = found[_DEFAULT, _seeds(plan, _DEFAULT)[0], run]
         cell = run.scenario(_DEFAULT)

@@ -35,7 +35,8 @@ def _partial_layouts(
 
 def _all_but_last(book: Codebook, surfaces: int) -> list[tuple[list[int], np.ndarray]]:
     """The whole search, listed before any channel is computed, so that refusing is quick."""
-    work, layouts = [], 0
+    work = []
+    layouts = 0
     most_partial = min(MOST_PARTIAL_LAYOUTS, 30_000_000 // len(book))
     partial = _partial_layouts(book, [], book.mask(), surfaces)
     for layout, mask in islice(partial, most_partial):

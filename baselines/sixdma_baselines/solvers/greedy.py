@@ -37,7 +37,7 @@ class LazyChooser:
         while done < len(queue) and self._bounds[queue[done]] > best:
             batch = queue[done : done + max(_FIRST_BATCH, done // 2)]
             self._bounds[batch] = margins.gains(batch)
-            done = done + len(batch)
+            done += len(batch)
             best = max(best, self._bounds[batch].max())
         return int(queue[self._bounds[queue[:done]].argmax()])
 
@@ -54,7 +54,8 @@ class PlainChooser:
         preference: np.ndarray | None = None,
         heats: Sequence[tuple[Objective, int]] = (),
     ) -> None:
-        self._objective, self._heats = objective, heats
+        self._objective = objective
+        self._heats = heats
         self._preference = np.ones(len(objective.book)) if preference is None else preference
 
     def __call__(self, layout: list[int], mask: np.ndarray) -> int:

@@ -17,7 +17,9 @@ def climb(
     objective: Objective, motors: MotorSteps, counts: np.ndarray, moves: np.ndarray, turns: int
 ) -> np.ndarray:
     """Each surface in turn makes the best of (n, 6) `moves`, of which the first is to stay."""
-    counts, surfaces, unmoved = counts.copy(), len(counts), 0
+    counts = counts.copy()
+    surfaces = len(counts)
+    unmoved = 0
     for turn in range(turns * surfaces):
         surface = turn % surfaces
         reachable = counts[surface] + moves[motors.allowed(counts, surface, moves)]

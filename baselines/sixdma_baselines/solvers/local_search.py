@@ -68,7 +68,8 @@ class Search:
             kept = shaken(self._book, layout, donors, self.some(4 * self._care).gains, self._rng)
             trial = greedy_layout(judge, self._chooser(), kept)
             if set(trial) != set(layout) and (trial_value := judge.value(trial)) > value:
-                layout, value = trial, trial_value
+                layout = trial
+                value = trial_value
         return swap_until_stable(judge, layout, heats=self.heats(_HEATS))
 
 

@@ -39,7 +39,8 @@ def particle_swarm(
     everyone = np.arange(whole_number("particles", particles, 2, 10_000))
     reach = whole_number("neighbours", neighbours, 1, 10_000)
     ring = (everyone[:, None] + np.arange(-reach, reach + 1)) % particles
-    inertia, pull = real_number("inertia", inertia, 0, 1), real_number("pull", pull, 0, 4)
+    inertia = real_number("inertia", inertia, 0, 1)
+    pull = real_number("pull", pull, 0, 4)
     fastest = np.repeat([_FASTEST[0] * space.size_m, _FASTEST[1]], 3)
     rows = np.tile(as_rows(start := space.spread()), (particles, 1, 1))
     velocities = fastest * rng.uniform(-1, 1, (*rows.shape[:2], 6))
@@ -54,7 +55,8 @@ def particle_swarm(
             best_values[best_values < best_values.max()] = -np.inf  # all but the leader forget
         space.steer(rows, velocities, everyone, repairs)
         improved = (values := objective.values(rows)) > best_values
-        bests[improved], best_values[improved] = rows[improved], values[improved]
+        bests[improved] = rows[improved]
+        best_values[improved] = values[improved]
         leaders = bests[ring[everyone, best_values[ring].argmax(axis=1)]]
         pulls = rng.random((2, *velocities.shape)) * [
             moves_between(rows, bests),

@@ -28,11 +28,11 @@ def thompson(
     cell: Scenario,
     seed: int = 0,
     budget: int = DEFAULT_BUDGET,
-    probes: int = 18,
-    temperature: float = 0.5,
+    probes: int = 25,
+    temperature: float = 0.25,
     ridge: float = 64.0,
-    sharpness: float = 1.0,
-    shrink: float = 1.0,
+    sharpness: float = 1.4,
+    shrink: float = 1.3,
 ) -> Solution:
     """scripts/tune_rivals.py chose the defaults after `budget`, for the mean reward."""
     meter = meter_for(cell, seed, budget)

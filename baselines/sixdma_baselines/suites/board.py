@@ -39,7 +39,8 @@ class Leaderboard:
     """
 
     def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
-        self.data, self.folder = data, folder
+        self.data = data
+        self.folder = folder
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -92,8 +93,8 @@ class Leaderboard:
             raise SixdmaError(f"{method} has no score in {task}: {why}")
         return np.array([record.get(key, np.nan) for record in self._records(task, method)], float)
 
-    def _by_seed(self, task: str, method: str) -> np.ndarray:
-        """(training seeds, cells)."""
+    def values_by_seed(self, task: str, method: str) -> np.ndarray:
+        """(training seeds, cells): the `values` of each training seed of a learned method."""
         self.values(task, method)  # refuses a method that failed
         runs = map(runs_in, self._records(task, method))
         return np.array([[run["score"] for run in cell] for cell in runs], float).T
@@ -108,7 +109,7 @@ class Leaderboard:
         The interval covers the cells, and the training seeds of a method that has several.
         """
         gaps = self.values(task, BEST_KNOWN) - self.values(task, self._task(task)["zero"])
-        scores, others = (self._by_seed(task, one) for one in (method, other))
+        scores, others = (self.values_by_seed(task, one) for one in (method, other))
         return over_seeds_and_cells(scores, others, gaps / 100)
 
     @property
@@ -229,12 +230,17 @@ class Leaderboard:
             return latex_table(*self.table(), self.title)
         return latex_table(*self.task_table(task), self.caption(task))
 
+    def _mean_seconds(self, task: str, method: str) -> float | None:
+        seconds = self.values(task, method, "cpu_seconds").mean()
+        return None if np.isnan(seconds) else float(seconds)
+
     def _save_scores(self, folder: Path) -> None:
         scores = {
             task: {one: self.score(task, one) for one in self._ranked(task)} for task in self.tasks
         }
         rows = (
             {"task": task, "method": method, "score": score.mean, "half_width": score.half_width}
+            | {"cpu_seconds": self._mean_seconds(task, method)}
             | {"training_seeds": len(runs_in(self._records(task, method)[0]))}
             | {"suite_version": self.data.get("suite_version", 1)}
             for task in scores

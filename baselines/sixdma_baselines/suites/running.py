@@ -40,11 +40,11 @@ def _key(name: str, seed: int, label: str, run: int) -> str:
     return f"{name} {seed} method {label}" + f" run {run}" * (run > 0)
 
 
-def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
+def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
     """One entry's job for each cell of one task, and for each of its training seeds."""
     task = suite_task(name)
     jobs = dict[str, Job]()
-    if not (methods := _training_seeds(name, method)):
+    if not methods:
         raise InputError(f"methods: the list for {label} is empty")
     for run, one in enumerate(methods):
         stamp = stamp_for(f"{label} on {name}", one, task.scenario)
@@ -52,11 +52,11 @@ def entry_jobs(name: str, label: str, method: Any) -> dict[str, Job]:
     return jobs
 
 
-def entry_records(name: str, label: str, method: Any, done: Mapping[str, Record]) -> list[Record]:
-    """From the records of an entry's jobs to one for each cell."""
-    runs = range(len(_training_seeds(name, method)))
+def entry_records(name: str, label: str, runs: int, done: Mapping[str, Record]) -> list[Record]:
+    """From the records of an entry's jobs, for `runs` training seeds, to one for each cell."""
     return [
-        joined([done[_key(name, seed, label, run)] for run in runs]) for seed in TASKS[name].seeds
+        joined([done[_key(name, seed, label, run)] for run in range(runs)])
+        for seed in TASKS[name].seeds
     ]
 
 
@@ -82,7 +82,8 @@ def _stored_jobs(name: str, answers: Answers) -> dict[str, Job]:
 
 def _entries_by_task(
     methods: Mapping[str, Any], tasks: list[str] | None
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, dict[str, list[Any]]]:
+    """For each task and label, the method of each training seed."""
     entries: dict[str, dict[str, Any]] = {name: {} for name in tasks or ([] if methods else TASKS)}
     for label, method in methods.items():
         if not isinstance(label, str) or label == BEST_KNOWN:
@@ -92,7 +93,7 @@ def _entries_by_task(
         for name, own in (
             method if isinstance(method, Mapping) else dict.fromkeys(tasks or (), method)
         ).items():
-            entries.setdefault(name, {})[label] = own
+            entries.setdefault(name, {})[label] = _training_seeds(name, own)
     for name in entries:
         suite_task(name)
     return {name: entries[name] for name in TASKS if name in entries}
@@ -136,8 +137,8 @@ def suite(
                 f"methods: '{zero}' is what scores 0 in {name}, so choose another label"
             )
         work |= _stored_jobs(name, answers[name])
-        for label, method in entered.items():
-            work |= entry_jobs(name, label, method)
+        for label, runs in entered.items():
+            work |= entry_jobs(name, label, runs)
     settings = {"task": "suite", "suite_version": VERSION}
     folder = None if out is None else claim_folder(Path(out), settings)
     done = run_jobs(work, folder, jobs, scheduler, progress)
@@ -149,7 +150,8 @@ def suite(
             label: [one["records"][label] if "records" in one else one for one in fresh]
             for label in answers[name]
         }
-        records |= {label: entry_records(name, label, one, done) for label, one in entered.items()}
+        for label, runs in entered.items():
+            records[label] = entry_records(name, label, len(runs), done)
         about = {key: getattr(TASKS[name], key) for key in ("summary", "zero", "measure")}
         found[name] = about | {
             "goal": goal_of(scenario_record(TASKS[name].scenario)),

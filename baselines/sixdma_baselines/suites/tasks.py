@@ -53,7 +53,9 @@ class SuiteTask(ABC):
 
 
 class Placing(SuiteTask):
-    kind, zero, measure = "layout", "random", "bit/s/Hz"
+    kind = "layout"
+    zero = "random"
+    measure = "bit/s/Hz"
     is_blind: ClassVar[bool] = False
     takes_sector_schemes: ClassVar[bool] = True  # they are shown apart from the ranking
 
@@ -136,7 +138,9 @@ class Stepping(Steering):
 
 class Tracking(SuiteTask):
     # Random moves only pay their costs, and would squeeze every other score up against 100.
-    kind, zero, measure = "tracking", "parked", "net return"
+    kind = "tracking"
+    zero = "parked"
+    measure = "net return"
 
     def run(self, method: Any, seed: int) -> Record:
         actions: list[Any] = []

@@ -68,7 +68,8 @@ def play_episode(
         act = method(env, method_seed)
     elif not callable(act := method(Station(env.scenario), method_seed)):
         raise InputError("a tracking method must return a function from observation to action")
-    steps, ended = [], False
+    steps = []
+    ended = False
     while not ended:
         observation, reward, _, ended, info = env.step(action := act(observation))
         moved = info["moved_m"] + info["turned_rad"] > 0

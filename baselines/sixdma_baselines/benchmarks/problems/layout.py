@@ -76,9 +76,8 @@ def checked_solution(
             "Solution.cell may change only the surfaces, their spacing, the array and the poses"
         )
     _check_hardware(own, cell, is_sectors)
-    if (
-        count := len(layout if isinstance(layout, Poses) else own.codebook.checked(layout))
-    ) != own.surfaces:
+    count = len(layout if isinstance(layout, Poses) else own.codebook.checked(layout))
+    if count != own.surfaces:
         raise InputError(f"infeasible layout: it has {count} poses, not {own.surfaces}")
     if broken := violations(own, layout):
         more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
@@ -137,7 +136,8 @@ def score_layout(
         **times,
     }
     if solution.measurements != len(tally.rewards):
-        record["stated"], record["counted"] = int(solution.measurements), len(tally.rewards)
+        record["stated"] = int(solution.measurements)
+        record["counted"] = len(tally.rewards)
     if tally.rewards and tally.are_all_on_the_cell:
         record["search_rate"] = float(np.mean(tally.rewards))
     if isinstance(solution.layout, Poses):
@@ -211,7 +211,8 @@ class LayoutProblem(Problem):
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():
             if differing := next((one for one in records if "counted" in one), None):
-                stated, counted = differing["stated"], differing["counted"]
+                stated = differing["stated"]
+                counted = differing["counted"]
                 notes.append(f"{method} states {stated:,} measurements; {counted:,} were counted")
         arrays = [
             one[0]["hardware"]["array"] for one in data["records"].values() if "hardware" in one[0]

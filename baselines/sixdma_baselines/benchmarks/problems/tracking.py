@@ -1,4 +1,4 @@
-"""The task of following users who move."""
+"""The problem of following users who move."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial

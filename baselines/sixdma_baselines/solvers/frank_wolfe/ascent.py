@@ -68,7 +68,8 @@ def iterates_from(
         columns = np.concatenate([working, positions + np.arange(rotations)])
         steps = min(stretch, iterations - done)
         for moved, new_slopes in ascend(whole.on_positions(working), point[:, columns], steps):
-            point[:, columns], slopes[working] = moved, new_slopes
+            point[:, columns] = moved
+            slopes[working] = new_slopes
             yield point, slopes
 
 

@@ -64,8 +64,10 @@ class LemmaPolytope:
         reflection: bool,
         exclusive: bool,
     ) -> None:
-        self._distances, self._min_distance = distances, min_distance
-        self._outwardness, self._reflection = outwardness, reflection
+        self._distances = distances
+        self._min_distance = min_distance
+        self._outwardness = outwardness
+        self._reflection = reflection
         self._positions, rotations = outwardness.shape
         self._shape = surfaces, self._positions + rotations
         self._program = LinearProgram(surfaces * self._shape[1])

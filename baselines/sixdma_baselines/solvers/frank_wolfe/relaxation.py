@@ -38,7 +38,8 @@ class Relaxation:
         self._objective = objective
         self._book = objective.book
         self._fixed = list(fixed)
-        self.table, self._as_printed = table, as_printed
+        self.table = table
+        self._as_printed = as_printed
         self.usable = (table >= 0) & (as_printed | self._book.mask(fixed)[table])
 
     def on_positions(self, positions: np.ndarray) -> "Relaxation":
