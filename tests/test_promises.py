@@ -18,7 +18,7 @@ from helpers import ROOT, env_id, play, run_python
 from sixdma_agents.train.loop import train_one
 
 FOLDERS = sorted((ROOT / "tests/stored").iterdir())
-FIRST, SECOND = FOLDERS[:2]
+FIRST, SECOND, THIRD = FOLDERS[:3]
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 
 
@@ -47,6 +47,18 @@ def agent_score(folder, kind):
     return results.score(kind).mean
 
 
+def policy_summary(folder, kind):
+    """Its outputs along an episode of random actions, which no near tie can lead elsewhere."""
+    agent = sixdma_agents.load(folder / f"{kind}.safetensors")
+    env = gymnasium.make(agent.env_id, scenario="varied-cells")
+    network = sixdma_agents.GeometricNetwork(env)
+    network.load_state_dict(agent.network.state_dict())
+    seen = [step[0] for step in play(env, seed=1)[:15]]
+    outputs = network({key: np.stack([one[key] for one in seen]) for key in seen[0]})[0]
+    allowed = np.where(outputs > -1e3, outputs.detach(), 0)
+    return (np.random.default_rng(0).normal(size=(3, allowed.size)) @ allowed.ravel()).tolist()
+
+
 @each("names")
 def test_public_names_stay(folder, name):
     package = importlib.import_module(name)
@@ -62,6 +74,19 @@ def test_version_0_of_each_environment_stays_as_it_is(folder, name):
 def test_stored_agents_act_as_they_did(folder, name):
     # Another processor may break a near tie the other way.
     assert agent_score(folder, name) == pytest.approx(EXPECTED[folder]["agents"][name], rel=0.01)
+
+
+@each("policies")
+def test_stored_policies_give_the_outputs_that_they_did(folder, name):
+    expected = EXPECTED[folder]["policies"][name]
+    assert policy_summary(folder, name) == pytest.approx(
+        expected, abs=1e-3 * np.abs(expected).max()
+    )
+
+
+def test_a_stored_preset_is_still_that_preset():
+    stored = sixdma_env.load_scenario(THIRD / "planar-array.toml")
+    assert stored == sixdma_env.load_scenario("planar-array")
 
 
 def test_scenarios_and_results_of_format_1_open_whole():
@@ -107,10 +132,14 @@ def test_a_stored_layout_is_a_table_of_poses_with_the_stored_score():
     assert scores == pytest.approx([EXPECTED[SECOND]["layout"]] * 2, rel=1e-4)
 
 
-def test_a_stored_checkpoint_carries_on(short_rounds):
-    shutil.copytree(SECOND / "training", run := Path("run"))
+@pytest.mark.parametrize(
+    ("folder", "kind", "overrides"),
+    [(SECOND, "tracking", {"tracking": {"horizon": 4}}), (THIRD, "ppo-placement", {})],
+)
+def test_a_stored_checkpoint_carries_on(short_rounds, folder, kind, overrides):
+    shutil.copytree(folder / "training", run := Path("run"))
     before = (run / "log.csv").read_text().splitlines()
-    train_one("tracking", sixdma_env.load_scenario("tiny", tracking={"horizon": 4}), 0, 2, run)
+    train_one(kind, sixdma_env.load_scenario("tiny", **overrides), 0, 2, run)
     assert (run / "log.csv").read_text().splitlines()[:-1] == before
 
 
