@@ -14,7 +14,9 @@ import numpy as np
 
 from sixdma_env import Scenario, load_scenario, physics
 
-STEPS, COPIES, TOLERANCE = 1_000_000, 250, 1e-9
+STEPS = 1_000_000
+COPIES = 250
+TOLERANCE = 1e-9
 SMALL = {"surfaces": 4, "array": (1, 1), "min_distance_m": "auto"}
 SITES: dict[str, dict[str, Any]] = {
     "the paper's": {},

@@ -17,9 +17,14 @@ from sixdma_agents import GeometricNetwork, shape_rewards
 from sixdma_baselines import Solution, suite
 
 ENV_ID = "sixdma_env:SixDMA/Placement-v0"
-COPIES, ROLLOUT, BATCH = 64, 16, 256
-LEARNING_RATE, GAMMA, CLIP = 0.01, 0.5, 0.2
-ENTROPY_WEIGHT, VALUE_WEIGHT = 0.03, 0.5
+COPIES = 64
+ROLLOUT = 16
+BATCH = 256
+LEARNING_RATE = 0.01
+GAMMA = 0.5
+CLIP = 0.2
+ENTROPY_WEIGHT = 0.03
+VALUE_WEIGHT = 0.5
 
 
 def train(scenario: Any, steps: int, seed: int) -> Iterator[tuple[int, GeometricNetwork]]:
@@ -35,7 +40,8 @@ def train(scenario: Any, steps: int, seed: int) -> Iterator[tuple[int, Geometric
         optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - done / steps)
 
         # Play.
-        seen, played = [], []
+        seen = []
+        played = []
         with torch.no_grad():
             for _ in range(ROLLOUT):
                 logits, value = network(observations)

@@ -65,7 +65,8 @@ class RelocationRules(PoseChoiceRules):
             self.masks[copy] = self.book.mask(others)
 
     def observation(self) -> Arrays:
-        users, snr = self._statistics.users, self._statistics.snr
+        users = self._statistics.users
+        snr = self._statistics.snr
         return super().observation() | {"users": users.copy(), "snr": snr.copy()}
 
 

@@ -18,10 +18,11 @@ from sixdma_agents import GeometricNetwork, from_sb3, make_vec_env
 from sixdma_baselines import suite
 
 ENV_ID = "SixDMA/Placement-v0"
+MASKED_WORTH = -1e4
 
 
 class DuelingQNetwork(QNetwork):
-    """A pose's worth is the state's value plus its logit, which is very low if it is masked."""
+    """A pose's worth is the state's value plus its logit."""
 
     def __init__(self, scenario: Any, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -29,7 +30,9 @@ class DuelingQNetwork(QNetwork):
 
     def forward(self, obs: Any) -> torch.Tensor:
         logits, values = self.q_net(obs)
-        return values[:, None] + logits / 10
+        worth = values[:, None] + logits / 10
+        # DQN explores masked poses too. A constant keeps their huge errors out of the gradient.
+        return worth.masked_fill(obs["action_mask"] == 0, MASKED_WORTH)
 
 
 class GeometricDqnPolicy(DQNPolicy):

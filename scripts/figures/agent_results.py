@@ -2,113 +2,174 @@
 
 python scripts/figures/agent_results.py [PART ...] [--jobs N] [--runs FOLDER] [--out FOLDER]
 
-Agents that were trained with other seeds are included, if they are at FOLDER/AGENT/seed-N, as from
+The shipped agents are the training seed 0. Others join them if they are at FOLDER/AGENT/seed-N:
 sixdma train AGENT --seed 1 --seed 2 --out FOLDER/AGENT
 
-Each part writes its table to PART.md. The scores on every cell go to CSV files beside those.
+`priors` adds an agent that is at FOLDER/narrow/seed-0:
+sixdma train measurement --scenario random-cells --out FOLDER/narrow
+
+Each part writes its table to PART.md, and its data to PART.csv.
 """
 
 import argparse
+import copy
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from parts import Table, run_parts, score_rows
 
 import sixdma_agents
 from sixdma_agents.core import seeded_globals
+from sixdma_agents.measurement.agent import search
 from sixdma_agents.methods import resolve
-from sixdma_baselines import Leaderboard, Results, benchmark, suite
-from sixdma_baselines.benchmarks import Panel, duration, save_curves, signed
+from sixdma_agents.placement.policy import Policy
+from sixdma_agents.tracking.learner import TrackingLearner
+from sixdma_baselines import Leaderboard, Results, Solution, benchmark, suite
+from sixdma_baselines.benchmarks import Panel, save_curves, signed
+from sixdma_baselines.estimates import meter_for
+from sixdma_baselines.solution import MEASUREMENTS
 from sixdma_baselines.suites.seeds import over_seeds_and_cells
-from sixdma_env import Estimate, load_scenario
+from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS
+from sixdma_env import Estimate, Scenario, load_scenario
 from sixdma_env.files import write_csv
-from sixdma_env.support import estimate
+from sixdma_env.scenario import hardware_of
+from sixdma_env.support import Stream, estimate, generator
 
 FOR_FEW = ",ridge=64,sharpness=1"  # the best settings of `least-squares` for 50 measurements
+FOR_MANY = ",ridge=4,shrink=0.4"  # and those of `least-squares-greedy` for 400
 # For each task of the suite, the agent and the untrained methods of about its knowledge and time.
 RIVALS = {
     "sphere": ("placement", ["formula", "greedy,drops=16"]),
     "grid": ("placement", ["formula", "greedy", "local-search,effort=1,drops=16"]),
     "blind-50": ("measurement", ["csm", f"least-squares{FOR_FEW}", "least-squares-greedy"]),
-    "blind-400": ("measurement", ["csm", "least-squares", "least-squares-greedy"]),
+    "blind-400": ("measurement", ["csm", f"least-squares-greedy{FOR_MANY}", "thompson"]),
     "free": ("steering", ["planes"]),
     "tracking": ("tracking", ["myopic", "predictive"]),
 }
+WHOLE = "whole"
+UNTRAINED = "untrained"
+WITHOUT_RL = "without RL"
+WITHOUT_SEARCH = "without search"
+# What a part earns is the lead of the first of these variants over the second.
+PARTS = {
+    "regression": (WITHOUT_RL, UNTRAINED),
+    "RL": (WHOLE, WITHOUT_RL),
+    "search": (WHOLE, WITHOUT_SEARCH),
+}
 BUDGETS = (25, 50, 100, 200, 400)
+FIRST_DESIGN = Path(__file__).parents[2] / "tests/stored/format-1/measurement.safetensors"
 QUICK = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
 
 
-def trained(kind: str, options: argparse.Namespace) -> dict[str, Any]:
-    """The agents of other training seeds than the shipped one's, by label."""
+def training_seeds(kind: str, options: argparse.Namespace) -> list[Any]:
     files = sorted((options.runs / kind).glob("seed-[1-9]*/best.safetensors"))
-    return {f"{kind} {file.parent.name}": sixdma_agents.load(file) for file in files}
+    return [sixdma_agents.load(one) for one in (kind, *files)]
 
 
-def untrained(kind: str) -> dict[str, Any]:
-    """The agent as its training starts. `tracking` starts fitted, and `measurement` below CSM."""
-    if kind in ("tracking", "measurement"):
-        return {}
-    agent = sixdma_agents.load(kind)
+def untrained(agent: Any) -> Any:
+    with seeded_globals(agent.training["seed"]):
+        return type(agent)(agent.blank_network({}), agent.scenario)
+
+
+def with_a_new_policy(agent: Any) -> Any:
+    network = copy.deepcopy(agent.network)
     with seeded_globals(0):
-        return {f"{kind} untrained": type(agent)(agent.blank_network({}), agent.scenario)}
+        network.policy = Policy()
+    return type(agent)(network, agent.scenario)
+
+
+def before_the_evolution_strategy(agent: Any) -> Any:
+    scenario = load_scenario(agent.scenario)
+    learner = TrackingLearner(scenario, agent.training["seed"], 1, torch.device("cpu"))
+    learner.start_from_regression(np.random.default_rng(learner.round_seed(0)))
+    return learner.agent()
+
+
+def with_random_probes(agent: Any, cell: Scenario, seed: int, budget: int) -> Solution:
+    meter = meter_for(cell, seed, budget)
+    rng = generator(seed, Stream.METHOD)
+    layout = search(agent.network, hardware_of(cell), meter, budget, rng, opening=budget)
+    return Solution(layout, MEASUREMENTS, budget)
+
+
+def variants(task: str, agent: Any) -> dict[str, Any]:
+    """Only those that say something: `measurement` untrained is worse than CSM, for one."""
+    found = {WHOLE: agent}
+    if agent.kind in ("placement", "steering"):
+        found[UNTRAINED] = untrained(agent)
+    if agent.kind == "placement":
+        found[WITHOUT_RL] = with_a_new_policy(agent)
+    if agent.kind == "tracking":
+        found[WITHOUT_RL] = before_the_evolution_strategy(agent)
+    if agent.kind == "measurement":
+        found[WITHOUT_SEARCH] = partial(with_random_probes, agent)
+    if task == "grid":
+        found[WITHOUT_SEARCH] = partial(agent, effort=0)
+    return found
 
 
 def entered(options: argparse.Namespace) -> Leaderboard:
-    methods: dict[str, dict[str, Any]] = {}
+    methods: dict[str, dict[str, list[Any]]] = {}
     tasks = ["sphere", "blind-50"] if options.quick else list(RIVALS)
     for task in tasks:
-        for label, agent in (
-            trained(RIVALS[task][0], options) | untrained(RIVALS[task][0])
-        ).items():
-            methods.setdefault(label, {})[task] = agent
+        for agent in training_seeds(RIVALS[task][0], options):
+            for label, method in variants(task, agent).items():
+                methods.setdefault(label, {}).setdefault(task, []).append(method)
     board = suite(methods, tasks, out=options.out / "suite", jobs=options.jobs)
     if board.failures:
         sys.exit(str(board.failures))
     return board
 
 
-def seeds_of(board: Leaderboard, task: str) -> list[str]:
-    kind = RIVALS[task][0]
-    return [one for one in board.methods(task) if one.partition(" seed")[0] == kind]
+def earned(board: Leaderboard, task: str, part: str) -> Estimate | None:
+    """In points of the suite's score, paired on the cells and on the training seeds."""
+    better, worse = PARTS[part]
+    if part == "regression" and WITHOUT_RL not in board.methods(task):
+        better = WHOLE  # it has no RL to take away
+    if worse not in board.methods(task):
+        return None
+    leads = board.values_by_seed(task, better) - board.values_by_seed(task, worse)
+    gaps = board.values(task, BEST_KNOWN) - board.values(task, TASKS[task].zero)
+    return over_seeds_and_cells(leads, np.zeros_like(leads[:1]), gaps / 100)
 
 
-def lead_over(by_seed: np.ndarray, theirs: np.ndarray) -> Estimate:
-    """In % of the rival's score, with an interval over the training seeds and the cells."""
-    return over_seeds_and_cells(by_seed, theirs[None], np.full(len(theirs), theirs.mean() / 100))
-
-
-def learning(options: argparse.Namespace) -> Table:
+def ablation(options: argparse.Namespace) -> Table:
     board = entered(options)
-    rows = []
+    table = []
+    data = []
     for task in board.tasks:
         kind, rivals = RIVALS[task]
         rival = max(rivals, key=lambda one: board.score(task, one).mean)
-        blank = f"{kind} untrained"
-        by_seed = np.array([board.values(task, one) for one in seeds_of(board, task)])
-        leads = [
-            signed(lead_over(by_seed, board.values(task, one)), 1)
-            if one in board.methods(task)
-            else ""
-            for one in (rival, blank)
-        ]
-        agent, other = (
-            f"`{one}`, {duration(board.values(task, one, 'cpu_seconds').mean())}"
-            for one in (kind, rival)
-        )
-        rows.append([f"`{task}`", agent, str(len(by_seed)), other, *leads])
-    (options.out / "learning.csv").write_bytes((options.out / "suite/suite.csv").read_bytes())
-    return [
-        "task",
-        "agent",
-        "training seeds",
-        "best untrained rival",
-        "lead (%)",
-        "lead over itself untrained (%)",
-    ], rows
+        leads = {
+            f"lead over {rival}": board.difference(task, WHOLE, rival),
+            **{f"earned by {part}": earned(board, task, part) for part in PARTS},
+        }
+        shown = [signed(lead, 1) if lead else "" for lead in leads.values()]
+        table.append([f"`{task}`", f"`{kind}`", f"`{rival}`", *shown])
+
+        labels = {"task": task, "planner": kind}
+        labels["training_seeds"] = str(len(board.values_by_seed(task, WHOLE)))
+        for variant in board.data["tasks"][task]["entered"]:
+            seconds = board.values(task, variant, "cpu_seconds").mean()
+            data.append(labels | figure(f"score {variant}", board.score(task, variant), seconds))
+        data += [labels | figure(name, lead) for name, lead in leads.items() if lead]
+    write_csv(options.out / "ablation.csv", data)
+    return ["task", "planner", "best untrained rival", "lead", *PARTS], table
+
+
+def figure(name: str, value: Estimate, seconds: float | None = None) -> dict[str, Any]:
+    return {
+        "figure": name,
+        "points": round(value.mean, 2),
+        "half_width": round(value.half_width, 2),
+        "cpu_seconds": seconds and round(seconds, 4),
+    }
 
 
 def run(
@@ -133,23 +194,29 @@ def run(
     return results
 
 
+def share_of(values: np.ndarray, best: np.ndarray) -> Estimate:
+    """In %, with the interval of the paired difference."""
+    lag = estimate(100 * (values - best) / best.mean())
+    return replace(lag, mean=100 + lag.mean)
+
+
 def budgets(options: argparse.Namespace) -> Table:
-    kinds = ("measurement", "least-squares", "csm")
+    kinds = ("measurement", "least-squares-greedy", "least-squares", "csm")
     ladder = BUDGETS[: 1 if options.quick else None]
 
     def named(kind: str, budget: int) -> str:
-        return f"{kind}@{budget}" + FOR_FEW * (kind == "least-squares" and budget <= 100)
+        tuned = {"least-squares": FOR_FEW} if budget <= 100 else {"least-squares-greedy": FOR_MANY}
+        return f"{kind}@{budget}{tuned.get(kind, '')}"
 
     names = [named(kind, budget) for kind in kinds for budget in ladder]
     results = run(options, names, "varied-cells", 50, 500)
     stored = suite(tasks="sphere", out=options.out / "sphere")
     best = stored.values("sphere", "local-search")[: len(results.data["cell_seeds"])]
 
-    def share(name: str) -> Estimate:
-        lag = estimate(100 * (results.values(name) - best) / best.mean())
-        return replace(lag, mean=100 + lag.mean)
-
-    curves = {kind: [share(named(kind, budget)) for budget in ladder] for kind in kinds}
+    curves = {
+        kind: [share_of(results.values(named(kind, budget)), best) for budget in ladder]
+        for kind in kinds
+    }
     panel = Panel("ergodic sum-rate (% of local search)", curves)
     title = "Equal budgets, with 95% intervals over the cells"
     save_curves(ladder, "measurements", [panel], title, options.out / "measurements")
@@ -161,10 +228,34 @@ def budgets(options: argparse.Namespace) -> Table:
     return ["measurements", *(f"`{kind}`" for kind in kinds)], rows
 
 
+def priors(options: argparse.Namespace) -> Table:
+    """What `measurement` gives up on the paper's kind of cell, to work on every kind."""
+    agents = {
+        "shipped": sixdma_agents.load("measurement"),
+        "that of sixdma 0.1": sixdma_agents.load(FIRST_DESIGN),
+    }
+    if (narrow := options.runs / "narrow/seed-0/best.safetensors").exists():
+        agents["trained on `random-cells`"] = sixdma_agents.load(narrow)
+    methods = {
+        name: partial(one, budget=8 if options.quick else 400) for name, one in agents.items()
+    }
+    presets = ("random-cells", "varied-cells")
+    rows = {name: [name] for name in agents}
+    data = []
+    for preset in presets:
+        results = run(options, methods | {"local-search": "local-search"}, preset, 30, 500)
+        data += score_rows(results, scenario=preset)
+        for name in agents:
+            share = share_of(results.values(name), results.values("local-search"))
+            rows[name].append(f"{share.mean:.1f} ± {share.half_width:.1f}")
+    write_csv(options.out / "priors.csv", data)
+    return ["`measurement`", *(f"`{preset}`" for preset in presets)], list(rows.values())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=Path("runs"))
-    run_parts([learning, budgets], parser, "results/agents")
+    run_parts([ablation, budgets, priors], parser, "results/agents")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ from sixdma_baselines.tracking.protocol import play_episode
 from sixdma_env import load_scenario
 from sixdma_env.envs.tracking import TrackingEnv
 
-STEPS, STEPS_PER_FRAME = 192, 4
+STEPS = 192
+STEPS_PER_FRAME = 4
 
 
 def main() -> None:

@@ -53,7 +53,7 @@ class Plan(NamedTuple):
 PLANS = {
     "sphere": Plan("ppo-placement", ("greedy", "greedy,drops=16", "formula")),
     "mmse-fair": Plan("ppo-placement", ("greedy", "formula")),
-    "grid": Plan("ppo-placement", ("local-search,effort=1,drops=16", "greedy"), 327_680),
+    "grid": Plan("ppo-placement", ("local-search,effort=1,drops=16", "greedy"), 196_608),
     "free": Plan("ppo-steering", ("particle-swarm", "planes")),
     "polarised": Plan("ppo-steering", ("particle-swarm", "planes")),
     "planar": Plan("ppo-placement", ("local-search", "greedy", "formula"), 262_144),
@@ -72,6 +72,15 @@ EXAMPLE_ROUNDS = 6  # as long as the examples train by default
 SCORED_ROUNDS = (1, 3, 6, 12, 24)  # and the last
 MLP_LEARNING_RATES = {"SixDMA/Steering-v0": 5e-4, "SixDMA/Measurement-v0": 5e-4}
 USUAL_MLP_LEARNING_RATE = 2e-3
+# Numbers are read back as numbers: `write_csv` would escape the text "-0.5" as a formula.
+COLUMNS: dict[str, type] = {
+    "task": str,
+    "learner": str,
+    "seed": int,
+    "steps": int,
+    "cpu_seconds": int,
+    "score": float,
+}
 
 Row = dict[str, Any]
 Snapshot = tuple[int, float, Any]  # the steps, the seconds of training, and the method
@@ -200,17 +209,18 @@ def curve(run: Run, options: argparse.Namespace) -> Record:
 
 
 def finished(out: Path) -> dict[Run, list[Row]]:
-    curves: dict[Run, dict[str, Row]] = defaultdict(dict)
+    curves: dict[Run, dict[int, Row]] = defaultdict(dict)
     for file in [*out.glob("learning-curves.csv"), *out.glob("runs/*.csv")]:
-        for row in csv.DictReader(file.read_text().splitlines()):
-            curves[Run(row["task"], row["learner"], int(row["seed"]))][row["steps"]] = row
+        for texts in csv.DictReader(file.read_text().splitlines()):
+            row = {column: kind(texts[column]) for column, kind in COLUMNS.items()}
+            curves[Run(row["task"], row["learner"], row["seed"])][row["steps"]] = row
     return {run: list(curves[run].values()) for run in sorted(curves)}
 
 
 def by_seed(curves: dict[Run, list[Row]], task: str, learner: str, column: str) -> np.ndarray:
     """(seeds, points of the curve)."""
     own = [rows for run, rows in curves.items() if run[:2] == (task, learner)]
-    return np.array([[float(row[column]) for row in rows] for rows in own])
+    return np.array([[row[column] for row in rows] for rows in own])
 
 
 def rival_scores(task: str) -> dict[str, float]:
@@ -236,8 +246,8 @@ def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
         for (name, score), dashes in zip(rivals.items(), ["--", ":", "-."], strict=False):
             axes.axhline(score, c="0.35", lw=1, ls=dashes, label=f"{name}: {score:.0f}")
         axes.legend(fontsize=7, loc="lower right")
-        axes.set(title=task, xscale="log", xlabel="environment steps", ylim=(-15, 105))
-        axes.set_xlim(2e4, 2e6)
+        axes.set(title=task, xscale="log", xlabel="environment steps")
+        axes.set_xlim(2e4, 3e6)
         axes.grid(alpha=0.25)
     for axes in panels[::3]:
         axes.set_ylabel("score on unseen cells")
@@ -277,7 +287,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     if options.quick:
-        options.tasks, options.seed = ["sphere"], [0]
+        options.tasks = ["sphere"]
+        options.seed = [0]
     if strangers := set(options.tasks) - set(PLANS):
         parser.error(f"no such task: {', '.join(strangers)}")
     known = finished(options.out)

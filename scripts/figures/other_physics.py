@@ -24,7 +24,9 @@ from sixdma_baselines.suites.seeds import over_seeds_and_cells
 from sixdma_env import load_scenario
 from sixdma_env.files import write_csv
 
-AGENT, SECONDS, CELLS = "ppo-placement", 300, 20
+AGENT = "ppo-placement"
+SECONDS = 300
+CELLS = 20
 RIVALS = ("random", "formula", "greedy")
 
 
@@ -120,11 +122,13 @@ def main() -> None:
         options.cases["city"] = "paper-online", traced
     names = ["own-utility"] if options.quick else options.names or list(options.cases)
     work = {name: Job(partial(train_and_score, name, options)) for name in names}
-    rows, table = [], []
+    rows = []
+    table = []
     for name, record in run_jobs(work, None, options.jobs).items():
         if "error" in record:
             parser.exit(1, f"{name}: {record['error']}\n")
-        scores, steps = record["scores"], record["steps"]
+        scores = record["scores"]
+        steps = record["steps"]
         table.append([name, f"{steps:,}", share(scores, AGENT), share(scores, "formula")])
         rows += [
             {"case": name, "method": method, "cell": cell, "utility": round(value, 5)}

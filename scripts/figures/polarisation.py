@@ -25,7 +25,8 @@ from sixdma_env.files import write_csv
 from sixdma_env.rendering import COLOURS, save_figure
 from sixdma_env.support import estimate
 
-RUNS, DROPS = 3, 2000
+RUNS = 3
+DROPS = 2000
 NONE = "no polarisation"
 POLARISATIONS: dict[str, dict[str, str]] = {
     NONE: {},
