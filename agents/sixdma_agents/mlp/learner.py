@@ -11,7 +11,7 @@ from torch import nn
 from sixdma_agents.adapters import BatchedVecEnv
 from sixdma_agents.core import Agent
 from sixdma_agents.mlp.agent import MlpAgent
-from sixdma_agents.train import Sb3Learner
+from sixdma_agents.sb3_learner import Sb3Learner
 from sixdma_env import Scenario
 
 _COPIES = 128

@@ -10,7 +10,7 @@ from sixdma_agents.environments import make_env
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
 from sixdma_agents.ppo.model import make_ppo
 from sixdma_agents.ppo.settings import SETTINGS
-from sixdma_agents.train import Sb3Learner
+from sixdma_agents.sb3_learner import Sb3Learner
 from sixdma_env import Scenario
 
 

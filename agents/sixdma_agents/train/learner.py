@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, prefixed, under
@@ -112,50 +111,20 @@ class NetworkLearner(Learner):
         self.optimiser.load_state_dict(self.optimiser.state_dict())  # follows the parameters
 
     def state(self) -> Tensors:
-        return prefixed("network", self.network.state_dict()) | _optimiser_state(self.optimiser)
+        return prefixed("network", self.network.state_dict()) | optimiser_state(self.optimiser)
 
     def restore(self, state: Tensors) -> None:
         self.network.load_state_dict(under("network", state))
-        _restore_optimiser(self.optimiser, state)
+        restore_optimiser(self.optimiser, state)
 
 
-class Sb3Learner(Learner):
-    """A learner whose state is the policy of a Stable-Baselines3 PPO, and its optimiser."""
-
-    model: Any
-
-    def set_up(self, model: Any) -> None:
-        self.model = model
-        model.set_logger(Logger(None, []))
-
-    def learn_round(self, index: int) -> dict[str, float]:
-        """With new episodes, and the schedules that the caller has set."""
-        self.model.get_env().seed(self.round_seed(index))
-        self.model.learn(self.steps_per_round, log_interval=10**9)
-        returns = [episode["r"] for episode in self.model.ep_info_buffer]
-        logged = self.model.logger.name_to_value
-        return {
-            "return": float(np.mean(returns or 0)),
-            "entropy": -float(logged["train/entropy_loss"]),
-            "value_loss": float(logged["train/value_loss"]),
-        }
-
-    def state(self) -> Tensors:
-        policy = self.model.policy
-        return prefixed("policy", policy.state_dict()) | _optimiser_state(policy.optimizer)
-
-    def restore(self, state: Tensors) -> None:
-        self.model.policy.load_state_dict(under("policy", state))
-        _restore_optimiser(self.model.policy.optimizer, state)
-
-
-def _optimiser_state(optimiser: torch.optim.Optimizer) -> Tensors:
+def optimiser_state(optimiser: torch.optim.Optimizer) -> Tensors:
     state = optimiser.state_dict()["state"]
     flat = {f"{index}.{name}": value for index in state for name, value in state[index].items()}
     return prefixed("optimiser", flat)
 
 
-def _restore_optimiser(optimiser: torch.optim.Optimizer, tensors: Tensors) -> None:
+def restore_optimiser(optimiser: torch.optim.Optimizer, tensors: Tensors) -> None:
     state: dict[int, Tensors] = {}
     for key, value in under("optimiser", tensors).items():
         index, name = key.split(".")
