@@ -34,8 +34,8 @@ from sixdma_baselines import Leaderboard, Results, Solution, benchmark, suite
 from sixdma_baselines.benchmarks import Panel, save_curves, signed
 from sixdma_baselines.estimates import meter_for
 from sixdma_baselines.solution import MEASUREMENTS
+from sixdma_baselines.suites.board import point_sizes
 from sixdma_baselines.suites.seeds import over_seeds_and_cells
-from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS
 from sixdma_env import Estimate, Scenario, load_scenario
 from sixdma_env.files import write_csv
 from sixdma_env.scenario import hardware_of
@@ -135,8 +135,7 @@ def earned(board: Leaderboard, task: str, part: str) -> Estimate | None:
     if worse not in board.methods(task):
         return None
     leads = board.values_by_seed(task, better) - board.values_by_seed(task, worse)
-    gaps = board.values(task, BEST_KNOWN) - board.values(task, TASKS[task].zero)
-    return over_seeds_and_cells(leads, np.zeros_like(leads[:1]), gaps / 100)
+    return over_seeds_and_cells(leads, np.zeros_like(leads[:1]), point_sizes(board, task))
 
 
 def ablation(options: argparse.Namespace) -> Table:

@@ -108,9 +108,8 @@ class Leaderboard:
 
         The interval covers the cells, and the training seeds of a method that has several.
         """
-        gaps = self.values(task, BEST_KNOWN) - self.values(task, self._task(task)["zero"])
         scores, others = (self.values_by_seed(task, one) for one in (method, other))
-        return over_seeds_and_cells(scores, others, gaps / 100)
+        return over_seeds_and_cells(scores, others, point_sizes(self, task))
 
     @property
     def _is_first_version(self) -> bool:
@@ -285,3 +284,10 @@ class Leaderboard:
             ),
         )
         self._save_scores(Path(folder))
+
+
+def point_sizes(board: Leaderboard, task: str) -> np.ndarray:
+    """(cells,): what one point of the score is worth on each cell, in the task's own measure."""
+    best = board.values(task, BEST_KNOWN)
+    zero = board.values(task, board.data["tasks"][task]["zero"])
+    return (best - zero) / 100
