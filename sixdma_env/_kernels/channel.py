@@ -83,7 +83,7 @@ def _cell(place: Vector, count: float) -> Vector:
 @inlined
 def _tabulated_dbi(antenna: np.ndarray, azimuth: Vector, elevation: Vector) -> Vector:
     rows = antenna[_TABLE]
-    columns = 2 * antenna[_TABLE] - 1
+    columns = 2 * rows - 1
     down = (elevation * (1 / math.pi) + 0.5) * (rows - 1)
     along = (azimuth * (0.5 / math.pi) + 0.5) * (columns - 1)
     row = _cell(down, rows)

@@ -95,7 +95,7 @@ def record_measurements(
 ) -> None:
     steps = log.steps
     tallies = log.tallies
-    poses = log.tallies.shape[2]
+    poses = tallies.shape[2]
     for index, copy in enumerate(copies):
         reward = min(max(rewards[index], log.lowest_reward), log.highest_reward)
         row = log.shown[copy]

@@ -73,7 +73,7 @@ def add_weighted_grams(
     """As in `joint`, for (M, 3) `places` in wavelengths and the (M, L) weights' square roots."""
     for drop in range(start, stop):
         users = counts[drop]
-        width = padded(counts[drop])
+        width = padded(users)
         phasors = _phasors(paths, drop, width, places)
         scaled = new_matrix(_ROWS_PER_PASS, width)
         turned = new_matrix(width, width)
@@ -125,7 +125,7 @@ def slopes(
     """The (drops, M, L) slopes in the poses' weights, as `joint.pose_margins` gives them."""
     for drop in range(start, stop):
         users = counts[drop]
-        width = padded(counts[drop])
+        width = padded(users)
         conjugates = _phasors(paths, drop, width, -places)
         weights = _trace_weights(whiteners[drop], users)
         turned = new_matrix(width, width)

@@ -74,7 +74,7 @@ def joined_sinrs(
     held_errors = np.empty(most_users)
     for drop in range(len(counts)):
         users = counts[drop]
-        width = padded(counts[drop])
+        width = padded(users)
         if users == 0 or (link == ZF and users > antennas):
             continue
         rows = write_layout(channel, width, paths, drop, hardware, poses[:held])
