@@ -1,8 +1,15 @@
-"""A run that would exhaust the memory is refused before it starts."""
+"""A run or a file that would exhaust the memory is refused in time."""
 
+import gzip
 import sys
+import zipfile
+import zlib
+from pathlib import Path
 
+import numpy as np
+import pandas
 import pytest
+from scipy.io import savemat
 
 from helpers import run_python
 
@@ -28,3 +35,51 @@ for run in (
 """
     said = run_python(code).stdout.splitlines()
     assert len(said) == 4 and all("the limit is" in line for line in said), said
+
+
+def packed_zeros(start, megabytes, gzipped=False):
+    """One block of zeros, packed once and repeated, which is quick to make."""
+    packer = zlib.compressobj(9, wbits=31 if gzipped else 15)
+    first = packer.compress(start) + packer.flush(zlib.Z_FULL_FLUSH)
+    return first + megabytes * (packer.compress(b"0" * 2**20) + packer.flush(zlib.Z_FULL_FLUSH))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_oversized_files_are_refused_under_a_cap_on_memory():
+    users = np.array([[40.5, -3.25, 1], [-12, 60.75, -8.5], [7, -70, -9]])
+    Path("a.txt.gz").write_bytes(packed_zeros(b"x y z\n", 4000, gzipped=True))
+    Path("b.txt.gz").write_bytes(gzip.compress(b"1,2,3\n" * 6_000_000, 1))
+    Path("c.csv").write_text("x,y,z\n" + "1," * 1_000_000)
+    savemat("d.mat", {"users": users})
+    stream = packed_zeros(b"", 4000)
+    Path("d.mat").write_bytes(
+        Path("d.mat").read_bytes()[:128] + np.array([15, len(stream)], "<u4").tobytes() + stream
+    )
+    with open("e.npy", "wb") as file:
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (10**10, 3)}
+        )
+    with zipfile.ZipFile("f.npz", "w") as archive:
+        archive.write("e.npy")
+    pandas.DataFrame(users).to_excel("u.xlsx", header=False, index=False)
+    with (
+        zipfile.ZipFile("u.xlsx", "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/sharedStrings2.xml", "w") as part,
+    ):
+        for _ in range(520):
+            part.write(bytes(2**20))
+    code = """
+import resource, sys
+from sixdma_env import InputError, load_scenario
+import openpyxl, scipy.io
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20,) * 2)
+for name in sys.argv[1:]:
+    try:
+        load_scenario(users={"kind": "positions", "table": name})
+    except InputError as error:
+        print(error)
+"""
+    names = ["a.txt.gz", "b.txt.gz", "c.csv", "d.mat", "e.npy", "f.npz", "u.xlsx"]
+    said = run_python(code, *names).stdout.splitlines()
+    assert len(said) == len(names) and all("the limit is" in line for line in said), said

@@ -1,10 +1,7 @@
 """Tables as engineers save them give the clean file's result."""
 
-import gzip
-import sys
 import warnings
 import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +12,6 @@ import pytest
 from scipy.io import savemat
 from scipy.spatial.transform import Rotation
 
-from helpers import run_python
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 from sixdma_env.files.writing import write_csv
 from sixdma_env.users.batch import path_columns
@@ -323,49 +319,3 @@ def test_doubtful_tables_warn(source, kind, message):
 def test_what_is_ambiguous_says_why(make_source, kind, message):
     with pytest.raises(InputError, match=message):
         table(make_source(), kind)
-
-
-def packed_zeros(start, megabytes, gzipped=False):
-    """One block of zeros, packed once and repeated, which is quick to make."""
-    packer = zlib.compressobj(9, wbits=31 if gzipped else 15)
-    first = packer.compress(start) + packer.flush(zlib.Z_FULL_FLUSH)
-    return first + megabytes * (packer.compress(b"0" * 2**20) + packer.flush(zlib.Z_FULL_FLUSH))
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
-def test_oversized_files_are_refused_under_a_cap_on_memory():
-    Path("a.txt.gz").write_bytes(packed_zeros(b"x y z\n", 4000, gzipped=True))
-    Path("b.txt.gz").write_bytes(gzip.compress(b"1,2,3\n" * 6_000_000, 1))
-    Path("c.csv").write_text("x,y,z\n" + "1," * 1_000_000)
-    savemat("d.mat", {"users": USERS})
-    stream = packed_zeros(b"", 4000)
-    Path("d.mat").write_bytes(
-        Path("d.mat").read_bytes()[:128] + np.array([15, len(stream)], "<u4").tobytes() + stream
-    )
-    with open("e.npy", "wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f8", "fortran_order": False, "shape": (10**10, 3)}
-        )
-    with zipfile.ZipFile("f.npz", "w") as archive:
-        archive.write("e.npy")
-    with (
-        zipfile.ZipFile(workbook(USERS), "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open("xl/sharedStrings2.xml", "w") as part,
-    ):
-        for _ in range(520):
-            part.write(bytes(2**20))
-    code = """
-import resource, sys
-from sixdma_env import InputError, load_scenario
-import openpyxl, scipy.io
-used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20,) * 2)
-for name in sys.argv[1:]:
-    try:
-        load_scenario(users={"kind": "positions", "table": name})
-    except InputError as error:
-        print(error)
-"""
-    names = ["a.txt.gz", "b.txt.gz", "c.csv", "d.mat", "e.npy", "f.npz", "u.xlsx"]
-    said = run_python(code, *names).stdout.splitlines()
-    assert len(said) == len(names) and all("the limit is" in line for line in said), said
