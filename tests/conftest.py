@@ -40,14 +40,14 @@ def short_rounds(monkeypatch):
 
     for name, value in {
         "ppo.learner.make_env": short_env,
-        "measurement.learner._CELLS": 4,
-        "measurement.learner._BUDGETS": (10, 12),
-        "measurement.learner._UPDATES": 2,
-        "measurement.learner._VALIDATION_BUDGET": 8,
-        "placement.learner._CELLS": 6,
-        "steering.learner._CELLS": 2,
+        "planners.measurement.learner._CELLS": 4,
+        "planners.measurement.learner._BUDGETS": (10, 12),
+        "planners.measurement.learner._UPDATES": 2,
+        "planners.measurement.learner._VALIDATION_BUDGET": 8,
+        "planners.placement.learner._CELLS": 6,
+        "planners.steering.learner._CELLS": 2,
         "mlp.learner._COPIES": 16,
-        "tracking.reward_model._COPIES": 16,
+        "planners.tracking.reward_model._COPIES": 16,
         "train.learner._VALIDATION_CELLS": 2,
     }.items():
         monkeypatch.setattr(f"sixdma_agents.{name}", value)

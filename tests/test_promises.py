@@ -10,12 +10,16 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+from typer.main import get_command
 
 import sixdma_agents
 import sixdma_baselines
 import sixdma_env
 from helpers import ROOT, env_id, play, run_python
+from sixdma_agents.methods import resolve
 from sixdma_agents.train.loop import train_one
+from sixdma_baselines.suites import suite_task
+from sixdma_cli.main import app
 
 FOLDERS = sorted((ROOT / "tests/stored").iterdir())
 FIRST, SECOND, THIRD = FOLDERS[:3]
@@ -82,6 +86,44 @@ def test_stored_policies_give_the_outputs_that_they_did(folder, name):
     assert policy_summary(folder, name) == pytest.approx(
         expected, abs=1e-3 * np.abs(expected).max()
     )
+
+
+@each("models")
+def test_stored_models_and_readers_of_paths_act_as_they_did(folder, name):
+    load = sixdma_agents.from_sb3 if name.endswith(".zip") else sixdma_agents.load
+    stored = EXPECTED[folder]["models"][name]
+    results = sixdma_baselines.benchmark(
+        {name: load(folder / name)}, stored["scenario"], cells=8, drops=50, bound=False
+    )
+    assert results.score(name).mean == pytest.approx(stored["score"], rel=0.005)
+
+
+@each("flags")
+def test_the_commands_keep_their_flags(folder, name):
+    parameters = get_command(app).commands[name].params
+    flags = {flag for one in parameters for flag in (*one.opts, *one.secondary_opts)}
+    assert set(EXPECTED[folder]["flags"][name]) <= flags
+
+
+@each("methods")
+def test_the_methods_keep_their_names(folder, name):
+    assert all(callable(resolve(method, name)) for method in EXPECTED[folder]["methods"][name])
+
+
+@each("suite_tasks")
+def test_the_suite_keeps_its_tasks(folder, name):
+    assert suite_task(name).seeds
+
+
+def test_pickled_agents_of_the_last_release_act_as_the_stored_ones():
+    held = pickle.loads((ROOT / "tests/pinned/agents-0.3.0.pickle").read_bytes())
+    held[FIRST / "placement.safetensors"] = held.pop("first design")
+    scenario = sixdma_env.load_scenario("tiny", tracking={"horizon": 8})
+    for name, agent in held.items():
+        methods = {"pickled": agent, "stored": sixdma_agents.load(name)}
+        task = "tracking" if name == "tracking" else "layout"
+        results = sixdma_baselines.benchmark(methods, scenario, task=task, cells=1, bound=False)
+        assert results.difference("pickled", "stored").mean == 0
 
 
 def test_a_stored_preset_is_still_that_preset():

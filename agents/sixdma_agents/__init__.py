@@ -6,7 +6,7 @@ The names below are the public interface; the submodules are not.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sixdma_agents import catalogue
+from sixdma_agents import _old_names, catalogue  # noqa: F401
 from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
 from sixdma_agents.shaping import shape_rewards

@@ -28,29 +28,24 @@ def _ppo(environment: str, task: str = "layout", is_default: bool = False) -> Ki
     return Kind(task, (agent,), learner, is_default)
 
 
+def _planner(name: str, task: str = "layout", is_default: bool = True) -> Kind:
+    agent = f"{name}.agent:{name.title()}Agent"
+    earlier = [f"first_design.{name}:{name.title()}Agent"] * (name in ("placement", "measurement"))
+    designs = tuple(f"planners.{one}" for one in (*earlier, agent))
+    return Kind(task, designs, f"planners.{name}.learner:{name.title()}Learner", is_default)
+
+
 KINDS = {
     "ppo-placement": _ppo("Placement", is_default=True),
     "ppo-measurement": _ppo("Measurement"),
     "ppo-tracking": _ppo("Tracking", "tracking"),
     "ppo-steering": _ppo("Steering"),
     "ppo-stepper": _ppo("Stepper"),
-    "placement": Kind(
-        "layout",
-        ("first_design.placement:PlacementAgent", "placement.agent:PlacementAgent"),
-        "placement.learner:PlacementLearner",
-    ),
+    "placement": _planner("placement"),
     "placement-mlp": Kind("layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False),
-    "measurement": Kind(
-        "layout",
-        ("first_design.measurement:MeasurementAgent", "measurement.agent:MeasurementAgent"),
-        "measurement.learner:MeasurementLearner",
-    ),
-    "steering": Kind(
-        "layout", ("steering.agent:SteeringAgent",), "steering.learner:SteeringLearner", False
-    ),
-    "tracking": Kind(
-        "tracking", ("tracking.agent:TrackingAgent",), "tracking.learner:TrackingLearner"
-    ),
+    "measurement": _planner("measurement"),
+    "steering": _planner("steering", is_default=False),
+    "tracking": _planner("tracking", "tracking"),
 }
 
 

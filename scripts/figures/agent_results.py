@@ -26,10 +26,10 @@ from parts import Table, run_parts, score_rows
 
 import sixdma_agents
 from sixdma_agents.core import seeded_globals
-from sixdma_agents.measurement.agent import search
 from sixdma_agents.methods import resolve
-from sixdma_agents.placement.policy import Policy
-from sixdma_agents.tracking.learner import TrackingLearner
+from sixdma_agents.planners.measurement.agent import search
+from sixdma_agents.planners.placement.policy import Policy
+from sixdma_agents.planners.tracking.learner import TrackingLearner
 from sixdma_baselines import Leaderboard, Results, Solution, benchmark, suite
 from sixdma_baselines.benchmarks import Panel, save_curves, signed
 from sixdma_baselines.estimates import meter_for

@@ -11,9 +11,9 @@ import sixdma_agents
 from helpers import ROOT, SMALL_GRID, relative_lead
 from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, torch_defaults
-from sixdma_agents.measurement.prober import Prober
-from sixdma_agents.placement.policy import Policy
-from sixdma_agents.tracking.agent import MOVE
+from sixdma_agents.planners.measurement.prober import Prober
+from sixdma_agents.planners.placement.policy import Policy
+from sixdma_agents.planners.tracking.agent import MOVE
 from sixdma_baselines import benchmark
 from sixdma_env import load_scenario
 from sixdma_env.radio import Scorer
@@ -101,7 +101,7 @@ def test_exploring_a_masked_pose_teaches_the_example_dqn_nothing():
 
 
 def test_the_rate_model_of_placement_learns(monkeypatch):
-    monkeypatch.setattr("sixdma_agents.placement.learner._CELLS", 48)
+    monkeypatch.setattr("sixdma_agents.planners.placement.learner._CELLS", 48)
     scenario = load_scenario("random-cells", surfaces=8, poses={"positions": 50}, mean_users=30)
     learner = learner_of("placement", scenario, 2)
     start = learner.agent()
@@ -109,7 +109,7 @@ def test_the_rate_model_of_placement_learns(monkeypatch):
 
 
 def test_the_policy_of_placement_learns_to_keep_room(monkeypatch):
-    monkeypatch.setattr("sixdma_agents.placement.learner._CELLS", 96)
+    monkeypatch.setattr("sixdma_agents.planners.placement.learner._CELLS", 96)
     crowded = load_scenario("random-cells", surfaces=12, poses=SMALL_GRID | {"shape": (5, 5, 4)})
     agent = trained(learner := learner_of("placement", crowded, 2))
     careless = learner.agent()
@@ -118,7 +118,7 @@ def test_the_policy_of_placement_learns_to_keep_room(monkeypatch):
 
 
 def test_steering_learns(monkeypatch):
-    monkeypatch.setattr("sixdma_agents.steering.learner._CELLS", 48)
+    monkeypatch.setattr("sixdma_agents.planners.steering.learner._CELLS", 48)
     scenario = load_scenario("varied-cells", surfaces=8)
     learner = learner_of("steering", scenario, 2)
     start, errors = learner.agent(), [learner.train_round(index)["error"] for index in range(2)]
@@ -126,8 +126,8 @@ def test_steering_learns(monkeypatch):
 
 
 def test_measurement_learns_where_the_users_are_and_how_many(monkeypatch):
-    monkeypatch.setattr("sixdma_agents.measurement.learner._BUDGETS", (40,) * 4)
-    monkeypatch.setattr("sixdma_agents.measurement.learner._UPDATES", 200)
+    monkeypatch.setattr("sixdma_agents.planners.measurement.learner._BUDGETS", (40,) * 4)
+    monkeypatch.setattr("sixdma_agents.planners.measurement.learner._UPDATES", 200)
     scenario, rng = load_scenario("varied-cells"), np.random.default_rng(1)
     sampler, scorer = DropSampler(scenario), Scorer.of(scenario)
     sites = sampler.sites.draw([rng] * 32)

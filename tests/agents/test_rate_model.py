@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import sixdma_agents
-from sixdma_agents.rate_model import CellModel, Gains, find_clusters, slopes, value
-from sixdma_agents.rate_model.fitting import errors, scored
+from sixdma_agents.planners.rate_model import CellModel, Gains, find_clusters, slopes, value
+from sixdma_agents.planners.rate_model.fitting import errors, scored
 from sixdma_baselines import solve
 from sixdma_baselines.estimates import observed_map
 from sixdma_env import Objective, load_scenario

@@ -13,11 +13,11 @@ import sixdma_agents
 from helpers import SMALL_GRID, relative_lead
 from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, storage
-from sixdma_agents.measurement.agent import search
-from sixdma_agents.measurement.prober import Prober
-from sixdma_agents.placement.agent import plan
-from sixdma_agents.placement.policy import Policy
-from sixdma_agents.steering.agent import policy
+from sixdma_agents.planners.measurement.agent import search
+from sixdma_agents.planners.measurement.prober import Prober
+from sixdma_agents.planners.placement.agent import plan
+from sixdma_agents.planners.placement.policy import Policy
+from sixdma_agents.planners.steering.agent import policy
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.solvers.registry import BASELINES
 from sixdma_baselines.tracking.rivals import RIVALS

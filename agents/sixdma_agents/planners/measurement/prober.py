@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from sixdma_agents.measurement.posterior import Evidence, Posterior, gather_evidence
-from sixdma_agents.measurement.probes import SATURATIONS, probes_of
+from sixdma_agents.planners.measurement.posterior import Evidence, Posterior, gather_evidence
+from sixdma_agents.planners.measurement.probes import SATURATIONS, probes_of
 from sixdma_env.hardware import Hardware
 
 OPENING = 6  # probes that are drawn at random, before there is anything to go by

@@ -11,9 +11,9 @@ import numpy as np
 import torch
 
 from sixdma_agents.core import Agent
-from sixdma_agents.placement.agent import PlacementAgent
-from sixdma_agents.placement.planner import Decision, PlacementNetwork, Planner
-from sixdma_agents.rate_model import (
+from sixdma_agents.planners.placement.agent import PlacementAgent
+from sixdma_agents.planners.placement.planner import Decision, PlacementNetwork, Planner
+from sixdma_agents.planners.rate_model import (
     Clusters,
     Example,
     crowding_of,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sixdma_agents.rate_model.clusters import Clusters, find_clusters
-from sixdma_agents.rate_model.network import ClusterFeatures, RateModel, array_responses
-from sixdma_agents.rate_model.terms import Gains, Shape, value
+from sixdma_agents.planners.rate_model.clusters import Clusters, find_clusters
+from sixdma_agents.planners.rate_model.network import ClusterFeatures, RateModel, array_responses
+from sixdma_agents.planners.rate_model.terms import Gains, Shape, value
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import Hardware, split_rows
 from sixdma_env.radio import Scorer

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from sixdma_agents.core import Agent
-from sixdma_agents.rate_model import (
+from sixdma_agents.planners.rate_model import (
     CellModel,
     Clusters,
     RateModel,
@@ -18,8 +18,8 @@ from sixdma_agents.rate_model import (
     scored,
     training_cells,
 )
-from sixdma_agents.steering.agent import SteeringAgent
-from sixdma_agents.steering.planner import ascent, first_rows
+from sixdma_agents.planners.steering.agent import SteeringAgent
+from sixdma_agents.planners.steering.planner import ascent, first_rows
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario
 from sixdma_env.envs import largest_moves

@@ -11,8 +11,8 @@ from torch import nn
 
 from sixdma_agents.adapters import play
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.rate_model import CellModel, RateModel, find_clusters
-from sixdma_agents.steering.planner import ascent, first_rows
+from sixdma_agents.planners.rate_model import CellModel, RateModel, find_clusters
+from sixdma_agents.planners.steering.planner import ascent, first_rows
 from sixdma_baselines import Solution
 from sixdma_env import Scenario
 from sixdma_env.envs import Arrays, SteeringEnv, largest_moves

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sixdma_agents.rate_model.terms import FLOOR, SHARED, Gains, Shape
+from sixdma_agents.planners.rate_model.terms import FLOOR, SHARED, Gains, Shape
 from sixdma_env.support import kernel
 
 _ONE = np.float32(1)

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.rate_model.clusters import Clusters, membership
-from sixdma_agents.rate_model.listed import ListedEstimate
-from sixdma_agents.rate_model.terms import Gains, Shape
+from sixdma_agents.planners.rate_model.clusters import Clusters, membership
+from sixdma_agents.planners.rate_model.listed import ListedEstimate
+from sixdma_agents.planners.rate_model.terms import Gains, Shape
 from sixdma_env import Codebook
 from sixdma_env.hardware import Hardware
 

@@ -6,10 +6,10 @@ import numpy as np
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.measurement.posterior import Posterior
-from sixdma_agents.measurement.prober import OPENING, Prober
-from sixdma_agents.placement import PlacementNetwork, Planner
-from sixdma_agents.rate_model import Clusters, find_clusters
+from sixdma_agents.planners.measurement.posterior import Posterior
+from sixdma_agents.planners.measurement.prober import OPENING, Prober
+from sixdma_agents.planners.placement import PlacementNetwork, Planner
+from sixdma_agents.planners.rate_model import Clusters, find_clusters
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Meter, meter_for
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, REWARDS_AND_LABELS

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from torch import nn
 
-from sixdma_agents.placement.policy import Policy, policy_inputs
-from sixdma_agents.rate_model import CellModel, Clusters, RateModel, crowding_of
+from sixdma_agents.planners.placement.policy import Policy, policy_inputs
+from sixdma_agents.planners.rate_model import CellModel, Clusters, RateModel, crowding_of
 from sixdma_baselines.solvers import shaken
 from sixdma_env.hardware import Hardware, build_layout
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from sixdma_agents.core import Agent, Tensors, under
-from sixdma_agents.tracking.agent import (
+from sixdma_agents.planners.tracking.agent import (
     FAR,
     LEADS,
     MOVE,
@@ -19,7 +19,7 @@ from sixdma_agents.tracking.agent import (
     TrackingAgent,
     Weights,
 )
-from sixdma_agents.tracking.reward_model import fit_reward_model
+from sixdma_agents.planners.tracking.reward_model import fit_reward_model
 from sixdma_agents.train import Learner, validation_seed
 from sixdma_baselines.tracking import Station
 from sixdma_env import Scenario

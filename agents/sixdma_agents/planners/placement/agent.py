@@ -6,8 +6,8 @@ import numpy as np
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.placement.planner import PlacementNetwork, Planner
-from sixdma_agents.rate_model import find_clusters
+from sixdma_agents.planners.placement.planner import PlacementNetwork, Planner
+from sixdma_agents.planners.rate_model import find_clusters
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solution import STATISTICS

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from sixdma_agents.rate_model import CellModel, Gains, slopes
+from sixdma_agents.planners.rate_model import CellModel, Gains, slopes
 from sixdma_env import Codebook, NoLayoutError
 from sixdma_env.hardware import FreeSpace, as_rows, build_layout, split_rows
 from sixdma_env.support import fibonacci_sphere, upright_frame

@@ -1,5 +1,0 @@
-"""The agent for Placement-v0."""
-
-from sixdma_agents.placement.planner import PlacementNetwork, Planner
-
-__all__ = ["PlacementNetwork", "Planner"]

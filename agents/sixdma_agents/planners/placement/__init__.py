@@ -1,0 +1,5 @@
+"""The agent for Placement-v0."""
+
+from sixdma_agents.planners.placement.planner import PlacementNetwork, Planner
+
+__all__ = ["PlacementNetwork", "Planner"]
