@@ -43,6 +43,7 @@ nav:
   - Starting: [index.md, tutorial.md, glossary.md]
   - How-to:
       - rl.md
+      - network.md
       - trainers.md
       - benchmark.md
       - scenarios.md

@@ -7,7 +7,7 @@ released version of the suite must stay, so they are chosen again only with --re
 
 An agent enters with every training seed in FOLDER/TASK/AGENT/seed-N, or in FOLDER/AGENT/seed-N,
 which is where scripts/figures/learning_curves.py and the docs' commands train them. An agent that
-has no runs there keeps its stored answers.
+has no runs there keeps its stored answers. A row with "+search" uses the task's shipped agent.
 """
 
 import argparse
@@ -35,16 +35,16 @@ ENTRIES = {
     "sphere": [
         *("random", "fpa", "rotation-only", "circular", *FRANK_WOLFES, "formula"),
         *("greedy,drops=16", "greedy", "local-search", "placement-mlp", "placement"),
-        "ppo-placement",
+        *("genetic", "ppo-placement", "attention", "ppo-sphere+search"),
     ],
     "grid": [
         *("random", *FRANK_WOLFES, "formula", "greedy"),
         *("local-search,effort=1,drops=16", "local-search", "placement", "ppo-placement"),
+        *("genetic", "ppo-grid+search"),
     ],
     "mmse-fair": [
         *("random", *FRANK_WOLFES, "formula", "greedy", "local-search"),
-        "placement",
-        "ppo-placement",
+        *("genetic", "placement", "ppo-placement", "ppo-mmse-fair+search"),
     ],
     "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
     "blind-400": [*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"],
@@ -58,7 +58,7 @@ ENTRIES = {
     ],
     "free": [
         *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
-        *("steering", "ppo-steering"),
+        *("steering", "ppo-steering", "sac", "td3"),
     ],
     "polarised": [
         *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
@@ -66,9 +66,14 @@ ENTRIES = {
     ],
     "planar": [
         *("random", "csm@400", *FRANK_WOLFES, "formula", "greedy", "local-search"),
-        "ppo-placement",
+        *("genetic", "ppo-placement", "ppo-planar+search"),
     ],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
+}
+EXAMPLES = {  # what the scripts in scripts/examples save
+    "attention": "seed-*/best.safetensors,network=examples.attention:Attention",
+    "sac": "seed-*/model.zip",
+    "td3": "seed-*/model.zip",
 }
 TRAINED_FOR = {"blind-50": "online", "blind-400": "online"}  # whose agents a task borrows
 # These tasks have the cells of `sphere`, and there these methods give the very same answers.
@@ -117,6 +122,8 @@ def shortened(value: Any, digits: int = 5) -> Any:
 def methods_of(name: str, label: str, runs: Path) -> list[Any]:
     """A baseline, or each training seed of an agent."""
     kind = re.split("[@,]", label)[0]
+    if kind in EXAMPLES:
+        return resolve_seeds(str(runs / kind / EXAMPLES[kind])) if (runs / kind).exists() else []
     if kind not in catalogue.KINDS:
         return [resolve(label, TASKS[name].kind)]
     for folder in (runs / TRAINED_FOR.get(name, name) / kind, runs / kind):

@@ -83,6 +83,7 @@ SEARCHES = {
         },
         24,
     ),
+    "genetic": Search({"mutations": (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, EDGE)}, 24),
     "particle-swarm": Search(
         {
             "inertia": (EDGE, 0.4, 0.55, 0.7, 0.8, 0.9, EDGE),
@@ -139,8 +140,8 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
     best = {key: defaults(name)[key] for key in ladders} | dict(start)
     if options.budget and "budget" in defaults(name):
         best["budget"] = options.budget
-    if options.quick and "iterations" in defaults(name):
-        best["iterations"] = 1
+    if options.quick:
+        best |= dict.fromkeys({"iterations", "generations"} & set(defaults(name)), 1)
     while True:
         around = neighbours(best, ladders)
         points = {json.dumps(one): one for one in (best, *around) if EDGE not in one.values()}

@@ -35,7 +35,7 @@ def short_rounds(monkeypatch):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 128)
 
     def short_env(env_id, scenario):
-        length = {"Measurement": "budget", "Stepper": "horizon"}.get(env_id[7:-3])
+        length = {"Measurement": "budget", "Stepper": "horizon"}.get(str(env_id)[7:-3])
         return make_env(env_id, scenario, **{length: 4} if length else {})
 
     for name, value in {

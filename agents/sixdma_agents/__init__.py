@@ -4,23 +4,35 @@ The names below are the public interface; the submodules are not.
 """
 
 import importlib
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sixdma_agents import _old_names, catalogue  # noqa: F401
 from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
+from sixdma_agents.search import with_search
 from sixdma_agents.shaping import shape_rewards
-from sixdma_env import InputError
+from sixdma_env import FlatObservation, InputError
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
     from sixdma_agents.geometric import GeometricNetwork
     from sixdma_agents.ppo import make_ppo
+    from sixdma_agents.tokens import Tokens
 
-__all__ = ["GeometricNetwork", "from_sb3", "load", "make_ppo", "make_vec_env", "shape_rewards"]
+__all__ = [
+    "GeometricNetwork",
+    "Tokens",
+    "from_sb3",
+    "load",
+    "make_ppo",
+    "make_vec_env",
+    "shape_rewards",
+    "with_search",
+]
 
-_NEED_TORCH = {"GeometricNetwork": "geometric", "make_ppo": "ppo"}
+_NEED_TORCH = {"GeometricNetwork": "geometric", "Tokens": "tokens", "make_ppo": "ppo"}
 
 
 def __getattr__(name: str) -> Any:
@@ -54,8 +66,9 @@ def make_vec_env(
 ) -> "VecEnv":
     """Stable-Baselines3's function of this name, but natively batched, and so much faster.
 
-    It is monitored and serves masks. A wrapper, a `vec_env_cls`, `monitor_kwargs` or a function in
-    place of the id need separate copies, so with those it is Stable-Baselines3's own.
+    It is monitored and serves masks. A wrapper other than `FlatObservation`, a `vec_env_cls`,
+    `monitor_kwargs` or a function in place of the id need separate copies, so with those it is
+    Stable-Baselines3's own.
 
     Args:
         env_id: such as "sixdma_env:SixDMA/Placement-v0".
@@ -81,7 +94,13 @@ def make_vec_env(
         raise InputError("give n_envs or num_envs, not both")
     copies = next(count for count in (n_envs, num_envs, 1) if count is not None)
     options = (env_kwargs or {}) | options
-    if wrapper_class or vec_env_cls or vec_env_kwargs or monitor_kwargs or callable(env_id):
+    if wrapper_kwargs and not wrapper_class:
+        raise InputError("wrapper_kwargs: give the wrapper_class that they are for")
+    flatten = None
+    if getattr(wrapper_class, "func", wrapper_class) is FlatObservation:  # or a partial of it
+        flatten = partial(wrapper_class, **wrapper_kwargs or {})
+    needs_copies = vec_env_cls or vec_env_kwargs or monitor_kwargs or callable(env_id)
+    if needs_copies or (wrapper_class and not flatten):
         separate = (
             wrapper_class,
             options,
@@ -91,7 +110,7 @@ def make_vec_env(
             wrapper_kwargs,
         )
         return env_util.make_vec_env(env_id, copies, seed, start_index, monitor_dir, *separate)
-    env = BatchedVecEnv(env_id, copies, **{"render_mode": "rgb_array"} | options)
+    env = BatchedVecEnv(env_id, copies, flatten, **{"render_mode": "rgb_array"} | options)
     if monitor_dir is not None:
         env.log_episodes(monitor_dir, start_index)
     if seed is not None:

@@ -47,6 +47,23 @@ KINDS = {
     "steering": _planner("steering", is_default=False),
     "tracking": _planner("tracking", "tracking"),
 }
+_OWN_ENVIRONMENT = {"ppo-own": Kind("layout", ("ppo.agent:LayoutAgent",), "ppo.learner:OwnLearner")}
+# Each of the suite's tasks has an agent. These have weights of their own, and their kinds.
+_TRAINED_FOR_A_TASK = {
+    "ppo-grid": "ppo-placement",
+    "ppo-mmse-fair": "ppo-placement",
+    "ppo-planar": "ppo-placement",
+    "ppo-polarised": "ppo-steering",
+}
+_OTHER_NAMES = {
+    "ppo-sphere": "ppo-placement",
+    "ppo-blind-50": "ppo-measurement",
+    "ppo-blind-400": "ppo-measurement",
+    "ppo-online": "ppo-measurement",
+    "ppo-free": "ppo-steering",
+    "ppo-steps": "ppo-stepper",
+}
+SHIPPED = {name: name for name in KINDS} | _TRAINED_FOR_A_TASK | _OTHER_NAMES  # with their kinds
 
 
 def extra_is_installed() -> bool:
@@ -60,9 +77,30 @@ def require_extra() -> None:
 
 
 def kind_named(name: object) -> Kind:
-    if not isinstance(name, str) or name not in KINDS:
+    if not isinstance(name, str) or name not in KINDS | _OWN_ENVIRONMENT:
         raise unknown("agent", name, KINDS)
-    return KINDS[name]
+    return (KINDS | _OWN_ENVIRONMENT)[name]
+
+
+def imported(name: str) -> Any:
+    """The function or class that the user has named as "module:name"."""
+    try:
+        found = pkgutil.resolve_name(name)
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"cannot import '{name}': {type(error).__name__}: {error}") from None
+    if not callable(found):
+        raise InputError(f"'{name}' is a {type(found).__name__}, not a function")
+    return found
+
+
+def imported_network(network: Any) -> Any:
+    found = imported(network) if isinstance(network, str) else network
+    if not callable(found) or (hasattr(found, "state_dict") and not isinstance(found, type)):
+        raise InputError(
+            f"network must be a class that takes the environment, and not a {type(found).__name__}"
+            " that is made already. For other arguments, use functools.partial(Mine, width=64)"
+        )
+    return found
 
 
 def _resolve(name: str) -> Any:
@@ -74,19 +112,13 @@ def learner_class(kind: str) -> Any:
     return _resolve(kind_named(kind).learner)
 
 
-def load(name: str | os.PathLike[str]) -> Any:
-    """Load a trained agent. No code from its file is run.
-
-    Args:
-        name: that of a shipped agent, such as "ppo-placement", or the path of a .safetensors file
-            that `sixdma train` saved. docs/agents.md lists the names.
-
-    Returns:
-        A method: call it as `agent(cell, seed)` for a `Solution`, or hand it to `benchmark`.
-    """
-    path = WEIGHTS / f"{name}.safetensors" if name in KINDS else Path(name).expanduser()
+def read_agent(name: str | os.PathLike[str]) -> tuple[Path, dict[str, Any], Any]:
+    """The file of a shipped or a saved agent, with its header and its weights."""
+    path = Path(name).expanduser()
+    if name in SHIPPED:
+        path = WEIGHTS / f"{_OTHER_NAMES.get(str(name), name)}.safetensors"
     if not path.suffix and not path.is_file():
-        raise unknown("agent", str(name), [*KINDS, "or a .safetensors file"])
+        raise unknown("agent", str(name), [*SHIPPED, "or a .safetensors file"])
     require_extra()
     if path.suffix == ".zip":
         raise InputError(f"{path}: for a Stable-Baselines3 model, use sixdma_agents.from_sb3")
@@ -95,9 +127,35 @@ def load(name: str | os.PathLike[str]) -> Any:
     header, tensors = storage.read(path)
     if "run" in header:
         raise InputError(f"{path}: this is a training checkpoint; the agent is best.safetensors")
+    return path, header, tensors
+
+
+def load(name: str | os.PathLike[str], network: Any = None, env: Any = None) -> Any:
+    """Load a trained agent. No code from its file is run, and nothing that it names is imported.
+
+    Args:
+        name: the path of a saved .safetensors file, or the name of a shipped agent. "ppo-" and the
+            name of any of the suite's tasks is one, such as "ppo-grid". docs/agents.md has more.
+        network: the class of its network, or its "module:Class", if that is your own.
+        env: the class of its environment, or its "module:Class", if that is your own and is not
+            registered.
+
+    Returns:
+        A method: call it as `agent(cell, seed)` for a `Solution`, or hand it to `benchmark`.
+    """
+    path, header, tensors = read_agent(name)
+    own = {}
+    if network is not None:
+        own["network"] = imported_network(network)
+    if env is not None:
+        own["env"] = imported(env) if isinstance(env, str) and "/" not in env else env
+    if own and not str(header.get("kind")).startswith("ppo-"):
+        raise InputError(f"{' and '.join(own)}: only an agent from PPO takes that, and not {name}")
     try:
         designs = kind_named(header.get("kind")).agents
         design = whole_number("design", header.get("design", 1), 1, len(designs))
-        return _resolve(designs[design - 1]).restore(header, tensors)
-    except (KeyError, RuntimeError, InputError) as error:
+        return _resolve(designs[design - 1]).restore(header, tensors, **own)
+    except InputError as error:
+        raise InputError(f"{path}: this agent cannot be loaded: {error}") from None
+    except (KeyError, RuntimeError) as error:
         raise InputError(f"{path}: not an agent that this sixdma can load: {error}") from None

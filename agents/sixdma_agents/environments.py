@@ -1,66 +1,88 @@
-"""Finding out which environment something is, and making it again."""
+"""Finding the rules behind an environment, and making it again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 
-from sixdma_baselines.benchmarks import stored_layout
-from sixdma_env import InputError
-from sixdma_env.envs import (
-    DEFAULT_TURNS,
-    ENVIRONMENTS,
-    MeasurementRules,
-    Rules,
-    SteeringRules,
-    StepperRules,
-)
+from sixdma_baselines.tracking import Station
+from sixdma_env import InputError, Scenario
+from sixdma_env.envs import ENVIRONMENTS, MaskedEnv, MaskedRules, Rules, SingleEnv, TrackingRules
 from sixdma_env.scenario import ScenarioSource
+
+Environment = str | Callable[..., Any]  # an id, a class that takes `scenario`, or a class of rules
+Shapes = Mapping[str, Sequence[int]]  # of each part of an observation
 
 
 def rules_of(env: Any) -> Rules:
     """The rules behind an environment, whether it is single, batched or wrapped."""
+    if isinstance(env, Station):
+        return TrackingRules(1, env.hardware_alone)
     inner = getattr(env, "unwrapped", env)
     if hasattr(inner, "rules"):
         return inner.rules
-    try:
-        if not hasattr(inner, "has_attr") or inner.has_attr("rules"):
-            return inner.get_attr("rules")[0]
-    except AttributeError:
-        pass
-    raise InputError(f"env must be a SixDMA environment, not {env!r}")
+    # Asking a worker process for what it lacks would end that process.
+    if isinstance(inner, VectorEnv) and hasattr(inner, "call"):
+        has_rules = inner.call("has_wrapper_attr", "rules")[0]
+    else:
+        has_rules = hasattr(inner, "has_attr") and inner.has_attr("rules")
+    if not has_rules:
+        raise InputError(f"env must be a SixDMA environment, not {env!r}")
+    return inner.get_attr("rules")[0]  # type: ignore[attr-defined]
 
 
-def _start(rules: SteeringRules | StepperRules) -> dict[str, Any]:
-    return {} if rules.start is None else {"start": stored_layout(rules.start)}
+def registered_id(rules_class: type[Rules]) -> str | None:
+    """Not that of a parent, which may have the same spaces and yet be another environment."""
+    return next((one for one, env in ENVIRONMENTS.items() if env.rules_class is rules_class), None)
 
 
-def describe(rules: Rules) -> tuple[str, dict[str, Any]]:
-    """The environment's id, and those of its options that a policy depends on."""
-    # Not a subclass, which may have the same spaces and yet be another environment.
-    env_id = next(
-        (one for one, kind in ENVIRONMENTS.items() if type(rules) is kind.rules_class), None
-    )
-    if env_id is None:
-        raise InputError(f"env: {type(rules).__name__} is none of {', '.join(ENVIRONMENTS)}")
-    if isinstance(rules, MeasurementRules):
-        return env_id, {"budget": rules.budget}
-    if isinstance(rules, SteeringRules):
-        return env_id, {"mode": rules.space.mode, "horizon": rules.horizon} | _start(rules)
-    if isinstance(rules, StepperRules):
-        steps = {"step_m": rules.motors.step_m, "step_deg": rules.motors.step_deg}
-        is_usual = rules.horizon == DEFAULT_TURNS * rules.scenario.surfaces
-        return env_id, steps | ({} if is_usual else {"horizon": rules.horizon}) | _start(rules)
-    return env_id, {}
+def environment_of(rules_class: type[Rules]) -> Environment:
+    """One of our ids; or else the class itself, which another process can import."""
+    is_ours = rules_class.__module__.startswith("sixdma_env.")
+    return str(registered_id(rules_class)) if is_ours else rules_class
 
 
-def make_env(env: str | Callable[..., Any], scenario: ScenarioSource, **options: Any) -> Any:
-    """From an id or a class. Ours are made without Gymnasium's checking wrappers, for speed."""
+def rules_class_of(env: Environment) -> type[Rules] | None:
+    """None for an environment that is not built on `Rules`, or whose id is not registered."""
+    found = ENVIRONMENTS.get(env.rpartition(":")[2]) if isinstance(env, str) else env
+    found = getattr(found, "rules_class", found)
+    return found if isinstance(found, type) and issubclass(found, Rules) else None
+
+
+def make_env(env: Environment, scenario: ScenarioSource, **options: Any) -> Any:
+    """Ours are made without Gymnasium's checking wrappers, for speed."""
     if isinstance(env, str):
         env = ENVIRONMENTS.get(env, env)
+    if isinstance(env, type) and issubclass(env, Rules):
+        base = MaskedEnv if issubclass(env, MaskedRules) else SingleEnv
+        env = type(base.__name__, (base,), {"rules_class": env})
     if callable(env):
         return env(scenario=scenario, **options)
     try:
         return gymnasium.make(env, scenario=scenario, **options)
     except gymnasium.error.Error as error:
         raise InputError(f"env: {error}") from None
+
+
+def shapes_of(space: spaces.Dict) -> dict[str, list[int]]:
+    return {key: list(part.shape or ()) for key, part in space.items()}
+
+
+def blank_env(
+    env: Environment, hardware: Scenario, options: Mapping[str, Any], shapes: Shapes | None
+) -> SingleEnv:
+    """What a network is built from. `shapes` set the spaces that the hardware does not decide."""
+    blank = make_env(env, hardware, **options)
+    if shapes:
+        usual = blank.observation_space
+        parts = {
+            key: usual[key]
+            if shapes_of(usual).get(key) == list(shape)
+            else spaces.Box(-1, 1, shape, np.float32)
+            for key, shape in shapes.items()
+        }
+        blank.observation_space = blank.rules.observation_space = spaces.Dict(parts)
+    return blank

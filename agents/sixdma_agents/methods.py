@@ -2,18 +2,21 @@
 
 import glob
 import os
-import pkgutil
 import re
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sixdma_agents import catalogue
+from sixdma_agents.environments import make_env, rules_class_of, rules_of
+from sixdma_agents.search import with_search
 from sixdma_baselines.benchmarks import problem_named
-from sixdma_baselines.names import find_method, name_and_options
+from sixdma_baselines.jobs import source_digest
+from sixdma_baselines.names import find_method, name_and_options, with_options
 from sixdma_env import InputError, Scenario
 
 _MODEL_OPTIONS = ("env", "wrapper", "vec_wrapper", "vec_normalize")
+_AGENT_OPTIONS = ("network", "env")
+_WITH_SEARCH = "+search"
 
 
 def from_sb3(
@@ -38,17 +41,19 @@ def from_sb3(
         vec_normalize: its `VecNormalize`, or the path of a saved one, which is a pickle too.
 
     Returns:
-        A method. A model from `make_ppo` becomes an agent like the shipped ones: it fits any
-        hardware, and has `save(path)`.
+        A method. A model from `make_ppo` that needs no wrapper becomes an agent like the shipped
+        ones: it plays on any hardware that its weights fit, and has `save(path)`.
     """
     catalogue.require_extra()
     from sixdma_agents.adapters import Sb3Method
-    from sixdma_agents.ppo import GeometricPolicy, agent_of
+    from sixdma_agents.ppo import NetworkPolicy, agent_of
 
     method = Sb3Method(model, env, wrapper, vec_wrapper, vec_normalize)
-    policy = method.warm_up().policy
-    is_ours = isinstance(policy, GeometricPolicy)
-    return agent_of(policy, method.training_steps) if is_ours else method
+    policy = getattr(model, "policy", None) or method.warm_up().policy
+    if not isinstance(policy, NetworkPolicy) or method.changes_observations:
+        return method
+    is_as_trained = env is None or rules_class_of(env) is rules_class_of(policy.origin["env_id"])
+    return agent_of(policy) if is_as_trained else method
 
 
 def _shipped_for(task: str) -> list[str]:
@@ -61,44 +66,81 @@ def default_methods(task: str, scenario: Scenario) -> list[str]:
     return problem_named(task).default_methods(scenario) + agents * catalogue.extra_is_installed()
 
 
-def _imported(name: str) -> Any:
-    try:
-        method = pkgutil.resolve_name(name)
-    except Exception as error:  # importing runs the user's code
-        raise InputError(f"cannot import '{name}': {type(error).__name__}: {error}") from None
-    if not callable(method):
-        raise InputError(f"'{name}' is a {type(method).__name__}, not a function")
-    return method
+def _taken(given: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: given.pop(key) for key in keys if key in given}
 
 
-def _beyond_baselines(task: str, name: str) -> Any:
+def _agent(name: str, task: str, given: dict[str, Any]) -> Any:
+    """A model, or a shipped or saved agent. The options that load it are taken out of `given`."""
     suffix = Path(name).suffix.lower()
-    if name in catalogue.KINDS or suffix == ".safetensors":
-        agent = catalogue.load(name)
-        if (needs := catalogue.KINDS[agent.kind].task) != task:
-            raise InputError(f"{name} is a {agent.kind} agent, so it needs --task {needs}")
-        return agent
-    return _imported(name) if ":" in name else None
+    if suffix == ".zip":
+        setting = _taken(given, _MODEL_OPTIONS)
+        for key in {"wrapper", "vec_wrapper"} & set(setting):
+            setting[key] = catalogue.imported(setting[key])
+        return from_sb3(name, **setting)
+    if name not in catalogue.SHIPPED and suffix != ".safetensors":
+        return None
+    agent = catalogue.load(name, **_taken(given, _AGENT_OPTIONS))
+    if (needs := catalogue.kind_named(agent.kind).task) != task:
+        raise InputError(f"{name} is a {agent.kind} agent, so it needs --task {needs}")
+    return agent
+
+
+def _function(name: str) -> Any:
+    return catalogue.imported(name) if ":" in name else None
 
 
 def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = None) -> Any:
     """A baseline, a shipped agent, a saved agent, a model.zip or a module:callable."""
-    others = [*_shipped_for(task), "FILE.safetensors", "MODEL.zip", "module:callable"]
     name, given = name_and_options(text, options)
-    if Path(name).suffix.lower() == ".zip":
-        setting = {key: given.pop(key) for key in _MODEL_OPTIONS if key in given}
-        for key in {"wrapper", "vec_wrapper"} & set(setting):
-            setting[key] = _imported(setting[key])
-        return find_method(name, {name: from_sb3(name, **setting)}, given)
-    elsewhere = partial(_beyond_baselines, task)
-    return find_method(name, problem_named(task).baselines, given, elsewhere, others)
+    if (agent := _agent(name.removesuffix(_WITH_SEARCH), task, given)) is not None:
+        return with_options(
+            name, with_search(agent) if name.endswith(_WITH_SEARCH) else agent, given
+        )
+    shipped = [one for one, kind in catalogue.SHIPPED.items() if kind in _shipped_for(task)]
+    others = [*shipped, "FILE.safetensors", "MODEL.zip", "module:callable"]
+    return find_method(name, problem_named(task).baselines, given, _function, others)
 
 
 def resolve_seeds(text: str, task: str = "layout") -> list[Any]:
     """As `resolve`, but a name with a * stands for each of the files that it matches."""
-    pattern, *options = re.split(r"(@\d+$|@\d+,.*|,.*)", text, maxsplit=1)
+    pattern, *options = re.split(r"((?:@\d+|\+search)(?:$|,.*)|,.*)", text, maxsplit=1)
     if "*" not in pattern:
         return [resolve(text, task)]
     if not (files := sorted(glob.glob(os.path.expanduser(pattern)))):
         raise InputError(f"no file matches '{pattern}'")
     return [resolve(file + "".join(options), task) for file in files]
+
+
+def training_plan(
+    kind: str | None, network: str | None, init: str | None, env: str | None
+) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """For `sixdma train`: the kind of agent, its learner's options, and what marks its folder.
+
+    The marks follow the user's code and first weights, so that no run carries on after an edit.
+    """
+    given = {"network": network, "init": init, "env": env}
+    options = {key: value for key, value in given.items() if value is not None}
+    if not options:
+        return kind or "placement", {}, {}
+    catalogue.require_extra()
+    from sixdma_agents.core import storage
+    from sixdma_agents.ppo import first_weights
+
+    marks = dict(options)
+    usual = "ppo-placement"
+    if network:
+        marks["network_code"] = source_digest(catalogue.imported_network(network))
+    if init:
+        marks["init"] = storage.checksum(first_weights(init)[0])
+        if Path(init).suffix.lower() != ".zip":
+            usual = catalogue.read_agent(init)[1]["kind"]
+    if env:
+        rules = rules_of(make_env(env, "tiny"))
+        marks["env_code"] = source_digest(type(rules))
+        usual = f"ppo-{rules.profile.name}"
+        if kind not in (None, usual):
+            raise InputError(f"--env: the agents of {env} are {usual}, so leave out {kind}")
+    if not (kind := kind or usual).startswith("ppo-"):
+        raise InputError(f"--{next(iter(options))} is for the PPO agents, such as ppo-placement")
+    return kind, options, marks

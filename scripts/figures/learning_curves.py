@@ -23,7 +23,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.utils import LinearSchedule
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import cleanrl_ppo
@@ -32,7 +31,7 @@ import sb3_dqn
 import sixdma_agents
 from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, torch_defaults
-from sixdma_agents.ppo.settings import SETTINGS
+from sixdma_agents.ppo.settings import falling_rate
 from sixdma_agents.train.loop import BEST, round_count, train_one
 from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.jobs import Job, Record, run_jobs
@@ -159,7 +158,7 @@ class Snapshots(BaseCallback):
 def stock_mlp(run: Run) -> Any:
     """The agent's algorithm, rewards and settings, with the stock network and its optimiser."""
     env_id = run.trainer.env_id
-    settings = SETTINGS[env_id]
+    settings = run.trainer.settings
     env = sixdma_agents.make_vec_env(
         env_id,
         settings.copies,
@@ -168,7 +167,7 @@ def stock_mlp(run: Run) -> Any:
     )
     rate = MLP_LEARNING_RATES.get(env_id, USUAL_MLP_LEARNING_RATE)
     return sixdma_agents.make_ppo(
-        env, run.seed, policy="MultiInputPolicy", learning_rate=LinearSchedule(rate, 0, 1)
+        env, run.seed, policy="MultiInputPolicy", learning_rate=falling_rate(rate)
     )
 
 

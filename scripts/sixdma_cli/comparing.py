@@ -106,7 +106,7 @@ def suite(
     for name in board.tasks:
         print_table(*board.task_table(name), title=board.caption(name))
     print_table(*board.table(), title=board.title)
-    print(f"Saved scores.csv and suite.json, .csv, .tex, .png and .pdf in {board.folder}")
+    print(f"Saved scores.csv, suite.json, .csv, .tex, .png, .pdf and times.png in {board.folder}")
     exit_if_failed(board.failures)
 
 

@@ -61,18 +61,28 @@ def solve(
 
 def train(
     agent: Annotated[
-        str,
+        str | None,
         Argument(
             help="From rewards alone: ppo-placement, ppo-measurement, ppo-tracking, ppo-steering, "
-            "ppo-stepper, placement-mlp. The planners: placement, measurement, steering, tracking."
+            "ppo-stepper, placement-mlp. The planners: placement, measurement, steering, tracking. "
+            "Default: placement; with --network, --init or --env, the PPO agent that fits."
         ),
-    ] = "placement",
+    ] = None,
     scenario: ScenarioName = "varied-cells",
     assignments: Assignments = None,
     seed: Annotated[
         list[int] | None, Option(help="Repeat it to train several. Default: 0.")
     ] = None,
     steps: Annotated[int | None, Option(help="Environment steps. Default: as shipped.")] = None,
+    network: Annotated[
+        str | None, Option(metavar="MODULE:CLASS", help="Train a network of your own.")
+    ] = None,
+    init: Annotated[
+        str | None, Option(help="Start from a shipped agent, a .safetensors or a .zip.")
+    ] = None,
+    env: Annotated[
+        str | None, Option(metavar="MODULE:ID", help="An environment that your module registers.")
+    ] = None,
     device: Annotated[str, Option(help="A torch device, or auto.")] = "cpu",
     tensorboard: Annotated[bool, Option(help="Write TensorBoard logs too.")] = False,
     out: Out = None,
@@ -80,8 +90,9 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Train an agent. Run the same command again to carry on after an interruption."""
-    from sixdma_agents import catalogue
+    from sixdma_agents import catalogue, methods
 
+    agent, options, marks = methods.training_plan(agent, network, init, env)
     catalogue.learner_class(agent)
     from sixdma_agents.train import train_seeds
 
@@ -92,8 +103,9 @@ def train(
         def watch(done: int, total: int, best: float | None) -> None:
             progress(done, total, "" if best is None else f"best validation {best:.2f}")
 
+        where = device, tensorboard, jobs, scheduler
         trained = train_seeds(
-            agent, problem, seed or [0], folder, steps, device, tensorboard, jobs, scheduler, watch
+            agent, problem, seed or [0], folder, steps, *where, watch, options, marks
         )
     for number, run in trained.items():
         if "error" not in run:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 METHOD_HELP = (
     "A baseline, an agent's name or file, a MODEL.zip or module:callable. "
-    "Add a budget as NAME@400, or options as NAME,KEY=VALUE."
+    "Add a budget as NAME@400, or options as NAME,KEY=VALUE. AGENT+search searches with it."
 )
 ScenarioName = Annotated[str, Option("--scenario", "-s", help="A preset, or a TOML or JSON file.")]
 Assignments = Annotated[

@@ -2,11 +2,12 @@
 
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, decode_layout, layout_spaces
 from sixdma_env.envs.flat import FlatObservation, Flattener
+from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv, MeasurementRules
 from sixdma_env.envs.metering import measurements_of
 from sixdma_env.envs.placement import PlacementEnv, PlacementRules, PlacementVectorEnv
 from sixdma_env.envs.registration import ENVIRONMENTS, register, register_environments
-from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, Rules, box, map_spaces
 from sixdma_env.envs.single import MaskedEnv, SingleEnv
 from sixdma_env.envs.steering import SteeringEnv, SteeringRules, largest_moves
 from sixdma_env.envs.stepper import DEFAULT_TURNS, StepperEnv, StepperRules
@@ -29,6 +30,7 @@ __all__ = [
     "Flattener",
     "MaskedBatchedEnv",
     "MaskedEnv",
+    "MaskedRules",
     "MeasurementEnv",
     "MeasurementRules",
     "Outcome",
@@ -36,6 +38,7 @@ __all__ = [
     "PlacementRules",
     "PlacementVectorEnv",
     "PoseChoiceRules",
+    "Profile",
     "Rules",
     "SingleEnv",
     "SteeringEnv",

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from sixdma_env._kernels import observe_poses
 from sixdma_env.envs.known_channel import ObservedPaths
 from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
-from sixdma_env.hardware import Poses, as_poses, split_rows
+from sixdma_env.hardware import Poses, as_poses, pose_arguments, split_rows
 from sixdma_env.radio import EpisodeDrops, own_poses
 from sixdma_env.rendering import Scene
 from sixdma_env.scenario import Scenario, ScenarioSource, free_space_of
@@ -42,6 +42,7 @@ class FreeRules(Rules):
         surfaces = self.scenario.surfaces
         limits.check_memory(24.0 * copies * surfaces, "these copies and surfaces")
         self.space = free_space_of(self.scenario, mode)
+        self.freedom = self.space.in_words()
         self.start = None if start is None else checked_start(self.scenario, start)
         self.rows = np.zeros((copies, surfaces, 12))
         self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
@@ -51,6 +52,11 @@ class FreeRules(Rules):
         self._to_frames = np.tile([1 / self.scenario.wavelength_m] * 3 + [1] * 9, (surfaces, 1))
         own = {"poses": box(-1, 1, 12 * surfaces), "steps_left": box(0, 1, 1)}
         self.observation_space = spaces.Dict(map_spaces() | own | self._paths.spaces)
+
+    def options(self) -> dict[str, Any]:
+        options = super().options()
+        options.pop("start", None)
+        return options if self.start is None else options | {"start": pose_arguments(self.start)}
 
     def set_up_episodes(self, first_rows: np.ndarray, horizon: int) -> None:
         self.rows[:] = self._first_rows = first_rows

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 
 from sixdma_env._kernels import MeasurementLog, record_measurements
 from sixdma_env.envs import metering
 from sixdma_env.envs.codebook_rules import CodebookRules
-from sixdma_env.envs.rules import Arrays, Outcome, box
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
@@ -23,6 +24,8 @@ _MOST_UTILITY = 1e30  # a user's own may have any size and either sign
 
 
 class MeasurementRules(CodebookRules):
+    profile = Profile("measurement", "measured rates", is_blind=True, is_paid_each_step=True)
+
     def __init__(self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET) -> None:
         given = load_scenario(scenario)
         super().__init__(copies, metering.measured_cell(given))
@@ -47,6 +50,9 @@ class MeasurementRules(CodebookRules):
         shown = np.zeros((copies, 2 + 3 * poses), np.float32)
         self._log = MeasurementLog(self.budget, highest_rate, *rewards, self.steps, tallies, shown)
         self._tie_breakers: dict[int, np.random.Generator] = {}
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"budget": self.budget}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -137,7 +143,7 @@ class MeasurementEnv(SingleEnv):
     rules_class = MeasurementRules
 
 
-class MeasurementVectorEnv(BatchedEnv):
+class MeasurementVectorEnv(BatchedEnv, VectorEnv):
     """Natively batched copies of `MeasurementEnv`."""
 
     rules_class = MeasurementRules

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 
 from sixdma_env._kernels import PlacementState, advance_placement
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
 from sixdma_env.envs.known_channel import ObservedPaths
-from sixdma_env.envs.rules import Arrays, Outcome, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.radio import EpisodeDrops, FactorisedDrops
@@ -18,6 +19,8 @@ from sixdma_env.users import direction_map
 
 
 class PlacementRules(PoseChoiceRules):
+    profile = Profile("placement", "statistics")
+
     def __init__(
         self,
         copies: int,
@@ -119,7 +122,7 @@ class PlacementEnv(MaskedEnv):
     rules_class = PlacementRules
 
 
-class PlacementVectorEnv(MaskedBatchedEnv):
+class PlacementVectorEnv(MaskedBatchedEnv, VectorEnv):
     """Natively batched copies of `PlacementEnv`."""
 
     rules_class = PlacementRules

@@ -7,7 +7,7 @@ is one copy of them, so it cannot differ from a batched one.
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -27,6 +27,26 @@ from sixdma_env.users import Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
+_FOR_TRAINING_ALONE = ("drops", "max_steps", "on_invalid")
+
+
+class Profile(NamedTuple):
+    """What an agent needs to know of an environment, besides its spaces.
+
+    Attributes:
+        name: picks PPO's tuned settings and the form of `GeometricNetwork`. Its agents are called
+            "ppo-" and this. Rules that are much like one of ours can take that one's profile.
+        knows: what a method that plays it knows, for the benchmark's table.
+        task: the benchmark's task that it belongs to.
+        is_blind: whether each step is one measurement, and its action ranks the poses.
+        is_paid_each_step: whether all its rewards count, and not just the layout that it ends with.
+    """
+
+    name: str = "own"
+    knows: str = "not stated"
+    task: str = "layout"
+    is_blind: bool = False
+    is_paid_each_step: bool = False
 
 
 def box(low: float, high: float, size: int) -> spaces.Box:
@@ -41,6 +61,8 @@ def map_spaces(prefix: str = "") -> dict[str, spaces.Space]:
 class Rules(ABC):
     """The state and dynamics of `copies` episodes."""
 
+    profile: ClassVar[Profile] = Profile()
+    freedom: str | None = None  # what free poses keep to, in words
     observation_space: spaces.Dict
     action_space: spaces.Space
     horizon: int  # the steps of an episode, if no action is masked
@@ -56,6 +78,7 @@ class Rules(ABC):
         self.sum_rates = np.zeros(copies)
         self.utilities = self.sum_rates if self.scorer.is_joint else np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
+        self._options: dict[str, Any] = {}
         self._last_drops: list[tuple[np.ndarray, np.ndarray, int] | None] = [None] * copies
 
     @classmethod
@@ -67,7 +90,13 @@ class Rules(ABC):
                     f"__init__() got an unexpected keyword argument '{name}'."
                     f"{suggestion(name, allowed, options[name])} Allowed: {', '.join(allowed)}."
                 )
-        return cls(copies, scenario, **options)
+        rules = cls(copies, scenario, **options)
+        rules._options = options
+        return rules
+
+    def options(self) -> dict[str, Any]:
+        """Those of its options that a policy depends on, as plain data."""
+        return {key: self._options[key] for key in self._options if key not in _FOR_TRAINING_ALONE}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         """Start new episodes in these copies, with one generator for each of them."""

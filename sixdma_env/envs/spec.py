@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from sixdma_env.hardware import pose_arguments
 from sixdma_env.scenario import HiddenCell, Scenario, own_functions, scenario_record
 from sixdma_env.support import can_be_stored
 
@@ -33,10 +34,7 @@ class WithPlainSpec:
         is_storable = all(map(can_be_stored, own_functions(self.scenario)))
         is_storable &= not isinstance(self.scenario, HiddenCell)
         if arguments.get("start") is not None:
-            start = self.rules.start
-            arguments["start"] = {
-                key: getattr(start, key).tolist() for key in ("positions", "rotations")
-            }
+            arguments["start"] = pose_arguments(self.rules.start)
         # Otherwise the object stays, so that the spec can at least make the environment again.
         if is_storable and not isinstance(arguments.get("scenario", ""), str):
             arguments["scenario"] = scenario_record(self.scenario)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from sixdma_env.envs.free_rules import FreeRules
-from sixdma_env.envs.rules import Arrays, Outcome, box
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import as_rows
@@ -21,6 +22,8 @@ def largest_moves(site_size_m: float) -> np.ndarray:
 
 
 class SteeringRules(FreeRules):
+    profile = Profile("steering", "statistics")
+
     def __init__(
         self,
         copies: int,
@@ -36,6 +39,9 @@ class SteeringRules(FreeRules):
         self._to_moves = np.diag(largest)[self.space.free_axes]
         self.action_space = box(-1, 1, len(self._to_moves) * self.scenario.surfaces)
         self._repairs = np.zeros((2, copies))
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"mode": self.space.mode, "horizon": self.horizon}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -104,7 +110,7 @@ class SteeringEnv(SingleEnv):
     rules_class = SteeringRules
 
 
-class SteeringVectorEnv(BatchedEnv):
+class SteeringVectorEnv(BatchedEnv, VectorEnv):
     """Natively batched copies of `SteeringEnv`."""
 
     rules_class = SteeringRules

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 
 from sixdma_env._kernels import lattice
 from sixdma_env.envs.free_rules import FreeRules
 from sixdma_env.envs.masking import MaskedRules
-from sixdma_env.envs.rules import Arrays, Outcome, box
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.hardware import DEFAULT_STEP_DEG, SINGLE_STEPS, MotorSteps
@@ -20,6 +21,7 @@ DEFAULT_TURNS = 32  # of each surface in an episode
 
 
 class StepperRules(MaskedRules, FreeRules):
+    profile = Profile("stepper", "statistics")
     action_name = "a motor step"
 
     def __init__(
@@ -36,6 +38,7 @@ class StepperRules(MaskedRules, FreeRules):
         super().__init__(copies, scenario, "both", drops, start)
         surfaces = self.scenario.surfaces
         self.motors = MotorSteps(self.space, step_m, step_deg)
+        self.freedom = self.motors.in_words()
         if self.start is None:
             self._first_counts = self.motors.spread()
         else:
@@ -60,6 +63,13 @@ class StepperRules(MaskedRules, FreeRules):
         )
         self._turns = np.eye(surfaces, dtype=np.float32)
         self._first_surfaces = surfaces * np.arange(copies)
+
+    def options(self) -> dict[str, Any]:
+        steps = {"step_m": self.motors.step_m, "step_deg": self.motors.step_deg}
+        options = super().options() | steps | {"horizon": self.horizon}
+        if self.horizon == DEFAULT_TURNS * self.scenario.surfaces:  # so that it follows B
+            del options["horizon"]
+        return options
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -117,7 +127,7 @@ class StepperEnv(MaskedEnv):
     rules_class = StepperRules
 
 
-class StepperVectorEnv(MaskedBatchedEnv):
+class StepperVectorEnv(MaskedBatchedEnv, VectorEnv):
     """Natively batched copies of `StepperEnv`."""
 
     rules_class = StepperRules

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 
 from sixdma_env._kernels import tracking
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
-from sixdma_env.envs.rules import Arrays, Outcome, box, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, box, map_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.hardware import Hardware, best_allowed, build_layout
@@ -42,6 +43,8 @@ def observation_space(hardware: Hardware) -> spaces.Dict:
 
 
 class TrackingRules(PoseChoiceRules):
+    profile = Profile("tracking", "observations", "tracking", is_paid_each_step=True)
+
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
         settings = self.scenario.tracking
@@ -188,7 +191,7 @@ class TrackingEnv(MaskedEnv):
     rules_class = TrackingRules
 
 
-class TrackingVectorEnv(MaskedBatchedEnv):
+class TrackingVectorEnv(MaskedBatchedEnv, VectorEnv):
     """Natively batched copies of `TrackingEnv`."""
 
     rules_class = TrackingRules

@@ -25,7 +25,10 @@ def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
 
 
 class BatchedEnv(WithPlainSpec, VectorEnv):
-    """Copy i, seeded with s + i, runs the same episodes as a single environment with that seed."""
+    """Copy i, seeded with s + i, runs the same episodes as a single environment with that seed.
+
+    Each of ours names `VectorEnv` as a base again, since skrl looks only at a class's direct bases.
+    """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     rules_class: ClassVar[type[Rules]]
@@ -58,7 +61,9 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         self._step_limit = (
             whole_number("max_episode_steps", max_episode_steps, 1, 2**62) if is_limited else None
         )
-        self._rngs: list[np.random.Generator] = []
+        self._rngs: list[Any] = [None] * self.num_envs
+        self._seeds = [-1] * self.num_envs
+        self._has_started = False
         self._everyone = np.ones(self.num_envs, bool)
         self._ended = np.zeros(self.num_envs, bool)
 
@@ -71,10 +76,8 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         chosen = np.asarray((options or {}).get("reset_mask", self._everyone))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
-        if not self._rngs:
-            if not chosen.all():
-                raise ResetNeeded("reset every copy before resetting only some")
-            self._rngs = [seeding.np_random()[0] for _ in range(self.num_envs)]
+        if not (self._has_started or chosen.all()):
+            raise ResetNeeded("reset every copy before resetting only some")
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = [int(seed) + copy for copy in range(self.num_envs)]
@@ -83,10 +86,17 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
                 raise InputError(f"seed must be one number or {self.num_envs} of them")
             for copy in np.flatnonzero(chosen).tolist():
                 if (own := seed[copy]) is not None:
-                    self._rngs[copy] = seeding.np_random(int(own))[0]
+                    self._rngs[copy], self._seeds[copy] = seeding.np_random(int(own))
+        self._seed_the_unseeded()
+        self._has_started = True
         self._restart(chosen)
         self._ended = self._ended & ~chosen
         return self._observe(), self._info(chosen)
+
+    def _seed_the_unseeded(self) -> None:
+        for copy, rng in enumerate(self._rngs):
+            if rng is None:
+                self._rngs[copy], self._seeds[copy] = seeding.np_random()
 
     def _info(self, present: np.ndarray) -> dict[str, Any]:
         return _with_presence({k: v.copy() for k, v in self.rules.info().items()}, present)
@@ -96,7 +106,8 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
             self.rules.reset(copies, [self._rngs[copy] for copy in copies])
 
     def step(self, actions: Any) -> tuple[Arrays, np.ndarray, np.ndarray, np.ndarray, dict]:
-        if not self._rngs or (self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any()):
+        is_stuck = self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any()
+        if is_stuck or not self._has_started:
             raise ResetNeeded("a copy has no episode running: call reset() first")
         checked = self.rules.checked_actions(actions, (self.num_envs,))
         rewards, terminated, truncated = self.rules.advance(checked, ~self._ended, self._rngs)
@@ -135,8 +146,9 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         """What each copy's attribute holds, or what its method returns."""
         if name in ("reset", "step", "close"):
             raise InputError(f"call {name}() on the batch itself")
-        if name == "np_random":
-            return tuple(self._rngs)
+        if name in ("np_random", "np_random_seed"):
+            self._seed_the_unseeded()
+            return tuple(self._rngs if name == "np_random" else self._seeds)
         value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
         if not inspect.ismethod(value):
             return (value,) * self.num_envs

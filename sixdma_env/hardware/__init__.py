@@ -12,7 +12,7 @@ from sixdma_env.hardware.motor_steps import (
 )
 from sixdma_env.hardware.polarisation import Polarisation
 from sixdma_env.hardware.pose_sets import build_codebook
-from sixdma_env.hardware.poses import Poses, pose_rows
+from sixdma_env.hardware.poses import Poses, pose_arguments, pose_rows
 from sixdma_env.hardware.rounding import (
     Chooser,
     best_allowed,
@@ -68,6 +68,7 @@ __all__ = [
     "mend",
     "move_costs",
     "moves_between",
+    "pose_arguments",
     "pose_rows",
     "round_scores",
     "split_rows",

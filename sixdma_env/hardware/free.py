@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sixdma_env._kernels import Room, free_poses
+from sixdma_env.hardware.codebook import Codebook
 from sixdma_env.hardware.constraints import Constraints, Violation
 from sixdma_env.hardware.poses import Poses
 from sixdma_env.hardware.starts import is_filled, spread_layouts
@@ -17,9 +18,10 @@ from sixdma_env.support import NoLayoutError, unknown
 MODES = ("both", "rotations", "positions")  # what may change
 _SWEEPS_IN_A_STEP = 80
 _SWEEPS_AT_LEISURE = 5000
+_STEPS_TOWARD_A_GOAL = 16
 
 
-def as_rows(poses: Poses) -> np.ndarray:
+def as_rows(poses: Poses | Codebook) -> np.ndarray:
     return np.hstack([poses.positions, poses.rotations.mT.reshape(-1, 9)])
 
 
@@ -89,6 +91,16 @@ class FreeSpace:
         return (
             None if free_poses.repair(rows, self.room, _SWEEPS_AT_LEISURE) < 0 else as_poses(rows)
         )
+
+    def nearest_feasible(self, poses: Poses) -> Poses:
+        """Where `repaired` finds nothing, it steers toward these poses from a feasible layout."""
+        if (repaired := self.repaired(poses)) is not None:
+            return repaired
+        rows = as_rows(self.spread())[None]
+        for steps_left in range(_STEPS_TOWARD_A_GOAL, 0, -1):
+            moves = moves_between(rows, as_rows(poses)[None]) / steps_left
+            self.steer(rows, moves, np.zeros(1, np.int64), np.zeros((2, 1)))
+        return as_poses(rows[0])
 
     def steer(
         self, layouts: np.ndarray, moves: np.ndarray, copies: np.ndarray, repairs: np.ndarray

@@ -92,3 +92,8 @@ def pose_rows(poses: Poses) -> list[dict[str, float]]:
     """Each position and its angles, in the columns of a table of poses."""
     values = np.hstack([poses.positions, poses.angles_deg]).round(12) + 0.0
     return [dict(zip(PoseTable.orders[0], row, strict=True)) for row in values.tolist()]
+
+
+def pose_arguments(poses: Poses) -> dict[str, list]:
+    """Plain data, from which `Poses(**data)` makes them again."""
+    return {"positions": poses.positions.tolist(), "rotations": poses.rotations.tolist()}

@@ -60,12 +60,12 @@ def resolved(cell: Scenario, layout: Any) -> tuple[Scenario, Layout]:
     return cell.model_copy(update=poses.hardware_fields), np.asarray(poses)
 
 
-def own_poses(cell: Scenario, start: Any) -> Poses:
+def own_poses(cell: Scenario, start: Any, name: str = "start") -> Poses:
     """A start of any kind as `Poses`, if it has the cell's own surfaces."""
     own, layout = resolved(cell, start)
     poses = layout if isinstance(layout, Poses) else own.codebook.take(layout)
     if len(poses) != cell.surfaces or own.array != cell.array:
-        raise InputError(f"start must be a layout of the cell's own {cell.surfaces} surfaces")
+        raise InputError(f"{name} must be a layout of the cell's own {cell.surfaces} surfaces")
     return poses
 
 
@@ -227,3 +227,17 @@ def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
     if isinstance(layout, Poses):
         return free_space_of(cell).violations(layout)
     return cell.codebook.violations(layout)
+
+
+def repair(cell: Scenario, poses: Scorable) -> Poses:
+    """A feasible layout near any other, so that a stock optimiser can search free poses.
+
+    Args:
+        cell: any scenario. Its site and its constraints are kept to, and its codebook is not.
+        poses: `Poses` for all its surfaces, or pose indices, or a `Solution`.
+
+    Returns:
+        `Poses`, which are those given if they were feasible. Equal poses give equal results.
+    """
+    given = own_poses(require_scenario(cell), poses, "poses")
+    return free_space_of(cell).nearest_feasible(given)

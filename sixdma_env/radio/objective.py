@@ -77,13 +77,17 @@ class Objective:
         return float(self.scorer.score(self.drops, *mounted).utilities.mean())
 
     def values(self, rows: np.ndarray) -> np.ndarray:
-        """`value` of many layouts of free poses at once, given as (n, B, 12) rows."""
-        frames = self.scorer.hardware.frames_of(*split_rows(rows.reshape(-1, 12)))
-        layouts = np.arange(len(frames)).reshape(rows.shape[:2]).repeat(len(self), axis=0)
+        """`value` of many layouts: (n, B) pose indices, or (n, B, 12) rows of free poses."""
+        frames = None
+        if rows.ndim == 2:
+            layouts = self.book.checked(rows.ravel())
+        else:
+            frames = self.scorer.hardware.frames_of(*split_rows(rows.reshape(-1, 12)))
+            layouts = np.arange(len(frames))
+        layouts = layouts.reshape(rows.shape[:2]).repeat(len(self), axis=0)
         drops = self.drops.part(np.tile(np.arange(len(self)), len(rows)))
-        return (
-            self.scorer.score(drops, layouts, frames).utilities.reshape(len(rows), -1).mean(axis=1)
-        )
+        utilities = self.scorer.score(drops, layouts, frames).utilities
+        return utilities.reshape(len(rows), -1).mean(axis=1)
 
     def gains(self, layout: ArrayLike, poses: ArrayLike) -> np.ndarray:
         """How much the objective rises if one pose joins a partial layout.

@@ -7,6 +7,7 @@ from sixdma_env.scenario.consistency import (
     NO_SPHERICAL_PATHS,
 )
 from sixdma_env.scenario.derived import constraints_of, most_users, unit_gain_snr
+from sixdma_env.scenario.hardware_alone import hardware_alone, stored_hardware
 from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell, hidden, revealed
 from sixdma_env.scenario.loading import (
     ScenarioSource,
@@ -83,6 +84,7 @@ __all__ = [
     "free_space_of",
     "from_station",
     "ground_level_m",
+    "hardware_alone",
     "hardware_fields",
     "hardware_of",
     "hidden",
@@ -101,6 +103,7 @@ __all__ = [
     "revealed",
     "scenario_record",
     "station_in_table",
+    "stored_hardware",
     "table_positions",
     "to_json",
     "to_toml",

@@ -8,6 +8,7 @@ from sixdma_env.support.errors import (
     SixdmaWarning,
     UnknownArgumentError,
     real_number,
+    true_or_false,
     warn,
     whole_number,
 )
@@ -78,6 +79,7 @@ __all__ = [
     "split_unit",
     "suggestion",
     "threads",
+    "true_or_false",
     "unit",
     "unknown",
     "upright_frame",

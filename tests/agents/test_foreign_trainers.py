@@ -222,3 +222,43 @@ def test_a_saved_model_for_one_mode_must_be_told_which():
     with pytest.raises(InputError, match="add mode=rotations or mode=positions"):
         from_sb3("mine.zip")(cell)
     assert from_sb3("mine.zip")(cell, mode="rotations").freedom == "free rotations"
+
+
+@pytest.mark.parametrize("keys", [{}, {"obs_key": "obs", "mask_key": "mask"}])
+def test_flat_observations_stay_one_batch(keys):
+    options = {"seed": 3, "wrapper_class": FlatObservation, "wrapper_kwargs": keys}
+    options["env_kwargs"] = short_episodes("Placement")
+    ours, theirs = (
+        one(env_id("Placement"), 3, **options) for one in (make_vec_env, env_util.make_vec_env)
+    )
+    assert ours.batched.num_envs == 3 and ours.env_is_wrapped(FlatObservation) == [True] * 3
+    assert ours.get_attr("observation_space") == theirs.get_attr("observation_space")
+    np.testing.assert_equal(ours.reset(), dict(theirs.reset()) if keys else theirs.reset())
+    assert ours.get_attr("np_random_seed") == theirs.get_attr("np_random_seed") == [3, 4, 5]
+    for _ in range(4):
+        actions = get_action_masks(ours).argmax(axis=1)
+        steps = ours.step(actions), theirs.step(actions)
+        ends = [[info.get("terminal_observation") for info in step[3]] for step in steps]
+        np.testing.assert_equal(*ends)
+        np.testing.assert_equal(*(step[:3] for step in steps))
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_skrl_recognises_a_batch(task):
+    from skrl.envs.wrappers.torch import wrap_env
+
+    env = wrap_env(gymnasium.make_vec(env_id(task), 3, **short_episodes(task)), verbose=False)
+    assert env.num_envs == 3 and type(env).__name__ == "GymnasiumWrapper"
+
+
+def test_skrl_sees_the_mask_behind_the_wrapper_that_the_docs_give():
+    from skrl.envs.wrappers.torch import wrap_env
+    from skrl.utils.spaces.torch import unflatten_tensorized_space
+
+    batch = gymnasium.make_vec(env_id("Placement"), 3, scenario="tiny", on_invalid="raise")
+    env = wrap_env(FlatObservation(batch, "obs", "mask"), verbose=False)
+    seen, _ = env.reset()
+    for _ in range(5):
+        masks = unflatten_tensorized_space(env.observation_space, seen)["mask"]
+        assert np.array_equal(masks, batch.action_masks())
+        seen, *_ = env.step(masks.argmax(dim=1, keepdim=True))

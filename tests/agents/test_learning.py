@@ -91,6 +91,14 @@ def test_the_example_trainers_lead_chance():
     assert lead(sixdma_agents.from_sb3(model), "random").low > 0.1
 
 
+def test_the_example_network_leads_its_start_and_chance():
+    network = runpy.run_path(str(ROOT / "scripts/examples/attention.py"))["Attention"]
+    env = sixdma_agents.make_vec_env("SixDMA/Placement-v0", 64, scenario=SMALL, drops=6)
+    start = sixdma_agents.from_sb3(model := sixdma_agents.make_ppo(env, 0, network=network))
+    agent = sixdma_agents.from_sb3(model.learn(24_576))
+    assert lead(agent, start).low > 0 and lead(agent, "random").low > 0.1
+
+
 def test_exploring_a_masked_pose_teaches_the_example_dqn_nothing():
     model = runpy.run_path(str(ROOT / "scripts/examples/sb3_dqn.py"))["make_dqn"](SMALL, 0)
     model.env.reset()

@@ -3,6 +3,10 @@
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from stable_baselines3 import SAC
+from stable_baselines3.common import env_util
+from stable_baselines3.common.vec_env import VecMonitor
 
 from helpers import SMALL_GRID, TASKS, env_id, legal_action, short_episodes
 from sixdma_agents import make_ppo, make_vec_env, shape_rewards
@@ -104,3 +108,65 @@ def test_what_cannot_be_shaped_is_refused_with_the_reason():
         shape_rewards(gymnasium.make_vec(env_id("Placement"), 4))
     with pytest.raises(InputError, match=r"a batch from gymnasium\.make_vec"):
         shape_rewards(gymnasium.make(env_id("Placement")))
+    with pytest.raises(InputError, match="cannot do behind VecMonitor"):
+        shape_rewards(VecMonitor(make_vec_env(env_id("Placement"), 4)))
+
+
+def separate_copies(task, copies=8, **options):
+    mode = {"vectorization_mode": "sync", "vector_kwargs": {"autoreset_mode": "SameStep"}}
+    return gymnasium.make_vec(env_id(task), copies, **mode, **options)
+
+
+CROWDED = {"scenario": load_scenario("random-cells", poses=SMALL_GRID, surfaces=12, mean_users=5)}
+
+
+@pytest.mark.parametrize(
+    ("task", "options"), [*((one, short_episodes(one)) for one in TASKS), ("Placement", CROWDED)]
+)
+def test_every_kind_of_batch_is_shaped_alike(task, options):
+    ours = list(rollout(shape_rewards(batch(task, **options)), 26))
+    separate = rollout(shape_rewards(separate_copies(task, **options)), 26)
+    for one, other in zip(ours, separate, strict=True):
+        assert one[1] == pytest.approx(other[1]) and np.array_equal(one[2:4], other[2:4])
+        assert np.array_equal(one[4].get("action_mask"), other[4].get("action_mask"))
+    for make in (make_vec_env, env_util.make_vec_env):
+        envs = shape_rewards(make(env_id(task), 8, seed=0, env_kwargs=options))
+        seen, rng = envs.reset(), np.random.default_rng(0)
+        for step in ours:
+            seen, rewards, ended, _ = envs.step(legal_action(seen, rng))
+            assert rewards == pytest.approx(step[1], abs=1e-5)
+            assert np.array_equal(ended, step[2] | step[3])
+
+
+@pytest.mark.parametrize("make", [batch, separate_copies])
+def test_a_dead_end_keeps_its_last_info_and_observation(make):
+    envs, dead_ends = shape_rewards(make("Placement", **CROWDED)), 0
+    plain_step, ends = envs.env.step, {}
+
+    def watched_step(actions):
+        *_, terminated, _, info = step = plain_step(actions)
+        for copy in np.flatnonzero(terminated):
+            layout = info["final_info"]["layout"][copy].copy()
+            ends.setdefault(copy, (info["final_obs"][copy], layout))
+        return step
+
+    envs.env.step = watched_step
+    for _, _, terminated, _, info in rollout(envs, 60):
+        for copy in np.flatnonzero(terminated):
+            seen, layout = ends.pop(copy)
+            final = info["final_info"]
+            assert data_equivalence(info["final_obs"][copy], seen) and final["_layout"][copy]
+            assert np.array_equal(final["layout"][copy], layout)
+            assert final["dead_end"][copy] == (-1 in layout)
+            dead_ends += -1 in layout
+    assert dead_ends > 5
+
+
+def test_an_off_policy_learner_trains_on_shaped_rewards_and_reports_the_real_ones():
+    env = shape_rewards(make_vec_env(env_id("Steering"), 4, **short_episodes("Steering")))
+    model = SAC("MultiInputPolicy", env, buffer_size=64, learning_starts=8, batch_size=4, seed=0)
+    rewards = model.learn(32).replay_buffer.rewards[:8]
+    assert rewards.sum(axis=1) == pytest.approx(0, abs=1e-5) and rewards.std() > 0.5
+    env.reset()
+    infos = [env.step(np.ones((4, 18)) / step)[3][0] for step in range(1, 5)]
+    assert abs(infos[-1]["episode"]["r"]) > 0.01, "though copies that act alike lead by nothing"

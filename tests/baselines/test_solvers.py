@@ -205,3 +205,20 @@ def test_the_sector_schemes_limits_are_as_the_docs_state():
 def test_the_untrained_rivals_come_near_greedy(name, share):
     results = benchmark([name, "greedy"], "random-cells", cells=4, drops=200, bound=False)
     assert results.score(name).mean > share * results.score("greedy").mean
+
+
+@pytest.mark.parametrize("kind", SMALL)
+def test_the_genetic_algorithm_evolves_to_about_the_optimum(kind):
+    shares = []
+    for seed in range(5):
+        cell = small_cell(SMALL[kind], seed, surfaces=4 if kind == "sphere" else 3)
+        layouts = [
+            solve("genetic", cell, seed, drops=DROPS, population=12, generations=count).layout
+            for count in (1, 60)
+        ]
+        assert all(oracle.is_feasible(cell, one) for one in layouts)
+        objective = Objective(cell, DROPS, seed)
+        best = objective.value(solve("exhaustive", cell, seed, drops=DROPS).layout)
+        shares.append(objective.values(np.array(layouts)) / best)
+    first, last = np.mean(shares, axis=0)
+    assert first < 0.96 and last > 0.98

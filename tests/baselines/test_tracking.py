@@ -8,6 +8,7 @@ from sixdma_baselines import benchmark
 from sixdma_baselines.tracking.protocol import Station
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import Scenario, load_scenario
+from sixdma_env.scenario.presets import PRESETS
 
 
 def test_rivals_move_as_their_names_say():
@@ -45,10 +46,13 @@ def test_predictive_gains_from_the_earlier_map_where_users_move_fast():
     assert benchmark(methods, scenario, task="tracking", cells=8).difference(*methods).low > 0
 
 
-def test_a_station_holds_no_scenario_and_no_environment():
-    station = Station(load_scenario("tiny"))
-    held = [
-        *vars(station).values(),
-        *vars(station.hardware).values(),
-    ]
-    assert not any(isinstance(value, Scenario | gymnasium.Env) for value in held)
+def test_a_station_holds_no_environment_and_nothing_about_the_users():
+    users = {"mean_users": 7, "tx_power_mw": 9, "mast_m": 20, "tracking": {"load_spread": 1}}
+    cells = load_scenario("tiny"), load_scenario("varied-cells", **PRESETS["tiny"], **users).cell(0)
+    first, second = (
+        [*vars(station).values(), *vars(station.hardware).values()]
+        for station in map(Station, cells)
+    )
+    assert not any(isinstance(value, gymnasium.Env) for value in first)
+    scenarios = [[one for one in held if isinstance(one, Scenario)] for held in (first, second)]
+    assert scenarios[0] == scenarios[1]

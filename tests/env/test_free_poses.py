@@ -21,6 +21,7 @@ from sixdma_env import (
     channel_matrix,
     evaluate,
     load_scenario,
+    repair,
     sample_users,
     sum_rate,
     violations,
@@ -208,3 +209,35 @@ def test_bad_actions_and_a_site_with_no_room_are_named():
             env.step(action)
     with pytest.raises(NoLayoutError, match="no way to spread 12 surfaces"):
         make("Steering", surfaces=12, min_distance_m=1.2)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        load_scenario(),
+        load_scenario(surfaces=40),
+        load_scenario(site_size_m=(0.3, 1, 2), max_tilt_deg=40, surfaces=6),
+        load_scenario("planar-array"),
+        load_scenario("rotatable-array"),
+    ],
+)
+def test_any_poses_are_repaired_and_feasible_ones_stay(scenario):
+    rng, count = np.random.default_rng(0), scenario.surfaces
+    for reach in (0, 0.5, 0.5, 50):
+        given = Poses(
+            rng.uniform(-reach, reach, (count, 3)), Rotation.random(count, rng).as_matrix()
+        )
+        repaired = repair(scenario, given)
+        assert violations(scenario, given) and not violations(scenario, repaired)
+        assert repair(scenario, given) == repaired == repair(scenario, repaired)
+    with pytest.raises(InputError, match=f"poses must be a layout of the cell's own {count}"):
+        repair(scenario, Poses(np.zeros((1, 3)), EYE))
+
+
+def test_a_small_fault_gets_a_small_repair():
+    cell, rng = load_scenario(), np.random.default_rng(0)
+    good = solve("planes", cell).layout
+    shaken = Poses(good.positions + rng.normal(0, 0.01, (16, 3)), good.rotations)
+    repaired = repair(cell, shaken)
+    assert violations(cell, shaken) and abs(repaired.positions - shaken.positions).max() < 0.06
+    assert capacity(cell, repaired, 100).mean > 0.98 * capacity(cell, good, 100).mean

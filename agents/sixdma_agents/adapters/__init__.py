@@ -1,7 +1,7 @@
 """Bridges to Stable-Baselines3: its vector interface, and its models as methods."""
 
-from sixdma_agents.adapters.episodes import play
+from sixdma_agents.adapters.episodes import mended, play
 from sixdma_agents.adapters.sb3_model import Sb3Method
-from sixdma_agents.adapters.vec_env import BatchedVecEnv
+from sixdma_agents.adapters.vec_env import BatchedVecEnv, ShapedVecEnv
 
-__all__ = ["BatchedVecEnv", "Sb3Method", "play"]
+__all__ = ["BatchedVecEnv", "Sb3Method", "ShapedVecEnv", "mended", "play"]

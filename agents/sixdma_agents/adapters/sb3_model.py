@@ -5,11 +5,13 @@ import json
 import os
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium import spaces
 from sb3_contrib import ARS, QRDQN, TQC, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
@@ -21,19 +23,22 @@ from sixdma_agents.adapters.sb3_training import (
     FrozenNormalisation,
     Relay,
     VecWrapper,
+    live_classes_kept,
+    narrows_masks,
     saw_normalised_observations,
     unknown_wrapper,
     vec_wrappers_of,
 )
 from sixdma_agents.core import seeded_globals, torch_defaults
-from sixdma_agents.environments import describe, make_env, rules_of
+from sixdma_agents.environments import make_env, registered_id, rules_of
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.solution import REWARDS
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario, SixdmaError
-from sixdma_env.envs import DEFAULT_BUDGET, ENVIRONMENTS, MaskedEnv
+from sixdma_env.envs import DEFAULT_BUDGET, ENVIRONMENTS, Arrays, MaskedEnv
 from sixdma_env.files import read_bytes
+from sixdma_env.support import Stream, generator, true_or_false, warn
 
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 _TRACKING = "SixDMA/Tracking-v0"  # whose methods are no layouts
@@ -77,7 +82,7 @@ class Sb3Method:
             self._saved = buffer.getvalue()
             self._name = "the model"
             self._algorithm = type(model)
-            self._follow_training(model.get_env())
+            self._follow_training(model.get_env(), hasattr(model.policy, "origin"))
         else:
             self._saved = read_bytes(Path(model))
             self._name = str(model)
@@ -94,13 +99,19 @@ class Sb3Method:
                 'them with env.save("stats.pkl"), and give vec_normalize="stats.pkl", or on the '
                 "command line MODEL.zip,vec_normalize=stats.pkl"
             )
-        self.training_steps = loaded.num_timesteps
+        origin = getattr(loaded.policy, "origin", {})  # of a model from make_ppo
+        if origin and self._env is None:
+            self._env, self._options = origin["env_id"], origin["options"]
+        self.training_steps = origin.get("steps", loaded.num_timesteps)
+        self.changes_observations = bool(wrapper or vec_wrapper) or any(
+            getattr(one, "changes_observations", True) for one in self._vec_wrappers
+        )
         known = ENVIRONMENTS.get(str(self._env))
         is_built_in = self._env is None or (known and known.__module__.startswith("sixdma_env."))
         is_plain = not (wrapper or vec_wrapper) and is_built_in
         self.fingerprint = self._digest() if is_plain else ""
 
-    def _follow_training(self, trained_on: Any) -> None:
+    def _follow_training(self, trained_on: Any, knows_its_environment: bool) -> None:
         """A live model still has its environment."""
         self._vec_wrappers = vec_wrappers_of(trained_on)
         if not self._wrapper and (stranger := unknown_wrapper(trained_on)):
@@ -108,14 +119,20 @@ class Sb3Method:
                 f"the model was trained behind {stranger}, which changes its observations. Give "
                 "from_sb3 a `wrapper` that puts the same around an environment"
             )
-        if self._env is None and trained_on is not None:
-            try:
-                self._env, self._options = describe(rules_of(trained_on))
-            except InputError:
+        if not self._wrapper and narrows_masks(trained_on):
+            warn(
+                "the model was trained behind ActionMasker, but plays with the environment's own "
+                "mask. If yours is stricter, give from_sb3 a `wrapper` that puts it back"
+            )
+        if self._env is None and trained_on is not None and not knows_its_environment:
+            with suppress(InputError):
+                rules = rules_of(trained_on)
+                self._env, self._options = registered_id(type(rules)), rules.options()
+            if self._env is None:
                 raise InputError(
                     "the model was trained on an environment that sixdma does not know. Give "
                     "from_sb3 its id or its class as `env`"
-                ) from None
+                )
 
     def _digest(self) -> str:
         """Empty if the model holds code of the user's own, which could change unseen."""
@@ -153,15 +170,36 @@ class Sb3Method:
     def warm_up(self) -> Any:
         if self._model is None:
             try:
-                with torch_defaults(), seeded_globals(0):  # loading reseeds the global generators
+                # Loading reseeds the global generators.
+                with torch_defaults(), seeded_globals(0), live_classes_kept():
                     self._model = self._algorithm.load(io.BytesIO(self._saved), device="cpu")
             except Exception as error:
                 raise InputError(f"{self._name}: cannot be loaded: {error}") from None
         return self._model
 
-    def _player(self, observed: Any, actions: Any, deterministic: bool) -> Player:
-        relay = Relay(observed, actions)
-        return Player(self.warm_up(), relay, self._wrapper, self._vec_wrappers, deterministic)
+    def _player(self, relay: Relay, deterministic: bool, seed: int | None = None) -> Player:
+        rng = None if seed is None or deterministic else generator(seed, Stream.METHOD)
+        wrappers = self._wrapper, self._vec_wrappers
+        return Player(self.warm_up(), relay, *wrappers, deterministic, rng)
+
+    @property
+    def env_id(self) -> Any:
+        """None for a saved model, which plays whichever environment its spaces fit."""
+        return self._env
+
+    def batch_policy(
+        self, env: Any, seed: int, deterministic: bool
+    ) -> Callable[[Arrays], np.ndarray]:
+        """From a batch of observations to actions, for one episode in each copy of `env`."""
+        spaces = env.rules.observation_space, env.rules.action_space
+        seeds = generator(seed, Stream.METHOD).integers(2**53, size=env.num_envs).tolist()
+        try:
+            players = [self._player(Relay(*spaces, env), deterministic, one) for one in seeds]
+        except MisfitError as error:
+            raise self._misfit([str(error)]) from None
+        return lambda seen: np.array(
+            [act({key: seen[key][copy] for key in seen}) for copy, act in enumerate(players)]
+        )
 
     def _candidates(
         self, cell: Scenario, budget: int, options: dict[str, Any]
@@ -192,10 +230,13 @@ class Sb3Method:
         **options: Any,
     ) -> Solution | Policy:
         """`options` are those that its environment had in training, such as `mode` or `horizon`."""
+        true_or_false("deterministic", deterministic)
         if isinstance(cell, Station):
-            actions = spaces.Discrete(len(cell.codebook))
+            if refused := [*options, *["budget"] * (budget != DEFAULT_BUDGET)]:
+                raise InputError(f"in tracking a model takes deterministic, and not {refused[0]}")
+            relay = Relay(cell.observation_space, spaces.Discrete(len(cell.codebook)))
             try:
-                return self._player(cell.observation_space, actions, True)
+                return self._player(relay, deterministic, seed)
             except MisfitError as error:
                 raise self._misfit([f"in Tracking-v0 {error}"]) from None
         fitting = {}
@@ -203,8 +244,8 @@ class Sb3Method:
         for choice, make in self._candidates(cell, budget, options):
             try:
                 env = make()
-                player = self._player(env.observation_space, env.action_space, deterministic)
-                fitting[choice] = env, player
+                relay = Relay(env.observation_space, env.action_space, env)
+                fitting[choice] = env, self._player(relay, deterministic)
             except SixdmaError as error:
                 if not choice.startswith("mode="):
                     reasons.append(f"with {choice}, {error}")

@@ -1,7 +1,7 @@
 """A Stable-Baselines3 model, behind the wrappers of its training, as a policy for one episode."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from itertools import permutations
 from typing import Any
@@ -11,10 +11,11 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.wrappers import FlattenObservation
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from sixdma_agents.adapters.sb3_training import Relay, VecWrapper
-from sixdma_agents.core import torch_defaults
+from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_env import FlatObservation, InputError
 
 Wrapper = Callable[[gymnasium.Env], gymnasium.Env]
@@ -52,6 +53,8 @@ def _usual_wrappers(trained: gymnasium.Space) -> Iterator[Wrapper]:
 
 
 class Player:
+    """`rng` seeds each action that it draws, for a caller who cannot seed the whole episode."""
+
     def __init__(
         self,
         model: Any,
@@ -59,10 +62,12 @@ class Player:
         wrapper: Wrapper | None,
         vec_wrappers: Sequence[VecWrapper],
         deterministic: bool,
+        rng: np.random.Generator | None,
     ) -> None:
         self._model = model
         self._relay = relay
         self._deterministic = deterministic
+        self._rng = rng
         self._action: Any = None
         self._memory: Any = None
         trained = model.action_space
@@ -98,10 +103,10 @@ class Player:
         parts = observation.values() if isinstance(observation, dict) else [observation]
         if any(np.isnan(part).any() for part in parts):
             raise InputError("wrapper: it needs the rewards, so write a method that plays it")
-        masks = (
-            {"action_masks": seen["action_mask"]} if isinstance(self._model, MaskablePPO) else {}
-        )
-        with torch_defaults():
+        is_masked = isinstance(self._model, MaskablePPO)
+        masks = {"action_masks": get_action_masks(self._wrapped)} if is_masked else {}
+        seeded = seeded_globals(int(self._rng.integers(2**53))) if self._rng else nullcontext()
+        with torch_defaults(), seeded:
             self._action, self._memory = self._model.predict(
                 observation, state=self._memory, deterministic=self._deterministic, **masks
             )

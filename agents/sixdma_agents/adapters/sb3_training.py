@@ -3,14 +3,17 @@
 import copy
 import os
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
+from cloudpickle import cloudpickle
 from gymnasium import spaces, wrappers
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
@@ -47,6 +50,7 @@ class FrozenNormalisation:
         # Its own __getstate__ and __getattr__ need an environment, which a loaded one lacks.
         lost = ("venv", "class_attributes", "returns")
         self._state = copy.deepcopy({k: v for k, v in vars(source).items() if k not in lost})
+        self.changes_observations = self._state["norm_obs"]
 
     def __call__(self, env: VecEnv) -> VecNormalize:
         wrapper = VecNormalize.__new__(VecNormalize)
@@ -74,15 +78,42 @@ def vec_wrappers_of(env: VecEnv | None) -> list[VecWrapper]:
     return found[::-1]
 
 
-def unknown_wrapper(env: VecEnv | None) -> str | None:
-    """The name of a wrapper on a live model's copies that changes the values that it observes."""
+def _wrappers_of(env: VecEnv | None) -> Iterator[gymnasium.Wrapper]:
+    """Those on a live model's copies."""
     inner = env and env.unwrapped
     one = inner.envs[0] if isinstance(inner, DummyVecEnv) else None
     while isinstance(one, gymnasium.Wrapper):
+        yield one
+        one = one.env
+
+
+def unknown_wrapper(env: VecEnv | None) -> str | None:
+    """The name of a wrapper that changes the values that a live model observes."""
+    for one in _wrappers_of(env):
         if isinstance(one, gymnasium.ObservationWrapper) and not isinstance(one, _ONLY_RESHAPE):
             return type(one).__name__
-        one = one.env
     return None
+
+
+def narrows_masks(env: VecEnv | None) -> bool:
+    return any(isinstance(one, ActionMasker) for one in _wrappers_of(env))
+
+
+@contextmanager
+def live_classes_kept() -> Iterator[None]:
+    """Undoes what loading a model does to the classes of the script that saved it.
+
+    Cloudpickle saves those whole. It loads them over the live ones, whose methods then see a frozen
+    copy of the script's globals.
+    """
+    classes = {one: dict(vars(one)) for one in list(cloudpickle._DYNAMIC_CLASS_TRACKER_BY_CLASS)}
+    try:
+        yield
+    finally:
+        for one, attributes in classes.items():
+            for name, value in attributes.items():
+                if vars(one).get(name) is not value:
+                    setattr(one, name, value)
 
 
 def saw_normalised_observations(model: BaseAlgorithm) -> bool:
@@ -104,7 +135,11 @@ def saw_normalised_observations(model: BaseAlgorithm) -> bool:
 class Relay(gymnasium.Env):
     """Passes on the observations of another environment, so that wrappers can work on them."""
 
-    def __init__(self, observation_space: gymnasium.Space, action_space: gymnasium.Space) -> None:
+    def __init__(
+        self, observation_space: gymnasium.Space, action_space: gymnasium.Space, source: Any = None
+    ) -> None:
+        self._source = source
+        self.scenario = getattr(source and source.unwrapped, "scenario", None)  # for a mask's sake
         self.observation_space = observation_space
         self.action_space = action_space
         self.observation: Any = None
@@ -118,4 +153,6 @@ class Relay(gymnasium.Env):
         return self.observation, np.nan, False, False, {}  # a policy is not told its rewards
 
     def action_masks(self) -> np.ndarray:
-        return self.observation["action_mask"].astype(bool)
+        if "action_mask" in self.observation:
+            return self.observation["action_mask"].astype(bool)
+        return self._source.get_wrapper_attr("action_masks")()

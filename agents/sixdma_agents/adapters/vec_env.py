@@ -1,58 +1,44 @@
-"""Our batched environments as a Stable-Baselines3 `VecEnv`."""
+"""Batched environments, and their shaped rewards, as a Stable-Baselines3 `VecEnv`."""
 
-import copy as copying
 import inspect
 import os
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from sixdma_env import InputError
+from sixdma_env import FlatObservation, InputError
 from sixdma_env.envs import BatchedEnv
 
+VectorWrap = Callable[[VectorEnv], VectorEnv]
 
-def _by_copy(info: dict[str, Any]) -> list[dict[str, Any]]:
-    keys = [key for key in info if not key.startswith(("_", "final_"))]
-    rows = zip(*(info[key] for key in keys), strict=True)
+
+def _by_copy(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
+    """A `Monitor`'s "episode" is left out, as the batch keeps its own."""
+    keys = [key for key in info if not key.startswith(("_", "final_")) and key != "episode"]
+    columns = [
+        _by_copy(info[key], copies) if isinstance(info[key], dict) else info[key] for key in keys
+    ]
+    rows = zip(*columns, strict=True) if keys else [()] * copies
     return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
-class BatchedVecEnv(VecEnv):
-    def __init__(self, env_id: str, num_envs: int, **options: Any) -> None:
-        mode = AutoresetMode.SAME_STEP
-        batched = gymnasium.make_vec(env_id, num_envs, autoreset_mode=mode, **options)
-        if not isinstance(batched, BatchedEnv):
-            raise InputError(f"env_id must be one of the SixDMA environments, not {env_id!r}")
-        self.batched = batched
-        self._played: VectorEnv = batched
-        spaces = batched.single_observation_space, batched.single_action_space
-        super().__init__(batched.num_envs, *spaces)
-        self.metadata = self.metadata | {"render_fps": batched.metadata["render_fps"]}
-        self._env_id = env_id.rpartition(":")[2]
+class _VectorSteps(VecEnv):
+    """Resets and steps a Gymnasium vector environment, and monitors its episodes."""
+
+    def set_up(self, played: VectorEnv, writers: list[ResultsWriter]) -> None:
+        self.played = played
+        self.writers = writers
         self._started = time.time()
-        self._returns = np.zeros(self.num_envs)
-        self._lengths = np.zeros(self.num_envs, int)
-        self._writers: list[ResultsWriter] = []
-
-    def through(self, wrapper: Callable[[VectorEnv], VectorEnv]) -> Self:
-        """The same copies behind a Gymnasium vector wrapper. This object stays as it is."""
-        view = copying.copy(self)
-        view._played = wrapper(self.batched)
-        return view
-
-    def log_episodes(self, folder: str, first_index: int) -> None:
-        """Write a file for each copy, as Stable-Baselines3's `Monitor` does."""
-        header: dict[str, Any] = {"t_start": self._started, "env_id": self._env_id}
-        names = (os.path.join(folder, str(first_index + copy)) for copy in range(self.num_envs))
-        self._writers = [ResultsWriter(name, header) for name in names]
+        self._returns = np.zeros(played.num_envs)
+        self._lengths = np.zeros(played.num_envs, int)
 
     def _episode(self, copy: int) -> dict[str, float]:
         seconds = time.time() - self._started
@@ -61,28 +47,29 @@ class BatchedVecEnv(VecEnv):
             "l": self._lengths[copy].item(),
             "t": round(seconds, 6),
         }
-        if self._writers:
-            self._writers[copy].write_row(episode)
+        if self.writers:
+            self.writers[copy].write_row(episode)
         return episode
 
-    def reset(self) -> dict[str, np.ndarray]:
-        observation, info = self._played.reset(seed=self._seeds)  # type: ignore[arg-type]
-        self.reset_infos = _by_copy(info)
+    def reset(self) -> Any:
+        inner = self.unwrapped
+        observation, info = self.played.reset(seed=inner._seeds)  # type: ignore[arg-type]
+        self.reset_infos = _by_copy(info, self.num_envs)
         self._returns[:] = self._lengths[:] = 0
-        self._reset_seeds()
-        self._reset_options()
+        inner._reset_seeds()
+        inner._reset_options()
         return observation
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def step_wait(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict]]:
-        observation, rewards, terminated, truncated, info = self._played.step(self._actions)
+    def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict]]:
+        observation, rewards, terminated, truncated, info = self.played.step(self._actions)
         ended = terminated | truncated
         self._returns += info.get("paid", rewards)  # the monitor reports unshaped returns
         self._lengths += 1
-        infos = _by_copy(info)
-        final_infos = _by_copy(info["final_info"]) if ended.any() else []
+        infos = _by_copy(info, self.num_envs)
+        final_infos = _by_copy(info["final_info"], self.num_envs) if ended.any() else []
         for copy in np.flatnonzero(ended).tolist():
             self.reset_infos[copy] = infos[copy]
             infos[copy] = final_infos[copy]
@@ -94,15 +81,42 @@ class BatchedVecEnv(VecEnv):
             one["TimeLimit.truncated"] = cut_short
         return observation, rewards.astype(np.float32), ended, infos
 
+
+class BatchedVecEnv(_VectorSteps):
+    """With `flatten`, which is `FlatObservation` with its arguments, observations are flat."""
+
+    def __init__(
+        self, env_id: str, num_envs: int, flatten: VectorWrap | None = None, /, **options: Any
+    ) -> None:
+        mode = AutoresetMode.SAME_STEP
+        batched = gymnasium.make_vec(env_id, num_envs, autoreset_mode=mode, **options)
+        if not isinstance(batched, BatchedEnv):
+            raise InputError(f"env_id must be one of the SixDMA environments, not {env_id!r}")
+        self.batched = batched
+        self.set_up(played := flatten(batched) if flatten else batched, [])
+        self._wrappers = (Monitor, FlatObservation) if flatten else (Monitor,)
+        spaces = played.single_observation_space, played.single_action_space
+        super().__init__(batched.num_envs, *spaces)
+        self.metadata = self.metadata | {"render_fps": batched.metadata["render_fps"]}
+        self._env_id = env_id.rpartition(":")[2]
+
+    def log_episodes(self, folder: str, first_index: int) -> None:
+        """Write a file for each copy, as Stable-Baselines3's `Monitor` does."""
+        header: dict[str, Any] = {"t_start": self._started, "env_id": self._env_id}
+        names = (os.path.join(folder, str(first_index + copy)) for copy in range(self.num_envs))
+        self.writers[:] = [ResultsWriter(name, header) for name in names]
+
     def close(self) -> None:
         self.batched.close()
-        for writer in self._writers:
+        for writer in self.writers:
             writer.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         return self.batched.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "observation_space":
+            return [self.observation_space for _ in self._get_indices(indices)]
         if inspect.ismethod(getattr(self.batched, attr_name)):
             return [partial(self._call_one, copy, attr_name) for copy in self._get_indices(indices)]
         values = self.batched.get_attr(attr_name)
@@ -129,4 +143,22 @@ class BatchedVecEnv(VecEnv):
         return [results[copy] for copy in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+        return [wrapper_class in self._wrappers for _ in self._get_indices(indices)]
+
+
+class ShapedVecEnv(_VectorSteps, VecEnvWrapper):
+    """The copies of `venv` behind a vector wrapper that shapes their rewards."""
+
+    def __init__(self, venv: VecEnv, shape: VectorWrap) -> None:
+        super().__init__(venv)
+        if isinstance(venv, BatchedVecEnv):
+            self.set_up(shape(venv.played), venv.writers)
+        elif isinstance(venv, DummyVecEnv):
+            copies = [lambda env=env: env for env in venv.envs]
+            self.set_up(shape(SyncVectorEnv(copies, autoreset_mode=AutoresetMode.SAME_STEP)), [])
+        else:
+            raise InputError(
+                f"envs: shaping chooses each copy's seed, which it cannot do behind "
+                f"{type(venv).__name__}. Shape a batch from sixdma_agents.make_vec_env or a "
+                "DummyVecEnv, and then put any vector wrapper around that"
+            )

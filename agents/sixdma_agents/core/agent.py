@@ -1,5 +1,6 @@
 """What all our agents share."""
 
+import copy
 import warnings
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -85,7 +86,8 @@ class Agent:
         if self.warm_up_options is not None and type(self) not in _warmed_up:
             _warmed_up.add(type(self))
             with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
-                stand_in: Any = type(self)(self.network, self.scenario)
+                stand_in: Any = copy.copy(self)
+                stand_in._warned_of = set()
                 csi = self.scenario.get("csi", "statistical")
                 stand_in(
                     load_scenario("tiny", mean_users=2, csi=csi).cell(), **self.warm_up_options
@@ -104,11 +106,14 @@ class Agent:
                 f"solvers here: {'; '.join(new)}"
             )
 
-    def save(self, path: str | Path) -> None:
-        header = {
+    def header(self) -> dict[str, Any]:
+        """What its file holds besides the weights."""
+        return {
             "kind": self.kind,
             "design": self.design,
             "scenario": self.scenario,
             "training": self.training,
         }
-        storage.write(Path(path), header, self.network.state_dict())
+
+    def save(self, path: str | Path) -> None:
+        storage.write(Path(path), self.header(), self.network.state_dict())

@@ -13,7 +13,7 @@ from sixdma_baselines.jobs import digest
 from sixdma_env import InputError
 from sixdma_env.files import check_format_version, read_bytes, write_atomically
 
-FORMAT_VERSION = 2  # format 1 has no `design`, which is then 1
+FORMAT_VERSION = 3  # 2 added `design`, and 3 a user's own `network` and `environment`
 Tensors = dict[str, torch.Tensor]
 
 
@@ -27,7 +27,12 @@ def _plain(tensors: Tensors) -> Tensors:
 
 def write(path: Path, header: dict[str, Any], tensors: Tensors) -> None:
     stamp = {"format_version": FORMAT_VERSION, "sixdma_version": sixdma_env.__version__}
-    metadata = {"sixdma": json.dumps(stamp | header | {"checksum": checksum(tensors)})}
+    try:
+        metadata = {"sixdma": json.dumps(stamp | header | {"checksum": checksum(tensors)})}
+    except TypeError as error:
+        raise InputError(
+            f"{path}: the environment's options must be plain data ({error})"
+        ) from None
     write_atomically(path, safetensors.torch.save(_plain(tensors), metadata))
 
 

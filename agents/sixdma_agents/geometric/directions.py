@@ -63,8 +63,8 @@ class MapReader(WithTables):
     def lobes(self, axes: Tensor) -> Tensor:
         """(LOBES, ..., BINS): how much surfaces with these (..., 3, 3) axes face each direction.
 
-        The lobes are not the antenna's pattern, which is left for rewards to teach. One reaches
-        all round, one is wide, one narrow, and one flat, so that it turns with the surface's roll.
+        They are the same for any antenna. One reaches all round, one is wide, one is about as
+        narrow as the default pattern, and one is flat, so that it turns with the surface's roll.
         """
         facing = (axes[..., 0, :] @ self.directions).add_(1).mul_(0.5)
         level = (1 - (axes[..., 2, :] @ self.directions).square_()).clamp_(min=0.1)

@@ -4,6 +4,7 @@ They have the methods that Stable-Baselines3 and CleanRL's scripts call, and dra
 if they are given one.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 import torch
@@ -11,6 +12,14 @@ from torch import Tensor
 
 SCORE_UNIT = 0.02  # of a Measurement-v0 action for each logit, so that none is clipped at 1
 _LEAST_LOG = -50.0  # the exponential of anything lower is slow, and adds nothing
+_LARGEST_LOGIT = 20.0
+_SPARE_PLACES = 1.2  # the ranking is read this far past B, as rounding skips conflicting poses
+
+
+def scores_from_logits(logits: Tensor) -> Tensor:
+    """An action of Measurement-v0 that ranks the poses as these do, and leaves room for noise."""
+    centred = logits - logits.mean(dim=1, keepdim=True)
+    return SCORE_UNIT * _LARGEST_LOGIT * (centred / _LARGEST_LOGIT).tanh()
 
 
 def _entropy(log_chances: Tensor) -> Tensor:
@@ -80,14 +89,14 @@ class Gaussian(Distribution):
 class PlackettLuce(Distribution):
     """Scores with Gumbel noise, which rank the poses as draws without replacement would.
 
-    Only the first `places` of that ranking reach a layout, so `log_prob` is that of those places.
+    Only the first places of that ranking reach a layout, so `log_prob` is that of those places.
     It leaves out the noise on all other poses, which would only add variance to the gradient.
     """
 
-    def __init__(self, scores: Tensor, places: int) -> None:
+    def __init__(self, scores: Tensor, surfaces: int) -> None:
         self._scores = scores
         self._log_chances = (scores / SCORE_UNIT).log_softmax(dim=1)
-        self._places = min(places, scores.shape[1])
+        self._places = min(math.ceil(_SPARE_PLACES * surfaces), scores.shape[1])
 
     def sample(self, generator: torch.Generator | None = None) -> Tensor:
         gumbel = -(-_uniform(self._scores, generator).log()).log()

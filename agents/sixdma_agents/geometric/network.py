@@ -16,38 +16,31 @@ from sixdma_agents.geometric.pose_choice import PoseChoice
 from sixdma_agents.geometric.pose_scores import PoseScores
 from sixdma_baselines.tracking import Station
 from sixdma_env import InputError
-from sixdma_env.envs import (
-    MeasurementRules,
-    PlacementRules,
-    SteeringRules,
-    StepperRules,
-    TrackingRules,
-)
 from sixdma_env.scenario import constraints_of
 
 
-def _actor_critic(env: Any) -> ActorCritic:
+def _actor_critic(rules: Any) -> ActorCritic:
     """This hands a network the hardware, and nothing about the users."""
-    if isinstance(env, Station):
-        return PoseChoice(env.codebook, env.move_costs)
-    rules = rules_of(env)
     scenario = rules.scenario
     constraints = constraints_of(scenario)
     spacing = constraints.spacing_m / (constraints.size_m / 2)
     wavelength_m = scenario.wavelength_m if "paths" in rules.observation_space.spaces else None
     wavelengths = wavelength_m and constraints.size_m / 2 / wavelength_m
-    match rules:
-        case PlacementRules():
+    match rules.profile.name:
+        case "placement":
             return PoseChoice(rules.book, None, wavelength_m)
-        case TrackingRules():
-            return _actor_critic(Station(scenario))
-        case MeasurementRules():
+        case "tracking":
+            return PoseChoice(rules.book, Station(scenario).move_costs)
+        case "measurement":
             return PoseScores(rules.book, scenario.surfaces, rules.budget)
-        case SteeringRules():
+        case "steering":
             return Steering(spacing, rules.space.free_axes, wavelengths)
-        case StepperRules():
+        case "stepper":
             return Stepping(spacing, wavelengths)
-    raise InputError(f"there is no GeometricNetwork for {type(rules).__name__}")
+    raise InputError(
+        f"there is no GeometricNetwork for {type(rules).__name__}. Give make_ppo a network of "
+        "your own, as network=Mine, or give those rules the `profile` of one of ours"
+    )
 
 
 class GeometricNetwork(nn.Module):
@@ -63,9 +56,9 @@ class GeometricNetwork(nn.Module):
 
     def __init__(self, env: Any) -> None:
         super().__init__()
-        self.body = _actor_critic(env).float()
-        space = (env if isinstance(env, Station) else rules_of(env)).observation_space
-        self._sizes = {key: flatdim(part) for key, part in space.items()}
+        rules = rules_of(env)
+        self.body = _actor_critic(rules).float()
+        self._sizes = {key: flatdim(part) for key, part in rules.observation_space.items()}
 
     def forward(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
         """From a batch of observations to the policy's outputs and the critic's values.

@@ -1,11 +1,9 @@
 """The network for Measurement-v0: a score for each pose, from the rewards that poses have had."""
 
-import math
-
 import torch
 from torch import Tensor, nn
 
-from sixdma_agents.geometric.distributions import SCORE_UNIT, PlackettLuce
+from sixdma_agents.geometric.distributions import PlackettLuce, scores_from_logits
 from sixdma_agents.geometric.layers import (
     ActorCritic,
     Observations,
@@ -24,9 +22,7 @@ _SMOOTHED, _UNSMOOTHED, _OWN = 4, 3, 5  # features of a pose
 _SUMMARIES = 8
 _MESSAGES = 4
 _WIDTH = 24
-_LARGEST_LOGIT = 20.0
 _SWEEP_STEPS = 12
-_SPARE_PLACES = 1.2  # the ranking is read this far past B, as rounding skips conflicting poses
 
 
 def _beam_sweep(book: Codebook, steps: int) -> Tensor:
@@ -83,7 +79,7 @@ class PoseScores(ActorCritic):
         self.critic = critic(_SUMMARIES)
 
     def distribution(self, outputs: Tensor) -> PlackettLuce:
-        return PlackettLuce(outputs, math.ceil(_SPARE_PLACES * self._surfaces))
+        return PlackettLuce(outputs, self._surfaces)
 
     def _smoothed(self, values: Tensor, kernels: slice = slice(None)) -> Tensor:
         """(kernels, batch, P) weighted means. Going by the directions avoids a P x P table."""
@@ -129,8 +125,7 @@ class PoseScores(ActorCritic):
         received = self._smoothed(sent, slice(2)).view(_MESSAGES, batch, size)
         logits = self.to_logit(torch.cat([inputs, received]), summary)[0]
         logits = logits + torch.tensordot(self.skip, torch.cat([evidence, 3 * own[:1]]), dims=1)
-        logits = logits - logits.mean(dim=1, keepdim=True)
-        scores = SCORE_UNIT * _LARGEST_LOGIT * (logits / _LARGEST_LOGIT).tanh()
+        scores = scores_from_logits(logits)
         step = steps.round().long()
         sweeping = self.sweep[step[:, 0].clamp(max=len(self.sweep) - 1)]
         scores = torch.where(step < len(self.sweep), sweeping, scores)

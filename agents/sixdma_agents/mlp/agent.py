@@ -1,6 +1,8 @@
 """`placement-mlp`: sb3-contrib's stock policy on the raw observation, as a reference."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,38 +13,47 @@ from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, PlacementEnv
-from sixdma_env.hardware import best_allowed
-from sixdma_env.scenario import load_without_warnings, require_cell, with_joint_rate
+from sixdma_env.scenario import require_cell, stored_hardware, with_joint_rate
+from sixdma_env.support import Stream, generator
 
 
 class MlpAgent(Agent):
     kind = "placement-mlp"
+    env_id = "SixDMA/Placement-v0"
 
     @classmethod
     def blank_network(cls, tensors: Tensors) -> nn.Module:
         first, second, last = (nn.Linear(*tensors[f"{n}.weight"].shape[::-1]) for n in (0, 2, 4))
         return nn.Sequential(first, nn.Tanh(), second, nn.Tanh(), last)
 
-    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
-        # Only the hardware is read back, as other fields may name code to import.
-        trained = load_without_warnings({key: self.scenario[key] for key in ("surfaces", "poses")})
+    def _check_hardware(self, scenario: Scenario) -> None:
+        trained = stored_hardware(self.scenario)
         for field in ("surfaces", "poses"):
-            if getattr(require_cell(cell), field) != getattr(trained, field):
+            if getattr(scenario, field) != getattr(trained, field):
                 raise InputError(
                     f"placement-mlp has weights for each surface and pose, so it needs {field} = "
-                    f"{getattr(trained, field)}, not {getattr(cell, field)}. "
+                    f"{getattr(trained, field)}, not {getattr(scenario, field)}. "
                     "Retrain it, or use placement"
                 )
 
+    def batch_policy(
+        self, env: Any, seed: int, deterministic: bool
+    ) -> Callable[[Arrays], np.ndarray]:
+        """From observations, single or batched, to actions."""
+        self._check_hardware(env.scenario)
+        rng = generator(seed, Stream.METHOD)
+
+        def act(seen: Arrays) -> np.ndarray:
+            flat = np.concatenate([seen[key] for key in sorted(seen)], axis=-1, dtype=np.float32)
+            with torch_defaults(), torch.no_grad():
+                logits = self.network(torch.from_numpy(flat)).numpy()
+            noise = 0 if deterministic else rng.gumbel(size=logits.shape)
+            return np.where(seen["action_mask"], logits + noise, -np.inf).argmax(axis=-1)
+
+        return act
+
+    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
+        env = PlacementEnv(with_joint_rate(require_cell(cell)))
+        act = self.batch_policy(env, seed, deterministic=True)
         self.check_fit(cell)
-
-        def act(observation: Arrays) -> int:
-            flat = np.concatenate(
-                [observation[key] for key in sorted(observation)], dtype=np.float32
-            )
-            scores = self.network(torch.from_numpy(flat)).numpy()
-            return best_allowed(scores, observation["action_mask"])
-
-        with torch_defaults(), torch.no_grad():
-            solution = play(PlacementEnv(with_joint_rate(cell)), act, seed)
-        return replace(solution, aims_at=self.aims_at)
+        return replace(play(env, act, seed), aims_at=self.aims_at)

@@ -1,85 +1,200 @@
-"""A trained `GeometricNetwork` as a method: it plays one episode, and does nothing else."""
+"""A network that PPO has trained, as a method: it plays one episode, and does nothing else."""
 
 import copy
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
-from torch import nn
 
 from sixdma_agents.adapters import play
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.environments import describe, make_env
+from sixdma_agents.environments import (
+    Environment,
+    Shapes,
+    blank_env,
+    environment_of,
+    make_env,
+    registered_id,
+    rules_class_of,
+    shapes_of,
+)
 from sixdma_agents.geometric import GeometricNetwork
-from sixdma_agents.ppo.policy import GeometricPolicy
+from sixdma_agents.ppo.actor import Actor, MakeNetwork, load_weights
+from sixdma_agents.ppo.policy import NetworkPolicy
 from sixdma_baselines import Solution
+from sixdma_baselines.solution import declared
 from sixdma_baselines.tracking import Policy, Station
-from sixdma_env import InputError, Scenario, load_scenario
-from sixdma_env.envs import DEFAULT_BUDGET, Arrays
-from sixdma_env.scenario import require_cell, with_joint_rate
-from sixdma_env.support import Stream, derived_seed
+from sixdma_env import InputError, Scenario
+from sixdma_env.envs import DEFAULT_BUDGET, Arrays, MaskedEnv
+from sixdma_env.scenario import hardware_alone, require_cell, stored_hardware, with_joint_rate
+from sixdma_env.support import Stream, derived_seed, function_name, true_or_false, warn
 
 
-def _reads_paths(tensors: Tensors) -> bool:
-    return any("path_reader" in name for name in tensors)
+def _actor(make_network: MakeNetwork, env: Any, weights: Tensors) -> Actor:
+    # Building layers draws from torch's global generator.
+    with torch_defaults(), torch.random.fork_rng(devices=[]):
+        actor = Actor(make_network, env)
+        load_weights(actor.network.eval(), weights, "the agent")
+    return actor
+
+
+def _named_network(stored: str | None, given: MakeNetwork | None) -> MakeNetwork:
+    """A file only says which class it needs. It is the user who hands that over."""
+    if given is None:
+        if stored:
+            raise InputError(
+                f"its network is {stored}, and a file never imports code. Name that class, as in "
+                f"load(path, network=Mine), or on the command line FILE,network={stored}"
+            )
+        return GeometricNetwork
+    stored = stored or function_name(GeometricNetwork)
+    if stored.partition(":")[2] != function_name(given).partition(":")[2]:
+        warn(f"this agent was trained as {stored}, and is loaded as {function_name(given)}")
+    return given
+
+
+def _named_environment(stored: str, given: Environment | None) -> Environment:
+    if (rules_class := rules_class_of(given or stored)) is None:
+        raise InputError(
+            f"it plays {stored}, and a file never imports code. Import the module that registers "
+            "that environment, or name its class, as in load(path, env=MyEnv), or on the command "
+            "line FILE,env=module:MyEnv"
+        )
+    return environment_of(rules_class)
+
+
+def with_mask(env: Any, seen: Arrays) -> Arrays:
+    """A user's own environment may keep its mask out of the observation."""
+    is_hidden = isinstance(env, MaskedEnv) and "action_mask" not in seen
+    return seen | {"action_mask": env.action_masks()} if is_hidden else seen
 
 
 class PpoAgent(Agent):
-    env_id: ClassVar[str]
-    warm_up_options: ClassVar[dict[str, Any] | None] = {}
+    """Its network is built again for each kind of hardware that it meets."""
+
+    kind = "ppo-own"
+    env_id: Environment = ""
+    make_network: MakeNetwork = GeometricNetwork
+    observed: Shapes | None = None  # what its network reads, with the shapes of its training
+    _built: tuple[Any, Actor] | None = None  # the latest hardware, and the network for it
 
     @classmethod
-    def blank_network(cls, tensors: Tensors) -> nn.Module:
-        csi = "instantaneous" if _reads_paths(tensors) else "statistical"
-        return GeometricNetwork(make_env(cls.env_id, load_scenario("tiny", csi=csi)))
+    def restore(
+        cls,
+        header: dict[str, Any],
+        tensors: Tensors,
+        network: MakeNetwork | None = None,
+        env: Environment | None = None,
+    ) -> Self:
+        make_network = _named_network(header.get("network"), network)
+        env_id = _named_environment(header.get("environment") or str(cls.env_id), env)
+        options = header["training"].get("options", {})
+        hardware = stored_hardware(header["scenario"])
+        blank = blank_env(env_id, hardware, options, header.get("observed"))
+        actor = _actor(make_network, blank, tensors)
+        agent = cls(actor.network, header["scenario"], header["training"])
+        agent.env_id = env_id
+        agent.make_network = make_network
+        agent.observed = shapes_of(blank.rules.observation_space)
+        return agent
 
-    def batch_policy(self, env: Any, seed: int) -> Callable[[Arrays], np.ndarray]:
-        """From a batch of observations to actions. `env` gives only its hardware."""
+    def header(self) -> dict[str, Any]:
+        header = super().header() | {"observed": self.observed}
+        if self.make_network is not GeometricNetwork:
+            header["network"] = function_name(self.make_network)
+        if isinstance(self.env_id, type):
+            header["environment"] = registered_id(self.env_id) or function_name(self.env_id)
+        return header
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_built": None}
+
+    @property
+    def _is_built_in(self) -> bool:
+        return self.make_network is GeometricNetwork and isinstance(self.env_id, str)
+
+    @property
+    def fingerprint(self) -> str:
+        """A user's code could change unseen, unless its class declares a `fingerprint`."""
+        own = "" if self._is_built_in else declared(self.make_network, "fingerprint")
+        return "" if own is None else f"{super().fingerprint} {own}".strip()
+
+    def warm_up(self) -> None:
+        if self._is_built_in:  # a user's network may not fit the tiny hardware
+            super().warm_up()
+
+    def _actor_for(self, scenario: Scenario, options: dict[str, Any], space: Any) -> Actor:
+        offered = shapes_of(space)
+        keys = self.observed or offered
+        if missing := [key for key in keys if key not in offered]:
+            cause = "csi must be instantaneous" if "paths" in missing else "it needs other fields"
+            raise InputError(f"this {self.kind} reads the {' and '.join(missing)}, so {cause}")
+        wanted = hardware_alone(scenario), options, {key: offered[key] for key in keys}
         weights = self.network.state_dict()
-        is_known = "paths" in env.observation_space.spaces
-        if _reads_paths(weights) and not is_known:
-            raise InputError(f"csi: this {self.kind} reads the paths, so it must be instantaneous")
-        if is_known and not _reads_paths(weights):  # it acts on the map alone
-            unknown = env.scenario.model_copy(update={"csi": "statistical"})
-            env = make_env(self.env_id, unknown, **describe(env.rules)[1])
-        with torch_defaults(), torch.random.fork_rng(devices=[]):
-            network = GeometricNetwork(env)
-            network.load_state_dict(weights)
+        if self._built is None or self._built[0] != wanted:
+            self._built = (
+                wanted,
+                _actor(self.make_network, blank_env(self.env_id, *wanted), weights),
+            )
+        self._built[1].network.load_state_dict(weights)  # which a user may have changed since
+        return self._built[1]
+
+    def batch_policy(
+        self, env: Any, seed: int, deterministic: bool | None = None
+    ) -> Callable[[Arrays], np.ndarray]:
+        """From a batch of observations to actions. `env` gives only its hardware."""
+        if isinstance(env, Station):
+            actor = self._actor_for(env.hardware_alone, {}, env.observation_space)
+        else:
+            actor = self._actor_for(env.scenario, env.rules.options(), env.rules.observation_space)
+        if deterministic is not None:
+            true_or_false("deterministic", deterministic)
         generator = torch.Generator().manual_seed(derived_seed(seed, Stream.METHOD))
 
         def act(observations: Arrays) -> np.ndarray:
+            usual = self._explores(env, observations)
+            explores = usual if deterministic is None else not deterministic
             with torch_defaults(), torch.inference_mode():
-                distribution = network.distribution(network(observations)[0])
-                if self._explores(env, observations):
-                    return distribution.sample(generator).numpy()
-                return distribution.mode().numpy()
+                distribution = actor(observations)[0]
+                actions = distribution.sample(generator) if explores else distribution.mode()
+                return actor.playable(actions)
 
         return act
 
     def _explores(self, env: Any, observations: Arrays) -> bool:
-        """Whether it draws its action at random, and does not take the likeliest."""
+        """Whether by default it draws its action at random, and does not take the likeliest."""
         return False
 
-    def policy(self, env: Any, seed: int) -> Callable[[Arrays], Any]:
-        act = self.batch_policy(env, seed)
-        return lambda seen: act({key: value[None] for key, value in seen.items()})[0]
+    def policy(self, env: Any, seed: int, deterministic: bool | None) -> Callable[[Arrays], Any]:
+        act = self.batch_policy(env, seed, deterministic)
+        return lambda seen: act({key: one[None] for key, one in with_mask(env, seen).items()})[0]
 
-    def _env(self, cell: Scenario, options: dict[str, Any]) -> Any:
-        """The policy does not read the rewards, so the quickest link will do."""
+    def _play(
+        self, cell: Scenario, seed: int, deterministic: bool | None, options: dict[str, Any]
+    ) -> Solution:
+        env = make_env(self.env_id, cell, **self.training.get("options", {}) | options)
+        return play(env, self.policy(env, seed, deterministic), seed)
+
+
+class LayoutAgent(PpoAgent):
+    """For an environment whose answer is the layout that it ends with."""
+
+    def __call__(
+        self, cell: Scenario, seed: int = 0, deterministic: bool = True, **options: Any
+    ) -> Solution:
+        """`options` are those of its environment, such as `horizon`."""
         self.check_fit(require_cell(cell))
-        trained_with = self.training.get("options", {})
-        return make_env(self.env_id, with_joint_rate(cell), **trained_with | options)
+        if isinstance(self.env_id, str):  # ours observe no rate, so the quickest link will do
+            cell = with_joint_rate(cell)
+        return replace(self._play(cell, seed, deterministic, options), aims_at=self.aims_at)
 
 
-class PlacementAgent(PpoAgent):
+class PlacementAgent(LayoutAgent):
     kind = "ppo-placement"
     env_id = "SixDMA/Placement-v0"
-
-    def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
-        env = self._env(cell, {})
-        return replace(play(env, self.policy(env, seed), seed), aims_at=self.aims_at)
+    warm_up_options: ClassVar = {}
 
 
 class MeasurementAgent(PpoAgent):
@@ -91,10 +206,15 @@ class MeasurementAgent(PpoAgent):
         """It learns from every measurement but the last, which is its answer."""
         return round(observations["budget_left"].max() * env.rules.budget) > 1
 
-    def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
+    def __call__(
+        self,
+        cell: Scenario,
+        seed: int = 0,
+        budget: int = DEFAULT_BUDGET,
+        deterministic: bool | None = None,
+    ) -> Solution:
         self.check_fit(require_cell(cell))
-        env = make_env(self.env_id, cell, budget=budget)
-        return play(env, self.policy(env, seed), seed)
+        return self._play(cell, seed, deterministic, {"budget": budget})
 
 
 class TrackingAgent(PpoAgent):
@@ -102,25 +222,19 @@ class TrackingAgent(PpoAgent):
     env_id = "SixDMA/Tracking-v0"
     knows = "observations"
     moves_surfaces = True
-    warm_up_options = None
 
-    def __call__(self, station: Station, seed: int = 0) -> Policy:
+    def __call__(self, station: Station, seed: int = 0, deterministic: bool = True) -> Policy:
         if not isinstance(station, Station):
             raise InputError(f"{self.kind} moves surfaces over time: use the tracking task")
-        return self.policy(station, seed)
+        return self.policy(station, seed, deterministic)
 
 
-class _FreePoseAgent(PpoAgent):
+class _FreePoseAgent(LayoutAgent):
     warm_up_options: ClassVar = {"horizon": 1}
 
     @property
     def codebooks(self) -> None:
         return None
-
-    def __call__(self, cell: Scenario, seed: int = 0, **options: Any) -> Solution:
-        """`options` are those of its environment, such as `horizon`."""
-        env = self._env(cell, options)
-        return replace(play(env, self.policy(env, seed), seed), aims_at=self.aims_at)
 
 
 class SteeringAgent(_FreePoseAgent):
@@ -133,16 +247,24 @@ class StepperAgent(_FreePoseAgent):
     env_id = "SixDMA/Stepper-v0"
 
 
-_AGENTS = {
-    agent.env_id: agent
-    for agent in (PlacementAgent, MeasurementAgent, TrackingAgent, SteeringAgent, StepperAgent)
+_AGENTS: dict[str, type[PpoAgent]] = {
+    agent.kind: agent
+    for agent in (
+        *(PlacementAgent, MeasurementAgent, TrackingAgent),
+        *(SteeringAgent, StepperAgent, LayoutAgent),
+    )
 }
 
 
-def agent_of(policy: GeometricPolicy, steps: int) -> PpoAgent:
+def agent_of(policy: NetworkPolicy) -> PpoAgent:
     """A snapshot of a policy, on the CPU."""
-    origin = policy.origin
-    agent = _AGENTS[origin["env_id"]]
-    training = {"steps": steps, "options": origin["options"]}
-    header = {"scenario": copy.deepcopy(origin["scenario"]), "training": training}
-    return agent.restore(header, policy.network.state_dict())
+    origin = copy.deepcopy(policy.origin)
+    header = {
+        "scenario": origin["scenario"],
+        "training": {"steps": origin["steps"], "options": origin["options"]},
+        "observed": shapes_of(policy.observation_space),
+        "network": function_name(policy.make_network),
+    }
+    rules_class: Any = rules_class_of(origin["env_id"])
+    agent = _AGENTS[f"ppo-{rules_class.profile.name}"]
+    return agent.restore(header, policy.network.state_dict(), policy.make_network, rules_class)

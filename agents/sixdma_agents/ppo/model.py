@@ -1,49 +1,86 @@
-"""A stock PPO with our network and our settings."""
+"""A stock PPO with our settings, and with our network or a user's own."""
 
-from functools import partial
+import inspect
+import os
 from typing import Any
 
-from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
-from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.policies import ActorCriticPolicy
 
-from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.environments import describe, rules_of
+from sixdma_agents.catalogue import imported_network
+from sixdma_agents.environments import rules_of
+from sixdma_agents.geometric import GeometricNetwork
+from sixdma_agents.ppo.actor import MakeNetwork, load_weights
+from sixdma_agents.ppo.first_weights import first_weights
 from sixdma_agents.ppo.policy import BoxPolicy, MaskedPolicy, origin_of
-from sixdma_agents.ppo.settings import SETTINGS
+from sixdma_agents.ppo.rewards import check_observations, shaped, warn_if_unshaped
+from sixdma_agents.ppo.settings import falling_rate, settings_for
 from sixdma_agents.ppo.soap import Soap
-from sixdma_agents.shaping import shape_rewards
 from sixdma_env import InputError
-from sixdma_env.envs import TrackingRules
-from sixdma_env.support import warn
+from sixdma_env.envs import MaskedRules
+from sixdma_env.support import unknown
+
+_STOCK_NETWORK = 'train the stock network, with policy="MultiInputPolicy"'
+_FOR_THE_OPTIMISER = ("optimizer_class", "optimizer_kwargs")
 
 
-def _shaped(env: Any, is_tracking: bool, group: int) -> Any:
-    if isinstance(env, BatchedVecEnv):
-        sizes = [size for size in range(2, group + 1) if env.num_envs % size == 0]
-        if sizes or is_tracking:
-            return env.through(partial(shape_rewards, group=max(sizes, default=group)))
-    outcome = "is likely to learn never to move" if is_tracking else "learns slowly"
-    warn(
-        f"make_ppo cannot shape this environment's rewards, so PPO {outcome}. Give it an even "
-        "number of copies straight from sixdma_agents.make_vec_env, with no wrapper"
-    )
-    return env
+def _checked_policy_keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """All but the optimiser's describe the stock network, so here they would do nothing."""
+    if others := [name for name in given if name not in _FOR_THE_OPTIMISER]:
+        raise InputError(
+            f"policy_kwargs: only the optimiser can be set here, and not {', '.join(others)}. "
+            f"Pass a network of your own, as network=Mine, or {_STOCK_NETWORK}"
+        )
+    chosen = {"optimizer_class": Soap} | given
+    if chosen["optimizer_class"] is Soap:
+        allowed = list(inspect.signature(Soap).parameters)[2:]
+        for name in set(given.get("optimizer_kwargs") or ()) - set(allowed):
+            raise unknown("keyword of optimizer_kwargs", name, allowed)
+    return chosen
 
 
-def make_ppo(env: Any, seed: int | None = None, **keywords: Any) -> PPO | MaskablePPO:
-    """A stock MaskablePPO, or PPO for a `Box` action, with `GeometricNetwork` and our settings.
+def _check_keywords(keywords: dict[str, Any], algorithm: type) -> None:
+    if keywords.get("use_sde") or keywords.get("sde_sample_freq", -1) != -1:
+        if algorithm is MaskablePPO:
+            raise InputError("use_sde: it is noise for a Box action, and this one is Discrete")
+        if "policy" not in keywords:
+            raise InputError(
+                f"use_sde: it needs the stock network's last layer, so {_STOCK_NETWORK}"
+            )
+    elif algorithm is MaskablePPO:  # which does not know these even when they are off
+        keywords.pop("use_sde", None)
+        keywords.pop("sde_sample_freq", None)
+    of_the_policy = set(inspect.signature(ActorCriticPolicy).parameters)
+    for name in of_the_policy & set(keywords) - set(inspect.signature(algorithm).parameters):
+        raise InputError(f"{name}: it belongs in policy_kwargs")
 
-    It trains on the rewards of `shape_rewards`, and reports the environment's own returns. Its
-    learning rate falls to zero over one call of `learn`.
+
+def make_ppo(
+    env: Any,
+    seed: int | None = None,
+    *,
+    network: MakeNetwork | str | None = None,
+    init: str | os.PathLike[str] | None = None,
+    **keywords: Any,
+) -> PPO | MaskablePPO:
+    """A stock MaskablePPO, or PPO where there is no mask, with our settings.
+
+    It trains on the rewards of `shape_rewards`, and reports the environment's own returns. Over one
+    call of `learn`, its learning rate falls in a line to a twentieth.
 
     Args:
         env: from `make_vec_env`, with about 64 copies. A few `drops` steady its rewards.
         seed: for the first weights, the actions and the environment.
-        **keywords: arguments of the algorithm, which override our settings. With
-            `policy="MultiInputPolicy"` it trains the stock network on the same rewards.
+        network: a class of torch module, or its "module:Class". By default it is
+            `GeometricNetwork`. It is made as `network(env)`, from an environment that has the
+            hardware alone. From a dict of n observations it returns (n, actions) logits, or the
+            means of a `Box` action, and (n,) values. The mask and the noise are added for it.
+        init: the weights to start from: a shipped agent's name, a .safetensors or a .zip.
+        **keywords: arguments of the algorithm, which override our settings. `policy_kwargs` may set
+            the optimiser. With `policy="MultiInputPolicy"` it trains the stock network on the same
+            rewards, and takes all of that network's keywords.
 
     Returns:
         The model, untrained. `from_sb3` makes a method of it.
@@ -51,13 +88,14 @@ def make_ppo(env: Any, seed: int | None = None, **keywords: Any) -> PPO | Maskab
     if isinstance(env, VectorEnv):
         raise InputError("env: Stable-Baselines3 needs a batch from sixdma_agents.make_vec_env")
     rules = rules_of(env)
-    if (settings := SETTINGS.get(env_id := describe(rules)[0])) is None:
-        raise InputError(f"env: make_ppo has no settings for {env_id}")
-    is_masked = isinstance(rules.action_space, spaces.Discrete)
+    settings = settings_for(rules.profile)
+    is_masked = isinstance(rules, MaskedRules)
+    algorithm = MaskablePPO if is_masked else PPO
+    _check_keywords(keywords, algorithm)
     copies = getattr(env, "num_envs", 1)
     steps = keywords.get("n_steps", max(2, settings.rollout // copies))
     arguments: dict[str, Any] = {
-        "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
+        "learning_rate": falling_rate(settings.learning_rate),
         "n_steps": steps,
         "batch_size": _divisor_near(steps * copies, settings.batch_size),
         "n_epochs": 1,  # new steps cost less than going over old ones again
@@ -68,15 +106,25 @@ def make_ppo(env: Any, seed: int | None = None, **keywords: Any) -> PPO | Maskab
         "max_grad_norm": 1.0,
         "device": "cpu",
     }
+    weights, earlier_steps = (None, 0) if init is None else first_weights(init)
     if "policy" not in keywords:
-        if env.observation_space != rules.observation_space:
-            raise InputError("env: GeometricNetwork needs the observations as they are, unwrapped")
+        check_observations(env)
         arguments["policy"] = MaskedPolicy if is_masked else BoxPolicy
-        ours = {"origin": origin_of(rules), "optimizer_class": Soap}
-        keywords["policy_kwargs"] = ours | (keywords.get("policy_kwargs") or {})
-    algorithm = MaskablePPO if is_masked else PPO
-    shaped = _shaped(env, isinstance(rules, TrackingRules), settings.group)
-    return algorithm(env=shaped, seed=seed, **arguments | keywords)
+        keywords["policy_kwargs"] = _checked_policy_keywords(
+            keywords.get("policy_kwargs") or {}
+        ) | {
+            "origin": origin_of(rules) | {"steps": earlier_steps},
+            "make_network": GeometricNetwork if network is None else imported_network(network),
+        }
+    elif network is not None or init is not None:
+        raise InputError(
+            "policy: a stock policy has its own network, so it takes no network or init"
+        )
+    warn_if_unshaped(env := shaped(env))
+    model = algorithm(env=env, seed=seed, **arguments | keywords)
+    if weights is not None:
+        load_weights(model.policy.network, weights, f"init={init}")  # type: ignore[arg-type]
+    return model
 
 
 def _divisor_near(total: int, wanted: int) -> int:

@@ -1,7 +1,7 @@
 """The SOAP optimiser: Adam in the eigenbasis of Shampoo's preconditioner.
 
-Vyas et al., "SOAP: Improving and Stabilizing Shampoo using Adam", 2024. Our layers are so small
-that it costs next to nothing. All its state is tensors, so that a checkpoint needs no pickle.
+Vyas et al., "SOAP: Improving and Stabilizing Shampoo using Adam", 2024. On small layers it costs
+next to nothing. All its state is tensors, so that a checkpoint needs no pickle.
 """
 
 from collections.abc import Iterable
@@ -10,51 +10,82 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM = 0.9
-_MEMORY = 0.99
+from sixdma_env.support import real_number
+
 _STEPS_PER_BASIS = 20
 _WARM_UP_STEPS = 30
+_WIDEST_MATRIX = 1024  # the eigenvectors of a wider one cost too much, so it gets plain Adam
 
 
 def _eigenvectors(matrix: Tensor) -> Tensor:
     return torch.linalg.eigh(matrix.double()).eigenvectors.to(matrix.dtype).contiguous()
 
 
+def _change_basis(state: dict[str, Tensor]) -> None:
+    """The second moments go along, as the variances of uncorrelated coordinates would."""
+    left = _eigenvectors(state["rows"])
+    right = _eigenvectors(state["columns"])
+    if "left" in state:
+        row_shares = (left.T @ state["left"]).square()
+        column_shares = (state["right"].T @ right).square()
+        state["square"] = row_shares @ state["square"] @ column_shares
+    state["left"] = left
+    state["right"] = right
+
+
 class Soap(torch.optim.Optimizer):
-    def __init__(self, params: Iterable[Any], lr: float = 1e-2) -> None:
-        super().__init__(params, {"lr": lr})
+    """The arguments are those of `torch.optim.AdamW`."""
+
+    def __init__(
+        self,
+        params: Iterable[Any],
+        lr: float = 1e-2,
+        betas: tuple[float, float] = (0.9, 0.99),
+        eps: float = 1e-8,
+        weight_decay: float = 0.0,
+    ) -> None:
+        momentum, memory = (real_number("betas", beta, 0, 1 - 1e-9) for beta in betas)
+        settings = {
+            "lr": lr,
+            "betas": (momentum, memory),
+            "eps": real_number("eps", eps, 1e-30, 1),
+            "weight_decay": real_number("weight_decay", weight_decay, 0, 1e6),
+        }
+        super().__init__(params, settings)
 
     @torch.no_grad()
     def step(self, closure: None = None) -> None:  # type: ignore[override]
-        for group in self.param_groups:
+        for stored in self.param_groups:
+            group = {**self.defaults, **stored}  # sixdma 0.3 saved the learning rate alone
             for parameter in group["params"]:
                 if parameter.grad is not None:
-                    direction = self._direction(parameter.grad, self.state[parameter])
+                    direction = self._direction(parameter.grad, self.state[parameter], group)
+                    parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.add_(direction, alpha=-group["lr"])
 
     @staticmethod
-    def _direction(gradient: Tensor, state: dict[str, Tensor]) -> Tensor:
-        is_matrix = gradient.ndim == 2
+    def _direction(gradient: Tensor, state: dict[str, Tensor], group: dict[str, Any]) -> Tensor:
+        momentum, memory = group["betas"]
+        is_rotated = gradient.ndim == 2 and max(gradient.shape) <= _WIDEST_MATRIX
         if not state:
             state["step"] = torch.zeros((), dtype=torch.int64)
             state["mean"] = torch.zeros_like(gradient)
             state["square"] = torch.zeros_like(gradient)
-            if is_matrix:
+            if is_rotated:
                 state["rows"] = gradient @ gradient.T
                 state["columns"] = gradient.T @ gradient
         step = int(state["step"].add_(1))
-        mean = state["mean"].lerp_(gradient, 1 - _MOMENTUM)
-        if is_matrix:
-            state["rows"].addmm_(gradient, gradient.T, beta=_MEMORY, alpha=1 - _MEMORY)
-            state["columns"].addmm_(gradient.T, gradient, beta=_MEMORY, alpha=1 - _MEMORY)
+        mean = state["mean"].lerp_(gradient, 1 - momentum)
+        if is_rotated:
+            state["rows"].addmm_(gradient, gradient.T, beta=memory, alpha=1 - memory)
+            state["columns"].addmm_(gradient.T, gradient, beta=memory, alpha=1 - memory)
             if step <= _STEPS_PER_BASIS or step % _STEPS_PER_BASIS == 0:
-                state["left"] = _eigenvectors(state["rows"])
-                state["right"] = _eigenvectors(state["columns"])
+                _change_basis(state)
             gradient = state["left"].T @ gradient @ state["right"]
             mean = state["left"].T @ mean @ state["right"]
-        square = state["square"].lerp_(gradient.square(), 1 - _MEMORY)
-        direction = mean / (square.sqrt() + 1e-8)
-        if is_matrix:
+        square = state["square"].lerp_(gradient.square(), 1 - memory)
+        direction = mean / (square.sqrt() + group["eps"])
+        if is_rotated:
             direction = state["left"] @ direction @ state["right"].T
-        unbiased = (1 - _MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step)
+        unbiased = (1 - memory**step) ** 0.5 / (1 - momentum**step)
         return direction * (unbiased * min(1, step / _WARM_UP_STEPS))

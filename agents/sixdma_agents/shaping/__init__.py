@@ -1,15 +1,21 @@
 """Rewards for training: wrappers that take out the luck of the cell and of its users."""
 
-from gymnasium.vector import VectorEnv, VectorWrapper
+import sys
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
+from gymnasium.vector import VectorEnv
+
+from sixdma_agents.environments import rules_of
 from sixdma_agents.shaping.hindsight import HindsightReward
 from sixdma_agents.shaping.paired import PairedBaseline
-from sixdma_env.envs import MeasurementRules, TrackingRules
+from sixdma_env import InputError
 
 __all__ = ["shape_rewards"]
 
 
-def shape_rewards(envs: VectorEnv, group: int = 4) -> VectorWrapper:
+def shape_rewards(envs: Any, group: int = 4) -> Any:
     """Wrap a batch of environments so that its rewards are easier to learn from, by any trainer.
 
     Copies play in groups that share a seed, and so a cell and its users. Each is paid its lead over
@@ -19,13 +25,25 @@ def shape_rewards(envs: VectorEnv, group: int = 4) -> VectorWrapper:
     groups' first episodes are truncated at different steps, so that the groups are out of phase.
 
     Args:
-        envs: from `gymnasium.make_vec`, with `autoreset_mode="SameStep"`.
+        envs: from `gymnasium.make_vec`, with `autoreset_mode="SameStep"`. For Stable-Baselines3, a
+            batch from `make_vec_env`, or a `DummyVecEnv`.
         group: how many copies share a seed. It must divide the number of copies.
 
     Returns:
-        A Gymnasium vector wrapper, for training alone: evaluate on the plain environment.
+        A batch of the same kind, for training alone: evaluate on the plain environment.
     """
-    rules = getattr(getattr(envs, "unwrapped", None), "rules", None)
-    if isinstance(rules, TrackingRules):
-        return HindsightReward(envs)
-    return PairedBaseline(envs, group, rules.budget if isinstance(rules, MeasurementRules) else 0)
+    sb3 = sys.modules.get("stable_baselines3.common.vec_env")  # other trainers need not import it
+    if sb3 and isinstance(envs, sb3.VecEnv):
+        from sixdma_agents.adapters import ShapedVecEnv
+
+        return ShapedVecEnv(envs, partial(shape_rewards, group=group))
+    if not isinstance(envs, VectorEnv):
+        raise InputError(
+            f"envs must be a batch from gymnasium.make_vec or make_vec_env, not {envs!r}"
+        )
+    rules = None
+    with suppress(InputError):  # a paired baseline suits any environment
+        rules = rules_of(envs)
+    if rules and rules.profile.task == "tracking":
+        return HindsightReward(envs, rules)
+    return PairedBaseline(envs, group, rules.horizon if rules and rules.profile.is_blind else 0)

@@ -23,10 +23,10 @@ class HindsightReward(Reseeding):
     for the layouts from before and after the move. The agent never observes that twin.
     """
 
-    def __init__(self, envs: VectorEnv) -> None:
+    def __init__(self, envs: VectorEnv, rules: Any) -> None:
         super().__init__(envs)
-        self._rules: TrackingRules = envs.unwrapped.rules  # type: ignore[attr-defined]
-        self._twin = TrackingRules(self.num_envs, self._rules.scenario)
+        self._twin: TrackingRules = rules.create(self.num_envs, rules.scenario, rules.options())
+        self._layouts = self._twin.layouts.copy()
         self._copies = np.arange(self.num_envs)
         self._twin_rngs: list[np.random.Generator] = []
         self._coming: deque[Drops] = deque(maxlen=_STEPS_AHEAD)
@@ -43,11 +43,13 @@ class HindsightReward(Reseeding):
         for _ in range(_STEPS_AHEAD):
             self._run_ahead()
         self._squares = self._weight = 0.0
-        return self.env.reset(seed=seeds)
+        observations, info = self.env.reset(seed=seeds)
+        self._layouts = info["layout"]
+        return observations, info
 
     def _gains(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         gains = np.zeros(self.num_envs)
-        score = self._rules.scorer.score
+        score = self._twin.scorer.score
         if len(moved := np.flatnonzero((before != after).any(axis=1))):
             for drops in islice(self._coming, _STRIDE // 2, None, _STRIDE):
                 own = drops.part(moved)
@@ -61,10 +63,10 @@ class HindsightReward(Reseeding):
         return rewards / (np.sqrt(self._squares / self._weight) + 1e-300)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        before = self._rules.layouts.copy()
         observations, paid, terminated, truncated, info = self.env.step(actions)
         outcome = info.get("final_info", info)  # all copies end at the same step
-        rewards = self._scaled(self._gains(before, outcome["layout"]) - outcome["move_cost"])
+        rewards = self._scaled(self._gains(self._layouts, outcome["layout"]) - outcome["move_cost"])
+        self._layouts = outcome["layout"]
         if "final_info" in info:
             observations, fresh = self.restart()
             info |= fresh

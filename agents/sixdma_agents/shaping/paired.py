@@ -17,7 +17,8 @@ class PairedBaseline(Reseeding):
     """Pays each copy its reward less the mean of the others in its group, over their usual spread.
 
     A copy that ends before its group, as at a dead end, is reported to end with it, and until then
-    counts as earning nothing. So it is charged for the rewards that it misses.
+    counts as earning nothing. So it is charged for the rewards that it misses. Its `final_obs` and
+    `final_info` are those of its real end.
 
     With `stagger_over`, the groups' first episodes are truncated evenly over that many steps. From
     then on every rollout holds all the phases of an episode, and not just one.
@@ -32,6 +33,7 @@ class PairedBaseline(Reseeding):
                 "as they play in groups of that many"
             )
         self._waiting = np.zeros(self.num_envs, bool)
+        self._ends: dict[int, dict[str, Any]] = {}  # of the copies that wait
         groups = self.num_envs // self._group
         self._mean_squares = np.full(groups, np.nan)
         self._first_lengths = (np.arange(groups) * stagger_over // groups).repeat(self._group)
@@ -43,6 +45,7 @@ class PairedBaseline(Reseeding):
     def restart(self) -> tuple[Any, dict[str, Any]]:
         self._steps = 0
         self._waiting[:] = False
+        self._ends.clear()
         self._mean_squares[:] = np.nan
         return self.env.reset(seed=self._seeds())  # type: ignore[arg-type]
 
@@ -67,10 +70,16 @@ class PairedBaseline(Reseeding):
         group_ended = finished.reshape(-1, self._group).all(axis=1)
         ended = group_ended.repeat(self._group)
         waited = self._waiting & ended
+        is_early = finished & ~ended & ~self._waiting
         self._waiting = finished & ~ended
         self._mean_squares[group_ended] = np.nan
+        for copy in np.flatnonzero(is_early).tolist():
+            self._ends[copy] = _end_of(copy, info["final_obs"][copy], info["final_info"])
         if (waited | is_cut).any():
-            observations = self._end_here(waited | is_cut, observations, info)
+            is_running = is_cut & ~(waited | terminated | truncated)
+            for copy in np.flatnonzero(is_running).tolist():
+                self._ends[copy] = _end_of(copy, _of_copy(observations, copy), info)
+            observations = self._end_groups_of(waited | is_cut, info)
         if "final_obs" in info:
             info["_final_obs"] = info["_final_info"] = ended
             info["final_info"] |= {"is_partial": is_cut, "_is_partial": ended}
@@ -78,22 +87,30 @@ class PairedBaseline(Reseeding):
         terminated = ended & (terminated | waited)
         return observations, leads, terminated, ended & (truncated | is_cut) & ~waited, info
 
-    def _end_here(self, copies: np.ndarray, observations: Any, info: dict[str, Any]) -> Any:
-        """Report these copies' last step in `info`, and give their groups new episodes."""
-        info.setdefault("final_info", dict(info))
-        info.setdefault("final_obs", np.full(self.num_envs, None))
-        for copy in np.flatnonzero(copies).tolist():
-            info["final_obs"][copy] = _of_copy(observations, copy)
+    def _end_groups_of(self, copies: np.ndarray, info: dict[str, Any]) -> Any:
+        """Report these copies' ends in `info`, and give their groups new episodes."""
         out_of_step = copies.reshape(-1, self._group).any(axis=1).repeat(self._group)
         observations, fresh = self.env.reset(
             seed=self._seeds(),  # type: ignore[arg-type]
             options={"reset_mask": out_of_step},
         )
-        info |= {key: fresh[key] for key in fresh if not key.startswith("_")}
+        for copy in np.flatnonzero(out_of_step).tolist():
+            self._add_info(info, _of_copy(fresh, copy) | self._ends.pop(copy, {}), copy)
         return observations
 
 
-def _of_copy(observations: Any, copy: int) -> Any:
-    if isinstance(observations, dict):
-        return {key: value[copy] for key, value in observations.items()}
-    return observations[copy]
+def _end_of(copy: int, observation: Any, info: dict[str, Any]) -> dict[str, Any]:
+    return {"final_obs": observation, "final_info": _of_copy(info, copy)}
+
+
+def _of_copy(batch: Any, copy: int) -> Any:
+    """One copy's part of a batch of observations, or of an `info` in Gymnasium's vector format."""
+    if not isinstance(batch, dict):
+        part = batch[copy]
+        return part.item() if isinstance(part, np.generic) else part
+    return {
+        key: _of_copy(value, copy)
+        for key, value in batch.items()
+        if not key.startswith(("_", "final_"))
+        and (f"_{key}" not in batch or batch[f"_{key}"][copy])
+    }

@@ -12,8 +12,6 @@ from sixdma_env.support import Stream, generator
 
 class Reseeding(VectorWrapper, ABC):
     def __init__(self, envs: VectorEnv) -> None:
-        if not isinstance(envs, VectorEnv):
-            raise InputError(f"envs must be a batch from gymnasium.make_vec, not {envs!r}")
         if envs.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:
             raise InputError('envs: to shape its rewards, make it with autoreset_mode="SameStep"')
         super().__init__(envs)

@@ -33,6 +33,7 @@ class Learner(ABC):
     default_rounds: ClassVar[int]
     # A later agent is kept unless its validation is this share below the best.
     validation_tolerance: ClassVar[float] = 0.0
+    earlier_steps = 0  # that its first weights were trained for
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         self.scenario = scenario

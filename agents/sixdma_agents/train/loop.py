@@ -55,10 +55,14 @@ def train_one(
     device: str = "cpu",
     tensorboard: bool = False,
     on_round: Callable[[Row], None] | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
-    """Train, or resume from the checkpoint in `folder`. Returns the best agent's path and score."""
+    """Train, or resume from the checkpoint in `folder`. Returns the best agent's path and score.
+
+    `options` are those of the learner.
+    """
     with torch_defaults(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
-        learner = learner_class(kind)(scenario, seed, rounds, checked_device(device))
+        learner = learner_class(kind)(scenario, seed, rounds, checked_device(device), **options)
         log: list[Row] = []
         if (checkpoint := folder / CHECKPOINT).exists():
             header, state = storage.read(checkpoint)
@@ -83,7 +87,8 @@ def train_one(
                 raise InputError(f"training diverged at step {steps:,}; {BEST} is unchanged")
             leeway = learner.validation_tolerance * abs(score)
             if all(score + leeway > row["validation"] for row in log):
-                agent.training |= {"seed": seed, "steps": steps, "validation": score}
+                in_all = learner.earlier_steps + steps
+                agent.training |= {"seed": seed, "steps": in_all, "validation": score}
                 agent.save(folder / BEST)
             seconds = (log[-1]["seconds"] if log else 0) + time.perf_counter() - started
             log.append(

@@ -2,10 +2,11 @@
 
 import csv
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sixdma_agents.train import loop
 from sixdma_baselines import solve
@@ -66,10 +67,13 @@ def train_seeds(
     jobs: int = 1,
     scheduler: str | None = None,
     watcher: Watcher = lambda _done, _total, _best: None,
+    options: Mapping[str, Any] | None = None,
+    marks: Mapping[str, Any] | None = None,
 ) -> dict[int, Record]:
     """Each seed trains in its own subfolder of `out`, and carries on from its checkpoint there.
 
     So a finished run can be given more steps. Its learning rate then follows the longer schedule.
+    `options` are those of the learner, and `marks` tell runs with other options apart.
     """
     rounds = loop.round_count(kind, steps)
     seeds = [whole_number("seed", seed, 0, LARGEST_SEED) for seed in dict.fromkeys(seeds)]
@@ -82,13 +86,13 @@ def train_seeds(
         "scenario_code": _own_code(scenario),
         "task": "train",
         "agent": kind,
+        **(marks or {}),
     }
     folder = claim_folder(out, settings)
     folders = [folder.resolve() / f"seed-{seed}" for seed in seeds]
+    train = partial(loop.train_one, kind, scenario, **options or {})
     work: dict[str, Job] = {
-        str(seed): Job(
-            partial(loop.train_one, kind, scenario, seed, rounds, own, device, tensorboard)
-        )
+        str(seed): Job(partial(train, seed, rounds, own, device, tensorboard))
         for seed, own in zip(seeds, folders, strict=True)
     }
     with _every_second(partial(_report, folders, rounds, watcher)):

@@ -11,8 +11,8 @@ from sixdma_baselines.jobs.fingerprints import digest
 from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json, write_json
 
-_RESULTS = ("results", "layout", "sweep", "suite", "scores")
-FORMAT_VERSION = 3  # 2 and 3 added keys, so earlier results are read as they are
+_RESULTS = ("results", "layout", "sweep", "suite", "scores", "times")
+FORMAT_VERSION = 4  # 2 to 4 added keys, so earlier results are read as they are
 
 
 def stamped(settings: dict[str, Any]) -> dict[str, Any]:

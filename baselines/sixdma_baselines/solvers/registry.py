@@ -13,6 +13,7 @@ from sixdma_baselines.solvers.formula import formula
 from sixdma_baselines.solvers.frank_wolfe.concave import frank_wolfe_concave
 from sixdma_baselines.solvers.frank_wolfe.paper import frank_wolfe_paper
 from sixdma_baselines.solvers.frank_wolfe.strengthened import frank_wolfe
+from sixdma_baselines.solvers.genetic import genetic
 from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import hill_climbing
@@ -38,6 +39,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "thompson": thompson,
     "greedy": greedy,
     "local-search": local_search,
+    "genetic": genetic,
     "exhaustive": exhaustive,
     "gradient": gradient,
     "particle-swarm": particle_swarm,

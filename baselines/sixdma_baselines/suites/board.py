@@ -17,7 +17,15 @@ from sixdma_baselines.benchmarks import (
     wrapped,
 )
 from sixdma_baselines.jobs import FORMAT_VERSION, Record, set_aside
-from sixdma_baselines.suites.figure import save_scores
+from sixdma_baselines.suites.figure import (
+    ENTERED,
+    LEARNED,
+    SEARCHING,
+    UNTRAINED,
+    Timed,
+    save_scores,
+    save_times,
+)
 from sixdma_baselines.suites.seeds import over_seeds_and_cells, runs_in
 from sixdma_baselines.suites.tasks import BEST_KNOWN
 from sixdma_env import Estimate, InputError, SixdmaError
@@ -233,6 +241,20 @@ class Leaderboard:
         seconds = self.values(task, method, "cpu_seconds").mean()
         return None if np.isnan(seconds) else float(seconds)
 
+    def _timed(self, task: str, scores: dict[str, Estimate]) -> dict[str, Timed]:
+        """The ranked methods that have a time, less the task's 0 and those with other hardware."""
+        points = {}
+        for method, score in scores.items():
+            first = self._records(task, method)[0]
+            kind = UNTRAINED
+            if "learned_from" in first:
+                kind = SEARCHING if first.get("searches") else LEARNED
+            is_shown = method != self._task(task)["zero"] and "hardware" not in first
+            if is_shown and (seconds := self._mean_seconds(task, method)):
+                is_yours = method in self._task(task)["entered"]
+                points[method] = Timed(score.mean, seconds, ENTERED if is_yours else kind)
+        return points
+
     def _save_scores(self, folder: Path) -> None:
         scores = {
             task: {one: self.score(task, one) for one in self._ranked(task)} for task in self.tasks
@@ -251,6 +273,7 @@ class Leaderboard:
         entered = [one for task in self.tasks for one in self._task(task)["entered"]]
         with drawing(folder):
             save_scores(scores, list(dict.fromkeys(entered)), folder / "suite")
+            save_times({task: self._timed(task, scores[task]) for task in scores}, folder / "times")
 
     def _lacks_part_of(self, folder: Path) -> bool:
         """Whether the results that a folder holds have an entry that these lack."""
@@ -266,7 +289,7 @@ class Leaderboard:
         )
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write scores.csv, suite.csv with each cell's figures, suite.json, .tex, .png and .pdf."""
+        """Write scores.csv, suite.csv with each cell's scores, suite.json, .tex and the figures."""
         if self._lacks_part_of(Path(folder)):
             set_aside(Path(folder))
         keys = ("score", "search_rate", "measurements", "cpu_seconds", "error")

@@ -1,9 +1,10 @@
-"""The suite's figure: every method's score in every task, with a few methods picked out."""
+"""The suite's figures: every method's score in every task, and its score against its time."""
 
 import math
 from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,3 +53,61 @@ def save_scores(
         add_legend(figure, handles, ncols=2 if entered else 4, columnspacing=0.6, handletextpad=0)
         for suffix in (".png", ".pdf"):
             save_figure(figure, path.with_suffix(suffix), dpi=200)
+
+
+KINDS = UNTRAINED, LEARNED, SEARCHING, ENTERED = (
+    "untrained",
+    "learned",
+    "learned, and searches",
+    "yours",
+)
+
+
+class Timed(NamedTuple):
+    score: float
+    seconds: float
+    kind: str  # one of KINDS
+
+
+def _draw_times(axes: Any, points: Mapping[str, Timed]) -> None:
+    """Each method is drawn as its rank, since names would overlap."""
+    lines = []
+    for rank, one in enumerate(points.values(), start=1):
+        at = one.seconds, max(one.score, _LOWEST)
+        colour = COLOURS[KINDS.index(one.kind)]
+        lines += axes.plot(*at, "o", c=colour, ms=9, mec="white", mew=0.4, zorder=100 - rank)
+        label = {"c": "white", "size": 6, "ha": "center", "va": "center_baseline"}
+        axes.text(*at, str(rank), zorder=100 - rank, **label)
+    by_time = sorted(points.values(), key=lambda one: one.seconds)
+    best_so_far = np.maximum.accumulate([max(one.score, _LOWEST) for one in by_time])
+    axes.step([one.seconds for one in by_time], best_so_far, where="post", c="0.6", zorder=1)
+    names = [f"{rank}  {name[-40:]}" for rank, name in enumerate(points, start=1)]
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0.2}
+    legend = axes.legend(lines, names, fontsize=6, markerscale=0.5, labelspacing=0.2, **place)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    axes.set(xscale="log", xlabel="seconds for one cell", ylabel="score")
+    axes.margins(0.08)
+    axes.grid(alpha=0.25)
+
+
+def save_times(tasks: Mapping[str, Mapping[str, Timed]], path: Path) -> None:
+    """A panel for each task. Its line is the best score that each time can buy."""
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    across = min(2, len(tasks))
+    down = math.ceil(len(tasks) / across)
+    with paper_style():
+        figure = Figure((5 * across, 0.3 + 2.5 * down), layout="constrained")
+        for index, (task, points) in enumerate(tasks.items(), start=1):
+            _draw_times(figure.add_subplot(down, across, index, title=task), points)
+        shown = {one.kind for points in tasks.values() for one in points.values()}
+        handles = {
+            kind: Line2D([], [], ls="", marker="o", c=colour)
+            for kind, colour in zip(KINDS, COLOURS, strict=False)
+            if kind in shown
+        }
+        add_legend(figure, handles, ncols=len(KINDS))
+        for suffix in (".png", ".pdf"):
+            save_figure(figure, path.with_suffix(suffix), dpi=130)

@@ -9,6 +9,7 @@ from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, TrackingEnv, observation_space
 from sixdma_env.hardware import move_costs
 from sixdma_env.radio import Scorer
+from sixdma_env.scenario import hardware_alone
 
 _POSES_REMEMBERED = 256
 
@@ -20,6 +21,7 @@ class Station:
         codebook: the poses.
         surfaces: how many surfaces there are.
         observation_space: that of Tracking-v0.
+        hardware_alone: a scenario with this hardware and these prices, and nothing of the users.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -28,6 +30,7 @@ class Station:
         self.codebook = self.hardware.codebook
         self.surfaces = scenario.surfaces
         self.observation_space = observation_space(self.hardware)
+        self.hardware_alone = hardware_alone(scenario)
         self._prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
         self._costs: dict[int, np.ndarray] = {}
 

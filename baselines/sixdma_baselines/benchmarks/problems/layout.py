@@ -22,6 +22,7 @@ from sixdma_baselines.solution import (
 from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
 from sixdma_env.envs import measurements_of
+from sixdma_env.hardware import pose_arguments
 from sixdma_env.radio import drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
@@ -87,9 +88,7 @@ def checked_solution(
 
 def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
     """Pose indices as a list, or `Poses` as the arguments that make them again."""
-    if isinstance(layout, Poses):
-        return {"positions": layout.positions.tolist(), "rotations": layout.rotations.tolist()}
-    return np.asarray(layout).tolist()
+    return pose_arguments(layout) if isinstance(layout, Poses) else np.asarray(layout).tolist()
 
 
 def restored_solution(record: Record, cell: Scenario) -> Solution:
@@ -210,6 +209,8 @@ class LayoutProblem(Problem):
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():
+            if records[0].get("searches") and data["format_version"] > 3:  # as they always printed
+                notes.append(f"{method} searches: it tries many layouts before it answers")
             if differing := next((one for one in records if "counted" in one), None):
                 stated = differing["stated"]
                 counted = differing["counted"]

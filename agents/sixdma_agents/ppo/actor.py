@@ -1,0 +1,134 @@
+"""From any network's outputs to actions. The mask and the noise are ours, and not the network's."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from torch import Tensor, nn
+
+from sixdma_agents.core import Tensors
+from sixdma_agents.geometric import (
+    MASKED,
+    Categorical,
+    Distribution,
+    Gaussian,
+    GeometricNetwork,
+    PlackettLuce,
+    scores_from_logits,
+)
+from sixdma_env import InputError
+from sixdma_env.envs import SingleEnv
+from sixdma_env.support import function_name
+
+MakeNetwork = Callable[[Any], nn.Module]  # usually a class, which takes the environment
+
+_SPREAD = 0.3  # of a Box action's noise, over half of its range
+_SHOWN_MISFITS = 3
+
+
+def load_weights(network: nn.Module, weights: Tensors, whose: str, assign: bool = False) -> None:
+    """Or say which of them do not fit."""
+    given, wanted = (
+        {name: tuple(tensor.shape) for name, tensor in one.items()}
+        for one in (weights, network.state_dict())
+    )
+    misfits = [
+        f"{name} is {given.get(name, 'absent')} there and {wanted.get(name, 'absent')} here"
+        for name in wanted | given
+        if given.get(name) != wanted.get(name)
+    ]
+    if misfits:
+        raise InputError(
+            f"the weights of {whose} do not fit {type(network).__name__} on this environment: "
+            + "; ".join(misfits[:_SHOWN_MISFITS])
+        )
+    network.load_state_dict(weights, assign=assign)
+
+
+class Actor:
+    """A network, built for one environment, and the distribution of its actions."""
+
+    def __init__(self, make_network: MakeNetwork, env: SingleEnv) -> None:
+        self.network = make_network(env)
+        self._name = f"network: {function_name(make_network)}"
+        if not isinstance(self.network, nn.Module):
+            raise InputError(f"{self._name} must make a torch.nn.Module")
+        self._keys = list(env.rules.observation_space)
+        self._actions: Any = env.action_space
+        self._is_discrete = isinstance(self._actions, spaces.Discrete)
+        is_vector = isinstance(self._actions, spaces.Box) and len(self._actions.shape) == 1
+        if not (self._is_discrete or is_vector):
+            raise InputError("env: its action must be Discrete, or a Box with one axis")
+        self._ranked_surfaces = env.scenario.surfaces if env.rules.profile.is_blind else None
+
+    def __call__(
+        self, observations: Mapping[str, Any], masks: Any = None
+    ) -> tuple[Distribution, Tensor]:
+        """The actions' distribution and (n,) values. `masks` narrow the observed mask further."""
+        if missing := [key for key in self._keys if key not in observations]:
+            raise InputError(f"observations: {', '.join(missing)} must be among them")
+        seen = {key: observations[key] for key in self._keys}
+        allowed = self._allowed(observations.get("action_mask"), masks)
+        if "action_mask" in seen:
+            seen["action_mask"] = allowed
+        if type(self.network) is GeometricNetwork:
+            outputs, values = self.network(seen)
+            return self.network.distribution(outputs), values
+        outputs, values = self._checked_outputs(seen)
+        if allowed is not None and self._is_discrete:
+            outputs = outputs.clamp(min=MASKED / 2).masked_fill(~allowed.to(outputs.device), MASKED)
+        return self._distribution(outputs), values
+
+    def _allowed(self, observed: Any, masks: Any) -> Tensor | None:
+        allowed = None if observed is None else torch.as_tensor(observed).bool()
+        if masks is None:
+            return allowed
+        given = torch.as_tensor(masks).bool()
+        if given.shape[-1:] != (self._actions.n,):
+            raise InputError(
+                f"action_masks must have an entry for each of {self._actions.n} actions"
+            )
+        given = given.reshape(-1, self._actions.n)
+        allowed = given if allowed is None else allowed & given.to(allowed.device)
+        if not allowed.any(dim=1).all():
+            raise InputError("action_masks: they leave no action that the constraints allow")
+        return allowed
+
+    def _checked_outputs(self, seen: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
+        like = next(self.network.parameters(), torch.empty(0))
+        tensors = {
+            key: torch.as_tensor(value, dtype=like.dtype, device=like.device)
+            for key, value in seen.items()
+        }
+        answer = self.network(tensors)
+        count = len(tensors[self._keys[0]])
+        wanted = count, spaces.flatdim(self._actions)
+        parts = answer if isinstance(answer, tuple | list) else [answer]
+        shapes = [tuple(one.shape) if isinstance(one, Tensor) else type(one) for one in parts]
+        if shapes not in ([wanted, (count,)], [wanted, (count, 1)]):
+            raise InputError(
+                f"{self._name} must return outputs of shape {wanted} and values of shape "
+                f"{(count,)}, not {' and '.join(map(str, shapes))}"
+            )
+        outputs, values = answer
+        if outputs.isnan().any():
+            raise InputError(f"{self._name} returned NaN. If it has diverged, lower learning_rate")
+        return outputs, values.flatten()
+
+    def _distribution(self, outputs: Tensor) -> Distribution:
+        if isinstance(self.network, GeometricNetwork):
+            return self.network.distribution(outputs)
+        if self._is_discrete:
+            return Categorical(outputs)
+        if self._ranked_surfaces:
+            return PlackettLuce(scores_from_logits(outputs), self._ranked_surfaces)
+        half_ranges = np.nan_to_num((self._actions.high - self._actions.low) / 2, posinf=1)
+        return Gaussian(outputs, outputs.new_tensor(_SPREAD * half_ranges).log())
+
+    def playable(self, actions: Tensor) -> np.ndarray:
+        """Within the bounds of a Box, as in training. A ranking needs no bounds."""
+        if self._is_discrete or self._ranked_surfaces:
+            return actions.numpy()
+        return actions.numpy().clip(self._actions.low, self._actions.high)

@@ -1,0 +1,46 @@
+"""A scenario that holds a station's hardware, and says nothing about its users.
+
+Networks are built from one, so that they cannot learn of a cell except by observing it.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from sixdma_env.hardware import CustomPattern
+from sixdma_env.scenario.loading import load_without_warnings
+from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.parts import Tracking
+from sixdma_env.scenario.queries import HARDWARE_FIELDS
+from sixdma_env.support import InputError
+
+_STATION_FIELDS = (
+    *HARDWARE_FIELDS,
+    *("wavelength_m", "site_size_m", "max_tilt_deg", "constraints", "element_pattern"),
+    *("element_polarisation", "user_polarisation", "csi", "tracking"),
+)
+_NOISE: dict[str, Any] = {"noise_dbm": 0.0}  # at which no SNR is too high
+
+
+def _withheld_pattern(_directions: Any) -> NoReturn:
+    raise InputError(
+        "element_pattern: a network is not handed a pattern that is a function, since a saved "
+        "agent could not hold it. Call your function directly"
+    )
+
+
+def hardware_alone(scenario: Scenario) -> Scenario:
+    """Its other fields have their defaults."""
+    fields = {name: getattr(scenario, name) for name in _STATION_FIELDS} | _NOISE
+    known = scenario.tracking.model_dump(include={"horizon", "cost_per_m", "cost_per_rad"})
+    fields["tracking"] = Tracking(**known)
+    if scenario.element_pattern.kind == "custom":
+        fields["element_pattern"] = CustomPattern(function=_withheld_pattern)
+    return Scenario.model_construct(**fields)
+
+
+def stored_hardware(record: Mapping[str, Any]) -> Scenario:
+    """The same from a stored scenario. No function that it names is imported."""
+    fields = {name: record[name] for name in _STATION_FIELDS if name in record}
+    if fields.get("element_pattern", {}).get("kind") == "custom":
+        fields["element_pattern"] = _withheld_pattern
+    return hardware_alone(load_without_warnings(fields | _NOISE))
