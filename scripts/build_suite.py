@@ -21,12 +21,11 @@ import numpy as np
 from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve, resolve_seeds
 from sixdma_baselines.benchmarks import restored_solution
-from sixdma_baselines.jobs import Record, run_jobs, stamped
+from sixdma_baselines.jobs import Record, run_jobs
 from sixdma_baselines.suites.running import entry_jobs, entry_records
-from sixdma_baselines.suites.stored import Answers, answers_file, stored_answers
+from sixdma_baselines.suites.stored import Answers, answers_file, stored_answers, write_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION
 from sixdma_env import evaluate
-from sixdma_env.files import write_json
 from sixdma_env.support import Stream, derived_seed
 
 FRANK_WOLFES = ["frank-wolfe-paper", "frank-wolfe"]
@@ -70,6 +69,10 @@ ENTRIES = {
     ],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
 }
+FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {
+    "steps": ("fixed-free,step_m=0.05,step_deg=7.5",),
+}
+FITS = 3  # of each fixed station, so that its interval covers the luck of a fit
 EXAMPLES = {  # what the scripts in scripts/examples save
     "attention": "seed-*/best.safetensors,network=examples.attention:Attention",
     "sac": "seed-*/model.zip",
@@ -122,6 +125,8 @@ def shortened(value: Any, digits: int = 5) -> Any:
 def methods_of(name: str, label: str, runs: Path) -> list[Any]:
     """A baseline, or each training seed of an agent."""
     kind = re.split("[@,]", label)[0]
+    if label in FIXED[name]:
+        return [resolve(label, TASKS[name].kind, {"run": run}) for run in range(FITS)]
     if kind in EXAMPLES:
         return resolve_seeds(str(runs / kind / EXAMPLES[kind])) if (runs / kind).exists() else []
     if kind not in catalogue.KINDS:
@@ -150,14 +155,14 @@ def answers_of(name: str, label: str, others: Answers, options: argparse.Namespa
 def build(name: str, options: argparse.Namespace) -> None:
     old = stored_answers(name) if answers_file(name).exists() else {}
     answers: Answers = {}
-    for label in [*ENTRIES[name], BEST_KNOWN]:
+    for label in [*ENTRIES[name], *FIXED[name], BEST_KNOWN]:
         is_kept = label in old and label not in options.redo
         new = [] if is_kept else shortened(answers_of(name, label, answers, options))
         if records := new or old.get(label):
             answers[label] = records
             print(f"{name}, {label}: {np.mean([one['score'] for one in records]):.3f}", flush=True)
     file = options.out / f"{name}.json" if options.quick else answers_file(name)
-    write_json(file, stamped({"suite_version": VERSION}) | {"records": answers})
+    write_answers(file, answers, VERSION)
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from sixdma_env import Poses, Scenario
 from sixdma_env.hardware import OwnLayout
@@ -12,6 +12,7 @@ from sixdma_env.scenario import hardware_fields, require_scenario
 from sixdma_env.support import function_name
 
 HARDWARE_ONLY = "hardware"
+THE_FAMILY = "the family"
 STATISTICS = "statistics"
 THE_CHANNEL = "the channel"
 MEASUREMENTS = "measured rates"
@@ -54,6 +55,7 @@ class Solution:
 
 
 Method = Callable[[Scenario, int], Solution]
+Function = TypeVar("Function", bound=Callable[..., Solution])
 
 
 def without_options(method: Any) -> Any:
@@ -68,6 +70,12 @@ def declared(method: Any, name: str) -> Any:
     """An attribute that a method really has, or None. No `__getattr__` of a user's is run."""
     plain = without_options(method)
     return None if inspect.getattr_static(plain, name, None) is None else getattr(plain, name)
+
+
+def fits_a_family(method: Function) -> Function:
+    """Marks a method that is handed the whole scenario, and gives one answer for all its cells."""
+    vars(method)["fits_a_family"] = True
+    return method
 
 
 def learning_of(method: Any) -> dict[str, Any]:

@@ -50,6 +50,6 @@ if __name__ == "__main__":
     for seed in range(3):
         env = make_vec_env("SixDMA/Placement-v0", 64, scenario="varied-cells", drops=6)
         model = make_ppo(env, seed, network=Attention)
-        agents.append(from_sb3(model.learn(1 if "--quick" in sys.argv else 300_000)))
+        agents.append(from_sb3(model.learn(1 if "--quick" in sys.argv else 330_000)))
         agents[-1].save(f"runs/attention/seed-{seed}/best.safetensors")
     print(suite({"attention": agents}, ["sphere"]))

@@ -1,5 +1,6 @@
 """The commands that compare methods."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -166,16 +167,22 @@ def sweep(
 
 def reproduce(
     quick: Annotated[bool, Option("--quick", help="Small sizes, for a few minutes' run.")] = False,
+    assignments: Assignments = None,
+    part: Annotated[
+        list[str] | None,
+        Option(help="figures, with the claims; or noise, for three noise powers. Default: both."),
+    ] = None,
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Remake the paper's five result figures, and test its claims."""
-    from sixdma_baselines.reproduce import QUICK, Plan, reproduce_paper
+    """Remake the paper's five result figures, and test its claims, also at other noise powers."""
+    from sixdma_baselines.reproduce import PARTS, QUICK, Plan, reproduce_paper
 
-    sizes = QUICK if quick else Plan()
+    plan = replace(QUICK if quick else Plan(), assignments=tuple(assignments or ()))
     out = out or Path("results/reproduce-{digest}")
     with progress_bar("reproduce") as progress:
-        folder, header, rows = reproduce_paper(sizes, out, jobs, scheduler, progress)
-    print_table(header, rows, title="At reduced sizes: not for citing" if quick else "")
-    print(f"Saved the figures, their data and claims.md in {folder}")
+        folder, tables = reproduce_paper(plan, out, jobs, scheduler, progress, part or PARTS)
+    for table in tables:
+        print_table(*table, title="At reduced sizes: not for citing" if quick else "")
+    print(f"Saved the tables, the figures and their data in {folder}")

@@ -51,7 +51,7 @@ def solve(
     header = [key.replace("faces_", "faces ") for key in poses[0]]
     print_table(header, rows, title=f"{method} on {scenario}")
     words = score_in_words(record, problem)
-    seconds = duration(record["seconds"])
+    seconds = duration(record.get("fit_seconds") or record["seconds"])
     scored_on = (
         "the cell's one drop" if problem.csi == "instantaneous" else f"{drops:,} fresh drops"
     )

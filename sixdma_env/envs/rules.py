@@ -163,7 +163,7 @@ class Rules(ABC):
         title = f"step {self.steps[copy]}: sum-rate {self.sum_rates[copy]:.1f} bit/s/Hz"
         if self.scenario.utility != "sum":
             title += f", utility {self.utilities[copy]:.3g}"
-        site = self.sites.take([copy])
+        site = self.sampler.sites.landmarks_of(self.sites.take([copy]))
         users = np.zeros((0, 3))
         if (last := self._last_drops[copy]) is not None:
             positions, counts, drop = last

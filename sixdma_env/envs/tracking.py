@@ -56,6 +56,8 @@ class TrackingRules(PoseChoiceRules):
                 "csi: tracking follows users from drop to drop, and instantaneous CSI holds one "
                 "drop for good. Set csi to statistical"
             )
+        if self.scenario.pool:
+            raise InputError("pool: tracking follows the users of one cell, so leave it out")
         self.drift: Drift | Replay = Drift(settings, self.sites)
         if (moments := self.sampler.moments) is not None:
             self.drift = Replay(moments, self.sites, _STEPS_BEFORE_START, self.horizon)

@@ -74,6 +74,11 @@ def _one_drop(
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
     cell, layout = resolved(cell, layout)
     sampler = DropSampler(require_cell(cell))
+    if cell.pool:
+        raise InputError(
+            "pool: given users belong to one cell, with its power and its scatterers. Score them "
+            "on scenario.cell(seed), or score the pool by capacity or evaluate"
+        )
     scorer = Scorer.of(cell)
     given = checked_users(users, cell)
     if cell.station_m and isinstance(given, np.ndarray) and len(given):

@@ -33,7 +33,8 @@ class Scene:
     def of(cls, cell: Scenario, layout: Layout, title: str, seed: int = 0) -> Self:
         """A layout among one drop of a cell's users."""
         sampler = DropSampler(cell)
-        around = sampler.sites.fixed, sampler.seeded(1, seed).users(0), title
+        site = sampler.sites.landmarks_of(sampler.sites.fixed)
+        around = site, sampler.seeded(1, seed).users(0), title
         if isinstance(layout, Poses):
             return cls(hardware_of(cell), layout, *around, constraints_of(cell).sides_m)
         return cls(hardware_of(cell), cell.codebook.take(layout), *around)

@@ -58,6 +58,7 @@ def _users(scenario: Scenario) -> Iterator[str]:
     source = scenario.users
     drops = sampled_drops(scenario)
     first = "" if scenario.is_cell else ", in the first of its cells"
+    first += ", each from a new cell" * bool(scenario.pool)
     yield f"Users: {source.kind}, about {drops.counts.mean():.3g} in a drop{first}"
     if table := getattr(source, "table", None):
         yield from _reading(table)

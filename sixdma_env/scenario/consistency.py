@@ -79,6 +79,8 @@ def _check_users(scenario: "Scenario") -> None:
         and scenario.ranges.mean_users is None
     ):
         raise ValueError("mean_users: must be a whole number, as user_count is fixed")
+    if scenario.pool and scenario.csi == "instantaneous":
+        raise ValueError("pool: it has many drops, so csi must be statistical. Use pooled()")
     is_geographic = getattr(getattr(scenario.users, "table", None), "is_geographic", False)
     if scenario.station_deg and not is_geographic:
         raise ValueError(

@@ -31,6 +31,7 @@ from sixdma_env.scenario.ranges import Ranges
 from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
     Count,
+    InputError,
     Metres,
     Real,
     Settings,
@@ -193,6 +194,9 @@ class Scenario(Settings):
         examples=[100],
         description="whose paths an observation has room for; by default enough",
     )
+    pool: Annotated[bool | None, AfterValidator(lambda is_set: is_set or None)] = Field(
+        default=None, examples=[True], description="every drop comes from a new cell"
+    )
     ranges: Ranges = Field(default=Ranges(), description="what is drawn anew for each cell")
     tracking: parts.Tracking = Field(
         default=parts.Tracking(), description="used by Tracking-v0 alone"
@@ -217,6 +221,8 @@ class Scenario(Settings):
     @property
     def is_cell(self) -> bool:
         """Whether nothing that matters is left open: no direction, no range, and no known drop."""
+        if self.pool:
+            return True
         if self.csi == "instantaneous" and self.drop_seed is None:
             return False
         hotspots = self.hotspots if self.users.kind == "hotspots" else ()
@@ -251,6 +257,17 @@ class Scenario(Settings):
         if self.csi == "instantaneous" and self.ranges.mean_users and self.users.kind != "custom":
             changes["max_users"] = most_users(self)  # so that all cells are observed alike
         return drawn.model_copy(update=changes)
+
+    def pooled(self) -> "Scenario":
+        """One cell whose every drop comes from a new cell of this scenario. A cell returns itself.
+
+        Its best layout is the best station that never moves. It meets none of the test cells.
+        """
+        if self.is_cell:
+            return self
+        if self.drop_seed is not None:
+            raise InputError("drop_seed: a pool has a new drop from every cell, so leave it out")
+        return self.model_copy(update={"pool": True, "csi": "statistical", "max_users": None})
 
 
 _NO_RANGES = Ranges()

@@ -88,6 +88,12 @@ class CellSampler:
             np.array([regions], float), np.reshape(scatterers, (1, -1, 4)), np.array([levels])
         )
 
+    def landmarks_of(self, site: CellBatch) -> CellBatch:
+        """What a picture may show of a site. A pool has no hotspots or scatterers that stay."""
+        if not self._scenario.pool:
+            return site
+        return site._replace(regions=site.regions[:, :1], scatterers=site.scatterers[:, :0])
+
     def draw(self, rngs: Sequence[np.random.Generator]) -> CellBatch:
         """A new site from each generator."""
         if self._has_ranges:

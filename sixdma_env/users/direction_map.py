@@ -27,6 +27,7 @@ _SHARPNESS = 1 / np.radians(9.0) ** 2  # half the spacing of the bins, so centro
 _FEWEST_USERS = 1e-6
 _SNR_RANGE_DB = 100.0
 _CUSTOM_DROPS = 500
+_POOLED_DROPS = 2000
 _ROWS_PER_PASS = 4096
 
 
@@ -97,11 +98,14 @@ class ExpectedMaps:
         self._sampler = sampler
         fading = sampler.scenario.fading
         self._scattering = scattering_matrix(fading, DIRECTIONS) if fading else None
-        is_steady = not (sampler.sites.changes_background or sampler.is_known)
+        is_pool = sampler.scenario.pool
+        is_steady = not (sampler.sites.changes_background or sampler.is_known or is_pool)
         self._steady = self._rest(sampler.sites.fixed) if is_steady else None
 
     def of(self, sites: CellBatch) -> np.ndarray:
         """(cells, 2, BINS)."""
+        if self._sampler.scenario.pool:
+            return self._sampled(sites, _POOLED_DROPS)[None].repeat(len(sites.levels), axis=0)
         if self._sampler.is_known:
             unused = [generator(0, Stream.STATISTICS)] * len(sites.levels)
             known = self._sampler.draw(unused, sites)
@@ -121,6 +125,11 @@ class ExpectedMaps:
         if self._steady is not None:
             return maps + self._steady
         return maps + [self._rest(sites.take([cell])) for cell in range(cells)]
+
+    def _sampled(self, site: CellBatch, count: int) -> np.ndarray:
+        """The mean over drops that pay no reward."""
+        drops = self._sampler.draw([generator(0, Stream.STATISTICS)], site, count)
+        return map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(axis=0)
 
     def _of_points(self, points: np.ndarray, users: np.ndarray, sites: CellBatch) -> np.ndarray:
         counts = np.full(len(users), users.shape[1])
@@ -154,8 +163,7 @@ class ExpectedMaps:
             points = background[CENTRE] + (radii[:, None, None] * toward).reshape(1, -1, 3)
             return self._of_points(points, users[None], site)[0]
         if isinstance(source, CustomUsers):
-            drops = self._sampler.draw([generator(0, Stream.STATISTICS)], site, _CUSTOM_DROPS)
-            return map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(axis=0)
+            return self._sampled(site, _CUSTOM_DROPS)
         if (moments := self._sampler.moments) is not None:
             parts = np.array_split(moments.positions, 1 + len(moments.positions) // _ROWS_PER_PASS)
             each = np.full((1, _ROWS_PER_PASS), 1 / moments.length)

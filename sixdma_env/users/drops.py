@@ -95,6 +95,9 @@ class DropSampler:
         loads: Sequence[float] | None = None,
     ) -> Drops:
         """`each` drops from each generator, at its site, with `loads` times the usual users."""
+        if self.scenario.pool:  # every drop has a cell of its own, in place of `sites`
+            rngs = [rng for rng in rngs for _ in range(each)]
+            return self.finished(self._steady(rngs, self.sites.draw(rngs), 1, None), rngs)
         if self.is_known:
             seeds = sites.levels[np.arange(len(rngs)) % len(sites.levels), DROP_SEED]
             rngs = [generator(int(seed), Stream.DROPS) for seed in seeds]

@@ -19,7 +19,7 @@ from sixdma_agents.planners.placement.agent import plan
 from sixdma_agents.planners.placement.policy import Policy
 from sixdma_agents.planners.steering.agent import policy
 from sixdma_baselines import benchmark, solve
-from sixdma_baselines.solvers.registry import BASELINES
+from sixdma_baselines.solvers.registry import BASELINES, FIXED_STATIONS
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 from sixdma_env.envs.measurement import MeasurementEnv
@@ -181,7 +181,11 @@ def test_agents_always_deliver_a_feasible_layout(kind, overrides):
 @pytest.mark.parametrize("site", OWN_SITES)
 def test_every_method_works_on_a_users_own_site(site):
     scenario = load_scenario("tiny", mean_users=3, tracking={"horizon": 4}, **OWN_SITES[site])
-    methods = {name: name for name in BASELINES if name not in ("circular", "rotation-only")}
+    methods = {
+        name: name
+        for name in BASELINES
+        if name not in ("circular", "rotation-only", *FIXED_STATIONS)
+    }
     methods["circular"] = lambda cell, seed: solve("circular", cell, seed, positions=6)
     methods["rotation-only"] = lambda cell, seed: solve("rotation-only", cell, seed, rotations=6)
     methods |= {name: f"{name},iterations=5" for name in ("gradient", "particle-swarm")}

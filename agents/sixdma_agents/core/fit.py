@@ -50,6 +50,7 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
         "the site": ["flat" if np.min(fields["site_size_m"]) == 0 else "a box"],
         "the tilt": ["free" if fields.get("max_tilt_deg") is None else "limited"],
         "constraints": [" and ".join(fields.get("constraints", CONSTRAINTS)) or "none"],
+        "the cell": ["a pool" if fields.get("pool") else "one cell"],
         "fading": ["Rician" if fields.get("fading") else "none"],
     }
 

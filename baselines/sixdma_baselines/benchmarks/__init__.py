@@ -1,6 +1,7 @@
 """The benchmark: its problems, their scoring, and the results."""
 
 from sixdma_baselines.benchmarks.comparison import benchmark
+from sixdma_baselines.benchmarks.entries import job_maker
 from sixdma_baselines.benchmarks.latex import latex_table
 from sixdma_baselines.benchmarks.plot import (
     COLUMN_INCHES,
@@ -13,18 +14,16 @@ from sixdma_baselines.benchmarks.plot import (
     save_curves,
 )
 from sixdma_baselines.benchmarks.problems import problem_named
-from sixdma_baselines.benchmarks.problems.layout import (
-    restored_solution,
-    score_layout,
-    stored_layout,
-)
+from sixdma_baselines.benchmarks.problems.layout import score_layout
 from sixdma_baselines.benchmarks.problems.tracking import score_episode
-from sixdma_baselines.benchmarks.protocol import test_seeds
+from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
+from sixdma_baselines.benchmarks.records import BuiltStation, restored_solution
 from sixdma_baselines.benchmarks.results import Results, check_scores, load_results
 from sixdma_baselines.benchmarks.single import score_in_words, solve_one
 from sixdma_baselines.benchmarks.sweeps import Sweep, sweep
 from sixdma_baselines.benchmarks.text import (
     WIDTH,
+    Table,
     columns_that_fit,
     duration,
     markdown_table,
@@ -37,9 +36,11 @@ __all__ = [
     "COLUMN_INCHES",
     "MARKERS",
     "WIDTH",
+    "BuiltStation",
     "Panel",
     "Results",
     "Sweep",
+    "Table",
     "add_legend",
     "axis_label",
     "benchmark",
@@ -47,6 +48,7 @@ __all__ = [
     "columns_that_fit",
     "drawing",
     "duration",
+    "job_maker",
     "latex_table",
     "load_results",
     "markdown_table",
@@ -58,9 +60,9 @@ __all__ = [
     "score_episode",
     "score_in_words",
     "score_layout",
+    "scoring_seed",
     "signed",
     "solve_one",
-    "stored_layout",
     "sweep",
     "test_seeds",
     "wrapped",

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sixdma_baselines.benchmarks.entries import job_maker
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.base import Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
@@ -80,16 +82,16 @@ class Comparison:
             "first_cell_seed": self._seeds[0],
             **self._problem.settings(drops, bool(bound)),
         }
-        stamps = {label: stamp_for(label, method, scenario) for label, method in named.items()}
+        makers = {label: job_maker(label, method, scenario) for label, method in named.items()}
         bound_stamp = stamp_for("the upper bound", upper_bound, scenario)
         self._labels = list(named)
         self.jobs: dict[str, Job] = {}
         for cell in self._seeds:
-            for label, method in named.items():
-                run = self._problem.job(
-                    method, scenario, cell, drops, by_drop=cell == self._seeds[0]
-                )
-                self.jobs[f"{cell} method {label}"] = stamps[label](run)
+            by_drop = cell == self._seeds[0]
+            run = partial(
+                self._problem.run, scenario=scenario, seed=cell, drops=drops, by_drop=by_drop
+            )
+            self.jobs |= {f"{cell} method {label}": make(run) for label, make in makers.items()}
             if bound and (run_bound := self._problem.bound_job(scenario, cell, drops)):
                 self.jobs[f"{cell} bound"] = bound_stamp(run_bound)
 

@@ -13,6 +13,7 @@ from sixdma_baselines.benchmarks.latex import latex_table
 from sixdma_baselines.benchmarks.plot import Point, drawing, plot_scores
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.text import (
+    TIME_COLUMNS,
     cell_text,
     goal_in_words,
     markdown_table,
@@ -148,7 +149,10 @@ class Results:
             figures["freedom"] = self._freedom(method)
         if any(map(self._other_aim, self.methods)):
             figures["aims at"] = self._other_aim(method)
-        return figures | task.counts(column) | {"seconds": float(column("seconds").mean())}
+        figures |= task.counts(column)
+        if any("fit_seconds" in records[0] for records in self.data["records"].values()):
+            figures["fit seconds"] = self.data["records"][method][0].get("fit_seconds")
+        return figures | {"seconds": float(column("seconds").mean())}
 
     def table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the rows, as text, with paired differences from `versus`."""
@@ -162,7 +166,7 @@ class Results:
                 rows.append([method, "FAILED"])
                 continue
             figures = self._figures(method, reference)
-            header = ["method", *list(figures)[:-1], "time"]
+            header = ["method", *(TIME_COLUMNS.get(column, column) for column in figures)]
             own = self.data["records"][method][0].get("hardware")
             label = f"{method} ({own['surfaces']}x{math.prod(own['array'])})" if own else method
             rows.append(

@@ -4,18 +4,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks.problems.layout import (
-    LayoutProblem,
-    restored_solution,
-    score_layout,
-)
+from sixdma_baselines.benchmarks.entries import job_maker
+from sixdma_baselines.benchmarks.problems.layout import LayoutProblem, score_layout
 from sixdma_baselines.benchmarks.protocol import test_seeds
+from sixdma_baselines.benchmarks.records import restored_solution
 from sixdma_baselines.benchmarks.text import goal_in_words
 from sixdma_baselines.jobs import (
     Record,
     claim_folder,
     run_jobs,
-    stamp_for,
     stamped,
 )
 from sixdma_baselines.solution import Method, goal_of
@@ -53,7 +50,8 @@ def solve_one(
         "cell_seed": cell_seed,
         "drops": drops,
     }
-    job = stamp_for(name, method, cell)(partial(score_layout, method, cell, cell_seed, drops))
+    run = partial(score_layout, scenario=cell, cell_seed=cell_seed, drops=drops)
+    job = job_maker(name, method, scenario)(run)
     options = repr(sorted(method.keywords.items() if isinstance(method, partial) else []))
     folder = claim_folder(out, settings | {"method": name, "options": options})
     record = run_jobs({name: job}, folder)[name]

@@ -5,7 +5,9 @@ from typing import Any
 
 from sixdma_env import Estimate
 
+Table = tuple[list[str], list[list[str]]]  # the header and the rows
 WIDTH = 80
+TIME_COLUMNS = {"fit seconds": "time to fit", "seconds": "time"}  # in a file, and in a table
 
 
 def markdown_table(header: list[str], rows: list[list[str]]) -> str:
@@ -64,7 +66,7 @@ def cell_text(column: str, value: Any, digits: int) -> str:
             digits = 2 if column in ("sum-rate", "moved (m)") else digits
             return f"{value.mean:.{digits}f} ± {value.half_width:.{digits}f}"
         case float():
-            return duration(value) if column == "seconds" else f"{value:.1f}"
+            return duration(value) if column in TIME_COLUMNS else f"{value:.1f}"
         case int():
             return f"{value:,}"
     return str(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -69,26 +70,41 @@ def run_jobs(
     """Every job's record, by key. Those that `folder` holds are reused if they still hold."""
     if whole_number("jobs", processes, 1, 1024) > 1 and scheduler:
         raise InputError("give jobs or scheduler, not both")
-    saved = _still_holding(jobs, folder) if folder else {}
+    shared = dict(job.needs for job in jobs.values() if job.needs)
+    everything = shared | dict(jobs)
+    saved = _still_holding(everything, folder) if folder else {}
     records: dict[str, Record] = {}
     shown: set[str] = set()
 
     def keep(key: str, outcome: Outcome) -> None:
         if folder and key not in saved and "error" not in outcome.record:
-            about = {"format_version": FORMAT_VERSION, "job": key, "stamp": jobs[key].stamp}
+            about = {"format_version": FORMAT_VERSION, "job": key, "stamp": everything[key].stamp}
             write_json(_path(folder, key), about | outcome._asdict())
         records[key] = outcome.record
         for message in set(map(str, outcome.warnings)) - shown:
             shown.add(message)
             warn(message)
 
+    def run(pending: Mapping[str, Job]) -> None:
+        with closing(finish(pending, processes, scheduler)) as finished:
+            for key, outcome in finished:
+                keep(key, outcome)
+                report(len(records), len(everything))
+
     for key, stored in saved.items():
         keep(key, Outcome(stored["record"], stored["warnings"]))
     report = progress or (lambda _done, _total: None)
-    report(len(records), len(jobs))
-    pending = {key: job for key, job in jobs.items() if key not in saved}
-    with closing(finish(pending, processes, scheduler)) as finished:
-        for key, outcome in finished:
-            keep(key, outcome)
-            report(len(records), len(jobs))
+    report(len(records), len(everything))
+    run({key: job for key, job in shared.items() if key not in saved})
+    run({key: _ready(job, records) for key, job in jobs.items() if key not in saved})
     return {key: records[key] for key in jobs}
+
+
+def _ready(job: Job, records: Mapping[str, Record]) -> Job:
+    """With the record that it needs. If that is a failure, so is this job."""
+    if job.needs is None:
+        return job
+    needed = records[job.needs[0]]
+    return replace(
+        job, run=needed.copy if "error" in needed else partial(job.run, needed), needs=None
+    )

@@ -32,11 +32,13 @@ class Job:
         run: does it.
         method: whose work it is, for messages. One method's jobs are kept or redone together.
         stamp: the fingerprints of all that decides its result. Without one it is never reused.
+        needs: a job that many share, with its key. It runs first, and `run` is given its record.
     """
 
-    run: Callable[[], Record]
+    run: Callable[..., Record]
     method: str = ""
     stamp: str | None = ""
+    needs: tuple[str, "Job"] | None = None
 
 
 class Outcome(NamedTuple):

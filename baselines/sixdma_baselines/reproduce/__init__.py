@@ -1,6 +1,6 @@
 """The result figures and the claims of the paper's Section VI."""
 
 from sixdma_baselines.reproduce.plan import QUICK, Plan
-from sixdma_baselines.reproduce.reproduce import reproduce_paper
+from sixdma_baselines.reproduce.reproduce import PARTS, reproduce_paper
 
-__all__ = ["QUICK", "Plan", "reproduce_paper"]
+__all__ = ["PARTS", "QUICK", "Plan", "reproduce_paper"]

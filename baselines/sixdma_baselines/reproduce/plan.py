@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from sixdma_baselines.names import find_method
 from sixdma_baselines.solution import Method
 from sixdma_baselines.solvers import BASELINES
-from sixdma_env import Scenario, load_scenario
+from sixdma_env import InputError, Scenario, load_scenario
+from sixdma_env.scenario import apply_assignments, load_without_warnings, parse_assignment
 
 OFFLINE = "offline (Algorithm 1)"
 ONLINE = "online (CSM)"
@@ -17,7 +18,15 @@ LOCAL_SEARCH = "local search, effort 4 (ours)"
 POWER = "tx_power_mw"
 USERS = "mean_users"
 BACKGROUND = "background_fraction"
+NOISE = "noise_dbm"
 LAYOUT_FRACTIONS = (0.0, 0.8)
+DEFAULT_CELL = "paper-online"
+RANDOM_CELLS = "random-cells"
+# The experiments vary these, or their claims are about them.
+_NOT_TO_BE_SET = (
+    *(POWER, USERS, BACKGROUND, "poses", "surfaces", "array"),
+    *("hotspots", "users", "ranges", "pool"),
+)
 
 
 class Run(NamedTuple):
@@ -29,7 +38,7 @@ class Run(NamedTuple):
 
     @classmethod
     def of(cls, method: str, options: dict[str, Any], **overrides: Any) -> "Run":
-        usual = load_scenario().model_dump(mode="json")
+        usual = load_scenario().model_dump(mode="json") | {NOISE: None}  # which a user may set
         changed = {key: value for key, value in overrides.items() if usual[key] != value}
         return cls(method, json.dumps(options, sort_keys=True), json.dumps(changed, sort_keys=True))
 
@@ -42,8 +51,8 @@ class Run(NamedTuple):
     def is_at_usual_load(self) -> bool:
         return not {POWER, USERS, BACKGROUND} & set(json.loads(self.overrides))
 
-    def scenario(self, preset: str) -> Scenario:
-        return load_scenario(preset, **json.loads(self.overrides))
+    def scenario(self, base: str | Scenario) -> Scenario:
+        return load_scenario(base, **json.loads(self.overrides))
 
     def solver(self) -> Method:
         return find_method(self.method, BASELINES, json.loads(self.options))
@@ -77,6 +86,14 @@ class Plan:
     random_cells: int = 10
     more_random_cells: int = 24  # for the claims that need the usual power and users alone
     with_our_solvers: bool = True
+    noises_dbm: tuple[float, ...] = (-50, -40, -30)  # of the study of noise
+    assignments: tuple[str, ...] = ()  # key=value, for every scenario
+
+    def base(self, preset: str) -> Scenario:
+        for key, _ in map(parse_assignment, self.assignments):
+            if key.partition(".")[0] in _NOT_TO_BE_SET:
+                raise InputError(f"--set {key}: the paper's experiments set this field themselves")
+        return apply_assignments(load_without_warnings(preset), self.assignments)
 
     def offline(self, size: int = -1, angle_steps: int = 3, **options: Any) -> Run:
         poses = {"kind": "grid", "shape": self.grids[size], "angle_steps": angle_steps}

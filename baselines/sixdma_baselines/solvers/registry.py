@@ -6,9 +6,10 @@ from functools import cache
 from typing import Any
 
 from sixdma_baselines.names import method_named, with_options
-from sixdma_baselines.solution import Solution, is_ours, without_options
+from sixdma_baselines.solution import Solution, declared, is_ours, without_options
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
+from sixdma_baselines.solvers.fixed import fixed, fixed_free
 from sixdma_baselines.solvers.formula import formula
 from sixdma_baselines.solvers.frank_wolfe.concave import frank_wolfe_concave
 from sixdma_baselines.solvers.frank_wolfe.paper import frank_wolfe_paper
@@ -27,6 +28,7 @@ from sixdma_baselines.solvers.thompson import thompson
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import require_cell
 
+FIXED_STATIONS: dict[str, Callable[..., Solution]] = {"fixed": fixed, "fixed-free": fixed_free}
 BASELINES: dict[str, Callable[..., Solution]] = {
     "random": random_layout,
     "csm": csm,
@@ -49,6 +51,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "circular": circular,
     "rotation-only": rotation_only,
     "fluid": fluid,
+    **FIXED_STATIONS,
 }
 # Tiny runs of the solvers that have kernels, or torch, of their own to load.
 _WARM_UP_OPTIONS: dict[str, dict[str, Any]] = {
@@ -64,7 +67,7 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
 
     Args:
         method: its name, as the command takes it. docs/methods.md lists the baselines.
-        cell: a scenario with nothing left open.
+        cell: a scenario with nothing left open. For "fixed" and "fixed-free", a family of cells.
         seed: decides the drops that the method works on, and its own random choices.
         **options: of that method, such as `drops=400`.
 
@@ -72,7 +75,7 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
         Its answer, which `evaluate` and the other scoring functions take as it is.
     """
     found = with_options(str(method), method_named(method, "layout", BASELINES), options)
-    return found(require_cell(cell), seed)
+    return found(cell if declared(found, "fits_a_family") else require_cell(cell), seed)
 
 
 def warm_up(method: Any) -> None:
@@ -80,6 +83,7 @@ def warm_up(method: Any) -> None:
     plain = without_options(method)
     if is_ours(plain) and hasattr(plain, "warm_up"):
         plain.warm_up()
+    plain = gradient if plain is fixed_free else plain
     for name in _WARM_UP_OPTIONS:
         if plain is BASELINES[name]:
             _warm_up_once(name)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sixdma_baselines.benchmarks import (
+    Table,
     check_scores,
     drawing,
     duration,
@@ -27,12 +28,11 @@ from sixdma_baselines.suites.figure import (
     save_times,
 )
 from sixdma_baselines.suites.seeds import over_seeds_and_cells, runs_in
-from sixdma_baselines.suites.tasks import BEST_KNOWN
+from sixdma_baselines.suites.tasks import BEST_KNOWN, OTHER_HARDWARE
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
 from sixdma_env.support import decimals_for, unknown
 
-Table = tuple[list[str], list[list[str]]]
 NOT_ENTERED = "-"
 YOURS = " (yours)"
 OWN_HARDWARE = " (own hardware)"
@@ -125,7 +125,8 @@ class Leaderboard:
         return self.data.get("suite_version", 1) == 1
 
     def _has_own_hardware(self, task: str, method: str) -> bool:
-        return not self._is_first_version and "hardware" in self._records(task, method)[0]
+        marks = {"hardware", OTHER_HARDWARE} & set(self._records(task, method)[0])
+        return bool(marks) and not self._is_first_version
 
     def _ranked(self, task: str) -> list[str]:
         """The best first, but those with other hardware than the task's after all the rest."""
@@ -144,7 +145,7 @@ class Leaderboard:
             return method
         tasks = [task for task in tasks if method in self.methods(task)]
         is_yours = any(method in self._task(task)["entered"] for task in tasks)
-        is_apart = any(self._has_own_hardware(task, method) for task in tasks)
+        is_apart = all(self._has_own_hardware(task, method) for task in tasks)
         return method + YOURS * is_yours + OWN_HARDWARE * is_apart
 
     def _row(self, task: str, method: str, leader: str) -> dict[str, str]:
@@ -171,6 +172,7 @@ class Leaderboard:
             "searches": {True: "yes", False: "no", None: ""}[first.get("searches")],
             "training steps": f"{first['training_steps']:,}" if "training_steps" in first else "",
             "seeds": str(seeds) if seeds > 1 or "learned_from" in first else "",
+            "time to fit": duration(first["fit_seconds"]) if "fit_seconds" in first else "",
             "time": "" if np.isnan(seconds) else duration(seconds),
         }
 
@@ -198,7 +200,8 @@ class Leaderboard:
             ranked = self._ranked(task)
             for method in dict.fromkeys([*ranked, *self.methods(task)]):
                 score = f"{self.score(task, method).mean:.1f}" if method in ranked else "FAILED"
-                shown.setdefault(method, {})[task] = score
+                is_apart = OTHER_HARDWARE in self._records(task, method)[0]
+                shown.setdefault(method, {})[task] = f"({score})" if is_apart else score
         shown.pop(BEST_KNOWN, None)
         rows = [
             [self._marked(method, self.tasks), *(scores.get(t, NOT_ENTERED) for t in self.tasks)]
@@ -209,10 +212,13 @@ class Leaderboard:
     @property
     def title(self) -> str:
         """What the table of all tasks shows, with the suite's version."""
-        return (
+        title = (
             f"Version {self.data.get('suite_version', 1)} of the suite: scores from 0 (random) to "
             "100 (best known). A dash: not entered"
         )
+        entries = (one for task in self.data["tasks"].values() for one in task["records"].values())
+        has_brackets = any(OTHER_HARDWARE in records[0] for records in entries)
+        return title + ". In brackets: not on that task's hardware" * has_brackets
 
     def caption(self, task: str) -> str:
         """What a task is, and what its intervals cover."""
@@ -220,7 +226,14 @@ class Leaderboard:
         caption = f"{task}: {about['summary']}, with 95% intervals over "
         caption += f"{len(about['cell_seeds'])} cells"
         has_seeds = any("runs" in records[0] for records in about["records"].values())
-        return caption + " and the training seeds" * has_seeds
+        caption += " and the training seeds" * has_seeds
+        if self.data.get("format_version", 1) < 4 or not self._ranked(task):  # as they printed
+            return caption
+        zero, best = (self.values(task, one).mean() for one in (about["zero"], BEST_KNOWN))
+        digits = decimals_for(best)
+        return (
+            f"{caption}. A score of 0 is {zero:.{digits}f} bit/s/Hz, and 100 is {best:.{digits}f}"
+        )
 
     def __str__(self) -> str:
         text, table = (str, markdown_table) if self._is_first_version else (wrapped, printed_table)
@@ -249,7 +262,9 @@ class Leaderboard:
             kind = UNTRAINED
             if "learned_from" in first:
                 kind = SEARCHING if first.get("searches") else LEARNED
-            is_shown = method != self._task(task)["zero"] and "hardware" not in first
+            is_shown = method != self._task(task)["zero"] and not self._has_own_hardware(
+                task, method
+            )
             if is_shown and (seconds := self._mean_seconds(task, method)):
                 is_yours = method in self._task(task)["entered"]
                 points[method] = Timed(score.mean, seconds, ENTERED if is_yours else kind)

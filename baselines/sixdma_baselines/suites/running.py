@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks import problem_named
+from sixdma_baselines.benchmarks import job_maker, problem_named
 from sixdma_baselines.jobs import (
     Job,
     Progress,
@@ -14,7 +14,6 @@ from sixdma_baselines.jobs import (
     claim_folder,
     digest,
     run_jobs,
-    stamp_for,
     stamped,
 )
 from sixdma_baselines.names import methods_named
@@ -47,8 +46,8 @@ def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
     if not methods:
         raise InputError(f"methods: the list for {label} is empty")
     for run, one in enumerate(methods):
-        stamp = stamp_for(f"{label} on {name}", one, task.scenario)
-        jobs |= {_key(name, s, label, run): stamp(partial(task.run, one, s)) for s in task.seeds}
+        make = job_maker(f"{label} on {name}", one, task.scenario)
+        jobs |= {_key(name, s, label, run): make(partial(task.run, seed=s)) for s in task.seeds}
     return jobs
 
 

@@ -8,7 +8,8 @@ from sixdma_baselines.jobs import Record
 from sixdma_env import Estimate
 from sixdma_env.support import estimate
 
-_AVERAGED = ("score", "sum_rate", "search_rate", "measurements", "seconds", "cpu_seconds")
+_TIMES = ("seconds", "cpu_seconds", "fit_seconds")
+_AVERAGED = ("score", "sum_rate", "search_rate", "measurements", *_TIMES)
 _ANSWERS = ("layout", "actions")
 
 

@@ -7,7 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
-from sixdma_baselines.benchmarks import restored_solution, score_episode, score_layout, test_seeds
+from sixdma_baselines.benchmarks import (
+    BuiltStation,
+    restored_solution,
+    score_episode,
+    score_layout,
+    test_seeds,
+)
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import STATISTICS
 from sixdma_baselines.solvers import is_sector_scheme
@@ -19,6 +25,7 @@ from sixdma_env.support import unknown
 
 VERSION = 2
 BEST_KNOWN = "best known"
+OTHER_HARDWARE = "other_hardware"  # marks a fixed station whose poses are not the task's
 _DROPS = 500
 
 
@@ -66,12 +73,17 @@ class Placing(SuiteTask):
                 "an entry must use the task's own surfaces, array and poses, and this Solution "
                 "brings others. To compare kinds of hardware, use the benchmark"
             )
-        self.check(record, self.scenario.cell(seed))
+        if objection := self.objection(record, self.scenario.cell(seed)):
+            if not isinstance(method, BuiltStation):
+                raise InputError(objection)
+            record[OTHER_HARDWARE] = True
         return record
 
-    def check(self, record: Record, cell: Scenario) -> None:
+    def objection(self, record: Record, cell: Scenario) -> str | None:
+        """Why these poses are not the task's. A fixed station is then shown apart."""
         if "freedom" in record:
-            raise InputError("this task needs poses from the codebook; free poses have their own")
+            return "this task needs poses from the codebook; free poses have their own"
+        return None
 
     def rescore(self, record: Record, seed: int) -> float:
         def recall(cell: Scenario, _seed: int) -> Any:
@@ -124,16 +136,17 @@ class Serving(Searching):
 class Steering(Placing):
     takes_sector_schemes = False
 
-    def check(self, record: Record, cell: Scenario) -> None:
+    def objection(self, record: Record, cell: Scenario) -> str | None:
         """Any pose will do."""
+        return None
 
 
 class Stepping(Steering):
-    def check(self, record: Record, cell: Scenario) -> None:
+    def objection(self, record: Record, cell: Scenario) -> str | None:
         layout = restored_solution(record, cell).layout
         motors = MotorSteps(free_space_of(cell), DEFAULT_STEP_M, DEFAULT_STEP_DEG)
-        if not (isinstance(layout, Poses) and motors.holds(layout)):
-            raise InputError(f"this task needs Poses on {motors.in_words()}")
+        is_on_steps = isinstance(layout, Poses) and motors.holds(layout)
+        return None if is_on_steps else f"this task needs Poses on {motors.in_words()}"
 
 
 class Tracking(SuiteTask):
@@ -145,9 +158,13 @@ class Tracking(SuiteTask):
     def run(self, method: Any, seed: int) -> Record:
         actions: list[Any] = []
         record = score_episode(method, self.scenario, seed, actions.append)
+        if isinstance(method, BuiltStation):
+            return record | ({OTHER_HARDWARE: True} if "freedom" in record else {})
         return record | {"actions": list(map(int, actions))}
 
     def rescore(self, record: Record, seed: int) -> float:
+        if "layout" in record:
+            return score_episode(BuiltStation(record), self.scenario, seed)["score"]
         actions = iter(record["actions"])
         return score_episode(lambda *_: lambda _seen: next(actions), self.scenario, seed)["score"]
 

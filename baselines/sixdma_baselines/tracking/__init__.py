@@ -1,6 +1,12 @@
 """The rivals for Tracking-v0, and how an episode is run and scored."""
 
-from sixdma_baselines.tracking.protocol import Policy, Station, TrackingMethod, play_episode
+from sixdma_baselines.tracking.protocol import (
+    Policy,
+    Station,
+    TrackingMethod,
+    play_episode,
+    stand_still,
+)
 from sixdma_baselines.tracking.rivals import RIVALS
 
-__all__ = ["RIVALS", "Policy", "Station", "TrackingMethod", "play_episode"]
+__all__ = ["RIVALS", "Policy", "Station", "TrackingMethod", "play_episode", "stand_still"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, TrackingEnv, observation_space
-from sixdma_env.hardware import move_costs
+from sixdma_env.hardware import Layout, move_costs
 from sixdma_env.radio import Scorer
 from sixdma_env.scenario import hardware_alone
 
@@ -79,6 +79,23 @@ def play_episode(
         steps.append([reward, info["sum_rate"], info["moved_m"], moved, info["invalid_action"]])
         if on_step:
             on_step(action)
+    return _figures(steps)
+
+
+def stand_still(layout: Layout, env: TrackingEnv, episode_seed: int) -> dict[str, float]:
+    """The same for a station that keeps any layout. It meets the users that a policy would."""
+    env.reset(seed=episode_seed)
+    rules: Any = env.rules
+    mounted = rules.hardware.mounted(layout)
+    steps = []
+    for _ in range(rules.horizon):
+        drop = rules.next_drops(np.zeros(1, np.int64), [env.np_random])
+        sum_rate, utility = rules.scorer.score(drop, *mounted)
+        steps.append([utility.item(), sum_rate.item(), 0, 0, 0])
+    return _figures(steps)
+
+
+def _figures(steps: list[list[Any]]) -> dict[str, float]:
     reward, rate, metres, moves, invalid = np.sum(steps, axis=0).tolist()
     return {
         "net_return": reward / len(steps),

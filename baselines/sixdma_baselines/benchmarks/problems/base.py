@@ -31,9 +31,7 @@ class Problem(ABC):
         """`drops` and `bound`, as they apply to this problem."""
 
     @abstractmethod
-    def job(
-        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
-    ) -> Callable[[], Record]:
+    def run(self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool) -> Record:
         """Run one method on one cell. `by_drop` asks it to keep each drop's score."""
 
     def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
@@ -56,7 +54,12 @@ class Problem(ABC):
         return {}
 
     def notes(self, data: Mapping[str, Any]) -> list[str]:
-        return []
+        return [
+            f"{method} is one layout for all cells. It was fitted once, so its interval leaves out "
+            "the luck of that fit"
+            for method, records in data["records"].items()
+            if "fit_seconds" in records[0]
+        ]
 
     @abstractmethod
     def samples(self, data: Mapping[str, Any], unit: str) -> str:

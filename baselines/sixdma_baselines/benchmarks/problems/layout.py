@@ -8,6 +8,7 @@ import numpy as np
 
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
+from sixdma_baselines.benchmarks.records import stored_layout
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import (
@@ -22,7 +23,6 @@ from sixdma_baselines.solution import (
 from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
 from sixdma_env.envs import measurements_of
-from sixdma_env.hardware import pose_arguments
 from sixdma_env.radio import drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
@@ -30,7 +30,6 @@ from sixdma_env.scenario import (
     constraints_of,
     hardware_fields,
     hidden,
-    load_without_warnings,
     paper_spacing_m,
     polarisation_of,
     revealed,
@@ -84,25 +83,6 @@ def checked_solution(
         more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
         raise InputError(f"infeasible layout: it breaks {broken[0]}{more}")
     return solution, own
-
-
-def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
-    """Pose indices as a list, or `Poses` as the arguments that make them again."""
-    return pose_arguments(layout) if isinstance(layout, Poses) else np.asarray(layout).tolist()
-
-
-def restored_solution(record: Record, cell: Scenario) -> Solution:
-    """A record may come from someone else, and other fields could name code to import."""
-    layout = record["layout"]
-    hardware = record.get("hardware", {})
-    if not isinstance(hardware, dict) or not set(hardware) <= set(HARDWARE_FIELDS):
-        raise InputError(f"a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}")
-    if isinstance(layout, dict):
-        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
-    if not hardware:
-        return Solution(layout)
-    spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
-    return Solution(layout, cell=load_without_warnings(cell, **spacing | hardware))
 
 
 def score_layout(
@@ -175,7 +155,14 @@ class LayoutProblem(Problem):
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
         sectors = ["fpa"] * constraints_of(scenario).is_open_cube
-        return [*sectors, "random", csm, "least-squares", *informed]
+        return [
+            *sectors,
+            *["fixed"] * (not scenario.is_cell),
+            "random",
+            csm,
+            "least-squares",
+            *informed,
+        ]
 
     def default_cells(self, scenario: Scenario) -> int:
         return 1 if scenario.is_cell else _DEFAULT_CELLS
@@ -183,10 +170,8 @@ class LayoutProblem(Problem):
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         return {"drops": drops, "bound": bound}
 
-    def job(
-        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
-    ) -> Callable[[], Record]:
-        return partial(score_layout, method, scenario, seed, drops, by_drop)
+    def run(self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool) -> Record:
+        return score_layout(method, scenario, seed, drops, by_drop)
 
     def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
         return partial(bound_cell, scenario, seed, drops) if scenario.link == "joint" else None
@@ -204,7 +189,7 @@ class LayoutProblem(Problem):
         return {"measurements": round(column("measurements").mean())}
 
     def notes(self, data: Mapping[str, Any]) -> list[str]:
-        notes = []
+        notes = super().notes(data)
         scenario = data["scenario"]
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")

@@ -5,10 +5,13 @@ from functools import partial
 from typing import Any
 
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
+from sixdma_baselines.benchmarks.problems.layout import checked_solution
 from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
+from sixdma_baselines.benchmarks.records import BuiltStation
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
-from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode
+from sixdma_baselines.solvers import FIXED_STATIONS
+from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode, stand_still
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
 from sixdma_env.scenario import scenario_record
@@ -17,13 +20,28 @@ from sixdma_env.support import estimate
 _DEFAULT_EPISODES = 10
 
 
+def _score_station(station: BuiltStation, scenario: Scenario, seed: int) -> Record:
+    """It was built in its layout, so it pays for no move."""
+    layout = checked_solution(station(scenario, seed), scenario)[0].layout
+    stand = partial(stand_still, layout, TrackingEnv(scenario), scoring_seed(seed))
+    figures, times = timed(station, scenario, stand)
+    about = {
+        key: station.record[key]
+        for key in ("layout", "knows", "freedom")
+        if station.record.get(key)
+    }
+    return {"score": figures.pop("net_return"), **figures, **about, **times}
+
+
 def score_episode(
-    method: TrackingMethod,
+    method: TrackingMethod | BuiltStation,
     scenario: Scenario,
     seed: int,
     on_step: Callable[[Any], Any] | None = None,
 ) -> Record:
     scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
+    if isinstance(method, BuiltStation):
+        return _score_station(method, scenario, seed)
     # The method is handed only the station, so it cannot make this check itself.
     if is_ours(method) and (check_fit := declared(method, "check_fit")):
         check_fit(scenario)
@@ -39,12 +57,12 @@ class TrackingProblem(Problem):
     """A method is `(station, seed) -> policy`, and is scored on an episode of Tracking-v0."""
 
     name = "tracking"
-    baselines = RIVALS
+    baselines = RIVALS | FIXED_STATIONS
     usual_reference = "myopic"
     default_scenario = "random-cells"
 
     def default_methods(self, scenario: Scenario) -> list[str]:
-        return list(RIVALS)
+        return [*["fixed"] * (not scenario.is_cell), *RIVALS]
 
     def default_cells(self, scenario: Scenario) -> int:
         return _DEFAULT_EPISODES
@@ -52,10 +70,8 @@ class TrackingProblem(Problem):
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         return {"drops": None, "bound": False}
 
-    def job(
-        self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool
-    ) -> Callable[[], Record]:
-        return partial(score_episode, method, scenario, seed)
+    def run(self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool) -> Record:
+        return score_episode(method, scenario, seed)
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
         """Without ranges only directions are drawn, and those drift."""

@@ -1,5 +1,7 @@
 """`frank-wolfe-paper`: Algorithm 1 as printed. docs/methods.md lists the few changes it needs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sixdma_baselines.progress import counted
@@ -9,6 +11,22 @@ from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_tab
 from sixdma_env import Objective, Scenario, round_scores
 from sixdma_env.scenario import with_joint_rate
 from sixdma_env.support import Stream, generator, whole_number
+
+
+def relaxed_scores(
+    cell: Scenario,
+    objective: Objective,
+    rng: np.random.Generator,
+    starts: int,
+    iterations: int,
+    working_set: bool = True,
+) -> Iterator[np.ndarray]:
+    """For each random start, the (P,) scores that its last iterate is rounded by."""
+    whole_number("iterations", iterations, 1, 10**6)
+    relaxation = Relaxation(objective, pose_table(cell.codebook), as_printed=True)
+    for start in counted(list(random_starts(cell, rng, starts)), starts):
+        points = [point for point, _ in iterates_from(relaxation, start, iterations, working_set)]
+        yield relaxation.utilities(points[-1] if points else relaxation.point_of(start))
 
 
 def frank_wolfe_paper(
@@ -22,13 +40,8 @@ def frank_wolfe_paper(
     """Round the last iterate of each random start, and keep the best on the sampled drops."""
     objective = Objective(with_joint_rate(cell), drops, seed)
     rng = generator(seed, Stream.METHOD)
-    whole_number("iterations", iterations, 1, 10**6)
-    relaxation = Relaxation(objective, pose_table(cell.codebook), as_printed=True)
-
-    def solve_from(start: np.ndarray) -> np.ndarray:
-        points = [point for point, _ in iterates_from(relaxation, start, iterations, working_set)]
-        last = points[-1] if points else relaxation.point_of(start)
-        return round_scores(cell.codebook, relaxation.utilities(last), cell.surfaces, rng)
-
-    layouts = map(solve_from, counted(list(random_starts(cell, rng, starts)), starts))
+    layouts = (
+        round_scores(cell.codebook, scores, cell.surfaces, rng)
+        for scores in relaxed_scores(cell, objective, rng, starts, iterations, working_set)
+    )
     return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)

@@ -1,0 +1,42 @@
+"""Layouts as the plain data that results hold, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sixdma_baselines.jobs import Record
+from sixdma_baselines.solution import Solution
+from sixdma_env import InputError, Poses, Scenario
+from sixdma_env.hardware import pose_arguments
+from sixdma_env.scenario import HARDWARE_FIELDS, load_without_warnings
+
+
+def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
+    """Pose indices as a list, or `Poses` as the arguments that make them again."""
+    return pose_arguments(layout) if isinstance(layout, Poses) else np.asarray(layout).tolist()
+
+
+def restored_solution(record: Record, cell: Scenario) -> Solution:
+    """A record may come from someone else, and other fields could name code to import."""
+    layout = record["layout"]
+    hardware = record.get("hardware", {})
+    if not isinstance(hardware, dict) or not set(hardware) <= set(HARDWARE_FIELDS):
+        raise InputError(f"a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}")
+    if isinstance(layout, dict):
+        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
+    if not hardware:
+        return Solution(layout)
+    spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
+    return Solution(layout, cell=load_without_warnings(cell, **spacing | hardware))
+
+
+@dataclass(frozen=True)
+class BuiltStation:
+    """A method that gives every cell the layout of this record, and never moves it."""
+
+    record: Record
+
+    def __call__(self, cell: Scenario, _seed: int) -> Solution:
+        layout = restored_solution(self.record, cell).layout
+        return Solution(layout, self.record["knows"], freedom=self.record.get("freedom"))
