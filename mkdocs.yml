@@ -51,7 +51,7 @@ nav:
       - other-hardware.md
       - extending.md
       - development.md
-  - Results: [leaderboard.md, agents.md, free-poses.md, polarisation.md, paper.md, speed.md]
+  - Results: [leaderboard.md, moving.md, survey.md, agents.md, free-poses.md, polarisation.md, paper.md, speed.md]
   - Reference:
       - model.md
       - environments.md

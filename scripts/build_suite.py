@@ -68,6 +68,7 @@ ENTRIES = {
         *("genetic", "ppo-placement", "ppo-planar+search"),
     ],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
+    "survey": ["random", "csm", "greedy", "local-search", "mixture-greedy", "ppo-survey"],
 }
 FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {
     "steps": ("fixed-free,step_m=0.05,step_deg=7.5",),
@@ -86,6 +87,7 @@ AS_ON_SPHERE = {
     "blind-400": [BEST_KNOWN],
     "online": ["random", BEST_KNOWN],
     "steps": ["random"],
+    "survey": ["random", BEST_KNOWN],
 }
 CHOOSING_DROPS = 1000
 ANSWER_KEYS = ("layout", "actions", "score")
@@ -129,9 +131,10 @@ def methods_of(name: str, label: str, runs: Path) -> list[Any]:
         return [resolve(label, TASKS[name].kind, {"run": run}) for run in range(FITS)]
     if kind in EXAMPLES:
         return resolve_seeds(str(runs / kind / EXAMPLES[kind])) if (runs / kind).exists() else []
-    if kind not in catalogue.KINDS:
+    if kind not in catalogue.SHIPPED:
         return [resolve(label, TASKS[name].kind)]
-    for folder in (runs / TRAINED_FOR.get(name, name) / kind, runs / kind):
+    trained_as = catalogue.SHIPPED[kind]
+    for folder in (runs / TRAINED_FOR.get(name, name) / trained_as, runs / kind):
         if list(folder.glob(pattern := "seed-*/best.safetensors")):
             return resolve_seeds(label.replace(kind, str(folder / pattern), 1), TASKS[name].kind)
     return []

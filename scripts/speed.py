@@ -28,6 +28,7 @@ from sixdma_env.users.drops import DropSampler
 PLACEMENT, TRACKING, STEERING, STEPPER = (
     f"SixDMA/{task}-v0" for task in ("Placement", "Tracking", "Steering", "Stepper")
 )
+SURVEY = {"users": 30, "direction_noise_deg": 15, "snr_noise_db": 3}
 TORCH_BATCH = 50  # small enough for the cache
 QUICK = "--quick" in sys.argv  # a check that it runs; its figures mean nothing
 Timer = Callable[[], float]  # runs once, and returns the seconds for each unit of work
@@ -96,7 +97,7 @@ def single_timer(env_id: str, steps: int, **options: Any) -> Timer:
     return timer(replay, steps)
 
 
-def batched_timer(env_id: str, scenario: str, copies: int, episodes: int, length: int) -> Timer:
+def batched_timer(env_id: str, scenario: Any, copies: int, episodes: int, length: int) -> Timer:
     """As above, for episodes of this `length`. A step that only resets costs time, uncounted."""
     env = gymnasium.make_vec(env_id, copies, scenario=scenario)
     rng = np.random.default_rng(0)
@@ -200,6 +201,7 @@ def print_ratios() -> None:
             "grid": single_timer(PLACEMENT, 4000, scenario="paper-offline"),
             "batched": batched_timer(PLACEMENT, "paper-online", 256, 8, cell.surfaces),
             "random": batched_timer(PLACEMENT, "random-cells", 256, 8, cell.surfaces),
+            "survey": batched_timer(PLACEMENT, {"survey": SURVEY}, 256, 8, cell.surfaces),
             "trackers": batched_timer(TRACKING, "paper-online", 64, 1, cell.tracking.horizon),
             "tracking": single_timer(TRACKING, 1024),
             "steering": single_timer(STEERING, 1024),
@@ -222,6 +224,7 @@ def print_ratios() -> None:
         ("`Placement-v0`, a step", "single", "cartpole", "CartPole"),
         ("256 batched copies, a step", "batched", "cartpole", "CartPole"),
         ("256 batched copies, `random-cells`", "random", "cartpole", "CartPole"),
+        ("256 batched copies, with a survey", "survey", "batched", "no survey"),
         ("`Placement-v0`, `paper-offline`", "grid", "cartpole", "CartPole"),
         ("`Tracking-v0`, a step", "tracking", "cartpole", "CartPole"),
         ("64 batched copies, a step", "trackers", "cartpole", "CartPole"),

@@ -84,6 +84,15 @@ SEARCHES = {
         24,
     ),
     "genetic": Search({"mutations": (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, EDGE)}, 24),
+    "mixture-greedy": Search(
+        {
+            "spread_deg": (1.0, 2.0, 3.0, 4.0, 6.0, 9.0, EDGE),
+            "penalty": (0.0, 1.0, 2.5, 4.0, 6.0, 9.0, EDGE),
+            "temperature": (0.01, 0.5, 1.0, 2.0, 4.0, 8.0, EDGE),
+        },
+        100,
+        suite_task("survey").overrides,
+    ),
     "particle-swarm": Search(
         {
             "inertia": (EDGE, 0.4, 0.55, 0.7, 0.8, 0.9, EDGE),

@@ -53,6 +53,7 @@ _TRAINED_FOR_A_TASK = {
     "ppo-grid": "ppo-placement",
     "ppo-mmse-fair": "ppo-placement",
     "ppo-planar": "ppo-placement",
+    "ppo-survey": "ppo-placement",
     "ppo-polarised": "ppo-steering",
 }
 _OTHER_NAMES = {

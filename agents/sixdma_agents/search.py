@@ -89,7 +89,8 @@ class Search:
             self._samples if samples is None else samples,
             self._rounds if rounds is None else rounds,
         )
-        objective = Objective(require_cell(cell), _RACE[-1][0], seed)
+        cell = require_cell(cell).believed()
+        objective = Objective(cell, _RACE[-1][0], seed)
         if check_fit := declared(self._agent, "check_fit"):
             check_fit(cell)
         env = PlacementVectorEnv(samples, with_joint_rate(cell))

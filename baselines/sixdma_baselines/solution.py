@@ -13,6 +13,7 @@ from sixdma_env.support import function_name
 
 HARDWARE_ONLY = "hardware"
 THE_FAMILY = "the family"
+A_SURVEY = "a survey"
 STATISTICS = "statistics"
 THE_CHANNEL = "the channel"
 MEASUREMENTS = "measured rates"
@@ -56,6 +57,13 @@ class Solution:
 
 Method = Callable[[Scenario, int], Solution]
 Function = TypeVar("Function", bound=Callable[..., Solution])
+
+
+def knowledge(stated: str, cell: Scenario) -> str:
+    """What a method that says it knows the statistics is really handed in this cell."""
+    if stated != STATISTICS:
+        return str(stated)
+    return A_SURVEY if cell.survey else THE_CHANNEL if cell.csi == "instantaneous" else stated
 
 
 def without_options(method: Any) -> Any:

@@ -6,6 +6,7 @@ It is four sweeps over the noise: for two links, on the sphere and on the grid.
 """
 
 import argparse
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,14 @@ import numpy as np
 
 from sixdma_baselines import suite, sweep
 from sixdma_baselines.benchmarks import Panel, markdown_table, save_curves
-from sixdma_baselines.suites.seeds import over_seeds_and_cells
+from sixdma_baselines.suites import suite_task
+from sixdma_baselines.suites.seeds import over_seeds_and_cells, runs_in
+from sixdma_baselines.suites.stored import stored_answers
 from sixdma_env import Estimate, load_scenario
+from sixdma_env.envs.tracking import parked_layout
 from sixdma_env.files import write_csv
 from sixdma_env.rendering.summary import arrivals
+from sixdma_env.scenario import hardware_of
 from sixdma_env.users import DropSampler
 
 NOISES_DBM = [-35, -50, -65, -80]
@@ -62,6 +67,24 @@ def on_the_suite() -> str:
     return markdown_table(["fixed station", "bit/s/Hz", *MOVING], rows)
 
 
+def close_passes(method: str) -> str:
+    """How often a stored tracker's move, in a straight line, passes too near another surface."""
+    hardware = hardware_of(suite_task("tracking").scenario)
+    positions = hardware.codebook.positions
+    parked = parked_layout(hardware)
+    shares = np.linspace(0, 1, 101)[:, None, None]
+    gaps = []
+    for run in (run for cell in stored_answers("tracking")[method] for run in runs_in(cell)):
+        layout = parked.copy()
+        for mover, pose in zip(cycle(range(len(layout))), run["actions"]):
+            if pose != layout[mover]:
+                way = (1 - shares) * positions[layout[mover]] + shares * positions[pose]
+                gaps.append(np.linalg.norm(way - positions[np.delete(layout, mover)], axis=2).min())
+                layout[mover] = pose
+    share = np.mean(np.array(gaps) < hardware.codebook.min_distance_m)
+    return f"{share:.0%} of the moves of {method} pass nearer than min_distance_m to a surface"
+
+
 def capacities(link: str, options: argparse.Namespace) -> list[dict[str, np.ndarray]]:
     """At each noise, each station's capacity on each cell."""
     found: list[dict[str, np.ndarray]] = [{} for _ in NOISES_DBM]
@@ -104,7 +127,7 @@ def main() -> None:
     title = f"Gain over the best fixed station, on {CELLS} cells, with paired 95% intervals"
     save_curves(snrs_db, "median SNR at one antenna (dB)", panels, title, options.out / "moving")
     print(markdown_table(["link", "noise (dBm)", "SNR (dB)", FIXED, *MOVING], table), end="\n\n")
-    print(on_the_suite())
+    print(on_the_suite(), *map(close_passes, ("predictive", "ppo-tracking")), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -15,8 +15,8 @@ from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
 from sixdma_env.rendering import Scene
-from sixdma_env.scenario import IS_BLIND, HiddenCell, ScenarioSource, load_scenario
-from sixdma_env.support import InputError, limits, side_generator, whole_number
+from sixdma_env.scenario import IS_BLIND, ScenarioSource, load_scenario
+from sixdma_env.support import InputError, limits, side_generator, warn, whole_number
 
 DEFAULT_BUDGET = 400
 _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the hardware alone
@@ -30,7 +30,9 @@ class MeasurementRules(CodebookRules):
         given = load_scenario(scenario)
         super().__init__(copies, metering.measured_cell(given))
         self.scenario = given
-        self._is_hidden = isinstance(given, HiddenCell)
+        self._is_hidden = self.sampler.scenario is not given
+        if given.has_hidden_users:
+            warn("survey: Measurement-v0 shows no map of the users, so a survey changes nothing")
         self.horizon = self.budget = whole_number("budget", budget, 1, limits.STEPS)
         poses = len(self.book)
         highest_rate = _MOST_BITS_PER_ANTENNA * self.scenario.antennas

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from sixdma_env.scenario import HiddenCell, Scenario, revealed
+from sixdma_env.scenario import HiddenCell, Scenario, revealed, stands_for
 from sixdma_env.support import InputError
 
 _CANNOT_BE_COUNTED = (
@@ -39,7 +39,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def measurements_of(cell: Scenario) -> Iterator[Tally]:
-    """Within this block Measurement-v0 also accepts `hidden(cell)`."""
+    """Within this block, Measurement-v0 measures `cell` when it is given `handed_over(cell)`."""
     _tallies.append(Tally(cell))
     try:
         yield _tallies[-1]
@@ -49,11 +49,12 @@ def measurements_of(cell: Scenario) -> Iterator[Tally]:
 
 def measured_cell(scenario: Scenario) -> Scenario:
     """What an environment that is given this scenario simulates."""
-    if not isinstance(scenario, HiddenCell):
-        return scenario
-    if not _tallies:
+    for tally in reversed(_tallies):
+        if stands_for(scenario, tally.cell):
+            return revealed(scenario, tally.cell)
+    if isinstance(scenario, HiddenCell):
         raise InputError(_CANNOT_BE_COUNTED)
-    return revealed(scenario, _tallies[-1].cell)
+    return scenario
 
 
 def _users(cell: Scenario) -> tuple[Any, ...]:

@@ -20,10 +20,11 @@ from sixdma_env.support import (
     InputError,
     UnknownArgumentError,
     limits,
+    side_seed,
     suggestion,
     whole_number,
 )
-from sixdma_env.users import Drops, DropSampler, direction_map
+from sixdma_env.users import SURVEY_SEED, Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
@@ -102,6 +103,8 @@ class Rules(ABC):
         """Start new episodes in these copies, with one generator for each of them."""
         if self._sites_change:
             self.sites.put(copies, self.sampler.sites.draw(rngs))
+        if self.scenario.survey and self.scenario.survey.is_open:
+            self.sites.levels[copies, SURVEY_SEED] = list(map(side_seed, rngs))
         self.sum_rates[copies] = self.utilities[copies] = 0
         self.steps[copies] = 0
         for copy in copies.tolist():

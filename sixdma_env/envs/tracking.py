@@ -56,6 +56,11 @@ class TrackingRules(PoseChoiceRules):
                 "csi: tracking follows users from drop to drop, and instantaneous CSI holds one "
                 "drop for good. Set csi to statistical"
             )
+        if self.scenario.survey:
+            raise InputError(
+                "survey: tracking sees its users anew at every step. Set the errors of that view "
+                "by tracking.direction_noise_deg and tracking.snr_noise_db"
+            )
         if self.scenario.pool:
             raise InputError("pool: tracking follows the users of one cell, so leave it out")
         self.drift: Drift | Replay = Drift(settings, self.sites)

@@ -1,6 +1,7 @@
 """A table of ray-traced paths."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading
 from sixdma_env.files.table import Columns, first_seen_numbers
 from sixdma_env.files.users import UserTable
 from sixdma_env.physics import Paths
-from sixdma_env.support import InputError, direction, limits, warn
+from sixdma_env.support import InputError, azimuth_elevation, direction, limits, warn
 
 _PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
 _FIELDS = ("gain_theta", "gain_phi")
@@ -37,6 +38,16 @@ class PathTable(UserTable):
         *_POLARISED_GAINS,
         *GEOGRAPHIC,
     )
+
+    @classmethod
+    def of_paths(cls, paths: Paths) -> Self:
+        """Of these (users, paths) directions and gains. A later path of no gain is padding."""
+        gains = np.atleast_3d(paths.gains)
+        is_path = gains.any(axis=2) | (np.arange(gains.shape[1]) == 0)
+        parts = np.stack([gains.real, gains.imag], axis=3)[is_path].reshape(is_path.sum(), -1)
+        names = (*_PATH[:3], *_POLARISED_GAINS) if paths.is_polarised else _PATH
+        columns = [is_path.nonzero()[0], *azimuth_elevation(paths.directions[is_path]), *parts.T]
+        return cls(dict(zip(names, columns, strict=True)))
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""

@@ -66,6 +66,9 @@ def _users(scenario: Scenario) -> Iterator[str]:
         moments = trace_moments(scenario)
         users = _span(moments.counts)
         yield f"  {moments.length:,} steps of {moments.step_s:g} s, with {users} users at a time"
+    if survey := scenario.survey:
+        errors = f"{survey.direction_noise_deg:g} degrees and {survey.snr_noise_db:g} dB"
+        yield f"  methods know only a survey of {survey.users:,} of them, with errors of {errors}"
     toward, snr_db = arrivals(drops)
     if len(toward):
         azimuth, elevation = (_span(one.round()) for one in azimuth_elevation(toward))

@@ -8,7 +8,14 @@ from sixdma_env.scenario.consistency import (
 )
 from sixdma_env.scenario.derived import constraints_of, most_users, unit_gain_snr
 from sixdma_env.scenario.hardware_alone import hardware_alone, stored_hardware
-from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell, hidden, revealed
+from sixdma_env.scenario.hidden import (
+    ABOUT_USERS,
+    IS_BLIND,
+    HiddenCell,
+    handed_over,
+    revealed,
+    stands_for,
+)
 from sixdma_env.scenario.loading import (
     ScenarioSource,
     StoredScenario,
@@ -56,6 +63,7 @@ from sixdma_env.scenario.spacing import paper_spacing_m
 from sixdma_env.scenario.template import to_json, to_toml
 
 __all__ = [
+    "ABOUT_USERS",
     "HARDWARE_FIELDS",
     "IS_BLIND",
     "NEEDS_POLARISED_ELEMENTS",
@@ -84,10 +92,10 @@ __all__ = [
     "free_space_of",
     "from_station",
     "ground_level_m",
+    "handed_over",
     "hardware_alone",
     "hardware_fields",
     "hardware_of",
-    "hidden",
     "load_scenario",
     "load_without_warnings",
     "mean_gain",
@@ -102,6 +110,7 @@ __all__ = [
     "require_scenario",
     "revealed",
     "scenario_record",
+    "stands_for",
     "station_in_table",
     "stored_hardware",
     "table_positions",

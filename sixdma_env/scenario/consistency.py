@@ -32,6 +32,7 @@ def check_consistency(scenario: "Scenario") -> None:
     _check_hotspots(scenario)
     _check_propagation(scenario)
     _check_power(scenario)
+    _check_survey(scenario)
     if scenario.link == "joint" and scenario.utility != "sum":
         raise ValueError(
             f"utility: {NO_JOINT_USER_RATES}, so its utility must be 'sum'. "
@@ -114,6 +115,24 @@ def _check_propagation(scenario: "Scenario") -> None:
         and 1 + len(scenario.scatterers) + scenario.fading.paths > limits.PATHS_PER_USER
     ):
         raise ValueError(f"fading: a user may have at most {limits.PATHS_PER_USER} paths")
+
+
+def _check_survey(scenario: "Scenario") -> None:
+    if (survey := scenario.survey) is None:
+        return
+    if scenario.csi == "instantaneous":
+        raise ValueError("survey: with instantaneous csi the station knows the channel itself")
+    if scenario.wavefront == "spherical":
+        raise ValueError("survey: it holds directions alone, and spherical waves need distances")
+    if scenario.pool:
+        raise ValueError("survey: it is of one cell, and a pool has a new one for every drop")
+    source = scenario.users
+    seen = len(source.table.shares) if isinstance(source, parts.PathUsers) else None
+    if survey.is_believed and seen != survey.users:
+        raise ValueError(
+            "survey: a believed cell's users are those of its survey. Change the true cell, or "
+            "set survey=None for a model of your own"
+        )
 
 
 def _check_power(scenario: "Scenario") -> None:

@@ -1,4 +1,4 @@
-"""The cell that a blind method is handed: its hardware, with nothing about its users."""
+"""The one step from a true cell to the one that a method is handed, and back."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +7,7 @@ from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.queries import HARDWARE_FIELDS
 from sixdma_env.support import InputError
 
-_ABOUT_USERS = (
+ABOUT_USERS = (
     "hotspots",
     "mean_users",
     "background_fraction",
@@ -29,7 +29,7 @@ class HiddenCell(Scenario):
     if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check
 
         def __getattribute__(self, name: str) -> Any:
-            if name in _ABOUT_USERS:
+            if name in ABOUT_USERS:
                 raise InputError(IS_BLIND)
             return super().__getattribute__(name)
 
@@ -40,14 +40,29 @@ class HiddenCell(Scenario):
 
 def hidden(cell: Scenario) -> HiddenCell:
     usual = Scenario.model_validate(PRESETS["random-cells"])
-    stand_ins = {name: getattr(usual, name) for name in _ABOUT_USERS}
+    stand_ins = {name: getattr(usual, name) for name in ABOUT_USERS}
     return HiddenCell.model_construct(**vars(cell) | stand_ins)
 
 
-def revealed(given: HiddenCell, cell: Scenario) -> Scenario:
-    """The `cell` that was hidden, with the hardware and the link that a method has chosen since."""
-    handed = vars(hidden(cell))
+def handed_over(cell: Scenario, is_blind: bool = False) -> Scenario:
+    """Its hardware alone, or what its survey shows, or the cell itself."""
+    return hidden(cell) if is_blind else cell.believed()
+
+
+def stands_for(given: Scenario, cell: Scenario) -> bool:
+    """Whether `given` was handed over in place of `cell`, and its users have been left alone."""
+    if isinstance(given, HiddenCell):
+        return True
+    is_believed = given.survey is not None and not given.has_hidden_users
+    return is_believed and cell.has_hidden_users and given.users == cell.believed().users
+
+
+def revealed(given: Scenario, cell: Scenario) -> Scenario:
+    """The true cell behind `given`, with the hardware and link that a method has chosen since."""
+    if not stands_for(given, cell):
+        return given
+    handed = vars(handed_over(cell, isinstance(given, HiddenCell)))
     changes = {name: value for name, value in vars(given).items() if value != handed[name]}
     if others := [name for name in changes if name not in _MAY_CHANGE]:
-        raise InputError(f"a blind method must measure the cell as it is, but {others[0]} differs")
+        raise InputError(f"a method must measure the cell as it is, but {others[0]} differs")
     return cell.model_copy(update=changes)

@@ -31,6 +31,7 @@ from sixdma_env.scenario.ranges import Ranges
 from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
     Count,
+    Flag,
     InputError,
     Metres,
     Real,
@@ -194,7 +195,12 @@ class Scenario(Settings):
         examples=[100],
         description="whose paths an observation has room for; by default enough",
     )
-    pool: Annotated[bool | None, AfterValidator(lambda is_set: is_set or None)] = Field(
+    survey: parts.Survey | None = Field(
+        default=None,
+        examples=[{"users": 30, "direction_noise_deg": 15.0, "snr_noise_db": 3.0}],
+        description="all that methods know of the users",
+    )
+    pool: Flag = Field(
         default=None, examples=[True], description="every drop comes from a new cell"
     )
     ranges: Ranges = Field(default=Ranges(), description="what is drawn anew for each cell")
@@ -231,12 +237,15 @@ class Scenario(Settings):
         )
 
     def cell(self, seed: int = 0) -> "Scenario":
-        """This scenario with all that it leaves open drawn. A cell returns itself.
+        """This scenario with all that it leaves open drawn, its survey too. A cell returns itself.
 
         Args:
             seed: decides what is drawn. The benchmark's test cells start at 1,000,000.
         """
         rng = generator(seed, Stream.CELL)
+        if self.survey and self.survey.is_open:
+            survey = self.survey.model_copy(update={"seed": derived_seed(seed, Stream.CELL, 3)})
+            return self.model_copy(update={"survey": survey}).cell(seed)
         if self.is_cell:
             return self
         drawn = drawn_from_ranges(self, generator(seed, Stream.CELL, 1))
@@ -267,7 +276,23 @@ class Scenario(Settings):
             return self
         if self.drop_seed is not None:
             raise InputError("drop_seed: a pool has a new drop from every cell, so leave it out")
-        return self.model_copy(update={"pool": True, "csi": "statistical", "max_users": None})
+        unknown = {"csi": "statistical", "max_users": None, "survey": None}
+        return self.model_copy(update={"pool": True, **unknown})
+
+    @property
+    def has_hidden_users(self) -> bool:
+        """Whether methods know its users only from a survey."""
+        return self.survey is not None and not self.survey.is_believed
+
+    def believed(self) -> "Scenario":
+        """The cell as its `survey` shows it, which is what methods are handed.
+
+        Its users are drawn from those that were seen, errors and all. It keeps the true
+        `mean_users`, and nothing else about the true users. Without a survey it is the cell itself.
+        """
+        from sixdma_env.users import believed_cell  # which draws users, so it is a layer above
+
+        return believed_cell(self) if self.has_hidden_users else self
 
 
 _NO_RANGES = Ranges()

@@ -8,7 +8,7 @@ from pydantic import (
 )
 
 from sixdma_env.files import PathTable, PositionTable, TraceTable
-from sixdma_env.support import Function, Metres, Real, Settings, Whole, limits
+from sixdma_env.support import Flag, Function, Metres, Real, Settings, Whole, limits
 
 BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
 
@@ -105,6 +105,30 @@ class Fading(Settings):
         examples=[15.0],
         description="of those around the direct path; without it, they come from all around",
     )
+
+
+class Survey(Settings):
+    """The station does not know where users tend to be. It has seen some of them, with errors."""
+
+    users: Whole = Field(default=30, ge=1, le=limits.USERS_PER_DROP, description="that were seen")
+    direction_noise_deg: Real = Field(
+        default=0.0, ge=0, le=180, description="error in each path's direction, along each axis"
+    )
+    snr_noise_db: Real = Field(default=0.0, ge=0, le=30, description="error in each user's power")
+    seed: Whole | None = Field(
+        default=None,
+        ge=0,
+        le=2**53,
+        examples=[0],
+        description="which survey that is; without it, each cell and episode draws one",
+    )
+    is_believed: Flag = Field(
+        default=None, examples=[True], description="set by believed(): `users` holds what was seen"
+    )
+
+    @property
+    def is_open(self) -> bool:
+        return self.seed is None and not self.is_believed
 
 
 class Tracking(Settings):

@@ -31,8 +31,15 @@ from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
 from sixdma_env.support.jit import compile_notice, helper, inlined, kernel
 from sixdma_env.support.moved import keep_old_names
-from sixdma_env.support.seeding import LARGEST_SEED, Stream, derived_seed, generator, side_generator
-from sixdma_env.support.settings import Count, Metres, Real, Settings, Whole
+from sixdma_env.support.seeding import (
+    LARGEST_SEED,
+    Stream,
+    derived_seed,
+    generator,
+    side_generator,
+    side_seed,
+)
+from sixdma_env.support.settings import Count, Flag, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
 from sixdma_env.support.units import UNITS, Unit, converted, split_unit
 
@@ -41,6 +48,7 @@ __all__ = [
     "UNITS",
     "Count",
     "Estimate",
+    "Flag",
     "Function",
     "InputError",
     "Metres",
@@ -76,6 +84,7 @@ __all__ = [
     "name_or_function",
     "real_number",
     "side_generator",
+    "side_seed",
     "split_unit",
     "suggestion",
     "threads",

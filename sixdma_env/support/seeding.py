@@ -20,6 +20,7 @@ class Stream(IntEnum):
     SCORING = 5
     TRAINING = 6
     VALIDATION = 7
+    SURVEY = 8
 
 
 def generator(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
@@ -35,3 +36,11 @@ def derived_seed(seed: int, stream: Stream, *indices: int) -> int:
 def side_generator(rng: np.random.Generator) -> np.random.Generator:
     """A stream that follows from the state of `rng`, and leaves that state as it is."""
     return np.random.default_rng(copy.deepcopy(rng.bit_generator).random_raw(2))
+
+
+def side_seed(rng: np.random.Generator) -> int:
+    """A seed that follows from the state of `rng`, and leaves that state as it is."""
+    state = rng.bit_generator.state
+    seed = int(rng.bit_generator.random_raw()) % 2**53  # so that a float holds it
+    rng.bit_generator.state = state
+    return seed

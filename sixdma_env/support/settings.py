@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 def _plain_number(value: Any) -> Any:
@@ -14,6 +14,7 @@ def _plain_number(value: Any) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_plain_number)]
 Real = Annotated[float, BeforeValidator(_plain_number)]
+Flag = Annotated[bool | None, AfterValidator(lambda is_set: is_set or None)]  # stored only if set
 Count = Annotated[Whole, Field(ge=1)]
 Metres = Annotated[Real, Field(ge=1e-6, le=1e8)]
 

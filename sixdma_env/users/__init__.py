@@ -2,12 +2,21 @@
 
 from sixdma_env.users import direction_map
 from sixdma_env.users.batch import Drops, batch_width
-from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE, CellBatch, CellSampler
+from sixdma_env.users.cell_batch import (
+    CENTRE,
+    IS_FLAT,
+    OUTER_RADIUS,
+    SHARE,
+    SURVEY_SEED,
+    CellBatch,
+    CellSampler,
+)
 from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
 from sixdma_env.users.drift import Drift
 from sixdma_env.users.drops import CHUNK, DropSampler, own_drop, sample_users
 from sixdma_env.users.replay import Replay
+from sixdma_env.users.survey import believed_cell
 
 __all__ = [
     "BINS",
@@ -17,6 +26,7 @@ __all__ = [
     "IS_FLAT",
     "OUTER_RADIUS",
     "SHARE",
+    "SURVEY_SEED",
     "CellBatch",
     "CellSampler",
     "Drift",
@@ -25,6 +35,7 @@ __all__ = [
     "ObservedStatistics",
     "Replay",
     "batch_width",
+    "believed_cell",
     "checked_users",
     "decode",
     "direction_map",

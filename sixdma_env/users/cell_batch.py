@@ -14,7 +14,7 @@ INNER_RADIUS = 3
 OUTER_RADIUS = 4
 SHARE = 5
 IS_FLAT = 6
-MEAN_USERS, POWER, DROP_SEED, MOMENT = range(4)
+MEAN_USERS, POWER, DROP_SEED, MOMENT, SURVEY_SEED = range(5)
 _ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than the most
 
 
@@ -22,7 +22,7 @@ class CellBatch(NamedTuple):
     """One row for each cell; see `_kernels.users`. Region 0 is the background.
 
     `levels` holds each cell's mean users, its power over the scenario's `tx_power_mw`, the seed of
-    its known drop, and the moment of a trace that it is at, or NaN for any.
+    its known drop, the moment of a trace that it is at, or NaN for any, and its survey's seed.
     """
 
     regions: np.ndarray
@@ -83,7 +83,8 @@ class CellSampler:
         regions += [_ABSENT] * (self._hotspots - len(hotspots))
         scatterers = [[*_place(one), 10 ** (-one.loss_db / 20)] for one in cell.scatterers]
         power = cell.tx_power_mw / self._scenario.tx_power_mw
-        levels = [cell.mean_users, power, cell.drop_seed or 0, math.nan]
+        survey_seed = (cell.survey and cell.survey.seed) or 0
+        levels = [cell.mean_users, power, cell.drop_seed or 0, math.nan, survey_seed]
         return CellBatch(
             np.array([regions], float), np.reshape(scatterers, (1, -1, 4)), np.array([levels])
         )

@@ -17,6 +17,7 @@ from sixdma_env.users.batch import Drops
 from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, CellBatch
 from sixdma_env.users.drops import DropSampler
 from sixdma_env.users.fading import scattering_matrix
+from sixdma_env.users.survey import Surveyor
 
 BINS = 128
 DIRECTIONS = fibonacci_sphere(BINS)
@@ -179,8 +180,16 @@ class ExpectedMaps:
         return total
 
 
+class SurveyedMaps(Surveyor):
+    def of(self, sites: CellBatch) -> np.ndarray:
+        """(cells, 2, BINS): the mean map of the cell that each site's survey suggests."""
+        seen = self.seen(sites)
+        weights = seen.present * (self.mean_users(sites) / seen.counts)[:, None]
+        return map_of_paths(seen.paths, weights)
+
+
 class ObservedStatistics:
-    """The mean map of each copy's site, in the observed form.
+    """The mean map of each copy's site, or that of its survey, in the observed form.
 
     Attributes:
         users: (copies, BINS).
@@ -188,11 +197,13 @@ class ObservedStatistics:
     """
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
-        self._expected = ExpectedMaps(sampler)
-        self._changes = not sampler.scenario.is_cell
-        self.users, self.snr = encode(self._expected.of(sampler.sites.fixed).repeat(copies, axis=0))
+        scenario = sampler.scenario
+        has_survey = scenario.has_hidden_users
+        self._maps_of = (SurveyedMaps if has_survey else ExpectedMaps)(sampler).of
+        self._changes = has_survey or not scenario.is_cell
+        self.users, self.snr = encode(self._maps_of(sampler.sites.fixed).repeat(copies, axis=0))
 
     def update(self, copies: np.ndarray, sites: CellBatch) -> None:
         """After these copies have drawn new sites."""
         if self._changes:
-            self.users[copies], self.snr[copies] = encode(self._expected.of(sites.take(copies)))
+            self.users[copies], self.snr[copies] = encode(self._maps_of(sites.take(copies)))

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -62,6 +62,11 @@ def own_drop(scenario: Scenario, rng: np.random.Generator) -> GivenUsers:
     return checked_users(function(rng), scenario, f"users.function ({function_name(function)})")
 
 
+def _users_of(rngs: Sequence[np.random.Generator], drops: Drops) -> Iterator[tuple[Any, int]]:
+    """Each generator, with how many users its share of the drops has."""
+    return zip(rngs, drops.counts.reshape(len(rngs), -1).sum(axis=1).tolist(), strict=True)
+
+
 class DropSampler:
     """Draws a scenario's drops, whichever kind of users it has."""
 
@@ -107,18 +112,18 @@ class DropSampler:
 
     def finished(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
         """With their fading and their users' polarisation, equally many drops to each generator."""
-        fading = self.scenario.fading
-        if not (fading or self._has_jones):
-            return drops
-        draws = list(zip(rngs, drops.counts.reshape(len(rngs), -1).sum(axis=1), strict=True))
-        if fading:
-            each = fading.paths, 5  # for a path's direction and its gain
-            normals = [rng.standard_normal((users, *each)) for rng, users in draws]
-            drops = faded(drops, fading, np.concatenate(normals))
+        drops = self.with_fading(drops, rngs)
         if self._has_jones and not has_jones(drops.paths):
-            slants = [self._polarisation.user_slants(users, rng) for rng, users in draws]
+            slants = [self._polarisation.user_slants(n, rng) for rng, n in _users_of(rngs, drops)]
             drops = drops.with_slants(np.concatenate(slants))
         return drops
+
+    def with_fading(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
+        if (fading := self.scenario.fading) is None:
+            return drops
+        each = fading.paths, 5  # for a path's direction and its gain
+        normals = [rng.standard_normal((users, *each)) for rng, users in _users_of(rngs, drops)]
+        return faded(drops, fading, np.concatenate(normals))
 
     def _steady(
         self,
@@ -146,13 +151,30 @@ class DropSampler:
                 some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()
             drawn_counts += some
             drawn_uniforms.append(rng.random((sum(some), kernels.UNIFORMS_PER_USER)))
-        counts = np.array(drawn_counts)
-        width = self._width(drawn_counts)
         uniforms = np.concatenate(drawn_uniforms) if len(rngs) > 1 else drawn_uniforms[0]
+        return self._placed(uniforms, drawn_counts, sites)
+
+    def _placed(self, uniforms: np.ndarray, users: list[int], sites: CellBatch) -> Drops:
+        """Drops of so many users from hotspots or a table, with a row of `uniforms` for each."""
+        source: Any = self.scenario.users
+        counts = np.array(users)
         if isinstance(source, HotspotUsers):
-            positions = kernels.place_users(uniforms, counts, sites.regions, width)
+            positions = kernels.place_users(uniforms, counts, sites.regions, self._width(users))
             return self.trace(self.in_front(positions), counts, sites)
         return self.from_rows(source.table.pick(uniforms[:, 0]), counts, sites)
+
+    def independent_users(
+        self, rngs: Sequence[np.random.Generator], sites: CellBatch, users: int
+    ) -> Drops:
+        """A drop of exactly so many at each site, from any source but a user's own function."""
+        self._check_room(len(rngs) * users)
+        if self.moments is None:
+            uniforms = [rng.random((users, kernels.UNIFORMS_PER_USER)) for rng in rngs]
+            return self._placed(np.concatenate(uniforms), [users] * len(rngs), sites)
+        logged = self.moments.positions
+        positions = np.concatenate([rng.choice(logged, users) for rng in rngs])
+        counts = np.full(len(rngs), users)
+        return self.trace(self._padded(positions, counts), counts, sites)
 
     def in_front(self, positions: np.ndarray) -> np.ndarray:
         """Mirrored to x > 0, in place, if the scenario asks for that."""

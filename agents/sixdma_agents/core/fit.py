@@ -12,6 +12,7 @@ from sixdma_env.hardware import CONSTRAINTS
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
 _SIZES = ("surfaces", "mean_users", "wavelength_m")
+_LOST_IN_A_SURVEY = ("users.kind", "users' place", "scatterers", "fading")
 _AIR = "in the air"
 _GROUND = "on the ground"
 
@@ -50,6 +51,7 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
         "the site": ["flat" if np.min(fields["site_size_m"]) == 0 else "a box"],
         "the tilt": ["free" if fields.get("max_tilt_deg") is None else "limited"],
         "constraints": [" and ".join(fields.get("constraints", CONSTRAINTS)) or "none"],
+        "the map": ["surveyed" if fields.get("survey") else "exact"],
         "the cell": ["a pool" if fields.get("pool") else "one cell"],
         "fading": ["Rician" if fields.get("fading") else "none"],
     }
@@ -64,6 +66,8 @@ def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
     sizes |= {
         f"element_pattern.{k}": v for k, v in fields["element_pattern"].items() if "width" in k
     }
+    surveyed = ("users", "direction_noise_deg") if fields.get("survey") else ()
+    sizes |= {f"survey.{key}": fields["survey"][key] for key in surveyed}
     if moving:
         tracked = ("speed_deg_per_step", "cost_per_m", "cost_per_rad", "direction_noise_deg")
         sizes |= {f"tracking.{key}": fields["tracking"][key] for key in tracked}
@@ -91,6 +95,8 @@ def far_settings(
     """
     known = _kinds(trained)
     met = _kinds(given)
+    if (given.get("survey") or {}).get("is_believed"):
+        met = {key: values for key, values in met.items() if key not in _LOST_IN_A_SURVEY}
     known["poses.kind"] = codebooks or met["poses.kind"]
     found = [
         f"{key} is {value}, not {' or '.join(map(str, known[key]))}"

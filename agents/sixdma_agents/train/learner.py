@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, prefixed, under
-from sixdma_env import Scenario, evaluate
+from sixdma_env import InputError, Scenario, evaluate
 from sixdma_env.scenario import scenario_record
 from sixdma_env.support import Stream, derived_seed
 
@@ -83,6 +83,12 @@ class NetworkLearner(Learner):
     """A learner whose state is one network and its Adam optimiser. The network acts on the CPU."""
 
     network: nn.Module
+
+    def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
+        if scenario.survey or scenario.pool:
+            field = "survey" if scenario.survey else "pool"
+            raise InputError(f"{field}: a planner learns from each cell's exact map, so train PPO")
+        super().__init__(scenario, seed, rounds, device)
 
     def set_up(self, network: nn.Module, rates: Mapping[nn.Module, float]) -> None:
         """`rates` are the first learning rates of the parts that are trained."""

@@ -158,6 +158,7 @@ _SETTINGS = {
     "noise_dbm": "noise power (dBm)",
     "snr_db": "SNR (dB)",
     "max_tilt_deg": "largest tilt (degrees)",
+    "survey.users": "users in the survey",
     "method.budget": "measurements",
 }
 

@@ -1,6 +1,6 @@
 """What can be made of observations without learning. Agents and their rivals share it."""
 
-from sixdma_baselines.estimates.belief import carried_ahead, imagined_objective
+from sixdma_baselines.estimates.belief import carried_ahead, imagined_objective, objective_on
 from sixdma_baselines.estimates.features import (
     CROWDING,
     FEATURES,
@@ -9,6 +9,7 @@ from sixdma_baselines.estimates.features import (
     PoseFeatures,
     tables_of,
 )
+from sixdma_baselines.estimates.mixture import Seen, fitted_mixtures, imagined_users
 from sixdma_baselines.estimates.planning import observed_map, plan_layout, warm_up_features
 from sixdma_baselines.estimates.probes import (
     Design,
@@ -29,12 +30,16 @@ __all__ = [
     "Design",
     "Meter",
     "PoseFeatures",
+    "Seen",
     "carried_ahead",
     "find_sources",
     "fitted_map",
+    "fitted_mixtures",
     "imagined_objective",
+    "imagined_users",
     "log_coverage",
     "meter_for",
+    "objective_on",
     "observed_map",
     "plan_layout",
     "probe",

@@ -56,8 +56,13 @@ def imagined_objective(
         sharpened[bins] + _JITTER * (1 - shrink / 2) * rng.standard_normal((drops, count, 3))
     )
     paths = map(Paths, toward[:, :, None], np.sqrt(snr[bins])[:, :, None])
-    imagined = Drops.of_paths(list(paths))
+    return objective_on(scorer, list(paths), rng)
+
+
+def objective_on(scorer: Scorer, drops: list[Paths], rng: np.random.Generator) -> Objective:
+    """On imagined paths, whose gains square to an SNR. Users get their slants as real ones do."""
+    imagined = Drops.of_paths(drops)
     polarisation = scorer.hardware.polarisation
     if polarisation.user != "vertical":
-        imagined = imagined.with_slants(polarisation.user_slants(drops * count, rng))
+        imagined = imagined.with_slants(polarisation.user_slants(imagined.counts.sum(), rng))
     return Objective.on(scorer, imagined)

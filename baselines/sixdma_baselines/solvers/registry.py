@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from sixdma_baselines.names import method_named, with_options
-from sixdma_baselines.solution import Solution, declared, is_ours, without_options
+from sixdma_baselines.solution import Solution, declared, is_ours, knowledge, without_options
 from sixdma_baselines.solvers.csm import csm
 from sixdma_baselines.solvers.exhaustive import exhaustive
 from sixdma_baselines.solvers.fixed import fixed, fixed_free
@@ -20,13 +21,15 @@ from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import hill_climbing
 from sixdma_baselines.solvers.least_squares import least_squares, least_squares_greedy
 from sixdma_baselines.solvers.local_search import local_search
+from sixdma_baselines.solvers.mixture_greedy import mixture_greedy
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
 from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
-from sixdma_env.scenario import require_cell
+from sixdma_env.envs import measurements_of
+from sixdma_env.scenario import handed_over, require_cell, revealed
 
 FIXED_STATIONS: dict[str, Callable[..., Solution]] = {"fixed": fixed, "fixed-free": fixed_free}
 BASELINES: dict[str, Callable[..., Solution]] = {
@@ -40,6 +43,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "least-squares-greedy": least_squares_greedy,
     "thompson": thompson,
     "greedy": greedy,
+    "mixture-greedy": mixture_greedy,
     "local-search": local_search,
     "genetic": genetic,
     "exhaustive": exhaustive,
@@ -68,6 +72,7 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
     Args:
         method: its name, as the command takes it. docs/methods.md lists the baselines.
         cell: a scenario with nothing left open. For "fixed" and "fixed-free", a family of cells.
+            If it has a survey, the method is handed `cell.believed()`.
         seed: decides the drops that the method works on, and its own random choices.
         **options: of that method, such as `drops=400`.
 
@@ -75,7 +80,16 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
         Its answer, which `evaluate` and the other scoring functions take as it is.
     """
     found = with_options(str(method), method_named(method, "layout", BASELINES), options)
-    return found(cell if declared(found, "fits_a_family") else require_cell(cell), seed)
+    if declared(found, "fits_a_family"):
+        return found(cell, seed)
+    if not require_cell(cell).has_hidden_users:
+        return found(cell, seed)
+    with measurements_of(cell):
+        solution = found(handed_over(cell), seed)
+    if not isinstance(solution, Solution):
+        return solution
+    own = solution.cell and revealed(solution.cell, cell)
+    return replace(solution, knows=knowledge(solution.knows, cell), cell=own)
 
 
 def warm_up(method: Any) -> None:

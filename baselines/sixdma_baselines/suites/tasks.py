@@ -23,7 +23,7 @@ from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, MotorSteps
 from sixdma_env.scenario import free_space_of
 from sixdma_env.support import unknown
 
-VERSION = 2
+VERSION = 3
 BEST_KNOWN = "best known"
 OTHER_HARDWARE = "other_hardware"  # marks a fixed station whose poses are not the task's
 _DROPS = 500
@@ -116,6 +116,12 @@ class Searching(Placing):
         return record
 
 
+class Surveying(Searching):
+    """A method is handed the survey. It may also measure the true cell, within the budget."""
+
+    is_blind = False
+
+
 class Serving(Searching):
     """Every step counts. A method that stops measuring keeps its layout for the steps left."""
 
@@ -187,6 +193,10 @@ TASKS: dict[str, SuiteTask] = {
     ),
     "steps": Stepping("motor steps of 5 cm and 7.5°", 20),
     "planar": Placing("four antennas on a plane, with a known channel", 200, preset="planar-array"),
+    "survey": Surveying(
+        "placement on the sphere from a survey of 30 users, with errors of 15° and 3 dB",
+        overrides={"survey": {"users": 30, "direction_noise_deg": 15, "snr_noise_db": 3}},
+    ),
 }
 
 

@@ -13,10 +13,9 @@ from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import (
     DEFAULT_DROPS,
-    STATISTICS,
-    THE_CHANNEL,
     Method,
     Solution,
+    knowledge,
     learning_of,
     stated_aim,
 )
@@ -26,10 +25,9 @@ from sixdma_env.envs import measurements_of
 from sixdma_env.radio import drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
-    HiddenCell,
     constraints_of,
+    handed_over,
     hardware_fields,
-    hidden,
     paper_spacing_m,
     polarisation_of,
     revealed,
@@ -69,8 +67,7 @@ def checked_solution(
         raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
     solution = answer if isinstance(answer, Solution) else Solution(layout)
     own = resolved(cell, solution)[0] if solution.cell is None else solution.cell
-    if isinstance(own, HiddenCell):
-        own = revealed(own, cell)
+    own = revealed(own, cell)
     if own.model_copy(update=hardware_fields(cell)) != cell:
         raise InputError(
             "Solution.cell may change only the surfaces, their spacing, the array and the poses"
@@ -94,7 +91,7 @@ def score_layout(
     is_blind: bool = False,
 ) -> Record:
     cell = scenario.cell(cell_seed)
-    handed = hidden(cell) if is_blind else cell
+    handed = handed_over(cell, is_blind)
 
     def decide() -> tuple[Any, Any]:
         with measurements_of(cell) as tally:
@@ -103,13 +100,12 @@ def score_layout(
     (answer, tally), times = timed(method, cell, decide)
     solution, own = checked_solution(answer, cell, is_sector_scheme(method))
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
-    knows_the_drop = cell.csi == "instantaneous" and solution.knows == STATISTICS
     record = {
         "score": float(scores.mean()),
         "sum_rate": float(sum_rates.mean()),
         "half_width": estimate(scores).half_width,
         "layout": stored_layout(solution.layout),
-        "knows": THE_CHANNEL if knows_the_drop else str(solution.knows),
+        "knows": knowledge(solution.knows, cell),
         "measurements": max(int(solution.measurements), len(tally.rewards)),
         **learning_of(method),
         **times,
@@ -154,6 +150,7 @@ class LayoutProblem(Problem):
         is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
+        informed += ["mixture-greedy"] * bool(scenario.survey)
         sectors = ["fpa"] * constraints_of(scenario).is_open_cube
         return [
             *sectors,
@@ -191,6 +188,10 @@ class LayoutProblem(Problem):
     def notes(self, data: Mapping[str, Any]) -> list[str]:
         notes = super().notes(data)
         scenario = data["scenario"]
+        if "survey" in scenario and any(
+            one[0].get("measurements") for one in data["records"].values()
+        ):
+            notes.append("measurements are of the true cell, and not of its survey")
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():
