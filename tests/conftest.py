@@ -31,7 +31,7 @@ def short_rounds(monkeypatch):
 
     for kind in ("placement-mlp", "tracking"):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 256)
-    for kind in (one for one in catalogue.KINDS if one.startswith("ppo-")):
+    for kind in ("ppo-own", *(one for one in catalogue.KINDS if one.startswith("ppo-"))):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 128)
 
     def short_env(env_id, scenario):

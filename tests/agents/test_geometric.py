@@ -163,11 +163,14 @@ def test_categorical_draws_follow_the_logits():
 
 def test_rankings_come_as_often_as_their_log_prob_says():
     scores = SCORE_UNIT * torch.tensor([[0.0, 1.0, -0.5, 0.3]])
-    draws = PlackettLuce(scores.repeat(20_000, 1), 2).sample(torch.Generator().manual_seed(0))
+    surfaces = 1  # so that, with the spare places, two are read
+    draws = PlackettLuce(scores.repeat(20_000, 1), surfaces).sample(
+        torch.Generator().manual_seed(0)
+    )
     rankings, total = draws.topk(2).indices, 0.0
     for pair in permutations(range(4), 2):
         drawn = (rankings == torch.tensor(pair)).all(dim=1)
-        chance = PlackettLuce(scores, 2).log_prob(draws[drawn][:1]).exp().item()
+        chance = PlackettLuce(scores, surfaces).log_prob(draws[drawn][:1]).exp().item()
         assert drawn.float().mean().item() == pytest.approx(chance, abs=0.01)
         total += chance
     assert total == pytest.approx(1, abs=1e-5)

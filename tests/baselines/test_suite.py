@@ -201,9 +201,10 @@ def test_the_summary_is_in_rank_order_marks_rows_and_names_the_version():
     ranked = [float(score) for name, score in rows if "own hardware" not in name]
     assert ranked == sorted(ranked, reverse=True)
     apart = [name for name, _ in rows[len(ranked) :]]
-    assert len(apart) == 4 and "sectors (yours) (own hardware)" in apart
+    assert len(apart) == 5
+    assert {"sectors (yours) (own hardware)", "fixed-free (own hardware)"} <= set(apart)
     assert "mine (yours)" in [name for name, _ in rows[1 : len(ranked)]]
-    assert "Version 2 of the suite" in str(board)
+    assert "Version 3 of the suite" in str(board)
 
 
 @pytest.mark.parametrize("wrong", [float("nan"), None, "40.5", float("inf")])
