@@ -18,9 +18,9 @@ def mixture_greedy(
     cell: Scenario,
     seed: int = 0,
     drops: int = DEFAULT_DROPS,
-    spread_deg: float = 4.0,
+    spread_deg: float = 1.0,
     penalty: float = 4.0,
-    temperature: float = 1.0,
+    temperature: float = 4.0,
 ) -> Solution:
     """Each drop comes from one of many fits, picked by how well they explain the survey.
 
