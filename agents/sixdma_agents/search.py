@@ -111,9 +111,8 @@ class Search:
 
 
 def _checked(samples: int, rounds: int) -> tuple[int, int]:
-    return whole_number("samples", samples, 1, limits.COPIES), whole_number(
-        "rounds", rounds, 0, 10**6
-    )
+    samples = whole_number("samples", samples, 1, limits.COPIES)
+    return samples, whole_number("rounds", rounds, 0, 10**6)
 
 
 def with_search(agent: Any, samples: int = 16, rounds: int = 8) -> Callable[..., Solution]:

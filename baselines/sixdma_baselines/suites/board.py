@@ -262,10 +262,8 @@ class Leaderboard:
             kind = UNTRAINED
             if "learned_from" in first:
                 kind = SEARCHING if first.get("searches") else LEARNED
-            is_shown = method != self._task(task)["zero"] and not self._has_own_hardware(
-                task, method
-            )
-            if is_shown and (seconds := self._mean_seconds(task, method)):
+            is_left_out = method == self._task(task)["zero"] or self._has_own_hardware(task, method)
+            if not is_left_out and (seconds := self._mean_seconds(task, method)):
                 is_yours = method in self._task(task)["entered"]
                 points[method] = Timed(score.mean, seconds, ENTERED if is_yours else kind)
         return points
