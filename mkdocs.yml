@@ -50,6 +50,7 @@ nav:
       - files.md
       - other-hardware.md
       - extending.md
+      - others.md
       - development.md
   - Results: [leaderboard.md, moving.md, survey.md, agents.md, free-poses.md, polarisation.md, paper.md, speed.md]
   - Reference:

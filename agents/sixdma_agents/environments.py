@@ -20,7 +20,9 @@ Shapes = Mapping[str, Sequence[int]]  # of each part of an observation
 def rules_of(env: Any) -> Rules:
     """The rules behind an environment, whether it is single, batched or wrapped."""
     if isinstance(env, Station):
-        return TrackingRules(1, env.hardware_alone)
+        rules = TrackingRules(1, env.hardware_alone)
+        rules.observation_space = env.observation_space  # with the maps of any others
+        return rules
     inner = getattr(env, "unwrapped", env)
     if hasattr(inner, "rules"):
         return inner.rules

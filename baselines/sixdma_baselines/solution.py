@@ -86,6 +86,12 @@ def fits_a_family(method: Function) -> Function:
     return method
 
 
+def ignores_interferers(method: Function) -> Function:
+    """Marks a method whose model has no interferers, so that its rows say so."""
+    vars(method)["ignores_interferers"] = True
+    return method
+
+
 def learning_of(method: Any) -> dict[str, Any]:
     """What a learned method says of itself, in its attributes. For any other this is empty."""
     kinds = {"learned_from": str, "searches": bool, "training_steps": int}
@@ -94,9 +100,10 @@ def learning_of(method: Any) -> dict[str, Any]:
 
 
 def stated_aim(method: Any, aims_at: str | None, cell: Scenario) -> str:
-    """What a method works for, with a mark if it ignores the polarisation that this cell has."""
-    is_blind_to_it = cell.element_polarisation and declared(method, "ignores_polarisation")
-    return ", ".join(filter(None, [str(aims_at or ""), "no polarisation" * bool(is_blind_to_it)]))
+    """What a method works for, with a mark for each part of this cell that it ignores."""
+    has = {"polarisation": cell.element_polarisation, "interferers": cell.has_interferers}
+    marks = [f"no {part}" for part in has if has[part] and declared(method, f"ignores_{part}")]
+    return ", ".join(filter(None, [str(aims_at or ""), *marks]))
 
 
 def goal_of(scenario_fields: Mapping[str, Any]) -> str:

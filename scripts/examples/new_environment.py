@@ -22,6 +22,7 @@ from sixdma_env.envs import (
     layout_spaces,
     map_spaces,
     register,
+    role_spaces,
 )
 from sixdma_env.radio import EpisodeDrops
 from sixdma_env.users import ObservedStatistics
@@ -35,7 +36,8 @@ class RelocationRules(PoseChoiceRules):
     def __init__(self, copies: int, scenario: Scenario, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
         self.horizon = self.scenario.surfaces
-        self.observation_space = spaces.Dict(layout_spaces(self.hardware) | map_spaces())
+        maps = map_spaces() | role_spaces(self.scenario)
+        self.observation_space = spaces.Dict(layout_spaces(self.hardware) | maps)
         self._drops = EpisodeDrops(self.scorer, self.sampler, copies, each=4)
         self._statistics = ObservedStatistics(self.sampler, copies)
 
@@ -65,9 +67,9 @@ class RelocationRules(PoseChoiceRules):
             self.masks[copy] = self.book.mask(others)
 
     def observation(self) -> Arrays:
-        users = self._statistics.users
-        snr = self._statistics.snr
-        return super().observation() | {"users": users.copy(), "snr": snr.copy()}
+        seen = self._statistics
+        maps = {"users": seen.users.copy(), "snr": seen.snr.copy()} | seen.others.observation()
+        return super().observation() | maps
 
 
 class RelocationEnv(MaskedEnv):

@@ -11,9 +11,26 @@ from sixdma_env._kernels import linalg, updates
 from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_layout, write_surface
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, new_matrix, padded, unaliased
-from sixdma_env.support import kernel
+from sixdma_env.support import inlined, kernel
 
 _ROWS_PER_PASS = 32  # channel rows that stay in the first-level cache together
+
+
+@inlined
+def rate_of(
+    channel: np.ndarray, antennas: int, users: int, transposed: np.ndarray, gram: np.ndarray
+) -> float:
+    """Equation (33), by the smaller of the two Gram matrices. It overwrites all three arrays."""
+    size = min(users, antennas)
+    gap = linalg.NO_GAP
+    linalg.clear_upper(gram, padded(size))
+    if users <= antennas:
+        size, gap = linalg.pad_in_front(channel, antennas, users)
+        linalg.add_gram(gram, size, channel, antennas, gap)
+    else:
+        linalg.write_adjoint(transposed, channel, antennas, users)
+        linalg.add_gram(gram, size, transposed, users, gap)
+    return linalg.factorise(gram, size, gap)
 
 
 @kernel
@@ -36,16 +53,7 @@ def sum_rates(
     for drop in range(start, stop):
         users = counts[drop]
         write_layout(channel, padded(users), paths, drop, hardware, layouts[drop % len(layouts)])
-        size = min(users, antennas)
-        gap = linalg.NO_GAP
-        linalg.clear_upper(gram, padded(size))
-        if users <= antennas:
-            size, gap = linalg.pad_in_front(channel, antennas, users)
-            linalg.add_gram(gram, size, channel, antennas, gap)
-        else:
-            linalg.write_adjoint(transposed, channel, antennas, users)
-            linalg.add_gram(gram, size, transposed, users, gap)
-        rates[drop] = linalg.factorise(gram, size, gap)
+        rates[drop] = rate_of(channel, antennas, users, transposed, gram)
 
 
 @kernel

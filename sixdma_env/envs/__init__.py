@@ -7,7 +7,7 @@ from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv, Measurem
 from sixdma_env.envs.metering import measurements_of
 from sixdma_env.envs.placement import PlacementEnv, PlacementRules, PlacementVectorEnv
 from sixdma_env.envs.registration import ENVIRONMENTS, register, register_environments
-from sixdma_env.envs.rules import Arrays, Outcome, Profile, Rules, box, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, Rules, box, map_spaces, role_spaces
 from sixdma_env.envs.single import MaskedEnv, SingleEnv
 from sixdma_env.envs.steering import SteeringEnv, SteeringRules, largest_moves
 from sixdma_env.envs.stepper import DEFAULT_TURNS, StepperEnv, StepperRules
@@ -57,4 +57,5 @@ __all__ = [
     "observation_space",
     "register",
     "register_environments",
+    "role_spaces",
 ]

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from sixdma_env._kernels import observe_poses
 from sixdma_env.envs.known_channel import ObservedPaths
-from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Rules, box, map_spaces, role_spaces
 from sixdma_env.hardware import Poses, as_poses, pose_arguments, split_rows
 from sixdma_env.radio import EpisodeDrops, own_poses
 from sixdma_env.rendering import Scene
@@ -51,7 +51,8 @@ class FreeRules(Rules):
         self._indices = np.arange(copies * surfaces).reshape(copies, surfaces)
         self._to_frames = np.tile([1 / self.scenario.wavelength_m] * 3 + [1] * 9, (surfaces, 1))
         own = {"poses": box(-1, 1, 12 * surfaces), "steps_left": box(0, 1, 1)}
-        self.observation_space = spaces.Dict(map_spaces() | own | self._paths.spaces)
+        maps = map_spaces() | role_spaces(self.scenario)
+        self.observation_space = spaces.Dict(maps | own | self._paths.spaces)
 
     def options(self) -> dict[str, Any]:
         options = super().options()
@@ -94,6 +95,7 @@ class FreeRules(Rules):
             "steps_left": left,
             "users": self._statistics.users.copy(),
             **self._paths.observation(),
+            **self._statistics.others.observation(),
         }
 
     def info(self) -> Arrays:

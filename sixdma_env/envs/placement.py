@@ -9,7 +9,7 @@ from gymnasium.vector import VectorEnv
 from sixdma_env._kernels import PlacementState, advance_placement
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
 from sixdma_env.envs.known_channel import ObservedPaths
-from sixdma_env.envs.rules import Arrays, Outcome, Profile, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, map_spaces, role_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.radio import EpisodeDrops, FactorisedDrops
@@ -30,14 +30,18 @@ class PlacementRules(PoseChoiceRules):
         on_invalid: str = "ignore",
     ) -> None:
         super().__init__(copies, scenario, on_invalid)
-        store = FactorisedDrops if self.scorer.is_joint else EpisodeDrops
+        has_updates = self.scorer.is_joint and not self.scenario.has_interferers
+        store = FactorisedDrops if has_updates else EpisodeDrops
         self._drops = store(self.scorer, self.sampler, copies, drops)
         self.horizon = self.scenario.surfaces
         max_steps = 4 * self.scenario.surfaces if max_steps is None else max_steps
         max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
         self._paths = ObservedPaths(self.sampler, copies)
         self.observation_space = spaces.Dict(
-            layout_spaces(self.hardware) | map_spaces() | self._paths.spaces
+            layout_spaces(self.hardware)
+            | map_spaces()
+            | role_spaces(self.scenario)
+            | self._paths.spaces
         )
         self._placed = np.zeros(copies, np.int64)
         self._state = PlacementState(
@@ -85,6 +89,7 @@ class PlacementRules(PoseChoiceRules):
         observation["snr"] = self._statistics.snr.copy()
         observation["users"] = self._statistics.users.copy()
         observation.update(self._paths.observation())
+        observation.update(self._statistics.others.observation())
         return observation
 
 
@@ -96,7 +101,8 @@ class PlacementEnv(MaskedEnv):
         (128): their mean SNR at one antenna, in dB / 100. `layout` (B): (pose + 1) / P for each
         surface, or 0 until it is placed. `placed` (6 B): each surface's position, scaled to ±1, and
         its normal. `action_mask` (P): the poses that the constraints allow. With instantaneous
-        CSI, also `paths`, `path_mask` and `user_mask`.
+        CSI, also `paths`, `path_mask` and `user_mask`. With others, a map for each role, such as
+        `interferer_users` and `interferer_snr`.
 
     Action:
         The index of the next surface's pose.

@@ -15,7 +15,7 @@ from gymnasium import spaces
 from sixdma_env.hardware import Poses
 from sixdma_env.radio import Scorer
 from sixdma_env.rendering import Scene
-from sixdma_env.scenario import ScenarioSource, load_scenario
+from sixdma_env.scenario import Scenario, ScenarioSource, load_scenario
 from sixdma_env.support import (
     InputError,
     UnknownArgumentError,
@@ -59,6 +59,11 @@ def map_spaces(prefix: str = "") -> dict[str, spaces.Space]:
     return {f"{prefix}users": box(0, 1, bins), f"{prefix}snr": box(-1, 1, bins)}
 
 
+def role_spaces(scenario: Scenario) -> dict[str, spaces.Space]:
+    """A map for each role that the scenario has."""
+    return {key: one for role in scenario.roles for key, one in map_spaces(f"{role}_").items()}
+
+
 class Rules(ABC):
     """The state and dynamics of `copies` episodes."""
 
@@ -80,7 +85,7 @@ class Rules(ABC):
         self.utilities = self.sum_rates if self.scorer.is_joint else np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
         self._options: dict[str, Any] = {}
-        self._last_drops: list[tuple[np.ndarray, np.ndarray, int] | None] = [None] * copies
+        self._last_drops: list[tuple[Drops, int] | None] = [None] * copies
 
     @classmethod
     def create(cls, copies: int, scenario: ScenarioSource, options: dict[str, Any]) -> Self:
@@ -158,8 +163,9 @@ class Rules(ABC):
         """New drops for these copies. The first of each copy's is kept for its picture."""
         sites = self.sites if len(copies) == self.copies else self.sites.take(copies)
         drops = self.sampler.draw(rngs, sites, each, loads)
+        places = Drops(drops.counts, drops.counts, drops.positions, others=drops.others)  # no paths
         for index, copy in enumerate(copies.tolist()):
-            self._last_drops[copy] = drops.positions, drops.counts, index * each
+            self._last_drops[copy] = places, index * each
         return drops
 
     def scene(self, copy: int) -> Scene:
@@ -167,8 +173,6 @@ class Rules(ABC):
         if self.scenario.utility != "sum":
             title += f", utility {self.utilities[copy]:.3g}"
         site = self.sampler.sites.landmarks_of(self.sites.take([copy]))
-        users = np.zeros((0, 3))
-        if (last := self._last_drops[copy]) is not None:
-            positions, counts, drop = last
-            users = positions[drop, : counts[drop]]
-        return Scene(self.hardware, self.poses(copy), site, users, title)
+        scene = Scene(self.hardware, self.poses(copy), site, np.zeros((0, 3)), title)
+        last = self._last_drops[copy]
+        return scene if last is None else scene.showing(*last)

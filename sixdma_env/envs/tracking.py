@@ -10,12 +10,12 @@ from gymnasium.vector import VectorEnv
 
 from sixdma_env._kernels import tracking
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
-from sixdma_env.envs.rules import Arrays, Outcome, Profile, box, map_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, box, map_spaces, role_spaces
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
 from sixdma_env.hardware import Hardware, best_allowed, build_layout
 from sixdma_env.rendering import Move, Scene
-from sixdma_env.scenario import ScenarioSource
+from sixdma_env.scenario import Scenario, ScenarioSource, hardware_of
 from sixdma_env.support import InputError
 from sixdma_env.users import Drift, Drops, Replay, direction_map
 
@@ -37,8 +37,9 @@ def parked_layout(hardware: Hardware) -> np.ndarray:
     return build_layout(book, hardware.surfaces, choose)
 
 
-def observation_space(hardware: Hardware) -> spaces.Dict:
-    maps = map_spaces() | map_spaces("earlier_")
+def observation_space(scenario: Scenario) -> spaces.Dict:
+    hardware = hardware_of(scenario)
+    maps = map_spaces() | map_spaces("earlier_") | role_spaces(scenario)
     return spaces.Dict(layout_spaces(hardware) | maps | {"turn": box(0, 1, hardware.surfaces)})
 
 
@@ -50,7 +51,7 @@ class TrackingRules(PoseChoiceRules):
         settings = self.scenario.tracking
         self._sites_change = True
         self.horizon = settings.horizon
-        self.observation_space = observation_space(self.hardware)
+        self.observation_space = observation_space(self.scenario)
         if self.sampler.is_known:
             raise InputError(
                 "csi: tracking follows users from drop to drop, and instantaneous CSI holds one "
@@ -72,6 +73,7 @@ class TrackingRules(PoseChoiceRules):
         self.masks[:] = self._first_mask
         self.loads = np.ones(copies)
         self._maps = np.zeros((len(_MEMORY_STEPS), copies, 2, direction_map.BINS))
+        self._others = direction_map.ObservedOthers(self.sampler, copies)
         self._errors = (
             math.radians(settings.direction_noise_deg),
             settings.snr_noise_db * math.log(10) / 20,
@@ -102,6 +104,7 @@ class TrackingRules(PoseChoiceRules):
         self._moves[:, copies] = 0
         self._moved_from[copies] = NO_POSE
         self._maps[:, copies] = 0
+        self._others.update(copies, self.sites)
         self.drift.reset(copies, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
             self.next_drops(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
@@ -143,6 +146,7 @@ class TrackingRules(PoseChoiceRules):
         seen["snr"] = snr[0]
         seen["turn"] = self._turns.take(self.steps % len(self._turns), axis=0)
         seen["users"] = users[0]
+        seen.update(self._others.observation())
         return seen
 
     def info(self) -> Arrays:

@@ -32,6 +32,7 @@ from sixdma_env.physics.links import (
     mmse,
     mrc,
     rate,
+    whiten,
     zf,
 )
 from sixdma_env.physics.paths import Paths, Sources, trace_paths, trace_sources
@@ -65,5 +66,6 @@ __all__ = [
     "total_rate",
     "trace_paths",
     "trace_sources",
+    "whiten",
     "zf",
 ]

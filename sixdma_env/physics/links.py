@@ -34,6 +34,25 @@ def joint(h: Array) -> Array:
     return 2 * xp.sum(xp.log2(xp.real(xp.linalg.diagonal(factor))), axis=-1)
 
 
+def whiten(h: Array, interference: Array) -> Array:
+    """Noise whitening: L^-1 H, where L L^H = I + J J^H is the covariance of noise and interference.
+
+    An uplink link that is given this in place of H treats the interferers as noise whose channel it
+    knows. So the joint rate among them is joint([H J]) - joint(J).
+
+    Args:
+        h: (..., antennas, K), scaled so that noise and each user's signal have unit power.
+        interference: J, (..., antennas, interferers), scaled alike.
+
+    Returns:
+        (..., antennas, K). Each row depends only on those above it.
+    """
+    h, interference = floating(h, interference)
+    xp = array_namespace(h)
+    columns = adjoint(interference)
+    return xp.linalg.solve(xp.linalg.cholesky(identity_like(columns) + interference @ columns), h)
+
+
 def mmse(h: Array) -> Array:
     """The linear receiver of least mean squared error: SINR_k = 1 / [A^-1]_kk - 1.
 

@@ -19,6 +19,8 @@ class EpisodeDrops:
         self.each = whole_number("drops", each, 1, limits.DROPS)
         self.each = 1 if sampler.is_known else self.each
         limits.check_memory(float(slots := copies * self.each), "these copies and drops")
+        # Others and positions are only kept where there is a use for them, copy by copy.
+        self._whole: dict[int, Drops] | None = {} if sampler.has_more_than_users else None
         self._paths = np.zeros((slots, 0, sampler.path_rows, 0))
         self._counts = np.zeros(slots, np.int64)
         self._make_room(sampler.paths_per_user, batch_width(int(sampler.scenario.mean_users)))
@@ -33,6 +35,9 @@ class EpisodeDrops:
         )
 
     def put(self, copies: np.ndarray, new: Drops) -> None:
+        if self._whole is not None:
+            for index, copy in enumerate(copies.tolist()):
+                self._whole[copy] = new.part(index * self.each + np.arange(self.each))
         _, paths, _, width = new.paths.shape
         _, held_paths, _, held_width = self._paths.shape
         if paths > held_paths or width > held_width:
@@ -48,7 +53,9 @@ class EpisodeDrops:
     ) -> Scores:
         """These copies' mean sum-rate and utility, each under its row of `layouts`."""
         drops = Drops(self._paths, self._counts, self._counts)  # positions are not needed
-        if len(copies) < self._copies:
+        if self._whole is not None:
+            drops = Drops.joined([self._whole[copy] for copy in copies.tolist()])
+        elif len(copies) < self._copies:
             drops = drops.part((copies[:, None] * self.each + np.arange(self.each)).ravel())
         if self.each == 1:  # the usual case, where the means would cost a tenth of a step
             return self._scorer.score(drops, layouts, frames)
@@ -57,7 +64,7 @@ class EpisodeDrops:
 
 
 class FactorisedDrops(EpisodeDrops):
-    """For the joint rate, where each new surface only updates a drop's factorisation."""
+    """For the joint rate without interferers, where a new surface only updates a factorisation."""
 
     _factors = np.zeros((0, 0, 2, 0))
 

@@ -95,7 +95,7 @@ def _one_drop(
         known = sampler.seeded(1, seed)
         if np.array_equal(given, known.users(0)):  # so they have the fading that the cell has
             return scorer, known, *scorer.hardware.mounted(layout)
-    drop = sampler.finished(sampler.at([given], sampler.sites.fixed), [rng])
+    drop = sampler.finished(sampler.at([given], sampler.sites.fixed), [rng], sampler.sites.fixed)
     return scorer, drop, *scorer.hardware.mounted(layout)
 
 
@@ -108,13 +108,13 @@ def channel_matrix(
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading and the users' slants, if the cell has those.
+        seed: draws the fading, the users' slants and the others, if the cell has those.
 
     Returns:
         (antennas, K), complex, scaled so that noise and each user's signal have unit power. Rows
         run surface by surface, and within a surface along z' fastest; the two antennas of a cross
         are neighbours. A column's phase is taken relative to its direct path at the station's
-        centre, unless its paths were given.
+        centre, unless its paths were given. It is not whitened.
     """
     scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     return scorer.channel(drop, 0, layouts[0], frames)
@@ -129,7 +129,7 @@ def user_rates(
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading and the users' slants, if the cell has those.
+        seed: draws the fading, the users' slants and the others, if the cell has those.
 
     Returns:
         (K,) bit/s/Hz.
@@ -149,7 +149,7 @@ def sum_rate(cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: i
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading and the users' slants, if the cell has those.
+        seed: draws the fading, the users' slants and the others, if the cell has those.
 
     Returns:
         bit/s/Hz.

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from sixdma_env._kernels import KernelHardware, factored, is_spherical, joint, linear, new_matrix
 from sixdma_env.hardware import Hardware
-from sixdma_env.physics import rate
+from sixdma_env.physics import joint as joint_rate
+from sixdma_env.physics import rate, whiten
 from sixdma_env.radio.scorer import Scorer, batches
 from sixdma_env.support import limits, threads
 from sixdma_env.users import Drops
@@ -93,7 +94,7 @@ class JointMargins:
         poses = self._hardware.codebook.checked(poses)
         if not (grid := _Grid.of(self._hardware, self._drops, poses)):
             return self._margins(poses, slopes=True)
-        paths, counts, _ = self._drops
+        paths, counts, *_ = self._drops
         means = np.empty(grid.shape)
         together = max(1, _RATES_PER_CALL // (len(counts) * grid.shape[1]))
         for first in range(0, len(means), together):
@@ -105,7 +106,7 @@ class JointMargins:
         return means[grid.cells]
 
     def _batches(self, poses: np.ndarray) -> Iterator[tuple[slice, tuple[Any, ...]]]:
-        paths, counts, _ = self._drops
+        paths, counts, *_ = self._drops
         for first in range(0, len(poses), _POSES_PER_CALL):
             span = slice(first, first + _POSES_PER_CALL)
             yield (
@@ -126,8 +127,18 @@ class JointMargins:
         return means
 
 
+def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`stack @ matrix` as one product, which is several times as fast as many small ones."""
+    poses, rows, columns = stack.shape
+    return (stack.reshape(poses * rows, columns) @ matrix).reshape(poses, rows, matrix.shape[1])
+
+
+def _gram(rows: np.ndarray) -> np.ndarray:
+    return rows @ rows.conj().mT
+
+
 class Margins:
-    """The same for any other link, and any utility.
+    """The same for any other link and any utility, and among interferers.
 
     Attributes:
         value: the objective at the partial layout.
@@ -154,8 +165,43 @@ class Margins:
         together = max(1, _RATES_PER_CALL // (len(poses) * self._drops.paths.shape[3]))
         for first in range(start, stop, together):
             drops = self._drops.part(span := slice(first, min(first + together, stop)))
-            rates = self._rates(drops, np.concatenate([self._layout, poses]))
-            scores[span] = self._scorer.utilities(rates, drops.counts[:, None])
+            if drops.interferers is None and not self._scorer.takes_drop:
+                rates = self._rates(drops, np.concatenate([self._layout, poses]))
+                scores[span] = self._scorer.utilities(rates, drops.counts[:, None])
+                continue
+            score = self._joint_among_interferers if self._scorer.is_joint else self._afresh
+            for drop in range(span.start, span.stop):
+                scores[drop] = score(self._drops.part(slice(drop, drop + 1)), poses)
+
+    def _afresh(self, drop: Drops, poses: np.ndarray) -> np.ndarray:
+        """One drop's score with each of `poses` added, with no shortcut."""
+        layouts = np.column_stack([np.tile(self._layout, (len(poses), 1)), poses])
+        copies = drop.part(np.zeros(len(poses), int))
+        return self._scorer.score(copies, layouts, grain=len(poses)).utilities
+
+    def _kept_and_added(self, drop: Drops, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One drop's channel at the layout, and (poses, rows, sources) at each of `poses`."""
+        rows = self._scorer.hardware.surface_rows
+        channel = self._scorer.channels(drop, np.concatenate([self._layout, poses])[None])[0]
+        kept, added = np.split(channel, [len(self._layout) * rows])
+        return kept, added.reshape(len(poses), rows, channel.shape[1])
+
+    def _joint_among_interferers(self, drop: Drops, poses: np.ndarray) -> np.ndarray:
+        """Whitening leaves the layout's rows as they are, so only a pose's own are worked out."""
+        assert drop.interferers is not None
+        users, new_users = self._kept_and_added(drop, poses)
+        jamming, new_jamming = self._kept_and_added(drop.interferers, poses)
+        whitened = whiten(np.hstack([users, jamming]), jamming)
+        users, jamming = np.hsplit(whitened, [users.shape[1]])
+        # The part of the interference at a new pose that the layout's antennas predict.
+        shared = _times(new_jamming, jamming.conj().T)
+        covariance = _gram(new_jamming) - _gram(shared) + np.eye(shared.shape[1])
+        new_users = np.linalg.inv(np.linalg.cholesky(covariance)) @ (
+            new_users - _times(shared, users)
+        )
+        known = np.linalg.cholesky(np.eye(users.shape[1]) + _gram(users.conj().T))
+        novel = _times(new_users, np.linalg.inv(known).conj().T)
+        return 2 * np.log2(known.diagonal().real).sum() + joint_rate(novel.conj().mT)
 
     def _rates(self, drops: Drops, poses: np.ndarray) -> np.ndarray:
         """(drops, candidates, width), where `poses` are the layout's and then the candidates."""
@@ -169,10 +215,7 @@ class Margins:
             return rate(values)
         for drop in np.flatnonzero(drops.counts).tolist():
             users = drops.counts[drop]
-            by_pose = scorer.channels(drops.part(slice(drop, drop + 1)), poses[None])
-            by_pose = by_pose.reshape(len(poses), -1, users)
-            kept = by_pose[:held].reshape(-1, users)
-            added = by_pose[held:]
+            kept, added = self._kept_and_added(drops.part(slice(drop, drop + 1)), poses[held:])
             for span in batches(len(added), len(kept) + added.shape[1], users):
                 all_kept = np.broadcast_to(kept, (len(added[span]), *kept.shape))
                 channels = np.concatenate([all_kept, added[span]], axis=1)

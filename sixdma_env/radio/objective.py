@@ -56,8 +56,11 @@ class Objective:
 
     @property
     def is_submodular(self) -> bool:
-        """Whether a pose's gain can only shrink as a layout grows. It holds for `joint` alone."""
-        return self.scorer.is_joint
+        """Whether a pose's gain can only shrink as a layout grows.
+
+        It holds for `joint` alone, and only without interferers: one more surface may cancel one.
+        """
+        return self.scorer.is_joint and self.drops.interferers is None
 
     def __len__(self) -> int:
         return len(self.drops.counts)
@@ -104,13 +107,16 @@ class Objective:
     def around(self, layout: ArrayLike) -> JointMargins | Margins:
         """For asking many times what poses would add to one partial layout."""
         poses = self.book.checked(layout)
-        if self.scorer.is_joint:
+        if self.is_submodular:
             return JointMargins(self.scorer.hardware, self.drops, poses, np.ones(len(poses)))
         return Margins(self.scorer, self.drops, poses)
 
     def relaxed(self, weights: np.ndarray) -> JointMargins:
         """At (P,) fractional pose weights, where the joint rate is concave: equation (34)."""
-        if not self.scorer.is_joint:
-            raise InputError("only the joint link has a value at fractional pose weights")
+        if not self.is_submodular:
+            raise InputError(
+                "only the joint link has a value at fractional pose weights, and only without "
+                "interferers"
+            )
         poses = np.flatnonzero(weights > 0)
         return JointMargins(self.scorer.hardware, self.drops, poses, weights[poses])

@@ -9,9 +9,9 @@ from sixdma_env.support import InputError, function_name
 
 
 def _numbers(
-    field: str, function: Callable[..., Any], given: np.ndarray, shape: tuple[int, ...]
+    field: str, function: Callable[..., Any], given: np.ndarray, shape: tuple[int, ...], drop: Any
 ) -> np.ndarray:
-    answer = function(given.copy())
+    answer = function(given.copy()) if drop is None else function(given.copy(), drop=drop)
     wanted = f"a rate for each of the {shape[0]} users, of shape {shape}" if shape else "one number"
     name = f"{field}: {function_name(function)}"
     try:
@@ -28,8 +28,8 @@ def _numbers(
     return values
 
 
-def own_rates(link: Callable[..., Any], h: np.ndarray) -> np.ndarray:
-    rates = _numbers("link", link, h, h.shape[1:])
+def own_rates(link: Callable[..., Any], h: np.ndarray, drop: Any = None) -> np.ndarray:
+    rates = _numbers("link", link, h, h.shape[1:], drop)
     if (rates < 0).any():
         raise InputError(
             f"link: {function_name(link)} returned a negative rate, {rates.min():.3g}, "
@@ -38,6 +38,6 @@ def own_rates(link: Callable[..., Any], h: np.ndarray) -> np.ndarray:
     return rates
 
 
-def own_utility(utility: Callable[..., Any], rates: np.ndarray) -> float:
+def own_utility(utility: Callable[..., Any], rates: np.ndarray, drop: Any = None) -> float:
     """It may be negative, as a sum of logarithms is."""
-    return float(_numbers("utility", utility, rates, ()))
+    return float(_numbers("utility", utility, rates, (), drop))

@@ -3,12 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from sixdma_env._kernels import channel as channel_kernels
-from sixdma_env._kernels import joint, linear, receivers
+from sixdma_env._kernels import interference, joint, linear, receivers
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import (
     Array,
@@ -24,11 +25,13 @@ from sixdma_env.physics import (
     rate,
     spherical_channel,
     total_rate,
+    whiten,
     zf,
 )
 from sixdma_env.radio.own_functions import own_rates, own_utility
+from sixdma_env.radio.whole_drop import WholeDrop
 from sixdma_env.scenario import Link, Scenario, Utility, hardware_of
-from sixdma_env.support import threads
+from sixdma_env.support import takes_drop, threads
 from sixdma_env.users import Drops
 
 _ENTRIES_PER_BATCH = 40_000  # of the channels that a link's definition gets at once
@@ -68,8 +71,8 @@ class Scorer:
     """A station's hardware with its link and utility. It knows nothing about users.
 
     Methods take `layouts` with a row of pose indices for each drop, or one row for all. Indices
-    point into the codebook, or into `frames` where those are given. Under any link but `joint`, a
-    negative index is a surface that is not placed yet.
+    point into the codebook, or into `frames` where those are given. A negative index is a surface
+    that is not placed yet, except for the joint rate without interferers.
     """
 
     hardware: Hardware
@@ -91,27 +94,57 @@ class Scorer:
 
     @property
     def is_joint(self) -> bool:
-        """Only then is the score submodular in the layout, and concave in pose weights."""
         return self.link == "joint"
+
+    @cached_property
+    def _link_takes_drop(self) -> bool:
+        return takes_drop(self.link)
+
+    @cached_property
+    def _utility_takes_drop(self) -> bool:
+        return takes_drop(self.utility)
+
+    @property
+    def takes_drop(self) -> bool:
+        """Whether a user's link or utility asks for the whole drop."""
+        return self._link_takes_drop or self._utility_takes_drop
+
+    def _senders(
+        self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None
+    ) -> interference.Senders:
+        compiled = self.hardware.for_kernels(drops.paths, layouts, frames)
+        return interference.Senders(drops.paths, drops.counts, compiled)
+
+    def _joint_rates(
+        self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None, grain: int
+    ) -> np.ndarray:
+        sums = np.empty(len(drops.counts))
+        users = self._senders(drops, layouts, frames)
+        if drops.interferers is None:
+            threads.split(joint.sum_rates, len(sums), *users, layouts, sums, grain=grain)
+        else:
+            inputs = users, self._senders(drops.interferers, layouts, frames), layouts
+            threads.split(interference.sum_rates, len(sums), *inputs, sums, grain=grain)
+        return sums
 
     def score(
         self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None = None, grain: int = 16
     ) -> Scores:
         if self.is_joint:
-            sums = np.empty(len(drops.counts))
-            inputs = (
-                drops.paths,
-                drops.counts,
-                self.hardware.for_kernels(drops.paths, layouts, frames),
-            )
-            threads.split(joint.sum_rates, len(sums), *inputs, layouts, sums, grain=grain)
+            sums = self._joint_rates(drops, layouts, frames, grain)
             return Scores(sums, sums)
         rates = self.user_rates(drops, layouts, frames, grain)
         sums = rates.sum(axis=1)
         if self.utility == "sum":
             return Scores(sums, sums)
         served = drops.counts * (layouts >= 0).any(axis=1)  # no surface scores 0, as no user does
-        return Scores(sums, self.utilities(rates, served))
+        if not (callable(self.utility) and self._utility_takes_drop):
+            return Scores(sums, self.utilities(rates, served))
+        utilities = np.zeros(len(sums))
+        for drop in np.flatnonzero(served).tolist():
+            whole = WholeDrop(self, drops, layouts, frames, drop)
+            utilities[drop] = own_utility(self.utility, rates[drop, : served[drop]], whole)
+        return Scores(sums, utilities)
 
     def user_rates(
         self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None = None, grain: int = 16
@@ -119,14 +152,13 @@ class Scorer:
         """(drops, width), with zeros for the padding."""
         values = np.zeros((len(drops.counts), drops.paths.shape[3]))
         if (link := self.link_kernel) is not None:
-            inputs = (
-                drops.paths,
-                drops.counts,
-                self.hardware.for_kernels(drops.paths, layouts, frames),
-            )
-            threads.split(
-                linear.layout_sinrs, len(values), *inputs, layouts, *link, values, grain=grain
-            )
+            senders = self._senders(drops, layouts, frames)
+            if drops.interferers is None:
+                kernel, inputs = linear.layout_sinrs, [*senders, layouts, *link]
+            else:
+                interferers = self._senders(drops.interferers, layouts, frames)
+                kernel, inputs = interference.layout_sinrs, [senders, interferers, layouts, link[0]]
+            threads.split(kernel, len(values), *inputs, values, grain=grain)
             return rate(values)
         # Drops of one shape go to the link together, so that none is padded.
         layouts = layouts[np.arange(len(values)) % len(layouts)]
@@ -136,9 +168,20 @@ class Scorer:
             alike = np.flatnonzero((shapes == (rows, users)).all(axis=1))
             for span in batches(len(alike), rows, users):
                 some = alike[span]
-                channels = self.channels(drops.part(some), layouts[some], frames)
-                values[some, :users] = self.rates_of(channels[:, :rows])
+                values[some, :users] = self._alike(drops.part(some), layouts[some], frames, rows)
         return values
+
+    def _alike(
+        self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None, rows: int
+    ) -> np.ndarray:
+        """The rates in drops of equally many users, under layouts of equally many `rows`."""
+        channels = self.channels(drops, layouts, frames)[:, :rows]
+        if drops.interferers is not None:
+            channels = whiten(channels, self.channels(drops.interferers, layouts, frames)[:, :rows])
+        if not (callable(self.link) and self._link_takes_drop):
+            return self.rates_of(channels)
+        whole = partial(WholeDrop, self, drops, layouts, frames)
+        return np.array([own_rates(self.link, h, whole(drop)) for drop, h in enumerate(channels)])
 
     def rates_of(self, channels: np.ndarray) -> np.ndarray:
         """(n, users), from (n, antennas, users) channels with no padding."""

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from sixdma_env.rendering.frames import role_style
 from sixdma_env.rendering.scene import Scene
 from sixdma_env.support import azimuth_elevation, unit
 from sixdma_env.users import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
@@ -123,6 +124,8 @@ def draw_directions(axes: Any, scene: Scene) -> None:
     facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
     axes.plot(*azimuth_elevation(normals), label="surface normal", **facing)
     axes.plot(*azimuth_elevation(scene.users), ".", ms=4, color=_USER, label="user")
+    for role, positions in scene.others.items():
+        axes.plot(*azimuth_elevation(positions), **role_style(role, len(positions)))
     for index, hotspot in hotspots:
         _plot_curve(axes, _outline(hotspot), color=_HOTSPOT)
         if index < _MOST_LABELS:
@@ -152,7 +155,7 @@ def draw_directions(axes: Any, scene: Scene) -> None:
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.19),
-        ncols=len(handles) if len(handles) <= 5 else 3,
+        ncols=len(handles) if len(handles) <= 5 else (len(handles) + 1) // 2,
         frameon=False,
         fontsize=9,
         columnspacing=1,

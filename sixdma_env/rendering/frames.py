@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,3 +63,17 @@ def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         figure.savefig(image, format=path.suffix.lstrip(".") or "png", dpi=dpi or "figure")
     write_atomically(path, image.getvalue())
+
+
+def role_style(role: str, count: int) -> dict[str, Any]:
+    """How so many sources of a role are plotted. A crowd is faint, so that it hides nothing."""
+    marker = {"interferer": "x", "eavesdropper": "v", "target": "*"}[role]
+    size, alpha = (8, 1.0) if count <= 10 else (4, 0.5)
+    return {
+        "marker": marker,
+        "ms": size,
+        "alpha": alpha,
+        "color": "#b2182b",
+        "ls": "",
+        "label": role,
+    }

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sixdma_env.rendering.frames import COLOURS
+from sixdma_env.rendering.frames import COLOURS, role_style
 from sixdma_env.rendering.summary import arrivals, pattern_dbi, sampled_drops
 from sixdma_env.scenario import Scenario
 from sixdma_env.support import azimuth_elevation
@@ -26,8 +26,10 @@ def _as_map(axes: Any, title: str) -> None:
 def _draw_users(axes: Any, scenario: Scenario, drops: Drops) -> None:
     x, y, z = drops.positions[drops.present].T
     axes.figure.colorbar(axes.scatter(x, y, c=z, s=6), label="z (m)")
+    for role, sources in drops.others.items():
+        axes.plot(*sources.users(0)[:, :2].T, **role_style(role, sources.counts[0]))
     axes.plot(0, 0, "^", color=COLOURS[1], label="station")
-    axes.legend(loc="upper right", fontsize=8)
+    axes.legend(loc="best" if drops.others else "upper right", fontsize=8)
     are_stand_ins = not getattr(getattr(scenario.users, "table", None), "has_positions", True)
     title = "Users from above" + " (distances not known)" * are_stand_ins
     axes.set(xlabel="x (m)", ylabel="y (m)", title=title)

@@ -1,13 +1,13 @@
 """What a picture shows, as plain data that needs no Matplotlib."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from sixdma_env.hardware import Hardware, Layout, Poses
 from sixdma_env.scenario import Scenario, constraints_of, hardware_of
-from sixdma_env.users import CellBatch, DropSampler
+from sixdma_env.users import CellBatch, Drops, DropSampler
 
 
 class Move(NamedTuple):
@@ -28,13 +28,20 @@ class Scene:
     sides_m: tuple[float, ...] | None = None  # of the site, if the poses are free
     trails: np.ndarray | None = None  # (steps, hotspots, 3): where the hotspots have been
     move: Move | None = None
+    others: dict[str, np.ndarray] = field(default_factory=dict)  # each role's positions
+
+    def showing(self, drops: Drops, drop: int) -> Self:
+        others = {role: sources.users(drop) for role, sources in drops.others.items()}
+        return replace(self, users=drops.users(drop), others=others)
 
     @classmethod
     def of(cls, cell: Scenario, layout: Layout, title: str, seed: int = 0) -> Self:
         """A layout among one drop of a cell's users."""
         sampler = DropSampler(cell)
         site = sampler.sites.landmarks_of(sampler.sites.fixed)
-        around = site, sampler.seeded(1, seed).users(0), title
+        around = site, np.zeros((0, 3)), title
         if isinstance(layout, Poses):
-            return cls(hardware_of(cell), layout, *around, constraints_of(cell).sides_m)
-        return cls(hardware_of(cell), cell.codebook.take(layout), *around)
+            scene = cls(hardware_of(cell), layout, *around, constraints_of(cell).sides_m)
+        else:
+            scene = cls(hardware_of(cell), cell.codebook.take(layout), *around)
+        return scene.showing(sampler.seeded(1, seed), 0)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sixdma_env.files import LABELS, Table
-from sixdma_env.scenario import Scenario, hardware_of, mean_gain, trace_moments
+from sixdma_env.scenario import INTERFERER, Scenario, hardware_of, mean_gain, trace_moments
 from sixdma_env.support import azimuth_elevation, direction, function_name
 from sixdma_env.users import Drops, DropSampler
 
@@ -69,6 +69,15 @@ def _users(scenario: Scenario) -> Iterator[str]:
     if survey := scenario.survey:
         errors = f"{survey.direction_noise_deg:g} degrees and {survey.snr_noise_db:g} dB"
         yield f"  methods know only a survey of {survey.users:,} of them, with errors of {errors}"
+    yield from _arriving(drops)
+    for role, sources in drops.others.items():
+        yield f"{role.capitalize()}s: about {sources.counts.mean():.3g} in a drop"
+        if role == INTERFERER and scenario.neighbour_distance_m:
+            yield f"  among them the users of six cells at {scenario.neighbour_distance_m:g} m"
+        yield from _arriving(sources)
+
+
+def _arriving(drops: Drops) -> Iterator[str]:
     toward, snr_db = arrivals(drops)
     if len(toward):
         azimuth, elevation = (_span(one.round()) for one in azimuth_elevation(toward))

@@ -4,6 +4,7 @@ from sixdma_env.scenario.consistency import (
     NEEDS_POLARISED_ELEMENTS,
     NO_FADING_ON_PATHS,
     NO_JOINT_USER_RATES,
+    NO_NEIGHBOURS_OF_PATHS,
     NO_SPHERICAL_PATHS,
 )
 from sixdma_env.scenario.derived import constraints_of, most_users, unit_gain_snr
@@ -32,10 +33,13 @@ from sixdma_env.scenario.loading import (
 from sixdma_env.scenario.model import UTILITIES, Link, Scenario, Utility, drawn_from_ranges
 from sixdma_env.scenario.moments import Moments, trace_moments
 from sixdma_env.scenario.parts import (
+    INTERFERER,
+    ROLES,
     CustomUsers,
     Fading,
     HotspotUsers,
     Landmark,
+    Other,
     PathUsers,
     TraceUsers,
     Tracking,
@@ -45,6 +49,7 @@ from sixdma_env.scenario.positions import (
     StationPlace,
     from_station,
     ground_level_m,
+    open_direction,
     station_in_table,
     table_positions,
 )
@@ -58,6 +63,7 @@ from sixdma_env.scenario.queries import (
     require_cell,
     require_scenario,
     with_joint_rate,
+    without_others,
 )
 from sixdma_env.scenario.spacing import paper_spacing_m
 from sixdma_env.scenario.template import to_json, to_toml
@@ -65,11 +71,14 @@ from sixdma_env.scenario.template import to_json, to_toml
 __all__ = [
     "ABOUT_USERS",
     "HARDWARE_FIELDS",
+    "INTERFERER",
     "IS_BLIND",
     "NEEDS_POLARISED_ELEMENTS",
     "NO_FADING_ON_PATHS",
     "NO_JOINT_USER_RATES",
+    "NO_NEIGHBOURS_OF_PATHS",
     "NO_SPHERICAL_PATHS",
+    "ROLES",
     "UTILITIES",
     "CustomUsers",
     "Fading",
@@ -78,6 +87,7 @@ __all__ = [
     "Landmark",
     "Link",
     "Moments",
+    "Other",
     "PathUsers",
     "Scenario",
     "ScenarioSource",
@@ -100,6 +110,7 @@ __all__ = [
     "load_without_warnings",
     "mean_gain",
     "most_users",
+    "open_direction",
     "own_functions",
     "paper_spacing_m",
     "parse_assignment",
@@ -121,4 +132,5 @@ __all__ = [
     "warn_if_misleading",
     "with_joint_rate",
     "with_values",
+    "without_others",
 ]

@@ -19,6 +19,10 @@ NO_SPHERICAL_PATHS = (
     "given by direction and gain do not have"
 )
 NO_FADING_ON_PATHS = "fading: it splits a direct path, and these users come with all their paths"
+NO_NEIGHBOURS_OF_PATHS = (
+    "neighbour_distance_m: the neighbours' users are this cell's own, moved there, and users who "
+    "are given by their paths cannot be moved. List the interferers in others"
+)
 NEEDS_POLARISED_ELEMENTS = (
     "element_polarisation: these paths have a gain for each of theta and phi, so say how the "
     "elements are polarised: vertical, horizontal or cross"
@@ -33,6 +37,7 @@ def check_consistency(scenario: "Scenario") -> None:
     _check_propagation(scenario)
     _check_power(scenario)
     _check_survey(scenario)
+    _check_others(scenario)
     if scenario.link == "joint" and scenario.utility != "sum":
         raise ValueError(
             f"utility: {NO_JOINT_USER_RATES}, so its utility must be 'sum'. "
@@ -135,6 +140,33 @@ def _check_survey(scenario: "Scenario") -> None:
         )
 
 
+def _check_others(scenario: "Scenario") -> None:
+    if scenario.has_interferers and str(scenario.link).startswith("downlink"):
+        field = "neighbour_distance_m" if scenario.neighbour_distance_m else "others"
+        raise ValueError(
+            f"{field}: interferers are heard by the station, so they need an uplink, and the link "
+            f"is {scenario.link}"
+        )
+    if scenario.neighbour_distance_m:
+        if isinstance(scenario.users, parts.PathUsers):
+            raise ValueError(NO_NEIGHBOURS_OF_PATHS)
+        if scenario.snr_db is not None:
+            raise ValueError("neighbour_distance_m: snr_db leaves no path loss to weaken them")
+        if scenario.survey:
+            raise ValueError("survey: it holds directions alone, and neighbours need positions")
+    if scenario.survey and scenario.others and (scenario.fading or scenario.scatterers):
+        raise ValueError(
+            "survey: a believed cell keeps no fading and no scatterers, which others would need"
+        )
+    for index, other in enumerate(scenario.others):
+        amplitude = _amplitude_at(scenario, other.distance_m - other.radius_m)
+        if (snr_db := _snr_db(scenario, amplitude) + other.power_db) > limits.SNR_DB:
+            raise ValueError(
+                f"others.{index}: its SNR over all antennas is {snr_db:.0f} dB; above "
+                f"{limits.SNR_DB} dB the rates lose their precision. Lower its power_db"
+            )
+
+
 def _check_power(scenario: "Scenario") -> None:
     if scenario.station_power_mw is not None and scenario.link != "downlink-wmmse":
         raise ValueError(
@@ -154,6 +186,7 @@ def _check_landmarks(scenario: "Scenario") -> None:
     always_grounded = scenario.mast_m is not None and scenario.ranges.mast_m is None
     needing = {
         "scatterers": scenario.scatterers,
+        "others": scenario.others,
         "hotspots": () if always_grounded else scenario.hotspots,
     }
     for key, marks in needing.items():
@@ -166,15 +199,20 @@ def _highest_snr_db(scenario: "Scenario") -> float:
     """With isotropic elements. Users that a function draws cannot be foreseen."""
     nearest = nearest_user_m(scenario)
     if isinstance(scenario.users, parts.PathUsers):
-        amplitude = abs(scenario.users.table.paths.gains).max() + 1e-100
-    elif scenario.snr_db is not None:
-        amplitude = 1.0
-    elif nearest is None:
+        return _snr_db(scenario, abs(scenario.users.table.paths.gains).max() + 1e-100)
+    if nearest is None and scenario.snr_db is None:
         return -math.inf
-    else:
-        amplitude = (
-            scenario.wavelength_m / (4 * math.pi) * nearest ** (-scenario.path_loss_exponent / 2)
-        )
+    return _snr_db(scenario, _amplitude_at(scenario, nearest or 1.0))
+
+
+def _amplitude_at(scenario: "Scenario", distance_m: float) -> float:
+    if scenario.snr_db is not None:
+        return 1.0
+    return scenario.wavelength_m / (4 * math.pi) * distance_m ** (-scenario.path_loss_exponent / 2)
+
+
+def _snr_db(scenario: "Scenario", amplitude: float) -> float:
+    """Of a path at the highest power, summed over the antennas."""
     most_mw = (
         scenario.station_power_mw or (scenario.ranges.tx_power_mw or [scenario.tx_power_mw])[-1]
     )

@@ -14,6 +14,7 @@ ABOUT_USERS = (
     "tx_power_mw",
     "mast_m",
     "drop_seed",
+    "others",
 )
 _MAY_CHANGE = (*HARDWARE_FIELDS, "link", "utility", "station_power_mw")
 IS_BLIND = (

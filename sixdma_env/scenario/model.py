@@ -27,6 +27,7 @@ from sixdma_env.scenario.consistency import check_consistency
 from sixdma_env.scenario.derived import constraints_of, most_users
 from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, fitted_to_site
 from sixdma_env.scenario.parts import Hotspot, Scatterer
+from sixdma_env.scenario.positions import ground_level_m, open_direction
 from sixdma_env.scenario.ranges import Ranges
 from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
@@ -150,6 +151,14 @@ class Scenario(Settings):
         max_length=limits.PATHS_PER_USER - 1,
         description="points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
     )
+    others: tuple[parts.Other, ...] = Field(
+        default=(),
+        max_length=limits.HOTSPOTS,
+        description="jammers, eavesdroppers and targets: role, distance_m, count, power_db",
+    )
+    neighbour_distance_m: Metres | None = Field(
+        default=None, examples=[346.0], description="of six more cells, whose users interfere"
+    )
     poses: Annotated[PoseSet, _BY_KIND, AfterValidator(fitted_to_site)] = Field(
         default=SpherePoses(), description="the codebook: sphere, grid, circle or table"
     )
@@ -232,9 +241,8 @@ class Scenario(Settings):
         if self.csi == "instantaneous" and self.drop_seed is None:
             return False
         hotspots = self.hotspots if self.users.kind == "hotspots" else ()
-        return not (
-            self.ranges.any_given or any(one.is_open for one in (*hotspots, *self.scatterers))
-        )
+        marks = *hotspots, *self.scatterers, *self.others
+        return not (self.ranges.any_given or any(one.is_open for one in marks))
 
     def cell(self, seed: int = 0) -> "Scenario":
         """This scenario with all that it leaves open drawn, its survey too. A cell returns itself.
@@ -261,6 +269,7 @@ class Scenario(Settings):
 
         marks = {"hotspots": drawn.hotspots, "scatterers": drawn.scatterers}
         changes: dict[str, Any] = {key: tuple(map(fixed, marks[key])) for key in marks}
+        changes["others"] = _placed_others(drawn, generator(seed, Stream.CELL, 4))
         if self.csi == "instantaneous" and self.drop_seed is None:
             changes["drop_seed"] = derived_seed(seed, Stream.CELL, 2)
         if self.csi == "instantaneous" and self.ranges.mean_users and self.users.kind != "custom":
@@ -280,6 +289,18 @@ class Scenario(Settings):
         return self.model_copy(update={"pool": True, **unknown})
 
     @property
+    def roles(self) -> list[str]:
+        """Those that its drops have besides users. Neighbouring cells are interferers."""
+        present: list[str] = [one.role for one in self.others]
+        present += [parts.INTERFERER] * bool(self.neighbour_distance_m)
+        return [role for role in parts.ROLES if role in present]
+
+    @property
+    def has_interferers(self) -> bool:
+        """Whether anything but noise and its own users reaches the station."""
+        return parts.INTERFERER in self.roles
+
+    @property
     def has_hidden_users(self) -> bool:
         """Whether methods know its users only from a survey."""
         return self.survey is not None and not self.survey.is_believed
@@ -296,6 +317,16 @@ class Scenario(Settings):
 
 
 _NO_RANGES = Ranges()
+
+
+def _placed_others(cell: Scenario, rng: np.random.Generator) -> tuple[parts.Other, ...]:
+    level_m = math.nan if cell.mast_m is None else ground_level_m(cell.mast_m, cell.user_height_m)
+    placed = []
+    for other, normal in zip(cell.others, rng.standard_normal((len(cell.others), 3)), strict=True):
+        azimuth, elevation = azimuth_elevation(open_direction(normal, other.distance_m, level_m))
+        angles = {"azimuth_deg": float(azimuth), "elevation_deg": float(elevation)}
+        placed.append(other.model_copy(update=angles) if other.is_open else other)
+    return tuple(placed)
 
 
 def drawn_from_ranges(scenario: Scenario, rng: np.random.Generator) -> Scenario:

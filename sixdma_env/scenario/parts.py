@@ -1,6 +1,6 @@
 """The nested settings of a scenario. Each field's description becomes its comment in a file."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import (
     Field,
@@ -11,6 +11,9 @@ from sixdma_env.files import PathTable, PositionTable, TraceTable
 from sixdma_env.support import Flag, Function, Metres, Real, Settings, Whole, limits
 
 BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
+Role = Literal["interferer", "eavesdropper", "target"]
+ROLES: tuple[str, ...] = get_args(Role)
+INTERFERER = "interferer"
 
 
 class Landmark(Settings):
@@ -35,6 +38,12 @@ class Landmark(Settings):
         return self
 
 
+def _clear_of_the_station(ball: Any) -> Any:
+    if ball.radius_m >= ball.distance_m:
+        raise ValueError("radius_m must be less than distance_m")
+    return ball
+
+
 class Hotspot(Landmark):
     """A ball that holds users, or on the ground a disc. There its elevation is not used."""
 
@@ -43,17 +52,24 @@ class Hotspot(Landmark):
         default=1.0, gt=0, le=1e9, description="users, relative to the other hotspots"
     )
 
-    @model_validator(mode="after")
-    def _clear_of_the_station(self) -> Self:
-        if self.radius_m >= self.distance_m:
-            raise ValueError("radius_m must be less than distance_m")
-        return self
+    _is_clear = model_validator(mode="after")(_clear_of_the_station)
 
 
 class Scatterer(Landmark):
     """A point that gives every user one more path."""
 
     loss_db: Real = Field(default=6.0, ge=0, le=200, description="power lost in the bounce")
+
+
+class Other(Landmark):
+    """A ball that puts sources into every drop, which are no users and have no rate."""
+
+    role: Role = Field(description="interferer, eavesdropper or target")
+    radius_m: Real = Field(default=0.0, ge=0, description="of the ball")
+    count: Whole = Field(default=1, ge=1, le=limits.MEAN_USERS, description="in every drop")
+    power_db: Real = Field(default=0.0, ge=-200, le=200, description="of each, over a user's power")
+
+    _is_clear = model_validator(mode="after")(_clear_of_the_station)
 
 
 class HotspotUsers(Settings):

@@ -33,7 +33,8 @@ def _overlapping_surfaces(scenario: Scenario) -> str | None:
 
 
 def _near_field(scenario: Scenario) -> str | None:
-    sources = [nearest_user_m(scenario), *(one.distance_m for one in scenario.scatterers)]
+    marks = *scenario.scatterers, *scenario.others
+    sources = [nearest_user_m(scenario), *(one.distance_m for one in marks)]
     nearest = min((one for one in sources if one is not None), default=math.inf)
     positions = scenario.codebook.positions
     aperture = 2 * np.linalg.norm(positions - positions.mean(axis=0), axis=1).max()

@@ -5,9 +5,10 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sixdma_env.files import UserTable
-from sixdma_env.support import InputError, direction, limits
+from sixdma_env.support import InputError, direction, limits, unit
 
 if TYPE_CHECKING:
     from sixdma_env.scenario.model import Scenario
@@ -36,6 +37,13 @@ def east_and_north(places_deg: np.ndarray, station_deg: tuple[float, float]) -> 
     # With the chord as its length, a place on the far side of the earth is not taken to be near.
     stretch = np.linalg.norm(offsets, axis=1) / (np.linalg.norm(level, axis=1) + math.ulp(0))
     return level * np.minimum(stretch, 1e12)[:, None]
+
+
+def open_direction(normals: np.ndarray, distance_m: ArrayLike, level_m: ArrayLike) -> np.ndarray:
+    """From (..., 3) Gaussian numbers: uniform, or toward that level if it is not NaN."""
+    height = np.clip(np.divide(level_m, distance_m), -1, 1)[..., None]
+    grounded = np.concatenate([np.sqrt(1 - height**2) * unit(normals[..., :2]), height], axis=-1)
+    return np.where(np.isnan(height), unit(normals), grounded)
 
 
 class StationPlace(NamedTuple):

@@ -17,12 +17,16 @@ _FLAT_ARRAY: dict[str, Any] = {
     "users": {"in_front": True},
 }
 
+_VARIED = {"hotspots": _OPEN_HOTSPOTS, "ranges": USUAL_RANGES}
+
 PRESETS: dict[str, dict[str, Any]] = {
     "paper-online": {},
     "paper-offline": {"poses": {"kind": "grid", "shape": (10, 10, 6), "angle_steps": 3}},
     "random-cells": {"hotspots": _OPEN_HOTSPOTS},
     "ground-cells": {"hotspots": _OPEN_HOTSPOTS, "mast_m": 10},
-    "varied-cells": {"hotspots": _OPEN_HOTSPOTS, "ranges": USUAL_RANGES},
+    "varied-cells": _VARIED,
+    "network-cells": _VARIED
+    | {"neighbour_distance_m": 346, "noise_dbm": -94, "path_loss_exponent": 3.5},
     "tiny": {"surfaces": 3, "poses": {"kind": "sphere", "positions": 12, "rotations": 2}},
     "planar-array": _FLAT_ARRAY
     | {

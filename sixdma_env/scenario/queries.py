@@ -62,6 +62,13 @@ def with_joint_rate(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"link": "joint", "utility": "sum", "station_power_mw": None})
 
 
+def without_others(scenario: Scenario) -> Scenario:
+    """The same users, alone in the world."""
+    if not scenario.roles:
+        return scenario
+    return scenario.model_copy(update={"others": (), "neighbour_distance_m": None})
+
+
 def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
     """The functions of the user's own that it holds."""
     held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]

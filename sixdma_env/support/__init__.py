@@ -18,6 +18,7 @@ from sixdma_env.support.functions import (
     function_name,
     is_deferred,
     name_or_function,
+    takes_drop,
 )
 from sixdma_env.support.geometry import (
     angles_from_rotation,
@@ -87,6 +88,7 @@ __all__ = [
     "side_seed",
     "split_unit",
     "suggestion",
+    "takes_drop",
     "threads",
     "true_or_false",
     "unit",

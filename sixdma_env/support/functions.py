@@ -68,6 +68,21 @@ def is_deferred(function: Any) -> bool:
     return isinstance(function.func if isinstance(function, partial) else function, _ImportedOnUse)
 
 
+def takes_drop(function: Any) -> bool:
+    """Whether a link or a utility has a second parameter `drop`, with no default."""
+    if isinstance(function, str):
+        return False
+    if isinstance(function, _ImportedOnUse):
+        function = _import(function.name)
+    elif is_deferred(function):
+        function = partial(_import(function.func.name), *function.args, **function.keywords)
+    try:
+        second = list(inspect.signature(function).parameters.values())[1:2]
+    except (TypeError, ValueError):  # a compiled function may not say
+        return False
+    return any(one.name == "drop" and one.default is one.empty for one in second)
+
+
 def _is_plain(data: Any) -> bool:
     try:
         return bool(

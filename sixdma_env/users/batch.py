@@ -1,6 +1,6 @@
 """A batch of drops, as the arrays that kernels read and as the definition's paths."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical, padded
 from sixdma_env._kernels import users as kernels
 from sixdma_env.physics import Paths, Sources
+from sixdma_env.scenario import INTERFERER
 from sixdma_env.support import limits
 
 STAND_IN_M = 100.0  # how far away a user is drawn whose paths are all that is known
@@ -36,11 +37,17 @@ class Drops(NamedTuple):
         paths: (drops, paths per user, rows, width); see `_kernels.channel`.
         counts: (drops,) users in each.
         positions: (drops, width, 3) metres.
+        has_positions: false if those are stand-ins.
+        others: for each role that the scenario has, its sources in the same drops.
+        seeds: (drops,), if a user's function asks for the whole drop.
     """
 
     paths: np.ndarray
     counts: np.ndarray
     positions: np.ndarray
+    has_positions: bool = True
+    others: Mapping[str, "Drops"] = {}
+    seeds: np.ndarray | None = None
 
     @classmethod
     def of_paths(cls, drops: Sequence[Paths], amplitude: float = 1.0) -> Self:
@@ -59,7 +66,34 @@ class Drops(NamedTuple):
             strongest = np.hypot(columns[..., 3], columns[..., 4]).argmax(axis=1)
             positions[drop, :users] = STAND_IN_M * one.directions[np.arange(users), strongest]
         paths[:, :, 3:5] *= amplitude
-        return cls(paths, counts, positions)
+        return cls(paths, counts, positions, has_positions=False)
+
+    @staticmethod
+    def joined(parts: Sequence["Drops"]) -> "Drops":
+        """One batch of them all, in their order."""
+        first = parts[0]
+        counts = np.concatenate([one.counts for one in parts])
+        shape = np.max([one.paths.shape[1:] for one in parts], axis=0)
+        paths = np.zeros((len(counts), *shape))
+        positions = np.zeros((len(counts), shape[-1], 3))
+        start = 0
+        for one in parts:
+            drops, each, _, width = one.paths.shape
+            paths[start : start + drops, :each, :, :width] = one.paths
+            positions[start : start + drops, :width] = one.positions
+            start += drops
+        others = {role: Drops.joined([one.others[role] for one in parts]) for role in first.others}
+        seeds = None if first.seeds is None else np.concatenate([one.seeds for one in parts])
+        has_positions = all(one.has_positions for one in parts)
+        return Drops(paths, counts, positions, has_positions, others, seeds)
+
+    @property
+    def interferers(self) -> "Drops | None":
+        return self.others.get(INTERFERER)
+
+    def emptied(self) -> "Drops":
+        """As many drops, with no one in them."""
+        return Drops(self.paths, np.zeros_like(self.counts), self.positions)
 
     @property
     def present(self) -> np.ndarray:
@@ -70,7 +104,9 @@ class Drops(NamedTuple):
         return self.positions[drop, : self.counts[drop]].copy()
 
     def part(self, drops: slice | np.ndarray) -> "Drops":
-        return Drops(self.paths[drops], self.counts[drops], self.positions[drops])
+        own = self.paths[drops], self.counts[drops], self.positions[drops], self.has_positions
+        others = {role: sources.part(drops) for role, sources in self.others.items()}
+        return Drops(*own, others, None if self.seeds is None else self.seeds[drops])
 
     def with_slants(self, slants: np.ndarray) -> "Drops":
         """With each user's paths linearly polarised, by radians for one user after another."""

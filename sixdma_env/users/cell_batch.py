@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env.scenario import Landmark, Scenario, drawn_from_ranges, ground_level_m
+from sixdma_env.scenario import (
+    Landmark,
+    Scenario,
+    drawn_from_ranges,
+    ground_level_m,
+    open_direction,
+)
 from sixdma_env.support import direction, unit
 
 CENTRE = slice(0, 3)
@@ -23,17 +29,22 @@ class CellBatch(NamedTuple):
 
     `levels` holds each cell's mean users, its power over the scenario's `tx_power_mw`, the seed of
     its known drop, the moment of a trace that it is at, or NaN for any, and its survey's seed.
+    `others` holds the centre of each. `first_regions` are the regions before any drift, which the
+    neighbours keep.
     """
 
     regions: np.ndarray
     scatterers: np.ndarray
     levels: np.ndarray
+    others: np.ndarray
+    first_regions: np.ndarray
 
     def take(self, cells: Sequence[int] | np.ndarray) -> "CellBatch":
         return CellBatch(*(part.take(cells, axis=0) for part in self))
 
     def put(self, cells: np.ndarray, new: "CellBatch") -> None:
-        self.regions[cells], self.scatterers[cells], self.levels[cells] = new
+        for part, values in zip(self, new, strict=True):
+            part[cells] = values
 
 
 def _place(mark: Landmark) -> np.ndarray:
@@ -60,6 +71,7 @@ class CellSampler:
             open_hotspots = [True] * self._hotspots
         self._open_regions = 1 + np.flatnonzero(open_hotspots[: self._hotspots])
         self._open_scatterers = np.flatnonzero([one.is_open for one in scenario.scatterers])
+        self._open_others = np.flatnonzero([one.is_open for one in scenario.others])
         self.changes_background = self._has_ranges or len(self._open_scatterers) > 0
 
     def _site_of(self, cell: Scenario) -> CellBatch:
@@ -86,7 +98,11 @@ class CellSampler:
         survey_seed = (cell.survey and cell.survey.seed) or 0
         levels = [cell.mean_users, power, cell.drop_seed or 0, math.nan, survey_seed]
         return CellBatch(
-            np.array([regions], float), np.reshape(scatterers, (1, -1, 4)), np.array([levels])
+            regions=np.array([regions], float),
+            scatterers=np.reshape(scatterers, (1, -1, 4)),
+            levels=np.array([levels]),
+            others=np.reshape(list(map(_place, cell.others)), (1, -1, 3)),
+            first_regions=np.array([regions], float),
         )
 
     def landmarks_of(self, site: CellBatch) -> CellBatch:
@@ -121,4 +137,15 @@ class CellSampler:
             sites.levels[:, DROP_SEED] = [rng.integers(2**52, 2**53) for rng in rngs]
         if self.are_in_front:
             sites.regions[..., 0] = abs(sites.regions[..., 0])
+        if len(self._open_others):
+            self._place_others(sites, rngs)
+        sites.first_regions[:] = sites.regions
         return sites
+
+    def _place_others(self, sites: CellBatch, rngs: Sequence[np.random.Generator]) -> None:
+        normals = np.array([rng.standard_normal((len(self._open_others), 3)) for rng in rngs])
+        distances = sites.others[:, self._open_others, 0]
+        background = sites.regions[:, :1]
+        ground = np.where(background[..., IS_FLAT] > 0, background[..., 2], math.nan)
+        toward = open_direction(normals, distances, ground)
+        sites.others[:, self._open_others] = distances[..., None] * toward

@@ -29,6 +29,8 @@ _FEWEST_USERS = 1e-6
 _SNR_RANGE_DB = 100.0
 _CUSTOM_DROPS = 500
 _POOLED_DROPS = 2000
+_DROPS_OF_OTHERS = 32
+_CELLS_PER_PASS = 16
 _ROWS_PER_PASS = 4096
 
 
@@ -188,12 +190,47 @@ class SurveyedMaps(Surveyor):
         return map_of_paths(seen.paths, weights)
 
 
+class ObservedOthers:
+    """For each role, the mean map of its sources at each copy's site, in the observed form."""
+
+    def __init__(self, sampler: DropSampler, copies: int) -> None:
+        self._sampler = sampler
+        self._changes = bool(sampler.scenario.roles) and not sampler.scenario.is_cell
+        first = self._of(sampler.sites.fixed) if sampler.scenario.roles else {}
+        self._shown = {key: values.repeat(copies, axis=0) for key, values in first.items()}
+
+    def _of(self, sites: CellBatch) -> dict[str, np.ndarray]:
+        sampler = self._sampler
+        rngs = [generator(0, Stream.STATISTICS) for _ in sites.levels]
+        if sampler.is_known or sampler.scenario.pool:
+            others = sampler.draw(rngs, sites, 1 if sampler.is_known else _CUSTOM_DROPS).others
+        else:
+            others = sampler.others(rngs, sites, _DROPS_OF_OTHERS)
+        shown = {}
+        for role, drops in others.items():
+            maps = map_of_paths(drops.paths, drops.present.astype(float))
+            means = maps.reshape(len(rngs), -1, 2, BINS).mean(axis=1)
+            shown[f"{role}_users"], shown[f"{role}_snr"] = encode(means)
+        return shown
+
+    def update(self, copies: np.ndarray, sites: CellBatch) -> None:
+        """After these copies have drawn new sites."""
+        for first in range(0, len(copies) * self._changes, _CELLS_PER_PASS):
+            some = copies[first : first + _CELLS_PER_PASS]
+            for key, values in self._of(sites.take(some)).items():
+                self._shown[key][some] = values
+
+    def observation(self) -> dict[str, np.ndarray]:
+        return {key: values.copy() for key, values in self._shown.items()}
+
+
 class ObservedStatistics:
     """The mean map of each copy's site, or that of its survey, in the observed form.
 
     Attributes:
         users: (copies, BINS).
         snr: (copies, BINS).
+        others: the maps of the roles that the scenario has.
     """
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
@@ -202,8 +239,10 @@ class ObservedStatistics:
         self._maps_of = (SurveyedMaps if has_survey else ExpectedMaps)(sampler).of
         self._changes = has_survey or not scenario.is_cell
         self.users, self.snr = encode(self._maps_of(sampler.sites.fixed).repeat(copies, axis=0))
+        self.others = ObservedOthers(sampler, copies)
 
     def update(self, copies: np.ndarray, sites: CellBatch) -> None:
         """After these copies have drawn new sites."""
+        self.others.update(copies, sites)
         if self._changes:
             self.users[copies], self.snr[copies] = encode(self._maps_of(sites.take(copies)))

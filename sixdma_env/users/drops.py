@@ -14,6 +14,8 @@ from sixdma_env._kernels import users as kernels
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths, trace_sources
 from sixdma_env.scenario import (
+    INTERFERER,
+    NO_NEIGHBOURS_OF_PATHS,
     CustomUsers,
     HotspotUsers,
     PathUsers,
@@ -28,7 +30,7 @@ from sixdma_env.scenario import (
     trace_moments,
     unit_gain_snr,
 )
-from sixdma_env.support import InputError, Stream, function_name, generator, limits
+from sixdma_env.support import InputError, Stream, function_name, generator, limits, takes_drop
 from sixdma_env.users.batch import Drops, batch_width, path_columns
 from sixdma_env.users.cell_batch import (
     CENTRE,
@@ -41,6 +43,7 @@ from sixdma_env.users.cell_batch import (
 )
 from sixdma_env.users.checks import GivenUsers, checked_users
 from sixdma_env.users.fading import faded
+from sixdma_env.users.others import NEIGHBOURS, Group, in_ball, in_neighbours
 
 # A seed's drops come in chunks with a stream each, so that threads can draw them in any order and
 # asking for more drops keeps the first ones.
@@ -91,6 +94,9 @@ class DropSampler:
             self._has_jones |= self._polarisation.element is not None
         self.path_rows = PLANE_ROWS if scenario.wavefront == "plane" else SPHERICAL_ROWS
         self.path_rows += JONES_ROWS * self._has_jones
+        self._roles = scenario.roles
+        self._needs_seeds = takes_drop(scenario.link) or takes_drop(scenario.utility)
+        self.has_more_than_users = bool(self._roles) or self._needs_seeds
 
     def draw(
         self,
@@ -102,16 +108,62 @@ class DropSampler:
         """`each` drops from each generator, at its site, with `loads` times the usual users."""
         if self.scenario.pool:  # every drop has a cell of its own, in place of `sites`
             rngs = [rng for rng in rngs for _ in range(each)]
-            return self.finished(self._steady(rngs, self.sites.draw(rngs), 1, None), rngs)
+            sites = self.sites.draw(rngs)
+            return self.finished(self._steady(rngs, sites, 1, None), rngs, sites)
         if self.is_known:
             seeds = sites.levels[np.arange(len(rngs)) % len(sites.levels), DROP_SEED]
             rngs = [generator(int(seed), Stream.DROPS) for seed in seeds]
-            known = self.finished(self._steady(rngs, sites, 1, None), rngs)
+            known = self.finished(self._steady(rngs, sites, 1, None), rngs, sites)
             return known.part(np.arange(len(rngs)).repeat(each))
-        return self.finished(self._steady(rngs, sites, each, loads), rngs)
+        return self.finished(self._steady(rngs, sites, each, loads), rngs, sites)
 
-    def finished(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
-        """With their fading and their users' polarisation, equally many drops to each generator."""
+    def finished(
+        self, drops: Drops, rngs: Sequence[np.random.Generator], sites: CellBatch
+    ) -> Drops:
+        """With all that is drawn after the users' places, equally many drops to each generator."""
+        return self.among_others(self._as_received(drops, rngs), rngs, sites)
+
+    def among_others(
+        self, drops: Drops, rngs: Sequence[np.random.Generator], sites: CellBatch
+    ) -> Drops:
+        """Others are drawn last, so that a seed's users are the same with and without them."""
+        if not self.has_more_than_users:
+            return drops
+        each = len(drops.counts) // len(rngs)
+        drops = drops._replace(others=self.others(rngs, sites, each))
+        if not self._needs_seeds:
+            return drops
+        return drops._replace(
+            seeds=np.concatenate([one.integers(2**63, size=each) for one in rngs])
+        )
+
+    def others(
+        self, rngs: Sequence[np.random.Generator], sites: CellBatch, each: int
+    ) -> dict[str, Drops]:
+        """For each role, its sources in `each` drops from each generator."""
+        groups: dict[str, list[Group]] = {role: [] for role in self._roles}
+        for index, ball in enumerate(self.scenario.others):
+            self._check_room(len(rngs) * each * ball.count)
+            groups[ball.role].append(in_ball(ball, sites.others[:, index], rngs, each))
+        if distance_m := self.scenario.neighbour_distance_m:
+            at_first = sites._replace(regions=sites.first_regions, levels=sites.levels.copy())
+            at_first.levels[:, MOMENT] = math.nan
+            own = self._steady(rngs, at_first, NEIGHBOURS * each, None)
+            if not own.has_positions:
+                raise InputError(NO_NEIGHBOURS_OF_PATHS)
+            groups[INTERFERER].append(in_neighbours(own, distance_m))
+        return {role: self._as_received(self._traced(groups[role], sites), rngs) for role in groups}
+
+    def _traced(self, groups: list[Group], sites: CellBatch) -> Drops:
+        positions, amplitudes = (np.concatenate(part, axis=1) for part in zip(*groups, strict=True))
+        present = amplitudes > 0
+        counts = present.sum(axis=1)
+        drops = self.trace(self._padded(positions[present], counts), counts, sites)
+        drops.paths[:, :, 3:5] *= self._padded(amplitudes[present], counts)[:, None, None]
+        return drops
+
+    def _as_received(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
+        """With their fading and their polarisation."""
         drops = self.with_fading(drops, rngs)
         if self._has_jones and not has_jones(drops.paths):
             slants = [self._polarisation.user_slants(n, rng) for rng, n in _users_of(rngs, drops)]
@@ -213,7 +265,7 @@ class DropSampler:
         paths = self._padded(_table_columns(table)[rows], counts)
         paths[..., 3:5] *= self._snr_amplitude
         by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
-        return self._at_power(Drops(by_kernel, counts, positions), sites)
+        return self._at_power(Drops(by_kernel, counts, positions, table.has_positions), sites)
 
     def at(self, given: Sequence[GivenUsers], sites: CellBatch) -> Drops:
         """Drops made of these (K, 3) positions, or of these paths."""

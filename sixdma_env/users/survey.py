@@ -118,4 +118,11 @@ def believed_cell(cell: Scenario) -> Scenario:
         users = PathUsers(table=PathTable.of_paths(seen))
     survey = surveyor.survey.model_copy(update={"seed": None, "is_believed": True})
     slants = {"user_polarisation": "vertical"} if seen.is_polarised else {}
-    return believed.model_copy(update={"users": users, "survey": survey, **slants})
+    # Others are known as they are. Their power is counted from the users', which is forgotten.
+    shift_db = 10 * math.log10(unit_gain_snr(cell) / unit_gain_snr(believed))
+    others = tuple(
+        one.model_copy(update={"power_db": one.power_db + shift_db}) for one in cell.others
+    )
+    return believed.model_copy(
+        update={"users": users, "survey": survey, "others": others, **slants}
+    )

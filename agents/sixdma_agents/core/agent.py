@@ -9,11 +9,11 @@ import torch
 from torch import nn
 
 from sixdma_agents.core import storage
-from sixdma_agents.core.fit import far_settings
+from sixdma_agents.core.fit import far_settings, stored_roles
 from sixdma_baselines.solution import REWARDS, goal_of, is_ours
 from sixdma_baselines.torch_state import torch_defaults
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
-from sixdma_env.scenario import StoredScenario, require_scenario
+from sixdma_env.scenario import INTERFERER, StoredScenario, require_scenario
 from sixdma_env.support import warn
 
 _warmed_up: set[type] = set()
@@ -66,6 +66,11 @@ class Agent:
         return self.searches or not self.scenario.get("element_polarisation")
 
     @property
+    def ignores_interferers(self) -> bool:
+        """Whether it met none in training."""
+        return INTERFERER not in stored_roles(self.scenario)
+
+    @property
     def codebooks(self) -> list[str] | None:
         """The kinds of codebook that it was trained on, or None if it uses none."""
         return self.training.get("codebooks", [self.scenario["poses"]["kind"]])
@@ -89,9 +94,9 @@ class Agent:
                 stand_in: Any = copy.copy(self)
                 stand_in._warned_of = set()
                 csi = self.scenario.get("csi", "statistical")
-                stand_in(
-                    load_scenario("tiny", mean_users=2, csi=csi).cell(), **self.warm_up_options
-                )
+                others = [{"role": one, "distance_m": 80} for one in stored_roles(self.scenario)]
+                tiny = load_scenario("tiny", mean_users=2, csi=csi, others=others)
+                stand_in(tiny.cell(), **self.warm_up_options)
 
     def check_fit(self, scenario: Scenario) -> None:
         """Warn, once for each setting, if `scenario` is far from the training scenario."""

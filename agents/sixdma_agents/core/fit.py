@@ -8,6 +8,7 @@ import numpy as np
 
 from sixdma_baselines.solution import goal_of
 from sixdma_env.hardware import CONSTRAINTS
+from sixdma_env.scenario import INTERFERER
 
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
@@ -35,6 +36,11 @@ def _snr_db(fields: Mapping[str, Any]) -> Span:
     return low, high
 
 
+def stored_roles(fields: Mapping[str, Any]) -> list[str]:
+    roles = {one["role"] for one in fields.get("others", ())}
+    return sorted(roles | ({INTERFERER} if fields.get("neighbour_distance_m") else set()))
+
+
 def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The settings for which any change is a large one, with the values that the cells have."""
     kinds = {f"{key}.kind": [fields[key]["kind"]] for key in ("poses", "users", "element_pattern")}
@@ -53,6 +59,7 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
         "constraints": [" and ".join(fields.get("constraints", CONSTRAINTS)) or "none"],
         "the map": ["surveyed" if fields.get("survey") else "exact"],
         "the cell": ["a pool" if fields.get("pool") else "one cell"],
+        "others": [" and ".join(stored_roles(fields)) or "none"],
         "fading": ["Rician" if fields.get("fading") else "none"],
     }
 

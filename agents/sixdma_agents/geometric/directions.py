@@ -42,8 +42,11 @@ class MapReader(WithTables):
     moments: Tensor
     message_kernels: Tensor
 
-    def __init__(self, prefixes: Sequence[str] = ("",)) -> None:
-        """There is a map for each of the `prefixes` of the observation's keys."""
+    def __init__(self, prefixes: Sequence[str]) -> None:
+        """There is a map for each of the `prefixes` of the observation's keys.
+
+        The last must be one of the users, since the totals are taken from it.
+        """
         super().__init__()
         self._prefixes = prefixes
         directions = as_tensor(DIRECTIONS)

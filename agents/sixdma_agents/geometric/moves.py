@@ -41,10 +41,12 @@ class Steering(ActorCritic):
     free_axes: Tensor
     log_stds: Tensor
 
-    def __init__(self, spacing: float, free_axes: np.ndarray, wavelengths: float | None) -> None:
+    def __init__(
+        self, spacing: float, maps: list[str], free_axes: np.ndarray, wavelengths: float | None
+    ) -> None:
         """With `wavelengths`, from the site's centre to its edge, it reads a known channel."""
         super().__init__()
-        self.surroundings = Surroundings(spacing)
+        self.surroundings = Surroundings(spacing, maps)
         vectors = VECTORS + PULLS * bool(wavelengths)
         self.to_multiples = SharedMlp(
             SCALARS, 48, 48, 3 * vectors + _ROLLS, context_size=CONTEXT, starts_at_zero=True
@@ -85,9 +87,9 @@ class Stepping(ActorCritic):
     steps: Tensor
     kinds: Tensor
 
-    def __init__(self, spacing: float, wavelengths: float | None) -> None:
+    def __init__(self, spacing: float, maps: list[str], wavelengths: float | None) -> None:
         super().__init__()
-        self.surroundings = Surroundings(spacing)
+        self.surroundings = Surroundings(spacing, maps)
         # For each step, whether it stays, shifts, turns the normal, or rolls.
         kinds = abs(SINGLE_STEPS) @ [1, 1, 1, 2, 2, 3] == np.arange(4)[:, None]
         self.add_tables(steps=as_tensor(1.0 * SINGLE_STEPS.T), kinds=as_tensor(kinds))

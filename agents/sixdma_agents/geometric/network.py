@@ -16,7 +16,7 @@ from sixdma_agents.geometric.pose_choice import PoseChoice
 from sixdma_agents.geometric.pose_scores import PoseScores
 from sixdma_baselines.tracking import Station
 from sixdma_env import InputError
-from sixdma_env.scenario import constraints_of
+from sixdma_env.scenario import ROLES, constraints_of
 
 
 def _actor_critic(rules: Any) -> ActorCritic:
@@ -26,17 +26,19 @@ def _actor_critic(rules: Any) -> ActorCritic:
     spacing = constraints.spacing_m / (constraints.size_m / 2)
     wavelength_m = scenario.wavelength_m if "paths" in rules.observation_space.spaces else None
     wavelengths = wavelength_m and constraints.size_m / 2 / wavelength_m
+    prefixes = [*(f"{role}_" for role in ROLES), "", "earlier_"]
+    maps = [one for one in prefixes if f"{one}users" in rules.observation_space.spaces]
     match rules.profile.name:
         case "placement":
-            return PoseChoice(rules.book, None, wavelength_m)
+            return PoseChoice(rules.book, None, maps, wavelength_m)
         case "tracking":
-            return PoseChoice(rules.book, Station(scenario).move_costs)
+            return PoseChoice(rules.book, Station(scenario).move_costs, maps)
         case "measurement":
             return PoseScores(rules.book, scenario.surfaces, rules.budget)
         case "steering":
-            return Steering(spacing, rules.space.free_axes, wavelengths)
+            return Steering(spacing, maps, rules.space.free_axes, wavelengths)
         case "stepper":
-            return Stepping(spacing, wavelengths)
+            return Stepping(spacing, maps, wavelengths)
     raise InputError(
         f"there is no GeometricNetwork for {type(rules).__name__}. Give make_ppo a network of "
         "your own, as network=Mine, or give those rules the `profile` of one of ours"
@@ -48,7 +50,8 @@ class GeometricNetwork(nn.Module):
 
     It reads the observations and the hardware, and holds no formula for the rate. Its weights are
     shared among directions, poses and surfaces, so its `state_dict` also fits the same environment
-    with another codebook or number of surfaces. With instantaneous CSI it also reads the paths.
+    with another codebook or number of surfaces. It reads every map that is observed, and with
+    instantaneous CSI also the paths.
 
     Args:
         env: a SixDMA environment: single, batched, or from `make_vec_env`.

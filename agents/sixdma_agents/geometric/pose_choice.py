@@ -1,6 +1,6 @@
 """The network for Placement-v0 and Tracking-v0: a logit for each pose of a codebook."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +79,7 @@ class PoseChoice(ActorCritic):
         self,
         book: Codebook,
         move_costs: Callable[[int], np.ndarray] | None,
+        maps: Sequence[str],
         wavelength_m: float | None = None,
     ) -> None:
         """With `move_costs`, from a pose to the price of each move from it, it is for tracking.
@@ -87,7 +88,7 @@ class PoseChoice(ActorCritic):
         """
         super().__init__()
         self._move_costs = move_costs
-        self.map_reader = MapReader(("", "earlier_") if move_costs else ("",))
+        self.map_reader = MapReader(maps)
         tables = pose_tables(book)
         self._planes = int(tables.plane_index.max()) + 1
         self._can_block = tables.can_block

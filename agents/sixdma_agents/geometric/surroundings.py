@@ -80,11 +80,11 @@ class Surroundings(WithTables):
 
     moments: Tensor
 
-    def __init__(self, spacing: float) -> None:
+    def __init__(self, spacing: float, maps: list[str]) -> None:
         """`spacing` is the least distance between surfaces, with the site's edge at 1."""
         super().__init__()
         self._spacing = max(spacing, 0.02)
-        self.map_reader = MapReader()
+        self.map_reader = MapReader(maps)
         self.to_pair_weights = SharedMlp(_PAIR_FEATURES, 16, sum(_PAIR_CHANNELS))
         directions = self.map_reader.directions
         self.add_tables(moments=torch.cat([torch.ones_like(directions[:1]), directions]))

@@ -88,6 +88,9 @@ class NetworkLearner(Learner):
         if scenario.survey or scenario.pool:
             field = "survey" if scenario.survey else "pool"
             raise InputError(f"{field}: a planner learns from each cell's exact map, so train PPO")
+        if scenario.roles:
+            field = "others" if scenario.others else "neighbour_distance_m"
+            raise InputError(f"{field}: a planner reads the users' map alone, so train PPO")
         super().__init__(scenario, seed, rounds, device)
 
     def set_up(self, network: nn.Module, rates: Mapping[nn.Module, float]) -> None:

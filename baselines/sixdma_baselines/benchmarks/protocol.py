@@ -27,8 +27,8 @@ def scoring_seed(cell_seed: int) -> int:
 
 
 @cache
-def _load_kernels(link: str) -> None:
-    cell = load_scenario("tiny", link=link)
+def _load_kernels(link: str, has_interferers: bool) -> None:
+    cell = load_scenario("tiny", link=link, neighbour_distance_m=346 if has_interferers else None)
     for scored in (cell, with_joint_rate(cell)):
         Objective(scored, 1).gains(random_layout(cell).layout, [0])
         for env in (PlacementEnv(scored), MeasurementEnv(scored)):
@@ -43,7 +43,8 @@ def _load_kernels(link: str) -> None:
 def timed(method: Any, scenario: Scenario, run: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
     """Compiling and loading happen once in a process, so they are kept out of the time."""
     with reported_to(None):
-        _load_kernels("joint" if callable(scenario.link) else scenario.link)
+        link = "joint" if callable(scenario.link) else scenario.link
+        _load_kernels(link, scenario.has_interferers)
         warm_up(method)
     start = time.perf_counter()
     cpu_start = time.process_time()

@@ -53,7 +53,7 @@ def upper_bound(
     """A number that `capacity(cell, layout, drops, seed).mean` exceeds for no feasible layout.
 
     Args:
-        cell: a scenario with nothing left open. Its link must be `joint`.
+        cell: a scenario with nothing left open. Its link must be `joint`, with no interferers.
         drops: how many the mean is over.
         seed: which drops they are.
         iterations: the bound holds after any number of them, and more tighten it.
@@ -65,6 +65,11 @@ def upper_bound(
         raise InputError(
             "link: the upper bound needs a rate that is concave in the poses' weights, "
             "and only the joint link's is"
+        )
+    if cell.has_interferers:
+        raise InputError(
+            "others and neighbour_distance_m: the upper bound needs a rate that is concave in the "
+            "poses' weights, and among interferers it is not"
         )
     bound = min(step.bound for step in iterates(Objective(cell, drops, seed), iterations))
     return bound * (1 + 1e-9)  # a tight bound must not lose to rounding

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sixdma_env import Objective, Paths
+from sixdma_env import InputError, Objective, Paths
 from sixdma_env.envs import Arrays
 from sixdma_env.radio import Scorer
 from sixdma_env.support import unit
@@ -36,6 +36,11 @@ def imagined_objective(
 
     Then it moves on with that peak, by `lead` times the peak's shift since the earlier map.
     """
+    if scorer.takes_drop:
+        raise InputError(
+            "drop: this method imagines users from a map, so it has no whole drop to give to your "
+            "link or utility. greedy, local-search, csm and particle-swarm have one"
+        )
     users, snr = decode(seen["users"], seen["snr"])
     pulls = _PULL * (users + 1e-9)
     pulls /= pulls.sum(axis=1, keepdims=True)

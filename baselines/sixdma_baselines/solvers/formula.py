@@ -11,7 +11,7 @@ pose has the gain g toward it, and v is the share of its signal that those surfa
 import numpy as np
 
 from sixdma_baselines.estimates import CROWDING, NOVEL_RATE, PoseFeatures, observed_map, plan_layout
-from sixdma_baselines.solution import JOINT_SUM, STATISTICS, Solution
+from sixdma_baselines.solution import JOINT_SUM, STATISTICS, Solution, ignores_interferers
 from sixdma_env import Scenario
 from sixdma_env.hardware import Hardware
 from sixdma_env.scenario import hardware_of
@@ -30,6 +30,7 @@ def formula_layout(
     return plan_layout(scores, hardware, users, snr)
 
 
+@ignores_interferers
 def formula(cell: Scenario, seed: int = 0, caution: float = CAUTION) -> Solution:
     """`caution` discounts poses by how many others they rule out. On the sphere all are alike."""
     layout = formula_layout(

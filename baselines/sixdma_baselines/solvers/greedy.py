@@ -9,6 +9,8 @@ from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import Chooser, build_layout
 from sixdma_env.radio import Scorer
+from sixdma_env.scenario import without_others
+from sixdma_env.support import true_or_false
 
 _FIRST_BATCH = 8
 
@@ -94,8 +96,12 @@ def greedy_layout(
     )
 
 
-def greedy(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Solution:
-    objective = Objective(cell, drops, seed)
+def greedy(
+    cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, others: bool = True
+) -> Solution:
+    """With `others=False` it plans as if the station were alone, to show what knowing is worth."""
+    is_unaware = not true_or_false("others", others) and bool(cell.roles)
+    objective = Objective(without_others(cell) if is_unaware else cell, drops, seed)
     choose = exact_chooser(objective)
     tick = ticker(cell.surfaces)
 
@@ -104,4 +110,5 @@ def greedy(cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS) -> Solutio
         tick()
         return pose
 
-    return Solution(greedy_layout(objective, choose_and_report), STATISTICS)
+    layout = greedy_layout(objective, choose_and_report)
+    return Solution(layout, STATISTICS, aims_at="no others" if is_unaware else None)

@@ -12,7 +12,7 @@ from sixdma_baselines.estimates import (
     meter_for,
     probe,
 )
-from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, Solution
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, Solution, ignores_interferers
 from sixdma_baselines.solvers.formula import formula_layout
 from sixdma_baselines.solvers.greedy import greedy_layout
 from sixdma_env import Scenario
@@ -38,6 +38,7 @@ def greedy_on_map(
     return greedy_layout(imagined_objective(Scorer(hardware), seen, drops, shrink, rng))
 
 
+@ignores_interferers
 def least_squares(
     cell: Scenario,
     seed: int = 0,

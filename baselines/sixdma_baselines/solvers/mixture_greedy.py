@@ -8,10 +8,11 @@ import numpy as np
 from sixdma_baselines.estimates import Seen, fitted_mixtures, imagined_users, objective_on
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
 from sixdma_baselines.solvers.greedy import greedy, greedy_layout
-from sixdma_env import Paths, Scenario
+from sixdma_env import Objective, Paths, Scenario
 from sixdma_env.radio import Scorer
 from sixdma_env.scenario import unit_gain_snr
 from sixdma_env.support import Stream, generator, limits, real_number, whole_number
+from sixdma_env.users import DropSampler
 
 
 def mixture_greedy(
@@ -62,4 +63,8 @@ def mixture_greedy(
         return Paths(own_directions, (gains[sources].T * scales).T)
 
     imagined = list(map(drop_from, rng.choice(len(weights), drops, p=weights)))
-    return Solution(greedy_layout(objective_on(Scorer.of(cell), imagined, rng)), STATISTICS)
+    scorer = Scorer.of(cell)
+    sampler = DropSampler(cell)
+    users = objective_on(scorer, imagined, rng).drops
+    whole = sampler.among_others(users, [rng], sampler.sites.fixed)
+    return Solution(greedy_layout(Objective.on(scorer, whole)), STATISTICS)

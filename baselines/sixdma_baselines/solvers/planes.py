@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from sixdma_baselines.estimates import find_sources, imagined_objective, observed_map
-from sixdma_baselines.solution import Solution
+from sixdma_baselines.solution import Solution, ignores_interferers
 from sixdma_baselines.solvers.formula import formula_layout
 from sixdma_baselines.solvers.standstill import free_solution
 from sixdma_env import NoLayoutError, Poses, Scenario
@@ -63,6 +63,7 @@ def plane_layouts(
                 yield on_planes.codebook.take(formula_layout(on_planes, users, snr, caution=0))
 
 
+@ignores_interferers
 def planes(cell: Scenario, seed: int = 0) -> Solution:
     """Of those layouts and the evenly spread one, the best for users imagined from the map."""
     scorer = Scorer.of(cell)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sixdma_baselines.estimates import Design, fitted_map, log_coverage, meter_for, probe
-from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, Solution
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, Solution, ignores_interferers
 from sixdma_baselines.solvers.least_squares import greedy_on_map
 from sixdma_env import Scenario
 from sixdma_env.envs import DEFAULT_BUDGET
@@ -24,6 +24,7 @@ _GROWTH = 1.15  # of the readings, from one draw to the next
 _IMAGINED_DROPS = 12
 
 
+@ignores_interferers
 def thompson(
     cell: Scenario,
     seed: int = 0,

@@ -29,7 +29,7 @@ class Station:
         self.hardware = self.scorer.hardware
         self.codebook = self.hardware.codebook
         self.surfaces = scenario.surfaces
-        self.observation_space = observation_space(self.hardware)
+        self.observation_space = observation_space(scenario)
         self.hardware_alone = hardware_alone(scenario)
         self._prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
         self._costs: dict[int, np.ndarray] = {}

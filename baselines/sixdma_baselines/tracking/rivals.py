@@ -42,6 +42,7 @@ class Myopic:
     shrink: float = 1.0
     lead: float = 0.0
     knows = "observations"
+    ignores_interferers = True
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         rng = generator(seed, Stream.METHOD)
@@ -68,6 +69,7 @@ class Periodic:
     payback_steps: float | None = 32
     shrink: float = 1.0
     knows = "observations"
+    ignores_interferers = True
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         rng = generator(seed, Stream.METHOD)

@@ -171,7 +171,8 @@ class LayoutProblem(Problem):
         return score_layout(method, scenario, seed, drops, by_drop)
 
     def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
-        return partial(bound_cell, scenario, seed, drops) if scenario.link == "joint" else None
+        has_bound = scenario.link == "joint" and not scenario.has_interferers
+        return partial(bound_cell, scenario, seed, drops) if has_bound else None
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
         return [] if scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]

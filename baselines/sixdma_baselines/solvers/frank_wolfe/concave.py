@@ -2,15 +2,22 @@
 
 from sixdma_baselines.bounds import iterates
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
+from sixdma_baselines.solution import (
+    DEFAULT_DROPS,
+    JOINT_SUM,
+    STATISTICS,
+    Solution,
+    ignores_interferers,
+)
 from sixdma_env import Objective, Scenario, round_scores
-from sixdma_env.scenario import with_joint_rate
+from sixdma_env.scenario import with_joint_rate, without_others
 
 
+@ignores_interferers
 def frank_wolfe_concave(
     cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, iterations: int = 50
 ) -> Solution:
-    objective = Objective(with_joint_rate(cell), drops, seed)
+    objective = Objective(without_others(with_joint_rate(cell)), drops, seed)
     steps = counted(iterates(objective, iterations), iterations)
     layouts = (round_scores(cell.codebook, step.weights, cell.surfaces) for step in steps)
     return Solution(max(layouts, key=objective.value), STATISTICS, aims_at=JOINT_SUM)

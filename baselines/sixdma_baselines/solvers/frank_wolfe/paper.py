@@ -5,11 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
+from sixdma_baselines.solution import (
+    DEFAULT_DROPS,
+    JOINT_SUM,
+    STATISTICS,
+    Solution,
+    ignores_interferers,
+)
 from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
 from sixdma_env import Objective, Scenario, round_scores
-from sixdma_env.scenario import with_joint_rate
+from sixdma_env.scenario import with_joint_rate, without_others
 from sixdma_env.support import Stream, generator, whole_number
 
 
@@ -29,6 +35,7 @@ def relaxed_scores(
         yield relaxation.utilities(points[-1] if points else relaxation.point_of(start))
 
 
+@ignores_interferers
 def frank_wolfe_paper(
     cell: Scenario,
     seed: int = 0,
@@ -38,7 +45,7 @@ def frank_wolfe_paper(
     working_set: bool = True,
 ) -> Solution:
     """Round the last iterate of each random start, and keep the best on the sampled drops."""
-    objective = Objective(with_joint_rate(cell), drops, seed)
+    objective = Objective(without_others(with_joint_rate(cell)), drops, seed)
     rng = generator(seed, Stream.METHOD)
     layouts = (
         round_scores(cell.codebook, scores, cell.surfaces, rng)

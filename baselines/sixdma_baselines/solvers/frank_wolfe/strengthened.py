@@ -6,11 +6,17 @@ from itertools import cycle
 import numpy as np
 
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import DEFAULT_DROPS, JOINT_SUM, STATISTICS, Solution
+from sixdma_baselines.solution import (
+    DEFAULT_DROPS,
+    JOINT_SUM,
+    STATISTICS,
+    Solution,
+    ignores_interferers,
+)
 from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
 from sixdma_env import Codebook, Objective, Scenario, round_scores
-from sixdma_env.scenario import with_joint_rate
+from sixdma_env.scenario import with_joint_rate, without_others
 from sixdma_env.support import Stream, generator, whole_number
 
 _STAGES = 5
@@ -49,11 +55,12 @@ def _solve_from(
     return best
 
 
+@ignores_interferers
 def frank_wolfe(
     cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, starts: int = 4, iterations: int = 24
 ) -> Solution:
     """Keep the best layout, on the sampled drops, from several random feasible starts."""
-    objective = Objective(with_joint_rate(cell), drops, seed)
+    objective = Objective(without_others(with_joint_rate(cell)), drops, seed)
     whole_number("iterations", iterations, 1, 10**6)
     runs = zip(random_starts(cell, generator(seed, Stream.METHOD), starts), cycle(_CAUTIONS))
     layouts = (

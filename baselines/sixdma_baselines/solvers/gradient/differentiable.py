@@ -51,19 +51,27 @@ def _own_rates(link: Callable[..., Any], h: torch.Tensor, counts: np.ndarray) ->
     return rates
 
 
-def mean_utility(
+def _channel(
     scorer: Scorer, drops: Drops, positions: torch.Tensor, rotations: torch.Tensor
 ) -> torch.Tensor:
-    """(n,), for n layouts of (n, B, 3) positions and (n, B, 3, 3) rotations on the same drops."""
     paths, sources = drops.unpacked(scorer.hardware.wavelength_m)
     paths = Paths(*map(torch.from_numpy, paths))
     if sources is not None:
         sources = physics.Sources(
             torch.from_numpy(sources.distances), torch.from_numpy(sources.lengths), sources.exponent
         )
-    h = scorer.defined_channel(
+    return scorer.defined_channel(
         positions[:, None], rotations[:, None], paths, sources, partial(_gain, scorer.hardware)
     )
+
+
+def mean_utility(
+    scorer: Scorer, drops: Drops, positions: torch.Tensor, rotations: torch.Tensor
+) -> torch.Tensor:
+    """(n,), for n layouts of (n, B, 3) positions and (n, B, 3, 3) rotations on the same drops."""
+    h = _channel(scorer, drops, positions, rotations)
+    if drops.interferers is not None:
+        h = physics.whiten(h, _channel(scorer, drops.interferers, positions, rotations))
     if scorer.is_joint:
         return physics.joint(h).mean(dim=1)
     counts = torch.from_numpy(drops.counts)

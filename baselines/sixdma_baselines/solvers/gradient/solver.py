@@ -16,7 +16,7 @@ from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import climb
 from sixdma_baselines.solvers.planes import plane_layouts
 from sixdma_baselines.solvers.standstill import free_solution
-from sixdma_env import Objective, Poses, Scenario, SixdmaError
+from sixdma_env import InputError, Objective, Poses, Scenario, SixdmaError
 from sixdma_env.hardware import SINGLE_STEPS, FreeSpace, MotorSteps, as_poses, as_rows
 from sixdma_env.radio import own_poses
 from sixdma_env.scenario import free_space_of, hardware_of
@@ -113,6 +113,11 @@ def gradient(
     from sixdma_baselines.solvers.gradient.ascent import Phase, ascend_layouts
 
     objective = Objective(cell, drops, seed)
+    if objective.scorer.takes_drop:
+        raise InputError(
+            "drop: gradient has no slopes for a link or a utility that takes the whole drop. "
+            "particle-swarm and hill-climbing need none"
+        )
     first = _first_layout(cell, space, start, seed)
     if motors and mode != "both":  # the part that stays must be on the steps too
         first = motors.poses(motors.for_mode("both").feasible_near(first, rng))

@@ -1,0 +1,110 @@
+"""Rates among interferers: the fast path of `physics.whiten`, followed by a link.
+
+Each kernel works on the drops `start` to `stop`, so that threads can share a batch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sixdma_env._kernels import linalg, receivers
+from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_layout
+from sixdma_env._kernels.joint import rate_of
+from sixdma_env._kernels.pairs import get_pair, plus_conjugate, put_pair, scaled
+from sixdma_env._kernels.simd import LANES, new_matrix, padded, unaliased
+from sixdma_env.support import helper, kernel
+
+
+class Senders(NamedTuple):
+    """The users of a batch of drops, or its interferers."""
+
+    paths: np.ndarray
+    counts: np.ndarray
+    hardware: KernelHardware
+
+
+@helper
+def _new_space(users: Senders, interferers: Senders, surfaces: int) -> tuple[np.ndarray, ...]:
+    """For H, J, the adjoint of either, and a Gram matrix on the antennas' side."""
+    side = padded(surfaces * surface_rows(users.hardware))
+    most_users = users.paths.shape[3]
+    most_interferers = interferers.paths.shape[3]
+    return (
+        new_matrix(side, unaliased(most_users)),
+        new_matrix(side, unaliased(most_interferers)),
+        new_matrix(max(most_users, most_interferers), unaliased(side)),
+        new_matrix(side, unaliased(side)),
+    )
+
+
+@helper
+def _solve_with_adjoint(factor: np.ndarray, channel: np.ndarray, rows: int, width: int) -> None:
+    """channel = R^-H channel, from what `linalg.factorise` left."""
+    for top in range(0, rows, linalg.BLOCK):
+        for column in range(0, width, LANES):
+            linalg.add_product_tile(channel, top, column, factor, channel, (0, top), -1.0)
+            for row in range(top, min(top + linalg.BLOCK, rows)):
+                value = get_pair(channel, row, column)
+                for above in range(top, row):
+                    re, im = -factor[above, 0, row], -factor[above, 1, row]
+                    value = plus_conjugate(value, re, im, get_pair(channel, above, column))
+                put_pair(channel, row, column, scaled(value, factor[row, 0, row]))
+
+
+@helper
+def _write_whitened(
+    space: tuple[np.ndarray, ...],
+    users: Senders,
+    interferers: Senders,
+    drop: int,
+    layout: np.ndarray,
+) -> int:
+    """Into the first matrix of `space`. Returns how many rows it has."""
+    channel, jamming, adjoint, gram = space
+    width = padded(users.counts[drop])
+    count = interferers.counts[drop]
+    rows = write_layout(channel, width, users.paths, drop, users.hardware, layout)
+    write_layout(jamming, padded(count), interferers.paths, drop, interferers.hardware, layout)
+    linalg.write_adjoint(adjoint, jamming, rows, count)
+    linalg.clear_upper(gram, padded(rows))
+    linalg.add_gram(gram, rows, adjoint, count, linalg.NO_GAP)
+    linalg.factorise(gram, rows, linalg.NO_GAP)
+    _solve_with_adjoint(gram, channel, rows, width)
+    return rows
+
+
+@kernel
+def sum_rates(
+    start: int,
+    stop: int,
+    users: Senders,
+    interferers: Senders,
+    layouts: np.ndarray,
+    rates: np.ndarray,
+) -> None:
+    """As `joint.sum_rates`."""
+    space = _new_space(users, interferers, layouts.shape[1])
+    for drop in range(start, stop):
+        rows = _write_whitened(space, users, interferers, drop, layouts[drop % len(layouts)])
+        rates[drop] = rate_of(space[0], rows, users.counts[drop], space[2], space[3])
+
+
+@kernel
+def layout_sinrs(
+    start: int,
+    stop: int,
+    users: Senders,
+    interferers: Senders,
+    layouts: np.ndarray,
+    link: int,
+    sinrs: np.ndarray,
+) -> None:
+    """As `linear.layout_sinrs`, for an uplink."""
+    space = _new_space(users, interferers, layouts.shape[1])
+    most_antennas = layouts.shape[1] * surface_rows(users.hardware)
+    most_users = users.paths.shape[3]
+    side = min(most_users, padded(most_antennas))
+    workspace = receivers.new_workspace(link, most_antennas, most_users, side)
+    for drop in range(start, stop):
+        rows = _write_whitened(space, users, interferers, drop, layouts[drop % len(layouts)])
+        receivers.write_sinrs(sinrs[drop], link, space[0], rows, users.counts[drop], workspace)
