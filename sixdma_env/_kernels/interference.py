@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env._kernels import linalg, receivers
+from sixdma_env._kernels import inverses, linalg, receivers
 from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_layout
 from sixdma_env._kernels.joint import rate_of
-from sixdma_env._kernels.pairs import get_pair, plus_conjugate, put_pair, scaled
-from sixdma_env._kernels.simd import LANES, new_matrix, padded, unaliased
+from sixdma_env._kernels.simd import new_matrix, padded, unaliased
 from sixdma_env.support import helper, kernel
 
 
@@ -38,20 +37,6 @@ def _new_space(users: Senders, interferers: Senders, surfaces: int) -> tuple[np.
 
 
 @helper
-def _solve_with_adjoint(factor: np.ndarray, channel: np.ndarray, rows: int, width: int) -> None:
-    """channel = R^-H channel, from what `linalg.factorise` left."""
-    for top in range(0, rows, linalg.BLOCK):
-        for column in range(0, width, LANES):
-            linalg.add_product_tile(channel, top, column, factor, channel, (0, top), -1.0)
-            for row in range(top, min(top + linalg.BLOCK, rows)):
-                value = get_pair(channel, row, column)
-                for above in range(top, row):
-                    re, im = -factor[above, 0, row], -factor[above, 1, row]
-                    value = plus_conjugate(value, re, im, get_pair(channel, above, column))
-                put_pair(channel, row, column, scaled(value, factor[row, 0, row]))
-
-
-@helper
 def _write_whitened(
     space: tuple[np.ndarray, ...],
     users: Senders,
@@ -69,7 +54,7 @@ def _write_whitened(
     linalg.clear_upper(gram, padded(rows))
     linalg.add_gram(gram, rows, adjoint, count, linalg.NO_GAP)
     linalg.factorise(gram, rows, linalg.NO_GAP)
-    _solve_with_adjoint(gram, channel, rows, width)
+    inverses.substitute(channel, gram, rows, width, False)
     return rows
 
 
