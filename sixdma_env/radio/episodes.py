@@ -19,11 +19,13 @@ class EpisodeDrops:
         self.each = whole_number("drops", each, 1, limits.DROPS)
         self.each = 1 if sampler.is_known else self.each
         limits.check_memory(float(slots := copies * self.each), "these copies and drops")
-        # Others and positions are only kept where there is a use for them, copy by copy.
-        self._whole: dict[int, Drops] | None = {} if sampler.has_more_than_users else None
+        # Where others or positions count, each copy's drops are kept whole, and not in the store.
+        needs_whole = sampler.scenario.has_interferers or scorer.takes_drop
+        self._whole: dict[int, Drops] | None = {} if needs_whole else None
         self._paths = np.zeros((slots, 0, sampler.path_rows, 0))
         self._counts = np.zeros(slots, np.int64)
-        self._make_room(sampler.paths_per_user, batch_width(int(sampler.scenario.mean_users)))
+        if self._whole is None:
+            self._make_room(sampler.paths_per_user, batch_width(int(sampler.scenario.mean_users)))
 
     def _make_room(self, paths: int, width: int) -> None:
         slots, old_paths, rows, old_width = self._paths.shape
@@ -38,6 +40,7 @@ class EpisodeDrops:
         if self._whole is not None:
             for index, copy in enumerate(copies.tolist()):
                 self._whole[copy] = new.part(index * self.each + np.arange(self.each))
+            return
         _, paths, _, width = new.paths.shape
         _, held_paths, _, held_width = self._paths.shape
         if paths > held_paths or width > held_width:

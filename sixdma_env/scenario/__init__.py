@@ -43,6 +43,7 @@ from sixdma_env.scenario.parts import (
     PathUsers,
     TraceUsers,
     Tracking,
+    roles_of,
 )
 from sixdma_env.scenario.plausibility import mean_gain
 from sixdma_env.scenario.positions import (
@@ -55,6 +56,7 @@ from sixdma_env.scenario.positions import (
 )
 from sixdma_env.scenario.queries import (
     HARDWARE_FIELDS,
+    as_in_the_paper,
     free_space_of,
     hardware_fields,
     hardware_of,
@@ -97,6 +99,7 @@ __all__ = [
     "Tracking",
     "Utility",
     "apply_assignments",
+    "as_in_the_paper",
     "constraints_of",
     "drawn_from_ranges",
     "free_space_of",
@@ -120,6 +123,7 @@ __all__ = [
     "require_cell",
     "require_scenario",
     "revealed",
+    "roles_of",
     "scenario_record",
     "stands_for",
     "station_in_table",

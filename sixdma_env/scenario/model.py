@@ -291,9 +291,7 @@ class Scenario(Settings):
     @property
     def roles(self) -> list[str]:
         """Those that its drops have besides users. Neighbouring cells are interferers."""
-        present: list[str] = [one.role for one in self.others]
-        present += [parts.INTERFERER] * bool(self.neighbour_distance_m)
-        return [role for role in parts.ROLES if role in present]
+        return parts.roles_of((one.role for one in self.others), self.neighbour_distance_m)
 
     @property
     def has_interferers(self) -> bool:

@@ -1,5 +1,6 @@
 """The nested settings of a scenario. Each field's description becomes its comment in a file."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, Self, get_args
 
 from pydantic import (
@@ -14,6 +15,12 @@ BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
 Role = Literal["interferer", "eavesdropper", "target"]
 ROLES: tuple[str, ...] = get_args(Role)
 INTERFERER = "interferer"
+
+
+def roles_of(listed: Iterable[str], neighbour_distance_m: float | None) -> list[str]:
+    """Each once, in the usual order. Neighbouring cells are interferers."""
+    present = {*listed, INTERFERER} if neighbour_distance_m else set(listed)
+    return [role for role in ROLES if role in present]
 
 
 class Landmark(Settings):

@@ -69,6 +69,11 @@ def without_others(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"others": (), "neighbour_distance_m": None})
 
 
+def as_in_the_paper(scenario: Scenario) -> Scenario:
+    """The problem that its solvers are made for: the joint sum-rate of a station that is alone."""
+    return without_others(with_joint_rate(scenario))
+
+
 def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
     """The functions of the user's own that it holds."""
     held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]

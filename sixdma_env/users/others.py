@@ -1,14 +1,17 @@
-"""Where the sources are that are no users: the balls of `others`, and the neighbours' users."""
+"""The sources that are no users: the balls of `others`, and the neighbours' users."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sixdma_env._kernels import users as kernels
-from sixdma_env.scenario import Other
-from sixdma_env.support import direction, upright_frame
+from sixdma_env.scenario import INTERFERER, NO_NEIGHBOURS_OF_PATHS, Other
+from sixdma_env.support import InputError, direction, upright_frame
 from sixdma_env.users.batch import Drops, batch_width
+from sixdma_env.users.cell_batch import MOMENT, CellBatch
+from sixdma_env.users.tracer import PathTracer
 
 NEIGHBOURS = 6
 _NEIGHBOUR_DIRECTIONS = direction(60.0 * np.arange(NEIGHBOURS), 0)
@@ -42,3 +45,35 @@ def in_neighbours(own: Drops, distance_m: float) -> Group:
     positions = own.positions.reshape(-1, NEIGHBOURS, width, 3) @ _NEIGHBOUR_TURNS.mT
     positions += distance_m * _NEIGHBOUR_DIRECTIONS[:, None]
     return Group(positions.reshape(len(positions), -1, 3), own.present.reshape(len(positions), -1))
+
+
+def _traced(tracer: PathTracer, groups: list[Group], sites: CellBatch) -> Drops:
+    positions, amplitudes = (np.concatenate(part, axis=1) for part in zip(*groups, strict=True))
+    present = amplitudes > 0
+    counts = present.sum(axis=1)
+    drops = tracer.trace(tracer.padded(positions[present], counts), counts, sites)
+    drops.paths[:, :, 3:5] *= tracer.padded(amplitudes[present], counts)[:, None, None]
+    return drops
+
+
+def draw_others(
+    tracer: PathTracer,
+    draw_users: Callable[[Sequence[np.random.Generator], CellBatch, int], Drops],
+    rngs: Sequence[np.random.Generator],
+    sites: CellBatch,
+    each: int,
+) -> dict[str, Drops]:
+    """By role. The neighbours have users like the cell's own, which `draw_users` gives."""
+    scenario = tracer.scenario
+    groups: dict[str, list[Group]] = {role: [] for role in scenario.roles}
+    for index, ball in enumerate(scenario.others):
+        tracer.check_room(len(rngs) * each * ball.count)
+        groups[ball.role].append(in_ball(ball, sites.others[:, index], rngs, each))
+    if distance_m := scenario.neighbour_distance_m:
+        at_first = sites._replace(regions=sites.first_regions, levels=sites.levels.copy())
+        at_first.levels[:, MOMENT] = math.nan
+        own = draw_users(rngs, at_first, NEIGHBOURS * each)
+        if not own.has_positions:
+            raise InputError(NO_NEIGHBOURS_OF_PATHS)
+        groups[INTERFERER].append(in_neighbours(own, distance_m))
+    return {role: tracer.as_received(_traced(tracer, groups[role], sites), rngs) for role in groups}

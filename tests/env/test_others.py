@@ -1,7 +1,5 @@
-"""Interferers, eavesdroppers and targets, and the whole drop that a user's function may ask for."""
+"""Interferers, eavesdroppers and targets: their physics, their maps, and what refuses them."""
 
-import ast
-import re
 import warnings
 from functools import partial
 from pathlib import Path
@@ -14,9 +12,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import sixdma_agents
-from helpers import ROOT, TASKS, env_id, layout_in, make, play, relative_lead, short_episodes
-from sixdma_baselines import benchmark, solve, upper_bound
-from sixdma_baselines.solvers import BASELINES, FIXED_STATIONS
+from helpers import TASKS, env_id, layout_in, make, play, short_episodes
+from others_cases import CROWD, JAMMER, LAYOUT, PLACED, SPY, TARGET, UPLINKS, tiny
+from sixdma_baselines import solve, upper_bound
 from sixdma_baselines.solvers.gradient.differentiable import mean_utility
 from sixdma_env import (
     InputError,
@@ -36,18 +34,6 @@ from sixdma_env.scenario import handed_over, to_toml, without_others
 from sixdma_env.support import azimuth_elevation, direction, unit
 from sixdma_env.users import DIRECTIONS, DropSampler, decode
 
-JAMMER = {"role": "interferer", "distance_m": 80, "power_db": 20}
-PLACED = {"azimuth_deg": 50, "elevation_deg": -15}
-CROWD = JAMMER | {"radius_m": 30, "count": 11}
-SPY = {"role": "eavesdropper", "distance_m": 40, "count": 2, "radius_m": 3}
-TARGET = {"role": "target", "distance_m": 60}
-LAYOUT = [0, 9, 20]
-UPLINKS = ["joint", "mmse", "zf", "mrc"]
-
-
-def tiny(**fields):
-    return load_scenario("tiny", **{"mean_users": 5} | fields)
-
 
 def defined_scores(cell, drops, layout):
     """The sum-rate of each drop, from channels and links by the definition."""
@@ -59,16 +45,6 @@ def defined_scores(cell, drops, layout):
             h = physics.whiten(h, scorer.channel(drops.interferers, drop, np.array(layout)))
         scores[drop] = np.sum(getattr(physics, cell.link)(h))
     return scores
-
-
-def example(name):
-    """A function of the docs' examples."""
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/others.md").read_text(), re.DOTALL)
-    tree = ast.parse(next(one for one in blocks if f"def {name}(" in one))
-    kept = ast.Import | ast.ImportFrom | ast.FunctionDef
-    tree.body = [node for node in tree.body if isinstance(node, kept)]
-    exec(compile(tree, "others.md", "exec"), names := {})
-    return names[name]
 
 
 @pytest.mark.parametrize("link", ["mmse", "zf", "mrc", physics.mmse])
@@ -248,169 +224,6 @@ def test_a_survey_leaves_others_as_strong_as_they_are_and_a_blind_method_cannot_
     assert believed.paths == pytest.approx(true.paths)
     with pytest.raises(InputError, match="blind"):
         print(handed_over(cell, is_blind=True).others)
-
-
-QUICK = {"circular": ",positions=6", "rotation-only": ",rotations=6", "fluid": ",points=3"}
-QUICK |= {"gradient": ",iterations=5", "particle-swarm": ",iterations=5", "thompson": "@30"}
-QUICK |= {"hill-climbing": ",turns=2", "genetic": ",generations=3", "local-search": ",drops=8"}
-MARKED = {
-    "frank-wolfe",
-    "frank-wolfe-paper",
-    "frank-wolfe-concave",
-    "formula",
-    "planes",
-    "thompson",
-}
-MARKED |= {"least-squares", "least-squares-greedy", "placement", "ppo-placement"}
-
-
-@pytest.mark.filterwarnings("ignore:the .* agent is far")
-def test_every_method_follows_interferers_or_is_marked():
-    names = sorted({*BASELINES, *MARKED} - {*FIXED_STATIONS})
-    methods = {name: name + QUICK.get(name, "") for name in names}
-    results = benchmark(methods, tiny(others=[CROWD | PLACED]), drops=8)
-    assert results.failures == {} and not any(results.data["bounds"] or ())
-    aims = {name: results.data["records"][name][0].get("aims_at", "") for name in names}
-    assert {name for name in names if "no interferers" in aims[name]} == MARKED
-    trackers = benchmark(
-        ["myopic", "oracle"],
-        tiny(others=[JAMMER], tracking={"horizon": 2}),
-        task="tracking",
-        cells=1,
-    )
-    records = trackers.data["records"]
-    assert (
-        records["myopic"][0]["aims_at"] == "no interferers"
-        and "aims_at" not in records["oracle"][0]
-    )
-
-
-@pytest.mark.parametrize(
-    ("method", "options"),
-    [
-        *((name, {"drops": 20}) for name in ("greedy", "local-search", "exhaustive", "genetic")),
-        ("csm", {"budget": 3000}),
-        ("gradient", {"iterations": 30, "drops": 20}),
-        ("particle-swarm", {"iterations": 20}),
-        ("fixed", {"drops": 30}),
-        ("mixture-greedy", {"drops": 20}),
-    ],
-)
-def test_a_solver_turns_from_users_who_are_jammed(method, options):
-    hotspots = [
-        {"distance_m": d, "radius_m": 3, "azimuth_deg": a, "elevation_deg": 0}
-        for d, a in ((30, 0), (90, 180))
-    ]
-    jammers = {"azimuth_deg": 0, "elevation_deg": 0, "radius_m": 30, "count": 12, "power_db": 40}
-    fields = {"hotspots": hotspots, "background_fraction": 0, "surfaces": 2, "noise_dbm": -45}
-    fields |= {"ranges": {"mean_users": (5, 6)}} if method == "fixed" else {}
-    fields |= {"survey": {"users": 40}} if method == "mixture-greedy" else {}
-    jammed = tiny(**fields, others=[JAMMER | jammers])
-    given = jammed if method == "fixed" else jammed.cell(0)
-    knowing, unaware = (solve(method, one, **options) for one in (given, without_others(given)))
-    assert (
-        capacity(jammed.cell(0), knowing, 200).mean
-        > 1.3 * capacity(jammed.cell(0), unaware, 200).mean
-    )
-
-
-def test_greedy_gains_by_knowing_of_jammers_on_cells_that_vary():
-    family = load_scenario("varied-cells", surfaces=3, poses={"positions": 12}, others=[CROWD])
-    methods = {"knows": "greedy,drops=30", "unaware": "greedy,drops=30,others=false"}
-    results = benchmark(methods, family, cells=40, drops=100)
-    lead = relative_lead(results, "knows", "unaware")
-    assert lead.mean > lead.half_width
-    assert results.data["records"]["unaware"][0]["aims_at"] == "no others"
-
-
-@pytest.mark.parametrize("task", ["Placement", "Tracking", "Steering", "Stepper"])
-def test_networks_read_the_maps_of_others_and_are_saved_with_them(task):
-    options = short_episodes(task, others=[JAMMER, TARGET])
-    model = sixdma_agents.make_ppo(
-        sixdma_agents.make_vec_env(env_id(task), 8, **options), seed=0, n_steps=8
-    )
-    model.learn(64)
-    sixdma_agents.from_sb3(model).save("agent.safetensors")
-    agent = sixdma_agents.load("agent.safetensors")
-    seen = gymnasium.make_vec(env_id(task), 2, **options).reset(seed=0)[0]
-    for key in ("interferer_users", "target_snr"):
-        changed = seen | {key: np.roll(seen[key], 40, axis=1)}
-        assert not torch.equal(agent.network(seen)[0], agent.network(changed)[0]), key
-    assert sixdma_agents.Tokens(make(task, others=[JAMMER, TARGET])).widths.directions == 9 + 2 * (
-        task == "Tracking"
-    )
-    kind = "tracking" if task == "Tracking" else "layout"
-    results = benchmark({"mine": agent}, options["scenario"], task=kind, cells=1)
-    assert results.failures == {}
-    assert "no interferers" not in results.data["records"]["mine"][0]["aims_at"]
-
-
-def test_a_function_that_asks_for_the_drop_is_given_all_of_it():
-    met = []
-
-    def link(h, drop):
-        met.append((h, drop))
-        return physics.mmse(h)
-
-    cell = tiny(others=[JAMMER, SPY], link=link, element_polarisation="cross", array=(2, 1)).cell(0)
-    built_in = load_scenario(cell, link="mmse")
-    assert capacity(cell, LAYOUT, 1).mean == pytest.approx(capacity(built_in, LAYOUT, 1).mean)
-    h, drop = met[0]
-    assert h == pytest.approx(physics.whiten(drop.users.h, drop.interferers.h))
-    for party, amplitude in ((drop.users, 1), (drop.interferers, 10), (drop.eavesdroppers, 1)):
-        assert party.h == pytest.approx(amplitude * channel_matrix(cell, LAYOUT, party.positions))
-    assert drop.targets.h.shape == (12, 0) and drop.targets.positions.shape == (0, 3)
-    assert drop.poses.positions == pytest.approx(cell.codebook.positions[LAYOUT])
-    sides = drop.poses.rotations[:, None, :, 1] * np.array([-1, -1, 1, 1])[:, None] * 0.125 / 4
-    assert drop.antennas == pytest.approx((drop.poses.positions[:, None] + sides).reshape(12, 3))
-    with pytest.raises(AttributeError, match="It has users, interferers"):
-        print(drop.jammers)
-
-
-def test_a_drop_has_its_own_random_numbers_wherever_it_is_scored():
-    def noise(rates, drop):
-        return drop.rng.random() + len(drop.poses)
-
-    cell = tiny(link="mmse", utility=noise, mean_users=9)
-    score = evaluate(cell, LAYOUT, 60, 5)
-    assert score.mean == pytest.approx(3.5, abs=0.15) and score.half_width > 0.05
-    objective = Objective(cell, 60, 5)
-    assert objective.value([1, 2, 3]) == pytest.approx(score.mean)
-    assert objective.gains([0], [4, 7]) == pytest.approx([1, 1])
-    assert [step[1] for step in play(make("Placement", cell), 0)][1:] == pytest.approx([1, 1])
-    with_default = tiny(link="mmse", utility=lambda rates, drop=7: drop, mean_users=9)
-    assert evaluate(with_default, LAYOUT, 5).mean == 7
-
-
-def test_on_a_line_the_sensing_example_meets_the_bound_and_a_solver_finds_the_best_layout():
-    information = example("information")
-    line = {
-        "site_size_m": (0, 0.5, 0),
-        "poses": {"kind": "grid", "shape": (1, 9, 1), "angle_steps": 1},
-    }
-    cell = load_scenario("planar-array", **line, fading=None, csi="statistical", link="mmse")
-    cell = load_scenario(cell, others=[TARGET | PLACED], utility=lambda _, drop: information(drop))
-    y = cell.codebook.positions[:, 1]
-    layout = [0, 1, 4, 7]
-    bound = 0.125**2 / (8 * np.pi**2 * 16 * 10 * 4 * y[layout].var())
-    assert 1 / evaluate(cell, layout, 2).mean == pytest.approx(bound)
-    for method in ("exhaustive", "local-search"):
-        assert sorted(y[solve(method, cell, drops=1).layout]) == pytest.approx(
-            np.sort(y)[[0, 1, 7, 8]]
-        )
-
-
-def test_the_examples_of_secrecy_and_pilots_have_the_right_limits():
-    def rate(link, **fields):
-        return capacity(tiny(link=link, **fields), LAYOUT, 30).mean
-
-    far, near = (SPY | PLACED | {"power_db": power} for power in (-150, 10))
-    assert rate(example("secrecy"), others=[far]) == pytest.approx(rate("downlink-rzf"))
-    assert 0 < rate(example("secrecy"), others=[near]) < 0.9 * rate("downlink-rzf")
-    assert rate(partial(example("estimated_mmse"), pilots=1e12)) == pytest.approx(
-        rate("mmse"), rel=1e-5
-    )
-    assert rate(example("estimated_mmse")) < 0.95 * rate("mmse")
 
 
 def test_pictures_and_summaries_show_the_others():

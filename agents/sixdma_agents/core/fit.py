@@ -8,7 +8,7 @@ import numpy as np
 
 from sixdma_baselines.solution import goal_of
 from sixdma_env.hardware import CONSTRAINTS
-from sixdma_env.scenario import INTERFERER
+from sixdma_env.scenario import roles_of
 
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
@@ -37,8 +37,8 @@ def _snr_db(fields: Mapping[str, Any]) -> Span:
 
 
 def stored_roles(fields: Mapping[str, Any]) -> list[str]:
-    roles = {one["role"] for one in fields.get("others", ())}
-    return sorted(roles | ({INTERFERER} if fields.get("neighbour_distance_m") else set()))
+    listed = [one["role"] for one in fields.get("others", ())]
+    return roles_of(listed, fields.get("neighbour_distance_m"))
 
 
 def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -13,7 +13,7 @@ from sixdma_agents.core import Agent, Tensors, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, PlacementEnv
-from sixdma_env.scenario import require_cell, stored_hardware, with_joint_rate, without_others
+from sixdma_env.scenario import as_in_the_paper, require_cell, stored_hardware
 from sixdma_env.support import Stream, generator
 
 
@@ -53,7 +53,7 @@ class MlpAgent(Agent):
         return act
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
-        env = PlacementEnv(without_others(with_joint_rate(require_cell(cell))))
+        env = PlacementEnv(as_in_the_paper(require_cell(cell)))
         act = self.batch_policy(env, seed, deterministic=True)
         self.check_fit(cell)
         return replace(play(env, act, seed), aims_at=self.aims_at)

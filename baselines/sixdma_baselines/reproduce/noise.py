@@ -16,7 +16,7 @@ from sixdma_baselines.reproduce.plan import NOISE, SECTOR_SCHEMES, Plan, Run
 from sixdma_baselines.solvers import relaxed_scores
 from sixdma_env import Codebook, Objective, Scenario, evaluate, round_scores, violations
 from sixdma_env.files import write_atomically, write_csv
-from sixdma_env.scenario import with_joint_rate, without_others
+from sixdma_env.scenario import as_in_the_paper
 from sixdma_env.support import Stream, generator
 
 LITERAL = "literal offline (infeasible)"
@@ -39,7 +39,7 @@ def both_roundings(
 ) -> Record:
     """The same relaxed points, rounded as `frank-wolfe-paper` does and literally."""
     cell = scenario.cell(seed)
-    objective = Objective(without_others(with_joint_rate(cell)), drops, seed)
+    objective = Objective(as_in_the_paper(cell), drops, seed)
     rng = generator(seed, Stream.METHOD)
     points = list(relaxed_scores(cell, objective, rng, starts, iterations))
     record = {}

@@ -15,7 +15,7 @@ from sixdma_baselines.solution import (
 from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
 from sixdma_env import Objective, Scenario, round_scores
-from sixdma_env.scenario import with_joint_rate, without_others
+from sixdma_env.scenario import as_in_the_paper
 from sixdma_env.support import Stream, generator, whole_number
 
 
@@ -45,7 +45,7 @@ def frank_wolfe_paper(
     working_set: bool = True,
 ) -> Solution:
     """Round the last iterate of each random start, and keep the best on the sampled drops."""
-    objective = Objective(without_others(with_joint_rate(cell)), drops, seed)
+    objective = Objective(as_in_the_paper(cell), drops, seed)
     rng = generator(seed, Stream.METHOD)
     layouts = (
         round_scores(cell.codebook, scores, cell.surfaces, rng)

@@ -16,7 +16,7 @@ from sixdma_baselines.solution import (
 from sixdma_baselines.solvers.frank_wolfe.ascent import iterates_from, random_starts
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation, pose_table
 from sixdma_env import Codebook, Objective, Scenario, round_scores
-from sixdma_env.scenario import with_joint_rate, without_others
+from sixdma_env.scenario import as_in_the_paper
 from sixdma_env.support import Stream, generator, whole_number
 
 _STAGES = 5
@@ -60,7 +60,7 @@ def frank_wolfe(
     cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, starts: int = 4, iterations: int = 24
 ) -> Solution:
     """Keep the best layout, on the sampled drops, from several random feasible starts."""
-    objective = Objective(without_others(with_joint_rate(cell)), drops, seed)
+    objective = Objective(as_in_the_paper(cell), drops, seed)
     whole_number("iterations", iterations, 1, 10**6)
     runs = zip(random_starts(cell, generator(seed, Stream.METHOD), starts), cycle(_CAUTIONS))
     layouts = (

@@ -1,0 +1,175 @@
+"""From where a drop's sources are to their paths, as the station receives them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, SPHERICAL_ROWS, has_jones
+from sixdma_env._kernels import users as kernels
+from sixdma_env.files import PathTable
+from sixdma_env.physics import Paths, trace_sources
+from sixdma_env.scenario import (
+    CustomUsers,
+    PathUsers,
+    Scenario,
+    StationPlace,
+    from_station,
+    polarisation_of,
+    station_in_table,
+    table_positions,
+    unit_gain_snr,
+)
+from sixdma_env.support import InputError, limits
+from sixdma_env.users.batch import Drops, batch_width, path_columns
+from sixdma_env.users.cell_batch import (
+    CENTRE,
+    POWER,
+    CellBatch,
+)
+from sixdma_env.users.checks import GivenUsers
+from sixdma_env.users.fading import faded
+
+
+@lru_cache(maxsize=4)
+def _position_lookup(table: PathTable, station: StationPlace) -> KDTree:
+    return KDTree(from_station(table, station))
+
+
+@lru_cache(maxsize=4)
+def _table_columns(table: PathTable) -> np.ndarray:
+    return path_columns(table.paths)
+
+
+def _users_of(rngs: Sequence[np.random.Generator], drops: Drops) -> Iterator[tuple[Any, int]]:
+    """Each generator, with how many users its share of the drops has."""
+    return zip(rngs, drops.counts.reshape(len(rngs), -1).sum(axis=1).tolist(), strict=True)
+
+
+class PathTracer:
+    """Applies a scenario's propagation: path loss, scatterers, power, fading and polarisation."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._snr_amplitude = math.sqrt(unit_gain_snr(scenario))
+        self._amplitude_at_1m = self._snr_amplitude * scenario.wavelength_m / (4 * math.pi)
+        self._power_varies = scenario.ranges.tx_power_mw is not None
+        source = scenario.users
+        self._polarisation = polarisation_of(scenario)
+        self._has_jones = self._polarisation.user != "vertical"
+        self.paths_per_user = 1 + len(scenario.scatterers)
+        if scenario.fading:
+            self.paths_per_user += scenario.fading.paths
+        if isinstance(source, PathUsers):
+            self.paths_per_user = source.table.paths.gains.shape[1]
+            self._has_jones |= source.table.is_polarised
+        elif isinstance(source, CustomUsers):  # it may return polarised paths
+            self._has_jones |= self._polarisation.element is not None
+        self.path_rows = PLANE_ROWS if scenario.wavefront == "plane" else SPHERICAL_ROWS
+        self.path_rows += JONES_ROWS * self._has_jones
+
+    def as_received(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
+        """With their fading and their polarisation."""
+        drops = self.with_fading(drops, rngs)
+        if self._has_jones and not has_jones(drops.paths):
+            slants = [self._polarisation.user_slants(n, rng) for rng, n in _users_of(rngs, drops)]
+            drops = drops.with_slants(np.concatenate(slants))
+        return drops
+
+    def with_fading(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
+        if (fading := self.scenario.fading) is None:
+            return drops
+        each = fading.paths, 5  # for a path's direction and its gain
+        normals = [rng.standard_normal((users, *each)) for rng, users in _users_of(rngs, drops)]
+        return faded(drops, fading, np.concatenate(normals))
+
+    def padded(self, by_user: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """From one user after another to (drops, width, ...)."""
+        present = np.arange(self.width(counts.tolist())) < counts[:, None]
+        padded = np.zeros((*present.shape, *by_user.shape[1:]))
+        padded[present] = by_user
+        return padded
+
+    def from_rows(self, rows: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
+        """Drops made of these users of the scenario's table, `counts` to each in turn."""
+        table = self.scenario.users.table  # type: ignore[union-attr]
+        positions = self.padded(table_positions(self.scenario)[rows], counts)
+        if not isinstance(table, PathTable):
+            return self.trace(positions, counts, sites)
+        paths = self.padded(_table_columns(table)[rows], counts)
+        paths[..., 3:5] *= self._snr_amplitude
+        by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
+        return self._at_power(Drops(by_kernel, counts, positions, table.has_positions), sites)
+
+    def at(self, given: Sequence[GivenUsers], sites: CellBatch) -> Drops:
+        """Drops made of these (K, 3) positions, or of these paths."""
+        users = [one for one in given if not isinstance(one, Paths)]
+        if len(users) < len(given):
+            return self._at_power(self._with_paths(given), sites)
+        counts = np.array([len(one) for one in users])
+        if isinstance(self.scenario.users, PathUsers):
+            lookup = _position_lookup(self.scenario.users.table, station_in_table(self.scenario))
+            misses, rows = lookup.query(np.concatenate(users))
+            if (misses > 1e-6).any():
+                raise InputError(f"users: user {misses.argmax()} is not in the table of paths")
+            return self.from_rows(rows, counts, sites)
+        return self.trace(self.padded(np.concatenate(users), counts), counts, sites)
+
+    def trace(self, positions: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
+        exponent = self.scenario.path_loss_exponent
+        wavelength = self.scenario.wavelength_m
+        paths = kernels.trace_paths(
+            positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
+        )
+        if self.scenario.snr_db is not None:  # the direct path has the gain 1
+            direct = paths[:, :1, 3:4]
+            paths[:, :, 3:5] *= self._snr_amplitude / np.where(direct > 0, direct, 1)
+        drops = self._at_power(Drops(paths, counts, positions), sites)
+        return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, sites)
+
+    def _at_power(self, drops: Drops, sites: CellBatch) -> Drops:
+        if self._power_varies:
+            powers = sites.levels[:, POWER].repeat(len(drops.counts) // len(sites.levels))
+            drops.paths[:, :, 3:5] *= np.sqrt(powers)[:, None, None, None]
+        return drops
+
+    def _with_sources(self, drops: Drops, sites: CellBatch) -> Drops:
+        """Add the rows that spherical waves need."""
+        scatterers = sites.scatterers[..., CENTRE].repeat(
+            len(drops.counts) // len(sites.regions), axis=0
+        )
+        distances, lengths, exponent = trace_sources(
+            drops.positions, scatterers, self.scenario.path_loss_exponent
+        )
+        wavelength = self.scenario.wavelength_m
+        rows = [distances / wavelength, wavelength / lengths, np.full(lengths.shape, exponent)]
+        added = np.stack(rows, axis=-1).transpose(0, 2, 3, 1) * drops.present[:, None, None]
+        return drops._replace(
+            paths=np.ascontiguousarray(np.concatenate([drops.paths, added], axis=2))
+        )
+
+    def _with_paths(self, given: Sequence[GivenUsers]) -> Drops:
+        if any(len(one) for one in given if not isinstance(one, Paths)):
+            raise InputError("users.function must return positions every time, or Paths every time")
+        if len({one.is_polarised for one in given if isinstance(one, Paths)}) > 1:
+            raise InputError("users.function must give each path two gains every time, or never")
+        nobody = Paths(np.zeros((0, 1, 3)), np.zeros((0, 1), complex))
+        paths = [one if isinstance(one, Paths) else nobody for one in given]
+        return Drops.of_paths(paths, self._snr_amplitude)
+
+    def paths_in(self, drops: Drops) -> list[int]:
+        """How many paths each user of each drop has, whatever the others in the batch have."""
+        if isinstance(self.scenario.users, CustomUsers):
+            return drops.paths[:, :, :3].any(axis=(2, 3)).sum(axis=1).tolist()
+        return [self.paths_per_user] * len(drops.counts)
+
+    def width(self, counts: list[int]) -> int:
+        width = batch_width(max(counts))
+        self.check_room(len(counts) * width)
+        return width
+
+    def check_room(self, users: float) -> None:
+        limits.check_memory(self.path_rows * self.paths_per_user * users, "these drops and users")
