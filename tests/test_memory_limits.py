@@ -1,4 +1,4 @@
-"""A run or a file that would exhaust the memory is refused in time."""
+"""What would exhaust the memory is refused in time, and what we write can be opened."""
 
 import gzip
 import sys
@@ -11,18 +11,29 @@ import pandas
 import pytest
 from scipy.io import savemat
 
+import sixdma_agents
 from helpers import run_python
+from sixdma_agents.core import storage
+from sixdma_baselines import benchmark, load_results
+from sixdma_env import load_scenario
+from sixdma_env.scenario import scenario_record
+from sixdma_env.support import limits
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit on memory")
 def test_oversized_runs_are_refused_under_a_cap_on_memory():
     code = """
 import resource
-resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30,) * 2)
+resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30,) * 2)
 import gymnasium
 from sixdma_baselines import sweep
-from sixdma_env import InputError
+from sixdma_env import InputError, Objective, capacity, load_scenario
+fading = load_scenario(fading={"k_factor_db": 0, "paths": 255})
+crowd = load_scenario("tiny", mean_users=10_000, link="downlink-wmmse")
 for run in (
+    lambda: gymnasium.make_vec("SixDMA/Placement-v0", 64, scenario=fading, drops=20).reset(),
+    lambda: capacity(crowd, [0, 9, 20], 2),
+    lambda: Objective(load_scenario(crowd, mean_users=7000, link="mmse"), 1).gains([0], [9]),
     lambda: gymnasium.make("SixDMA/Steering-v0", drops=5_000_000),
     lambda: gymnasium.make("SixDMA/Placement-v0", drops=1_000_000),
     lambda: sweep(["random"], vary={"tx_power_mw": range(10**9)}),
@@ -34,7 +45,7 @@ for run in (
         print(error)
 """
     said = run_python(code).stdout.splitlines()
-    assert len(said) == 4 and all("the limit is" in line for line in said), said
+    assert len(said) == 7 and all("the limit is" in line for line in said), said
 
 
 def packed_zeros(start, megabytes, gzipped=False):
@@ -83,3 +94,33 @@ for name in sys.argv[1:]:
     names = ["a.txt.gz", "b.txt.gz", "c.csv", "d.mat", "e.npy", "f.npz", "u.xlsx"]
     said = run_python(code, *names).stdout.splitlines()
     assert len(said) == len(names) and all("the limit is" in line for line in said), said
+
+
+def traced(rows):
+    times, ids = np.divmod(np.arange(rows), 4)
+    x, y = np.random.default_rng(0).uniform(30, 32, (2, rows))
+    table = {"time": times, "id": ids, "x": x, "y": y}
+    return load_scenario("tiny", mast_m=10, users={"kind": "trace", "table": table})
+
+
+def test_results_hold_a_table_once_and_open_whatever_a_table_may_weigh(monkeypatch):
+    scenario = load_scenario(traced(24_000), csi="instantaneous")
+    benchmark(["random"], scenario, cells=20, bound=False, out="once")
+    load_results("once").save("twice")
+    table_bytes = len(str(scenario_record(scenario)))
+    monkeypatch.setattr(limits, "FILE_BYTES", table_bytes // 2)
+    for folder in ("once", "twice"):
+        assert Path(folder, "results.json").stat().st_size < 1.2 * table_bytes
+        data = load_results(folder).data
+        assert load_scenario(data["cells"][7]) == scenario.cell(data["cell_seeds"][7])
+
+
+def test_an_agent_is_saved_with_a_scenario_that_no_safetensors_header_could_hold():
+    agent = sixdma_agents.load("ppo-placement")
+    agent.scenario["users"] = {"kind": "trace", "table": {"x_m": "0" * 101_000_000}}
+    agent.save("large.safetensors")
+    loaded = sixdma_agents.load("large.safetensors")
+    assert loaded.scenario["users"] == agent.scenario["users"]
+    assert storage.checksum(loaded.network.state_dict()) == storage.checksum(
+        agent.network.state_dict()
+    )

@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical
 from sixdma_env.envs.rules import box
-from sixdma_env.scenario import CustomUsers, most_users
+from sixdma_env.scenario import CustomUsers, most_users, power_budget
 from sixdma_env.support import InputError, Stream, generator, limits
 from sixdma_env.users import Drops, DropSampler, own_drop
 
@@ -44,6 +44,7 @@ class ObservedPaths:
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
         self._shown: dict[str, np.ndarray] = {}
+        self._budget = power_budget(sampler.scenario)
         if sampler.is_known:
             users, paths = _room(sampler)
             features = encode_paths(np.zeros((1, 1, sampler.path_rows, 1)))[0].shape[-1]
@@ -72,7 +73,11 @@ class ObservedPaths:
             )
         for shown in self._shown.values():
             shown[copies] = 0
-        features, is_real = encode_paths(drops.paths[..., :users])
+        paths = drops.paths[..., :users]
+        if self._budget:  # as if the users shared it equally
+            paths = paths.copy()
+            paths[:, :, 3:5] *= np.sqrt(self._budget / drops.counts.clip(1))[:, None, None, None]
+        features, is_real = encode_paths(paths)
         self._shown["paths"][copies, :users, :each] = features
         self._shown["path_mask"][copies, :users, :each] = is_real
         self._shown["user_mask"][copies, :users] = drops.present[:, :users]

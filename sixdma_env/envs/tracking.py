@@ -140,7 +140,7 @@ class TrackingRules(PoseChoiceRules):
 
     def observation(self) -> Arrays:
         seen = super().observation()
-        users, snr = direction_map.encode(self._maps)
+        users, snr = direction_map.encode(self._maps, self.scorer.budget)
         seen["earlier_snr"] = snr[1]
         seen["earlier_users"] = users[1]
         seen["snr"] = snr[0]

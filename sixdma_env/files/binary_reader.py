@@ -1,7 +1,9 @@
-"""A table from an Excel workbook, a NumPy file or a MATLAB file. None of them runs any code."""
+"""A table from an Excel, NumPy, MATLAB or Parquet file. None of them runs any code."""
 
+import importlib.util
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
@@ -28,6 +30,22 @@ from sixdma_env.support import InputError, limits
 
 _MATLAB_HEADER_BYTES = 128
 _MATLAB_COMPRESSED = 15
+_SIGNATURE_WITHIN_BYTES = 4000
+_OTHER_FORMATS = {
+    rb"^\xd0\xcf\x11\xe0": "an old or an encrypted Excel file. Save it as .xlsx or CSV",
+    rb"^\x89HDF": "an HDF5 file cannot be read. Save its columns as .npz or CSV",
+    rb"\$node_\(\d+\) set": (
+        "an ns-2 movement file holds orders to move, and a trace needs where users were. Export "
+        "a row of time, id, x and y for each user at each time"
+    ),
+    rb"(?m)^(REVNUM|PATCUT):": (
+        "an NSMA pattern file cannot be read. Export it as a Planet file (.msi), or as a table "
+        "of azimuth, elevation and gain_dbi"
+    ),
+    rb'<kml|"FeatureCollection"': (
+        "KML and GeoJSON cannot be read. Export GPX, or a table with the columns lat and lon"
+    ),
+}
 
 
 def _check_shape(path: Path, shape: Sequence[int]) -> None:
@@ -116,7 +134,8 @@ def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection
             else f"no matrix of numbers, but {', '.join(arrays) or 'nothing'}"
         )
         raise InputError(
-            f"{path}: it holds {found}. Save one matrix, or a vector named for each column"
+            f"{path}: it holds {found}. Save one matrix, or a vector named for each column. Paths "
+            "need a row for each path, or matrices of users by paths that are named as its columns"
         )
     return arrays[matrices[0]]
 
@@ -205,13 +224,34 @@ def _archive_table(path: Path, data: bytes, quantities: Collection[str]) -> Any:
     return _one_table(path, arrays, quantities)
 
 
+def _parquet_table(path: Path, data: bytes) -> Any:
+    if importlib.util.find_spec("polars"):
+        import polars
+
+        frame = polars.scan_parquet(io.BytesIO(data))
+        _check_shape(
+            path, (frame.select(polars.len()).collect().item(), len(frame.collect_schema()))
+        )
+        return frame.collect()
+    if importlib.util.find_spec("pyarrow"):
+        from pyarrow.parquet import ParquetFile
+
+        file = ParquetFile(io.BytesIO(data))
+        _check_shape(path, (file.metadata.num_rows, file.metadata.num_columns))
+        return file.read()
+    raise InputError(f"{path}: a Parquet file needs polars or pyarrow. Install one, or save as CSV")
+
+
 def read_binary_table(path: Path, data: bytes, quantities: Collection[str]) -> Any:
     """A `Sheet`, an array or a dict of columns; or None if the file is of no format of these."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or an encrypted Excel file. Save it as .xlsx or CSV")
+    for signature, advice in _OTHER_FORMATS.items():
+        if re.search(signature, data[:_SIGNATURE_WITHIN_BYTES]):
+            raise InputError(f"{path}: {advice}")
     try:
         if data.startswith(b"\x93NUMPY"):
             return _numpy_array(path, io.BytesIO(data))
+        if data.startswith(b"PAR1") and b"\0" in data:
+            return _parquet_table(path, data)
         if data.startswith(b"PK\x03\x04"):
             return _archive_table(path, data, quantities)
         if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):

@@ -11,6 +11,7 @@ import numpy as np
 
 from sixdma_env.support import UNITS, InputError, Unit, converted, did_you_mean, split_unit, warn
 
+XYZ = ("x_m", "y_m", "z_m")
 # For each quantity, named with our own unit, the words that tables use for it.
 _WORDS = {
     "x_m": "x xpos posx positionx east easting vehiclex personx",
@@ -21,6 +22,8 @@ _WORDS = {
     "time_s": "time t timestamp timestep timesteptime",
     "frame": "frame frameid framenumber",
     "id": "track trackid user userid id ue ueid vehicle vehicleid personid pedestrianid agentid",
+    "kind": "vehicletype",
+    **{f"person_{name}": f"person{name.removesuffix('_m')}" for name in ("id", *XYZ)},
     "weight": "weight weights",
     "user": "user userid ue ueid rx rxid receiver",
     "azimuth_deg": "azimuth az phi",
@@ -49,11 +52,11 @@ _WORDS = {
     "peak_db": "peak",
     **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
 }
-XYZ = ("x_m", "y_m", "z_m")
 GEOGRAPHIC = ("latitude_deg", "longitude_deg")
-LABELS = ("user", "id")  # quantities that are names, and not numbers
+LABELS = ("user", "id", "person_id", "kind")  # quantities that are names, and not numbers
+OF_SUMO = ("kind", *(f"person_{name}" for name in ("id", *XYZ)))
 _GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}
-_NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "id")  # a table that needs one says so
+_NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "id", *OF_SUMO)  # a table that needs one says so
 _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 
 
@@ -139,7 +142,8 @@ def in_own_unit(where: str, heading: Heading, values: np.ndarray) -> np.ndarray:
     ):
         raise InputError(
             f"{where}: '{heading.title}' could be in dB or linear, as no value is negative. "
-            f"Name it {heading.title}_db or {heading.title}_linear"
+            f"Name it {heading.title}_db, or {heading.title}_linear if it is a ratio of powers. "
+            "If it is a path's amplitude, name it amplitude"
         )
     if heading.unit not in (None, own):
         with np.errstate(all="ignore"):

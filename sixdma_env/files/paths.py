@@ -1,16 +1,17 @@
 """A table of ray-traced paths."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from sixdma_env.files.angles import OTHER_DIRECTIONS, one_of, with_azimuth_and_elevation
 from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading
+from sixdma_env.files.rows import Sheet
 from sixdma_env.files.table import Columns, first_seen_numbers
 from sixdma_env.files.users import UserTable
 from sixdma_env.physics import Paths
-from sixdma_env.support import InputError, azimuth_elevation, direction, limits, warn
+from sixdma_env.support import InputError, azimuth_elevation, direction, limits, unmasked, warn
 
 _PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
 _FIELDS = ("gain_theta", "gain_phi")
@@ -49,10 +50,31 @@ class PathTable(UserTable):
         columns = [is_path.nonzero()[0], *azimuth_elevation(paths.directions[is_path]), *parts.T]
         return cls(dict(zip(names, columns, strict=True)))
 
+    def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
+        """Matrices of users by paths, as ray tracers give them, become a row for each path."""
+        ours = {one: values for one, values in zip(headings, arrays, strict=True) if one.quantity}
+        shapes = {np.shape(ours[one]) for one in ours if one.quantity not in _OF_A_USER}
+        if len(shapes) != 1 or len(shape := shapes.pop()) != 2:
+            return Sheet(headings, arrays)
+        users, each = shape
+        warn(f"{self.name}: its matrices are read as {users:,} users with {each} paths each")
+        columns = [
+            unmasked(values).repeat(each if one.quantity in _OF_A_USER else 1)
+            for one, values in ours.items()
+        ]
+        if "user" in {one.quantity for one in ours}:
+            return Sheet(list(ours), columns)
+        return Sheet([*ours, Heading("user", "user")], [*columns, np.arange(users).repeat(each)])
+
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""
         tidy = {}
         for one, values in given.items():
+            if one.quantity == "gain_db" and one.unit and not one.unit.is_level:
+                warn(
+                    f"{self.name}: '{one.title}' is read as a ratio of powers. If it holds "
+                    "amplitudes, name it amplitude"
+                )
             if (
                 values.dtype.kind == "c"
                 and one.quantity in ("gain_db", "amplitude")
@@ -72,14 +94,13 @@ class PathTable(UserTable):
         ]
         if not of_path or any(values.dtype.kind != "f" for values in of_path):
             return tidy
-        is_path = ~np.isnan(of_path).all(axis=0)
+        is_path: Any = ~np.isnan(of_path).all(axis=0)
         if not is_path.any():
             raise InputError(f"{self.name}: all its paths are NaN")
         for users in (values for one, values in tidy.items() if one.quantity == "user"):
             if pathless := len(set(users.tolist()) - set(users[is_path].tolist())):
                 warn(f"{self.name}: {pathless} users have only NaN for paths, and are left out")
-        self._lines = None if self._lines is None else self._lines[is_path]
-        return {one: values[is_path] for one, values in tidy.items()}
+        return self._rows_where(is_path, tidy)
 
     def _standardised(self, found: Columns) -> Columns:
         found = with_azimuth_and_elevation(self.name, found)

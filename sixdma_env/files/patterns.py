@@ -9,9 +9,11 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import minimum_filter1d
 
 from sixdma_env.files.angles import OTHER_DIRECTIONS, with_azimuth_and_elevation
+from sixdma_env.files.columns import Heading
 from sixdma_env.files.planet import is_planet, read_planet
+from sixdma_env.files.rows import Sheet
 from sixdma_env.files.table import Columns, Table
-from sixdma_env.support import InputError, azimuth_elevation, direction
+from sixdma_env.support import InputError, azimuth_elevation, direction, unmasked
 
 _CUTS = ("cut", "angle_deg", "loss_db", "peak_db")
 _SPHERE = ("azimuth_deg", "elevation_deg", "gain_db")
@@ -41,6 +43,22 @@ class PatternTable(Table):
 
     def _from_text(self, path: Path, text: str) -> Any:
         return read_planet(path, text) if is_planet(text) else super()._from_text(path, text)
+
+    def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
+        """A matrix of gains with its two axes. A square one has a row for each elevation."""
+        named = dict(zip(headings, map(unmasked, arrays), strict=True))
+        matrices = [one for one in named if named[one].ndim == 2]
+        axes = [one for one in named if one.quantity and named[one].ndim == 1]
+        if len(matrices) != 1 or len(axes) != 2:
+            return Sheet(headings, arrays)
+        axes.sort(key=lambda one: one.quantity in ("azimuth_deg", "bearing_deg"))
+        grids = np.meshgrid(*(named[one] for one in axes), indexing="ij")
+        gains = named[matrices[0]]
+        gains = gains if gains.shape == grids[0].shape else gains.T
+        if gains.shape != grids[0].shape:
+            raise InputError(f"{self.name}: '{matrices[0].title}' is not as large as its two axes")
+        heading = matrices[0] if matrices[0].quantity else Heading("gain", "gain_db")
+        return Sheet([*axes, heading], [one.ravel() for one in (*grids, gains)])
 
     def _standardised(self, found: Columns) -> Columns:
         if "cut" in found:

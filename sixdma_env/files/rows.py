@@ -25,6 +25,8 @@ _ROWS_AT_ONCE = 250  # so few that they are gone before the garbage collector ke
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"#(?![A-Z/0_]+[!?]$|N/A$|#+$)|%|//")  # but not a spreadsheet's #REF!
+_ID = re.compile(r"[_ .-](?i:id)$|[a-z]I[dD]$")  # as in taxi_id and busId
+_DATE_OR_CLOCK = re.compile(r"\d:\d|\d[-/]\d\d?[-/]\d")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
@@ -55,7 +57,12 @@ def is_comment(cells: Sequence[str]) -> bool:
 def headings_of(cells: Sequence[str], quantities: Collection[str]) -> list[Heading]:
     """A header may be commented out, as NumPy's and MATLAB's are. x wins over longitude."""
     headings = [read_heading(plain(cell).lstrip("#% "), quantities) for cell in cells]
-    if "x_m" not in {one.quantity for one in headings}:
+    named = {one.quantity for one in headings}
+    if "id" in quantities and named.isdisjoint(("id", "person_id")):
+        ids = [n for n, one in enumerate(headings) if not one.quantity and _ID.search(one.title)]
+        if len(ids) == 1:
+            headings[ids[0]] = Heading(headings[ids[0]].title, "id")
+    if "x_m" not in named:
         return headings
     return [Heading(one.title) if one.quantity in GEOGRAPHIC else one for one in headings]
 
@@ -196,14 +203,16 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         data = chain([first], data)
     if not headings:
         width = _filled_width(first[1])
-        if [cell for cell in first[1] if cell] == list(map(str, range(sum(map(bool, first[1]))))):
+        values = [cell for cell in first[1] if cell]
+        if values in ([str(start + n) for n in range(len(values))] for start in (0, 1)):
             raise InputError(
-                f"{name}, line {first[0]}: this could be a row, or the header that pandas writes "
-                "for columns without names. Name the columns"
+                f"{name}, line {first[0]}: this could be a row, or one that only numbers the "
+                "columns, like the header that pandas writes. Name the columns"
             )
     named = headings[:width] or [Heading(str(1 + index), "any") for index in range(width)]
     parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(named) if one.quantity}
     numbers = _Numbers(name)
+    as_text = {*LABELS}
     all_lines = [np.zeros(0, int)]
     while chunk := list(islice(data, _ROWS_AT_ONCE)):
         for line, cells in chunk:
@@ -216,8 +225,10 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         for index, part in parts.items():
             texts = [cells[index] for _, cells in chunk]
             title, quantity, _ = named[index]
-            is_label = quantity in LABELS
-            part.append(np.array(texts, object) if is_label else numbers.read(title, texts, lines))
+            if quantity == "time_s" and not part and _DATE_OR_CLOCK.search(texts[0]):
+                as_text.add(quantity)
+            is_text = quantity in as_text
+            part.append(np.array(texts, object) if is_text else numbers.read(title, texts, lines))
         all_lines.append(np.array(lines))
         if len(all_lines) * _ROWS_AT_ONCE > limits.TABLE_ROWS + 2 * _ROWS_AT_ONCE:
             raise too_many_rows(name)

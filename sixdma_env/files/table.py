@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic_core import core_schema
@@ -17,12 +17,13 @@ from sixdma_env.files.columns import LABELS, Heading, check_headings, in_own_uni
 from sixdma_env.files.csv_reader import read_text_table
 from sixdma_env.files.rows import Sheet, headings_of, is_number
 from sixdma_env.files.text import as_text, packed_column, read_unpacked, unpacked_column
-from sixdma_env.support import InputError, did_you_mean, limits, split_unit
+from sixdma_env.support import InputError, did_you_mean, limits, split_unit, unmasked
 
 _LARGEST_VALUE = 1e12
 _MOST_ROWS_AS_LISTS = 20_000  # in a stored scenario
 _LEVEL_OF_NOTHING_DB = 300.0
 Columns = dict[str, np.ndarray]
+Key = TypeVar("Key")
 
 
 def first_seen_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +94,7 @@ class Table:
         self.has_header = bool(headings)
         self.headings = headings = headings or self._headings_by_order(columns)
         ours = {
-            one: np.asarray(values)
+            one: unmasked(values)
             for one, values in zip(headings, columns, strict=True)
             if one.quantity
         }
@@ -117,6 +118,17 @@ class Table:
         """The columns as they came, with whatever only this kind of table allows put right."""
         return given
 
+    def _rows_where(
+        self, is_kept: np.ndarray, columns: dict[Key, np.ndarray]
+    ) -> dict[Key, np.ndarray]:
+        """Messages go on naming the right lines."""
+        self._lines = None if self._lines is None else self._lines[is_kept]
+        return {key: values[is_kept] for key, values in columns.items()}
+
+    def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
+        """Named arrays as columns. Some kinds of table may come as matrices."""
+        return Sheet(headings, arrays)
+
     def _from_text(self, path: Path, text: str) -> Any:
         return read_text_table(path, text, self._quantities)
 
@@ -125,9 +137,9 @@ class Table:
         if keys := _column_names(source):
             headings = headings_of(list(map(str, keys)), self._quantities)
             check_headings(self.name, headings, self._quantities)
-            return Sheet(headings, [unpacked_column(source[key]) for key in keys])
+            return self._flattened(headings, [unpacked_column(source[key]) for key in keys])
         try:
-            rows = np.asarray(source)
+            rows = unmasked(source)
         except ValueError:
             raise InputError("the rows must all have the same length") from None
         if rows.ndim != 2:

@@ -13,6 +13,7 @@ import numpy as np
 from sixdma_env.support import InputError, limits
 
 _PIECE_BYTES = 2**24
+_COPIES_WHILE_PARSING = 3
 _PACKED = "float64+zlib+base64:"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,10 +28,12 @@ def too_large(path: Path, size: float | None = None) -> InputError:
     return InputError(f"{path}: the limit is {limits.FILE_BYTES // 2**20} MB, and the file {found}")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, is_table: bool = False) -> bytes:
+    """What we write may hold several tables, so only the memory limits its size."""
     try:
-        if (size := path.stat().st_size) > limits.FILE_BYTES:
+        if (size := path.stat().st_size) > limits.FILE_BYTES and is_table:
             raise too_large(path, size)
+        limits.check_memory(_COPIES_WHILE_PARSING * size / 8, f"{path}: its contents")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
@@ -52,7 +55,7 @@ def check_unpacked_size(path: Path, streams: Iterable[bytes | memoryview]) -> No
 
 def read_unpacked(path: Path) -> bytes:
     """The file's bytes, unpacked if it is a gzip file."""
-    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+    if not (data := read_bytes(path, is_table=True)).startswith(b"\x1f\x8b"):
         return data
     try:
         check_unpacked_size(path, [data])

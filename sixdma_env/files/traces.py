@@ -1,60 +1,27 @@
-"""Traces: where each user is at each time, from a table or from SUMO's floating-car data."""
+"""Traces: where each user is at each time."""
 
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
 import numpy as np
 
-from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading, read_heading
-from sixdma_env.files.rows import Sheet, too_many_rows
-from sixdma_env.files.table import Columns
+from sixdma_env.files.columns import GEOGRAPHIC, OF_SUMO, XYZ, Heading, read_heading
+from sixdma_env.files.table import Columns, first_seen_numbers
+from sixdma_env.files.trace_readers import is_clock_time, read_xml_trace, seconds_of
 from sixdma_env.files.users import PositionTable
-from sixdma_env.support import InputError, limits
+from sixdma_env.support import InputError, warn
 
-_MOVERS = ("vehicle", "person")  # SUMO's containers are not users
+_LATEST_UNIX_S = 1e11  # in the year 5138, so a larger time has a smaller unit
+_TIMES = ("time_s", "frame")
 
 
-def read_floating_cars(path: Path, text: str) -> Sheet:
-    """The XML that `sumo --fcd-output` writes."""
-    parser = expat.ParserCreate()
-    now = ""
-    cells: list[tuple[str, str, str, str, str | None]] = []
-    lines: list[int] = []
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal now
-        if tag == "timestep":
-            now = attributes["time"]
-        elif tag in _MOVERS:
-            mover = f"{tag} {attributes['id']}"
-            cells.append((now, mover, attributes["x"], attributes["y"], attributes.get("z")))
-            lines.append(parser.CurrentLineNumber)
-            if len(lines) > limits.TABLE_ROWS:
-                raise too_many_rows(path)
-
-    def refuse_doctype(*_: Any) -> None:
-        raise InputError(f"{path}: it has a DOCTYPE, which SUMO's floating-car data does not")
-
-    parser.StartElementHandler = start
-    parser.StartDoctypeDeclHandler = refuse_doctype
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"{path}: damaged XML: {error}") from None
-    except KeyError as missing:
-        raise InputError(f"{path}, line {parser.CurrentLineNumber}: it has no {missing}") from None
-    if not cells:
-        raise InputError(f"{path}: it has no <vehicle> or <person>, as SUMO's --fcd-output has")
-    given = dict(zip(("time_s", "id", *XYZ), zip(*cells, strict=True), strict=True))
-    if not any(given["z_m"]):
-        del given["z_m"]
-    try:
-        columns = [np.array(one, object if name == "id" else float) for name, one in given.items()]
-    except ValueError as error:
-        raise InputError(f"{path}: a time or a coordinate is not a number ({error})") from None
-    return Sheet([read_heading(name, given) for name in given], columns, np.array(lines))
+def _is_empty(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "f":
+        return np.isnan(values)
+    if values.dtype.kind in "OU":
+        return np.isin(values.astype(str), ["", "nan", "None"])
+    return np.zeros(len(values), bool)
 
 
 class TraceTable(PositionTable):
@@ -63,9 +30,14 @@ class TraceTable(PositionTable):
     orders = (("time_s", "id", *XYZ[:2]), ("time_s", "id", *XYZ))
     alternatives = ("frame", *GEOGRAPHIC)
 
+    @property
+    def _quantities(self) -> tuple[str, ...]:
+        """SUMO's come first, so that its person_x is not taken for a second x."""
+        return *OF_SUMO, *super()._quantities
+
     def _from_text(self, path: Path, text: str) -> Any:
         is_xml = text.lstrip().startswith("<")
-        return read_floating_cars(path, text) if is_xml else super()._from_text(path, text)
+        return read_xml_trace(path, text) if is_xml else super()._from_text(path, text)
 
     def _check_order(self, columns: list[Any], headings: list[Heading]) -> None:
         if (np.diff(columns[0]) < 0).any() or (columns[1] % 1).any():
@@ -73,31 +45,95 @@ class TraceTable(PositionTable):
                 f"{self.name}: it has no header, and does not look like time, user, x and y in the "
                 "order of time. Name the columns"
             )
+        times, users = (len(np.unique(one)) for one in columns[:2])
+        warn(
+            f"{self.name}: it has no header, so it is read as "
+            f"{', '.join(one.title for one in headings)}. That gives {users:,} users at {times:,} "
+            "times. If that is wrong, name the columns"
+        )
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """SUMO writes a row with nothing but the time for a step with no vehicles."""
-        rest = [one for head, one in given.items() if head.quantity not in ("time_s", "frame")]
-        if not rest or any(one.dtype.kind not in "fO" for one in rest):
-            return given
-        is_empty = np.all([one == "" if one.dtype == object else np.isnan(one) for one in rest], 0)
-        if is_empty.all():
-            raise InputError(f"{self.name}: it has times, but no users")
-        self._lines = None if self._lines is None else self._lines[~is_empty]
-        return {head: one[~is_empty] for head, one in given.items()}
+        if rest := [values for one, values in given.items() if one.quantity not in _TIMES]:
+            is_empty = np.ones(len(rest[0]), bool)
+            for values in sorted(rest, key=lambda one: one.dtype.kind != "f"):  # the quick first
+                is_empty[is_empty] = _is_empty(values[is_empty])
+            if is_empty.all():
+                raise InputError(f"{self.name}: it has times, but no users")
+            given = self._rows_where(~is_empty, given)
+        columns = {str(one.quantity): (one, values) for one, values in given.items()}
+        self._join_persons_and_vehicles(columns)
+        if "time_s" in columns:
+            columns["time_s"] = self._as_numbers(*columns["time_s"])
+        if "id" in columns and not read_heading(columns["id"][0].title, ["id"]).quantity:
+            heading, ids = columns["id"]
+            if len(set(ids.tolist())) == len(ids):  # it only counts the rows
+                del columns["id"]
+            else:
+                warn(f"{self.name}: '{heading.title}' is taken to name the users")
+        return dict(columns.values())
+
+    def _join_persons_and_vehicles(self, columns: dict[str, tuple[Heading, np.ndarray]]) -> None:
+        """In SUMO's CSV the two may share an id. They differ in their columns, or in their type."""
+        has_both = "person_x_m" in columns and "x_m" in columns
+        is_person = ~_is_empty(columns["person_x_m"][1]) if has_both else np.True_
+        if has_both:
+            is_both = is_person & ~_is_empty(columns["x_m"][1])
+            self.refuse(is_both, "it holds both a person and a vehicle. Give each a row")
+        for name in ("id", *XYZ):
+            if (of_persons := columns.pop(f"person_{name}", None)) is not None:
+                heading, values = of_persons
+                if has_both:
+                    values = np.where(is_person, values, columns.get(name, (0, np.nan))[1])
+                if has_both or name not in columns:
+                    columns[name] = heading._replace(quantity=name), values
+        kinds = columns.pop("kind", (0, ""))[1]
+        if "id" in columns and (has_both or len(kinds)):
+            heading, ids = columns["id"]
+            self.refuse(_is_empty(ids), f"'{heading.title}' is missing")
+            parts = np.broadcast_arrays(ids, is_person, kinds)
+            columns["id"] = heading, first_seen_numbers(np.array(parts, str).T)[0]
+
+    def _as_numbers(self, heading: Heading, times: np.ndarray) -> tuple[Heading, np.ndarray]:
+        """In seconds, whether they are dates, clock times, or counted from 1970 in any unit."""
+        if times.dtype.kind in "OUMm" and not isinstance(times[0], int | float):
+            has_dates = any(title.lower() in ("date", "day") for title in self._titles)
+            if has_dates and is_clock_time(str(times[0])):
+                raise InputError(f"{self.name}: join its dates and clock times into one column")
+            times = seconds_of(times)
+            forms = "a date such as 2024-05-31 14:05:09, or a clock time such as 14:05:09"
+            self.refuse(np.isnan(times), f"'{heading.title}' must be {forms}")
+        elif times.dtype.kind not in "iuf":
+            return heading, times
+        elif heading.unit:
+            times = times / round(1 / heading.unit.size)
+        else:
+            while _LATEST_UNIX_S < np.median(times) < _LATEST_UNIX_S * 1e9:
+                times = times / 1000
+        return heading._replace(unit=None), times
 
     def _standardised(self, found: Columns) -> Columns:
         if "time_s" not in found and "frame" in found:
             found = found | {"time_s": found["frame"]}
-        times = self._picked(found, ["time_s"])
+        found = self._without_repeats(
+            self._picked(found, ["time_s"], ["id"]) | self._coordinates(found)
+        )
         if "id" not in found and (np.diff(found["time_s"]) > 0).all():
             found = found | {"id": np.zeros_like(found["time_s"])}  # a single user
-        return times | self._picked(found, ["id"]) | self._coordinates(found)
+        return self._picked(found, ["time_s", "id"]) | found
+
+    def _without_repeats(self, found: Columns) -> Columns:
+        """A logger may write a row twice."""
+        order = np.lexsort([found[name] for name in ("time_s", "id") if name in found])
+        is_new = np.ones(len(order), bool)
+        is_new[order[1:]] = np.any([np.diff(one[order]) != 0 for one in found.values()], axis=0)
+        return found if is_new.all() else self._rows_where(is_new, found)
 
     def _check(self) -> None:
         tracks, times = (self.columns[name][self.by_track] for name in ("id", "time_s"))
         is_repeat = np.zeros(len(self), bool)
         is_repeat[self.by_track[1:]] = (np.diff(tracks) == 0) & (np.diff(times) == 0)
-        self.refuse(is_repeat, "this user has an earlier row with the same time")
+        self.refuse(is_repeat, "this user has an earlier row with the same time, at another place")
 
     @cached_property
     def by_track(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sixdma_env._kernels import constraints as kernels
 from sixdma_env.hardware.constraints import Constraints, Violation
 from sixdma_env.hardware.poses import Poses, frozen, pose_rows
-from sixdma_env.support import InputError, angles_from_rotation, warn
+from sixdma_env.support import InputError, angles_from_rotation, unmasked, warn
 
 _CROWDING_SAMPLE = 1024
 
@@ -117,7 +117,7 @@ class Codebook:
         if isinstance(layout, Poses):
             raise InputError("this needs a codebook's pose indices, and free Poses have none")
         try:
-            poses = np.asarray(layout)
+            poses = unmasked(layout)
         except ValueError:
             poses = np.asarray(None)
         if poses.ndim != 1 or (poses.size and poses.dtype.kind not in "iu"):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sixdma_env.files import PoseTable
-from sixdma_env.support import InputError, angles_from_rotation
+from sixdma_env.support import InputError, angles_from_rotation, unmasked
 
 _ORTHONORMAL = 1e-6  # admits matrices that have been through single precision
 _FARTHEST_M = 1e8
@@ -21,7 +21,7 @@ def frozen(array: np.ndarray) -> np.ndarray:
 def _numbers(name: str, values: ArrayLike, each: tuple[int, ...]) -> np.ndarray:
     wanted = f"Poses: {name} must be real numbers of shape (B, {', '.join(map(str, each))})"
     try:
-        array = np.asarray(values)
+        array = unmasked(values)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{wanted} ({error})") from None
     if array.dtype.kind not in "iuf" or array.shape[1:] != each:

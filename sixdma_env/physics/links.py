@@ -131,8 +131,10 @@ def downlink_rzf(h: Array) -> Array:
 def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = None) -> Array:
     """The downlink under one power budget, with the beams of the WMMSE algorithm.
 
-    Shi, Razaviyayn, Luo and He, IEEE Trans. Signal Process., 2011. It starts from regularised zero
-    forcing and makes 20 updates, none of which lowers the sum-rate. A user may get nothing.
+    The update is that of Christensen, Agarwal, de Carvalho and Cioffi, IEEE Trans. Wireless
+    Commun., 2008. Shi, Razaviyayn, Luo and He, IEEE Trans. Signal Process., 2011, made it general.
+    It starts from regularised zero forcing and makes 20 updates, none of which lowers the sum-rate.
+    A user may get nothing.
 
     Args:
         h: (..., antennas, K), scaled so that noise and each user's signal have unit power.

@@ -28,7 +28,7 @@ from sixdma_env.support import (
     warn,
     whole_number,
 )
-from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users
+from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users, sample_users
 
 _PATHS_PER_BATCH = 10_000
 
@@ -91,12 +91,14 @@ def _one_drop(
                 "Subtract it"
             )
     rng = generator(seed, Stream.DROPS)
-    if sampler.is_known and isinstance(given, np.ndarray):
-        known = sampler.seeded(1, seed)
-        if np.array_equal(given, known.users(0)):  # so they have the fading that the cell has
-            return scorer, known, *scorer.hardware.mounted(layout)
-    drop = sampler.finished(sampler.at([given], sampler.sites.fixed), [rng], sampler.sites.fixed)
-    return scorer, drop, *scorer.hardware.mounted(layout)
+    site = sampler.sites.fixed
+    drop = sampler.at([given], site)
+    if sampler.is_known:
+        own = sampler.at([sample_users(cell, rng)], site).paths
+        if own.shape == drop.paths.shape and np.allclose(own, drop.paths, rtol=1e-9, atol=1e-12):
+            # The cell's own users have the fading, the slants and the others that it has.
+            return scorer, sampler.seeded(1, seed), *scorer.hardware.mounted(layout)
+    return scorer, sampler.finished(drop, [rng], site), *scorer.hardware.mounted(layout)
 
 
 def channel_matrix(

@@ -148,6 +148,7 @@ class Margins:
         self._scorer = scorer
         self._drops = drops
         self._layout = layout
+        scorer.check_room_for_pairs(drops)
         self.value = float(scorer.score(drops, layout[None]).utilities.mean())
 
     def gains(self, poses: ArrayLike) -> np.ndarray:

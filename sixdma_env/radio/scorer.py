@@ -30,11 +30,12 @@ from sixdma_env.physics import (
 )
 from sixdma_env.radio.own_functions import own_rates, own_utility
 from sixdma_env.radio.whole_drop import WholeDrop
-from sixdma_env.scenario import Link, Scenario, Utility, hardware_of
-from sixdma_env.support import takes_drop, threads
+from sixdma_env.scenario import Link, Scenario, Utility, hardware_of, power_budget
+from sixdma_env.support import limits, takes_drop, threads
 from sixdma_env.users import Drops
 
 _ENTRIES_PER_BATCH = 40_000  # of the channels that a link's definition gets at once
+_MATRICES_OF_PAIRS = 4
 
 _DEFINITIONS: dict[str, Callable[..., Array]] = {
     "mmse": mmse,
@@ -82,8 +83,7 @@ class Scorer:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        budget = scenario.station_power_mw and scenario.station_power_mw / scenario.tx_power_mw
-        return cls(hardware_of(scenario), scenario.link, scenario.utility, budget)
+        return cls(hardware_of(scenario), scenario.link, scenario.utility, power_budget(scenario))
 
     @property
     def link_kernel(self) -> tuple[int, float] | None:
@@ -108,6 +108,11 @@ class Scorer:
     def takes_drop(self) -> bool:
         """Whether a user's link or utility asks for the whole drop."""
         return self._link_takes_drop or self._utility_takes_drop
+
+    def check_room_for_pairs(self, drops: Drops) -> None:
+        """Before work that keeps matrices of users by users, in each thread."""
+        at_once = _MATRICES_OF_PAIRS * min(threads.thread_count(), len(drops.counts))
+        limits.check_memory(2.0 * at_once * drops.paths.shape[3] ** 2, "this link for these users")
 
     def _senders(
         self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None
@@ -151,6 +156,8 @@ class Scorer:
     ) -> np.ndarray:
         """(drops, width), with zeros for the padding."""
         values = np.zeros((len(drops.counts), drops.paths.shape[3]))
+        if self.link == "downlink-wmmse":
+            self.check_room_for_pairs(drops)
         if (link := self.link_kernel) is not None:
             senders = self._senders(drops, layouts, frames)
             if drops.interferers is None:

@@ -7,7 +7,8 @@ from sixdma_env.scenario.consistency import (
     NO_NEIGHBOURS_OF_PATHS,
     NO_SPHERICAL_PATHS,
 )
-from sixdma_env.scenario.derived import constraints_of, most_users, unit_gain_snr
+from sixdma_env.scenario.derived import most_users, power_budget, unit_gain_snr
+from sixdma_env.scenario.fields import UTILITIES, Link, Utility, constraints_of
 from sixdma_env.scenario.hardware_alone import hardware_alone, stored_hardware
 from sixdma_env.scenario.hidden import (
     ABOUT_USERS,
@@ -30,7 +31,7 @@ from sixdma_env.scenario.loading import (
     warn_if_misleading,
     with_values,
 )
-from sixdma_env.scenario.model import UTILITIES, Link, Scenario, Utility, drawn_from_ranges
+from sixdma_env.scenario.model import Scenario, drawn_from_ranges
 from sixdma_env.scenario.moments import Moments, trace_moments
 from sixdma_env.scenario.parts import (
     INTERFERER,
@@ -119,6 +120,7 @@ __all__ = [
     "parse_assignment",
     "parse_values",
     "polarisation_of",
+    "power_budget",
     "record_to_store",
     "require_cell",
     "require_scenario",

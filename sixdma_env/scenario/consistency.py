@@ -1,15 +1,13 @@
 """The checks that hold one field of a scenario against another."""
 
 import math
-from typing import TYPE_CHECKING
 
 from sixdma_env.scenario import parts
 from sixdma_env.scenario.derived import nearest_user_m, unit_gain_snr, why_poses_are_lost
+from sixdma_env.scenario.fields import ScenarioFields
 from sixdma_env.scenario.moments import trace_moments
+from sixdma_env.scenario.positions import is_in_degrees
 from sixdma_env.support import limits
-
-if TYPE_CHECKING:
-    from sixdma_env.scenario.model import Scenario
 
 NO_JOINT_USER_RATES = (
     "the joint link has no rate for each user, since those depend on the order of decoding"
@@ -29,7 +27,7 @@ NEEDS_POLARISED_ELEMENTS = (
 )
 
 
-def check_consistency(scenario: "Scenario") -> None:
+def check_consistency(scenario: ScenarioFields) -> None:
     """Raises a ValueError that names a field. The checks that need no codebook come first."""
     _check_sizes(scenario)
     _check_landmarks(scenario)
@@ -54,7 +52,7 @@ def check_consistency(scenario: "Scenario") -> None:
     _check_users(scenario)
 
 
-def _check_sizes(scenario: "Scenario") -> None:
+def _check_sizes(scenario: ScenarioFields) -> None:
     positions, poses = scenario.poses.counts()
     if poses > limits.POSES:
         raise ValueError(f"poses: {poses:,} poses; the limit is {limits.POSES:,}")
@@ -71,14 +69,14 @@ def _check_sizes(scenario: "Scenario") -> None:
         raise ValueError("cell_radii_m: the inner radius comes first, then the outer")
 
 
-def _check_hotspots(scenario: "Scenario") -> None:
+def _check_hotspots(scenario: ScenarioFields) -> None:
     lacks_hotspots = not (scenario.hotspots or scenario.ranges.hotspots)
     least_background = (scenario.ranges.background_fraction or [scenario.background_fraction])[0]
     if scenario.users.kind == "hotspots" and lacks_hotspots and least_background < 1:
         raise ValueError("hotspots: give at least one, or set background_fraction to 1")
 
 
-def _check_users(scenario: "Scenario") -> None:
+def _check_users(scenario: ScenarioFields) -> None:
     if (
         scenario.user_count == "fixed"
         and scenario.mean_users % 1
@@ -87,17 +85,17 @@ def _check_users(scenario: "Scenario") -> None:
         raise ValueError("mean_users: must be a whole number, as user_count is fixed")
     if scenario.pool and scenario.csi == "instantaneous":
         raise ValueError("pool: it has many drops, so csi must be statistical. Use pooled()")
-    is_geographic = getattr(getattr(scenario.users, "table", None), "is_geographic", False)
-    if scenario.station_deg and not is_geographic:
+    table = getattr(scenario.users, "table", None)
+    if scenario.station_deg and not (table and is_in_degrees(table, scenario.station_deg)):
         raise ValueError(
-            "station_deg: it is for a table of users that has latitude and longitude, and no "
-            "x. For metres, set station_m"
+            "station_deg: it is for a table of users that has latitude and longitude, or whose x "
+            "and y are those near the station. For metres, set station_m"
         )
     if scenario.users.kind == "trace":
         trace_moments(scenario)
 
 
-def _check_propagation(scenario: "Scenario") -> None:
+def _check_propagation(scenario: ScenarioFields) -> None:
     if isinstance(scenario.users, parts.PathUsers):
         if scenario.scatterers:
             raise ValueError("scatterers: must be empty, as the users' table holds all the paths")
@@ -122,7 +120,7 @@ def _check_propagation(scenario: "Scenario") -> None:
         raise ValueError(f"fading: a user may have at most {limits.PATHS_PER_USER} paths")
 
 
-def _check_survey(scenario: "Scenario") -> None:
+def _check_survey(scenario: ScenarioFields) -> None:
     if (survey := scenario.survey) is None:
         return
     if scenario.csi == "instantaneous":
@@ -140,7 +138,7 @@ def _check_survey(scenario: "Scenario") -> None:
         )
 
 
-def _check_others(scenario: "Scenario") -> None:
+def _check_others(scenario: ScenarioFields) -> None:
     if scenario.has_interferers and str(scenario.link).startswith("downlink"):
         field = "neighbour_distance_m" if scenario.neighbour_distance_m else "others"
         raise ValueError(
@@ -167,7 +165,7 @@ def _check_others(scenario: "Scenario") -> None:
             )
 
 
-def _check_power(scenario: "Scenario") -> None:
+def _check_power(scenario: ScenarioFields) -> None:
     if scenario.station_power_mw is not None and scenario.link != "downlink-wmmse":
         raise ValueError(
             "station_power_mw: only the link downlink-wmmse shares out one budget. The others "
@@ -182,7 +180,7 @@ def _check_power(scenario: "Scenario") -> None:
             raise ValueError(f"{name}: it has no effect beside snr_db. Change that instead")
 
 
-def _check_landmarks(scenario: "Scenario") -> None:
+def _check_landmarks(scenario: ScenarioFields) -> None:
     always_grounded = scenario.mast_m is not None and scenario.ranges.mast_m is None
     needing = {
         "scatterers": scenario.scatterers,
@@ -195,7 +193,7 @@ def _check_landmarks(scenario: "Scenario") -> None:
                 raise ValueError(f"{key}.{index}: {parts.BOTH_ANGLES}")
 
 
-def _highest_snr_db(scenario: "Scenario") -> float:
+def _highest_snr_db(scenario: ScenarioFields) -> float:
     """With isotropic elements. Users that a function draws cannot be foreseen."""
     nearest = nearest_user_m(scenario)
     if isinstance(scenario.users, parts.PathUsers):
@@ -205,13 +203,13 @@ def _highest_snr_db(scenario: "Scenario") -> float:
     return _snr_db(scenario, _amplitude_at(scenario, nearest or 1.0))
 
 
-def _amplitude_at(scenario: "Scenario", distance_m: float) -> float:
+def _amplitude_at(scenario: ScenarioFields, distance_m: float) -> float:
     if scenario.snr_db is not None:
         return 1.0
     return scenario.wavelength_m / (4 * math.pi) * distance_m ** (-scenario.path_loss_exponent / 2)
 
 
-def _snr_db(scenario: "Scenario", amplitude: float) -> float:
+def _snr_db(scenario: ScenarioFields, amplitude: float) -> float:
     """Of a path at the highest power, summed over the antennas."""
     most_mw = (
         scenario.station_power_mw or (scenario.ranges.tx_power_mw or [scenario.tx_power_mw])[-1]

@@ -1,18 +1,14 @@
 """Quantities that follow from several fields of a scenario."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sixdma_env.hardware import Codebook, Constraints
+from sixdma_env.hardware import Codebook
 from sixdma_env.scenario import parts
-from sixdma_env.scenario.freedom import sides_of
+from sixdma_env.scenario.fields import ScenarioFields
 from sixdma_env.scenario.moments import trace_moments
 from sixdma_env.scenario.positions import table_positions
-
-if TYPE_CHECKING:
-    from sixdma_env.scenario.model import Scenario
 
 _WHY_LOST = {
     "blockage": (
@@ -24,11 +20,6 @@ _WHY_LOST = {
 }
 
 
-def constraints_of(scenario: "Scenario") -> Constraints:
-    sides = sides_of(scenario.site_size_m)
-    return Constraints(scenario.min_distance_m, sides, scenario.constraints, scenario.max_tilt_deg)
-
-
 def why_poses_are_lost(book: Codebook) -> str:
     """In words, by the constraint that rules out the most of them."""
     broken = book.constraints.broken_alone(book.positions, book.rotations)
@@ -36,7 +27,7 @@ def why_poses_are_lost(book: Codebook) -> str:
     return f"{broken[name].sum():,} of the {len(book):,} {_WHY_LOST[name]}"
 
 
-def most_users(scenario: "Scenario") -> int:
+def most_users(scenario: ScenarioFields) -> int:
     """What a drop exceeds once in many billions, unless a function draws the users."""
     if scenario.max_users:
         return scenario.max_users
@@ -46,14 +37,19 @@ def most_users(scenario: "Scenario") -> int:
     return max(1, round(mean if scenario.user_count == "fixed" else mean + 7 * math.sqrt(mean) + 7))
 
 
-def unit_gain_snr(scenario: "Scenario") -> float:
+def unit_gain_snr(scenario: ScenarioFields) -> float:
     """The linear SNR of a path whose gain is 1."""
     if scenario.snr_db is not None:
         return 10 ** (scenario.snr_db / 10)
     return scenario.tx_power_mw / 10 ** (scenario.noise_dbm / 10)
 
 
-def nearest_user_m(scenario: "Scenario") -> float | None:
+def power_budget(scenario: ScenarioFields) -> float | None:
+    """The station's power over one user's, for a link that shares it out."""
+    return scenario.station_power_mw and scenario.station_power_mw / scenario.tx_power_mw
+
+
+def nearest_user_m(scenario: ScenarioFields) -> float | None:
     """How near a user can come, if the scenario says where its users are."""
     if isinstance(scenario.users, parts.MeasuredUsers | parts.PathUsers | parts.TraceUsers):
         nearest = float(np.linalg.norm(table_positions(scenario), axis=1).min())

@@ -1,5 +1,6 @@
 """The fields that say how much freedom the surfaces have."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -43,17 +44,33 @@ def sides_of(site_size_m: float | Sides) -> Sides:
     return site_size_m if isinstance(site_size_m, tuple) else (site_size_m,) * 3
 
 
-def fitted_to_site(poses: Any, info: ValidationInfo) -> Any:
+def _stand_in(fields: Mapping[str, Any]) -> GridPoses | None:
     """The paper's sphere fits no site that is flat or limits the tilt, so a grid stands in."""
+    sides = np.broadcast_to(fields.get("site_size_m", 1.0), 3).tolist()
+    tilt = fields.get("max_tilt_deg")
+    if 0 not in sides and tilt is None:
+        return None
+    points = _POINTS_ALONG_A_SIDE[sum(side > 0 for side in sides)]
+    x, y, z = (points if side else 1 for side in sides)
+    if tilt is None:
+        return GridPoses(shape=(x, y, z), angle_steps=4)
+    return GridPoses(shape=(x, y, z), tilt_rings=2 if tilt else 0)
+
+
+def holds_stand_in(fields: Mapping[str, Any]) -> bool:
+    """Whether the poses of these unchecked fields only follow from their site."""
+    try:
+        return GridPoses.model_validate(fields.get("poses")) == _stand_in(fields)
+    except (ValueError, TypeError):
+        return False
+
+
+def fitted_to_site(poses: Any, info: ValidationInfo) -> Any:
     # A field that is missing here was wrong, and reports that itself.
     sides = sides_of(info.data.get("site_size_m", 1.0))
     tilt = info.data.get("max_tilt_deg")
-    if poses == SpherePoses() and (0 in sides or tilt is not None):
-        points = _POINTS_ALONG_A_SIDE[sum(side > 0 for side in sides)]
-        x, y, z = (points if side else 1 for side in sides)
-        if tilt is None:
-            return GridPoses(shape=(x, y, z), angle_steps=4)
-        return GridPoses(shape=(x, y, z), tilt_rings=2 if tilt else 0)
+    if poses == SpherePoses() and (grid := _stand_in(info.data)):
+        return grid
     if poses.kind == "sphere" and 0 in sides:
         raise ValueError("a sphere does not fit a flat site. Use a grid")
     if poses.kind == "grid" and poses.tilt_rings and tilt is None:

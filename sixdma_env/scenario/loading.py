@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from sixdma_env.files import check_format_version, read_text
+from sixdma_env.scenario.freedom import holds_stand_in
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.messages import explain
 from sixdma_env.scenario.model import Scenario
@@ -121,6 +122,8 @@ def _respelt(fields: Mapping[str, Any]) -> dict[str, Any]:
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     changes = _respelt(changes)
+    if "poses" not in changes and holds_stand_in(base):
+        merged["poses"] = {"kind": "sphere"}  # so that a grid is fitted to the site anew
     if "ranges" in base:
         # A field that is set is no longer drawn, or the setting would be ignored in silence.
         pinned = {
@@ -149,9 +152,10 @@ def _validated(base: Scenario | None, changes: Mapping[str, Any], **context: Any
         raise InputError(explain(error)) from None
 
 
-def scenario_record(scenario: Scenario) -> dict[str, Any]:
+def scenario_record(scenario: Scenario, without: Iterable[str] = ()) -> dict[str, Any]:
     """Plain JSON data that `load_scenario` turns back into this scenario."""
-    return {"format_version": FORMAT_VERSION, **scenario.model_dump(mode="json", exclude_none=True)}
+    fields = scenario.model_dump(mode="json", exclude_none=True, exclude=set(without))
+    return {"format_version": FORMAT_VERSION, **fields}
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:

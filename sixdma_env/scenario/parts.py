@@ -105,6 +105,12 @@ class TraceUsers(Settings):
         examples=[1.0],
         description="from one step to the next; by default the trace's own",
     )
+    max_gap_s: Real | None = Field(
+        default=None,
+        gt=0,
+        examples=[600.0],
+        description="a user with no row for longer has left; by default 3.5 of its usual intervals",
+    )
     start_s: Real | None = Field(default=None, description="the first time that is used")
     end_s: Real | None = Field(default=None, examples=[3600.0], description="the first that is not")
 

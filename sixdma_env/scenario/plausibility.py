@@ -8,6 +8,7 @@ from sixdma_env.hardware import FilePattern, StandardPattern, tabulated_gains
 from sixdma_env.scenario.derived import nearest_user_m, why_poses_are_lost
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.moments import trace_moments
 from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.scenario.spacing import paper_spacing_m
@@ -17,6 +18,9 @@ _SPHERE_POINTS = 20_000
 _CLEARLY_TOO_MUCH = 1.5
 _DEGREES_OF_A_CITY = 0.5
 _FAR_IN_ANY_CASE_M = 20_000
+_FASTEST_M_PER_S = 350
+_HARDEST_M_PER_S2 = 20
+_POSITION_ERROR_M = 10
 _DEEP_IN_THE_NEAR_FIELD = 0.25  # of the Fraunhofer distance
 
 
@@ -65,11 +69,11 @@ def _misplaced_users(scenario: Scenario) -> str | None:
     given = scenario.users.table.positions[:, :2]  # type: ignore[union-attr]
     extent = np.ptp(given, axis=0)
     largest = np.sort(abs(given).max(axis=0))
-    is_small = 0 < extent.min() <= extent.max() < _DEGREES_OF_A_CITY
+    is_small = 0 < extent.max() < _DEGREES_OF_A_CITY
     if is_small and (largest <= [90, 180]).all() and not scenario.station_deg:
         return (
             f"the users' x and y span less than {_DEGREES_OF_A_CITY}, so they look like longitude "
-            "and latitude. They are read as metres: name them lon and lat, and set station_deg"
+            "and latitude. They are read as metres. If they are degrees, set station_deg"
         )
     nearest = np.linalg.norm(table_positions(scenario), axis=1).min()
     is_placed = scenario.station_m or scenario.station_deg
@@ -86,6 +90,82 @@ def _unused_station(scenario: Scenario) -> str | None:
     if not any(scenario.station_m or ()) or _has_positions(scenario):
         return None
     return "station_m has no effect without a table of positions. To raise the station, set mast_m"
+
+
+def _unused_mast(scenario: Scenario) -> str | None:
+    table = getattr(scenario.users, "table", None)
+    if scenario.mast_m is None or scenario.users.kind == "hotspots":
+        return None
+    if table is None or not table.has_positions:
+        return "mast_m does not move these users, which are given from the station's centre"
+    if "z_m" not in table.columns:
+        return None
+    heights = table_positions(scenario)[:, 2]
+    return (
+        f"mast_m has no effect, as {table.name} has heights. They put the users from "
+        f"{heights.min():+.3g} to {heights.max():+.3g} m above the station. Set station_m, with "
+        "the z of the ground there plus the mast, or delete the table's z"
+    )
+
+
+def _is_set(scenario: Scenario, name: str) -> bool:
+    return getattr(scenario, name) != Scenario.model_fields[name].default
+
+
+def _unused_load(scenario: Scenario) -> str | None:
+    names = [name for name in ("mean_users", "user_count") if _is_set(scenario, name)]
+    if not names or scenario.users.kind not in ("trace", "custom"):
+        return None
+    return f"{' and '.join(names)}: no effect, as the trace or function gives each drop's users"
+
+
+def _unused_power(scenario: Scenario) -> str | None:
+    if scenario.station_power_mw is None or not _is_set(scenario, "tx_power_mw"):
+        return None
+    if scenario.snr_db is None:
+        return "tx_power_mw changes no rate beside station_power_mw"
+    return (
+        "tx_power_mw: beside station_power_mw, it is only the power at which snr_db holds. So more "
+        "of it means more noise, and lower rates. To send with more, raise station_power_mw"
+    )
+
+
+def _gaps_in_a_trace(scenario: Scenario) -> str | None:
+    if scenario.users.kind != "trace" or scenario.users.max_gap_s is not None:
+        return None
+    if not (share := trace_moments(scenario).left_out):
+        return None
+    return (
+        f"{scenario.users.table.name}: {100 * share:.3g}% of its users' time is left out, as a "
+        "user is taken to have gone during a long gap between its rows. Set users.max_gap_s to the "
+        "longest time that a user stays without a row"
+    )
+
+
+def _impossible_tracks(scenario: Scenario) -> str | None:
+    """Users that were merged into one, or split into many, show in the tracks that they make."""
+    if scenario.users.kind != "trace":
+        return None
+    table = scenario.users.table
+    advice = "Check which column names the users, and the units of time and length"
+    goes_on = np.diff(table.columns["id"][table.by_track]) == 0
+    if len(table) > 1 and not goes_on.any():
+        return f"{table.name}: every user has one row, so its ids may only count the rows. {advice}"
+    seconds = np.where(goes_on, np.diff(table.columns["time_s"][table.by_track]), np.nan)[:, None]
+    velocities = np.diff(table_positions(scenario)[table.by_track], axis=0) / seconds
+    is_wrong = np.linalg.norm(velocities, axis=1) > _FASTEST_M_PER_S
+    # How far each row is from the line between the rows before and after it.
+    before, after = seconds[:-1, 0], seconds[1:, 0]
+    swerves = (
+        np.linalg.norm(np.diff(velocities, axis=0), axis=1) * before * after / (before + after)
+    )
+    is_wrong[1:] |= swerves > _POSITION_ERROR_M + _HARDEST_M_PER_S2 * before * after / 2
+    if not is_wrong.any():
+        return None
+    return (
+        f"{table.name}: no one could travel its tracks, which jump or swerve at {is_wrong.sum():,} "
+        f"of its {len(table):,} rows. {advice}"
+    )
 
 
 def _element_facing_away(scenario: Scenario) -> str | None:
@@ -132,6 +212,11 @@ def warnings_for(scenario: Scenario) -> list[str]:
         _lost_poses,
         _misplaced_users,
         _unused_station,
+        _unused_mast,
+        _unused_load,
+        _unused_power,
+        _gaps_in_a_trace,
+        _impossible_tracks,
         _element_facing_away,
         _radiating_too_much,
     )

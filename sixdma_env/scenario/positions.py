@@ -2,18 +2,17 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sixdma_env.files import UserTable
+from sixdma_env.scenario.fields import ScenarioFields
 from sixdma_env.support import InputError, direction, limits, unit
 
-if TYPE_CHECKING:
-    from sixdma_env.scenario.model import Scenario
-
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # of WGS 84
+_DEGREES_OF_A_REGION = 1.0
 
 
 def ground_level_m(mast_m: float, user_height_m: float) -> float:
@@ -46,6 +45,13 @@ def open_direction(normals: np.ndarray, distance_m: ArrayLike, level_m: ArrayLik
     return np.where(np.isnan(height), unit(normals), grounded)
 
 
+def is_in_degrees(table: UserTable, station_deg: tuple[float, float]) -> bool:
+    """SUMO writes longitude as x and latitude as y, which shows in that they are the station's."""
+    if table.is_geographic or not table.has_positions:
+        return table.is_geographic
+    return bool((abs(table.positions[:, 1::-1] - station_deg) < _DEGREES_OF_A_REGION).all())
+
+
 class StationPlace(NamedTuple):
     """Where a station stands in a table's coordinates."""
 
@@ -54,14 +60,14 @@ class StationPlace(NamedTuple):
     user_level_m: float | None  # the z of users whose table has none
 
 
-def station_in_table(scenario: "Scenario") -> StationPlace:
+def station_in_table(scenario: ScenarioFields) -> StationPlace:
     table = scenario.users.table  # type: ignore[union-attr]
     position = scenario.station_m
     if table.is_geographic and scenario.station_deg is None:
         raise InputError(
             f"{table.name}: it gives latitude and longitude, so set station_deg to the station's"
         )
-    if table.is_geographic and any((position or (0, 0))[:2]):
+    if scenario.station_deg and any((position or (0, 0))[:2]):
         raise InputError("station_m: beside station_deg it gives only the height, as in [0, 0, 25]")
     level = None
     if table.positions.shape[1] == 2:
@@ -81,7 +87,8 @@ def from_station(table: UserTable, station: StationPlace) -> np.ndarray:
         return table.positions  # stand-ins, which are already so
     positions = table.positions - station.position_m[: table.positions.shape[1]]
     if station.place_deg is not None:
-        positions[:, :2] = east_and_north(positions[:, :2], station.place_deg)
+        places_deg = positions[:, :2] if table.is_geographic else positions[:, 1::-1]
+        positions[:, :2] = east_and_north(places_deg, station.place_deg)
     if positions.shape[1] == 2:
         positions = np.column_stack([positions, np.full(len(positions), station.user_level_m)])
     too_near = np.linalg.norm(positions, axis=1) < limits.NEAREST_USER_M
@@ -91,6 +98,6 @@ def from_station(table: UserTable, station: StationPlace) -> np.ndarray:
     return positions
 
 
-def table_positions(scenario: "Scenario") -> np.ndarray:
+def table_positions(scenario: ScenarioFields) -> np.ndarray:
     """(users, 3) metres."""
     return from_station(scenario.users.table, station_in_table(scenario))  # type: ignore[union-attr]

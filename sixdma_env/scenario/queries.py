@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from sixdma_env.hardware import CustomPattern, FreeSpace, Hardware, Polarisation
-from sixdma_env.scenario.derived import constraints_of
+from sixdma_env.scenario.fields import constraints_of
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.support import InputError
 

@@ -9,6 +9,7 @@ from sixdma_env.support.errors import (
     UnknownArgumentError,
     real_number,
     true_or_false,
+    unmasked,
     warn,
     whole_number,
 )
@@ -93,6 +94,7 @@ __all__ = [
     "true_or_false",
     "unit",
     "unknown",
+    "unmasked",
     "upright_frame",
     "use_threads",
     "warn",

@@ -3,6 +3,9 @@
 import sys
 import warnings
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 _NOT_THE_CALLER = ("sixdma_", "pydantic", "gymnasium", "contextlib")
 
@@ -59,3 +62,11 @@ def true_or_false(name: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return bool(value)
+
+
+def unmasked(values: Any) -> np.ndarray:
+    """As an array, where what a masked array hides is NaN or None, which every check refuses."""
+    if not np.ma.isMaskedArray(values) or values.dtype.names or not np.ma.is_masked(values):
+        return np.asarray(values)
+    missing: Any = np.nan if values.dtype.kind in "biufc" else None
+    return np.where(values.mask, missing, values.data)

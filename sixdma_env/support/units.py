@@ -24,7 +24,7 @@ UNITS = {
         *(Unit(s, "length", m) for s, m in dict(m=1, mm=1e-3, cm=1e-2, km=1e3, ft=0.3048).items()),
         *(Unit(s, "power", w) for s, w in dict(W=1, mW=1e-3, uW=1e-6, kW=1e3).items()),
         *(Unit(s, "frequency", hz) for s, hz in dict(Hz=1, kHz=1e3, MHz=1e6, GHz=1e9).items()),
-        *(Unit(s, "time", seconds) for s, seconds in dict(s=1, ms=1e-3).items()),
+        *(Unit(s, "time", size) for s, size in dict(s=1, ms=1e-3, us=1e-6, ns=1e-9).items()),
         Unit("dBm", "power", 1e-3, True),
         Unit("dBW", "power", 1, True),
         Unit("deg", "angle", 1),

@@ -11,7 +11,7 @@ from sixdma_env.scenario import (
     NO_SPHERICAL_PATHS,
     Scenario,
 )
-from sixdma_env.support import InputError, limits, unit, whole_number
+from sixdma_env.support import InputError, limits, unit, unmasked, whole_number
 
 GivenUsers = np.ndarray | Paths  # (K, 3) positions, or their paths
 
@@ -34,8 +34,8 @@ def checked_users(users: ArrayLike | Paths, scenario: Scenario, name: str = "use
 def _checked_paths(paths: Paths, name: str, are_normalised: bool) -> Paths:
     shapes = "directions of shape (K, L, 3) and gains of shape (K, L), or (K, L, 2) if polarised"
     try:
-        directions = np.asarray(paths.directions)
-        gains = np.asarray(paths.gains, complex)
+        directions = unmasked(paths.directions)
+        gains = unmasked(paths.gains).astype(complex)
         directions = directions.astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(f"{name}: Paths must hold numbers, as {shapes}") from None
@@ -62,7 +62,7 @@ def _checked_paths(paths: Paths, name: str, are_normalised: bool) -> Paths:
 
 def _checked_positions(users: ArrayLike, name: str) -> np.ndarray:
     try:
-        positions = np.asarray(users, dtype=float)
+        positions = unmasked(users).astype(float)
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be a (K, 3) array of positions in metres, or Paths"

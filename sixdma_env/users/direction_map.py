@@ -5,13 +5,14 @@ arrive around each of `DIRECTIONS`.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import roots_jacobi
 
 from sixdma_env._kernels import encode_maps, spread_over_bins, tracking
-from sixdma_env.scenario import CustomUsers, HotspotUsers
+from sixdma_env.scenario import CustomUsers, HotspotUsers, power_budget
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.batch import Drops
 from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, CellBatch
@@ -80,9 +81,15 @@ def fold_in_noisy_view(
     tracking.fold_in_noisy_view(*seen, _BIN_COLUMNS, _SHARPNESS, copies, memories, maps)
 
 
-def encode(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The observed form: users as u / (1 + u), and their mean SNR in dB / 100, within +-1."""
+def encode(maps: np.ndarray, budget: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The observed form: users as u / (1 + u), and their mean SNR in dB / 100, within +-1.
+
+    With a station's power `budget`, that is the SNR when the map's users share it equally.
+    """
     listed = np.ascontiguousarray(maps, float).reshape(-1, 2, BINS)
+    if budget:
+        listed = listed.copy()
+        listed[:, 1] *= budget / listed[:, 0].sum(axis=1, keepdims=True).clip(1)
     observed = encode_maps(listed, _FEWEST_USERS, 10 / _SNR_RANGE_DB)
     observed = observed.reshape(2, *maps.shape[:-2], BINS)
     return observed[0], observed[1]
@@ -210,7 +217,9 @@ class ObservedOthers:
         for role, drops in others.items():
             maps = map_of_paths(drops.paths, drops.present.astype(float))
             means = maps.reshape(len(rngs), -1, 2, BINS).mean(axis=1)
-            shown[f"{role}_users"], shown[f"{role}_snr"] = encode(means)
+            shown[f"{role}_users"], shown[f"{role}_snr"] = encode(
+                means, power_budget(sampler.scenario)
+            )
         return shown
 
     def update(self, copies: np.ndarray, sites: CellBatch) -> None:
@@ -238,11 +247,13 @@ class ObservedStatistics:
         has_survey = scenario.has_hidden_users
         self._maps_of = (SurveyedMaps if has_survey else ExpectedMaps)(sampler).of
         self._changes = has_survey or not scenario.is_cell
-        self.users, self.snr = encode(self._maps_of(sampler.sites.fixed).repeat(copies, axis=0))
+        self._encode = partial(encode, budget=power_budget(scenario))
+        first = self._maps_of(sampler.sites.fixed)
+        self.users, self.snr = self._encode(first.repeat(copies, axis=0))
         self.others = ObservedOthers(sampler, copies)
 
     def update(self, copies: np.ndarray, sites: CellBatch) -> None:
         """After these copies have drawn new sites."""
         self.others.update(copies, sites)
         if self._changes:
-            self.users[copies], self.snr[copies] = encode(self._maps_of(sites.take(copies)))
+            self.users[copies], self.snr[copies] = self._encode(self._maps_of(sites.take(copies)))

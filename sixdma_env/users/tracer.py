@@ -33,6 +33,8 @@ from sixdma_env.users.cell_batch import (
 from sixdma_env.users.checks import GivenUsers
 from sixdma_env.users.fading import faded
 
+_COPIES_WHILE_FADING = 6  # of the paths: their random numbers, and the steps of the definition
+
 
 @lru_cache(maxsize=4)
 def _position_lookup(table: PathTable, station: StationPlace) -> KDTree:
@@ -172,4 +174,6 @@ class PathTracer:
         return width
 
     def check_room(self, users: float) -> None:
-        limits.check_memory(self.path_rows * self.paths_per_user * users, "these drops and users")
+        copies = _COPIES_WHILE_FADING if self.scenario.fading else 1
+        doubles = copies * self.path_rows * self.paths_per_user * users
+        limits.check_memory(doubles, "these drops, users and paths")

@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sixdma_baselines import benchmark, solve, suite, sweep
+from sixdma_baselines.benchmarks import latex_table
 from sixdma_cli.main import app
 from sixdma_env import InputError, load_scenario
 
@@ -86,3 +87,16 @@ def test_python_takes_the_names_that_the_command_takes():
     assert solve("measurement", load_scenario("tiny"), budget=9).measurements == 9
     with pytest.raises(InputError, match="Did you mean 'ppo-placement'"):
         benchmark(["ppo-placment"], "tiny")
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("Großmann \u2013 Škoda", "Großmann \u2013 Škoda"),
+        ("S\u030ckoda, Łódź, Søren", "Škoda, Łódź, Søren"),
+        ("Wałęsa", r"Wał{\fontencoding{T1}\selectfont ę}sa"),
+        ("a---b !` ''", "a-{}-{}-b !{}` '{}'"),
+    ],
+)
+def test_latex_keeps_latin_letters_and_forms_no_ligatures(text, latex):
+    assert f"\n{latex} & 1" in latex_table(["name", "score"], [[text, "1"]], "scores")

@@ -96,3 +96,12 @@ def test_a_figure_that_fails_costs_no_number(monkeypatch):
     with pytest.warns(SixdmaWarning, match="the numbers are saved in .* but their figure failed"):
         sweep(["random"], "tiny", vary={"surfaces": [1, 2]}, cells=2, drops=2, out="out")
     assert len(Path("out/sweep.csv").read_text().splitlines()) == 3
+
+
+def test_a_field_that_changes_no_result_is_warned_of():
+    with pytest.warns(SixdmaWarning, match="tracking.direction_noise_deg changes no result"):
+        sweep(["formula"], "tiny", vary={"tracking.direction_noise_deg": [0, 30]}, cells=2, drops=9)
+    flat_site = {"site_size_m": (0, 1, 1), "max_tilt_deg": 0, "surfaces": 2, "constraints": []}
+    with warnings.catch_warnings(action="error", category=SixdmaWarning):
+        found = sweep(["formula"], flat_site, vary={"max_tilt_deg": [0, 30, 60]}, cells=1, drops=9)
+    assert len({found.score("formula", tilt).mean for tilt in found.values}) == 3

@@ -167,3 +167,15 @@ def test_an_agent_for_the_statistics_plays_a_known_channel_by_its_map():
     with pytest.warns(match="csi is instantaneous, not statistical"):
         found = sixdma_agents.load("ppo-placement")(cell)
     assert capacity(cell, found).mean > 1.1 * capacity(cell, solve("random", cell)).mean
+
+
+def test_a_users_own_paths_have_the_cells_slants_wherever_they_are_scored():
+    def paths(rng):
+        return Paths(rng.normal(size=(5, 2, 3)), 1e-4 * rng.normal(size=(5, 2, 2)) @ [1, 1j])
+
+    slants = {"element_polarisation": "vertical", "user_polarisation": "random"}
+    cell = load_scenario("tiny", users=paths, csi="instantaneous", **slants).cell(3)
+    users = sample_users(cell, np.random.default_rng(0))
+    assert sum_rate(cell, [0, 9, 20], users) == pytest.approx(capacity(cell, [0, 9, 20]).mean)
+    fewer = Paths(users.directions[:4], users.gains[:4])
+    assert sum_rate(cell, [0, 9, 20], fewer) != sum_rate(cell, [0, 9, 20], users)

@@ -223,3 +223,29 @@ def test_fluid_antennas_stay_on_three_fixed_panels_and_beat_fixed_ones():
 def test_settings_that_do_not_go_together(fields, reason):
     with pytest.raises(InputError, match=reason):
         load_scenario(**fields)
+
+
+def tilts_deg(cell):
+    return np.degrees(np.arccos(cell.codebook.normals[:, 0].clip(-1, 1))).round(4)
+
+
+def test_tilt_rings_are_evenly_spaced_out_to_the_limit_and_all_the_way_round():
+    poses = {"kind": "grid", "shape": (1, 1, 1), "tilt_rings": 3}
+    cell = load_scenario(surfaces=1, max_tilt_deg=45, constraints=[], poses=poses)
+    assert tilts_deg(cell).tolist() == [0] + [15] * 6 + [30] * 12 + [45] * 18
+    _, y, z = cell.codebook.normals[7:19].T
+    assert np.degrees(np.arctan2(z, y)).round(6) % 360 == pytest.approx(range(0, 360, 30))
+
+
+@pytest.mark.parametrize("stored", [lambda cell: cell, scenario_record])
+def test_a_grid_that_stands_in_follows_its_site_and_one_that_was_chosen_stays(stored):
+    flat = {"site_size_m": (0, 1, 1), "constraints": ["distance"]}
+    for first in (None, 0, 30):
+        start = stored(load_scenario(max_tilt_deg=first, **flat))
+        for tilt in (None, 0, 60):
+            changed = load_scenario(start, max_tilt_deg=tilt)
+            assert changed == load_scenario(max_tilt_deg=tilt, **flat)
+        assert load_scenario(start, site_size_m=1, max_tilt_deg=None).poses.kind == "sphere"
+    assert tilts_deg(changed).max() == 60
+    chosen = load_scenario(start, poses={"shape": (1, 5, 5)})
+    assert load_scenario(stored(chosen), max_tilt_deg=60).poses.shape == (1, 5, 5)

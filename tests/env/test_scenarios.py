@@ -113,8 +113,8 @@ def test_bad_files_are_named(name, text, message):
 
 def test_an_oversized_file_is_refused_unread():
     with open("big.toml", "wb") as file:
-        file.truncate(limits.FILE_BYTES + 2**20)
-    with pytest.raises(InputError, match="the limit is 512 MB"):
+        file.truncate(limits.ARRAY_BYTES)
+    with pytest.raises(InputError, match="big.toml: its contents would need .* the limit is"):
         load_scenario("big.toml")
 
 

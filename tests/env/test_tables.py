@@ -64,7 +64,7 @@ def test_tables_as_people_save_them(text, encoding):
         ("x,y,z\nm,m,deg\n1,2,3\n", "line 2: 'deg' is no unit for 'z'"),
         ("x_m,y,z\nkm,m,m\n1,2,3\n", "line 2: 'km' is no unit for 'x_m'"),
         ("4,5,n/a\n1,2,3\n", "line 1: 'n/a' is not a number"),
-        ("1,2,3,4,5\n", "5 columns and no header"),
+        ("1,2,3,4,6\n", "5 columns and no header"),
         ("x,y,height\n1,2,3\n", "'height' could be z, or a height above the ground"),
         ("x,y,z_furlong\n1,2,3\n", "unknown column 'z_furlong'. Did you mean 'z_m'. It is in m"),
         ("n,x,y,z\na,1,2,3\nTotal,1,2,3\nb,4,5,6\n", "line 3: this looks like a row of totals"),

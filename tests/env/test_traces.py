@@ -1,17 +1,23 @@
 """Users who follow a trace, and tables in latitude and longitude."""
 
 import json
+import re
+import warnings
 
 import gymnasium
 import numpy as np
+import pandas
+import polars
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sixdma_agents
 from helpers import env_id, play
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.tracking import RIVALS
-from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate
+from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario, sample_users, sum_rate
 from sixdma_env.scenario import scenario_record, to_toml, trace_moments
 from sixdma_env.users import decode
 
@@ -32,6 +38,19 @@ SUMO_XML = """<?xml version="1.0" encoding="UTF-8"?>
 </fcd-export>
 """
 WALKERS = "10 7 100 60\n20 7 108 60\n20 9 5 -40\n30 9 5 -32\n"
+PERSONS_APART = """timestep_time;vehicle_id;vehicle_x;vehicle_y;person_id;person_x;person_y
+0.00;;;;;;
+1.00;0;100;60;;;
+2.00;0;108;60;;;
+2.00;;;;0;5;-40
+3.00;;;;0;5;-32
+"""
+PERSONS_BY_TYPE = """timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_type
+23:59:59;0;100;60;DEFAULT_VEHTYPE
+1:00:00:00;0;108;60;DEFAULT_VEHTYPE
+1:00:00:00;0;5;-40;DEFAULT_PEDTYPE
+1:00:00:01;0;5;-32;DEFAULT_PEDTYPE
+"""
 MILLISECONDS = """track_id,frame_id,timestamp_ms,x,y
 b,3,300,5,-32
 a,1,100,100,60
@@ -69,6 +88,10 @@ def time_of(users):
     [
         (SUMO_CSV, 1),
         (SUMO_XML, 1),
+        (PERSONS_APART, 1),
+        (PERSONS_BY_TYPE, 1),
+        (SUMO_CSV.replace("vehicle_", "person_"), 1),
+        (SUMO_XML.replace('time="', 'time="00:00:0'), 1),
         (WALKERS, 10),
         (f"frame id x y\n{WALKERS}", 10),
         (MILLISECONDS, 0.1),
@@ -175,7 +198,10 @@ def test_latitude_and_longitude_become_metres_east_and_north(kind):
         ("t,id,x,y\n0,a,5,5\n0,a,9,9\n", "line 3: this user has an earlier row"),
         ("t,id,x,y\n0,a,5,5\n1,a,,9\n", "line 3: 'x' is missing"),
         ("t,id,x,y\n0,a,5,5\n1,,,\n2,,6,6\n", "line 4: 'id' is missing"),
-        ("t,id,vehicle_x,y,person_x\n0,a,5,5,\n", "appears twice"),
+        ("t,id,vehicle_x,y,person_x\n0,a,5,5,6\n", "both a person and a vehicle"),
+        ("t,id,x,y\n10:00:00,a,5,5\n10:01,a,6,6\n", "line 3: 't' must be a date such as"),
+        ("t,id,x,y\n05/04/2023,a,5,5\n", "line 2: 't' must be a date such as"),
+        ("date,t,id,x,y\n2023-04-05,10:00:00,a,5,5\n", "join its dates and clock times"),
         ("1 0 3 4\n1 1 3 5\n2 0 3 6\n0 5 3 7\n", "Name the columns"),
         (SUMO_XML[:-30], "damaged XML"),
         (SUMO_XML.replace(' y="-40"', ""), "line 6: it has no 'y'"),
@@ -195,3 +221,98 @@ def test_a_range_or_a_step_that_cannot_be_is_refused():
         traced(convoy(40), start_s=50)
     with pytest.raises(InputError, match="step_s"):
         traced(convoy(4000), step_s=1e-6)
+
+
+def with_warnings(table, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return traced(table, **options), " ".join(str(one.message) for one in caught)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([0, 1.7e9]), st.sampled_from([0, 0.02, 0.3]))
+def test_every_user_is_kept_for_the_time_that_it_was_logged_or_the_loss_is_told(seed, epoch, gaps):
+    rng = np.random.default_rng(seed)
+    tracks = []
+    for _ in range(rng.integers(1, 7)):
+        interval = rng.choice([0.04, 0.1, 1 / 3, 1, 5])
+        intervals = np.full(rng.integers(1, 60), interval) * rng.choice([1, rng.uniform(0.9, 1.1)])
+        intervals *= np.where(rng.random(len(intervals)) < gaps, rng.uniform(2, 12), 1)
+        tracks.append(epoch + rng.uniform(0, 30) + np.append(0, intervals.cumsum()))
+    ids = np.repeat(np.arange(len(tracks)), list(map(len, tracks)))
+    table = {"time": np.concatenate(tracks), "id": ids, "x": 30.0 + ids, "y": 0 * ids}
+    logged = np.array(list(map(np.ptp, tracks)))
+
+    def kept_s(cell):
+        moments = trace_moments(cell)
+        users = moments.positions[:, 0].round().astype(int) - 30
+        return np.bincount(users, minlength=len(tracks)) * moments.step_s, moments.step_s
+
+    cell, said = with_warnings(table)
+    kept, step_s = kept_s(cell)
+    assert kept.min() > 0 and (kept < logged + 2.01 * step_s).all()
+    if told := re.search(r"([\d.]+)% of its users' time is left out", said):
+        assert gaps and logged.sum() - kept.sum() + 2 * step_s * len(ids) > 0
+        assert kept.sum() > logged.sum() * (1 - float(told[1]) / 99) - 1e-3
+    else:
+        assert (kept > logged - 1e-3).all()
+    cell, said = with_warnings(table, max_gap_s=100)
+    assert (kept_s(cell)[0] > logged - 1e-3).all() and "left out" not in said
+
+
+def test_the_share_that_gaps_leave_out_is_that_of_the_time_that_is_used():
+    table = {"time": [0, 1, 2, 3, 18, 19, 20], "x": [30] * 7, "y": [0] * 7}
+    assert "75% of its users' time" in with_warnings(table)[1]
+    assert "25% of its users' time" in with_warnings(table, end_s=4)[1]
+    assert not with_warnings(table, start_s=18)[1]
+    assert trace_moments(traced(table, max_gap_s=15)).counts.tolist() == [1] * 21
+    assert trace_moments(traced(table, max_gap_s=0.5, step_s=2)).counts.max() == 1
+
+
+def test_a_slow_logger_stays_beside_a_fast_one():
+    times = [*range(121), 0.5, 60.5, 120.5]
+    table = {"time": times, "id": [0] * 121 + [1] * 3, "x": [30] * 124, "y": [0] * 121 + [9] * 3}
+    cell, said = with_warnings(table)
+    assert trace_moments(cell).counts.tolist() == [2] * 121 and not said
+
+
+@pytest.mark.parametrize("hertz", [10, 30])
+def test_unix_times_keep_even_the_shortest_tracks(hertz):
+    frames = np.arange(20_000).repeat(2)
+    ids = (frames + np.tile([0, 1], 20_000)) // 2 * 2 + np.tile([0, 1], 20_000)
+    table = {"time": 1.7e9 + frames / hertz, "id": ids, "x": 30 + ids % 2, "y": 0 * ids}
+    moments = trace_moments(traced(table))
+    assert moments.counts.mean() == pytest.approx(2, abs=1e-3)
+    assert moments.step_s == pytest.approx(1 / hertz, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda dates: pandas.Series(dates),
+        lambda dates: pandas.Series(dates).dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+        polars.Series,
+        lambda dates: [f"{one}Z" for one in dates],
+        lambda dates: dates.astype("int64"),
+        lambda dates: dates.astype("datetime64[ns]").astype("int64"),
+    ],
+)
+def test_dates_of_any_kind_are_seconds_since_1970(convert):
+    dates = np.datetime64("2023-11-14T22:13:20", "ms") + np.array([0, 500, 1000])
+    cell = traced({"time": convert(dates), "x": [30, 31, 32], "y": [0, 0, 0]})
+    assert cell.users.table.columns["time_s"] - 1.7e9 == pytest.approx([0, 0.5, 1], abs=1e-6)
+
+
+def test_a_track_that_no_one_could_travel_is_warned_of_and_a_noisy_one_is_not():
+    times = np.arange(200) / 10
+    noise = np.random.default_rng(0).normal(size=(2, 200))
+    car = {"time": times, "x": 30 + 40 * times + noise[0], "y": noise[1]}
+    assert not with_warnings(car)[1]
+    assert not with_warnings(car | {"sample_id": np.arange(200)})[1]
+    two = {"time": 10 * times, "name": ["a", "b"] * 100, "x": [40, -40] * 100, "y": times}
+    assert "no one could travel its tracks" in with_warnings(two)[1]
+    assert "no one could travel" in with_warnings(car | {"time": times / 60})[1]
+
+
+@pytest.mark.parametrize("field", [{"mean_users": 5}, {"user_count": "fixed"}])
+def test_a_load_beside_a_trace_is_warned_of(field):
+    with pytest.warns(SixdmaWarning, match=f"{next(iter(field))}: no effect"):
+        load_scenario(traced(convoy(9)), **field)

@@ -8,7 +8,15 @@ from hypothesis import strategies as st
 
 from helpers import env_id, play
 from sixdma_baselines import solve
-from sixdma_env import InputError, Objective, capacity, load_scenario, physics, violations
+from sixdma_env import (
+    InputError,
+    Objective,
+    SixdmaWarning,
+    capacity,
+    load_scenario,
+    physics,
+    violations,
+)
 from sixdma_env.radio import scorer
 
 DOWNLINK = {"link": "downlink-wmmse", "station_power_mw": 900}
@@ -34,14 +42,15 @@ def rates_of(h, beams):
 
 
 @given(st.integers(0, 2**32), st.integers(1, 9), st.integers(1, 9), st.floats(0.01, 100))
-def test_wmmse_keeps_its_budget_and_never_falls_below_its_start(seed, antennas, users, budget):
+def test_wmmse_is_the_books_and_never_falls_below_its_start(seed, antennas, users, budget):
     rng = np.random.default_rng(seed)
     h = rng.normal(size=(antennas, users, 2)) @ [1, 1j] * rng.uniform(0.1, 3, users)
     steps = list(beams_by_the_book(h, budget))
-    assert (np.diff([rates_of(h, beams).sum() for beams in steps]) > -1e-9).all()
     rates = physics.downlink_wmmse(h, budget)
-    assert np.linalg.norm(steps[-1]) ** 2 == pytest.approx(budget)
     assert rates == pytest.approx(rates_of(h, steps[-1]), abs=1e-7)
+    assert rates.sum() > max(rates_of(h, beams).sum() for beams in steps) - 1e-6
+    # Even with no interference, each user's rate takes this much power.
+    assert ((2**rates - 1) / np.linalg.norm(h, axis=0) ** 2).sum() < budget * (1 + 1e-9)
     padded = np.hstack([h, 0 * h])
     assert physics.downlink_wmmse(padded, budget, users)[:users] == pytest.approx(rates, abs=1e-7)
 
@@ -76,6 +85,43 @@ def test_the_budget_alone_sets_the_power_on_cells_whose_power_varies():
     assert capacity(cell, layout, 10).mean == pytest.approx(expected)
     with pytest.raises(InputError, match="no effect beside station_power_mw"):
         load_scenario(varied, ranges={"tx_power_mw": (1, 5)})
+
+
+@pytest.mark.parametrize(
+    ("task", "fields", "key", "per_decade"),
+    [
+        ("Placement", {}, "snr", 0.1),
+        ("Steering", {"survey": {"seed": 0}}, "snr", 0.1),
+        ("Tracking", {}, "snr", 0.1),
+        ("Placement", {"others": [{"role": "target", "distance_m": 50}]}, "target_snr", 0.1),
+        ("Placement", {"csi": "instantaneous"}, "paths", 0.1),
+    ],
+)
+def test_observations_follow_the_stations_power_alone(task, fields, key, per_decade):
+    def seen(**powers):
+        cell = load_scenario("tiny", link="downlink-wmmse", **fields, **powers).cell(0)
+        observation = gymnasium.make(env_id(task), scenario=cell).reset(seed=0)[0]
+        if key == "paths":
+            return observation[key][3]  # the first path's size
+        return observation[key][observation[key.replace("snr", "users")].argmax()]
+
+    usual = seen(station_power_mw=900)
+    assert seen(station_power_mw=9000) - usual == pytest.approx(per_decade, abs=1e-5)
+    assert seen(station_power_mw=900, tx_power_mw=6) == pytest.approx(usual, abs=1e-6)
+
+
+def test_a_budget_of_the_usual_power_for_each_user_is_observed_as_none_is():
+    cells = [load_scenario("tiny", link="downlink-wmmse", station_power_mw=p) for p in (None, 2400)]
+    first, second = (gymnasium.make(env_id("Placement"), scenario=one) for one in cells)
+    assert first.reset(seed=0)[0]["snr"] == pytest.approx(second.reset(seed=0)[0]["snr"], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fields", "said"), [({}, "changes no rate"), ({"snr_db": 5}, "more noise, and lower rates")]
+)
+def test_a_users_power_beside_the_budget_is_warned_of(fields, said):
+    with pytest.warns(SixdmaWarning, match=said):
+        load_scenario("tiny", tx_power_mw=600, **DOWNLINK, **fields)
 
 
 @pytest.mark.parametrize("link", ["joint", "downlink-rzf", physics.mmse])

@@ -14,6 +14,8 @@ from sixdma_env import InputError
 from sixdma_env.files import check_format_version, read_bytes, write_atomically
 
 FORMAT_VERSION = 3  # 2 added `design`, and 3 a user's own `network` and `environment`
+_LONGEST_HEADER = 20_000_000  # safetensors allows 100 MB. A longer one is stored as a tensor
+_HEADER = "sixdma.header"
 Tensors = dict[str, torch.Tensor]
 
 
@@ -28,12 +30,15 @@ def _plain(tensors: Tensors) -> Tensors:
 def write(path: Path, header: dict[str, Any], tensors: Tensors) -> None:
     stamp = {"format_version": FORMAT_VERSION, "sixdma_version": sixdma_env.__version__}
     try:
-        metadata = {"sixdma": json.dumps(stamp | header | {"checksum": checksum(tensors)})}
+        text = json.dumps(stamp | header | {"checksum": checksum(tensors)})
     except TypeError as error:
         raise InputError(
             f"{path}: the environment's options must be plain data ({error})"
         ) from None
-    write_atomically(path, safetensors.torch.save(_plain(tensors), metadata))
+    if len(text) > _LONGEST_HEADER:
+        tensors = tensors | {_HEADER: torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)}
+        text = json.dumps(stamp)
+    write_atomically(path, safetensors.torch.save(_plain(tensors), {"sixdma": text}))
 
 
 def read(path: Path) -> tuple[dict[str, Any], Tensors]:
@@ -42,6 +47,8 @@ def read(path: Path) -> tuple[dict[str, Any], Tensors]:
         tensors = safetensors.torch.load(content)
         length = int.from_bytes(content[:8], "little")
         header = dict(json.loads(json.loads(content[8 : 8 + length])["__metadata__"]["sixdma"]))
+        if _HEADER in tensors:
+            header = dict(json.loads(tensors.pop(_HEADER).numpy().tobytes()))
     except (SafetensorError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: damaged, or not a file that sixdma saved ({error})") from None
     try:

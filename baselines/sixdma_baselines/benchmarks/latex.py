@@ -12,7 +12,15 @@ _SPECIAL = {
     "^": r"\textasciicircum{}",
     "±": r"$\pm$",
     "°": r"$^\circ$",
+    "\u2212": "$-$",
 }
+# The Latin letters and the punctuation that it can set. It stops at most others.
+_KNOWN_TO_PDFLATEX = re.compile(
+    r"(?![\u0126\u0127\u0138\u013f\u0140\u0149\u0166\u0167])"
+    r"[!-~\u00a1-\u017e\u0218-\u021b\u2010-\u2015\u2018\u2019\u201c\u201d\u2026€]"
+)
+_IN_T1_ALONE = "«»„ÐÞðþĄąĐđĘęĮįŊŋŲų"
+_LIGATURE = re.compile(r"(?<=[-\u2013])(?=[-\u2013])|(?<=[!?`])(?=`)|(?<=')(?=')")  # such as --
 _GREEK = "alpha beta gamma delta epsilon eta theta lambda mu nu pi rho sigma tau phi psi omega"
 _LETTERS_IN_A_COLUMN = 65  # of a paper with two
 _NEGATIVE = re.compile(r"(?<!\S)-(?=\d)")
@@ -24,9 +32,9 @@ def _letter(letter: str) -> str:
         return _SPECIAL[letter]
     if letter.isspace():
         return " "
-    # pdfLaTeX knows accented Latin letters, and stops at most others.
-    base = unicodedata.normalize("NFD", letter)[0]
-    if letter.isprintable() and base.isascii() and ord(letter) < 256:
+    if letter in _IN_T1_ALONE:
+        return rf"{{\fontencoding{{T1}}\selectfont {letter}}}"
+    if _KNOWN_TO_PDFLATEX.match(letter):
         return letter
     name = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA")
     if (greek := name.removeprefix("GREEK SMALL LETTER ").lower()) in _GREEK.split():
@@ -35,7 +43,8 @@ def _letter(letter: str) -> str:
 
 
 def escaped(text: str) -> str:
-    return _NEGATIVE.sub("$-$", "".join(map(_letter, text))).replace("--", "-{}-")
+    letters = map(_letter, unicodedata.normalize("NFC", text))
+    return _LIGATURE.sub("{}", _NEGATIVE.sub("$-$", "".join(letters)))
 
 
 def latex_table(header: list[str], rows: list[list[str]], caption: str) -> str:

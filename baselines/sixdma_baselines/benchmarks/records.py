@@ -1,5 +1,6 @@
 """Layouts as the plain data that results hold, and back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,15 @@ from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import Solution
 from sixdma_env import InputError, Poses, Scenario
 from sixdma_env.hardware import pose_arguments
-from sixdma_env.scenario import HARDWARE_FIELDS, load_without_warnings
+from sixdma_env.scenario import HARDWARE_FIELDS, load_without_warnings, scenario_record
+
+AS_IN_SCENARIO = "as in scenario"  # stands for a table in a cell's record, so it is stored once
+
+
+def cell_records(scenario: Scenario, seeds: Sequence[int]) -> list[Record]:
+    tabled = [name for name, part in scenario if hasattr(part, "table") or hasattr(part, "file")]
+    marks = dict.fromkeys(tabled, AS_IN_SCENARIO)
+    return [scenario_record(scenario.cell(seed), without=tabled) | marks for seed in seeds]
 
 
 def stored_layout(layout: Any) -> list[int] | dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from sixdma_baselines.benchmarks.latex import latex_table
 from sixdma_baselines.benchmarks.plot import Point, drawing, plot_scores
 from sixdma_baselines.benchmarks.problems import problem_named
+from sixdma_baselines.benchmarks.records import AS_IN_SCENARIO
 from sixdma_baselines.benchmarks.text import (
     TIME_COLUMNS,
     cell_text,
@@ -56,10 +57,14 @@ class Results:
     """
 
     def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
-        self.data: dict[str, Any] = data | {
-            "scenario": StoredScenario(data["scenario"]),
-            "cells": list(map(StoredScenario, data["cells"])),
-        }
+        scenario = StoredScenario(data["scenario"])
+        cells = [
+            StoredScenario(
+                {key: scenario[key] if one == AS_IN_SCENARIO else one for key, one in cell.items()}
+            )
+            for cell in data["cells"]
+        ]
+        self.data: dict[str, Any] = data | {"scenario": scenario, "cells": cells}
         self.folder = folder
         self._problem = problem_named(data["task"])
         self._goal = goal_of(data["scenario"])
@@ -204,7 +209,12 @@ class Results:
         folder = Path(folder)
         reference = self.reference(versus)
         rows = []
-        write_json(folder / "results.json", self.data)
+        shared = {id(one) for one in self.data["scenario"].values() if isinstance(one, dict)}
+        cells = [
+            {key: AS_IN_SCENARIO if id(one) in shared else one for key, one in cell.items()}
+            for cell in self.data["cells"]
+        ]
+        write_json(folder / "results.json", self.data | {"cells": cells})
         link, _, utility = self._goal.partition(" ")
         for method in self.methods:
             row: dict[str, Any] = {"method": method}

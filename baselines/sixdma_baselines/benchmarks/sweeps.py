@@ -33,7 +33,7 @@ from sixdma_env.scenario import (
     warn_if_misleading,
     with_values,
 )
-from sixdma_env.support import decimals_for, estimate, function_name, limits, unknown
+from sixdma_env.support import decimals_for, estimate, function_name, limits, unknown, warn
 
 _DEFAULT_CELLS = 5
 _METHOD = "method."
@@ -227,6 +227,13 @@ def _checked_values(field: str, given: Any) -> list[Any]:
     return values
 
 
+def _is_flat(results: list[Results]) -> bool:
+    if len(results) < 2 or any(one.failures for one in results):
+        return False
+    first, *others = ([one.values(name) for name in one.methods] for one in results)
+    return np.allclose(others, first, rtol=1e-9, atol=0)
+
+
 def sweep(
     methods: Methods,
     scenario: ScenarioSource = "paper-online",
@@ -295,6 +302,11 @@ def sweep(
         )
         for name, one in comparisons.items()
     ]
+    if _is_flat(results):
+        warn(
+            f"{field} changes no result: every method has the same score on every cell, at all its "
+            "values. This task, these methods or the other settings may not use it"
+        )
     found = Sweep(field, values, results, folder)
     if folder:
         found.save(folder, versus)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
-from sixdma_baselines.benchmarks.records import stored_layout
+from sixdma_baselines.benchmarks.records import cell_records, stored_layout
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import (
@@ -120,7 +120,7 @@ def score_layout(
     elif own == cell:  # the bound holds for the cell's own codebook alone
         record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
     if own != cell:
-        described = scenario_record(own)
+        described = scenario_record(own, without=["users"])
         record["hardware"] = {field: described[field] for field in HARDWARE_FIELDS}
     if aim := stated_aim(method, solution.aims_at, cell):
         record["aims_at"] = aim
@@ -175,7 +175,7 @@ class LayoutProblem(Problem):
         return partial(bound_cell, scenario, seed, drops) if has_bound else None
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
-        return [] if scenario.is_cell else [scenario_record(scenario.cell(s)) for s in seeds]
+        return [] if scenario.is_cell else cell_records(scenario, seeds)
 
     def score_name(self, utility: str) -> str:
         return {"sum": "capacity", "fair": "fair rate", "min": "least rate"}.get(utility, "utility")

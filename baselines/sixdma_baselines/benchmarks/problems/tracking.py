@@ -7,14 +7,13 @@ from typing import Any
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.problems.layout import checked_solution
 from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
-from sixdma_baselines.benchmarks.records import BuiltStation
+from sixdma_baselines.benchmarks.records import BuiltStation, cell_records
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
 from sixdma_baselines.solvers import FIXED_STATIONS
 from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode, stand_still
 from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import TrackingEnv
-from sixdma_env.scenario import scenario_record
 from sixdma_env.support import estimate
 
 _DEFAULT_EPISODES = 10
@@ -75,7 +74,7 @@ class TrackingProblem(Problem):
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
         """Without ranges only directions are drawn, and those drift."""
-        return [scenario_record(scenario.cell(s)) for s in seeds if scenario.ranges.any_given]
+        return cell_records(scenario, seeds) if scenario.ranges.any_given else []
 
     def score_name(self, utility: str) -> str:
         return "net return"
