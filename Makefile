@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+KERNEL := {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 TORCH := torch==2.13.0
 
-.PHONY: benchmark test test-slow test-lowest lint docs install
+.PHONY: benchmark test test-slow test-lowest lint docs notebook install
 
 benchmark: .venv/agents
 	$(BIN)/sixdma benchmark
@@ -30,6 +31,9 @@ lint: .venv/dev
 
 docs: .venv/dev
 	$(BIN)/mkdocs build --strict
+
+notebook: .venv/dev
+	$(BIN)/jupytext --to ipynb --update-metadata '$(KERNEL)' docs/tutorial.md
 
 install: .venv/dev
 

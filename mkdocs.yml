@@ -51,6 +51,7 @@ nav:
       - other-hardware.md
       - extending.md
       - others.md
+      - upgrading.md
       - development.md
   - Results: [leaderboard.md, moving.md, survey.md, agents.md, free-poses.md, polarisation.md, paper.md, speed.md]
   - Reference:

@@ -22,8 +22,8 @@ from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve, resolve_seeds
 from sixdma_baselines.benchmarks import restored_solution
 from sixdma_baselines.jobs import Record, run_jobs
+from sixdma_baselines.suites.records import Answers, answers_file, stored_answers, write_answers
 from sixdma_baselines.suites.running import entry_jobs, entry_records
-from sixdma_baselines.suites.stored import Answers, answers_file, stored_answers, write_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION
 from sixdma_env import evaluate
 from sixdma_env.support import Stream, derived_seed
@@ -69,6 +69,11 @@ ENTRIES = {
     ],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
     "survey": ["random", "csm", "greedy", "local-search", "mixture-greedy", "ppo-survey"],
+    "network": [
+        *("random", "frank-wolfe-paper", "greedy,others=false", "greedy", "greedy,drops=16"),
+        *("greedy,drops=1", "formula"),
+        *("local-search", "genetic", "ppo-network", "ppo-network+search"),
+    ],
 }
 FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {
     "steps": ("fixed-free,step_m=0.05,step_deg=7.5",),

@@ -185,58 +185,43 @@ def print_ratios() -> None:
     cell = load_scenario()
     layout = sixdma_baselines.solve("random", cell).layout
     few = 2 if QUICK else 500
-    took = medians(
-        {
-            "numpy": timer(lambda: numpy_capacity(cell, layout, few), few),
-            "torch": torch_timer(cell, layout, 4 * few),
-            "one": capacity_timer(cell, 10_000),
-            "two": capacity_timer(cell, 10_000, threads=2),
-            "mmse": capacity_timer({"link": "mmse"}, 10_000),
-            "rzf": capacity_timer({"link": "downlink-rzf"}, 10_000),
-            "wmmse": capacity_timer({"link": "downlink-wmmse", "station_power_mw": 2400}, 1000),
-            "vertical": capacity_timer({"element_polarisation": "vertical"}, 10_000),
-            "cross": capacity_timer({"element_polarisation": "cross"}, 10_000),
-            "neighbours": capacity_timer({"neighbour_distance_m": 346}, 2000),
-            "cartpole": single_timer("CartPole-v1", 30_000),
-            "single": single_timer(PLACEMENT, 8000),
-            "grid": single_timer(PLACEMENT, 4000, scenario="paper-offline"),
-            "batched": batched_timer(PLACEMENT, "paper-online", 256, 8, cell.surfaces),
-            "random": batched_timer(PLACEMENT, "random-cells", 256, 8, cell.surfaces),
-            "survey": batched_timer(PLACEMENT, {"survey": SURVEY}, 256, 8, cell.surfaces),
-            "trackers": batched_timer(TRACKING, "paper-online", 64, 1, cell.tracking.horizon),
-            "tracking": single_timer(TRACKING, 1024),
-            "steering": single_timer(STEERING, 1024),
-            "stepper": single_timer(STEPPER, 2048),
-            "free": capacity_timer(cell, 10_000, free=True),
-        }
-    )
-    rows = [
-        ("NumPy `capacity`, a drop", "numpy", None, ""),
-        ("the same in batched single-precision torch", "torch", "numpy", "NumPy"),
-        ("`capacity`, a drop", "one", "torch", "torch"),
-        ("`capacity`, a drop, two threads", "two", "one", "one thread"),
-        ("`capacity` of free `Poses`, a drop", "free", "one", "a codebook layout"),
-        ("`capacity` with `mmse`, a drop", "mmse", "one", "`joint`"),
-        ("`capacity` with `downlink-rzf`, a drop", "rzf", "one", "`joint`"),
-        ("`capacity` with `downlink-wmmse`, a drop", "wmmse", "one", "`joint`"),
-        ("`capacity` with vertical elements, a drop", "vertical", "one", "no polarisation"),
-        ("`capacity` with crosses, a drop", "cross", "one", "no polarisation"),
-        ("`capacity` among six neighbours, a drop", "neighbours", "one", "none"),
-        ("CartPole-v1, a step", "cartpole", None, ""),
-        ("`Placement-v0`, a step", "single", "cartpole", "CartPole"),
-        ("256 batched copies, a step", "batched", "cartpole", "CartPole"),
-        ("256 batched copies, `random-cells`", "random", "cartpole", "CartPole"),
-        ("256 batched copies, with a survey", "survey", "batched", "no survey"),
-        ("`Placement-v0`, `paper-offline`", "grid", "cartpole", "CartPole"),
-        ("`Tracking-v0`, a step", "tracking", "cartpole", "CartPole"),
-        ("64 batched copies, a step", "trackers", "cartpole", "CartPole"),
-        ("`Steering-v0`, a step", "steering", "cartpole", "CartPole"),
-        ("`Stepper-v0`, a step", "stepper", "cartpole", "CartPole"),
-    ]
-    print("| what | microseconds | speed |\n|---|---|---|")
-    for label, key, reference, name in rows:
-        ratio = f"{took[reference] / took[key]:.2f} x {name}" if reference else ""
-        print(f"| {label} | {took[key] * 1e6:.1f} | {ratio} |")
+    wmmse = {"link": "downlink-wmmse", "station_power_mw": 2400}
+
+    def scoring(drops: int = 10_000, **fields: Any) -> Timer:
+        return capacity_timer(fields, drops)
+
+    def placing(scenario: Any) -> Timer:
+        return batched_timer(PLACEMENT, scenario, 256, 8, cell.surfaces)
+
+    # Each row's timer, and the row that it is compared with.
+    rows: dict[str, tuple[Timer, str | None]] = {
+        "NumPy": (timer(lambda: numpy_capacity(cell, layout, few), few), None),
+        "batched torch": (torch_timer(cell, layout, 4 * few), "NumPy"),
+        "`capacity`": (scoring(), "batched torch"),
+        "on two threads": (capacity_timer(cell, 10_000, threads=2), "`capacity`"),
+        "of free `Poses`": (capacity_timer(cell, 10_000, free=True), "`capacity`"),
+        "with `mmse`": (scoring(link="mmse"), "`capacity`"),
+        "with `downlink-rzf`": (scoring(link="downlink-rzf"), "`capacity`"),
+        "with `downlink-wmmse`": (capacity_timer(wmmse, 1000), "`capacity`"),
+        "with vertical elements": (scoring(element_polarisation="vertical"), "`capacity`"),
+        "with crosses": (scoring(element_polarisation="cross"), "`capacity`"),
+        "among six neighbours": (scoring(2000, neighbour_distance_m=346), "`capacity`"),
+        "CartPole": (single_timer("CartPole-v1", 30_000), None),
+        "`Placement-v0`": (single_timer(PLACEMENT, 8000), "CartPole"),
+        "on `paper-offline`": (single_timer(PLACEMENT, 4000, scenario="paper-offline"), "CartPole"),
+        "256 copies": (placing("paper-online"), "CartPole"),
+        "256 copies of `random-cells`": (placing("random-cells"), "CartPole"),
+        "256 copies with a survey": (placing({"survey": SURVEY}), "256 copies"),
+        "`Tracking-v0`": (single_timer(TRACKING, 1024), "CartPole"),
+        "64 copies": (batched_timer(TRACKING, cell, 64, 1, cell.tracking.horizon), "CartPole"),
+        "`Steering-v0`": (single_timer(STEERING, 1024), "CartPole"),
+        "`Stepper-v0`": (single_timer(STEPPER, 2048), "CartPole"),
+    }
+    took = medians({label: run for label, (run, _) in rows.items()})
+    print("| a drop, or a step | microseconds | speed |\n|---|---|---|")
+    for label, (_, other) in rows.items():
+        ratio = f"{took[other] / took[label]:.2f} x {other}" if other else ""
+        print(f"| {label} | {took[label] * 1e6:.1f} | {ratio} |")
 
 
 def trace_timer(folder: str, rows: int) -> Timer:

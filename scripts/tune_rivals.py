@@ -28,7 +28,7 @@ from sixdma_baselines.jobs.workers import Job
 from sixdma_baselines.suites import suite_task
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import Scenario, load_scenario
-from sixdma_env.files.writing import write_csv
+from sixdma_env.files.stored import write_csv
 
 Ladder = tuple[Any, ...]
 EDGE = "edge"  # stands at an end of a ladder beyond which there could be better values

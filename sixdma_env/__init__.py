@@ -6,7 +6,7 @@ submodules are not, except `physics`.
 
 from importlib.metadata import version
 
-from sixdma_env import _old_names, physics  # noqa: F401
+from sixdma_env import _old_names, physics
 from sixdma_env.envs import FlatObservation, register_environments
 from sixdma_env.hardware import Codebook, Poses, round_scores
 from sixdma_env.physics import Paths

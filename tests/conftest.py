@@ -47,7 +47,7 @@ def short_rounds(monkeypatch):
         "planners.placement.learner._CELLS": 6,
         "planners.steering.learner._CELLS": 2,
         "mlp.learner._COPIES": 16,
-        "planners.tracking.reward_model._COPIES": 16,
+        "planners.tracking.learner._COPIES": 16,
         "train.learner._VALIDATION_CELLS": 2,
     }.items():
         monkeypatch.setattr(f"sixdma_agents.{name}", value)

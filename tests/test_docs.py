@@ -14,6 +14,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jupytext
+import nbclient
 import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
@@ -86,17 +88,15 @@ def run_small(line):
 @pytest.mark.slow
 @pages
 def test_examples_run(page, tiny_sizes):
-    names = {}
     for language, title, body in BLOCK.findall(page.read_text()):
         if title:
             Path(title).write_text(body)
-        elif language == "python":
+        elif language == "python" and page.stem != "tutorial":  # which is run as a notebook
             Path("example.py").write_text(body)
             if "__main__" in body:  # it starts processes, which import it again
                 run([sys.executable, "example.py"])
             else:
-                # Only the tutorial's blocks build on each other. All others must stand alone.
-                names = runpy.run_path("example.py", names if page.stem == "tutorial" else {})
+                runpy.run_path("example.py")
         elif language == "sh":
             run(["bash", "-e", "-c", body])
         elif language == "console":
@@ -122,6 +122,41 @@ def test_redrawing_the_learning_curves_leaves_their_data_as_it_is():
     run([sys.executable, ROOT / "scripts/figures/learning_curves.py", *finished_run, "--out", "."])
     assert Path("learning-curves.csv").read_text() == published
     assert Path("learning-curves.png").exists()
+
+
+def test_the_notebook_is_made_from_the_tutorial():
+    page, notebook = (
+        [(cell.cell_type, cell.source) for cell in jupytext.read(ROOT / "docs" / name).cells]
+        for name in ("tutorial.md", "tutorial.ipynb")
+    )
+    assert notebook == page, "run make notebook"
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_progress_tables_and_a_figure():
+    notebook = nbclient.execute(jupytext.read(ROOT / "docs/tutorial.ipynb"))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [output.get("data", {}) for output in outputs]
+    html = "".join(one.get("text/html", "") for one in shown)
+    for label in ("training", "benchmark"):
+        assert re.search(rf"</progress> {label}: ([\d,]+) of \1,", html)
+    assert html.count("<table>") >= 3 and any("image/png" in one for one in shown)
+    assert " at 0x" not in str(shown)
+
+
+def test_the_docs_keep_to_their_budget_of_words():
+    words = sum(len(re.findall(r"\S*\w\S*", page.read_text())) for page in PAGES)
+    assert words < 24_000
+
+
+def test_the_tables_of_folders_match_the_tree():
+    text = (ROOT / "docs/development.md").read_text()
+    tables = re.findall(r"^\| `(\S+)/` \| \|\n\|-.*\n((?:\|.*\n)+)", text, re.MULTILINE)
+    assert len(tables) == 3
+    for package, rows in tables:
+        listed = re.findall(r"`(\S+?)/?`", " ".join(row.split("|")[1] for row in rows.splitlines()))
+        held = {path.name for path in (ROOT / package).iterdir()}
+        assert set(listed) == held - {"__init__.py", "__pycache__", "_old_names.py", "py.typed"}
 
 
 def test_the_extension_examples_are_short_and_use_public_names_alone():

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import runpy
+from functools import cache
 
 import gymnasium
 import pytest
@@ -32,12 +33,22 @@ def imports():
                     yield from ((importer, node.module.split("."), one.name) for one in node.names)
 
 
+@cache
+def listed_by(module):
+    """What it imports or defines itself. Python adds a folder's files to its names too."""
+    nodes = ast.parse(inspect.getsource(module)).body
+    imported = {
+        one.name for node in nodes if isinstance(node, ast.ImportFrom) for one in node.names
+    }
+    return imported | {name for name, one in vars(module).items() if not inspect.ismodule(one)}
+
+
 def test_folders_use_only_what_other_folders_list():
     crossings = [one for one in imports() if one[0][:2] != one[1][:2] and len(one[1]) > 1]
     assert len(crossings) > 100
     for importer, module, name in crossings:
         door = importlib.import_module(".".join(module))
-        assert len(module) == 2 and name in getattr(door, "__all__", [name]), (importer, name)
+        assert len(module) == 2 and name in listed_by(door), (importer, name)
 
 
 def test_no_package_imports_what_another_keeps_private():

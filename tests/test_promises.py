@@ -98,6 +98,20 @@ def test_stored_models_and_readers_of_paths_act_as_they_did(folder, name):
     assert results.score(name).mean == pytest.approx(stored["score"], rel=0.005)
 
 
+def test_a_stored_agent_with_a_users_network_acts_as_it_did(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts/examples")
+    folder = ROOT / "tests/stored/format-4"
+    agent = sixdma_agents.load(folder / "own-network.safetensors", network="attention:Attention")
+    run = {"cells": 8, "drops": 50, "bound": False}
+    score = sixdma_baselines.benchmark({"mine": agent}, "random-cells", **run).score("mine")
+    assert score.mean == pytest.approx(EXPECTED[folder]["own_network"], rel=0.005)
+
+
+def test_a_users_rules_may_still_call_their_cells_sites():
+    rules = gymnasium.make(env_id("Placement")).unwrapped.rules
+    assert rules.sites is rules.cells
+
+
 @each("flags")
 def test_the_commands_keep_their_flags(folder, name):
     parameters = get_command(app).commands[name].params

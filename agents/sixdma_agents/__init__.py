@@ -7,7 +7,7 @@ import importlib
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sixdma_agents import _old_names, catalogue  # noqa: F401
+from sixdma_agents import _old_names, catalogue
 from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
 from sixdma_agents.search import with_search

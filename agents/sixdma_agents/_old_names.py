@@ -19,6 +19,8 @@ _NOW_IN_PLANNERS = {
 def _moved_class(module: str, name: str) -> Any:
     if not name[0].isupper():  # tools look through every module for names such as __file__
         raise AttributeError(name)
+    if module.startswith("first_design") and name.endswith("Agent"):
+        name = f"First{name}"
     return getattr(importlib.import_module(f"sixdma_agents.planners.{module}"), name)
 
 

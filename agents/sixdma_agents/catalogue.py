@@ -23,14 +23,15 @@ class Kind(NamedTuple):
 
 
 def _ppo(environment: str, task: str = "layout", is_default: bool = False) -> Kind:
-    agent = f"ppo.agent:{environment}Agent"
-    learner = f"ppo.learner:{environment}Learner"
+    agent = f"ppo.agent:Ppo{environment}Agent"
+    learner = f"ppo.learner:Ppo{environment}Learner"
     return Kind(task, (agent,), learner, is_default)
 
 
 def _planner(name: str, task: str = "layout", is_default: bool = True) -> Kind:
     agent = f"{name}.agent:{name.title()}Agent"
-    earlier = [f"first_design.{name}:{name.title()}Agent"] * (name in ("placement", "measurement"))
+    has_first_design = name in ("placement", "measurement")
+    earlier = [f"first_design.{name}:First{name.title()}Agent"] * has_first_design
     designs = tuple(f"planners.{one}" for one in (*earlier, agent))
     return Kind(task, designs, f"planners.{name}.learner:{name.title()}Learner", is_default)
 
@@ -47,13 +48,16 @@ KINDS = {
     "steering": _planner("steering", is_default=False),
     "tracking": _planner("tracking", "tracking"),
 }
-_OWN_ENVIRONMENT = {"ppo-own": Kind("layout", ("ppo.agent:LayoutAgent",), "ppo.learner:OwnLearner")}
+_OWN_ENVIRONMENT = {
+    "ppo-own": Kind("layout", ("ppo.agent:LayoutAgent",), "ppo.learner:PpoOwnLearner")
+}
 # Each of the suite's tasks has an agent. These have weights of their own, and their kinds.
 _TRAINED_FOR_A_TASK = {
     "ppo-grid": "ppo-placement",
     "ppo-mmse-fair": "ppo-placement",
     "ppo-planar": "ppo-placement",
     "ppo-survey": "ppo-placement",
+    "ppo-network": "ppo-placement",
     "ppo-polarised": "ppo-steering",
 }
 _OTHER_NAMES = {

@@ -3,7 +3,7 @@
 The names below are the public interface; the submodules are not.
 """
 
-from sixdma_baselines import _old_names  # noqa: F401
+from sixdma_baselines import _old_names
 from sixdma_baselines.benchmarks import Results, Sweep, benchmark, load_results, sweep
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.solution import Solution

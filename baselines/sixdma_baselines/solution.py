@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sixdma_env import Poses, Scenario
-from sixdma_env.hardware import OwnLayout
+from sixdma_env.hardware import OwnLayout, as_rows
 from sixdma_env.scenario import hardware_fields, require_scenario
-from sixdma_env.support import function_name
+from sixdma_env.support import function_name, warn
 
 HARDWARE_ONLY = "hardware"
 THE_FAMILY = "the family"
@@ -116,3 +118,12 @@ def goal_of(scenario_fields: Mapping[str, Any]) -> str:
     link = scenario_fields.get("link", "joint")
     utility = scenario_fields.get("utility", "sum")
     return f"{word(link)} {word(utility)}"
+
+
+def free_solution(method: str, start: Poses, layout: Poses, freedom: str) -> Solution:
+    if np.allclose(as_rows(start), as_rows(layout), rtol=0, atol=1e-9):
+        warn(
+            f"{method} could not move: it found no feasible layout better than its start, and "
+            "returns that. See whether the site, max_tilt_deg and constraints leave room"
+        )
+    return Solution(layout, STATISTICS, freedom=freedom)

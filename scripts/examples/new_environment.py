@@ -44,7 +44,7 @@ class RelocationRules(PoseChoiceRules):
     def reset(self, copies: np.ndarray, rngs: Generators) -> None:
         super().reset(copies, rngs)  # draws what the scenario leaves open
         self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
-        self._statistics.update(copies, self.sites)
+        self._statistics.update(copies, self.cells)
         for copy, rng in zip(copies, rngs, strict=True):
             self.layouts[copy] = round_scores(self.book, rng.random(len(self.book)), self.horizon)
         self._score_and_mask(copies)

@@ -15,7 +15,7 @@ from sionna import rt
 from sixdma_agents.methods import resolve
 from sixdma_baselines import benchmark
 from sixdma_env import Scenario, channel_matrix, load_scenario
-from sixdma_env.files.writing import write_csv
+from sixdma_env.files.stored import write_csv
 
 STATION_M = np.array([8.5, 21.0, 27.0])
 USERS = 300

@@ -8,13 +8,12 @@ sixdma train AGENT --seed 1 --seed 2 --out FOLDER/AGENT
 `priors` adds an agent that is at FOLDER/narrow/seed-0:
 sixdma train measurement --scenario random-cells --out FOLDER/narrow
 
-Each part writes its table to PART.md, and its data to PART.csv.
+Each part prints its table, and writes its data to PART.csv.
 """
 
 import argparse
 import copy
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,20 +21,19 @@ from typing import Any
 
 import numpy as np
 import torch
-from parts import Table, run_parts, score_rows
+from common import compared, parser_for, show, sized
 
 import sixdma_agents
 from sixdma_agents.core import seeded_globals
-from sixdma_agents.methods import resolve
 from sixdma_agents.planners.measurement.agent import search
 from sixdma_agents.planners.placement.policy import Policy
 from sixdma_agents.planners.tracking.learner import TrackingLearner
-from sixdma_baselines import Leaderboard, Results, Solution, benchmark, suite
-from sixdma_baselines.benchmarks import Panel, save_curves, signed
+from sixdma_baselines import Leaderboard, Results, Solution, suite
+from sixdma_baselines.benchmarks import Panel, Table, save_curves, signed
 from sixdma_baselines.estimates import meter_for
 from sixdma_baselines.solution import MEASUREMENTS
 from sixdma_baselines.suites.board import point_sizes
-from sixdma_baselines.suites.seeds import over_seeds_and_cells
+from sixdma_baselines.suites.records import over_seeds_and_cells
 from sixdma_env import Estimate, Scenario, load_scenario
 from sixdma_env.files import write_csv
 from sixdma_env.scenario import hardware_of
@@ -64,7 +62,6 @@ PARTS = {
 }
 BUDGETS = (25, 50, 100, 200, 400)
 FIRST_DESIGN = Path(__file__).parents[2] / "tests/stored/format-1/measurement.safetensors"
-QUICK = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
 
 
 def training_seeds(kind: str, options: argparse.Namespace) -> list[Any]:
@@ -171,26 +168,14 @@ def figure(name: str, value: Estimate, seconds: float | None = None) -> dict[str
     }
 
 
-def run(
-    options: argparse.Namespace,
-    methods: Sequence[str] | dict[str, Any],
-    preset: str,
-    cells: int,
-    drops: int = 2000,
-    **overrides: Any,
-) -> Results:
-    results = benchmark(
-        methods if isinstance(methods, dict) else {name: resolve(name) for name in methods},
-        load_scenario(preset, **overrides | (QUICK if options.quick else {})),
-        cells=2 if options.quick else cells,
-        drops=4 if options.quick else drops,
-        bound=False,
-        out=options.out / "{digest}",
-        jobs=options.jobs,
-    )
-    if results.failures:
-        sys.exit(str(results.failures))
-    return results
+def score_rows(results: Results, **labels: str) -> list[dict[str, Any]]:
+    return [
+        labels
+        | {"method": name, "cell_seed": seed}
+        | {key: round(one[key], 4) for key in ("score", "sum_rate", "cpu_seconds")}
+        for name, records in results.data["records"].items()
+        for seed, one in zip(results.data["cell_seeds"], records, strict=True)
+    ]
 
 
 def share_of(values: np.ndarray, best: np.ndarray) -> Estimate:
@@ -208,7 +193,7 @@ def budgets(options: argparse.Namespace) -> Table:
         return f"{kind}@{budget}{tuned.get(kind, '')}"
 
     names = [named(kind, budget) for kind in kinds for budget in ladder]
-    results = run(options, names, "varied-cells", 50, 500)
+    results = compared(options, names, sized(options, "varied-cells"), 50, 500)
     stored = suite(tasks="sphere", out=options.out / "sphere")
     best = stored.values("sphere", "local-search")[: len(results.data["cell_seeds"])]
 
@@ -242,7 +227,9 @@ def priors(options: argparse.Namespace) -> Table:
     rows = {name: [name] for name in agents}
     data = []
     for preset in presets:
-        results = run(options, methods | {"local-search": "local-search"}, preset, 30, 500)
+        results = compared(
+            options, methods | {"local-search": "local-search"}, sized(options, preset), 30, 500
+        )
         data += score_rows(results, scenario=preset)
         for name in agents:
             share = share_of(results.values(name), results.values("local-search"))
@@ -252,9 +239,15 @@ def priors(options: argparse.Namespace) -> Table:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {part.__name__: part for part in (ablation, budgets, priors)}
+    parser = parser_for(__doc__, "agents")
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--runs", type=Path, default=Path("runs"))
-    run_parts([ablation, budgets, priors], parser, "results/agents")
+    options = parser.parse_args()
+    if strangers := set(options.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(strangers)}")
+    for name in options.parts:
+        show(*parts[name](options))
 
 
 if __name__ == "__main__":

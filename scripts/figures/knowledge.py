@@ -7,16 +7,16 @@ The cells and the scale are those of the suite's task `survey`. PPO is trained a
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from common import compared, parser_for, show
 
 from sixdma_agents.train import train_seeds
-from sixdma_baselines import benchmark, suite
-from sixdma_baselines.benchmarks import Panel, markdown_table, save_curves
+from sixdma_baselines import suite
+from sixdma_baselines.benchmarks import Panel, save_curves
 from sixdma_baselines.suites import suite_task
 from sixdma_baselines.suites.board import point_sizes
-from sixdma_baselines.suites.seeds import over_seeds_and_cells
+from sixdma_baselines.suites.records import over_seeds_and_cells
 from sixdma_env import Scenario, load_scenario
 from sixdma_env.files import write_csv
 
@@ -32,19 +32,14 @@ def capacities(scenario: Scenario, out: Path, options: argparse.Namespace) -> di
     steps = 1 if options.quick else STEPS
     runs = train_seeds("ppo-placement", scenario, SEEDS, out / "ppo", steps, jobs=options.jobs)
     agents = {f"PPO {seed}": run["agent"] for seed, run in runs.items()}
-    where: dict[str, Any] = {"cells": len(suite_task("survey").seeds), "drops": 500, "bound": False}
     methods = {name: name for name in RIVALS} | agents
-    results = benchmark(methods, scenario, out=out / "scores", jobs=options.jobs, **where)
+    results = compared(options, methods, scenario, len(suite_task("survey").seeds), 500)
     rows = {name: [name] for name in RIVALS} | {"PPO": list(agents)}
     return {name: np.array(list(map(results.values, labels))) for name, labels in rows.items()}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("results/knowledge"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "knowledge").parse_args()
     board = suite(tasks=["survey"])
     zero, fixed = (board.values_by_seed("survey", name) for name in ("random", "fixed"))
     surveys = {str(size): {"users": size} for size in SIZES[: 1 if options.quick else None]}
@@ -67,7 +62,7 @@ def main() -> None:
     title = "What knowledge is worth, with errors of 15° and 3 dB in each survey"
     save_curves(labels, "users in the survey", [panel], title, options.out / "knowledge")
     table = [[name, *(f"{one.mean:.1f}" for one in curve)] for name, curve in curves.items()]
-    print(markdown_table(["method", *labels], table))
+    show(["method", *labels], table)
 
 
 if __name__ == "__main__":

@@ -15,12 +15,13 @@ import shutil
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from common import parser_for
 from matplotlib.figure import Figure
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -33,14 +34,12 @@ from sixdma_agents import catalogue
 from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_agents.ppo.settings import falling_rate
 from sixdma_agents.train.loop import BEST, round_count, train_one
-from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.jobs import Job, Record, run_jobs
 from sixdma_baselines.suites import suite_task
-from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.records import stored_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN
-from sixdma_env.files import write_atomically, write_csv
+from sixdma_env.files import write_csv
 from sixdma_env.rendering import COLOURS, save_figure
-from sixdma_env.support import estimate
 
 
 class Plan(NamedTuple):
@@ -256,34 +255,12 @@ def draw(curves: dict[Run, list[Row]], tasks: list[str]) -> Figure:
     return figure
 
 
-def table(curves: dict[Run, list[Row]], tasks: list[str]) -> str:
-    rows = []
-    for task, (learner, name) in ((task, one) for task in tasks for one in NAMES.items()):
-        last: Callable[[str], np.ndarray] = partial(by_seed, curves, task, learner)
-        if len(scores := last("score")):
-            final = estimate(scores[:, -1])
-            rows.append(
-                [
-                    f"`{task}`",
-                    name,
-                    f"{final.mean:.1f}",
-                    ", ".join(f"{score:.1f}" for score in scores[:, -1]),
-                    f"{last('steps')[0, -1]:,.0f}",
-                    f"{last('cpu_seconds')[:, -1].max() / 60:.1f}",
-                ]
-            )
-    return markdown_table(["task", "learner", "score", "each seed", "steps", "minutes"], rows)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, "learning-curves")
     parser.add_argument("tasks", nargs="*", default=list(PLANS), help=", ".join(PLANS))
     parser.add_argument("--learner", action="append", choices=list(NAMES))
     parser.add_argument("--seed", action="append", type=int)
     parser.add_argument("--runs", type=Path, default=Path("runs"))
-    parser.add_argument("--out", type=Path, default=Path("results/learning-curves"))
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     if options.quick:
         options.tasks = ["sphere"]
@@ -306,8 +283,6 @@ def main() -> None:
     tasks = [task for task in PLANS if any(run.task == task for run in curves)]
     write_csv(options.out / "learning-curves.csv", [row for one in curves.values() for row in one])
     save_figure(draw(curves, tasks), options.out / "learning-curves.png")
-    print(summary := table(curves, tasks))
-    write_atomically(options.out / "learning-curves.md", f"{summary}\n".encode())
 
 
 if __name__ == "__main__":

@@ -7,16 +7,14 @@ It is four sweeps over the noise: for two links, on the sphere and on the grid.
 
 import argparse
 from itertools import cycle
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+from common import parser_for, run_of, show, sized
 
 from sixdma_baselines import suite, sweep
-from sixdma_baselines.benchmarks import Panel, markdown_table, save_curves
+from sixdma_baselines.benchmarks import Panel, save_curves
 from sixdma_baselines.suites import suite_task
-from sixdma_baselines.suites.seeds import over_seeds_and_cells, runs_in
-from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.records import over_seeds_and_cells, runs_in, stored_answers
 from sixdma_env import Estimate, load_scenario
 from sixdma_env.envs.tracking import parked_layout
 from sixdma_env.files import write_csv
@@ -54,7 +52,7 @@ def percent(value: Estimate) -> str:
     return f"{value.mean:+.0f}% ± {value.half_width:.0f}"
 
 
-def on_the_suite() -> str:
+def on_the_suite() -> None:
     """From the stored answers."""
     board = suite(tasks=["sphere", "grid", "free"])
     solvers = {"sphere": "local-search", "grid": "local-search", "free": "gradient"}
@@ -64,7 +62,7 @@ def on_the_suite() -> str:
         moving = [board.values_by_seed(task, solver) for task, solver in solvers.items()]
         gains = [percent(gain(one, fixed[:, : one.shape[1]])) for one in moving]
         rows.append([f"`{name}`", f"{fixed.mean():.1f}", *gains])
-    return markdown_table(["fixed station", "bit/s/Hz", *MOVING], rows)
+    show(["fixed station", "bit/s/Hz", *MOVING], rows)
 
 
 def close_passes(method: str) -> str:
@@ -89,23 +87,17 @@ def capacities(link: str, options: argparse.Namespace) -> list[dict[str, np.ndar
     """At each noise, each station's capacity on each cell."""
     found: list[dict[str, np.ndarray]] = [{} for _ in NOISES_DBM]
     for poses, methods in METHODS.items():
-        scenario = load_scenario("varied-cells", link=link, poses={"kind": poses})
-        where: dict[str, Any] = {"out": options.out / f"{link}-{poses}", "jobs": options.jobs}
-        where |= {"cells": 2, "drops": 2} if options.quick else {"cells": CELLS, "drops": 500}
-        if options.quick:
-            methods = dict.fromkeys(methods, "random")
-        swept = sweep(methods, scenario, vary={"noise_dbm": NOISES_DBM}, **where)
+        scenario = sized(options, "varied-cells", link=link, poses={"kind": poses})
+        methods = dict.fromkeys(methods, "random") if options.quick else methods
+        vary = {"noise_dbm": NOISES_DBM}
+        swept = sweep(methods, scenario, vary=vary, **run_of(options, CELLS, 500))
         for at_noise, results in zip(found, swept.results, strict=True):
             at_noise |= {name: results.values(name) for name in methods}
     return found
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("results/moving"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "moving").parse_args()
     snrs_db = list(map(median_snr_db, NOISES_DBM))
     panels = []
     table = []
@@ -126,8 +118,9 @@ def main() -> None:
     write_csv(options.out / "moving.csv", data)
     title = f"Gain over the best fixed station, on {CELLS} cells, with paired 95% intervals"
     save_curves(snrs_db, "median SNR at one antenna (dB)", panels, title, options.out / "moving")
-    print(markdown_table(["link", "noise (dBm)", "SNR (dB)", FIXED, *MOVING], table), end="\n\n")
-    print(on_the_suite(), *map(close_passes, ("predictive", "ppo-tracking")), sep="\n\n")
+    show(["link", "noise (dBm)", "SNR (dB)", FIXED, *MOVING], table)
+    on_the_suite()
+    print(*map(close_passes, ("predictive", "ppo-tracking")), sep="\n")
 
 
 if __name__ == "__main__":

@@ -14,14 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import parser_for, show, sized
 
 import sixdma_agents
 from sixdma_agents.train.loop import BEST, round_count, train_one
 from sixdma_baselines import benchmark
-from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.jobs import Job, Record, run_jobs
-from sixdma_baselines.suites.seeds import over_seeds_and_cells
-from sixdma_env import load_scenario
+from sixdma_baselines.suites.records import over_seeds_and_cells
 from sixdma_env.files import write_csv
 
 AGENT = "ppo-placement"
@@ -72,8 +71,7 @@ class TimeIsUpError(Exception):
 
 def train_and_score(case: str, options: argparse.Namespace) -> Record:
     preset, fields = options.cases[case]
-    small = {"surfaces": 3, "mean_users": 2, "poses": {"positions": 6}}
-    scenario = load_scenario(preset, **fields | (small if options.quick else {}))
+    scenario = sized(options, preset, **fields)
     folder = options.out / case
     started = time.process_time()
     in_time = folder / "in-time.safetensors"
@@ -89,9 +87,7 @@ def train_and_score(case: str, options: argparse.Namespace) -> Record:
         train_one(AGENT, scenario, 0, rounds, folder, on_round=keep)
     agent = sixdma_agents.load(in_time)
     methods = {name: name for name in RIVALS} | {AGENT: agent}
-    results = benchmark(
-        methods, scenario, cells=2 if options.quick else CELLS, bound=False, out=None
-    )
+    results = benchmark(methods, scenario, cells=2 if options.quick else CELLS, bound=False)
     scores = {name: results.values(name).tolist() for name in methods}
     return {"steps": agent.training_steps, "scores": scores}
 
@@ -104,12 +100,9 @@ def share(scores: dict[str, list[float]], method: str) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, "other-physics")
     parser.add_argument("names", nargs="*", help=f"{', '.join(CASES)}, city; by default all")
     parser.add_argument("--city", type=Path)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("results/other-physics"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     options.cases = dict(CASES)
     if options.city:
@@ -137,7 +130,7 @@ def main() -> None:
             for cell, value in enumerate(values)
         ]
     write_csv(options.out / "other-physics.csv", rows)
-    print(markdown_table(["case", "steps", AGENT, "formula"], table))
+    show(["case", "steps", AGENT, "formula"], table)
 
 
 if __name__ == "__main__":

@@ -18,8 +18,15 @@ from sixdma_env._kernels import (
     users,
 )
 from sixdma_env._kernels.channel import (
+    DIRECTION,
+    GAIN,
+    GAIN_IM,
+    GAIN_RE,
+    INVERSE_LENGTH,
     JONES_ROWS,
+    LOSS_EXPONENT,
     PLANE_ROWS,
+    SOURCE_DISTANCE,
     SPHERICAL_ROWS,
     KernelHardware,
     has_jones,
@@ -36,35 +43,3 @@ from sixdma_env._kernels.episodes import (
 from sixdma_env._kernels.free_poses import Room
 from sixdma_env._kernels.simd import LANES, new_matrix, padded
 from sixdma_env._kernels.users import encode_maps, spread_over_bins
-
-__all__ = [
-    "JONES_ROWS",
-    "LANES",
-    "PLANE_ROWS",
-    "SPHERICAL_ROWS",
-    "KernelHardware",
-    "MeasurementLog",
-    "PlacementState",
-    "Room",
-    "accept",
-    "advance_placement",
-    "channel",
-    "constraints",
-    "encode_maps",
-    "factored",
-    "free_poses",
-    "has_jones",
-    "interference",
-    "is_spherical",
-    "joint",
-    "lattice",
-    "linear",
-    "new_matrix",
-    "observe_poses",
-    "padded",
-    "receivers",
-    "record_measurements",
-    "spread_over_bins",
-    "tracking",
-    "users",
-]

@@ -29,6 +29,9 @@ from sixdma_env._kernels.simd import (
 )
 from sixdma_env.support import helper, inlined, kernel
 
+X, Y, Z, GAIN_RE, GAIN_IM, SOURCE_DISTANCE, INVERSE_LENGTH, LOSS_EXPONENT = range(8)
+DIRECTION = slice(X, Z + 1)
+GAIN = slice(GAIN_RE, GAIN_IM + 1)
 PLANE_ROWS = 5
 SPHERICAL_ROWS = 8
 JONES_ROWS = 4
@@ -171,7 +174,7 @@ def _coupled_gain(
     paths: np.ndarray, drop: int, path: int, user: int, along_theta: Vector, along_phi: Vector
 ) -> tuple[Vector, Vector]:
     """A path's gain, times the dot product of its field with this one."""
-    re, im = load(paths, (drop, path, 3, user)), load(paths, (drop, path, 4, user))
+    re, im = load(paths, (drop, path, GAIN_RE, user)), load(paths, (drop, path, GAIN_IM, user))
     if not _has_jones(paths):
         return re * along_theta, im * along_theta
     first = paths.shape[2] - JONES_ROWS
@@ -209,9 +212,9 @@ def _write_plane(
     ports = max(1, slants)
     for path in range(paths.shape[1]):
         for user in range(0, width, LANES):
-            x = load(paths, (drop, path, 0, user))
-            y = load(paths, (drop, path, 1, user))
-            z = load(paths, (drop, path, 2, user))
+            x = load(paths, (drop, path, X, user))
+            y = load(paths, (drop, path, Y, user))
+            z = load(paths, (drop, path, Z, user))
             local_x = _project(frames, pose, 3, x, y, z)
             local_y = _project(frames, pose, 6, x, y, z)
             local_z = _project(frames, pose, 9, x, y, z)
@@ -258,12 +261,12 @@ def _write_spherical(
     slants = int(antenna[_SLANTS])
     ports = max(1, slants)
     for path in range(paths.shape[1]):
-        exponent = paths[drop, path, 7, 0]
+        exponent = paths[drop, path, LOSS_EXPONENT, 0]
         for user in range(0, width, LANES):
-            distance = load(paths, (drop, path, 5, user))
-            x = distance * load(paths, (drop, path, 0, user)) - frames[pose, 0]
-            y = distance * load(paths, (drop, path, 1, user)) - frames[pose, 1]
-            z = distance * load(paths, (drop, path, 2, user)) - frames[pose, 2]
+            distance = load(paths, (drop, path, SOURCE_DISTANCE, user))
+            x = distance * load(paths, (drop, path, X, user)) - frames[pose, 0]
+            y = distance * load(paths, (drop, path, Y, user)) - frames[pose, 1]
+            z = distance * load(paths, (drop, path, Z, user)) - frames[pose, 2]
             ahead = _project(frames, pose, 3, x, y, z)
             aside = _project(frames, pose, 6, x, y, z)
             above = _project(frames, pose, 9, x, y, z)
@@ -283,7 +286,7 @@ def _write_spherical(
                 y = aside - 0.5 * (element // along_z - (along_y - 1) / 2)
                 z = above - 0.5 * (element % along_z - (along_z - 1) / 2)
                 farther = sqrt(ahead * ahead + y * y + z * z) - distance
-                stretch = 1.0 + farther * load(paths, (drop, path, 6, user))
+                stretch = 1.0 + farther * load(paths, (drop, path, INVERSE_LENGTH, user))
                 size = amplitude / (
                     stretch if exponent == 2 else exp2(exponent / 2 * log2(stretch))
                 )

@@ -10,7 +10,14 @@ import math
 import numpy as np
 
 from sixdma_env._kernels import linalg
-from sixdma_env._kernels.channel import KernelHardware, surface_rows, write_surface
+from sixdma_env._kernels.channel import (
+    KernelHardware,
+    X,
+    Y,
+    Z,
+    surface_rows,
+    write_surface,
+)
 from sixdma_env._kernels.elementary import phasor
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, load, new_matrix, padded, store
@@ -24,9 +31,9 @@ def _phasors(paths: np.ndarray, drop: int, width: int, places: np.ndarray) -> np
     rows = new_matrix(len(places) + linalg.BLOCK, width)
     for row in range(len(places)):
         for user in range(0, width, LANES):
-            turns = places[row, 0] * load(paths, (drop, 0, 0, user))
-            turns += places[row, 1] * load(paths, (drop, 0, 1, user))
-            re, im = phasor(turns + places[row, 2] * load(paths, (drop, 0, 2, user)))
+            turns = places[row, 0] * load(paths, (drop, 0, X, user))
+            turns += places[row, 1] * load(paths, (drop, 0, Y, user))
+            re, im = phasor(turns + places[row, 2] * load(paths, (drop, 0, Z, user)))
             store(rows, (row, 0, user), re)
             store(rows, (row, 1, user), im)
     return rows

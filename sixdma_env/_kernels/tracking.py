@@ -5,8 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sixdma_env._kernels.channel import (
+    GAIN_IM,
+    GAIN_RE,
+    PLANE_ROWS,
+    X,
+    Y,
+    Z,
+)
 from sixdma_env._kernels.constraints import narrow_by_one
-from sixdma_env._kernels.users import spread_over_bins
+from sixdma_env._kernels.users import IS_FLAT, SHARE, spread_over_bins
 from sixdma_env.support import inlined, kernel
 
 Triple = tuple[float, float, float]
@@ -34,7 +42,7 @@ def _unit(vector: Triple) -> Triple:
 
 
 class DriftState(NamedTuple):
-    """What all sites share, and then a row for each. `regions` is as in `_kernels.users`."""
+    """What all cells share, and then a row for each. `regions` is as in `_kernels.users`."""
 
     speed_rad: float
     turn_rad: float
@@ -45,7 +53,7 @@ class DriftState(NamedTuple):
     usual_shares: np.ndarray
     headings: np.ndarray
     log_loads: np.ndarray
-    trails: np.ndarray  # (sites, steps, hotspots, 3): the latest centres, the newest last
+    trails: np.ndarray  # (cells, steps, hotspots, 3): the latest centres, the newest last
 
 
 @kernel
@@ -56,21 +64,21 @@ def drift(copies: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarra
     ahead = math.cos(speed)
     aside = math.sin(speed)
     for index, copy in enumerate(copies):
-        site = regions[copy]
+        cell = regions[copy]
         trail = trails[copy].reshape(-1)
         for at in range(len(trail) - 3 * noise.shape[1]):
             trail[at] = trail[at + 3 * noise.shape[1]]
-        site[0, 5] = load = usual[copy, 0]
+        cell[0, SHARE] = load = usual[copy, 0]
         for spot in range(noise.shape[1]):
-            region = site[1 + spot]
+            region = cell[1 + spot]
             own = headings[copy, spot]
             wobble = noise[index, spot, 0]
-            height = region[2] * region[6]
+            height = region[2] * region[IS_FLAT]
             centre = (region[0], region[1], region[2] - height)
             heading = (own[0], own[1], own[2])
             distance = math.sqrt(_dot(centre, centre))
             toward = _unit(centre)
-            if not region[6]:
+            if not region[IS_FLAT]:
                 heading = _mix(
                     math.cos(turn * wobble),
                     heading,
@@ -89,10 +97,10 @@ def drift(copies: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarra
                 trails[copy, -1, spot, axis] = region[axis]
             log_loads[copy, spot] *= kept
             log_loads[copy, spot] += spread * math.sqrt(1 - kept**2) * noise[index, spot, 1]
-            region[5] = usual[copy, 1 + spot] * math.exp(log_loads[copy, spot] - spread**2 / 2)
-            load += region[5]
-        for row in range(len(site)):
-            site[row, 5] /= load
+            region[SHARE] = usual[copy, 1 + spot] * math.exp(log_loads[copy, spot] - spread**2 / 2)
+            load += region[SHARE]
+        for row in range(len(cell)):
+            cell[row, SHARE] /= load
         loads[index] = load
     return loads
 
@@ -119,18 +127,18 @@ def fold_in_noisy_view(
     for drop, copy in enumerate(copies):
         each = paths_in[drop]
         users = counts[drop]
-        seen = np.zeros((1, each, 5, users))
+        seen = np.zeros((1, each, PLANE_ROWS, users))
         for path in range(each):
             for user in range(users):
                 at = first + 4 * users * path + user
-                x = paths[drop, path, 0, user] + errors[0] * noise[at] + 1e-100
-                y = paths[drop, path, 1, user] + errors[0] * noise[at + users] + 1e-100
-                z = paths[drop, path, 2, user] + errors[0] * noise[at + 2 * users] + 1e-100
+                x = paths[drop, path, X, user] + errors[0] * noise[at] + 1e-100
+                y = paths[drop, path, Y, user] + errors[0] * noise[at + users] + 1e-100
+                z = paths[drop, path, Z, user] + errors[0] * noise[at + 2 * users] + 1e-100
                 scale = 1 / math.sqrt(x * x + y * y + z * z)
                 size = math.exp(errors[1] * noise[at + 3 * users])
                 for row, value in enumerate((scale * x, scale * y, scale * z)):
                     seen[0, path, row, user] = value
-                for row in (3, 4):
+                for row in (GAIN_RE, GAIN_IM):
                     seen[0, path, row, user] = size * paths[drop, path, row, user]
         first += 4 * users * each
         latest = spread_over_bins(seen, np.ones((1, users)), bins, sharpness).reshape(-1)

@@ -10,12 +10,18 @@ import math
 
 import numpy as np
 
-from sixdma_env._kernels.channel import JONES_ROWS
+from sixdma_env._kernels.channel import (
+    GAIN_IM,
+    GAIN_RE,
+    JONES_ROWS,
+    PLANE_ROWS,
+)
 from sixdma_env._kernels.elementary import cube_root, exp2, phasor
 from sixdma_env._kernels.simd import LANES, broadcast, load, sqrt, store, total
 from sixdma_env.support import inlined, kernel
 
 UNIFORMS_PER_USER = 4
+INNER_RADIUS, OUTER_RADIUS, SHARE, IS_FLAT = range(3, 7)  # of a region, after its centre
 
 
 @inlined
@@ -44,11 +50,11 @@ def place_users(
             region = 0
             left = uniforms[drawn, 0]
             for passed in range(regions.shape[1] - 1):
-                left -= regions[cell, passed, 5]
+                left -= regions[cell, passed, SHARE]
                 region += left >= 0
-            inner = regions[cell, region, 3]
-            outer = regions[cell, region, 4]
-            if regions[cell, region, 6]:
+            inner = regions[cell, region, INNER_RADIUS]
+            outer = regions[cell, region, OUTER_RADIUS]
+            if regions[cell, region, IS_FLAT]:
                 square = inner**2 + uniforms[drawn, 1] * (outer**2 - inner**2)
                 lanes[0, user] = square * math.sqrt(square)
                 lanes[1, user] = 0.0
@@ -87,7 +93,7 @@ def trace_paths(
     wavelength: float,
 ) -> np.ndarray:
     """The direct path and one bounce off each scatterer, with phases relative to the first."""
-    paths = np.zeros((len(counts), 1 + scatterers.shape[1], 5, positions.shape[1]))
+    paths = np.zeros((len(counts), 1 + scatterers.shape[1], PLANE_ROWS, positions.shape[1]))
     for drop in range(len(counts)):
         cell = drop * len(scatterers) // len(counts)
         for user in range(counts[drop]):
@@ -95,7 +101,7 @@ def trace_paths(
             direct = _length(x, y, z)
             for axis in range(3):
                 paths[drop, 0, axis, user] = positions[drop, user, axis] * (1 / direct)
-            paths[drop, 0, 3, user] = amplitude_at_1m * _spreading(direct, exponent)
+            paths[drop, 0, GAIN_RE, user] = amplitude_at_1m * _spreading(direct, exponent)
             for index in range(scatterers.shape[1]):
                 at = scatterers[cell, index]
                 last_leg = _length(at[0], at[1], at[2])
@@ -104,8 +110,8 @@ def trace_paths(
                 phase = -2 * math.pi * (length - direct) / wavelength
                 for axis in range(3):
                     paths[drop, 1 + index, axis, user] = at[axis] / last_leg
-                paths[drop, 1 + index, 3, user] = amplitude * math.cos(phase)
-                paths[drop, 1 + index, 4, user] = amplitude * math.sin(phase)
+                paths[drop, 1 + index, GAIN_RE, user] = amplitude * math.cos(phase)
+                paths[drop, 1 + index, GAIN_IM, user] = amplitude * math.sin(phase)
     return paths
 
 
@@ -132,7 +138,7 @@ def with_slants(paths: np.ndarray, counts: np.ndarray, slants: np.ndarray) -> np
 
 @inlined
 def _path_power(paths: np.ndarray, drop: int, path: int, user: int) -> float:
-    return paths[drop, path, 3, user] ** 2 + paths[drop, path, 4, user] ** 2
+    return paths[drop, path, GAIN_RE, user] ** 2 + paths[drop, path, GAIN_IM, user] ** 2
 
 
 @kernel

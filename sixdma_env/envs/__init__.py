@@ -1,4 +1,4 @@
-"""The environments: each environment's rules, and the single and batched fronts that run them."""
+"""Each environment's rules, and the single and batched environments that run them."""
 
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, decode_layout, layout_spaces
 from sixdma_env.envs.flat import FlatObservation, Flattener
@@ -18,44 +18,3 @@ from sixdma_env.envs.tracking import (
     observation_space,
 )
 from sixdma_env.envs.vector import BatchedEnv, MaskedBatchedEnv
-
-__all__ = [
-    "DEFAULT_BUDGET",
-    "DEFAULT_TURNS",
-    "ENVIRONMENTS",
-    "NO_POSE",
-    "Arrays",
-    "BatchedEnv",
-    "FlatObservation",
-    "Flattener",
-    "MaskedBatchedEnv",
-    "MaskedEnv",
-    "MaskedRules",
-    "MeasurementEnv",
-    "MeasurementRules",
-    "Outcome",
-    "PlacementEnv",
-    "PlacementRules",
-    "PlacementVectorEnv",
-    "PoseChoiceRules",
-    "Profile",
-    "Rules",
-    "SingleEnv",
-    "SteeringEnv",
-    "SteeringRules",
-    "StepperEnv",
-    "StepperRules",
-    "TrackingEnv",
-    "TrackingRules",
-    "TrackingVectorEnv",
-    "box",
-    "decode_layout",
-    "largest_moves",
-    "layout_spaces",
-    "map_spaces",
-    "measurements_of",
-    "observation_space",
-    "register",
-    "register_environments",
-    "role_spaces",
-]

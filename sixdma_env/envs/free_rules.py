@@ -67,7 +67,7 @@ class FreeRules(Rules):
         super().reset(copies, rngs)
         self._drops.put(copies, drops := self.draw(copies, rngs, self._drops.each))
         self._paths.update(copies, drops)
-        self._statistics.update(copies, self.sites)
+        self._statistics.update(copies, self.cells)
         self.rows[copies] = self._first_rows
         self.rises(copies)
 

@@ -3,7 +3,16 @@
 import numpy as np
 from gymnasium import spaces
 
-from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical
+from sixdma_env._kernels import (
+    DIRECTION,
+    GAIN,
+    GAIN_IM,
+    GAIN_RE,
+    JONES_ROWS,
+    SOURCE_DISTANCE,
+    has_jones,
+    is_spherical,
+)
 from sixdma_env.envs.rules import box
 from sixdma_env.scenario import CustomUsers, most_users, power_budget
 from sixdma_env.support import InputError, Stream, generator, limits
@@ -16,12 +25,12 @@ _TRIAL_DROPS = 100
 def encode_paths(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From the kernels' rows to (drops, users, paths, features), and which of those are real."""
     rows = np.moveaxis(paths, 3, 1)
-    sizes = np.hypot(rows[..., 3:4], rows[..., 4:5])
+    sizes = np.hypot(rows[..., GAIN_RE, None], rows[..., GAIN_IM, None])
     is_real = sizes > 0
     sizes = np.where(sizes > 0, sizes, 1)
-    parts = [rows[..., :3], 20 / _SNR_RANGE_DB * np.log10(sizes), rows[..., 3:5] / sizes]
+    parts = [rows[..., DIRECTION], 20 / _SNR_RANGE_DB * np.log10(sizes), rows[..., GAIN] / sizes]
     if is_spherical(paths):
-        parts.append(1 / np.maximum(rows[..., PLANE_ROWS, None], 1))
+        parts.append(1 / np.maximum(rows[..., SOURCE_DISTANCE, None], 1))
     if has_jones(paths):
         parts.append(rows[..., -JONES_ROWS:])
     return np.concatenate(parts, axis=-1).clip(-1, 1) * is_real, is_real[..., 0]
@@ -33,7 +42,7 @@ def _room(sampler: DropSampler) -> tuple[int, int]:
     if not isinstance(scenario.users, CustomUsers):
         return most_users(scenario), sampler.paths_per_user
     rng = generator(0, Stream.STATISTICS)
-    trials = sampler.at([own_drop(scenario, rng) for _ in range(_TRIAL_DROPS)], sampler.sites.fixed)
+    trials = sampler.at([own_drop(scenario, rng) for _ in range(_TRIAL_DROPS)], sampler.cells.fixed)
     is_steady = trials.counts.min() == trials.counts.max()
     users = scenario.max_users or max(1, int(trials.counts.max())) * (1 if is_steady else 2)
     return users, max(sampler.paths_per_user, trials.paths.shape[1])
@@ -76,7 +85,7 @@ class ObservedPaths:
         paths = drops.paths[..., :users]
         if self._budget:  # as if the users shared it equally
             paths = paths.copy()
-            paths[:, :, 3:5] *= np.sqrt(self._budget / drops.counts.clip(1))[:, None, None, None]
+            paths[:, :, GAIN] *= np.sqrt(self._budget / drops.counts.clip(1))[:, None, None, None]
         features, is_real = encode_paths(paths)
         self._shown["paths"][copies, :users, :each] = features
         self._shown["path_mask"][copies, :users, :each] = is_real

@@ -116,20 +116,7 @@ class MeasurementRules(CodebookRules):
 class MeasurementEnv(SingleEnv):
     """Find a good layout of B surfaces among P poses, from measured rates alone.
 
-    Observation:
-        `layout` (P): 1 for each pose of the last layout. `sum_rate` (1): its sum-rate in bit/s/Hz.
-        `budget_left` (1): as a share. `counts` (P): the measurements that used each pose, as a
-        share of the budget. `means` (P): their mean reward, or 0 if there were none.
-
-    Action:
-        (P,) scores. The best B poses that the constraints allow, in order, form the layout. Ties
-        are broken by the episode's seed.
-
-    Reward:
-        That layout's utility, in bit/s/Hz, on a fresh drop.
-
-    End:
-        Terminates after `budget` measurements. The cell stays hidden throughout, in `info` too.
+    docs/environments.md gives its observations, actions and rewards.
 
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.

@@ -56,7 +56,7 @@ class PlacementRules(PoseChoiceRules):
         self._placed[copies] = 0
         self.dead_end[copies] = False
         self.masks[copies] = self.book.unblocked
-        self._statistics.update(copies, self.sites)
+        self._statistics.update(copies, self.cells)
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
@@ -96,23 +96,7 @@ class PlacementRules(PoseChoiceRules):
 class PlacementEnv(MaskedEnv):
     """Place the B surfaces one by one on a codebook of P poses, knowing where users tend to be.
 
-    Observation:
-        `users` (128): u / (1 + u), for the u users expected around each of 128 directions. `snr`
-        (128): their mean SNR at one antenna, in dB / 100. `layout` (B): (pose + 1) / P for each
-        surface, or 0 until it is placed. `placed` (6 B): each surface's position, scaled to ±1, and
-        its normal. `action_mask` (P): the poses that the constraints allow. With instantaneous
-        CSI, also `paths`, `path_mask` and `user_mask`. With others, a map for each role, such as
-        `interferer_users` and `interferer_snr`.
-
-    Action:
-        The index of the next surface's pose.
-
-    Reward:
-        The rise in the mean utility, in bit/s/Hz, on the episode's drops, which are never observed.
-
-    End:
-        Terminates after B surfaces, or when no pose is left. Truncates after `max_steps` steps,
-        which only masked actions can use up.
+    docs/environments.md gives its observations, actions and rewards.
 
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.

@@ -24,7 +24,7 @@ from sixdma_env.support import (
     suggestion,
     whole_number,
 )
-from sixdma_env.users import SURVEY_SEED, Drops, DropSampler, direction_map
+from sixdma_env.users import SURVEY_SEED, CellBatch, Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
@@ -79,8 +79,8 @@ class Rules(ABC):
         self.scorer = Scorer.of(self.scenario)
         self.hardware = self.scorer.hardware
         self.sampler = DropSampler(self.scenario)
-        self.sites = self.sampler.sites.fixed.take(np.zeros(copies, int))
-        self._sites_change = not self.scenario.is_cell
+        self.cells = self.sampler.cells.fixed.take(np.zeros(copies, int))
+        self._cells_change = not self.scenario.is_cell
         self.sum_rates = np.zeros(copies)
         self.utilities = self.sum_rates if self.scorer.is_joint else np.zeros(copies)
         self.steps = np.zeros(copies, np.int64)
@@ -100,16 +100,21 @@ class Rules(ABC):
         rules._options = options
         return rules
 
+    @property
+    def sites(self) -> CellBatch:
+        """`cells`, by the name that users' environments have copied from sixdma 0.3."""
+        return self.cells
+
     def options(self) -> dict[str, Any]:
         """Those of its options that a policy depends on, as plain data."""
         return {key: self._options[key] for key in self._options if key not in _FOR_TRAINING_ALONE}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         """Start new episodes in these copies, with one generator for each of them."""
-        if self._sites_change:
-            self.sites.put(copies, self.sampler.sites.draw(rngs))
+        if self._cells_change:
+            self.cells.put(copies, self.sampler.cells.draw(rngs))
         if self.scenario.survey and self.scenario.survey.is_open:
-            self.sites.levels[copies, SURVEY_SEED] = list(map(side_seed, rngs))
+            self.cells.parameters[copies, SURVEY_SEED] = list(map(side_seed, rngs))
         self.sum_rates[copies] = self.utilities[copies] = 0
         self.steps[copies] = 0
         for copy in copies.tolist():
@@ -150,7 +155,7 @@ class Rules(ABC):
         """Those of the surfaces that are placed."""
 
     def info(self) -> Arrays:
-        """The state's own arrays, unlike those of `observation`, so a front must copy them."""
+        """The state's own arrays, unlike those of `observation`, so callers must copy them."""
         return {"sum_rate": self.sum_rates, "utility": self.utilities}
 
     def draw(
@@ -161,8 +166,8 @@ class Rules(ABC):
         loads: Sequence[float] | None = None,
     ) -> Drops:
         """New drops for these copies. The first of each copy's is kept for its picture."""
-        sites = self.sites if len(copies) == self.copies else self.sites.take(copies)
-        drops = self.sampler.draw(rngs, sites, each, loads)
+        cells = self.cells if len(copies) == self.copies else self.cells.take(copies)
+        drops = self.sampler.draw(rngs, cells, each, loads)
         places = Drops(drops.counts, drops.counts, drops.positions, others=drops.others)  # no paths
         for index, copy in enumerate(copies.tolist()):
             self._last_drops[copy] = places, index * each
@@ -172,7 +177,7 @@ class Rules(ABC):
         title = f"step {self.steps[copy]}: sum-rate {self.sum_rates[copy]:.1f} bit/s/Hz"
         if self.scenario.utility != "sum":
             title += f", utility {self.utilities[copy]:.3g}"
-        site = self.sampler.sites.landmarks_of(self.sites.take([copy]))
-        scene = Scene(self.hardware, self.poses(copy), site, np.zeros((0, 3)), title)
+        landmarks = self.sampler.cells.landmarks_of(self.cells.take([copy]))
+        scene = Scene(self.hardware, self.poses(copy), landmarks, np.zeros((0, 3)), title)
         last = self._last_drops[copy]
         return scene if last is None else scene.showing(*last)

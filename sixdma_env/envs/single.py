@@ -6,10 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from sixdma_env.envs.common import METADATA, Viewer, WithPlainSpec
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules
-from sixdma_env.envs.spec import WithPlainSpec
-from sixdma_env.envs.viewer import METADATA, Viewer
 from sixdma_env.scenario import ScenarioSource
 
 _ONLY_COPY = np.zeros(1, np.int64)

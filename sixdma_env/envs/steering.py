@@ -77,22 +77,7 @@ class SteeringRules(FreeRules):
 class SteeringEnv(SingleEnv):
     """Shift and turn every surface at each step, anywhere in the site, knowing the statistics.
 
-    Observation:
-        `users`, `snr` (128 each): the map of Placement-v0. `poses` (12 B): for each surface its
-        position, scaled so that the site's edge is at 1, then its x', y' and z' axes. `steps_left`
-        (1): as a share of the horizon. With instantaneous CSI, also the paths.
-
-    Action:
-        For each surface a shift along x, y and z, then a turn about them as a rotation vector. 1 is
-        a tenth of the longest side, or 20 degrees, and larger values are clipped. A feasible
-        proposal is taken exactly. Any other is repaired, and `info` holds `repair_m` and
-        `repair_rad`.
-
-    Reward:
-        The rise in the mean utility on the episode's drops, which are never observed.
-
-    End:
-        Terminates after `horizon` steps.
+    docs/environments.md gives its observations, actions and rewards.
 
     Args:
         scenario: anything that `load_scenario` takes. Its codebook is not used.

@@ -98,19 +98,7 @@ class StepperRules(MaskedRules, FreeRules):
 class StepperEnv(MaskedEnv):
     """Move the surfaces one motor step at a time, taking turns, knowing the statistics.
 
-    Observation:
-        As in `SteeringEnv`, and also `turn` (B): 1 for the surface that may move; `mover` (12):
-        its part of `poses`; and `action_mask` (13): the actions that keep to the constraints.
-
-    Action:
-        0 stays. 1 to 12 are a step forward and then a step back in x, y, z, yaw, pitch and roll.
-        A masked action moves nothing and earns nothing, and the turn passes.
-
-    Reward:
-        The rise in the mean utility on the episode's drops, which are never observed.
-
-    End:
-        Terminates after `horizon` steps.
+    docs/environments.md gives its observations, actions and rewards.
 
     Args:
         scenario: anything that `load_scenario` takes. Its codebook is not used.

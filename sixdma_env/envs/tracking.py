@@ -49,7 +49,7 @@ class TrackingRules(PoseChoiceRules):
     def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
         super().__init__(copies, scenario, on_invalid)
         settings = self.scenario.tracking
-        self._sites_change = True
+        self._cells_change = True
         self.horizon = settings.horizon
         self.observation_space = observation_space(self.scenario)
         if self.sampler.is_known:
@@ -64,9 +64,9 @@ class TrackingRules(PoseChoiceRules):
             )
         if self.scenario.pool:
             raise InputError("pool: tracking follows the users of one cell, so leave it out")
-        self.drift: Drift | Replay = Drift(settings, self.sites)
+        self.drift: Drift | Replay = Drift(settings, self.cells)
         if (moments := self.sampler.moments) is not None:
-            self.drift = Replay(moments, self.sites, _STEPS_BEFORE_START, self.horizon)
+            self.drift = Replay(moments, self.cells, _STEPS_BEFORE_START, self.horizon)
         self._parked = parked_layout(self.hardware)
         self._first_mask = self.book.mask(self._parked[1:])
         self.layouts[:] = self._parked
@@ -104,7 +104,7 @@ class TrackingRules(PoseChoiceRules):
         self._moves[:, copies] = 0
         self._moved_from[copies] = NO_POSE
         self._maps[:, copies] = 0
-        self._others.update(copies, self.sites)
+        self._others.update(copies, self.cells)
         self.drift.reset(copies, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
             self.next_drops(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
@@ -171,22 +171,7 @@ class TrackingRules(PoseChoiceRules):
 class TrackingEnv(MaskedEnv):
     """Follow drifting or traced users with B surfaces that take turns, when every move has a price.
 
-    Observation:
-        `users`, `snr` (128 each): as in `PlacementEnv`, but a noisy mean of about the last 4 steps.
-        `earlier_users`, `earlier_snr`: the same over about 24 steps, so that drift can be seen.
-        `turn` (B): 1 for the surface that may move. `layout`, `placed`: as in `PlacementEnv`.
-        `action_mask` (P): where that surface may go while the others stay.
-
-    Action:
-        The index of its new pose. Its own pose means stay.
-
-    Reward:
-        The utility on a fresh drop, less the cost of the distance and angle moved, in bit/s/Hz. A
-        masked action moves nothing and earns nothing; the turn passes and the users drift on.
-
-    End:
-        Truncates at the scenario's `tracking.horizon`. Every episode starts from the same evenly
-        spread layout, and no action changes which users come.
+    docs/environments.md gives its observations, actions and rewards.
 
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.

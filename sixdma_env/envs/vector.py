@@ -11,10 +11,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from sixdma_env.envs.common import METADATA, Viewer, WithPlainSpec
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules
-from sixdma_env.envs.spec import WithPlainSpec
-from sixdma_env.envs.viewer import METADATA, Viewer
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import InputError, unknown, whole_number
 

@@ -3,32 +3,15 @@
 from sixdma_env.files.columns import LABELS, XYZ
 from sixdma_env.files.paths import GAIN_ABOVE_ONE, PathTable
 from sixdma_env.files.patterns import PatternTable
-from sixdma_env.files.poses import ANGLES, PoseTable
+from sixdma_env.files.poses import ANGLES, YAW_PITCH_ROLL, PoseTable
+from sixdma_env.files.stored import (
+    check_format_version,
+    read_versioned_json,
+    write_atomically,
+    write_csv,
+    write_json,
+)
 from sixdma_env.files.table import Table, first_seen_numbers
 from sixdma_env.files.text import read_bytes, read_text
 from sixdma_env.files.traces import TraceTable
 from sixdma_env.files.users import PositionTable, UserTable
-from sixdma_env.files.versions import check_format_version, read_versioned_json
-from sixdma_env.files.writing import write_atomically, write_csv, write_json
-
-__all__ = [
-    "ANGLES",
-    "GAIN_ABOVE_ONE",
-    "LABELS",
-    "XYZ",
-    "PathTable",
-    "PatternTable",
-    "PoseTable",
-    "PositionTable",
-    "Table",
-    "TraceTable",
-    "UserTable",
-    "check_format_version",
-    "first_seen_numbers",
-    "read_bytes",
-    "read_text",
-    "read_versioned_json",
-    "write_atomically",
-    "write_csv",
-    "write_json",
-]

@@ -5,8 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from sixdma_env.files.angles import OTHER_DIRECTIONS, one_of, with_azimuth_and_elevation
-from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading
+from sixdma_env.files.columns import (
+    GEOGRAPHIC,
+    OTHER_DIRECTIONS,
+    XYZ,
+    Heading,
+    one_of,
+    with_azimuth_and_elevation,
+)
 from sixdma_env.files.rows import Sheet
 from sixdma_env.files.table import Columns, first_seen_numbers
 from sixdma_env.files.users import UserTable

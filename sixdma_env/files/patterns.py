@@ -8,8 +8,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import minimum_filter1d
 
-from sixdma_env.files.angles import OTHER_DIRECTIONS, with_azimuth_and_elevation
-from sixdma_env.files.columns import Heading
+from sixdma_env.files.columns import OTHER_DIRECTIONS, Heading, with_azimuth_and_elevation
 from sixdma_env.files.planet import is_planet, read_planet
 from sixdma_env.files.rows import Sheet
 from sixdma_env.files.table import Columns, Table

@@ -13,7 +13,14 @@ import numpy as np
 from pydantic_core import core_schema
 
 from sixdma_env.files.binary_reader import read_binary_table
-from sixdma_env.files.columns import LABELS, Heading, check_headings, in_own_unit, unknown_columns
+from sixdma_env.files.columns import (
+    LABELS,
+    Columns,
+    Heading,
+    check_headings,
+    in_own_unit,
+    unknown_columns,
+)
 from sixdma_env.files.csv_reader import read_text_table
 from sixdma_env.files.rows import Sheet, headings_of, is_number
 from sixdma_env.files.text import as_text, packed_column, read_unpacked, unpacked_column
@@ -22,7 +29,6 @@ from sixdma_env.support import InputError, did_you_mean, limits, split_unit, unm
 _LARGEST_VALUE = 1e12
 _MOST_ROWS_AS_LISTS = 20_000  # in a stored scenario
 _LEVEL_OF_NOTHING_DB = 300.0
-Columns = dict[str, np.ndarray]
 Key = TypeVar("Key")
 
 

@@ -1,8 +1,7 @@
 """What a base station knows about itself: poses, constraints, patterns and motors."""
 
-from sixdma_env.hardware.codebook import Codebook, OwnLayout
+from sixdma_env.hardware.codebook import Codebook, OwnLayout, move_costs
 from sixdma_env.hardware.constraints import CONSTRAINTS, ConstraintName, Constraints, Violation
-from sixdma_env.hardware.costs import move_costs
 from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, moves_between, split_rows
 from sixdma_env.hardware.motor_steps import (
     DEFAULT_STEP_DEG,
@@ -33,44 +32,3 @@ from sixdma_env.hardware.settings import (
     tabulated_gains,
 )
 from sixdma_env.hardware.station import Hardware, Layout
-
-__all__ = [
-    "CONSTRAINTS",
-    "DEFAULT_STEP_DEG",
-    "DEFAULT_STEP_M",
-    "SINGLE_STEPS",
-    "Chooser",
-    "CirclePoses",
-    "Codebook",
-    "ConstraintName",
-    "Constraints",
-    "CustomPattern",
-    "FilePattern",
-    "FreeSpace",
-    "GridPoses",
-    "Hardware",
-    "Layout",
-    "MotorSteps",
-    "OwnLayout",
-    "Pattern",
-    "Polarisation",
-    "PoseSet",
-    "Poses",
-    "SpherePoses",
-    "StandardPattern",
-    "Violation",
-    "as_poses",
-    "as_rows",
-    "best_allowed",
-    "best_clique",
-    "build_codebook",
-    "build_layout",
-    "mend",
-    "move_costs",
-    "moves_between",
-    "pose_arguments",
-    "pose_rows",
-    "round_scores",
-    "split_rows",
-    "tabulated_gains",
-]

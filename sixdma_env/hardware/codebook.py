@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sixdma_env._kernels import constraints as kernels
+from sixdma_env._kernels import tracking
 from sixdma_env.hardware.constraints import Constraints, Violation
 from sixdma_env.hardware.poses import Poses, frozen, pose_rows
 from sixdma_env.support import InputError, angles_from_rotation, unmasked, warn
@@ -161,3 +162,9 @@ class Codebook:
         """Every constraint that `layout` breaks. The list is empty if it is feasible."""
         poses = self.take(layout)
         return self.constraints.violations(poses.positions, poses.rotations)
+
+
+def move_costs(book: Codebook, pose: int, cost_per_m: float, cost_per_rad: float) -> np.ndarray:
+    """(P,): the price of the straight distance, and of the shortest turn, to each pose."""
+    metres, radians = tracking.efforts(book.positions, book.rotations, book.checked([pose])[0])
+    return cost_per_m * metres + cost_per_rad * radians

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sixdma_env._kernels import KernelHardware, channel, is_spherical, padded
+from sixdma_env._kernels import (
+    DIRECTION,
+    SOURCE_DISTANCE,
+    KernelHardware,
+    channel,
+    is_spherical,
+    padded,
+)
 from sixdma_env.files import first_seen_numbers
 from sixdma_env.hardware.codebook import Codebook
 from sixdma_env.hardware.free import split_rows
@@ -157,10 +164,10 @@ class Hardware:
         limits.check_memory(float(paths.size) * layouts.shape[1], "a custom pattern on these drops")
         by_drop = np.repeat(layouts, len(paths) // len(layouts), axis=0)
         positions, rotations = self.poses_at(by_drop[..., None], frames)
-        toward = paths[:, None, :, :3].mT
+        toward = paths[:, None, :, DIRECTION].mT
         real = np.broadcast_to(toward.any(axis=-1), (*by_drop.shape, *toward.shape[2:4]))
         if is_spherical(paths):
-            points = toward * paths[:, None, :, 5, :, None] * self.wavelength_m
+            points = toward * paths[:, None, :, SOURCE_DISTANCE, :, None] * self.wavelength_m
             toward = unit(points - positions[..., None, :] + 1e-100)
         amplitudes = np.zeros(real.shape)  # padding has no direction, and keeps its zero
         amplitudes[real] = np.sqrt(self.defined_gain((toward @ rotations)[real]))

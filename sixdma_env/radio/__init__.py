@@ -16,22 +16,3 @@ from sixdma_env.radio.evaluation import (
 from sixdma_env.radio.margins import JointMargins
 from sixdma_env.radio.objective import Objective
 from sixdma_env.radio.scorer import UTILITY_FUNCTIONS, Scorer
-
-__all__ = [
-    "UTILITY_FUNCTIONS",
-    "EpisodeDrops",
-    "FactorisedDrops",
-    "JointMargins",
-    "Objective",
-    "Scorer",
-    "capacity",
-    "channel_matrix",
-    "drop_scores",
-    "evaluate",
-    "own_poses",
-    "repair",
-    "resolved",
-    "sum_rate",
-    "user_rates",
-    "violations",
-]

@@ -91,14 +91,14 @@ def _one_drop(
                 "Subtract it"
             )
     rng = generator(seed, Stream.DROPS)
-    site = sampler.sites.fixed
-    drop = sampler.at([given], site)
+    here = sampler.cells.fixed
+    drop = sampler.at([given], here)
     if sampler.is_known:
-        own = sampler.at([sample_users(cell, rng)], site).paths
+        own = sampler.at([sample_users(cell, rng)], here).paths
         if own.shape == drop.paths.shape and np.allclose(own, drop.paths, rtol=1e-9, atol=1e-12):
             # The cell's own users have the fading, the slants and the others that it has.
             return scorer, sampler.seeded(1, seed), *scorer.hardware.mounted(layout)
-    return scorer, sampler.finished(drop, [rng], site), *scorer.hardware.mounted(layout)
+    return scorer, sampler.finished(drop, [rng], here), *scorer.hardware.mounted(layout)
 
 
 def channel_matrix(

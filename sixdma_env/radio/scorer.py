@@ -28,8 +28,7 @@ from sixdma_env.physics import (
     whiten,
     zf,
 )
-from sixdma_env.radio.own_functions import own_rates, own_utility
-from sixdma_env.radio.whole_drop import WholeDrop
+from sixdma_env.radio.own_functions import WholeDrop, own_rates, own_utility
 from sixdma_env.scenario import Link, Scenario, Utility, hardware_of, power_budget
 from sixdma_env.support import limits, takes_drop, threads
 from sixdma_env.users import Drops

@@ -4,6 +4,7 @@ from sixdma_env.rendering.frames import (
     COLOURS,
     SIZE_INCHES,
     draw,
+    figure_bytes,
     save_figure,
     show,
     to_figure,
@@ -12,17 +13,3 @@ from sixdma_env.rendering.frames import (
 from sixdma_env.rendering.overview import overview_figure
 from sixdma_env.rendering.scene import Move, Scene
 from sixdma_env.rendering.summary import summary_lines
-
-__all__ = [
-    "COLOURS",
-    "SIZE_INCHES",
-    "Move",
-    "Scene",
-    "draw",
-    "overview_figure",
-    "save_figure",
-    "show",
-    "summary_lines",
-    "to_figure",
-    "to_pixels",
-]

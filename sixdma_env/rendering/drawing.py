@@ -33,7 +33,7 @@ _LABEL: dict[str, Any] = {
 
 def _hotspots(scene: Scene) -> list[tuple[int, np.ndarray]]:
     """With their numbers. A cell may have fewer than its arrays have room for."""
-    return [(n, one) for n, one in enumerate(scene.site.regions[0, 1:]) if one[SHARE] > 0]
+    return [(n, one) for n, one in enumerate(scene.cell.regions[0, 1:]) if one[SHARE] > 0]
 
 
 def _distance(hotspot: np.ndarray) -> str:
@@ -132,7 +132,7 @@ def draw_directions(axes: Any, scene: Scene) -> None:
             axes.text(*_clear_spot(hotspot, normals), _distance(hotspot), va="center", **_LABEL)
         if scene.trails is not None:
             _plot_curve(axes, scene.trails[:, index], color=_HOTSPOT, ls=":")
-    if len(scatterers := scene.site.scatterers[0, :, CENTRE]):
+    if len(scatterers := scene.cell.scatterers[0, :, CENTRE]):
         axes.plot(*azimuth_elevation(scatterers), "^", color=_SCATTERER, label="scatterer")
     handles = axes.get_legend_handles_labels()[0]
     if len(hotspots):

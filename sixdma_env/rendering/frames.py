@@ -56,13 +56,17 @@ def show(scene: Scene, window: "Figure | None", seconds: float) -> "Figure":
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
-def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:
+def figure_bytes(figure: "Figure", form: str, dpi: int | None = None) -> bytes:
     import matplotlib
 
     image = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(image, format=path.suffix.lstrip(".") or "png", dpi=dpi or "figure")
-    write_atomically(path, image.getvalue())
+        figure.savefig(image, format=form, dpi=dpi or "figure")
+    return image.getvalue()
+
+
+def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:
+    write_atomically(path, figure_bytes(figure, path.suffix.lstrip(".") or "png", dpi))
 
 
 def role_style(role: str, count: int) -> dict[str, Any]:

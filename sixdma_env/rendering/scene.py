@@ -22,7 +22,7 @@ class Move(NamedTuple):
 class Scene:
     hardware: Hardware
     poses: Poses
-    site: CellBatch
+    cell: CellBatch
     users: np.ndarray
     title: str
     sides_m: tuple[float, ...] | None = None  # of the site, if the poses are free
@@ -38,8 +38,8 @@ class Scene:
     def of(cls, cell: Scenario, layout: Layout, title: str, seed: int = 0) -> Self:
         """A layout among one drop of a cell's users."""
         sampler = DropSampler(cell)
-        site = sampler.sites.landmarks_of(sampler.sites.fixed)
-        around = site, np.zeros((0, 3)), title
+        landmarks = sampler.cells.landmarks_of(sampler.cells.fixed)
+        around = landmarks, np.zeros((0, 3)), title
         if isinstance(layout, Poses):
             scene = cls(hardware_of(cell), layout, *around, constraints_of(cell).sides_m)
         else:

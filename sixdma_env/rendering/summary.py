@@ -4,6 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sixdma_env._kernels import (
+    DIRECTION,
+    GAIN_IM,
+    GAIN_RE,
+)
 from sixdma_env.files import LABELS, Table
 from sixdma_env.scenario import INTERFERER, Scenario, hardware_of, mean_gain, trace_moments
 from sixdma_env.support import azimuth_elevation, direction, function_name
@@ -21,8 +26,8 @@ def sampled_drops(scenario: Scenario) -> Drops:
 def arrivals(drops: Drops) -> tuple[np.ndarray, np.ndarray]:
     """Every path's direction, (n, 3), and its SNR at an isotropic antenna in dB, (n,)."""
     rows = np.moveaxis(drops.paths, 2, -1)
-    powers = rows[..., 3] ** 2 + rows[..., 4] ** 2
-    return rows[powers > 0][:, :3], 10 * np.log10(powers[powers > 0])
+    powers = rows[..., GAIN_RE] ** 2 + rows[..., GAIN_IM] ** 2
+    return rows[powers > 0][:, DIRECTION], 10 * np.log10(powers[powers > 0])
 
 
 def pattern_dbi(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -22,10 +22,9 @@ from sixdma_env.hardware import (
     build_codebook,
 )
 from sixdma_env.scenario import parts
-from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, fitted_to_site, sides_of
+from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, Spacing, fitted_to_site, sides_of
 from sixdma_env.scenario.parts import Hotspot, Scatterer
 from sixdma_env.scenario.ranges import Ranges
-from sixdma_env.scenario.spacing import Spacing
 from sixdma_env.support import (
     Count,
     Flag,

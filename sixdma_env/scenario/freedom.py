@@ -1,10 +1,18 @@
 """The fields that say how much freedom the surfaces have."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, TypeAdapter, ValidationInfo, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationInfo,
+    WrapValidator,
+)
 
 from sixdma_env.hardware import CONSTRAINTS, ConstraintName, GridPoses, SpherePoses
 from sixdma_env.support import InputError, Metres, real_number
@@ -13,6 +21,31 @@ _METRES = TypeAdapter[float](Metres)
 _POINTS_ALONG_A_SIDE = {0: 1, 1: 49, 2: 13, 3: 7}  # by the site's dimensions
 
 Sides = tuple[float, float, float]
+
+
+def paper_spacing_m(array: tuple[int, int], wavelength_m: float) -> float:
+    """The paper's d_min, from its Section VI: the array's diagonal plus half a wavelength."""
+    return (math.hypot(array[0] - 1, array[1] - 1) + 1) * wavelength_m / 2
+
+
+class AutoSpacing(float):
+    """A distance that is stored as "auto", so that it follows a later change of the array."""
+
+
+def _auto_or_metres(value: Any, as_metres: Callable[[Any], float], info: ValidationInfo) -> float:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        # A field that is missing here was wrong, and reports that itself.
+        array = info.data.get("array", (1, 1))
+        wavelength = info.data.get("wavelength_m", 1.0)
+        return AutoSpacing(paper_spacing_m(array, wavelength))
+    return as_metres(value)
+
+
+def _auto_or_number(value: float) -> float | str:
+    return "auto" if isinstance(value, AutoSpacing) else value
+
+
+Spacing = Annotated[Metres, WrapValidator(_auto_or_metres), PlainSerializer(_auto_or_number)]
 
 
 def _one_side_or_three(value: Any, _as_either: Any) -> float | Sides:

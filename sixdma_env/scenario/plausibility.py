@@ -6,12 +6,12 @@ import numpy as np
 
 from sixdma_env.hardware import FilePattern, StandardPattern, tabulated_gains
 from sixdma_env.scenario.derived import nearest_user_m, why_poses_are_lost
+from sixdma_env.scenario.freedom import paper_spacing_m
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.moments import trace_moments
 from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.queries import hardware_of
-from sixdma_env.scenario.spacing import paper_spacing_m
 from sixdma_env.support import fibonacci_sphere, is_deferred
 
 _SPHERE_POINTS = 20_000

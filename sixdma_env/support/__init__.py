@@ -18,6 +18,7 @@ from sixdma_env.support.functions import (
     can_be_stored,
     function_name,
     is_deferred,
+    keep_old_names,
     name_or_function,
     takes_drop,
 )
@@ -26,13 +27,13 @@ from sixdma_env.support.geometry import (
     azimuth_elevation,
     direction,
     fibonacci_sphere,
+    rotation_from_angles,
     unit,
     upright_frame,
 )
 from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
 from sixdma_env.support.jit import compile_notice, helper, inlined, kernel
-from sixdma_env.support.moved import keep_old_names
 from sixdma_env.support.seeding import (
     LARGEST_SEED,
     Stream,
@@ -44,59 +45,3 @@ from sixdma_env.support.seeding import (
 from sixdma_env.support.settings import Count, Flag, Metres, Real, Settings, Whole
 from sixdma_env.support.threads import use_threads
 from sixdma_env.support.units import UNITS, Unit, converted, split_unit
-
-__all__ = [
-    "LARGEST_SEED",
-    "UNITS",
-    "Count",
-    "Estimate",
-    "Flag",
-    "Function",
-    "InputError",
-    "Metres",
-    "NoLayoutError",
-    "Real",
-    "Settings",
-    "SixdmaError",
-    "SixdmaWarning",
-    "Stream",
-    "Unit",
-    "UnknownArgumentError",
-    "Whole",
-    "angles_from_rotation",
-    "azimuth_elevation",
-    "can_be_stored",
-    "compile_notice",
-    "converted",
-    "decimals_for",
-    "derived_seed",
-    "did_you_mean",
-    "direction",
-    "estimate",
-    "fibonacci_sphere",
-    "function_name",
-    "generator",
-    "geometry",
-    "helper",
-    "inlined",
-    "is_deferred",
-    "keep_old_names",
-    "kernel",
-    "limits",
-    "name_or_function",
-    "real_number",
-    "side_generator",
-    "side_seed",
-    "split_unit",
-    "suggestion",
-    "takes_drop",
-    "threads",
-    "true_or_false",
-    "unit",
-    "unknown",
-    "unmasked",
-    "upright_frame",
-    "use_threads",
-    "warn",
-    "whole_number",
-]

@@ -1,4 +1,4 @@
-"""A user's own functions in a scenario: how they are named, stored and opened again."""
+"""Code that is stored by its name: a user's own functions, and classes that have since moved."""
 
 import inspect
 import json
@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import ModuleType
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationInfo
@@ -156,3 +157,8 @@ def name_or_function(names: Sequence[str]) -> tuple[Any, ...]:
         return value if isinstance(value, str) else stored_function(value)
 
     return BeforeValidator(validate), PlainSerializer(store, when_used="json")
+
+
+def keep_old_names(module: str, **names: Any) -> None:
+    """Let `module` offer these names. It need not exist any more."""
+    vars(sys.modules.setdefault(module, ModuleType(module))).update(names)

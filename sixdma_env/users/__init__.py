@@ -1,4 +1,4 @@
-"""Where users are: sites, drops, drift, and the map by direction that agents observe."""
+"""Where users are: cells, drops, drift, and the map by direction that agents observe."""
 
 from sixdma_env.users import direction_map
 from sixdma_env.users.batch import Drops, batch_width
@@ -13,33 +13,6 @@ from sixdma_env.users.cell_batch import (
 )
 from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
-from sixdma_env.users.drift import Drift
 from sixdma_env.users.drops import CHUNK, DropSampler, own_drop, sample_users
-from sixdma_env.users.replay import Replay
+from sixdma_env.users.motion import Drift, Replay
 from sixdma_env.users.survey import believed_cell
-
-__all__ = [
-    "BINS",
-    "CENTRE",
-    "CHUNK",
-    "DIRECTIONS",
-    "IS_FLAT",
-    "OUTER_RADIUS",
-    "SHARE",
-    "SURVEY_SEED",
-    "CellBatch",
-    "CellSampler",
-    "Drift",
-    "DropSampler",
-    "Drops",
-    "ObservedStatistics",
-    "Replay",
-    "batch_width",
-    "believed_cell",
-    "checked_users",
-    "decode",
-    "direction_map",
-    "encode",
-    "own_drop",
-    "sample_users",
-]

@@ -5,7 +5,20 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, has_jones, is_spherical, padded
+from sixdma_env._kernels import (
+    DIRECTION,
+    GAIN,
+    GAIN_IM,
+    GAIN_RE,
+    INVERSE_LENGTH,
+    JONES_ROWS,
+    LOSS_EXPONENT,
+    PLANE_ROWS,
+    SOURCE_DISTANCE,
+    has_jones,
+    is_spherical,
+    padded,
+)
 from sixdma_env._kernels import users as kernels
 from sixdma_env.physics import Paths, Sources
 from sixdma_env.scenario import INTERFERER
@@ -63,9 +76,9 @@ class Drops(NamedTuple):
             columns = path_columns(one)
             users, each, filled = columns.shape
             paths[drop, :each, :filled, :users] = columns.transpose(1, 2, 0)
-            strongest = np.hypot(columns[..., 3], columns[..., 4]).argmax(axis=1)
+            strongest = np.hypot(columns[..., GAIN_RE], columns[..., GAIN_IM]).argmax(axis=1)
             positions[drop, :users] = STAND_IN_M * one.directions[np.arange(users), strongest]
-        paths[:, :, 3:5] *= amplitude
+        paths[:, :, GAIN] *= amplitude
         return cls(paths, counts, positions, has_positions=False)
 
     @staticmethod
@@ -116,14 +129,18 @@ class Drops(NamedTuple):
         """As the definition takes them, up to the largest drop. Sources are for spherical waves."""
         rows = np.moveaxis(self.paths[..., : self.counts.max()], 3, 1)
         # Padding gets a direction and a length, since a pattern has no value or slope without one.
-        directions = np.where(rows[..., :3].any(axis=-1, keepdims=True), rows[..., :3], 3**-0.5)
-        gains = rows[..., 3] + 1j * rows[..., 4]
+        directions = np.where(
+            rows[..., DIRECTION].any(axis=-1, keepdims=True), rows[..., DIRECTION], 3**-0.5
+        )
+        gains = rows[..., GAIN_RE] + 1j * rows[..., GAIN_IM]
         if has_jones(self.paths):
             jones = rows[..., -JONES_ROWS:]
             gains = gains[..., None] * (jones[..., ::2] + 1j * jones[..., 1::2])
         if not is_spherical(self.paths):
             return Paths(directions, gains), None
-        distances = np.where(rows[..., 6] > 0, rows[..., 5] * wavelength_m, STAND_IN_M)
-        lengths = wavelength_m / np.maximum(rows[..., 6], 1e-100)
-        exponent = float(rows[..., 7].max(initial=0))
+        distances = np.where(
+            rows[..., INVERSE_LENGTH] > 0, rows[..., SOURCE_DISTANCE] * wavelength_m, STAND_IN_M
+        )
+        lengths = wavelength_m / np.maximum(rows[..., INVERSE_LENGTH], 1e-100)
+        exponent = float(rows[..., LOSS_EXPONENT].max(initial=0))
         return Paths(directions, gains), Sources(distances, lengths, exponent)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sixdma_env._kernels import users as kernels
 from sixdma_env.scenario import (
     Landmark,
     Scenario,
@@ -16,10 +17,7 @@ from sixdma_env.scenario import (
 from sixdma_env.support import direction, unit
 
 CENTRE = slice(0, 3)
-INNER_RADIUS = 3
-OUTER_RADIUS = 4
-SHARE = 5
-IS_FLAT = 6
+OUTER_RADIUS, SHARE, IS_FLAT = kernels.OUTER_RADIUS, kernels.SHARE, kernels.IS_FLAT
 MEAN_USERS, POWER, DROP_SEED, MOMENT, SURVEY_SEED = range(5)
 _ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than the most
 
@@ -27,15 +25,15 @@ _ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than 
 class CellBatch(NamedTuple):
     """One row for each cell; see `_kernels.users`. Region 0 is the background.
 
-    `levels` holds each cell's mean users, its power over the scenario's `tx_power_mw`, the seed of
-    its known drop, the moment of a trace that it is at, or NaN for any, and its survey's seed.
+    `parameters` holds each cell's mean users, its power over the scenario's `tx_power_mw`, the seed
+    of its known drop, the moment of a trace that it is at, or NaN for any, and its survey's seed.
     `others` holds the centre of each. `first_regions` are the regions before any drift, which the
     neighbours keep.
     """
 
     regions: np.ndarray
     scatterers: np.ndarray
-    levels: np.ndarray
+    parameters: np.ndarray
     others: np.ndarray
     first_regions: np.ndarray
 
@@ -55,7 +53,7 @@ class CellSampler:
     """Draws the ranges and the directions that a scenario leaves open.
 
     Attributes:
-        fixed: the scenario's one site, without its ranges. An open direction points along x there.
+        fixed: the scenario's one cell, without its ranges. An open direction points along x there.
         changes_background: whether cells differ in more than their hotspots.
     """
 
@@ -65,7 +63,7 @@ class CellSampler:
         self._hotspots = (scenario.ranges.hotspots or [len(scenario.hotspots)])[-1]
         self._hotspots *= scenario.users.kind == "hotspots"
         self.are_in_front: bool = getattr(scenario.users, "in_front", False)
-        self.fixed = self._site_of(scenario)
+        self.fixed = self._batch_of(scenario)
         open_hotspots = [one.is_open for one in scenario.hotspots]
         if scenario.ranges.hotspots:
             open_hotspots = [True] * self._hotspots
@@ -74,7 +72,7 @@ class CellSampler:
         self._open_others = np.flatnonzero([one.is_open for one in scenario.others])
         self.changes_background = self._has_ranges or len(self._open_scatterers) > 0
 
-    def _site_of(self, cell: Scenario) -> CellBatch:
+    def _batch_of(self, cell: Scenario) -> CellBatch:
         hotspots = cell.hotspots[: self._hotspots]
         is_flat = cell.mast_m is not None
         per_weight = (1 - cell.background_fraction) / (sum(one.weight for one in hotspots) or 1)
@@ -96,56 +94,56 @@ class CellSampler:
         scatterers = [[*_place(one), 10 ** (-one.loss_db / 20)] for one in cell.scatterers]
         power = cell.tx_power_mw / self._scenario.tx_power_mw
         survey_seed = (cell.survey and cell.survey.seed) or 0
-        levels = [cell.mean_users, power, cell.drop_seed or 0, math.nan, survey_seed]
+        parameters = [cell.mean_users, power, cell.drop_seed or 0, math.nan, survey_seed]
         return CellBatch(
             regions=np.array([regions], float),
             scatterers=np.reshape(scatterers, (1, -1, 4)),
-            levels=np.array([levels]),
+            parameters=np.array([parameters]),
             others=np.reshape(list(map(_place, cell.others)), (1, -1, 3)),
             first_regions=np.array([regions], float),
         )
 
-    def landmarks_of(self, site: CellBatch) -> CellBatch:
-        """What a picture may show of a site. A pool has no hotspots or scatterers that stay."""
+    def landmarks_of(self, cell: CellBatch) -> CellBatch:
+        """What a picture may show of a cell. A pool has no hotspots or scatterers that stay."""
         if not self._scenario.pool:
-            return site
-        return site._replace(regions=site.regions[:, :1], scatterers=site.scatterers[:, :0])
+            return cell
+        return cell._replace(regions=cell.regions[:, :1], scatterers=cell.scatterers[:, :0])
 
     def draw(self, rngs: Sequence[np.random.Generator]) -> CellBatch:
-        """A new site from each generator."""
+        """A new cell from each generator."""
         if self._has_ranges:
-            drawn = [self._site_of(drawn_from_ranges(self._scenario, rng)) for rng in rngs]
-            sites = CellBatch(*map(np.concatenate, zip(*drawn, strict=True)))
+            drawn = [self._batch_of(drawn_from_ranges(self._scenario, rng)) for rng in rngs]
+            cells = CellBatch(*map(np.concatenate, zip(*drawn, strict=True)))
         else:
-            sites = self.fixed.take(np.zeros(len(rngs), int))
+            cells = self.fixed.take(np.zeros(len(rngs), int))
         split = len(self._open_regions)
         count = len(self._open_regions) + len(self._open_scatterers)
         if count:
             # An open landmark lies along x so far, so its x is its distance.
             toward = np.array([rng.standard_normal((count, 3)) for rng in rngs])
-            regions = sites.regions[:, self._open_regions]
+            regions = cells.regions[:, self._open_regions]
             toward[:, :split, 2] *= 1 - regions[..., IS_FLAT]
             places = regions[..., :1] * unit(toward[:, :split])
             places[..., 2] += regions[..., 2]
-            sites.regions[:, self._open_regions, CENTRE] = places
+            cells.regions[:, self._open_regions, CENTRE] = places
             if count > split:
-                distances = sites.scatterers[:, self._open_scatterers, :1]
-                sites.scatterers[:, self._open_scatterers, CENTRE] = distances * unit(
+                distances = cells.scatterers[:, self._open_scatterers, :1]
+                cells.scatterers[:, self._open_scatterers, CENTRE] = distances * unit(
                     toward[:, split:]
                 )
         if self._scenario.csi == "instantaneous" and self._scenario.drop_seed is None:
-            sites.levels[:, DROP_SEED] = [rng.integers(2**52, 2**53) for rng in rngs]
+            cells.parameters[:, DROP_SEED] = [rng.integers(2**52, 2**53) for rng in rngs]
         if self.are_in_front:
-            sites.regions[..., 0] = abs(sites.regions[..., 0])
+            cells.regions[..., 0] = abs(cells.regions[..., 0])
         if len(self._open_others):
-            self._place_others(sites, rngs)
-        sites.first_regions[:] = sites.regions
-        return sites
+            self._place_others(cells, rngs)
+        cells.first_regions[:] = cells.regions
+        return cells
 
-    def _place_others(self, sites: CellBatch, rngs: Sequence[np.random.Generator]) -> None:
+    def _place_others(self, cells: CellBatch, rngs: Sequence[np.random.Generator]) -> None:
         normals = np.array([rng.standard_normal((len(self._open_others), 3)) for rng in rngs])
-        distances = sites.others[:, self._open_others, 0]
-        background = sites.regions[:, :1]
+        distances = cells.others[:, self._open_others, 0]
+        background = cells.regions[:, :1]
         ground = np.where(background[..., IS_FLAT] > 0, background[..., 2], math.nan)
         toward = open_direction(normals, distances, ground)
-        sites.others[:, self._open_others] = distances[..., None] * toward
+        cells.others[:, self._open_others] = distances[..., None] * toward

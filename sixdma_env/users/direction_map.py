@@ -11,7 +11,13 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import roots_jacobi
 
-from sixdma_env._kernels import encode_maps, spread_over_bins, tracking
+from sixdma_env._kernels import (
+    GAIN_IM,
+    GAIN_RE,
+    encode_maps,
+    spread_over_bins,
+    tracking,
+)
 from sixdma_env.scenario import CustomUsers, HotspotUsers, power_budget
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.batch import Drops
@@ -102,25 +108,25 @@ def decode(users: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class ExpectedMaps:
-    """The mean map of a site. It is worked out from the distribution, or from a known drop."""
+    """The mean map of a cell. It is worked out from the distribution, or from a known drop."""
 
     def __init__(self, sampler: DropSampler) -> None:
         self._sampler = sampler
         fading = sampler.scenario.fading
         self._scattering = scattering_matrix(fading, DIRECTIONS) if fading else None
         is_pool = sampler.scenario.pool
-        is_steady = not (sampler.sites.changes_background or sampler.is_known or is_pool)
-        self._steady = self._rest(sampler.sites.fixed) if is_steady else None
+        is_steady = not (sampler.cells.changes_background or sampler.is_known or is_pool)
+        self._steady = self._rest(sampler.cells.fixed) if is_steady else None
 
-    def of(self, sites: CellBatch) -> np.ndarray:
+    def of(self, cells: CellBatch) -> np.ndarray:
         """(cells, 2, BINS)."""
         if self._sampler.scenario.pool:
-            return self._sampled(sites, _POOLED_DROPS)[None].repeat(len(sites.levels), axis=0)
+            return self._sampled(cells, _POOLED_DROPS)[None].repeat(len(cells.parameters), axis=0)
         if self._sampler.is_known:
-            unused = [generator(0, Stream.STATISTICS)] * len(sites.levels)
-            known = self._sampler.draw(unused, sites)
+            unused = [generator(0, Stream.STATISTICS)] * len(cells.parameters)
+            known = self._sampler.draw(unused, cells)
             return map_of_paths(known.paths, known.present.astype(float))
-        hotspots = sites.regions[:, 1:, None]
+        hotspots = cells.regions[:, 1:, None]
         is_flat = hotspots[..., IS_FLAT] > 0
         offsets = (
             np.where(is_flat[..., None], _DISC_POINTS, _BALL_POINTS)
@@ -129,21 +135,21 @@ class ExpectedMaps:
         )
         points = hotspots[..., CENTRE] + hotspots[..., OUTER_RADIUS, None] * offsets
         weights = np.where(is_flat, 1 / len(_DISC_POINTS), _BALL_WEIGHTS)
-        users = sites.levels[:, MEAN_USERS, None, None] * hotspots[..., SHARE] * weights
-        cells = len(users)
-        maps = self._of_points(points.reshape(cells, -1, 3), users.reshape(cells, -1), sites)
+        users = cells.parameters[:, MEAN_USERS, None, None] * hotspots[..., SHARE] * weights
+        count = len(users)
+        maps = self._of_points(points.reshape(count, -1, 3), users.reshape(count, -1), cells)
         if self._steady is not None:
             return maps + self._steady
-        return maps + [self._rest(sites.take([cell])) for cell in range(cells)]
+        return maps + [self._rest(cells.take([cell])) for cell in range(count)]
 
-    def _sampled(self, site: CellBatch, count: int) -> np.ndarray:
+    def _sampled(self, cell: CellBatch, count: int) -> np.ndarray:
         """The mean over drops that pay no reward."""
-        drops = self._sampler.draw([generator(0, Stream.STATISTICS)], site, count)
+        drops = self._sampler.draw([generator(0, Stream.STATISTICS)], cell, count)
         return map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(axis=0)
 
-    def _of_points(self, points: np.ndarray, users: np.ndarray, sites: CellBatch) -> np.ndarray:
+    def _of_points(self, points: np.ndarray, users: np.ndarray, cells: CellBatch) -> np.ndarray:
         counts = np.full(len(users), users.shape[1])
-        drops = self._sampler.trace(self._sampler.in_front(points), counts, sites)
+        drops = self._sampler.trace(self._sampler.in_front(points), counts, cells)
         return self._of_steady(drops.paths, users)
 
     def _of_steady(self, paths: np.ndarray, users: np.ndarray) -> np.ndarray:
@@ -151,68 +157,68 @@ class ExpectedMaps:
         maps = map_of_paths(paths, users)
         if self._scattering is None:
             return maps
-        powers = paths[:, :, 3] ** 2 + paths[:, :, 4] ** 2
+        powers = paths[:, :, GAIN_RE] ** 2 + paths[:, :, GAIN_IM] ** 2
         direct = paths[:, :1].copy()
         shares = (powers[:, 0] / (powers.sum(axis=1) + 1e-300))[:, : users.shape[1]]
         of_direct = map_of_paths(direct, users)
         of_direct[:, 0] = map_of_paths(direct, users * shares)[:, 0]
         return maps + of_direct @ self._scattering
 
-    def _rest(self, site: CellBatch) -> np.ndarray:
+    def _rest(self, cell: CellBatch) -> np.ndarray:
         """The map of all users outside hotspots."""
         scenario = self._sampler.scenario
         source = self._sampler.scenario.users
-        mean_users = site.levels[0, MEAN_USERS]
+        mean_users = cell.parameters[0, MEAN_USERS]
         if isinstance(source, HotspotUsers):
-            background = site.regions[0, 0]
+            background = cell.regions[0, 0]
             inner, outer = scenario.cell_radii_m
             toward, dimensions = (_LEVEL_DIRECTIONS, 2) if background[IS_FLAT] else (DIRECTIONS, 3)
             radii = inner * (outer / inner) ** ((_RADIAL_NODES + 1) / 2)
             shares = np.repeat(_RADIAL_WEIGHTS * radii**dimensions, BINS)  # for steps in log radius
             users = mean_users * background[SHARE] * shares / shares.sum()
             points = background[CENTRE] + (radii[:, None, None] * toward).reshape(1, -1, 3)
-            return self._of_points(points, users[None], site)[0]
+            return self._of_points(points, users[None], cell)[0]
         if isinstance(source, CustomUsers):
-            return self._sampled(site, _CUSTOM_DROPS)
+            return self._sampled(cell, _CUSTOM_DROPS)
         if (moments := self._sampler.moments) is not None:
             parts = np.array_split(moments.positions, 1 + len(moments.positions) // _ROWS_PER_PASS)
             each = np.full((1, _ROWS_PER_PASS), 1 / moments.length)
             return sum(
-                self._of_points(one[None], each[:, : len(one)].copy(), site)[0] for one in parts
+                self._of_points(one[None], each[:, : len(one)].copy(), cell)[0] for one in parts
             )  # type: ignore[return-value]
         shares = source.table.shares
         total = np.zeros((2, BINS))
         for first in range(0, len(shares), _ROWS_PER_PASS):
             rows = np.arange(first, min(first + _ROWS_PER_PASS, len(shares)))
-            drop = self._sampler.from_rows(rows, np.array([len(rows)]), site)
+            drop = self._sampler.from_rows(rows, np.array([len(rows)]), cell)
             total += self._of_steady(drop.paths, mean_users * shares[None, rows])[0]
         return total
 
 
 class SurveyedMaps(Surveyor):
-    def of(self, sites: CellBatch) -> np.ndarray:
-        """(cells, 2, BINS): the mean map of the cell that each site's survey suggests."""
-        seen = self.seen(sites)
-        weights = seen.present * (self.mean_users(sites) / seen.counts)[:, None]
+    def of(self, cells: CellBatch) -> np.ndarray:
+        """(cells, 2, BINS): the mean map that each cell's survey suggests."""
+        seen = self.seen(cells)
+        weights = seen.present * (self.mean_users(cells) / seen.counts)[:, None]
         return map_of_paths(seen.paths, weights)
 
 
 class ObservedOthers:
-    """For each role, the mean map of its sources at each copy's site, in the observed form."""
+    """For each role, the mean map of its sources at each copy's cell, in the observed form."""
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
         self._sampler = sampler
         self._changes = bool(sampler.scenario.roles) and not sampler.scenario.is_cell
-        first = self._of(sampler.sites.fixed) if sampler.scenario.roles else {}
+        first = self._of(sampler.cells.fixed) if sampler.scenario.roles else {}
         self._shown = {key: values.repeat(copies, axis=0) for key, values in first.items()}
 
-    def _of(self, sites: CellBatch) -> dict[str, np.ndarray]:
+    def _of(self, cells: CellBatch) -> dict[str, np.ndarray]:
         sampler = self._sampler
-        rngs = [generator(0, Stream.STATISTICS) for _ in sites.levels]
+        rngs = [generator(0, Stream.STATISTICS) for _ in cells.parameters]
         if sampler.is_known or sampler.scenario.pool:
-            others = sampler.draw(rngs, sites, 1 if sampler.is_known else _CUSTOM_DROPS).others
+            others = sampler.draw(rngs, cells, 1 if sampler.is_known else _CUSTOM_DROPS).others
         else:
-            others = sampler.others(rngs, sites, _DROPS_OF_OTHERS)
+            others = sampler.others(rngs, cells, _DROPS_OF_OTHERS)
         shown = {}
         for role, drops in others.items():
             maps = map_of_paths(drops.paths, drops.present.astype(float))
@@ -222,11 +228,11 @@ class ObservedOthers:
             )
         return shown
 
-    def update(self, copies: np.ndarray, sites: CellBatch) -> None:
-        """After these copies have drawn new sites."""
+    def update(self, copies: np.ndarray, cells: CellBatch) -> None:
+        """After these copies have drawn new cells."""
         for first in range(0, len(copies) * self._changes, _CELLS_PER_PASS):
             some = copies[first : first + _CELLS_PER_PASS]
-            for key, values in self._of(sites.take(some)).items():
+            for key, values in self._of(cells.take(some)).items():
                 self._shown[key][some] = values
 
     def observation(self) -> dict[str, np.ndarray]:
@@ -234,7 +240,7 @@ class ObservedOthers:
 
 
 class ObservedStatistics:
-    """The mean map of each copy's site, or that of its survey, in the observed form.
+    """The mean map of each copy's cell, or that of its survey, in the observed form.
 
     Attributes:
         users: (copies, BINS).
@@ -248,12 +254,12 @@ class ObservedStatistics:
         self._maps_of = (SurveyedMaps if has_survey else ExpectedMaps)(sampler).of
         self._changes = has_survey or not scenario.is_cell
         self._encode = partial(encode, budget=power_budget(scenario))
-        first = self._maps_of(sampler.sites.fixed)
+        first = self._maps_of(sampler.cells.fixed)
         self.users, self.snr = self._encode(first.repeat(copies, axis=0))
         self.others = ObservedOthers(sampler, copies)
 
-    def update(self, copies: np.ndarray, sites: CellBatch) -> None:
-        """After these copies have drawn new sites."""
-        self.others.update(copies, sites)
+    def update(self, copies: np.ndarray, cells: CellBatch) -> None:
+        """After these copies have drawn new cells."""
+        self.others.update(copies, cells)
         if self._changes:
-            self.users[copies], self.snr[copies] = self._encode(self._maps_of(sites.take(copies)))
+            self.users[copies], self.snr[copies] = self._encode(self._maps_of(cells.take(copies)))

@@ -46,7 +46,7 @@ class DropSampler(PathTracer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.sites = CellSampler(scenario)
+        self.cells = CellSampler(scenario)
         self.is_known = scenario.csi == "instantaneous"
         self.moments = trace_moments(scenario) if isinstance(scenario.users, TraceUsers) else None
         self._needs_seeds = takes_drop(scenario.link) or takes_drop(scenario.utility)
@@ -55,36 +55,36 @@ class DropSampler(PathTracer):
     def draw(
         self,
         rngs: Sequence[np.random.Generator],
-        sites: CellBatch,
+        cells: CellBatch,
         each: int = 1,
         loads: Sequence[float] | None = None,
     ) -> Drops:
-        """`each` drops from each generator, at its site, with `loads` times the usual users."""
-        if self.scenario.pool:  # every drop has a cell of its own, in place of `sites`
+        """`each` drops from each generator, at its cell, with `loads` times the usual users."""
+        if self.scenario.pool:  # every drop has a cell of its own, in place of `cells`
             rngs = [rng for rng in rngs for _ in range(each)]
-            sites = self.sites.draw(rngs)
-            return self.finished(self._steady(rngs, sites, 1, None), rngs, sites)
+            cells = self.cells.draw(rngs)
+            return self.finished(self._steady(rngs, cells, 1, None), rngs, cells)
         if self.is_known:
-            seeds = sites.levels[np.arange(len(rngs)) % len(sites.levels), DROP_SEED]
+            seeds = cells.parameters[np.arange(len(rngs)) % len(cells.parameters), DROP_SEED]
             rngs = [generator(int(seed), Stream.DROPS) for seed in seeds]
-            known = self.finished(self._steady(rngs, sites, 1, None), rngs, sites)
+            known = self.finished(self._steady(rngs, cells, 1, None), rngs, cells)
             return known.part(np.arange(len(rngs)).repeat(each))
-        return self.finished(self._steady(rngs, sites, each, loads), rngs, sites)
+        return self.finished(self._steady(rngs, cells, each, loads), rngs, cells)
 
     def finished(
-        self, drops: Drops, rngs: Sequence[np.random.Generator], sites: CellBatch
+        self, drops: Drops, rngs: Sequence[np.random.Generator], cells: CellBatch
     ) -> Drops:
         """With all that is drawn after the users' places, equally many drops to each generator."""
-        return self.among_others(self.as_received(drops, rngs), rngs, sites)
+        return self.among_others(self.as_received(drops, rngs), rngs, cells)
 
     def among_others(
-        self, drops: Drops, rngs: Sequence[np.random.Generator], sites: CellBatch
+        self, drops: Drops, rngs: Sequence[np.random.Generator], cells: CellBatch
     ) -> Drops:
         """Others are drawn last, so that a seed's users are the same with and without them."""
         if not self._has_more_than_users:
             return drops
         each = len(drops.counts) // len(rngs)
-        drops = drops._replace(others=self.others(rngs, sites, each))
+        drops = drops._replace(others=self.others(rngs, cells, each))
         if not self._needs_seeds:
             return drops
         return drops._replace(
@@ -92,27 +92,27 @@ class DropSampler(PathTracer):
         )
 
     def others(
-        self, rngs: Sequence[np.random.Generator], sites: CellBatch, each: int
+        self, rngs: Sequence[np.random.Generator], cells: CellBatch, each: int
     ) -> dict[str, Drops]:
         """For each role, its sources in `each` drops from each generator."""
-        return draw_others(self, partial(self._steady, loads=None), rngs, sites, each)
+        return draw_others(self, partial(self._steady, loads=None), rngs, cells, each)
 
     def _steady(
         self,
         rngs: Sequence[np.random.Generator],
-        sites: CellBatch,
+        cells: CellBatch,
         each: int,
         loads: Sequence[float] | None,
     ) -> Drops:
         source = self.scenario.users
-        means = sites.levels[:, MEAN_USERS].tolist()
+        means = cells.parameters[:, MEAN_USERS].tolist()
         expected = len(rngs) * each * max(*means, LANES)
         self.check_room(expected)
         if isinstance(source, CustomUsers):
             given = [own_drop(self.scenario, rng) for rng in rngs for _ in range(each)]
-            return self.at(given, sites)
+            return self.at(given, cells)
         if self.moments is not None:
-            return self.from_moments(self._picked_moments(rngs, sites, each), sites)
+            return self.from_moments(self._picked_moments(rngs, cells, each), cells)
         drawn_counts: list[int] = []
         drawn_uniforms = []
         for index, rng in enumerate(rngs):
@@ -124,58 +124,58 @@ class DropSampler(PathTracer):
             drawn_counts += some
             drawn_uniforms.append(rng.random((sum(some), kernels.UNIFORMS_PER_USER)))
         uniforms = np.concatenate(drawn_uniforms) if len(rngs) > 1 else drawn_uniforms[0]
-        return self._placed(uniforms, drawn_counts, sites)
+        return self._placed(uniforms, drawn_counts, cells)
 
-    def _placed(self, uniforms: np.ndarray, users: list[int], sites: CellBatch) -> Drops:
+    def _placed(self, uniforms: np.ndarray, users: list[int], cells: CellBatch) -> Drops:
         """Drops of so many users from hotspots or a table, with a row of `uniforms` for each."""
         source: Any = self.scenario.users
         counts = np.array(users)
         if isinstance(source, HotspotUsers):
-            positions = kernels.place_users(uniforms, counts, sites.regions, self.width(users))
-            return self.trace(self.in_front(positions), counts, sites)
-        return self.from_rows(source.table.pick(uniforms[:, 0]), counts, sites)
+            positions = kernels.place_users(uniforms, counts, cells.regions, self.width(users))
+            return self.trace(self.in_front(positions), counts, cells)
+        return self.from_rows(source.table.pick(uniforms[:, 0]), counts, cells)
 
     def independent_users(
-        self, rngs: Sequence[np.random.Generator], sites: CellBatch, users: int
+        self, rngs: Sequence[np.random.Generator], cells: CellBatch, users: int
     ) -> Drops:
-        """A drop of exactly so many at each site, from any source but a user's own function."""
+        """A drop of exactly so many at each cell, from any source but a user's own function."""
         self.check_room(len(rngs) * users)
         if self.moments is None:
             uniforms = [rng.random((users, kernels.UNIFORMS_PER_USER)) for rng in rngs]
-            return self._placed(np.concatenate(uniforms), [users] * len(rngs), sites)
+            return self._placed(np.concatenate(uniforms), [users] * len(rngs), cells)
         logged = self.moments.positions
         positions = np.concatenate([rng.choice(logged, users) for rng in rngs])
         counts = np.full(len(rngs), users)
-        return self.trace(self.padded(positions, counts), counts, sites)
+        return self.trace(self.padded(positions, counts), counts, cells)
 
     def in_front(self, positions: np.ndarray) -> np.ndarray:
         """Mirrored to x > 0, in place, if the scenario asks for that."""
-        if self.sites.are_in_front:
+        if self.cells.are_in_front:
             positions[..., 0] = abs(positions[..., 0])
         return positions
 
     def _picked_moments(
-        self, rngs: Sequence[np.random.Generator], sites: CellBatch, each: int
+        self, rngs: Sequence[np.random.Generator], cells: CellBatch, each: int
     ) -> np.ndarray:
-        """Any of the trace's moments; or for sites that are at one, the `each` around it."""
+        """Any of the trace's moments; or for cells that are at one, the `each` around it."""
         assert self.moments is not None
-        if np.isnan(now := sites.levels[:, MOMENT, None]).any():
+        if np.isnan(now := cells.parameters[:, MOMENT, None]).any():
             return np.concatenate([rng.integers(self.moments.length, size=each) for rng in rngs])
         around = now.astype(int) + np.arange(each) - each // 2
         return around.ravel().clip(0, self.moments.length - 1)
 
-    def from_moments(self, moments: np.ndarray, sites: CellBatch) -> Drops:
+    def from_moments(self, moments: np.ndarray, cells: CellBatch) -> Drops:
         assert self.moments is not None
         rows, counts = self.moments.rows(moments)
-        return self.trace(self.padded(self.moments.positions[rows], counts), counts, sites)
+        return self.trace(self.padded(self.moments.positions[rows], counts), counts, cells)
 
     def seeded(self, drops: int, seed: int, first_chunk: int = 0) -> Drops:
         """A seed's drops, from the start of a chunk: the very ones that `capacity` scores on."""
         if self.is_known:
-            return self.draw([generator(seed, Stream.DROPS)], self.sites.fixed, drops)
+            return self.draw([generator(seed, Stream.DROPS)], self.cells.fixed, drops)
         chunks = range(first_chunk, first_chunk + math.ceil(drops / CHUNK))
         rngs = [generator(seed, Stream.DROPS, chunk) for chunk in chunks]
-        return self.draw(rngs, self.sites.fixed, CHUNK).part(slice(drops))
+        return self.draw(rngs, self.cells.fixed, CHUNK).part(slice(drops))
 
 
 def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
@@ -195,4 +195,4 @@ def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
     if isinstance(cell.users, CustomUsers):
         rng = generator(cell.drop_seed or 0, Stream.DROPS) if sampler.is_known else rng
         return copy.deepcopy(own_drop(cell, rng))
-    return sampler.draw([rng], sampler.sites.fixed).users(0)
+    return sampler.draw([rng], sampler.cells.fixed).users(0)

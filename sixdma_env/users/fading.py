@@ -5,7 +5,12 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from sixdma_env._kernels import PLANE_ROWS
+from sixdma_env._kernels import (
+    DIRECTION,
+    GAIN_IM,
+    GAIN_RE,
+    PLANE_ROWS,
+)
 from sixdma_env.physics import Paths, rician_paths
 from sixdma_env.scenario import Fading
 from sixdma_env.users.batch import Drops, path_columns
@@ -15,7 +20,7 @@ def faded(drops: Drops, fading: Fading, normals: np.ndarray) -> Drops:
     """`normals` has those of `rician_paths`, for one user after another."""
     present = drops.present
     rows = np.moveaxis(drops.paths, 3, 1)[present]
-    steady = Paths(rows[..., :3], rows[..., 3] + 1j * rows[..., 4])
+    steady = Paths(rows[..., DIRECTION], rows[..., GAIN_RE] + 1j * rows[..., GAIN_IM])
     columns = path_columns(rician_paths(steady, normals, fading.k_factor_db, fading.spread_deg))
     paths = np.zeros((len(present), columns.shape[1], PLANE_ROWS, present.shape[1]))
     np.moveaxis(paths, 3, 1)[present] = columns

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sixdma_env._kernels import (
+    GAIN,
+)
 from sixdma_env._kernels import users as kernels
 from sixdma_env.scenario import INTERFERER, NO_NEIGHBOURS_OF_PATHS, Other
 from sixdma_env.support import InputError, direction, upright_frame
@@ -47,12 +50,12 @@ def in_neighbours(own: Drops, distance_m: float) -> Group:
     return Group(positions.reshape(len(positions), -1, 3), own.present.reshape(len(positions), -1))
 
 
-def _traced(tracer: PathTracer, groups: list[Group], sites: CellBatch) -> Drops:
+def _traced(tracer: PathTracer, groups: list[Group], cells: CellBatch) -> Drops:
     positions, amplitudes = (np.concatenate(part, axis=1) for part in zip(*groups, strict=True))
     present = amplitudes > 0
     counts = present.sum(axis=1)
-    drops = tracer.trace(tracer.padded(positions[present], counts), counts, sites)
-    drops.paths[:, :, 3:5] *= tracer.padded(amplitudes[present], counts)[:, None, None]
+    drops = tracer.trace(tracer.padded(positions[present], counts), counts, cells)
+    drops.paths[:, :, GAIN] *= tracer.padded(amplitudes[present], counts)[:, None, None]
     return drops
 
 
@@ -60,7 +63,7 @@ def draw_others(
     tracer: PathTracer,
     draw_users: Callable[[Sequence[np.random.Generator], CellBatch, int], Drops],
     rngs: Sequence[np.random.Generator],
-    sites: CellBatch,
+    cells: CellBatch,
     each: int,
 ) -> dict[str, Drops]:
     """By role. The neighbours have users like the cell's own, which `draw_users` gives."""
@@ -68,12 +71,12 @@ def draw_others(
     groups: dict[str, list[Group]] = {role: [] for role in scenario.roles}
     for index, ball in enumerate(scenario.others):
         tracer.check_room(len(rngs) * each * ball.count)
-        groups[ball.role].append(in_ball(ball, sites.others[:, index], rngs, each))
+        groups[ball.role].append(in_ball(ball, cells.others[:, index], rngs, each))
     if distance_m := scenario.neighbour_distance_m:
-        at_first = sites._replace(regions=sites.first_regions, levels=sites.levels.copy())
-        at_first.levels[:, MOMENT] = math.nan
+        at_first = cells._replace(regions=cells.first_regions, parameters=cells.parameters.copy())
+        at_first.parameters[:, MOMENT] = math.nan
         own = draw_users(rngs, at_first, NEIGHBOURS * each)
         if not own.has_positions:
             raise InputError(NO_NEIGHBOURS_OF_PATHS)
         groups[INTERFERER].append(in_neighbours(own, distance_m))
-    return {role: tracer.as_received(_traced(tracer, groups[role], sites), rngs) for role in groups}
+    return {role: tracer.as_received(_traced(tracer, groups[role], cells), rngs) for role in groups}

@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sixdma_env._kernels import (
+    DIRECTION,
+    GAIN,
+)
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths
 from sixdma_env.scenario import (
@@ -36,7 +40,7 @@ def _size(drop: np.ndarray | Paths) -> int:
 
 
 class Surveyor:
-    """Takes the survey of each site, from that site's own seed and apart from every drop."""
+    """Takes the survey of each cell, from that cell's own seed and apart from every drop."""
 
     def __init__(self, sampler: DropSampler) -> None:
         self._sampler = sampler
@@ -52,12 +56,12 @@ class Surveyor:
         moments = self._sampler.moments
         return None if moments is None else moments.counts
 
-    def mean_users(self, sites: CellBatch) -> np.ndarray:
+    def mean_users(self, cells: CellBatch) -> np.ndarray:
         if self.drop_sizes is None:
-            return sites.levels[:, MEAN_USERS]
-        return np.full(len(sites.levels), self.drop_sizes.mean())
+            return cells.parameters[:, MEAN_USERS]
+        return np.full(len(cells.parameters), self.drop_sizes.mean())
 
-    def _from_own_function(self, rng: np.random.Generator, site: CellBatch) -> Paths:
+    def _from_own_function(self, rng: np.random.Generator, cell: CellBatch) -> Paths:
         """One drop's users may belong together, so they are picked from many drops."""
         if not np.any(self.drop_sizes):
             raise InputError("survey: users.function draws no users, so there are none to see")
@@ -67,48 +71,49 @@ class Surveyor:
         while found < wanted or len(given) < min(wanted, _SURVEYED_DROPS):
             given.append(own_drop(self._scenario, rng))
             found += _size(given[-1])
-        drops = self._sampler.at(given, site)
+        drops = self._sampler.at(given, cell)
         paths = drops.unpacked(self._scenario.wavelength_m)[0]
         is_user = drops.present[:, : drops.counts.max()]
         picked = rng.choice(found, wanted, replace=False)
         return Paths(*(part[is_user][picked] for part in paths))
 
-    def seen(self, sites: CellBatch) -> Drops:
-        """A drop for each site. Slants that `user_polarisation` decides are left out."""
+    def seen(self, cells: CellBatch) -> Drops:
+        """A drop for each cell. Slants that `user_polarisation` decides are left out."""
         sampler = self._sampler
         users = self.survey.users
-        rngs = [generator(int(seed), Stream.SURVEY) for seed in sites.levels[:, SURVEY_SEED]]
+        rngs = [generator(int(seed), Stream.SURVEY) for seed in cells.parameters[:, SURVEY_SEED]]
         if isinstance(self._scenario.users, CustomUsers):
-            own = [self._from_own_function(rng, sites.take([n])) for n, rng in enumerate(rngs)]
+            own = [self._from_own_function(rng, cells.take([n])) for n, rng in enumerate(rngs)]
             drops = Drops.of_paths(own)
         else:
-            drops = sampler.independent_users(rngs, sites, users)
+            drops = sampler.independent_users(rngs, cells, users)
         drops = sampler.with_fading(drops, rngs)
         paths = drops.paths[..., :users]
         noise = np.zeros((*paths.shape[:2], 4, users))  # in a direction, and in the power
         for own_noise, rng, each in zip(noise, rngs, sampler.paths_in(drops), strict=True):
             rng.standard_normal(out=own_noise[:each])
-        is_path = paths[:, :, :3].any(axis=2, keepdims=True)
-        toward = paths[:, :, :3] + math.radians(self.survey.direction_noise_deg) * noise[:, :, :3]
-        paths[:, :, :3] = (
+        is_path = paths[:, :, DIRECTION].any(axis=2, keepdims=True)
+        toward = (
+            paths[:, :, DIRECTION] + math.radians(self.survey.direction_noise_deg) * noise[:, :, :3]
+        )
+        paths[:, :, DIRECTION] = (
             is_path * toward / (np.linalg.norm(toward, axis=2, keepdims=True) + 1e-300)
         )
-        paths[:, :, 3:5] *= 10 ** (self.survey.snr_noise_db / 20 * noise[:, :1, 3:])
+        paths[:, :, GAIN] *= 10 ** (self.survey.snr_noise_db / 20 * noise[:, :1, 3:])
         return drops
 
 
 def believed_cell(cell: Scenario) -> Scenario:
     sampler = DropSampler(require_cell(cell))
     surveyor = Surveyor(sampler)
-    site = sampler.sites.fixed
-    directions, gains = surveyor.seen(site).unpacked(cell.wavelength_m)[0]
+    directions, gains = surveyor.seen(sampler.cells.fixed).unpacked(cell.wavelength_m)[0]
 
     forgotten = {*ABOUT_USERS, *_ALSO_ABOUT_USERS}
     if cell.station_power_mw:  # then it is only the unit that the budget is counted in
         forgotten.remove("tx_power_mw")
     fields = {name: Scenario.model_fields[name].default for name in forgotten}
     fields["hotspots"] = ()
-    fields["mean_users"] = surveyor.mean_users(site).item()
+    fields["mean_users"] = surveyor.mean_users(sampler.cells.fixed).item()
     if (sizes := surveyor.drop_sizes) is not None:
         fields["user_count"] = "fixed" if np.ptp(sizes) == 0 else "poisson"
     believed = cell.model_copy(update=fields)

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from sixdma_env._kernels import JONES_ROWS, PLANE_ROWS, SPHERICAL_ROWS, has_jones
+from sixdma_env._kernels import (
+    DIRECTION,
+    GAIN,
+    GAIN_RE,
+    JONES_ROWS,
+    PLANE_ROWS,
+    SPHERICAL_ROWS,
+    has_jones,
+)
 from sixdma_env._kernels import users as kernels
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths, trace_sources
@@ -95,53 +103,53 @@ class PathTracer:
         padded[present] = by_user
         return padded
 
-    def from_rows(self, rows: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
+    def from_rows(self, rows: np.ndarray, counts: np.ndarray, cells: CellBatch) -> Drops:
         """Drops made of these users of the scenario's table, `counts` to each in turn."""
         table = self.scenario.users.table  # type: ignore[union-attr]
         positions = self.padded(table_positions(self.scenario)[rows], counts)
         if not isinstance(table, PathTable):
-            return self.trace(positions, counts, sites)
+            return self.trace(positions, counts, cells)
         paths = self.padded(_table_columns(table)[rows], counts)
-        paths[..., 3:5] *= self._snr_amplitude
+        paths[..., GAIN] *= self._snr_amplitude
         by_kernel = np.ascontiguousarray(paths.transpose(0, 2, 3, 1))
-        return self._at_power(Drops(by_kernel, counts, positions, table.has_positions), sites)
+        return self._at_power(Drops(by_kernel, counts, positions, table.has_positions), cells)
 
-    def at(self, given: Sequence[GivenUsers], sites: CellBatch) -> Drops:
+    def at(self, given: Sequence[GivenUsers], cells: CellBatch) -> Drops:
         """Drops made of these (K, 3) positions, or of these paths."""
         users = [one for one in given if not isinstance(one, Paths)]
         if len(users) < len(given):
-            return self._at_power(self._with_paths(given), sites)
+            return self._at_power(self._with_paths(given), cells)
         counts = np.array([len(one) for one in users])
         if isinstance(self.scenario.users, PathUsers):
             lookup = _position_lookup(self.scenario.users.table, station_in_table(self.scenario))
             misses, rows = lookup.query(np.concatenate(users))
             if (misses > 1e-6).any():
                 raise InputError(f"users: user {misses.argmax()} is not in the table of paths")
-            return self.from_rows(rows, counts, sites)
-        return self.trace(self.padded(np.concatenate(users), counts), counts, sites)
+            return self.from_rows(rows, counts, cells)
+        return self.trace(self.padded(np.concatenate(users), counts), counts, cells)
 
-    def trace(self, positions: np.ndarray, counts: np.ndarray, sites: CellBatch) -> Drops:
+    def trace(self, positions: np.ndarray, counts: np.ndarray, cells: CellBatch) -> Drops:
         exponent = self.scenario.path_loss_exponent
         wavelength = self.scenario.wavelength_m
         paths = kernels.trace_paths(
-            positions, counts, sites.scatterers, self._amplitude_at_1m, exponent, wavelength
+            positions, counts, cells.scatterers, self._amplitude_at_1m, exponent, wavelength
         )
         if self.scenario.snr_db is not None:  # the direct path has the gain 1
-            direct = paths[:, :1, 3:4]
-            paths[:, :, 3:5] *= self._snr_amplitude / np.where(direct > 0, direct, 1)
-        drops = self._at_power(Drops(paths, counts, positions), sites)
-        return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, sites)
+            direct = paths[:, :1, GAIN_RE, None]
+            paths[:, :, GAIN] *= self._snr_amplitude / np.where(direct > 0, direct, 1)
+        drops = self._at_power(Drops(paths, counts, positions), cells)
+        return drops if self.scenario.wavefront == "plane" else self._with_sources(drops, cells)
 
-    def _at_power(self, drops: Drops, sites: CellBatch) -> Drops:
+    def _at_power(self, drops: Drops, cells: CellBatch) -> Drops:
         if self._power_varies:
-            powers = sites.levels[:, POWER].repeat(len(drops.counts) // len(sites.levels))
-            drops.paths[:, :, 3:5] *= np.sqrt(powers)[:, None, None, None]
+            powers = cells.parameters[:, POWER].repeat(len(drops.counts) // len(cells.parameters))
+            drops.paths[:, :, GAIN] *= np.sqrt(powers)[:, None, None, None]
         return drops
 
-    def _with_sources(self, drops: Drops, sites: CellBatch) -> Drops:
+    def _with_sources(self, drops: Drops, cells: CellBatch) -> Drops:
         """Add the rows that spherical waves need."""
-        scatterers = sites.scatterers[..., CENTRE].repeat(
-            len(drops.counts) // len(sites.regions), axis=0
+        scatterers = cells.scatterers[..., CENTRE].repeat(
+            len(drops.counts) // len(cells.regions), axis=0
         )
         distances, lengths, exponent = trace_sources(
             drops.positions, scatterers, self.scenario.path_loss_exponent
@@ -165,7 +173,7 @@ class PathTracer:
     def paths_in(self, drops: Drops) -> list[int]:
         """How many paths each user of each drop has, whatever the others in the batch have."""
         if isinstance(self.scenario.users, CustomUsers):
-            return drops.paths[:, :, :3].any(axis=(2, 3)).sum(axis=1).tolist()
+            return drops.paths[:, :, DIRECTION].any(axis=(2, 3)).sum(axis=1).tolist()
         return [self.paths_per_user] * len(drops.counts)
 
     def width(self, counts: list[int]) -> int:

@@ -138,13 +138,13 @@ def test_measurement_learns_where_the_users_are_and_how_many(monkeypatch):
     monkeypatch.setattr("sixdma_agents.planners.measurement.learner._UPDATES", 200)
     scenario, rng = load_scenario("varied-cells"), np.random.default_rng(1)
     sampler, scorer = DropSampler(scenario), Scorer.of(scenario)
-    sites = sampler.sites.draw([rng] * 32)
-    truth = direction_map.ExpectedMaps(sampler).of(sites)
+    cells = sampler.cells.draw([rng] * 32)
+    truth = direction_map.ExpectedMaps(sampler).of(cells)
 
     def errors(agent):
         prober = Prober(agent.network.posterior, scorer.hardware, 32, 40, rng, growth=2)
         for _ in range(40):
-            drops = sampler.draw([rng] * 32, sites)
+            drops = sampler.draw([rng] * 32, cells)
             prober.record(scorer.score(drops, prober.next_layouts()).utilities)
         maps = prober.maps()
         totals, true_totals = (one.sum(axis=2, keepdims=True) for one in (maps, truth))

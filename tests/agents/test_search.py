@@ -10,7 +10,7 @@ from helpers import SMALL_GRID, make, relative_lead
 from sixdma_agents import from_sb3, load, make_ppo, with_search
 from sixdma_agents.methods import resolve, resolve_seeds
 from sixdma_baselines import benchmark, suite
-from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.records import stored_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS
 from sixdma_env import FlatObservation, InputError, evaluate, load_scenario, use_threads
 
@@ -101,7 +101,11 @@ def test_each_task_has_a_shipped_agent_that_is_as_good_as_its_row(name):
     cells = {"steps": 3, "tracking": 3, "online": 3, "blind-400": 3}.get(name, 8)
     zero, row, best = (
         np.mean([record["score"] for record in answers[label][:cells]])
-        for label in (task.zero, f"ppo-{name}" if name == "survey" else agent.kind, BEST_KNOWN)
+        for label in (
+            task.zero,
+            f"ppo-{name}" if f"ppo-{name}" in answers else agent.kind,
+            BEST_KNOWN,
+        )
     )
     score = np.mean([task.run(agent, seed)["score"] for seed in task.seeds[:cells]])
     assert score > row - 0.15 * (best - zero)

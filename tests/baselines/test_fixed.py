@@ -13,7 +13,7 @@ from sixdma_baselines import Leaderboard, Solution, benchmark, solve, suite, swe
 from sixdma_baselines.benchmarks import BuiltStation, problem_named, score_episode
 from sixdma_baselines.benchmarks import test_seeds as seeds_of_test_cells
 from sixdma_baselines.estimates import observed_map
-from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.records import stored_answers
 from sixdma_baselines.suites.tasks import TASKS as SUITE_TASKS
 from sixdma_env import (
     InputError,
@@ -98,7 +98,7 @@ def test_a_pool_is_observed_as_the_mean_map_of_its_cells():
 def test_environments_play_and_draw_a_pool(task):
     env = make(task, FAMILY.pooled())
     assert any(step[1] for step in play(env, 0))
-    assert env.unwrapped.rules.scene(0).site.regions.shape[1] == 1, "it has no hotspots that stay"
+    assert env.unwrapped.rules.scene(0).cell.regions.shape[1] == 1, "it has no hotspots that stay"
 
 
 def test_what_a_pool_cannot_be_is_refused_by_name():

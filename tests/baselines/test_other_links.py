@@ -10,8 +10,8 @@ import pytest
 import oracle
 import sixdma_agents
 from sixdma_baselines import benchmark, load_results, solve, upper_bound
+from sixdma_baselines.solvers.csm import random_scores
 from sixdma_baselines.solvers.greedy import LazyChooser, greedy_layout
-from sixdma_baselines.solvers.random_layout import random_scores
 from sixdma_baselines.tracking.rivals import RIVALS
 from sixdma_env import InputError, Objective, evaluate, load_scenario, physics
 from sixdma_env.envs.measurement import MeasurementEnv

@@ -8,8 +8,8 @@ import pytest
 import oracle
 from helpers import SMALL_GRID
 from sixdma_baselines import benchmark, solve, upper_bound
-from sixdma_baselines.bounds.cliques import CliquePolytope
-from sixdma_baselines.solvers.random_layout import random_scores
+from sixdma_baselines.bounds.concave import CliquePolytope
+from sixdma_baselines.solvers.csm import random_scores
 from sixdma_env import (
     InputError,
     NoLayoutError,

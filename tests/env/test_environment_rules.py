@@ -128,7 +128,7 @@ def test_hotspots_keep_their_speed_and_heading_while_loads_vary():
     track, rng = [], np.random.default_rng(0)
     for _ in range(3):
         observation = env.step(legal_action(observation, rng))[0]
-        track.append(env.rules.sites.regions[:, 1:, :3].copy())
+        track.append(env.rules.cells.regions[:, 1:, :3].copy())
     assert np.allclose(np.linalg.norm(track, axis=-1), [40, 60, 100])
     first, second = np.diff(track, axis=0) / np.array([40, 60, 100])[:, None]
     speed = np.radians(env.scenario.tracking.speed_deg_per_step)

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 import oracle
-from helpers import FREE_TASKS, ROOT, env_id, layout_in, legal_action, make, play
+from helpers import FREE_TASKS, env_id, layout_in, legal_action, make, play
+from random_steps import infeasible
 from sixdma_baselines import solve
 from sixdma_env import (
     InputError,
@@ -174,10 +175,7 @@ def test_the_steppers_mask_is_exactly_the_constraints(step_m, step_deg):
     assert masked > 5
 
 
-def test_the_check_of_random_steps_can_fail(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    from random_steps import infeasible
-
+def test_the_check_of_random_steps_can_fail():
     positions = np.array([[[0.5, 0, 0], [0.5, y, 0]] for y in (0.3, 0.1, 0.6)])
     assert infeasible(load_scenario(), positions, np.tile(EYE, (3, 2, 1, 1))).tolist() == [
         False,

@@ -1,4 +1,4 @@
-"""Flat, line-shaped and tilt-limited sites, with fewer constraints than the paper's."""
+"""Flat, line-shaped and tilt-limited cells, with fewer constraints than the paper's."""
 
 import pickle
 import warnings
@@ -42,14 +42,14 @@ SITES = {
     "no constraints": {"site_size_m": 0.3, "constraints": [], "poses": {"positions": 20}},
     "a point": {"site_size_m": (0, 0, 0), "surfaces": 1, "max_tilt_deg": 60},
 }
-sites = pytest.mark.parametrize("site", SITES)
+cells = pytest.mark.parametrize("site", SITES)
 
 
 def cell_on(site, **more):
     return load_scenario(**SMALL | SITES[site] | more)
 
 
-@sites
+@cells
 @pytest.mark.parametrize("task", ["Steering", "Stepper"])
 def test_random_steps_move_and_never_leave_an_infeasible_layout(task, site):
     cell = cell_on(site)
@@ -62,7 +62,7 @@ def test_random_steps_move_and_never_leave_an_infeasible_layout(task, site):
     assert (moved.max() > 0.04) == (site != "a point")
 
 
-@sites
+@cells
 def test_the_mask_is_exactly_the_constraints(site):
     cell, rng = cell_on(site), np.random.default_rng(0)
     book = pickle.loads(pickle.dumps(cell.codebook))
@@ -177,7 +177,7 @@ def test_a_table_that_loses_most_of_its_rows_warns():
         assert load_scenario(**fields, constraints=["distance"]).codebook.unblocked.all()
 
 
-@sites
+@cells
 def test_a_file_carries_the_site(site, tmp_path):
     (tmp_path / "cell.toml").write_text(to_toml(cell := cell_on(site)))
     assert load_scenario("cell.toml") == load_scenario(scenario_record(cell)) == cell

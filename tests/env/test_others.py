@@ -177,10 +177,10 @@ def test_others_are_where_the_model_says_and_leave_the_users_as_they_were():
 def test_an_open_direction_is_drawn_for_each_cell_and_on_the_ground_where_the_users_are():
     family = load_scenario("ground-cells", others=[TARGET])
     sampler = DropSampler(family)
-    in_episodes = sampler.sites.draw([np.random.default_rng(seed) for seed in range(30)]).others[
+    in_episodes = sampler.cells.draw([np.random.default_rng(seed) for seed in range(30)]).others[
         :, 0
     ]
-    in_cells = np.array([DropSampler(family.cell(n)).sites.fixed.others[0, 0] for n in range(30)])
+    in_cells = np.array([DropSampler(family.cell(n)).cells.fixed.others[0, 0] for n in range(30)])
     for places in (in_episodes, in_cells):
         assert places[:, 2] == pytest.approx(-8.5) and np.ptp(azimuth_elevation(places)[0]) > 270
         assert np.linalg.norm(places, axis=1) == pytest.approx(60)
@@ -203,7 +203,7 @@ def test_neighbours_stay_while_the_cells_own_users_drift():
     cell = tiny(neighbour_distance_m=346, background_fraction=0)
     env = make("Tracking", cell).unwrapped
     env.reset(seed=0)
-    now, first = env.rules.sites, DropSampler(cell).sites.fixed
+    now, first = env.rules.cells, DropSampler(cell).cells.fixed
     assert not np.allclose(now.regions, first.regions)
     drawn = [env.rules.sampler.others([np.random.default_rng(0)], at, 1) for at in (now, first)]
     assert np.array_equal(*(one["interferer"].positions for one in drawn))

@@ -114,7 +114,7 @@ def test_bad_files_are_named(name, text, message):
 def test_an_oversized_file_is_refused_unread():
     with open("big.toml", "wb") as file:
         file.truncate(limits.ARRAY_BYTES)
-    with pytest.raises(InputError, match="big.toml: its contents would need .* the limit is"):
+    with pytest.raises(InputError, match=r"big.toml: its contents would need .* the limit is"):
         load_scenario("big.toml")
 
 

@@ -14,7 +14,7 @@ from helpers import env_id, make, play, relative_lead, short_episodes
 from sixdma_baselines import Solution, benchmark, solve, suite, sweep
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solvers import BASELINES, FIXED_STATIONS
-from sixdma_baselines.suites.stored import stored_answers
+from sixdma_baselines.suites.records import stored_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS
 from sixdma_cli.main import app
 from sixdma_env import InputError, Paths, SixdmaWarning, capacity, evaluate, load_scenario

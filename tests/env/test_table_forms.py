@@ -13,7 +13,7 @@ from scipy.io import savemat
 from scipy.spatial.transform import Rotation
 
 from sixdma_env import InputError, SixdmaWarning, load_scenario
-from sixdma_env.files.writing import write_csv
+from sixdma_env.files.stored import write_csv
 from sixdma_env.users.batch import path_columns
 
 USERS = np.array([[40.5, -3.25, 1], [-12, 60.75, -8.5], [7, -70, -9]])

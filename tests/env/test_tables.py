@@ -6,7 +6,7 @@ import pytest
 
 import oracle
 from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate
-from sixdma_env.files.writing import write_csv
+from sixdma_env.files.stored import write_csv
 
 POSITIONS = [[40.5, -3.25, 1], [-12, 60.75, -8.5]]
 CLEAN = "x_m,y_m,z_m\n40.5,-3.25,1\n-12,60.75,-8.5\n"

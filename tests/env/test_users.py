@@ -59,7 +59,7 @@ def test_open_directions_are_uniform_and_follow_the_seed():
 @pytest.mark.parametrize("preset", ["paper-online", "multipath"])
 def test_the_observed_statistics_are_the_mean_of_real_drops(preset):
     sampler = DropSampler(load_scenario(preset))
-    expected = direction_map.ExpectedMaps(sampler).of(sampler.sites.fixed)[0]
+    expected = direction_map.ExpectedMaps(sampler).of(sampler.cells.fixed)[0]
     drops = sampler.seeded(3000, 0)
     found = direction_map.map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(axis=0)
     assert expected[0].sum() == pytest.approx(40)

@@ -57,9 +57,9 @@ def test_varied_cells_follow_the_models_ranges(by):
         regions = [CellSampler(cell).fixed.regions[0] for cell in cells]
         users, power = np.array([(cell.mean_users, cell.tx_power_mw) for cell in cells]).T
     else:
-        sites = CellSampler(scenario).draw([np.random.default_rng(0)] * 500)
-        regions = [one[: 1 + (one[1:, 5] > 0).sum()] for one in sites.regions]
-        users, power = (sites.levels[:, :2] * [1, 60]).T
+        cells = CellSampler(scenario).draw([np.random.default_rng(0)] * 500)
+        regions = [one[: 1 + (one[1:, 5] > 0).sum()] for one in cells.regions]
+        users, power = (cells.parameters[:, :2] * [1, 60]).T
     background = np.array([one[0] for one in regions])
     hotspots = np.vstack([one[1:] for one in regions])
     on_ground, flat = background[:, 6] > 0, hotspots[:, 6] > 0
@@ -102,16 +102,16 @@ def test_a_field_that_is_set_is_no_longer_drawn_and_the_others_keep_their_draws(
 @pytest.mark.parametrize("preset", ["ground-cells", "varied-cells"])
 def test_each_drawn_site_has_its_own_load_power_and_observed_map(preset):
     sampler, rng = DropSampler(load_scenario(preset)), np.random.default_rng(1)
-    sites = sampler.sites.draw([rng] * 4)
-    for index, expected in enumerate(direction_map.ExpectedMaps(sampler).of(sites)):
-        drops = sampler.draw([rng], sites.take([index]), 1500)
+    cells = sampler.cells.draw([rng] * 4)
+    for index, expected in enumerate(direction_map.ExpectedMaps(sampler).of(cells)):
+        drops = sampler.draw([rng], cells.take([index]), 1500)
         found = direction_map.map_of_paths(drops.paths, np.ones(drops.positions.shape[:2])).mean(
             axis=0
         )
         assert (abs(expected - found).sum(axis=1) < 0.05 * found.sum(axis=1)).all()
         snr = (
             60
-            * sites.levels[index, 1]
+            * cells.parameters[index, 1]
             / 1e-5
             * (0.125 / 4 / np.pi / np.linalg.norm(drops.users(0)[0])) ** 2
         )
@@ -142,7 +142,7 @@ def test_ground_hotspots_circle_the_mast_and_sometimes_turn_back():
     observation, rng = env.reset(seed=0)[0], np.random.default_rng(0)
     for _ in range(30):
         observation = env.step(legal_action(observation, rng))[0]
-        track.append(env.rules.sites.regions[:, 1:, :3].copy())
+        track.append(env.rules.cells.regions[:, 1:, :3].copy())
     places = np.array(track) @ [1, 1j, 0]
     steps = np.angle(places[1:] / places[:-1], deg=True)
     assert np.allclose(np.array(track)[..., 2], -8.5) and np.allclose(abs(places), [40, 60, 100])

@@ -3,5 +3,3 @@
 from sixdma_agents.adapters.episodes import mended, play
 from sixdma_agents.adapters.sb3_model import Sb3Method
 from sixdma_agents.adapters.vec_env import BatchedVecEnv, ShapedVecEnv
-
-__all__ = ["BatchedVecEnv", "Sb3Method", "ShapedVecEnv", "mended", "play"]

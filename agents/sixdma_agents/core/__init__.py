@@ -4,5 +4,3 @@ from sixdma_agents.core import storage
 from sixdma_agents.core.agent import Agent
 from sixdma_agents.core.storage import Tensors, prefixed, under
 from sixdma_baselines.torch_state import seeded_globals, torch_defaults
-
-__all__ = ["Agent", "Tensors", "prefixed", "seeded_globals", "storage", "torch_defaults", "under"]

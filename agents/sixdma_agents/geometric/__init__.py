@@ -14,13 +14,3 @@ from sixdma_agents.geometric.distributions import (
 )
 from sixdma_agents.geometric.layers import MASKED
 from sixdma_agents.geometric.network import GeometricNetwork
-
-__all__ = [
-    "MASKED",
-    "Categorical",
-    "Distribution",
-    "Gaussian",
-    "GeometricNetwork",
-    "PlackettLuce",
-    "scores_from_logits",
-]

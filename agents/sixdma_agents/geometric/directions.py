@@ -8,6 +8,7 @@ from torch import Tensor
 
 from sixdma_agents.geometric.layers import (
     Observations,
+    Scale,
     SharedMlp,
     WithTables,
     as_tensor,
@@ -24,6 +25,15 @@ SUMMARIES = 3 + POOLED
 _FOR_EACH_MAP, _FOR_ALL_MAPS = 5, 3  # features of a direction
 _MESSAGES = 4
 _LOG_SNR_UNIT = 23.03  # the observed SNR is in dB / 100
+_MESSAGE_WIDTH, _CHANNEL_WIDTH = 16, 24
+_NEARBY, _AROUND, _FAR_AROUND = 15, 8, 2  # sharpnesses of the kernels among directions
+_FEW_USERS = 0.05  # added where there may be none
+_CROWD = 0.3  # users nearby, from which on each of them counts for less
+_LITTLE_COVERAGE = 0.1
+_IN_THE_AIR = 0.35  # the sine of an elevation
+_SNR, _SPREAD, _SPREAD_IN_HEIGHT = Scale(8, 0.8), Scale(60, -2.8), Scale(60, -1.2)
+_LOG_USERS_NEARBY, _LOG_POWER_NEARBY, _LOG_COVERAGE = Scale(0.6), Scale(0.35, 0.7), Scale(0.7)
+_LOG_USERS, _LOG_POWER, _CHANNEL_TOTAL = Scale(1, -3.3), Scale(0.5, -0.75), Scale(0.15)
 
 
 class Reading(NamedTuple):
@@ -32,10 +42,7 @@ class Reading(NamedTuple):
 
 
 class MapReader(WithTables):
-    """Each direction sees its users, those around it, and how much the surfaces face it already.
-
-    The constants only bring each feature to about unit size.
-    """
+    """Each direction sees its users, those around it, and how much the surfaces face it already."""
 
     directions: Tensor
     nearby: Tensor
@@ -52,16 +59,16 @@ class MapReader(WithTables):
         directions = as_tensor(DIRECTIONS)
         cosines = directions @ directions.T
         x, y, z = directions.T[..., None]
-        around = bump(cosines, 8)
+        around = bump(cosines, _AROUND)
         self.add_tables(
             directions=directions.T,
-            nearby=bump(cosines, 15),
+            nearby=bump(cosines, _NEARBY),
             moments=torch.cat([around * part for part in (1, x, y, z, z * z)], dim=1),
-            message_kernels=torch.stack([around, bump(cosines, 2)]) / 2,
+            message_kernels=torch.stack([around, bump(cosines, _FAR_AROUND)]) / 2,
         )
         inputs = _FOR_EACH_MAP * len(prefixes) + _FOR_ALL_MAPS + LOBES
-        self.to_messages = SharedMlp(inputs, 16, _MESSAGES)
-        self.to_channels = SharedMlp(inputs + _MESSAGES, 24, POOLED)
+        self.to_messages = SharedMlp(inputs, _MESSAGE_WIDTH, _MESSAGES)
+        self.to_channels = SharedMlp(inputs + _MESSAGES, _CHANNEL_WIDTH, POOLED)
 
     def lobes(self, axes: Tensor) -> Tensor:
         """(LOBES, ..., BINS): how much surfaces with these (..., 3, 3) axes face each direction.
@@ -81,7 +88,7 @@ class MapReader(WithTables):
         x, y, z, z_squared = (one / total for one in sums)
         in_all = 1 - x * x - y * y - z * z
         in_height = z_squared - z * z
-        return [(60 * in_all - 2.8).clamp(-2, 2), (60 * in_height - 1.2).clamp(-2, 2)]
+        return [_SPREAD(in_all).clamp(-2, 2), _SPREAD_IN_HEIGHT(in_height).clamp(-2, 2)]
 
     def forward(self, observations: Observations, coverage: Tensor) -> Reading:
         """`coverage`, (LOBES, batch, BINS), is the sum of the surfaces' lobes."""
@@ -95,15 +102,17 @@ class MapReader(WithTables):
             users_nearby = users @ self.nearby
             features += [
                 2 * share,
-                8 * snr + 0.8,
-                2 * users / (users_nearby + 0.05),
-                0.6 * (users_nearby + 0.05).log(),
-                0.35 * (power @ self.nearby + 1e-4).log() + 0.7,
+                _SNR(snr),
+                2 * users / (users_nearby + _FEW_USERS),
+                _LOG_USERS_NEARBY((users_nearby + _FEW_USERS).log()),
+                _LOG_POWER_NEARBY((power @ self.nearby + 1e-4).log()),
             ]
-            weights.append(users * (users_nearby + 0.3).rsqrt())
+            weights.append(users * (users_nearby + _CROWD).rsqrt())
         heights = self.directions[2]
         features += [*self._spreads(power), (2 * heights.abs() - 1).expand_as(share)]
-        inputs = torch.cat([torch.stack(features), 0.7 * (coverage + 0.1).log()])
+        inputs = torch.cat(
+            [torch.stack(features), _LOG_COVERAGE((coverage + _LITTLE_COVERAGE).log())]
+        )
         weight = torch.stack(weights).mean(dim=0)  # so that an empty direction adds nothing
 
         sent = (self.to_messages(inputs) * weight).view(len(self.message_kernels), -1, BINS)
@@ -111,9 +120,9 @@ class MapReader(WithTables):
         channels = self.to_channels(torch.cat([inputs, received])) * weight
 
         totals = [
-            (users.sum(dim=1) + 0.1).log() - 3.3,
-            (power.sum(dim=1) + 1e-5).log() / 2 - 0.75,
-            2 * (3 * (share * (heights > 0.35)).sum(dim=1)).tanh() - 1,  # is anyone in the air?
+            _LOG_USERS((users.sum(dim=1) + 2 * _FEW_USERS).log()),
+            _LOG_POWER((power.sum(dim=1) + 1e-5).log()),
+            2 * (3 * (share * (heights > _IN_THE_AIR)).sum(dim=1)).tanh() - 1,
         ]
-        summary = torch.cat([torch.stack(totals), 0.15 * channels.sum(dim=2)]).T
+        summary = torch.cat([torch.stack(totals), _CHANNEL_TOTAL(channels.sum(dim=2))]).T
         return Reading(channels.view(LOBES, CHANNELS, -1, BINS) / 2, summary)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,6 +15,18 @@ Observations = Mapping[str, Tensor]
 
 MASKED = -1e4  # the logit of an action that is ruled out
 _CRITIC_WIDTH = 64
+_NEARLY_ZERO = 0.01  # of its usual size, for a last layer that is to start out neutral
+_LEAST_EXPONENT = -20
+
+
+class Scale(NamedTuple):
+    """Brings a feature to about unit size. Trained weights rest on these, so none may change."""
+
+    gain: float
+    shift: float = 0.0
+
+    def __call__(self, values: Tensor) -> Tensor:
+        return self.gain * values + self.shift if self.shift else self.gain * values
 
 
 def as_tensor(values: ArrayLike) -> Tensor:
@@ -57,7 +69,7 @@ class SharedMlp(nn.Module):
         if starts_at_zero:
             with torch.no_grad():
                 for parameter in self.layers[-1].parameters():
-                    parameter.mul_(0.01)
+                    parameter.mul_(_NEARLY_ZERO)
 
     def forward(
         self, inputs: Tensor, context: Tensor | None = None, extra: Tensor | None = None
@@ -89,7 +101,7 @@ def critic(inputs: int) -> nn.Module:
 
 def bump(cosines: Tensor, sharpness: float) -> Tensor:
     """The von Mises-Fisher kernel. Its floor keeps products clear of slow subnormal numbers."""
-    return (sharpness * (cosines - 1)).clamp(min=-20).exp()
+    return (sharpness * (cosines - 1)).clamp(min=_LEAST_EXPONENT).exp()
 
 
 def root(values: Tensor) -> Tensor:

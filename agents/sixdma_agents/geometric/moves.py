@@ -13,6 +13,7 @@ from sixdma_agents.geometric.layers import (
     MASKED,
     ActorCritic,
     Observations,
+    Scale,
     SharedMlp,
     as_tensor,
     critic,
@@ -35,6 +36,8 @@ _LARGEST_MEAN = 1.25  # past the clip at 1 a mean has no gradient, and would wan
 _ROLLS = 3
 _FIELDS = 4  # of forces and of torques, that each motor step is held against
 _STEP_CONTEXT = 8
+_STEERING_WIDTH, _STEPPING_WIDTH, _LOGIT_WIDTH = 48, 96, 32
+_MULTIPLE, _SHIFT, _FIRST_FIELD = Scale(0.3), Scale(1.5), Scale(0.3)
 
 
 class Steering(ActorCritic):
@@ -49,11 +52,16 @@ class Steering(ActorCritic):
         self.surroundings = Surroundings(spacing, maps)
         vectors = VECTORS + PULLS * bool(wavelengths)
         self.to_multiples = SharedMlp(
-            SCALARS, 48, 48, 3 * vectors + _ROLLS, context_size=CONTEXT, starts_at_zero=True
+            SCALARS,
+            _STEERING_WIDTH,
+            _STEERING_WIDTH,
+            3 * vectors + _ROLLS,
+            context_size=CONTEXT,
+            starts_at_zero=True,
         )
         self.critic = critic(CONTEXT + SCALARS)
         if wavelengths:
-            self.path_reader = PathReader(wavelengths, 48)
+            self.path_reader = PathReader(wavelengths, _STEERING_WIDTH)
         log_stds = np.repeat(_LOG_STDS, 3)[free_axes]
         self.add_tables(
             free_axes=as_tensor(np.flatnonzero(free_axes)), log_stds=as_tensor(log_stds)
@@ -66,10 +74,10 @@ class Steering(ActorCritic):
         view = self.surroundings(observations)
         position, normal, y_axis, z_axis = movers = view.movers
         from_paths, vectors = view.read_paths(self.path_reader, observations)
-        multiples = 0.3 * self.to_multiples(view.scalars, view.context, from_paths)
+        multiples = _MULTIPLE(self.to_multiples(view.scalars, view.context, from_paths))
         for_shift, for_lift, for_aim, for_roll = multiples.split([vectors.shape[1]] * 3 + [_ROLLS])
         lift = dot(for_lift, vectors[2])
-        shift = 1.5 * ((for_shift * vectors).sum(dim=1) + upward(normal) * lift)
+        shift = _SHIFT((for_shift * vectors).sum(dim=1) + upward(normal) * lift)
         aim = (for_aim * vectors).sum(dim=1)
         rolls = [
             movers.roll,
@@ -94,13 +102,15 @@ class Stepping(ActorCritic):
         kinds = abs(SINGLE_STEPS) @ [1, 1, 1, 2, 2, 3] == np.arange(4)[:, None]
         self.add_tables(steps=as_tensor(1.0 * SINGLE_STEPS.T), kinds=as_tensor(kinds))
         outputs = 2 * _FIELDS * (VECTORS + PULLS * bool(wavelengths)) + _FIELDS + _STEP_CONTEXT
-        self.to_multiples = SharedMlp(SCALARS + len(kinds), 96, 96, outputs, context_size=CONTEXT)
+        self.to_multiples = SharedMlp(
+            SCALARS + len(kinds), _STEPPING_WIDTH, _STEPPING_WIDTH, outputs, context_size=CONTEXT
+        )
         self.to_logit = SharedMlp(
-            _FIELDS + len(kinds), 32, 1, context_size=_STEP_CONTEXT, starts_at_zero=True
+            _FIELDS + len(kinds), _LOGIT_WIDTH, 1, context_size=_STEP_CONTEXT, starts_at_zero=True
         )
         self.critic = critic(CONTEXT + SCALARS)
         if wavelengths:
-            self.path_reader = PathReader(wavelengths, 96)
+            self.path_reader = PathReader(wavelengths, _STEPPING_WIDTH)
 
     def distribution(self, outputs: Tensor) -> Categorical:
         return Categorical(outputs)
@@ -126,5 +136,5 @@ class Stepping(ActorCritic):
         along_steps = along_axes @ self.steps
         kinds = self.kinds[:, None].expand(-1, len(mask), -1)
         logits = self.to_logit(torch.cat([along_steps, kinds]), context[..., 0].T)[0]
-        logits = logits + 0.3 * along_steps[0]
+        logits = logits + _FIRST_FIELD(along_steps[0])
         return logits.masked_fill(mask == 0, MASKED), self.critic(view.summary())

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from sixdma_agents.geometric.layers import Observations, SharedMlp
+from sixdma_agents.geometric.layers import Observations, Scale, SharedMlp
 
 _LOG_AMPLITUDE_UNIT = 11.51  # the observed SNR is in dB / 100
 PATH_KEYS = ("paths", "path_mask", "user_mask")
 _CHANNELS = 4
 _SCALARS = 2 * _CHANNELS + 3
+_USER_WIDTH, _SURFACE_WIDTH = 8, 16
+_FIRST_SHARPNESS = 0.1
+_PAIR_LIKENESS, _LIKENESS, _LOG_TOTAL, _PULL = Scale(3, -1), Scale(3), Scale(1, -2), Scale(4)
 
 
 class Places(NamedTuple):
@@ -53,9 +56,9 @@ class PathReader(nn.Module):
     def __init__(self, wavelengths_per_unit: float, width: int) -> None:
         super().__init__()
         self._wavenumber = 2 * math.pi * wavelengths_per_unit
-        self.lobe_sharpness = nn.Parameter(torch.tensor(0.1))
-        self.for_users = SharedMlp(3, 8, _CHANNELS)
-        self.for_surfaces = SharedMlp(3, 16, _CHANNELS)
+        self.lobe_sharpness = nn.Parameter(torch.tensor(_FIRST_SHARPNESS))
+        self.for_users = SharedMlp(3, _USER_WIDTH, _CHANNELS)
+        self.for_surfaces = SharedMlp(3, _SURFACE_WIDTH, _CHANNELS)
         self.to_hidden = SharedMlp(_SCALARS, width)
 
     def _by_path(self, paths: Tensor, is_real: Tensor, places: Places) -> Tensor:
@@ -89,13 +92,15 @@ class PathReader(nn.Module):
 
         products = signals @ theirs.mH
         alike = _power(products) / (totals * their_totals)
-        levels = [(one.log1p() / 2 - 1).expand_as(alike) for one in (totals, their_totals)]
-        surface_weights = self.for_surfaces(torch.stack([3 * alike - 1, *levels])) * counted
+        log_totals = [(one.log1p() / 2 - 1).expand_as(alike) for one in (totals, their_totals)]
+        surface_weights = (
+            self.for_surfaces(torch.stack([_PAIR_LIKENESS(alike), *log_totals])) * counted
+        )
 
         overall = [
-            totals[..., 0].log1p() - 2,
-            3 * (alike * counted).sum(2),
-            3 * (alike * counted).amax(2),
+            _LOG_TOTAL(totals[..., 0].log1p()),
+            _LIKENESS((alike * counted).sum(2)),
+            _LIKENESS((alike * counted).amax(2)),
         ]
         scalars = torch.cat(
             [user_weights.sum(dim=3), surface_weights.sum(dim=3), torch.stack(overall)]
@@ -110,4 +115,4 @@ class PathReader(nn.Module):
             (in_power[:, None] * user_weights).sum(dim=4),
             (in_likeness[:, None] * surface_weights).sum(dim=4),
         ]
-        return PathReading(self.to_hidden(scalars), 4 * torch.cat(vectors, dim=1))
+        return PathReading(self.to_hidden(scalars), _PULL(torch.cat(vectors, dim=1)))

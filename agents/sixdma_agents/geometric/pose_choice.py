@@ -13,6 +13,7 @@ from sixdma_agents.geometric.layers import (
     MASKED,
     ActorCritic,
     Observations,
+    Scale,
     SharedMlp,
     critic,
     root,
@@ -25,12 +26,20 @@ from sixdma_env.users import BINS
 
 MOST_CANDIDATES = 1024  # of more allowed poses, only the least crowding are considered
 _POSES_IN_A_CHUNK = 13_000  # fits the processor's cache
-_WITNESSES = 24  # allowed poses that stand for all, in judging what a pose would rule out
+_SAMPLED_POSES = 24  # allowed poses that stand for all, in judging what a pose would rule out
 _NEARNESS_FEATURES = 6
 _ROOM_FEATURES = 5
 _COST_FEATURES = 2
 _WIDTH = 24
 _LOGIT_SCALE = 3.0
+_WORTH_WIDTH = 16
+_WORTH_SHARPNESS = 3
+_IN_FRONT = 1e-4  # by which one pose must face another to rule it out
+_LITTLE_NEARNESS = 0.05  # keeps the slope of its root finite
+_USUAL_COST = 10  # of a move, in bit/s/Hz
+_FIRST_COST_WEIGHT = 0.2
+_NEARNESS, _OPEN_IN_PLANE, _ROOM = Scale(1.6, -1), Scale(0.3), Scale(3)
+_LOG_OPEN_POSES = Scale(0.5, -2.5)
 
 
 class Placed(NamedTuple):
@@ -103,7 +112,7 @@ class PoseChoice(ActorCritic):
         if move_costs:
             inputs += _COST_FEATURES
             self.log_cost_weight = nn.Parameter(torch.zeros(()))
-        self.to_worth = SharedMlp(POOLED + 1, 16, _ROOM_FEATURES - 2)
+        self.to_worth = SharedMlp(POOLED + 1, _WORTH_WIDTH, _ROOM_FEATURES - 2)
         self.to_logit = SharedMlp(
             inputs, _WIDTH, _WIDTH, 1, context_size=SUMMARIES + 1, starts_at_zero=True
         )
@@ -138,24 +147,28 @@ class PoseChoice(ActorCritic):
         any_facing = (near * counted).sum(dim=1)
         middling = (near * alike).sum(dim=1)
         closest = squared(near, 2).mul_(alike).sum(dim=1)
-        rooted = [root(one + 0.05) * 1.6 - 1 for one in (far_reaching, middling, *levelled)]
+        rooted = [
+            _NEARNESS(root(one + _LITTLE_NEARNESS)) for one in (far_reaching, middling, *levelled)
+        ]
         return [*rooted, 2 * closest, any_facing]
 
     def _room_taken(
         self, chunk: Chunk, by_rotation: Tensor, positions: Tensor, normals: Tensor
     ) -> list[Tensor]:
         """The share of the allowed poses that each would rule out: by count, and by worth."""
-        spots = torch.arange(0.5, _WITNESSES, device=positions.device) / _WITNESSES
-        witnesses = chunk.poses.gather(1, (spots * chunk.counts).long())
-        theirs = self.geometry[witnesses]
+        spots = torch.arange(0.5, _SAMPLED_POSES, device=positions.device) / _SAMPLED_POSES
+        sampled = chunk.poses.gather(1, (spots * chunk.counts).long())
+        theirs = self.geometry[sampled]
         their_positions = theirs[..., :3]
         their_normals = theirs[..., 3:6]
         in_front = their_positions @ normals - (positions * normals).sum(dim=1, keepdim=True)
         behind = their_normals @ positions - (their_positions * their_normals).sum(2, keepdim=True)
-        lost = (torch.maximum(in_front, behind) > 1e-4).to(positions.dtype)
-        worth = (3 * self.to_worth(self._at_poses(by_rotation, witnesses))).softmax(dim=2)
+        lost = (torch.maximum(in_front, behind) > _IN_FRONT).to(positions.dtype)
+        worth = (_WORTH_SHARPNESS * self.to_worth(self._at_poses(by_rotation, sampled))).softmax(
+            dim=2
+        )
         shares = [lost.mean(dim=1), *(worth.transpose(0, 1) @ lost).unbind(1)]
-        return [3 * share for share in shares]
+        return [_ROOM(share) for share in shares]
 
     def _at_poses(self, by_rotation: Tensor, poses: Tensor) -> Tensor:
         return by_rotation.gather(2, self.rotation_index[poses].expand(len(by_rotation), -1, -1))
@@ -185,7 +198,7 @@ class PoseChoice(ActorCritic):
         positions = own[:3].transpose(0, 1)
         normals = own[3:6].transpose(0, 1)
         features = self._nearness(placed, positions, normals)
-        features.append(0.3 * root(in_plane.gather(1, self.plane_index[chunk.poses])))
+        features.append(_OPEN_IN_PLANE(root(in_plane.gather(1, self.plane_index[chunk.poses]))))
         if self._can_block:
             features += self._room_taken(chunk, by_rotation, positions, normals)
         else:
@@ -193,8 +206,8 @@ class PoseChoice(ActorCritic):
         price: Tensor | float = 0.0
         if costs is not None:
             costs = costs.gather(1, chunk.poses)
-            features += [root(costs / 10), (costs < 1e-3).to(costs.dtype)]
-            price = 0.2 * (3 * self.log_cost_weight).exp() * costs
+            features += [root(costs / _USUAL_COST), (costs < 1e-3).to(costs.dtype)]
+            price = _FIRST_COST_WEIGHT * (3 * self.log_cost_weight).exp() * costs
         pooled = self._at_poses(by_rotation, chunk.poses)
         inputs = torch.cat([pooled, own[6:], torch.stack(features)])
         return _LOGIT_SCALE * self.to_logit(inputs, summary, from_paths)[0] - price
@@ -250,7 +263,7 @@ class PoseChoice(ActorCritic):
         logits.scatter_(0, torch.cat(places) + 1, torch.cat(found))
 
         room = [
-            counts.to(counted.dtype).log() / 2 - 2.5,
+            _LOG_OPEN_POSES(counts.to(counted.dtype).log()),
             open_poses.clamp(max=1).mean(dim=1),
             3 / (1 + counted.sum(dim=1)),
         ]

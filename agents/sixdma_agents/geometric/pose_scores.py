@@ -7,6 +7,7 @@ from sixdma_agents.geometric.distributions import PlackettLuce, scores_from_logi
 from sixdma_agents.geometric.layers import (
     ActorCritic,
     Observations,
+    Scale,
     SharedMlp,
     as_tensor,
     bump,
@@ -23,6 +24,13 @@ _SUMMARIES = 8
 _MESSAGES = 4
 _WIDTH = 24
 _SWEEP_STEPS = 12
+_MESSAGE_WIDTH = 16
+_SWEEP_SLOPE = 1.5  # of a pose's score, with its distance from the sweep's centre
+_FEW_USES = 0.1  # added where there may be none
+_MOST_EVIDENCE = 4
+_EARLY_STEPS, _FIRST_STEPS = 30, 4  # over which the two features for time fall by half
+_LOG_RANK, _NORMAL_Z, _NORMAL_HEIGHT = Scale(-1, 4.3), Scale(1.5), Scale(3, -1.5)
+_LEAD, _OWN_LEAD, _OWN_USE, _LOG_RATE = Scale(20), Scale(8), Scale(3), Scale(1, -3.3)
 
 
 def _beam_sweep(book: Codebook, steps: int) -> Tensor:
@@ -30,7 +38,7 @@ def _beam_sweep(book: Codebook, steps: int) -> Tensor:
     tables = pose_tables(book)
     points = torch.cat([tables.positions, tables.normals], dim=1)
     centres = spread_ranks(book).argsort(stable=True)[:steps]
-    return (1 - 1.5 * torch.cdist(points[centres], points)).clamp(min=-1)
+    return (1 - _SWEEP_SLOPE * torch.cdist(points[centres], points)).clamp(min=-1)
 
 
 class PoseScores(ActorCritic):
@@ -58,9 +66,9 @@ class PoseScores(ActorCritic):
         kernels = torch.stack([bump(cosines, sharpness) for sharpness in _SHARPNESSES])
         *_, normal_height, roll, crowding = tables.own_features.T
         own_features = [
-            4.3 - (spread_ranks(book) + 4).log(),
-            1.5 * tables.normals[:, 2],
-            3 * normal_height - 1.5,
+            _LOG_RANK((spread_ranks(book) + 4).log()),
+            _NORMAL_Z(tables.normals[:, 2]),
+            _NORMAL_HEIGHT(normal_height),
             roll,
             crowding,
         ]
@@ -71,7 +79,7 @@ class PoseScores(ActorCritic):
             sweep=_beam_sweep(book, min(_SWEEP_STEPS, (budget + 1) // 2)),
         )
         inputs = _SMOOTHED * len(_SHARPNESSES) + _UNSMOOTHED + _OWN
-        self.to_messages = SharedMlp(inputs, 16, _MESSAGES, context_size=_SUMMARIES)
+        self.to_messages = SharedMlp(inputs, _MESSAGE_WIDTH, _MESSAGES, context_size=_SUMMARIES)
         self.to_logit = SharedMlp(
             inputs + _MESSAGES, _WIDTH, _WIDTH, 1, context_size=_SUMMARIES, starts_at_zero=True
         )
@@ -97,22 +105,24 @@ class PoseScores(ActorCritic):
         excess = counts * (means - overall) / level
 
         excess_nearby = self._smoothed(excess)
-        counts_nearby = self._smoothed(counts) + 0.1
-        leads = 20 * excess_nearby / counts_nearby
+        counts_nearby = self._smoothed(counts) + _FEW_USES
+        leads = _LEAD(excess_nearby) / counts_nearby
         evidence = leads * root(counts_nearby)
-        evidence = evidence * (1 + evidence.square() / 16).rsqrt()
+        evidence = evidence * (1 + evidence.square() / _MOST_EVIDENCE**2).rsqrt()
         usual = self._surfaces / size
         usage = root(counts_nearby / (steps + 1) / usual) - 1
         last_used = (self._smoothed(layout) / usual - 1) / 2
-        unsmoothed = torch.stack([3 * counts / (steps + 1), 8 * excess / (counts + 2), layout])
+        unsmoothed = torch.stack(
+            [_OWN_USE(counts) / (steps + 1), _OWN_LEAD(excess) / (counts + 2), layout]
+        )
         own = self.own_features.expand(-1, batch, -1)
         inputs = torch.cat([evidence, leads, usage, last_used, unsmoothed, own])
 
         summary = torch.stack(
             [
-                60 / (steps[:, 0] + 30) - 1,
-                4 / (steps[:, 0] + 4),
-                ((level[:, 0] + 0.1).log() - 3.3).clamp(max=10),
+                2 * _EARLY_STEPS / (steps[:, 0] + _EARLY_STEPS) - 1,
+                _FIRST_STEPS / (steps[:, 0] + _FIRST_STEPS),
+                _LOG_RATE((level[:, 0] + 0.1).log()).clamp(max=10),
                 evidence[1].amax(dim=1) / 2,
                 evidence[1].std(dim=1, correction=0),
                 leads[1].amax(dim=1),

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from sixdma_agents.geometric.directions import CHANNELS, LOBES, POOLED, SUMMARIES, MapReader
-from sixdma_agents.geometric.layers import Observations, SharedMlp, WithTables, root
+from sixdma_agents.geometric.layers import Observations, Scale, SharedMlp, WithTables, root
 from sixdma_agents.geometric.paths import PathReader, PathReading, Places
 from sixdma_env.users import BINS
 
@@ -20,6 +20,18 @@ _PAIR_CHANNELS = (3, 2, 2, 1)  # for offsets, level offsets, the others' normals
 SCALARS = 3 * POOLED + sum(_PAIR_CHANNELS) + _OWN_FEATURES
 VECTORS = POOLED + sum(_PAIR_CHANNELS) + _OWN_VECTORS
 CONTEXT = SUMMARIES + 1
+_PAIR_WIDTH = 16
+# Lengths, with the site's edge at 1.
+_LEAST_SPACING = 0.02
+_NEAR = 0.2  # at which the nearness of two surfaces has fallen by half
+_USUAL_DEPTH = 0.5  # of one surface behind another
+_WALL = 0.8  # from which on a surface feels the edge
+_SOFTENING = 0.1  # keeps the direction to a close neighbour finite
+_DEPTH_SHARPNESS = 12
+_WEAK_PULL = 0.3  # below which a pull is not brought to unit length
+_UNLIKE = 0.3  # how much a surface counts that faces another way
+_PAST_WALL, _PAIR_WEIGHT = Scale(5), Scale(0.3)
+_NORMAL_SUM, _NORMAL_MAX = Scale(1, -1.4), Scale(3, -2.4)
 
 
 class Frames(NamedTuple):
@@ -83,9 +95,9 @@ class Surroundings(WithTables):
     def __init__(self, spacing: float, maps: list[str]) -> None:
         """`spacing` is the least distance between surfaces, with the site's edge at 1."""
         super().__init__()
-        self._spacing = max(spacing, 0.02)
+        self._spacing = max(spacing, _LEAST_SPACING)
         self.map_reader = MapReader(maps)
-        self.to_pair_weights = SharedMlp(_PAIR_FEATURES, 16, sum(_PAIR_CHANNELS))
+        self.to_pair_weights = SharedMlp(_PAIR_FEATURES, _PAIR_WIDTH, sum(_PAIR_CHANNELS))
         directions = self.map_reader.directions
         self.add_tables(moments=torch.cat([torch.ones_like(directions[:1]), directions]))
 
@@ -98,7 +110,7 @@ class Surroundings(WithTables):
         amounts, pulls = pooled.reshape(-1, POOLED, batch, count).split([1, 3])
         ahead = dot(pulls, movers.normal[:, None])
         aside = 2 * (pulls - ahead * movers.normal[:, None])
-        aside = aside / ((dot(aside, aside) + 1e-3).sqrt() + 0.3)
+        aside = aside / ((dot(aside, aside) + 1e-3).sqrt() + _WEAK_PULL)
         return torch.cat([amounts[0], ahead, dot(aside, movers.position[:, None])]), aside
 
     def _others(self, everyone: Frames, movers: Frames, is_other: Tensor) -> tuple[Tensor, Tensor]:
@@ -116,20 +128,22 @@ class Surroundings(WithTables):
         features = [
             distances - 1,
             3 * self._spacing / (distances + self._spacing / 2) - 1,
-            0.6 / (across + 0.2) - 1,
-            0.6 / (offsets[2].abs() + 0.2) - 1,
+            3 * _NEAR / (across + _NEAR) - 1,
+            3 * _NEAR / (offsets[2].abs() + _NEAR) - 1,
             cosines,
             2 * alike * alike * alike,
-            their_depths + 0.5,
-            own_depths + 0.5,
-            2 / (1 - 12 * their_depths.clamp(max=0)),
-            2 / (1 - 12 * own_depths.clamp(max=0)),
+            their_depths + _USUAL_DEPTH,
+            own_depths + _USUAL_DEPTH,
+            2 / (1 - _DEPTH_SHARPNESS * their_depths.clamp(max=0)),
+            2 / (1 - _DEPTH_SHARPNESS * own_depths.clamp(max=0)),
         ]
-        weights = self.to_pair_weights(torch.stack(features)) * (0.3 * is_other * (0.3 + alike))
-        level = offsets / (across + 0.05)
+        weights = self.to_pair_weights(torch.stack(features)) * (
+            _PAIR_WEIGHT(is_other) * (_UNLIKE + alike)
+        )
+        level = offsets / (across + _SOFTENING / 2)
         level[2] = 0
         bases = [
-            offsets / (distances + 0.1),
+            offsets / (distances + _SOFTENING),
             level,
             their_normals - cosines * normal,
             3 * their_depths * normal,
@@ -143,14 +157,14 @@ class Surroundings(WithTables):
         """How each mover stands in the site, and toward the vertical."""
         position = movers.position
         normal = movers.normal
-        at_wall = 5 * (position.abs() - 0.8).clamp(min=0) * position.sign()
+        at_wall = _PAST_WALL((position.abs() - _WALL).clamp(min=0)) * position.sign()
         scalars = [
             dot(position, normal) - 1,
             dot(position, position).sqrt() - 1,
             at_wall.abs().sum(dim=0),
             dot(at_wall, normal),
-            normal.abs().sum(dim=0) - 1.4,
-            3 * normal.abs().amax(dim=0) - 2.4,
+            _NORMAL_SUM(normal.abs().sum(dim=0)),
+            _NORMAL_MAX(normal.abs().amax(dim=0)),
             normal[2].abs(),
             movers.y_axis[2].square(),
         ]

@@ -29,7 +29,14 @@ from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import DEFAULT_BUDGET, Arrays, MaskedEnv
 from sixdma_env.scenario import hardware_alone, require_cell, stored_hardware, with_joint_rate
-from sixdma_env.support import Stream, derived_seed, function_name, true_or_false, warn
+from sixdma_env.support import (
+    Stream,
+    derived_seed,
+    function_name,
+    keep_old_names,
+    true_or_false,
+    warn,
+)
 
 
 def _actor(make_network: MakeNetwork, env: Any, weights: Tensors) -> Actor:
@@ -191,13 +198,13 @@ class LayoutAgent(PpoAgent):
         return replace(self._play(cell, seed, deterministic, options), aims_at=self.aims_at)
 
 
-class PlacementAgent(LayoutAgent):
+class PpoPlacementAgent(LayoutAgent):
     kind = "ppo-placement"
     env_id = "SixDMA/Placement-v0"
     warm_up_options: ClassVar = {}
 
 
-class MeasurementAgent(PpoAgent):
+class PpoMeasurementAgent(PpoAgent):
     kind = "ppo-measurement"
     env_id = "SixDMA/Measurement-v0"
     warm_up_options: ClassVar = {"budget": 2}
@@ -217,7 +224,7 @@ class MeasurementAgent(PpoAgent):
         return self._play(cell, seed, deterministic, {"budget": budget})
 
 
-class TrackingAgent(PpoAgent):
+class PpoTrackingAgent(PpoAgent):
     kind = "ppo-tracking"
     env_id = "SixDMA/Tracking-v0"
     knows = "observations"
@@ -237,12 +244,12 @@ class _FreePoseAgent(LayoutAgent):
         return None
 
 
-class SteeringAgent(_FreePoseAgent):
+class PpoSteeringAgent(_FreePoseAgent):
     kind = "ppo-steering"
     env_id = "SixDMA/Steering-v0"
 
 
-class StepperAgent(_FreePoseAgent):
+class PpoStepperAgent(_FreePoseAgent):
     kind = "ppo-stepper"
     env_id = "SixDMA/Stepper-v0"
 
@@ -250,10 +257,12 @@ class StepperAgent(_FreePoseAgent):
 _AGENTS: dict[str, type[PpoAgent]] = {
     agent.kind: agent
     for agent in (
-        *(PlacementAgent, MeasurementAgent, TrackingAgent),
-        *(SteeringAgent, StepperAgent, LayoutAgent),
+        *(PpoPlacementAgent, PpoMeasurementAgent, PpoTrackingAgent),
+        *(PpoSteeringAgent, PpoStepperAgent, LayoutAgent),
     )
 }
+# As pickles of sixdma 0.3 name them.
+keep_old_names(__name__, **{one.__name__.removeprefix("Ppo"): one for one in _AGENTS.values()})
 
 
 def agent_of(policy: NetworkPolicy) -> PpoAgent:

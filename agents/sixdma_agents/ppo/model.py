@@ -1,29 +1,64 @@
 """A stock PPO with our settings, and with our network or a user's own."""
 
 import inspect
+import io
+import json
 import os
+import pickle
+import zipfile
+from pathlib import Path
 from typing import Any
 
+import torch
 from gymnasium.vector import VectorEnv
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.policies import ActorCriticPolicy
 
-from sixdma_agents.catalogue import imported_network
+from sixdma_agents.catalogue import imported_network, read_agent
+from sixdma_agents.core import Tensors, under
 from sixdma_agents.environments import rules_of
 from sixdma_agents.geometric import GeometricNetwork
 from sixdma_agents.ppo.actor import MakeNetwork, load_weights
-from sixdma_agents.ppo.first_weights import first_weights
 from sixdma_agents.ppo.policy import BoxPolicy, MaskedPolicy, origin_of
 from sixdma_agents.ppo.rewards import check_observations, shaped, warn_if_unshaped
 from sixdma_agents.ppo.settings import falling_rate, settings_for
 from sixdma_agents.ppo.soap import Soap
 from sixdma_env import InputError
 from sixdma_env.envs import MaskedRules
+from sixdma_env.files import read_bytes
 from sixdma_env.support import unknown
 
 _STOCK_NETWORK = 'train the stock network, with policy="MultiInputPolicy"'
 _FOR_THE_OPTIMISER = ("optimizer_class", "optimizer_kwargs")
+
+
+def _from_model(path: Path) -> tuple[Tensors, int]:
+    content = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            data = json.loads(archive.read("data"))
+            saved = io.BytesIO(archive.read("policy.pth"))
+        weights = under("network", torch.load(saved, map_location="cpu", weights_only=True))
+        origin = data["policy_kwargs"].get("origin")  # text, if it is not plain data
+        steps = (origin if isinstance(origin, dict) else {}).get("steps", data["num_timesteps"])
+    except (zipfile.BadZipFile, pickle.UnpicklingError, KeyError, ValueError, RuntimeError):
+        weights = {}
+    if not weights:
+        raise InputError(f"init: {path} is not a saved model from make_ppo")
+    return weights, int(steps)
+
+
+def first_weights(init: str | os.PathLike[str]) -> tuple[Tensors, int]:
+    """A network's weights, and the steps that they were trained for."""
+    if not isinstance(init, str | os.PathLike):
+        raise InputError(f"init must be an agent's name, a .safetensors or a .zip, not {init!r}")
+    if Path(init).suffix.lower() == ".zip":
+        return _from_model(Path(init).expanduser())
+    _, header, weights = read_agent(init)
+    if not str(header.get("kind")).startswith("ppo-"):
+        raise InputError(f"init: {init} is a {header.get('kind')} agent, and not one from PPO")
+    return weights, header["training"].get("steps", 0)
 
 
 def _checked_policy_keywords(given: dict[str, Any]) -> dict[str, Any]:

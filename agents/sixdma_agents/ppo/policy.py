@@ -21,12 +21,14 @@ from sixdma_agents.geometric import Distribution, GeometricNetwork
 from sixdma_agents.ppo.actor import Actor, MakeNetwork, load_weights
 from sixdma_agents.ppo.rewards import check_observations, shaped, warn_if_unshaped
 from sixdma_agents.ppo.settings import falling_rate
+from sixdma_baselines.progress import Progress, in_notebook
 from sixdma_env.envs import Rules
 from sixdma_env.scenario import scenario_record, stored_hardware
 
 _EXPLORING_POWER = 4
 _ALWAYS_EXPLORING = 0.25
 _followed: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()  # each policy's latest batch
+_bars: weakref.WeakKeyDictionary[Any, tuple[int, Progress | None]] = weakref.WeakKeyDictionary()
 
 
 def origin_of(rules: Rules) -> dict[str, Any]:
@@ -44,6 +46,14 @@ def _calling_model(method: str) -> Any:
     while frame and not isinstance(frame.f_locals.get("self"), BaseAlgorithm):
         frame = frame.f_back
     return frame.f_locals["self"] if frame and frame.f_code.co_name == method else None
+
+
+def _show_progress(model: Any) -> None:
+    """In a notebook, each call of `learn` gets a bar."""
+    if _bars.get(model, (None,))[0] != model.start_time:
+        _bars[model] = model.start_time, in_notebook("training")
+    if progress := _bars[model][1]:
+        progress(model.num_timesteps, model._total_timesteps)
 
 
 class NetworkPolicy(torch.nn.Module):
@@ -89,6 +99,7 @@ class NetworkPolicy(torch.nn.Module):
         model = _calling_model("train" if mode else "collect_rollouts")
         if model and mode:
             self.origin["steps"] += model.n_steps * model.n_envs
+            _show_progress(model)
         elif model and _followed.get(self, lambda: None)() is not model.env:
             self._follow(model.env)
 

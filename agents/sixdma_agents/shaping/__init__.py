@@ -12,8 +12,6 @@ from sixdma_agents.shaping.hindsight import HindsightReward
 from sixdma_agents.shaping.paired import PairedBaseline
 from sixdma_env import InputError
 
-__all__ = ["shape_rewards"]
-
 
 def shape_rewards(envs: Any, group: int = 4) -> Any:
     """Wrap a batch of environments so that its rewards are easier to learn from, by any trainer.

@@ -8,12 +8,3 @@ from sixdma_agents.train.learner import (
     validation_seed,
 )
 from sixdma_agents.train.seeds import train_seeds
-
-__all__ = [
-    "Learner",
-    "NetworkLearner",
-    "optimiser_state",
-    "restore_optimiser",
-    "train_seeds",
-    "validation_seed",
-]

@@ -1,7 +1,7 @@
 """The benchmark: its problems, their scoring, and the results."""
 
 from sixdma_baselines.benchmarks.comparison import benchmark
-from sixdma_baselines.benchmarks.entries import job_maker
+from sixdma_baselines.benchmarks.entries import BuiltStation, job_maker, restored_solution
 from sixdma_baselines.benchmarks.latex import latex_table
 from sixdma_baselines.benchmarks.plot import (
     COLUMN_INCHES,
@@ -9,7 +9,6 @@ from sixdma_baselines.benchmarks.plot import (
     Panel,
     add_legend,
     axis_label,
-    drawing,
     paper_style,
     save_curves,
 )
@@ -17,7 +16,7 @@ from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.layout import score_layout
 from sixdma_baselines.benchmarks.problems.tracking import score_episode
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
-from sixdma_baselines.benchmarks.records import BuiltStation, restored_solution
+from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.results import Results, check_scores, load_results
 from sixdma_baselines.benchmarks.single import score_in_words, solve_one
 from sixdma_baselines.benchmarks.sweeps import Sweep, sweep
@@ -31,39 +30,3 @@ from sixdma_baselines.benchmarks.text import (
     signed,
     wrapped,
 )
-
-__all__ = [
-    "COLUMN_INCHES",
-    "MARKERS",
-    "WIDTH",
-    "BuiltStation",
-    "Panel",
-    "Results",
-    "Sweep",
-    "Table",
-    "add_legend",
-    "axis_label",
-    "benchmark",
-    "check_scores",
-    "columns_that_fit",
-    "drawing",
-    "duration",
-    "job_maker",
-    "latex_table",
-    "load_results",
-    "markdown_table",
-    "paper_style",
-    "printed_table",
-    "problem_named",
-    "restored_solution",
-    "save_curves",
-    "score_episode",
-    "score_in_words",
-    "score_layout",
-    "scoring_seed",
-    "signed",
-    "solve_one",
-    "sweep",
-    "test_seeds",
-    "wrapped",
-]

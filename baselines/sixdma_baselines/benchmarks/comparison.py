@@ -23,6 +23,7 @@ from sixdma_baselines.jobs import (
     stamped,
 )
 from sixdma_baselines.names import method_named
+from sixdma_baselines.progress import in_notebook
 from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
 from sixdma_env.support import limits, unknown, whole_number
@@ -155,11 +156,12 @@ def benchmark(
             cells. A `{digest}` in the name becomes a digest of the other settings.
         jobs: how many local processes to use.
         scheduler: the address of a Dask scheduler to use instead.
-        progress: called with the jobs finished and the jobs in all.
+        progress: called with the jobs finished and the jobs in all. A notebook shows a bar.
     """
     scenario = load_scenario(scenario)
     comparison = Comparison(methods, scenario, task, cells, seed, drops, bound, versus)
     folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
+    progress = progress or in_notebook("benchmark")
     return comparison.results(run_jobs(comparison.jobs, folder, jobs, scheduler, progress), folder)
 
 

@@ -1,18 +1,63 @@
-"""A method's jobs on a scenario. One that fits the whole family is fitted once, for all of them."""
+"""What a method enters: its jobs, and its layouts as the plain data that results hold."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sixdma_baselines.benchmarks.protocol import timed
-from sixdma_baselines.benchmarks.records import BuiltStation, stored_layout
-from sixdma_baselines.jobs import Job, Record, digest, stamp_for
-from sixdma_baselines.solution import declared
-from sixdma_env import Scenario
-from sixdma_env.scenario import own_functions, scenario_record
+import numpy as np
 
+from sixdma_baselines.benchmarks.protocol import timed
+from sixdma_baselines.jobs import Job, Record, digest, stamp_for
+from sixdma_baselines.solution import Solution, declared
+from sixdma_env import InputError, Poses, Scenario
+from sixdma_env.hardware import pose_arguments
+from sixdma_env.scenario import (
+    HARDWARE_FIELDS,
+    load_without_warnings,
+    own_functions,
+    scenario_record,
+)
+
+AS_IN_SCENARIO = "as in scenario"  # stands for a table in a cell's record, so it is stored once
 Run = Callable[[Any], Record]  # from a method to its record on one cell
+
+
+def cell_records(scenario: Scenario, seeds: Sequence[int]) -> list[Record]:
+    tabled = [name for name, part in scenario if hasattr(part, "table") or hasattr(part, "file")]
+    marks = dict.fromkeys(tabled, AS_IN_SCENARIO)
+    return [scenario_record(scenario.cell(seed), without=tabled) | marks for seed in seeds]
+
+
+def stored_layout(layout: Any) -> list[int] | dict[str, Any]:
+    """Pose indices as a list, or `Poses` as the arguments that make them again."""
+    return pose_arguments(layout) if isinstance(layout, Poses) else np.asarray(layout).tolist()
+
+
+def restored_solution(record: Record, cell: Scenario) -> Solution:
+    """A record may come from someone else, and other fields could name code to import."""
+    layout = record["layout"]
+    hardware = record.get("hardware", {})
+    if not isinstance(hardware, dict) or not set(hardware) <= set(HARDWARE_FIELDS):
+        raise InputError(f"a job's hardware may hold only {', '.join(HARDWARE_FIELDS)}")
+    if isinstance(layout, dict):
+        layout = Poses(layout.get("positions", ()), layout.get("rotations", ()))
+    if not hardware:
+        return Solution(layout)
+    spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
+    return Solution(layout, cell=load_without_warnings(cell, **spacing | hardware))
+
+
+@dataclass(frozen=True)
+class BuiltStation:
+    """A method that gives every cell the layout of this record, and never moves it."""
+
+    record: Record
+
+    def __call__(self, cell: Scenario, _seed: int) -> Solution:
+        layout = restored_solution(self.record, cell).layout
+        return Solution(layout, self.record["knows"], freedom=self.record.get("freedom"))
 
 
 def _fit(method: Any, family: Scenario) -> Record:

@@ -2,8 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
-from sixdma_env.support import split_unit, warn
+from sixdma_env.support import split_unit
 
 COLUMN_INCHES = 3.5
 MARKERS = "os^vDxP*"
@@ -25,17 +24,6 @@ class Point(NamedTuple):
     score: Estimate
     lead: Estimate | None
     group: str  # rows of one group share a colour
-
-
-@contextmanager
-def drawing(folder: Path) -> Iterator[None]:
-    """A figure that cannot be drawn must not cost the numbers, nor those still to be saved."""
-    try:
-        yield
-    except OSError:
-        raise
-    except Exception as error:  # Matplotlib has errors of every kind
-        warn(f"the numbers are saved in {folder}, but their figure failed: {error!r}")
 
 
 def add_legend(figure: Any, entries: Mapping[str, Any], **style: Any) -> None:
@@ -54,9 +42,9 @@ def _draw_point(axes: Any, row: int, value: Estimate, colour: str, style: str) -
     axes.annotate(label, (value.mean + (width or 0), row), (6, -3), textcoords="offset points")
 
 
-def plot_scores(
-    points: Mapping[str, Point | None], labels: tuple[str, str], title: str, digits: int, path: Path
-) -> None:
+def scores_figure(
+    points: Mapping[str, Point | None], labels: tuple[str, str], title: str, digits: int
+) -> Any:
     """Scores on the left, and on the right the paired differences, which settle comparisons."""
     from matplotlib.figure import Figure
 
@@ -85,7 +73,7 @@ def plot_scores(
     figure.suptitle(textwrap.fill(title, 110), fontsize=11, parse_math=False)
     if colours:
         add_legend(figure, handles, ncols=min(3, len(colours)))
-    save_figure(figure, path)
+    return figure
 
 
 class Panel(NamedTuple):
@@ -103,8 +91,8 @@ def paper_style() -> Any:
     return matplotlib.rc_context(sizes)  # type: ignore[arg-type]
 
 
-def _curves_figure(
-    values: Sequence[Any], x_label: str, panels: Sequence[Panel], width: float
+def curves_figure(
+    values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, width: float = 6.4
 ) -> Any:
     """Markers and dashes tell the curves apart without their colours."""
     from matplotlib.figure import Figure
@@ -112,7 +100,7 @@ def _curves_figure(
     names = list(panels[0].curves)
     across = max(1, min(3, int(14 * width / (max(map(len, names)) + 6))))
     height = width * (0.25 + 0.42 * len(panels)) + 0.16 * math.ceil(len(names) / across)
-    figure = Figure((width, height), layout="constrained")
+    figure = Figure((width, height), dpi=110, layout="constrained")
     handles = dict[str, Any]()
     for axes, panel in zip(
         figure.subplots(len(panels), sharex=True, squeeze=False).flat, panels, strict=True
@@ -136,6 +124,8 @@ def _curves_figure(
     ticks = [value if isinstance(value, str) else f"{value:g}" for value in values]
     axes.set_xticks(values, ticks, parse_math=False)
     add_legend(figure, handles, ncols=across, fontsize=8, columnspacing=1, handlelength=2.8)
+    if title:
+        figure.suptitle(textwrap.fill(title, 70), fontsize=10, parse_math=False)
     return figure
 
 
@@ -143,13 +133,10 @@ def save_curves(
     values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, path: Path
 ) -> None:
     """As a PNG with the title, and as a PDF for one column of a paper, without."""
-    figure = _curves_figure(values, x_label, panels, 6.4)
-    figure.suptitle(textwrap.fill(title, 70), fontsize=10, parse_math=False)
-    save_figure(figure, path.with_suffix(".png"), dpi=110)
+    save_figure(curves_figure(values, x_label, panels, title), path.with_suffix(".png"))
     with paper_style():
-        save_figure(
-            _curves_figure(values, x_label, panels, COLUMN_INCHES), path.with_suffix(".pdf")
-        )
+        narrow = curves_figure(values, x_label, panels, "", COLUMN_INCHES)
+        save_figure(narrow, path.with_suffix(".pdf"))
 
 
 _SETTINGS = {

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarks.latex import latex_table
-from sixdma_baselines.benchmarks.plot import Point, drawing, plot_scores
+from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO
+from sixdma_baselines.benchmarks.plot import Point, scores_figure
 from sixdma_baselines.benchmarks.problems import problem_named
-from sixdma_baselines.benchmarks.records import AS_IN_SCENARIO
+from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.text import (
     TIME_COLUMNS,
     cell_text,
@@ -21,10 +21,11 @@ from sixdma_baselines.benchmarks.text import (
     printed_table,
     wrapped,
 )
-from sixdma_baselines.jobs import FORMAT_VERSION, Record
+from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate, InputError, SixdmaError
-from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
+from sixdma_env.files import write_json
+from sixdma_env.rendering import save_figure
 from sixdma_env.scenario import UTILITIES, StoredScenario
 from sixdma_env.support import decimals_for, estimate, unknown
 
@@ -45,7 +46,7 @@ def check_scores(records: Mapping[str, list[Record]]) -> None:
                     raise InputError(f"{method} has a score of {score!r}, which is not a number")
 
 
-class Results:
+class Results(Report):
     """Printing it gives the table.
 
     With several cells, or repeats on one, an interval is over those and covers each method's own
@@ -194,28 +195,22 @@ class Results:
         return self._problem.notes(self.data) if "link" in self.data["scenario"] else []
 
     def __str__(self) -> str:
-        notes = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        below = [self.caption(), *self.notes(), *notes]
+        below = [self.caption(), *self.notes(), *self._failures_in_words()]
         if self.data.get("format_version", 1) < 3:  # these print as they always did
             return "\n".join([markdown_table(*self.table()), "", *below])
         return "\n".join([printed_table(*self.table()), "", *map(wrapped, below)])
 
+    def _tables(self, versus: str | None) -> list[Captioned]:
+        return [Captioned(*self.table(versus), ". ".join([self.caption(), *self.notes()]))]
+
     def to_latex(self, versus: str | None = None) -> str:
         """The table as LaTeX, with paired differences from `versus`."""
-        return latex_table(*self.table(versus), ". ".join([self.caption(), *self.notes()]))
+        return self._latex(versus)
 
-    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
-        """Write results.json, results.csv, results.tex and results.png."""
-        folder = Path(folder)
+    def _rows(self, versus: str | None) -> list[dict[str, Any]]:
         reference = self.reference(versus)
-        rows = []
-        shared = {id(one) for one in self.data["scenario"].values() if isinstance(one, dict)}
-        cells = [
-            {key: AS_IN_SCENARIO if id(one) in shared else one for key, one in cell.items()}
-            for cell in self.data["cells"]
-        ]
-        write_json(folder / "results.json", self.data | {"cells": cells})
         link, _, utility = self._goal.partition(" ")
+        rows = []
         for method in self.methods:
             row: dict[str, Any] = {"method": method}
             if reference and method not in self.failures:
@@ -228,12 +223,27 @@ class Results:
             rows.append(
                 row | {"failure": self.failures.get(method), "link": link, "utility": utility}
             )
-        write_csv(folder / "results.csv", rows)
-        write_atomically(folder / "results.tex", self.to_latex(versus).encode())
+        return rows
+
+    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
+        """Write results.json, results.csv, results.tex and results.png."""
+        self.reference(versus)  # refuses an unknown one before anything is written
+        shared = {id(one) for one in self.data["scenario"].values() if isinstance(one, dict)}
+        cells = [
+            {key: AS_IN_SCENARIO if id(one) in shared else one for key, one in cell.items()}
+            for cell in self.data["cells"]
+        ]
+        write_json(Path(folder, "results.json"), self.data | {"cells": cells})
+        self._write(Path(folder), "results.csv", "results.tex", versus)
+
+    def _save_figures(self, folder: Path, versus: str | None) -> None:
+        save_figure(self._figure(versus), folder / "results.png")
+
+    def _figure(self, versus: str | None) -> Any:
+        reference = self.reference(versus)
         points = {method: self._point(method, reference) for method in self.methods}
         labels = self.score_name, f"paired difference from {reference}"
-        with drawing(folder):
-            plot_scores(points, labels, self.caption(), self._decimals(), folder / "results.png")
+        return scores_figure(points, labels, self.caption(), self._decimals())
 
     def _point(self, method: str, reference: str | None) -> Point | None:
         if method in self.failures or reference is None:
@@ -253,11 +263,9 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     Args:
         path: a results.json, or the folder that holds one.
     """
-    file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
-    data = read_versioned_json(file, FORMAT_VERSION)
-    try:
+
+    def checked(data: dict[str, Any], folder: Path) -> Results:
         check_scores(data["records"])
-        str(results := Results(data, file.parent))
-    except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
-        raise InputError(f"{file}: not the results of a benchmark ({error!r})") from None
-    return results
+        return Results(data, folder)
+
+    return opened(path, "results.json", checked)

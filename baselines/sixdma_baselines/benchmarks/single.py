@@ -1,13 +1,15 @@
 """One method on one cell, with its layout saved and drawn."""
 
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks.entries import job_maker
+from scipy.spatial.transform import Rotation
+
+from sixdma_baselines.benchmarks.entries import job_maker, restored_solution
 from sixdma_baselines.benchmarks.problems.layout import LayoutProblem, score_layout
 from sixdma_baselines.benchmarks.protocol import test_seeds
-from sixdma_baselines.benchmarks.records import restored_solution
 from sixdma_baselines.benchmarks.text import goal_in_words
 from sixdma_baselines.jobs import (
     Record,
@@ -17,7 +19,7 @@ from sixdma_baselines.jobs import (
 )
 from sixdma_baselines.solution import Method, goal_of
 from sixdma_env import Estimate, InputError, Poses, Scenario, SixdmaError
-from sixdma_env.files import write_csv, write_json
+from sixdma_env.files import YAW_PITCH_ROLL, write_csv, write_json
 from sixdma_env.hardware import pose_rows
 from sixdma_env.rendering import Scene, save_figure, to_figure
 from sixdma_env.scenario import (
@@ -67,12 +69,20 @@ def solve_one(
         poses = [{"surface": index, **row} for index, row in enumerate(pose_rows(layout))]
     else:
         poses = own.codebook.rows(layout)
-    normals = (layout if isinstance(layout, Poses) else own.codebook.take(layout)).normals
+    placed = layout if isinstance(layout, Poses) else own.codebook.take(layout)
+    normals = placed.normals
     for pose, azimuth, elevation in zip(poses, *azimuth_elevation(normals), strict=True):
         pose["faces_azimuth_deg"] = round(azimuth, 9) + 0.0
         pose["faces_elevation_deg"] = round(elevation, 9) + 0.0
     write_json(folder / "layout.json", stamped(settings) | {"method": {name: job.stamp}} | record)
-    write_csv(folder / "layout.csv", poses)
+    with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 degrees the roll is set to 0
+        turns = Rotation.from_matrix(placed.rotations.copy()).as_euler("ZYX", degrees=True)
+    for_motors = [
+        dict(zip(YAW_PITCH_ROLL, one, strict=True)) for one in (turns.round(9) + 0.0).tolist()
+    ]
+    write_csv(
+        folder / "layout.csv", (pose | turn for pose, turn in zip(poses, for_motors, strict=True))
+    )
     scene = Scene.of(own, layout, f"{name}: {score_in_words(record, cell)}")
     save_figure(to_figure(scene), folder / "layout.png")
     return record, poses, folder

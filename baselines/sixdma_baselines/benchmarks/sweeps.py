@@ -16,16 +16,16 @@ from sixdma_baselines.benchmarks.comparison import (
     check_job_count,
     named_methods,
 )
-from sixdma_baselines.benchmarks.latex import latex_table
-from sixdma_baselines.benchmarks.plot import Panel, axis_label, drawing, save_curves
+from sixdma_baselines.benchmarks.plot import Panel, axis_label, curves_figure, save_curves
 from sixdma_baselines.benchmarks.problems import problem_named
+from sixdma_baselines.benchmarks.report import Captioned, Report
 from sixdma_baselines.benchmarks.results import Results
-from sixdma_baselines.benchmarks.text import printed_table, signed, wrapped
+from sixdma_baselines.benchmarks.text import signed
 from sixdma_baselines.jobs import Progress, claim_folder, digest, run_jobs
 from sixdma_baselines.names import open_options, with_options
+from sixdma_baselines.progress import in_notebook
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate, InputError
-from sixdma_env.files import write_atomically, write_csv
 from sixdma_env.scenario import (
     ScenarioSource,
     load_without_warnings,
@@ -51,7 +51,7 @@ def _label(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
-class Sweep:
+class Sweep(Report):
     """What `sweep` found. Printing it gives the table.
 
     Attributes:
@@ -143,19 +143,14 @@ class Sweep:
         rows = [list(row) for row in zip(map(_label, self.values), *texts, strict=True)]
         return [self.field, *(f"{name} vs {reference}" for name in leads)], rows
 
-    def _tables(self, versus: str | None) -> list[tuple[list[str], list[list[str]]]]:
-        return [self.table(), self.lead_table(versus)][: len(self.results[0].methods)]
-
-    def __str__(self) -> str:
-        failures = [f"{name} failed: {reason}" for name, reason in self.failures.items()]
-        below = "\n".join(map(wrapped, [self.caption(), *failures]))
-        return "\n\n".join([*(printed_table(*table) for table in self._tables(None)), below])
+    def _tables(self, versus: str | None) -> list[Captioned]:
+        scores = Captioned(*self.table(), self.caption())
+        leads = Captioned(*self.lead_table(versus), f"paired differences; {self.caption()}")
+        return [scores, leads][: len(self.results[0].methods)]
 
     def to_latex(self, versus: str | None = None) -> str:
         """Two LaTeX tables: the scores, and the paired differences from `versus`."""
-        captions = self.caption(), f"paired differences; {self.caption()}"
-        pairs = zip(self._tables(versus), captions, strict=False)
-        return "\n".join(latex_table(*table, caption) for table, caption in pairs)
+        return self._latex(versus)
 
     def _row(self, method: str, index: int, curve: list[Estimate | None]) -> dict[str, Any]:
         value = self.values[index]
@@ -173,20 +168,28 @@ class Sweep:
                 row |= {"change from first": change.mean, "change half_width": change.half_width}
         return {"link": link, "utility": utility} | row | {"failure": results.failures.get(method)}
 
-    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
-        """Write sweep.csv, sweep.tex, and the figure as sweep.png and sweep.pdf."""
-        curves = self._curves()
-        folder = Path(folder)
+    def _seconds(self, method: str, index: int) -> float | None:
+        records = self.results[index].data["records"][method]
+        has_failed = method in self.results[index].failures
+        return None if has_failed else float(np.mean([one["seconds"] for one in records]))
+
+    def _rows(self, versus: str | None) -> list[dict[str, Any]]:
         reference, leads = self._leads(versus)
-        rows = [
+        return [
             self._row(name, index, curve)
             | {"versus": reference, "lead": lead and lead.mean}
-            | {"lead half_width": lead and lead.half_width}
-            for name, curve in curves.items()
+            | {"lead half_width": lead and lead.half_width, "seconds": self._seconds(name, index)}
+            for name, curve in self._curves().items()
             for index, lead in enumerate(leads[name])
         ]
-        write_csv(folder / "sweep.csv", rows)
-        write_atomically(folder / "sweep.tex", self.to_latex(versus).encode())
+
+    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
+        """Write sweep.csv, sweep.tex, and the figure as sweep.png and sweep.pdf."""
+        self._write(Path(folder), "sweep.csv", "sweep.tex", versus)
+
+    def _chart(self, versus: str | None) -> tuple[list[Any], str, list[Panel], str]:
+        curves = self._curves()
+        reference, leads = self._leads(versus)
         are_numbers = all(map(_is_number, self.values))
         ticks = self.values if are_numbers else list(map(_label, self.values))
         order = np.argsort(ticks).tolist() if are_numbers else range(len(ticks))
@@ -199,11 +202,13 @@ class Sweep:
             Panel(label, {name: [curve[n] for n in order] for name, curve in own.items()})
             for label, own in shown.items()
         ]
-        with drawing(folder):
-            x_label = axis_label(self.field)
-            save_curves(
-                [ticks[n] for n in order], x_label, panels, self.caption(), folder / "sweep"
-            )
+        return [ticks[n] for n in order], axis_label(self.field), panels, self.caption()
+
+    def _figure(self, versus: str | None) -> Any:
+        return curves_figure(*self._chart(versus))
+
+    def _save_figures(self, folder: Path, versus: str | None) -> None:
+        save_curves(*self._chart(versus), folder / "sweep")
 
 
 def _with_option(methods: dict[str, Any], option: str, value: Any) -> dict[str, Any]:
@@ -266,7 +271,7 @@ def sweep(
             or values. Each value's results are in a subfolder, which `load_results` opens.
         jobs: how many local processes to use.
         scheduler: the address of a Dask scheduler to use instead.
-        progress: called with the jobs finished and the jobs in all.
+        progress: called with the jobs finished and the jobs in all. A notebook shows a bar.
     """
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError('vary must name one field, as in {"tx_power_mw": [10, 20, 60]}')
@@ -295,7 +300,7 @@ def sweep(
     work = {
         f"{name} {key}": job for name, one in comparisons.items() for key, job in one.jobs.items()
     }
-    records = run_jobs(work, folder, jobs, scheduler, progress)
+    records = run_jobs(work, folder, jobs, scheduler, progress or in_notebook("sweep"))
     results = [
         one.results(
             {key: records[f"{name} {key}"] for key in one.jobs}, folder and folder / "values" / name

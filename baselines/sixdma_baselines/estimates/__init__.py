@@ -14,37 +14,11 @@ from sixdma_baselines.estimates.planning import observed_map, plan_layout, warm_
 from sixdma_baselines.estimates.probes import (
     Design,
     Meter,
+    fitted_map,
+    log_coverage,
     meter_for,
     probe,
     probe_aims,
     probe_scores,
 )
-from sixdma_baselines.estimates.regression import fitted_map, log_coverage
 from sixdma_baselines.estimates.sources import find_sources
-
-__all__ = [
-    "CROWDING",
-    "FEATURES",
-    "NOVEL_RATE",
-    "SUMMARIES",
-    "Design",
-    "Meter",
-    "PoseFeatures",
-    "Seen",
-    "carried_ahead",
-    "find_sources",
-    "fitted_map",
-    "fitted_mixtures",
-    "imagined_objective",
-    "imagined_users",
-    "log_coverage",
-    "meter_for",
-    "objective_on",
-    "observed_map",
-    "plan_layout",
-    "probe",
-    "probe_aims",
-    "probe_scores",
-    "tables_of",
-    "warm_up_features",
-]

@@ -1,18 +1,28 @@
-"""Probing a cell through Measurement-v0, with the surfaces gathered around a few directions."""
+"""Finding the users from measured rates: probing a cell through Measurement-v0, and a regression.
 
+A probe gathers the surfaces around a few directions. The rate is modelled as a constant, plus for
+each direction a weight times the logarithm of how well the layout covers it. Non-negative least
+squares gives the weights, which are read as the users' shares.
+"""
+
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from sixdma_env import Codebook, Scenario
-from sixdma_env.envs import MeasurementEnv
+from sixdma_env.envs import Arrays, MeasurementEnv
 from sixdma_env.scenario import require_cell
 from sixdma_env.support import fibonacci_sphere, limits, unit
-from sixdma_env.users import BINS
+from sixdma_env.users import BINS, encode
 
 # From an action to the poses that it became and the reward that they measured.
 Meter = Callable[[np.ndarray], tuple[np.ndarray, float]]
+# The regression does not infer the load or the SNR. These are those of `random-cells`.
+_ASSUMED_USERS = 40.0
+_ASSUMED_SNR = 0.125
 
 
 class Design(NamedTuple):
@@ -58,3 +68,23 @@ def probe(
     ]
     layouts, rates = map(np.array, zip(*readings, strict=True))
     return layouts, rates
+
+
+def log_coverage(gains: np.ndarray, layouts: np.ndarray, saturation: float) -> np.ndarray:
+    """(layouts, BINS), from (P, BINS) gains. It is relative, so the hardware's sizes drop out."""
+    coverage: Any = sum(gains[poses] for poses in layouts.T)
+    basis = np.log1p(coverage / (saturation * max(coverage.mean(), 1e-300)))
+    return (basis - basis.mean(axis=0)) / max(basis.std(), 1e-300)
+
+
+def fitted_map(
+    basis: np.ndarray, rates: np.ndarray, ridge: float, sharpness: float, noise: Any = 0.0
+) -> Arrays:
+    """The users by direction, in the observed form. `noise` is added to the fit's targets."""
+    system = np.vstack([basis, math.sqrt(ridge) * np.eye(BINS)])
+    targets = np.append(rates - rates.mean(), np.zeros(BINS)) + noise
+    weights = nnls(system, targets, maxiter=100 * BINS)[0]
+    shares = weights / weights.sum() if weights.any() else np.full(BINS, 1 / BINS)
+    shares **= sharpness
+    users = _ASSUMED_USERS * shares / shares.sum()
+    return dict(zip(("users", "snr"), encode(np.array([users, _ASSUMED_SNR * users])), strict=True))

@@ -4,17 +4,3 @@ from sixdma_baselines.jobs.fingerprints import digest, source_digest
 from sixdma_baselines.jobs.folders import FORMAT_VERSION, claim_folder, set_aside, stamped
 from sixdma_baselines.jobs.running import Progress, run_jobs, stamp_for
 from sixdma_baselines.jobs.workers import Job, Record
-
-__all__ = [
-    "FORMAT_VERSION",
-    "Job",
-    "Progress",
-    "Record",
-    "claim_folder",
-    "digest",
-    "run_jobs",
-    "set_aside",
-    "source_digest",
-    "stamp_for",
-    "stamped",
-]

@@ -2,5 +2,3 @@
 
 from sixdma_baselines.reproduce.plan import QUICK, Plan
 from sixdma_baselines.reproduce.reproduce import PARTS, reproduce_paper
-
-__all__ = ["PARTS", "QUICK", "Plan", "reproduce_paper"]

@@ -9,10 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from sixdma_baselines.benchmarks import Table, markdown_table, score_layout, test_seeds
+from sixdma_baselines.benchmarks import (
+    Panel,
+    Table,
+    axis_label,
+    markdown_table,
+    save_curves,
+    score_layout,
+    test_seeds,
+)
 from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, run_jobs, stamp_for, stamped
-from sixdma_baselines.reproduce import figures
 from sixdma_baselines.reproduce.claims import Claim, checks, claims, verdict
 from sixdma_baselines.reproduce.noise import LITERAL, both_roundings, noise_runs, save_noise_study
 from sixdma_baselines.reproduce.plan import (
@@ -27,7 +35,7 @@ from sixdma_baselines.reproduce.plan import (
 )
 from sixdma_env import Estimate, SixdmaError
 from sixdma_env.files import write_atomically, write_csv, write_json
-from sixdma_env.rendering import Scene
+from sixdma_env.rendering import SIZE_INCHES, Scene, draw, save_figure
 from sixdma_env.scenario import parse_assignment, record_to_store
 from sixdma_env.support import estimate, unknown, warn
 
@@ -172,7 +180,7 @@ def _save_chart(chart: Chart, found: Mapping[Trial, Record], seeds: range, path:
         label: [point(run.at(**{chart.field: x})) for x in chart.values]
         for label, run in chart.curves.items()
     }
-    figures.draw_chart(chart, curves, path.with_suffix(".png"))
+    draw_chart(chart, curves, path.with_suffix(".png"))
     rows = (
         {"curve": label, chart.field: x, "capacity": one.mean, "half_width": one.half_width}
         for label, curve in curves.items()
@@ -194,5 +202,22 @@ def _save_layouts(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> No
             {BACKGROUND: cell.background_fraction} | row
             for row in cell.codebook.rows(record["layout"])
         ]
-    figures.draw_layouts(scenes, folder / "online-layouts.png")
+    draw_layouts(scenes, folder / "online-layouts.png")
     write_csv(folder / "online-layouts.csv", rows)
+
+
+def draw_chart(chart: Chart, curves: dict[str, list[Estimate]], path: Path) -> None:
+    runs = next(iter(curves.values()))[0].samples
+    title = f"{chart.title}: means of {runs} runs, with 95% intervals"
+    panel = Panel("ergodic sum-rate (bit/s/Hz)", curves)
+    save_curves(chart.values, axis_label(chart.field), [panel], title, path)
+
+
+def draw_layouts(scenes: list[Scene], path: Path) -> None:
+    width, height = SIZE_INCHES
+    figure = Figure((width, height * len(scenes)), dpi=90)
+    for panel, scene in zip(
+        figure.subfigures(len(scenes), squeeze=False).flat, scenes, strict=True
+    ):
+        draw(panel, scene)
+    save_figure(figure, path)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sixdma_baselines.progress import counted
 from sixdma_baselines.solution import DEFAULT_DROPS, STATISTICS, Solution
-from sixdma_baselines.solvers.random_layout import random_scores
+from sixdma_baselines.solvers.csm import random_scores
 from sixdma_env import Objective, Scenario, round_scores
 from sixdma_env.support import Stream, generator, real_number, whole_number
 

@@ -47,25 +47,25 @@ class LazyChooser:
 class PlainChooser:
     """Picks the pose with the largest gain, times its `preference`, working every gain out afresh.
 
-    Each of the `heats` is an objective on fewer drops, and how many poses go on from it.
+    Each of the `shortlists` is an objective on fewer drops, and how many poses it keeps.
     """
 
     def __init__(
         self,
         objective: Objective,
         preference: np.ndarray | None = None,
-        heats: Sequence[tuple[Objective, int]] = (),
+        shortlists: Sequence[tuple[Objective, int]] = (),
     ) -> None:
         self._objective = objective
-        self._heats = heats
+        self._heats = shortlists
         self._preference = np.ones(len(objective.book)) if preference is None else preference
 
     def __call__(self, layout: list[int], mask: np.ndarray) -> int:
         allowed = np.flatnonzero(mask)
-        for heat, places in self._heats:
+        for estimate, places in self._heats:
             if len(allowed) > places:
                 allowed = allowed[
-                    np.argsort(-self._worth(heat, layout, allowed), kind="stable")[:places]
+                    np.argsort(-self._worth(estimate, layout, allowed), kind="stable")[:places]
                 ]
         if len(allowed) == 1:
             return int(allowed[0])

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sixdma_baselines.solution import DEFAULT_DROPS, Solution
-from sixdma_baselines.solvers.standstill import free_solution
+from sixdma_baselines.solution import DEFAULT_DROPS, Solution, free_solution
 from sixdma_env import Objective, Scenario
 from sixdma_env.envs import DEFAULT_TURNS
 from sixdma_env.hardware import DEFAULT_STEP_DEG, SINGLE_STEPS, MotorSteps

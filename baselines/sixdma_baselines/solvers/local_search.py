@@ -9,8 +9,7 @@ import numpy as np
 from sixdma_baselines.progress import ticker
 from sixdma_baselines.solution import STATISTICS, Solution
 from sixdma_baselines.solvers.greedy import PlainChooser, greedy_layout, joint_guide
-from sixdma_baselines.solvers.shakes import shaken
-from sixdma_baselines.solvers.swaps import swap_until_stable
+from sixdma_baselines.solvers.moves import shaken, swap_until_stable
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import Chooser
 from sixdma_env.support import Stream, generator, threads, whole_number
@@ -18,8 +17,8 @@ from sixdma_env.support import Stream, generator, threads, whole_number
 # Each stage's drops, the share of the starts that get there, and its moves for a unit of effort.
 _STAGES = ((16, 1.0, 5), (40, 0.4, 10), (100, 0.2, 16))
 # Most poses are ruled out on a few drops. These are the drops, and the poses that go on.
-_HEATS = ((2, 16), (8, 4))
-_LAST_HEATS = ((6, 48), (24, 12), (100, 4))
+_SHORTLISTS = ((2, 16), (8, 4))
+_LAST_SHORTLISTS = ((6, 48), (24, 12), (100, 4))
 _REFILL_DROPS = 10
 _START_CANDIDATES = 500
 _VALUE = itemgetter(0)
@@ -40,12 +39,12 @@ class Search:
         first = self._rng.integers(max(1, len(self._objective) - drops + 1))
         return self._objective.part(int(first), drops)
 
-    def heats(self, sizes: tuple[tuple[int, int], ...]) -> list[tuple[Objective, int]]:
+    def shortlists(self, sizes: tuple[tuple[int, int], ...]) -> list[tuple[Objective, int]]:
         return [(self.some(self._care * drops), places) for drops, places in sizes]
 
     def _chooser(self, preference: np.ndarray | None = None) -> Chooser:
         judge = self.some(self._care * _REFILL_DROPS)
-        return PlainChooser(judge, preference, self.heats(_HEATS[:1]))
+        return PlainChooser(judge, preference, self.shortlists(_SHORTLISTS[:1]))
 
     def start(self) -> np.ndarray:
         """Greedy among a sample of the poses, discounting each by how many others it rules out."""
@@ -70,7 +69,7 @@ class Search:
             if set(trial) != set(layout) and (trial_value := judge.value(trial)) > value:
                 layout = trial
                 value = trial_value
-        return swap_until_stable(judge, layout, heats=self.heats(_HEATS))
+        return swap_until_stable(judge, layout, shortlists=self.shortlists(_SHORTLISTS))
 
 
 def local_search(
@@ -107,5 +106,7 @@ def local_search(
     for (count, _, moves), left in zip(_STAGES, survivors, strict=True):
         population[:left] = threads.each(partial(improved, count, moves * effort), left)
         population.sort(key=_VALUE, reverse=True)
-    heats = Search(objective, stream()).heats(_LAST_HEATS)
-    return Solution(swap_until_stable(objective, population[0][1], heats=heats), STATISTICS)
+    shortlists = Search(objective, stream()).shortlists(_LAST_SHORTLISTS)
+    return Solution(
+        swap_until_stable(objective, population[0][1], shortlists=shortlists), STATISTICS
+    )

@@ -66,5 +66,5 @@ def mixture_greedy(
     scorer = Scorer.of(cell)
     sampler = DropSampler(cell)
     users = objective_on(scorer, imagined, rng).drops
-    whole = sampler.among_others(users, [rng], sampler.sites.fixed)
+    whole = sampler.among_others(users, [rng], sampler.cells.fixed)
     return Solution(greedy_layout(Objective.on(scorer, whole)), STATISTICS)

@@ -7,8 +7,7 @@ straight lines, which rotations do not have.
 import numpy as np
 
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import DEFAULT_DROPS, Solution
-from sixdma_baselines.solvers.standstill import free_solution
+from sixdma_baselines.solution import DEFAULT_DROPS, Solution, free_solution
 from sixdma_env import Objective, Scenario
 from sixdma_env.hardware import as_poses, as_rows, moves_between
 from sixdma_env.scenario import free_space_of

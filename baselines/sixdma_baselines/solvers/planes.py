@@ -11,9 +11,8 @@ from itertools import product
 import numpy as np
 
 from sixdma_baselines.estimates import find_sources, imagined_objective, observed_map
-from sixdma_baselines.solution import Solution, ignores_interferers
+from sixdma_baselines.solution import Solution, free_solution, ignores_interferers
 from sixdma_baselines.solvers.formula import formula_layout
-from sixdma_baselines.solvers.standstill import free_solution
 from sixdma_env import NoLayoutError, Poses, Scenario
 from sixdma_env.hardware import FreeSpace, Hardware
 from sixdma_env.physics import rotation_matrix

@@ -7,14 +7,17 @@ from functools import cache
 from typing import Any
 
 from sixdma_baselines.names import method_named, with_options
+from sixdma_baselines.progress import shown_in_notebook
 from sixdma_baselines.solution import Solution, declared, is_ours, knowledge, without_options
-from sixdma_baselines.solvers.csm import csm
+from sixdma_baselines.solvers.csm import csm, random_layout
 from sixdma_baselines.solvers.exhaustive import exhaustive
 from sixdma_baselines.solvers.fixed import fixed, fixed_free
 from sixdma_baselines.solvers.formula import formula
-from sixdma_baselines.solvers.frank_wolfe.concave import frank_wolfe_concave
-from sixdma_baselines.solvers.frank_wolfe.paper import frank_wolfe_paper
-from sixdma_baselines.solvers.frank_wolfe.strengthened import frank_wolfe
+from sixdma_baselines.solvers.frank_wolfe.variants import (
+    frank_wolfe,
+    frank_wolfe_concave,
+    frank_wolfe_paper,
+)
 from sixdma_baselines.solvers.genetic import genetic
 from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.greedy import greedy
@@ -24,7 +27,6 @@ from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.mixture_greedy import mixture_greedy
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
-from sixdma_baselines.solvers.random_layout import random_layout
 from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
@@ -80,12 +82,11 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
         Its answer, which `evaluate` and the other scoring functions take as it is.
     """
     found = with_options(str(method), method_named(method, "layout", BASELINES), options)
-    if declared(found, "fits_a_family"):
-        return found(cell, seed)
-    if not require_cell(cell).has_hidden_users:
-        return found(cell, seed)
-    with measurements_of(cell):
-        solution = found(handed_over(cell), seed)
+    with shown_in_notebook("solving"):
+        if declared(found, "fits_a_family") or not require_cell(cell).has_hidden_users:
+            return found(cell, seed)
+        with measurements_of(cell):
+            solution = found(handed_over(cell), seed)
     if not isinstance(solution, Solution):
         return solution
     own = solution.cell and revealed(solution.cell, cell)

@@ -16,7 +16,7 @@ from sixdma_baselines.solution import (
 from sixdma_baselines.solvers.exhaustive import TooManyLayoutsError, exhaustive
 from sixdma_baselines.solvers.greedy import exact_chooser, greedy_layout
 from sixdma_baselines.solvers.local_search import local_search
-from sixdma_baselines.solvers.swaps import swap_until_stable
+from sixdma_baselines.solvers.moves import swap_until_stable
 from sixdma_env import NoLayoutError, Objective, Scenario
 from sixdma_env.hardware import CirclePoses
 from sixdma_env.scenario import constraints_of, load_without_warnings
@@ -24,7 +24,7 @@ from sixdma_env.support import whole_number
 
 SECTORS = 3
 _MOST_DEFAULT_POINTS = 33
-_HEATS = ((10, 40), (40, 8))  # drops, and the places that go on from them
+_SHORTLISTS = ((10, 40), (40, 8))  # drops, and the places that go on from them
 
 
 def sector_elements(cell: Scenario) -> int:
@@ -106,8 +106,10 @@ def fluid(
 
     layout = greedy_layout(objective, with_room)
     elsewhere = np.where(panel_of[layout][:, None] == panel_of, 0, np.inf)
-    heats = [(objective.part(0, count), places) for count, places in _HEATS]
-    return Solution(swap_until_stable(objective, layout, elsewhere, heats), STATISTICS, cell=panels)
+    shortlists = [(objective.part(0, count), places) for count, places in _SHORTLISTS]
+    return Solution(
+        swap_until_stable(objective, layout, elsewhere, shortlists), STATISTICS, cell=panels
+    )
 
 
 def is_sector_scheme(method: Any) -> bool:

@@ -3,5 +3,3 @@
 from sixdma_baselines.suites.board import Leaderboard
 from sixdma_baselines.suites.running import suite
 from sixdma_baselines.suites.tasks import suite_task
-
-__all__ = ["Leaderboard", "suite", "suite_task"]

@@ -7,30 +7,34 @@ from typing import Any, Self
 import numpy as np
 
 from sixdma_baselines.benchmarks import (
+    Captioned,
+    Report,
     Table,
     check_scores,
-    drawing,
     duration,
     latex_table,
     markdown_table,
+    opened,
+    paper_style,
     printed_table,
     signed,
     wrapped,
 )
-from sixdma_baselines.jobs import FORMAT_VERSION, Record, set_aside
+from sixdma_baselines.jobs import Record, set_aside
 from sixdma_baselines.suites.figure import (
     ENTERED,
     LEARNED,
     SEARCHING,
     UNTRAINED,
     Timed,
-    save_scores,
-    save_times,
+    scores_figure,
+    times_figure,
 )
-from sixdma_baselines.suites.seeds import over_seeds_and_cells, runs_in
+from sixdma_baselines.suites.records import over_seeds_and_cells, runs_in
 from sixdma_baselines.suites.tasks import BEST_KNOWN, OTHER_HARDWARE
 from sixdma_env import Estimate, InputError, SixdmaError
-from sixdma_env.files import read_versioned_json, write_atomically, write_csv, write_json
+from sixdma_env.files import write_csv, write_json
+from sixdma_env.rendering import save_figure
 from sixdma_env.support import decimals_for, unknown
 
 NOT_ENTERED = "-"
@@ -38,7 +42,7 @@ YOURS = " (yours)"
 OWN_HARDWARE = " (own hardware)"
 
 
-class Leaderboard:
+class Leaderboard(Report):
     """What `suite` returns. Printing it gives the tables.
 
     Attributes:
@@ -53,15 +57,13 @@ class Leaderboard:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Open a suite.json, or the folder that holds one."""
-        file = Path(path) / "suite.json" if Path(path).is_dir() else Path(path)
-        data = read_versioned_json(file, FORMAT_VERSION)
-        try:
+
+        def checked(data: dict[str, Any], folder: Path) -> Any:
             for about in data["tasks"].values():
                 check_scores(about["records"])
-            str(board := cls(data, file.parent))
-        except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
-            raise InputError(f"{file}: not the results of the suite ({error!r})") from None
-        return board
+            return cls(data, folder)
+
+        return opened(path, "suite.json", checked)
 
     @property
     def tasks(self) -> list[str]:
@@ -241,8 +243,11 @@ class Leaderboard:
             text(self.caption(one)) + "\n\n" + table(*self.task_table(one)) for one in self.tasks
         ]
         parts += [text(self.title)] * (not self._is_first_version) + [table(*self.table())]
-        parts += [text(f"{name} failed: {reason}") for name, reason in self.failures.items()]
-        return "\n\n".join(parts)
+        return "\n\n".join([*parts, *map(text, self._failures_in_words())])
+
+    def _tables(self, versus: str | None) -> list[Captioned]:
+        of_tasks = [Captioned(*self.task_table(one), self.caption(one)) for one in self.tasks]
+        return [Captioned(*self.table(), self.title), *of_tasks]
 
     def to_latex(self, task: str | None = None) -> str:
         """One task's table as LaTeX, or by default that of every method's score in every task."""
@@ -268,25 +273,31 @@ class Leaderboard:
                 points[method] = Timed(score.mean, seconds, ENTERED if is_yours else kind)
         return points
 
-    def _save_scores(self, folder: Path) -> None:
-        scores = {
+    def _scores(self) -> dict[str, dict[str, Estimate]]:
+        return {
             task: {one: self.score(task, one) for one in self._ranked(task)} for task in self.tasks
         }
-        rows = (
+
+    def _rows(self, versus: str | None) -> list[dict[str, Any]]:
+        return [
             {"task": task, "method": method, "score": score.mean, "half_width": score.half_width}
             | {"cpu_seconds": self._mean_seconds(task, method)}
             | {"training_seeds": len(runs_in(self._records(task, method)[0]))}
             | {"suite_version": self.data.get("suite_version", 1)}
-            for task in scores
-            for method, score in scores[task].items()
-        )
-        write_csv(folder / "scores.csv", rows)
-        tables = [self.to_latex(), *map(self.to_latex, self.tasks)]
-        write_atomically(folder / "suite.tex", "\n".join(tables).encode())
+            for task, scores in self._scores().items()
+            for method, score in scores.items()
+        ]
+
+    def _figure(self, versus: str | None) -> Any:
         entered = [one for task in self.tasks for one in self._task(task)["entered"]]
-        with drawing(folder):
-            save_scores(scores, list(dict.fromkeys(entered)), folder / "suite")
-            save_times({task: self._timed(task, scores[task]) for task in scores}, folder / "times")
+        return scores_figure(self._scores(), list(dict.fromkeys(entered)))
+
+    def _save_figures(self, folder: Path, versus: str | None) -> None:
+        timed = {task: self._timed(task, scores) for task, scores in self._scores().items()}
+        with paper_style():
+            for name, figure in (("suite", self._figure(None)), ("times", times_figure(timed))):
+                save_figure(figure, folder / f"{name}.png")
+                save_figure(figure, folder / f"{name}.pdf")
 
     def _lacks_part_of(self, folder: Path) -> bool:
         """Whether the results that a folder holds have an entry that these lack."""
@@ -319,7 +330,7 @@ class Leaderboard:
                 for number, run in enumerate(runs_in(record))
             ),
         )
-        self._save_scores(Path(folder))
+        self._write(Path(folder), "scores.csv", "suite.tex")
 
 
 def point_sizes(board: Leaderboard, task: str) -> np.ndarray:

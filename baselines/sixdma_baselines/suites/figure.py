@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from itertools import cycle
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +10,13 @@ import numpy as np
 from sixdma_baselines.benchmarks import COLUMN_INCHES, MARKERS, add_legend, paper_style
 from sixdma_baselines.suites.tasks import BEST_KNOWN
 from sixdma_env import Estimate
-from sixdma_env.rendering import COLOURS, save_figure
+from sixdma_env.rendering import COLOURS
 
 _LOWEST = -10  # a worse score is drawn at the edge
 _USUAL = {"PPO": "ppo-", "CSM": "csm", "Frank-Wolfe": "frank-wolfe-paper"}  # by their names' start
 
 
-def save_scores(
-    scores: Mapping[str, Mapping[str, Estimate]], entered: list[str], path: Path
-) -> None:
+def scores_figure(scores: Mapping[str, Mapping[str, Estimate]], entered: list[str]) -> Any:
     """It picks out the methods that were entered, or else PPO and the paper's two algorithms."""
     from matplotlib.figure import Figure
 
@@ -33,7 +30,7 @@ def save_scores(
     lanes = dict(zip(labels, np.linspace(-0.4, 0.4, len(labels) + 2)[1:], strict=False))
     with paper_style():
         height = 0.75 + 0.27 * len(scores) + 0.08 * len(labels)
-        figure = Figure((COLUMN_INCHES, height), layout="constrained")
+        figure = Figure((COLUMN_INCHES, height), dpi=200, layout="constrained")
         axes = figure.subplots()
         handles = {}
         for row, of_task in enumerate(scores.values()):
@@ -51,8 +48,7 @@ def save_scores(
         axes.set_xlim(_LOWEST - 2, min(150, max(105, axes.get_xlim()[1])))
         axes.grid(axis="x", alpha=0.25)
         add_legend(figure, handles, ncols=2 if entered else 4, columnspacing=0.6, handletextpad=0)
-        for suffix in (".png", ".pdf"):
-            save_figure(figure, path.with_suffix(suffix), dpi=200)
+    return figure
 
 
 KINDS = UNTRAINED, LEARNED, SEARCHING, ENTERED = (
@@ -91,7 +87,7 @@ def _draw_times(axes: Any, points: Mapping[str, Timed]) -> None:
     axes.grid(alpha=0.25)
 
 
-def save_times(tasks: Mapping[str, Mapping[str, Timed]], path: Path) -> None:
+def times_figure(tasks: Mapping[str, Mapping[str, Timed]]) -> Any:
     """A panel for each task. Its line is the best score that each time can buy."""
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
@@ -99,7 +95,7 @@ def save_times(tasks: Mapping[str, Mapping[str, Timed]], path: Path) -> None:
     across = min(2, len(tasks))
     down = math.ceil(len(tasks) / across)
     with paper_style():
-        figure = Figure((5 * across, 0.3 + 2.5 * down), layout="constrained")
+        figure = Figure((5 * across, 0.3 + 2.5 * down), dpi=130, layout="constrained")
         for index, (task, points) in enumerate(tasks.items(), start=1):
             _draw_times(figure.add_subplot(down, across, index, title=task), points)
         shown = {one.kind for points in tasks.values() for one in points.values()}
@@ -109,5 +105,4 @@ def save_times(tasks: Mapping[str, Mapping[str, Timed]], path: Path) -> None:
             if kind in shown
         }
         add_legend(figure, handles, ncols=len(KINDS))
-        for suffix in (".png", ".pdf"):
-            save_figure(figure, path.with_suffix(suffix), dpi=130)
+    return figure

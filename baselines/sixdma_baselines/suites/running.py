@@ -17,10 +17,10 @@ from sixdma_baselines.jobs import (
     stamped,
 )
 from sixdma_baselines.names import methods_named
+from sixdma_baselines.progress import in_notebook
 from sixdma_baselines.solution import goal_of
 from sixdma_baselines.suites.board import Leaderboard
-from sixdma_baselines.suites.seeds import joined, runs_in
-from sixdma_baselines.suites.stored import Answers, answers_file, stored_answers
+from sixdma_baselines.suites.records import Answers, answers_file, joined, runs_in, stored_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
 from sixdma_env import InputError
 from sixdma_env.scenario import scenario_record
@@ -118,7 +118,7 @@ def suite(
         out: a folder for the results. A rerun reuses what is there, as in `benchmark`.
         jobs: how many local processes to use.
         scheduler: the address of a Dask scheduler to use instead.
-        progress: called with the jobs finished and the jobs in all.
+        progress: called with the jobs finished and the jobs in all. A notebook shows a bar.
 
     Returns:
         The scores. A method that fails, or breaks a task's rules, is reported in its row.
@@ -140,7 +140,7 @@ def suite(
             work |= entry_jobs(name, label, runs)
     settings = {"task": "suite", "suite_version": VERSION}
     folder = None if out is None else claim_folder(Path(out), settings)
-    done = run_jobs(work, folder, jobs, scheduler, progress)
+    done = run_jobs(work, folder, jobs, scheduler, progress or in_notebook("suite"))
     found = {}
     for name, entered in entries.items():
         seeds = TASKS[name].seeds

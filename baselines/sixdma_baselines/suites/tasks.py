@@ -197,6 +197,7 @@ TASKS: dict[str, SuiteTask] = {
         "placement on the sphere from a survey of 30 users, with errors of 15° and 3 dB",
         overrides={"survey": {"users": 30, "direction_noise_deg": 15, "snr_noise_db": 3}},
     ),
+    "network": Placing("placement on the sphere among six other cells", 30, preset="network-cells"),
 }
 
 

@@ -8,5 +8,3 @@ from sixdma_baselines.tracking.protocol import (
     stand_still,
 )
 from sixdma_baselines.tracking.rivals import RIVALS
-
-__all__ = ["RIVALS", "Policy", "Station", "TrackingMethod", "play_episode", "stand_still"]

@@ -116,8 +116,8 @@ class Oracle(Privileged):
         assert isinstance(rules, TrackingRules)
 
         def act(seen: Arrays) -> int:
-            sites = rules.drift.ahead(self.lead_steps)
-            drops = sampler.draw([rng], sites, 2 * _DROPS_PER_MOVE, rules.loads.tolist())
+            cells = rules.drift.ahead(self.lead_steps)
+            drops = sampler.draw([rng], cells, 2 * _DROPS_PER_MOVE, rules.loads.tolist())
             return _best_move(
                 station, Objective.on(station.scorer, drops), seen, self.payback_steps
             )

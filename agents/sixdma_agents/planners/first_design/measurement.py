@@ -37,7 +37,7 @@ _LAYERS = 5
 class Evidence(NamedTuple):
     """Ridge regression of the rates on coverage, for cells that share their probes."""
 
-    fit: torch.Tensor  # (cells, BINS x levels)
+    fit: torch.Tensor  # (cells, BINS x saturations)
     resolution: torch.Tensor  # turns true weights into the fit that they would give
     log_count: float
 
@@ -63,10 +63,10 @@ def gather_evidence(gains: np.ndarray, layouts: np.ndarray, rates: np.ndarray) -
 class _Layer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        levels = len(_SATURATIONS)
-        self.guess = nn.Linear(_WIDTH, levels)
+        saturations = len(_SATURATIONS)
+        self.guess = nn.Linear(_WIDTH, saturations)
         self.message = nn.Linear(_WIDTH, 8)
-        inputs = _WIDTH + 8 * (len(_REACHES_DEG) + 1) + 2 * levels + 1
+        inputs = _WIDTH + 8 * (len(_REACHES_DEG) + 1) + 2 * saturations + 1
         self.update = nn.Sequential(nn.Linear(inputs, 48), nn.SiLU(), nn.Linear(48, _WIDTH))
 
     def forward(self, state: torch.Tensor, evidence: Evidence, blurs: torch.Tensor) -> torch.Tensor:
@@ -131,7 +131,7 @@ def search(
     return plan(network.planner, hardware, *direction_map.encode(belief))
 
 
-class MeasurementAgent(Agent):
+class FirstMeasurementAgent(Agent):
     kind = "measurement"
     learned_from = REWARDS_AND_LABELS
     network: MeasurementNetwork

@@ -62,7 +62,7 @@ def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarr
         return plan_layout(scores, hardware, users, snr)
 
 
-class PlacementAgent(Agent):
+class FirstPlacementAgent(Agent):
     kind = "placement"
 
     @classmethod

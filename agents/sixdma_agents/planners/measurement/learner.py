@@ -50,12 +50,12 @@ class MeasurementLearner(NetworkLearner):
         self._groups: list[Tensors] = []
 
     def _probed(self, budget: int, rng: np.random.Generator) -> Tensors:
-        sites = self._sampler.sites.draw([rng] * _CELLS)
+        cells = self._sampler.cells.draw([rng] * _CELLS)
         prober = Prober(self.network.posterior, self._scorer.hardware, _CELLS, budget, rng, _GROWTH)
         for _ in range(budget):
-            drops = self._sampler.draw([rng] * _CELLS, sites)
+            drops = self._sampler.draw([rng] * _CELLS, cells)
             prober.record(self._scorer.score(drops, prober.next_layouts()).utilities)
-        maps = torch.tensor(self._expected.of(sites), dtype=torch.float32)
+        maps = torch.tensor(self._expected.of(cells), dtype=torch.float32)
         return {"chosen": prober.chosen.short(), "readings": prober.readings, "maps": maps}
 
     def _loss(self, rng: np.random.Generator) -> torch.Tensor:

@@ -1,5 +1,3 @@
 """The agent for Placement-v0."""
 
 from sixdma_agents.planners.placement.planner import PlacementNetwork, Planner
-
-__all__ = ["PlacementNetwork", "Planner"]

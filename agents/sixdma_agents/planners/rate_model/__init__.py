@@ -9,18 +9,3 @@ from sixdma_agents.planners.rate_model.fitting import (
 )
 from sixdma_agents.planners.rate_model.network import CellModel, RateModel, crowding_of
 from sixdma_agents.planners.rate_model.terms import Gains, slopes, value
-
-__all__ = [
-    "CellModel",
-    "Clusters",
-    "Example",
-    "Gains",
-    "RateModel",
-    "crowding_of",
-    "find_clusters",
-    "fit_rate_model",
-    "scored",
-    "slopes",
-    "training_cells",
-    "value",
-]

@@ -33,9 +33,9 @@ def training_cells(
     """What is observed of each new cell, and the drops that will pay for its layouts."""
     sampler = DropSampler(scenario)
     scorer = Scorer.of(scenario)
-    sites = sampler.sites.draw([rng] * count)
-    for cell, expected in enumerate(direction_map.ExpectedMaps(sampler).of(sites)):
-        drops = sampler.draw([rng], sites.take([cell]), _DROPS)
+    cells = sampler.cells.draw([rng] * count)
+    for cell, expected in enumerate(direction_map.ExpectedMaps(sampler).of(cells)):
+        drops = sampler.draw([rng], cells.take([cell]), _DROPS)
         yield find_clusters(*direction_map.encode(expected)), Objective.on(scorer, drops)
 
 

@@ -176,8 +176,8 @@ class RateModel(nn.Module):
         interference = cells.interference * cluster_gains
         unresolved = (overlaps * interference[..., None, :]).sum(dim=-1)
         from_others = (interference.sum(dim=-1, keepdim=True) - interference).clamp_min(0)
-        levels = [cluster_gains, 1 + signal, 1 + unresolved, 1 + from_others, 1 + cluster_gains]
-        inputs = torch.stack(levels, dim=-1).log() / 2
+        powers = [cluster_gains, 1 + signal, 1 + unresolved, 1 + from_others, 1 + cluster_gains]
+        inputs = torch.stack(powers, dim=-1).log() / 2
 
         scale, shift = cells.modulation.chunk(2, dim=-1)
         outputs = self.for_rotation(self.from_rotation(inputs) * (1 + scale) + shift)

@@ -2,24 +2,106 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 from torch import nn
 
 from sixdma_agents.adapters import play
 from sixdma_agents.core import Agent, Tensors, torch_defaults
-from sixdma_agents.planners.rate_model import CellModel, RateModel, find_clusters
-from sixdma_agents.planners.steering.planner import ascent, first_rows
+from sixdma_agents.planners.rate_model import CellModel, Gains, RateModel, find_clusters, slopes
 from sixdma_baselines import Solution
-from sixdma_env import Scenario
+from sixdma_env import Codebook, NoLayoutError, Scenario
 from sixdma_env.envs import Arrays, SteeringEnv, largest_moves
-from sixdma_env.hardware import FreeSpace, Hardware, moves_between
+from sixdma_env.hardware import (
+    FreeSpace,
+    Hardware,
+    as_rows,
+    build_layout,
+    moves_between,
+    split_rows,
+)
 from sixdma_env.scenario import free_space_of, hardware_of, require_cell, with_joint_rate
+from sixdma_env.support import fibonacci_sphere, upright_frame
 
+_ITERATIONS = 36
+_SPOTS = 100
+_NUDGE_RAD = 0.02
+_NUDGES = Rotation.from_rotvec(_NUDGE_RAD * np.eye(4, 3, -1)).as_matrix()[:, None]
+_STEPS = (0.2, 0.01)  # the first and the last, as shares of the site's side
+_MOMENTUM = 0.6
+_TURNS = 3.0  # a shift by the site's side counts as a turn of this many radians
 _ARRIVED = 1e-5  # the observed poses are not much more exact
+
+
+@lru_cache(maxsize=4)
+def _sphere(site_size_m: float, min_distance_m: float) -> Codebook:
+    normals = fibonacci_sphere(_SPOTS)
+    return Codebook(
+        normals * site_size_m / 2, upright_frame(normals), np.arange(_SPOTS), min_distance_m
+    )
+
+
+def first_rows(
+    model: CellModel, space: FreeSpace, surfaces: int, leaning: ArrayLike = (0, 0, 0)
+) -> np.ndarray:
+    """A greedy layout on a sphere, which shares the surfaces out among the clusters.
+
+    Poses that face along the vector `leaning` are preferred, so that training meets other shares.
+    """
+    if not space.constraints.is_open_cube:
+        return as_rows(space.spread())
+    book = _sphere(space.size_m, space.constraints.spacing_m)
+    estimate = model.listed(book)
+    preference = book.normals @ leaning / surfaces
+
+    def choose(layout: list[int], mask: np.ndarray) -> int:
+        allowed = np.flatnonzero(mask)
+        return int(
+            allowed[(estimate.rises(np.array(layout, int), allowed) + preference[allowed]).argmax()]
+        )
+
+    try:
+        return as_rows(book.take(build_layout(book, surfaces, choose)))
+    except NoLayoutError:
+        return as_rows(space.spread())
+
+
+def _forces(model: CellModel, rows: np.ndarray, side: float) -> np.ndarray:
+    """(B, 6): the estimate's slopes, with turns in the units of shifts."""
+    positions, rotations = split_rows(rows)
+    nudged = model.gains((_NUDGES @ rotations).reshape(-1, 3, 3))
+    nudged = Gains(*(part.reshape(len(_NUDGES), len(rows), -1) for part in nudged))
+    here = Gains(*(part[0] for part in nudged))
+    in_positions, in_gains = slopes(model.shape, here, positions)
+    in_turns = sum(
+        ((part[1:] - part[0]) * slope).sum(axis=2)
+        for part, slope in zip(nudged, in_gains, strict=True)
+    )
+    return np.hstack([side * in_positions, _TURNS / _NUDGE_RAD * np.transpose(in_turns)])
+
+
+def ascent(
+    model: CellModel, space: FreeSpace, start: np.ndarray, iterations: int = _ITERATIONS
+) -> np.ndarray:
+    """(iterations, B, 12): feasible layouts that climb the estimate, repaired as the task does."""
+    rows = start[None].copy()
+    path = []
+    velocity = np.zeros((1, len(start), 6))
+    units = np.repeat([space.size_m, _TURNS], 3)
+    copies = np.zeros(1, np.int64)
+    repairs = np.zeros((2, 1))
+    for step in np.geomspace(*_STEPS, iterations):
+        forces = _forces(model, rows[0], space.size_m)
+        velocity = _MOMENTUM * velocity + forces / (np.sqrt(np.mean(forces**2)) + 1e-30)
+        space.steer(rows, step * (1 - _MOMENTUM) * units * velocity, copies, repairs)
+        path.append(rows[0].copy())
+    return np.array(path)
 
 
 def policy(

@@ -18,8 +18,7 @@ from sixdma_agents.planners.rate_model import (
     scored,
     training_cells,
 )
-from sixdma_agents.planners.steering.agent import SteeringAgent
-from sixdma_agents.planners.steering.planner import ascent, first_rows
+from sixdma_agents.planners.steering.agent import SteeringAgent, ascent, first_rows
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario
 from sixdma_env.envs import largest_moves

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sixdma_baselines.benchmarks.entries import cell_records, stored_layout
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
-from sixdma_baselines.benchmarks.records import cell_records, stored_layout
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import (

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from sixdma_baselines.benchmarks.entries import BuiltStation, cell_records
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.problems.layout import checked_solution
 from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
-from sixdma_baselines.benchmarks.records import BuiltStation, cell_records
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
 from sixdma_baselines.solvers import FIXED_STATIONS

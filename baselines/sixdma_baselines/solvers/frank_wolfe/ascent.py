@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from sixdma_baselines.solvers.csm import random_scores
 from sixdma_baselines.solvers.frank_wolfe.relaxation import Relaxation
-from sixdma_baselines.solvers.random_layout import random_scores
 from sixdma_env import Scenario, round_scores
 from sixdma_env.support import whole_number
 

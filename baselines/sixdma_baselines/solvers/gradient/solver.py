@@ -11,11 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.progress import counted
-from sixdma_baselines.solution import Solution
+from sixdma_baselines.solution import Solution, free_solution
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import climb
 from sixdma_baselines.solvers.planes import plane_layouts
-from sixdma_baselines.solvers.standstill import free_solution
 from sixdma_env import InputError, Objective, Poses, Scenario, SixdmaError
 from sixdma_env.hardware import SINGLE_STEPS, FreeSpace, MotorSteps, as_poses, as_rows
 from sixdma_env.radio import own_poses
@@ -35,7 +34,7 @@ def _batches(cell: Scenario, seed: int) -> Iterator[Drops]:
     rng = generator(seed, Stream.METHOD, 1)
     if sampler.is_known:
         return repeat(sampler.seeded(1, seed))
-    return (sampler.draw([rng], sampler.sites.fixed, _DROPS_PER_STEP) for _ in count())
+    return (sampler.draw([rng], sampler.cells.fixed, _DROPS_PER_STEP) for _ in count())
 
 
 def _first_layout(cell: Scenario, space: FreeSpace, start: Any, seed: int) -> Poses:

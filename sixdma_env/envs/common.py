@@ -1,0 +1,80 @@
+"""What the single and the batched environment share: render modes, and a spec of plain data."""
+
+from dataclasses import replace
+from enum import Enum
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from sixdma_env.envs.rules import Rules
+from sixdma_env.hardware import pose_arguments
+from sixdma_env.rendering import show, to_pixels
+from sixdma_env.scenario import HiddenCell, Scenario, own_functions, scenario_record
+from sixdma_env.support import can_be_stored, unknown
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}
+
+
+class Viewer:
+    def __init__(self, mode: str | None) -> None:
+        if mode is not None and mode not in METADATA["render_modes"]:
+            raise unknown("render_mode", mode, METADATA["render_modes"])
+        self._mode = mode
+        self._window: Any = None
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str | None]]:
+        return type(self), (self._mode,)  # a copy opens its own window
+
+    def show(self, rules: Rules, copy: int) -> np.ndarray | None:
+        if self._mode is None:
+            return None
+        if self._mode == "rgb_array":
+            return to_pixels(rules.scene(copy))
+        self._window = show(rules.scene(copy), self._window, 1 / METADATA["render_fps"])
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.value
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class WithPlainSpec:
+    """Gymnasium copies `make`'s arguments into the spec as they are, objects and all."""
+
+    scenario: Scenario
+    rules: Any
+    _given_spec: EnvSpec | None = None
+
+    @cached_property
+    def _plain_spec(self) -> EnvSpec | None:
+        if self._given_spec is None:
+            return None
+        arguments = {key: _plain(value) for key, value in self._given_spec.kwargs.items()}
+        is_storable = all(map(can_be_stored, own_functions(self.scenario)))
+        is_storable &= not isinstance(self.scenario, HiddenCell)
+        if arguments.get("start") is not None:
+            arguments["start"] = pose_arguments(self.rules.start)
+        # Otherwise the object stays, so that the spec can at least make the environment again.
+        if is_storable and not isinstance(arguments.get("scenario", ""), str):
+            arguments["scenario"] = scenario_record(self.scenario)
+        return replace(self._given_spec, kwargs=arguments)
+
+    @property
+    def spec(self) -> Any:
+        return self._plain_spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._given_spec = spec
+        vars(self).pop("_plain_spec", None)
