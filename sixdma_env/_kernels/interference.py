@@ -13,6 +13,8 @@ from sixdma_env._kernels.joint import rate_of
 from sixdma_env._kernels.simd import new_matrix, padded, unaliased
 from sixdma_env.support import helper, kernel
 
+_INTERFERERS_PER_PASS = 32  # so few that their rows stay in the nearest cache
+
 
 class Senders(NamedTuple):
     """The users of a batch of drops, or its interferers."""
@@ -52,7 +54,9 @@ def _write_whitened(
     write_layout(jamming, padded(count), interferers.paths, drop, interferers.hardware, layout)
     linalg.write_adjoint(adjoint, jamming, rows, count)
     linalg.clear_upper(gram, padded(rows))
-    linalg.add_gram(gram, rows, adjoint, count, linalg.NO_GAP)
+    for first in range(0, count, _INTERFERERS_PER_PASS):
+        some = min(_INTERFERERS_PER_PASS, count - first)
+        linalg.add_gram(gram, rows, adjoint[first:], some, linalg.NO_GAP)
     linalg.factorise(gram, rows, linalg.NO_GAP)
     inverses.substitute(channel, gram, rows, width, False)
     return rows

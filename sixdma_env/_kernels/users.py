@@ -84,6 +84,24 @@ def _spreading(distance: float, exponent: float) -> float:
 
 
 @kernel
+def without_gaps(
+    positions: np.ndarray, amplitudes: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each drop's sources that have an amplitude, moved to the start of `width` places."""
+    kept_positions = np.zeros((len(positions), width, 3))
+    kept_amplitudes = np.zeros((len(positions), width))
+    for drop in range(len(positions)):
+        kept = 0
+        for source in range(positions.shape[1]):
+            if amplitudes[drop, source] > 0:
+                for axis in range(3):
+                    kept_positions[drop, kept, axis] = positions[drop, source, axis]
+                kept_amplitudes[drop, kept] = amplitudes[drop, source]
+                kept += 1
+    return kept_positions, kept_amplitudes
+
+
+@kernel
 def trace_paths(
     positions: np.ndarray,
     counts: np.ndarray,

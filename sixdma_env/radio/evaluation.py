@@ -28,7 +28,7 @@ from sixdma_env.support import (
     warn,
     whole_number,
 )
-from sixdma_env.users import CHUNK, Drops, DropSampler, checked_users, sample_users
+from sixdma_env.users import CHUNK, NEIGHBOURS, Drops, DropSampler, checked_users, sample_users
 
 _PATHS_PER_BATCH = 10_000
 
@@ -173,7 +173,8 @@ def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scor
         return Scores(*scores)
 
     # Larger batches hold the GIL less often, and smaller ones share out more evenly.
-    paths = cell.mean_users * sampler.paths_per_user * CHUNK
+    sources = cell.mean_users * (1 + NEIGHBOURS * bool(cell.neighbour_distance_m))
+    paths = sources * sampler.paths_per_user * CHUNK
     chunks = min(_PATHS_PER_BATCH // (paths + 1), drops // (2 * CHUNK * threads.thread_count()))
     size = CHUNK * max(1, int(chunks))
 

@@ -15,4 +15,5 @@ from sixdma_env.users.checks import checked_users
 from sixdma_env.users.direction_map import BINS, DIRECTIONS, ObservedStatistics, decode, encode
 from sixdma_env.users.drops import CHUNK, DropSampler, own_drop, sample_users
 from sixdma_env.users.motion import Drift, Replay
+from sixdma_env.users.others import NEIGHBOURS
 from sixdma_env.users.survey import believed_cell

@@ -2,8 +2,8 @@
 
 import copy
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,11 @@ class DropSampler(PathTracer):
         self, rngs: Sequence[np.random.Generator], cells: CellBatch, each: int
     ) -> dict[str, Drops]:
         """For each role, its sources in `each` drops from each generator."""
-        return draw_others(self, partial(self._steady, loads=None), rngs, cells, each)
+        return draw_others(self, self._draw_positions, rngs, cells, each)
+
+    @cached_property
+    def _draw_positions(self) -> Callable[..., Drops]:
+        return partial(_PositionSampler(self.scenario)._steady, loads=None)
 
     def _steady(
         self,
@@ -176,6 +180,13 @@ class DropSampler(PathTracer):
         chunks = range(first_chunk, first_chunk + math.ceil(drops / CHUNK))
         rngs = [generator(seed, Stream.DROPS, chunk) for chunk in chunks]
         return self.draw(rngs, self.cells.fixed, CHUNK).part(slice(drops))
+
+
+class _PositionSampler(DropSampler):
+    """For the neighbours' users, whose paths are traced only once they have been moved there."""
+
+    def trace(self, positions: np.ndarray, counts: np.ndarray, cells: CellBatch) -> Drops:
+        return Drops(np.empty((len(counts), 0, 0, positions.shape[1])), counts, positions)
 
 
 def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:

@@ -19,7 +19,7 @@ from sixdma_env.users.tracer import PathTracer
 NEIGHBOURS = 6
 _NEIGHBOUR_DIRECTIONS = direction(60.0 * np.arange(NEIGHBOURS), 0)
 # The golden angle, so that no two cells have their hotspots on the same side.
-_NEIGHBOUR_TURNS = upright_frame(direction(137.5 * np.arange(1, NEIGHBOURS + 1), 0))
+_NEIGHBOUR_TURNS = upright_frame(direction(137.5 * np.arange(1, NEIGHBOURS + 1), 0)).mT.copy()
 
 
 class Group(NamedTuple):
@@ -45,17 +45,19 @@ def in_ball(
 def in_neighbours(own: Drops, distance_m: float) -> Group:
     """Every six drops of the cell's own users become those of the six cells around it."""
     width = own.positions.shape[1]
-    positions = own.positions.reshape(-1, NEIGHBOURS, width, 3) @ _NEIGHBOUR_TURNS.mT
-    positions += distance_m * _NEIGHBOUR_DIRECTIONS[:, None]
-    return Group(positions.reshape(len(positions), -1, 3), own.present.reshape(len(positions), -1))
+    positions = own.positions.reshape(-1, NEIGHBOURS, width, 3) @ _NEIGHBOUR_TURNS
+    positions += distance_m * _NEIGHBOUR_DIRECTIONS[:, None].repeat(width, axis=1)
+    amplitudes = own.present.reshape(len(positions), -1).astype(float)
+    return Group(positions.reshape(len(positions), -1, 3), amplitudes)
 
 
 def _traced(tracer: PathTracer, groups: list[Group], cells: CellBatch) -> Drops:
     positions, amplitudes = (np.concatenate(part, axis=1) for part in zip(*groups, strict=True))
-    present = amplitudes > 0
-    counts = present.sum(axis=1)
-    drops = tracer.trace(tracer.padded(positions[present], counts), counts, cells)
-    drops.paths[:, :, GAIN] *= tracer.padded(amplitudes[present], counts)[:, None, None]
+    counts = np.count_nonzero(amplitudes, axis=1)
+    width = tracer.width(counts.tolist())
+    positions, amplitudes = kernels.without_gaps(positions, amplitudes, width)
+    drops = tracer.trace(positions, counts, cells)
+    drops.paths[:, :, GAIN] *= amplitudes[:, None, None]
     return drops
 
 
