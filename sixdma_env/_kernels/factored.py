@@ -10,14 +10,7 @@ import math
 import numpy as np
 
 from sixdma_env._kernels import linalg
-from sixdma_env._kernels.channel import (
-    KernelHardware,
-    X,
-    Y,
-    Z,
-    surface_rows,
-    write_surface,
-)
+from sixdma_env._kernels.channel import KernelHardware, X, Y, Z, surface_rows, write_surface
 from sixdma_env._kernels.elementary import phasor
 from sixdma_env._kernels.pairs import inner
 from sixdma_env._kernels.simd import LANES, load, new_matrix, padded, store

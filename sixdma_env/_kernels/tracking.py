@@ -5,14 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env._kernels.channel import (
-    GAIN_IM,
-    GAIN_RE,
-    PLANE_ROWS,
-    X,
-    Y,
-    Z,
-)
+from sixdma_env._kernels.channel import GAIN_IM, GAIN_RE, PLANE_ROWS, X, Y, Z
 from sixdma_env._kernels.constraints import narrow_by_one
 from sixdma_env._kernels.users import IS_FLAT, SHARE, spread_over_bins
 from sixdma_env.support import inlined, kernel

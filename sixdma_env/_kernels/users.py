@@ -10,12 +10,7 @@ import math
 
 import numpy as np
 
-from sixdma_env._kernels.channel import (
-    GAIN_IM,
-    GAIN_RE,
-    JONES_ROWS,
-    PLANE_ROWS,
-)
+from sixdma_env._kernels.channel import GAIN_IM, GAIN_RE, JONES_ROWS, PLANE_ROWS
 from sixdma_env._kernels.elementary import cube_root, exp2, phasor
 from sixdma_env._kernels.simd import LANES, broadcast, load, sqrt, store, total
 from sixdma_env.support import inlined, kernel

@@ -4,11 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sixdma_env._kernels import (
-    DIRECTION,
-    GAIN_IM,
-    GAIN_RE,
-)
+from sixdma_env._kernels import DIRECTION, GAIN_IM, GAIN_RE
 from sixdma_env.files import LABELS, Table
 from sixdma_env.scenario import INTERFERER, Scenario, hardware_of, mean_gain, trace_moments
 from sixdma_env.support import azimuth_elevation, direction, function_name

@@ -4,11 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-)
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sixdma_env.hardware import (
     CONSTRAINTS,
@@ -25,16 +21,7 @@ from sixdma_env.scenario import parts
 from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, Spacing, fitted_to_site, sides_of
 from sixdma_env.scenario.parts import Hotspot, Scatterer
 from sixdma_env.scenario.ranges import Ranges
-from sixdma_env.support import (
-    Count,
-    Flag,
-    Metres,
-    Real,
-    Settings,
-    Whole,
-    limits,
-    name_or_function,
-)
+from sixdma_env.support import Count, Flag, Metres, Real, Settings, Whole, limits, name_or_function
 
 _PAPER_HOTSPOTS = (
     Hotspot(distance_m=40, radius_m=5, weight=1, azimuth_deg=45, elevation_deg=-20),

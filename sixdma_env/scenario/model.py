@@ -4,9 +4,7 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from pydantic import (
-    model_validator,
-)
+from pydantic import model_validator
 
 from sixdma_env.scenario import parts
 from sixdma_env.scenario.consistency import check_consistency
@@ -15,13 +13,7 @@ from sixdma_env.scenario.fields import ScenarioFields
 from sixdma_env.scenario.parts import Hotspot
 from sixdma_env.scenario.positions import ground_level_m, open_direction
 from sixdma_env.scenario.ranges import Ranges
-from sixdma_env.support import (
-    InputError,
-    Stream,
-    azimuth_elevation,
-    derived_seed,
-    generator,
-)
+from sixdma_env.support import InputError, Stream, azimuth_elevation, derived_seed, generator
 
 
 class Scenario(ScenarioFields):

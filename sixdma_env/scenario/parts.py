@@ -3,10 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Literal, Self, get_args
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from sixdma_env.files import PathTable, PositionTable, TraceTable
 from sixdma_env.support import Flag, Function, Metres, Real, Settings, Whole, limits

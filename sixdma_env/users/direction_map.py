@@ -11,13 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import roots_jacobi
 
-from sixdma_env._kernels import (
-    GAIN_IM,
-    GAIN_RE,
-    encode_maps,
-    spread_over_bins,
-    tracking,
-)
+from sixdma_env._kernels import GAIN_IM, GAIN_RE, encode_maps, spread_over_bins, tracking
 from sixdma_env.scenario import CustomUsers, HotspotUsers, power_budget
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.batch import Drops

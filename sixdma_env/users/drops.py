@@ -20,13 +20,7 @@ from sixdma_env.scenario import (
 )
 from sixdma_env.support import InputError, Stream, function_name, generator, takes_drop
 from sixdma_env.users.batch import Drops
-from sixdma_env.users.cell_batch import (
-    DROP_SEED,
-    MEAN_USERS,
-    MOMENT,
-    CellBatch,
-    CellSampler,
-)
+from sixdma_env.users.cell_batch import DROP_SEED, MEAN_USERS, MOMENT, CellBatch, CellSampler
 from sixdma_env.users.checks import GivenUsers, checked_users
 from sixdma_env.users.others import draw_others
 from sixdma_env.users.tracer import PathTracer

@@ -5,12 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from sixdma_env._kernels import (
-    DIRECTION,
-    GAIN_IM,
-    GAIN_RE,
-    PLANE_ROWS,
-)
+from sixdma_env._kernels import DIRECTION, GAIN_IM, GAIN_RE, PLANE_ROWS
 from sixdma_env.physics import Paths, rician_paths
 from sixdma_env.scenario import Fading
 from sixdma_env.users.batch import Drops, path_columns

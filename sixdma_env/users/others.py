@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env._kernels import (
-    GAIN,
-)
+from sixdma_env._kernels import GAIN
 from sixdma_env._kernels import users as kernels
 from sixdma_env.scenario import INTERFERER, NO_NEIGHBOURS_OF_PATHS, Other
 from sixdma_env.support import InputError, direction, upright_frame

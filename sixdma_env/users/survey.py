@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env._kernels import (
-    DIRECTION,
-    GAIN,
-)
+from sixdma_env._kernels import DIRECTION, GAIN
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths
 from sixdma_env.scenario import (

@@ -33,11 +33,7 @@ from sixdma_env.scenario import (
 )
 from sixdma_env.support import InputError, limits
 from sixdma_env.users.batch import Drops, batch_width, path_columns
-from sixdma_env.users.cell_batch import (
-    CENTRE,
-    POWER,
-    CellBatch,
-)
+from sixdma_env.users.cell_batch import CENTRE, POWER, CellBatch
 from sixdma_env.users.checks import GivenUsers
 from sixdma_env.users.fading import faded
 

@@ -3,11 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from stable_baselines3.common.vec_env import (
-    VecEnv,
-    is_vecenv_wrapped,
-    unwrap_vec_normalize,
-)
+from stable_baselines3.common.vec_env import VecEnv, is_vecenv_wrapped, unwrap_vec_normalize
 
 from sixdma_agents.adapters import ShapedVecEnv
 from sixdma_agents.environments import rules_of

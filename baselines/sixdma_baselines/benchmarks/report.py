@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Opened = TypeVar("Opened")
+_UNBROKEN = "white-space: nowrap"  # keeps a figure beside its ±
 
 
 class Captioned(NamedTuple):
@@ -33,8 +34,8 @@ class Captioned(NamedTuple):
             return f"<tr>{''.join(f'<{tag}>{_as_text(one)}</{tag}>' for one in cells)}</tr>"
 
         body = "".join(row("td", cells) for cells in self.rows)
-        table = f"<table><thead>{row('th', self.header)}</thead><tbody>{body}</tbody></table>"
-        return f"{table}<p>{_as_text(self.caption)}</p>"
+        table = f'<thead>{row("th", self.header)}</thead><tbody style="{_UNBROKEN}">{body}</tbody>'
+        return f"<table>{table}</table><p>{_as_text(self.caption)}</p>"
 
 
 def _as_text(text: str) -> str:

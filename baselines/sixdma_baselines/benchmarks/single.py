@@ -11,21 +11,13 @@ from sixdma_baselines.benchmarks.entries import job_maker, restored_solution
 from sixdma_baselines.benchmarks.problems.layout import LayoutProblem, score_layout
 from sixdma_baselines.benchmarks.protocol import test_seeds
 from sixdma_baselines.benchmarks.text import goal_in_words
-from sixdma_baselines.jobs import (
-    Record,
-    claim_folder,
-    run_jobs,
-    stamped,
-)
+from sixdma_baselines.jobs import Record, claim_folder, run_jobs, stamped
 from sixdma_baselines.solution import Method, goal_of
 from sixdma_env import Estimate, InputError, Poses, Scenario, SixdmaError
 from sixdma_env.files import YAW_PITCH_ROLL, write_csv, write_json
 from sixdma_env.hardware import pose_rows
 from sixdma_env.rendering import Scene, save_figure, to_figure
-from sixdma_env.scenario import (
-    record_to_store,
-    scenario_record,
-)
+from sixdma_env.scenario import record_to_store, scenario_record
 from sixdma_env.support import azimuth_elevation, limits, whole_number
 
 

@@ -7,15 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_baselines.benchmarks import job_maker, problem_named
-from sixdma_baselines.jobs import (
-    Job,
-    Progress,
-    Record,
-    claim_folder,
-    digest,
-    run_jobs,
-    stamped,
-)
+from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, digest, run_jobs, stamped
 from sixdma_baselines.names import methods_named
 from sixdma_baselines.progress import in_notebook
 from sixdma_baselines.solution import goal_of
