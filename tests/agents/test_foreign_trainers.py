@@ -41,6 +41,7 @@ def invalid_actions(model, steps=64):
 
 
 @pytest.mark.parametrize("task", MASKED_TASKS)
+@pytest.mark.slow
 def test_maskable_ppo_in_spawned_workers(task):
     maker = partial(gymnasium.make, env_id(task), **short_episodes(task))
     env = SubprocVecEnv([maker], start_method="spawn")
@@ -112,6 +113,7 @@ def test_torchrl_learns_through_the_mask(task):
     assert losses[-1] < losses[0]
 
 
+@pytest.mark.slow
 def test_saved_models_enter_the_benchmark_or_say_why_not():
     scenario = load_scenario("tiny", tracking={"horizon": 5})
     MaskablePPO("MultiInputPolicy", make("Placement"), **SHORT).save("placer.zip")

@@ -185,6 +185,7 @@ def trains_on_shaped_rewards(model):
 
 
 @pytest.mark.parametrize("is_released", [False, True])
+@pytest.mark.slow
 def test_a_loaded_model_trains_on_shaped_rewards_and_says_what_for(is_released):
     file = ROOT / "tests/stored/format-3-models/ppo-placement.zip"
     if not is_released:

@@ -17,6 +17,7 @@ from sixdma_env import FlatObservation, InputError, evaluate, load_scenario, use
 TINY = load_scenario("tiny")
 
 
+@pytest.mark.slow
 def test_each_part_of_the_search_earns_something_on_the_cells_own_utility():
     methods = {
         "plain": (agent := load("ppo-placement")),

@@ -26,7 +26,9 @@ def test_stored_answers_are_feasible_and_score_as_they_did():
             assert board.values(task, method) == pytest.approx(stored, abs=1e-4), (task, method)
         assert board.score(task, BEST_KNOWN).mean == pytest.approx(100)
         assert board.score(task, TASKS[task].zero).mean == 0
-        assert ("aims at" in board.task_table(task)[0]) == (task in ("mmse-fair", "polarised"))
+        assert ("aims at" in board.task_table(task)[0]) == (
+            task in ("mmse-fair", "polarised", "network")
+        )
 
 
 def test_scores_are_worked_out_afresh(monkeypatch):
