@@ -85,8 +85,10 @@ class TraceTable(PositionTable):
                 heading, values = of_persons
                 if has_both:
                     values = np.where(is_person, values, columns.get(name, (0, np.nan))[1])
-                if has_both or name not in columns:
-                    columns[name] = heading._replace(quantity=name), values
+                elif name in columns:
+                    titles = f"'{columns[name][0].title}' and '{heading.title}'"
+                    raise InputError(f"{self.name}: the column '{name}' appears twice, as {titles}")
+                columns[name] = heading._replace(quantity=name), values
         kinds = columns.pop("kind", (0, ""))[1]
         if "id" in columns and (has_both or len(kinds)):
             heading, ids = columns["id"]

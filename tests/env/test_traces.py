@@ -199,6 +199,7 @@ def test_latitude_and_longitude_become_metres_east_and_north(kind):
         ("t,id,x,y\n0,a,5,5\n1,a,,9\n", "line 3: 'x' is missing"),
         ("t,id,x,y\n0,a,5,5\n1,,,\n2,,6,6\n", "line 4: 'id' is missing"),
         ("t,id,vehicle_x,y,person_x\n0,a,5,5,6\n", "both a person and a vehicle"),
+        ("t,id,x,y,person_id\n0,a,5,5,b\n", "'id' appears twice"),
         ("t,id,x,y\n10:00:00,a,5,5\n10:01,a,6,6\n", "line 3: 't' must be a date such as"),
         ("t,id,x,y\n05/04/2023,a,5,5\n", "line 2: 't' must be a date such as"),
         ("date,t,id,x,y\n2023-04-05,10:00:00,a,5,5\n", "join its dates and clock times"),
