@@ -19,20 +19,17 @@ class PoseTable(Table):
     alternatives = YAW_PITCH_ROLL
 
     def _standardised(self, found: Columns) -> Columns:
-        if "yaw_deg" in found:
-            turns = np.column_stack(list(self._picked(found, YAW_PITCH_ROLL).values()))
-            rotations = Rotation.from_euler("ZYX", turns, degrees=True).as_matrix()
-            if "gamma_deg" in found:
-                angles = np.column_stack(list(self._picked(found, ANGLES).values()))
-                apart = abs(rotation_from_angles(angles) - rotations).max(axis=(1, 2))
-                cause = (
-                    "its yaw, pitch and roll disagree with its alpha, beta and gamma. Keep one set"
-                )
-                self.refuse(apart > _SAME_ROTATION, cause)
-            else:
-                found = found | dict(
-                    zip(ANGLES, angles_from_rotation(rotations).T.copy(), strict=True)
-                )
+        if "yaw_deg" not in found:
+            return self._picked(found, self.orders[0])
+        turns = np.column_stack(list(self._picked(found, YAW_PITCH_ROLL).values()))
+        rotations = Rotation.from_euler("ZYX", turns, degrees=True).as_matrix()
+        if "gamma_deg" in found:
+            angles = np.column_stack(list(self._picked(found, ANGLES).values()))
+            apart = abs(rotation_from_angles(angles) - rotations).max(axis=(1, 2))
+            cause = "its yaw, pitch and roll disagree with its alpha, beta and gamma. Keep one set"
+            self.refuse(apart > _SAME_ROTATION, cause)
+        else:
+            found = found | dict(zip(ANGLES, angles_from_rotation(rotations).T.copy(), strict=True))
         return self._picked(found, self.orders[0])
 
     def _check(self) -> None:

@@ -50,9 +50,11 @@ def _calling_model(method: str) -> Any:
 
 def _show_progress(model: Any) -> None:
     """In a notebook, each call of `learn` gets a bar."""
-    if _bars.get(model, (None,))[0] != model.start_time:
-        _bars[model] = model.start_time, in_notebook("training")
-    if progress := _bars[model][1]:
+    started, progress = _bars.get(model, (None, None))
+    if started != model.start_time:
+        progress = in_notebook("training")
+        _bars[model] = model.start_time, progress
+    if progress:
         progress(model.num_timesteps, model._total_timesteps)
 
 

@@ -107,13 +107,14 @@ class Report(ABC):
         return figure
 
 
-def opened(path: str | os.PathLike[str], name: str, make: Callable[[Any, Path], Opened]) -> Opened:
+def opened(
+    path: str | os.PathLike[str], name: str, what: str, make: Callable[[Any, Path], Opened]
+) -> Opened:
     """From a JSON file of this name, or its folder. Printing it shows whether it is whole."""
     file = Path(path) / name if Path(path).is_dir() else Path(path)
     data = read_versioned_json(file, FORMAT_VERSION)
     try:
         str(report := make(data, file.parent))
     except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
-        what = "a benchmark" if name == "results.json" else "the suite"
         raise InputError(f"{file}: not the results of {what} ({error!r})") from None
     return report

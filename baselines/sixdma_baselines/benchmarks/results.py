@@ -268,4 +268,4 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         check_scores(data["records"])
         return Results(data, folder)
 
-    return opened(path, "results.json", checked)
+    return opened(path, "results.json", "a benchmark", checked)

@@ -31,6 +31,12 @@ def score_in_words(record: Record, cell: Scenario) -> str:
     return f"{name} {score}{unit} ({goal_in_words(goal)}{aim})"
 
 
+def _motor_angles(poses: Poses) -> list[dict[str, float]]:
+    with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 degrees the roll is set to 0
+        angles = Rotation.from_matrix(poses.rotations.copy()).as_euler("ZYX", degrees=True)
+    return [dict(zip(YAW_PITCH_ROLL, one, strict=True)) for one in (angles.round(9) + 0.0).tolist()]
+
+
 def solve_one(
     name: str, method: Method, scenario: Scenario, seed: int, drops: int, out: Path
 ) -> tuple[Record, list[dict[str, Any]], Path]:
@@ -62,19 +68,12 @@ def solve_one(
     else:
         poses = own.codebook.rows(layout)
     placed = layout if isinstance(layout, Poses) else own.codebook.take(layout)
-    normals = placed.normals
-    for pose, azimuth, elevation in zip(poses, *azimuth_elevation(normals), strict=True):
+    for pose, azimuth, elevation in zip(poses, *azimuth_elevation(placed.normals), strict=True):
         pose["faces_azimuth_deg"] = round(azimuth, 9) + 0.0
         pose["faces_elevation_deg"] = round(elevation, 9) + 0.0
     write_json(folder / "layout.json", stamped(settings) | {"method": {name: job.stamp}} | record)
-    with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 degrees the roll is set to 0
-        turns = Rotation.from_matrix(placed.rotations.copy()).as_euler("ZYX", degrees=True)
-    for_motors = [
-        dict(zip(YAW_PITCH_ROLL, one, strict=True)) for one in (turns.round(9) + 0.0).tolist()
-    ]
-    write_csv(
-        folder / "layout.csv", (pose | turn for pose, turn in zip(poses, for_motors, strict=True))
-    )
+    rows = zip(poses, _motor_angles(placed), strict=True)
+    write_csv(folder / "layout.csv", (pose | angles for pose, angles in rows))
     scene = Scene.of(own, layout, f"{name}: {score_in_words(record, cell)}")
     save_figure(to_figure(scene), folder / "layout.png")
     return record, poses, folder

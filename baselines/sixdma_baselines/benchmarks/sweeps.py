@@ -169,9 +169,10 @@ class Sweep(Report):
         return {"link": link, "utility": utility} | row | {"failure": results.failures.get(method)}
 
     def _seconds(self, method: str, index: int) -> float | None:
-        records = self.results[index].data["records"][method]
-        has_failed = method in self.results[index].failures
-        return None if has_failed else float(np.mean([one["seconds"] for one in records]))
+        results = self.results[index]
+        if method in results.failures:
+            return None
+        return float(results._values(method, "seconds").mean())
 
     def _rows(self, versus: str | None) -> list[dict[str, Any]]:
         reference, leads = self._leads(versus)

@@ -63,7 +63,7 @@ class Leaderboard(Report):
                 check_scores(about["records"])
             return cls(data, folder)
 
-        return opened(path, "suite.json", checked)
+        return opened(path, "suite.json", "the suite", checked)
 
     @property
     def tasks(self) -> list[str]:
