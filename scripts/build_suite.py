@@ -30,21 +30,15 @@ from sixdma_env.support import Stream, derived_seed
 
 FRANK_WOLFES = ["frank-wolfe-paper", "frank-wolfe"]
 BLIND = ["random", "csm", "least-squares", "least-squares-greedy", "measurement", "ppo-measurement"]
+CODEBOOK = ["random", *FRANK_WOLFES, "formula", "greedy", "local-search", "genetic"]
+FREE = ["random", "planes", "hill-climbing", "particle-swarm", "gradient", "steering-untrained"]
 ENTRIES = {
     "sphere": [
-        *("random", "fpa", "rotation-only", "circular", *FRANK_WOLFES, "formula"),
-        *("greedy,drops=16", "greedy", "local-search", "placement-mlp", "placement"),
-        *("genetic", "ppo-placement", "attention", "ppo-sphere+search"),
+        *(*CODEBOOK, "fpa", "rotation-only", "circular", "placement-mlp", "placement"),
+        *("ppo-placement", "attention", "ppo-sphere+search"),
     ],
-    "grid": [
-        *("random", *FRANK_WOLFES, "formula", "greedy"),
-        *("local-search,effort=1,drops=16", "local-search", "placement", "ppo-placement"),
-        *("genetic", "ppo-grid+search"),
-    ],
-    "mmse-fair": [
-        *("random", *FRANK_WOLFES, "formula", "greedy", "local-search"),
-        *("genetic", "placement", "ppo-placement", "ppo-mmse-fair+search"),
-    ],
+    "grid": [*CODEBOOK, "placement", "ppo-placement", "ppo-grid+search"],
+    "mmse-fair": [*CODEBOOK, "placement", "ppo-placement", "ppo-mmse-fair+search"],
     "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
     "blind-400": [*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"],
     "online": [
@@ -52,28 +46,38 @@ ENTRIES = {
         *("measurement@18", "thompson", "ppo-measurement"),
     ],
     "tracking": [
-        *("parked", "stay", "chase", "myopic", "predictive", "periodic", "oracle"),
-        *("tracking", "ppo-tracking"),
+        *("parked", "stay", "chase", "myopic", "predictive", "predictive-averaged", "periodic"),
+        *("oracle", "oracle-averaged", "tracking", "ppo-tracking"),
     ],
-    "free": [
-        *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
-        *("steering", "ppo-steering", "sac", "td3"),
-    ],
-    "polarised": [
-        *("random", "planes", "hill-climbing", "particle-swarm", "gradient"),
-        *("steering", "ppo-steering"),
-    ],
-    "planar": [
-        *("random", "csm@400", *FRANK_WOLFES, "formula", "greedy", "local-search"),
-        *("genetic", "ppo-placement", "ppo-planar+search"),
-    ],
+    "free": [*FREE, "steering", "ppo-steering", "sac", "td3"],
+    "polarised": [*FREE, "steering", "ppo-steering"],
+    "planar": [*CODEBOOK, "csm@400", "ppo-placement", "ppo-planar+search"],
     "steps": ["random", "hill-climbing", "gradient,step_m=0.05,step_deg=7.5", "ppo-stepper"],
     "survey": ["random", "csm", "greedy", "local-search", "mixture-greedy", "ppo-survey"],
     "network": [
-        *("random", "frank-wolfe-paper", "greedy,others=false", "greedy", "greedy,drops=16"),
-        *("greedy,drops=1", "formula"),
-        *("local-search", "genetic", "ppo-network", "ppo-network+search"),
+        *("random", "frank-wolfe-paper", "greedy,others=false", "greedy", "whitened-greedy"),
+        *("formula", "local-search", "genetic", "ppo-network", "ppo-network+search"),
     ],
+}
+# Wherever one of these enters, it also enters with each of these options.
+EFFORTS = {
+    "greedy": ["drops=1", "drops=4", "drops=16"],
+    "mixture-greedy": ["drops=4", "drops=16"],
+    "whitened-greedy": ["drops=2", "drops=24"],
+    "local-search": ["effort=1,drops=4", "effort=1,drops=16"],
+    "genetic": ["generations=5", "generations=20"],
+    **{name: ["starts=1,iterations=4,drops=4", "starts=1,drops=16"] for name in FRANK_WOLFES},
+    "hill-climbing": ["drops=2", "drops=16"],
+    "particle-swarm": ["iterations=20", "iterations=150"],
+    **{
+        name: ["starts=2,iterations=15,drops=8", "starts=3,iterations=120,drops=32"]
+        for name in ("gradient", "gradient,step_m=0.05,step_deg=7.5")
+    },
+    "steering-untrained": ["iterations=8", "iterations=100"],
+    **{name: ["drops=4"] for name in ("myopic", "predictive")},
+    "predictive-averaged": ["drops=1", "drops=4"],
+    "periodic": ["period=64"],
+    "search": ["rounds=0", "rounds=2"],
 }
 FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {
     "steps": ("fixed-free,step_m=0.05,step_deg=7.5",),
@@ -96,6 +100,18 @@ AS_ON_SPHERE = {
 }
 CHOOSING_DROPS = 1000
 ANSWER_KEYS = ("layout", "actions", "score")
+
+
+def labels_of(name: str) -> list[str]:
+    """A task's entries, each at all its efforts. A known channel has one drop, however many."""
+    is_known = TASKS[name].scenario.csi == "instantaneous"
+    labels = []
+    for entry in ENTRIES[name]:
+        efforts = EFFORTS.get(entry.rpartition("+")[2], [])
+        if is_known:
+            efforts = list(dict.fromkeys(re.sub(r",?drops=\d+", "", one) for one in efforts))
+        labels += [entry, *(f"{entry},{effort}" for effort in efforts if effort)]
+    return labels
 
 
 def best_known(name: str, answers: Answers) -> list[Record]:
@@ -147,7 +163,7 @@ def methods_of(name: str, label: str, runs: Path) -> list[Any]:
 
 def answers_of(name: str, label: str, others: Answers, options: argparse.Namespace) -> list[Record]:
     task = TASKS[name]
-    if label in AS_ON_SPHERE.get(name, ()):
+    if label.partition(",")[0] in AS_ON_SPHERE.get(name, ()):
         pairs = zip(stored_answers("sphere")[label], task.seeds, strict=False)
         return [record | {"score": task.rescore(record, seed)} for record, seed in pairs]
     if label == BEST_KNOWN:
@@ -163,7 +179,7 @@ def answers_of(name: str, label: str, others: Answers, options: argparse.Namespa
 def build(name: str, options: argparse.Namespace) -> None:
     old = stored_answers(name) if answers_file(name).exists() else {}
     answers: Answers = {}
-    for label in [*ENTRIES[name], *FIXED[name], BEST_KNOWN]:
+    for label in [*labels_of(name), *FIXED[name], BEST_KNOWN]:
         is_kept = label in old and label not in options.redo
         new = [] if is_kept else shortened(answers_of(name, label, answers, options))
         if records := new or old.get(label):

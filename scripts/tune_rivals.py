@@ -37,6 +37,7 @@ SHRINKS = (0.0, 0.4, 0.7, 1.0, 1.3, 1.6, EDGE)
 RIDGES = (0.0, 4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0, EDGE)
 SHARPNESSES = (EDGE, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE)
 BUDGETS = (EDGE, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 400)
+LEADS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE)
 FOR_FEW = {"budget": 25, "ridge": 64.0, "sharpness": 1.0}
 ONLINE = "online:"  # before a name: it is tuned for the suite's task `online`
 
@@ -46,6 +47,7 @@ class Search(NamedTuple):
     cells: int = 12
     overrides: Mapping[str, Any] = {}
     start: Mapping[str, Any] = {}  # in place of the defaults
+    preset: str = "random-cells"
 
 
 SEARCHES = {
@@ -93,6 +95,17 @@ SEARCHES = {
         100,
         suite_task("survey").overrides,
     ),
+    "whitened-greedy": Search(
+        {"weight": (0.0, 0.03, 0.1, 0.3, 1.0, 3.0, EDGE)}, 100, preset="network-cells"
+    ),
+    "steering-untrained": Search(
+        {
+            "first_step": (EDGE, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8, EDGE),
+            "last_step": (EDGE, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, EDGE),
+        },
+        60,
+        preset="varied-cells",
+    ),
     "particle-swarm": Search(
         {
             "inertia": (EDGE, 0.4, 0.55, 0.7, 0.8, 0.9, EDGE),
@@ -107,12 +120,28 @@ SEARCHES = {
         {
             "payback_steps": PAYBACKS,
             "shrink": SHRINKS,
-            "lead": (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE),
+            "lead": LEADS,
         }
+    ),
+    "predictive-averaged": Search(
+        {
+            "payback_steps": PAYBACKS,
+            "shrink": SHRINKS,
+            "lead": LEADS,
+            "lead_spread": (0.0, 1.0, 2.0, 3.0, EDGE),
+            "beliefs": (1, 3, 6, 9, 15, EDGE),
+        },
+        16,
+        preset="varied-cells",
     ),
     # Its period is a budget of time, like CSM's measurements, so it is not tuned.
     "periodic": Search({"payback_steps": (EDGE, 14, 21, 32, 48, 72, EDGE), "shrink": SHRINKS}, 6),
     "oracle": Search({"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 28, 40, 56, EDGE)}),
+    "oracle-averaged": Search(
+        {"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 20, 28, 40, EDGE)},
+        8,
+        preset="varied-cells",
+    ),
 }
 
 
@@ -141,9 +170,9 @@ def neighbours(point: dict[str, Any], ladders: dict[str, Ladder]) -> list[dict[s
 
 
 def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
-    ladders, cells, overrides, start = SEARCHES[name]
+    ladders, cells, overrides, start, preset = SEARCHES[name]
     small = {"surfaces": 2, "poses": {"positions": 6}, "mean_users": 3, "tracking": {"horizon": 2}}
-    scenario = load_scenario(options.scenario, **(small if options.quick else overrides))
+    scenario = load_scenario(options.scenario or preset, **(small if options.quick else overrides))
     seeds = range(1 if options.quick else cells)
     scores = dict[str, float]()
     best = {key: defaults(name)[key] for key in ladders} | dict(start)
@@ -175,7 +204,7 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rivals", nargs="*", default=list(SEARCHES))
-    parser.add_argument("--scenario", default="random-cells")
+    parser.add_argument("--scenario", help="by default, that of the rival's search")
     parser.add_argument("--budget", type=int, help="measurements, for a rival that takes them")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/tuning"))

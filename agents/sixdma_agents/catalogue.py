@@ -69,6 +69,7 @@ _OTHER_NAMES = {
     "ppo-steps": "ppo-stepper",
 }
 SHIPPED = {name: name for name in KINDS} | _TRAINED_FOR_A_TASK | _OTHER_NAMES  # with their kinds
+UNTRAINED_STEERING = "steering-untrained"
 
 
 def extra_is_installed() -> bool:
@@ -111,6 +112,10 @@ def imported_network(network: Any) -> Any:
 def _resolve(name: str) -> Any:
     require_extra()
     return pkgutil.resolve_name(f"sixdma_agents.{name}")
+
+
+def untrained_steering() -> Any:
+    return _resolve("planners.steering.untrained:steering_untrained")
 
 
 def learner_class(kind: str) -> Any:

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +87,9 @@ def _agent(name: str, task: str, given: dict[str, Any]) -> Any:
     return agent
 
 
-def _function(name: str) -> Any:
+def _function(task: str, name: str) -> Any:
+    if (task, name) == ("layout", catalogue.UNTRAINED_STEERING):
+        return catalogue.untrained_steering()
     return catalogue.imported(name) if ":" in name else None
 
 
@@ -98,8 +101,9 @@ def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = No
             name, with_search(agent) if name.endswith(_WITH_SEARCH) else agent, given
         )
     shipped = [one for one, kind in catalogue.SHIPPED.items() if kind in _shipped_for(task)]
+    shipped += [catalogue.UNTRAINED_STEERING] * (task == "layout")
     others = [*shipped, "FILE.safetensors", "MODEL.zip", "module:callable"]
-    return find_method(name, problem_named(task).baselines, given, _function, others)
+    return find_method(name, problem_named(task).baselines, given, partial(_function, task), others)
 
 
 def resolve_seeds(text: str, task: str = "layout") -> list[Any]:

@@ -1,21 +1,23 @@
 """What moving is worth: the gain over the best station that never moves, against SNR.
 
-python scripts/figures/moving.py [--jobs N] [--out FOLDER]
+python scripts/figures/moving.py [--jobs N] [--data FILE] [--out FOLDER]
 
 It is four sweeps over the noise: for two links, on the sphere and on the grid.
 """
 
 import argparse
-from itertools import cycle
+from itertools import cycle, product
+from pathlib import Path
 
 import numpy as np
 from common import parser_for, run_of, show, sized
 
-from sixdma_baselines import suite, sweep
-from sixdma_baselines.benchmarks import Panel, save_curves
+from sixdma_baselines import solve, sweep
+from sixdma_baselines.benchmarks import Panel, save_curves, scoring_seed, test_seeds
 from sixdma_baselines.suites import suite_task
 from sixdma_baselines.suites.records import over_seeds_and_cells, runs_in, stored_answers
-from sixdma_env import Estimate, load_scenario
+from sixdma_baselines.suites.running import stored_board
+from sixdma_env import Estimate, Scenario, evaluate, load_scenario
 from sixdma_env.envs.tracking import parked_layout
 from sixdma_env.files import write_csv
 from sixdma_env.rendering.summary import arrivals
@@ -34,6 +36,12 @@ METHODS = {
     },
     "grid": {"the grid": "local-search,effort=1,drops=16"},
 }
+BEST_MOVING = {
+    **dict.fromkeys(["sphere", "grid", "mmse-fair", "network"], "local-search"),
+    **dict.fromkeys(["free", "polarised"], "gradient"),
+    "tracking": "ppo-tracking",
+}
+FITS = 3
 MOVING = ("the sphere", "the grid", "free poses")
 
 
@@ -52,17 +60,49 @@ def percent(value: Estimate) -> str:
     return f"{value.mean:+.0f}% ± {value.half_width:.0f}"
 
 
-def on_the_suite() -> None:
+def is_grounded(scenario: Scenario, cells: int) -> np.ndarray:
+    """(cells,): which of the first test cells have their users on the ground."""
+    return np.array([scenario.cell(seed).mast_m is not None for seed in test_seeds(0, cells)])
+
+
+def gains_by_place(moving: np.ndarray, fixed: np.ndarray, grounded: np.ndarray) -> list[str]:
+    """On all cells, on the ground and in the air."""
+    places = (np.ones_like(grounded), grounded, ~grounded)
+    return [percent(gain(moving[:, own], fixed[:, own])) if own.any() else "" for own in places]
+
+
+def fitted_to_its_place(options: argparse.Namespace, cells: int) -> np.ndarray:
+    """(fits, cells): `fixed-free` of an operator who knows whether the users are on the ground."""
+    family = load_scenario("varied-cells")
+    size = {"drops": 2, "iterations": 5} if options.quick else {}
+    scores = np.zeros((FITS, cells))
+    for run, on_the_ground in product(range(FITS), (True, False)):
+        alike = load_scenario(family, ranges={"ground_probability": float(on_the_ground)})
+        station = solve(FIXED, alike, run=run, **size)
+        for index in np.flatnonzero(is_grounded(family, cells) == on_the_ground).tolist():
+            seed = test_seeds(index, 1)[0]
+            scores[run, index] = evaluate(family.cell(seed), station, 500, scoring_seed(seed)).mean
+    return scores
+
+
+def on_the_suite(options: argparse.Namespace) -> None:
     """From the stored answers."""
-    board = suite(tasks=["sphere", "grid", "free"])
-    solvers = {"sphere": "local-search", "grid": "local-search", "free": "gradient"}
+    board = stored_board(BEST_MOVING)
+    free = board.values_by_seed("free", BEST_MOVING["free"])
+    stations = {
+        f"`{name}`": board.values_by_seed("sphere", name) for name in ("fpa", "fixed", FIXED)
+    }
+    stations["`fixed-free` for its place"] = fitted_to_its_place(options, free.shape[1])
     rows = []
-    for name in ("fpa", "fixed", FIXED):
-        fixed = board.values_by_seed("sphere", name)
-        moving = [board.values_by_seed(task, solver) for task, solver in solvers.items()]
-        gains = [percent(gain(one, fixed[:, : one.shape[1]])) for one in moving]
-        rows.append([f"`{name}`", f"{fixed.mean():.1f}", *gains])
-    show(["fixed station", "bit/s/Hz", *MOVING], rows)
+    for task, solver in BEST_MOVING.items():
+        moving = board.values_by_seed(task, solver)
+        cells = moving.shape[1]
+        grounded = is_grounded(suite_task(task).scenario, cells)
+        own = {f"`{FIXED}`": board.values_by_seed(task, FIXED)}
+        rivals = stations if task in ("sphere", "free") else own
+        for name, fixed in rivals.items():
+            rows.append([f"`{task}`", name, *gains_by_place(moving, fixed, grounded)])
+    show(["task", "fixed station", "all cells", "ground", "air"], rows)
 
 
 def close_passes(method: str) -> str:
@@ -96,19 +136,33 @@ def capacities(link: str, options: argparse.Namespace) -> list[dict[str, np.ndar
     return found
 
 
-def main() -> None:
-    options = parser_for(__doc__, "moving").parse_args()
+def stored_capacities(link: str, file: Path) -> list[dict[str, np.ndarray]]:
+    rows = np.genfromtxt(file, delimiter=",", names=True, dtype=None, encoding="utf-8")
+    at_each_noise = [
+        rows[(rows["link"] == link) & (rows["noise_dbm"] == one)] for one in NOISES_DBM
+    ]
+    return [
+        {name: own["capacity"][own["station"] == name] for name in (FIXED, *MOVING)}
+        for own in at_each_noise
+    ]
+
+
+def against_snr(options: argparse.Namespace) -> None:
     snrs_db = list(map(median_snr_db, NOISES_DBM))
     panels = []
     table = []
     data = []
     for link, words in LINKS.items():
         curves: dict[str, list[Estimate]] = {name: [] for name in MOVING}
-        for noise, snr, cells in zip(NOISES_DBM, snrs_db, capacities(link, options), strict=True):
+        found = stored_capacities(link, options.data) if options.data else capacities(link, options)
+        for noise, snr, cells in zip(NOISES_DBM, snrs_db, found, strict=True):
+            fixed = cells[FIXED][None]
+            grounded = is_grounded(load_scenario("varied-cells"), fixed.size)
+            table.append([words, f"{noise}", f"{snr}"])
             for name, curve in curves.items():
-                curve.append(gain(cells[name][None], cells[FIXED][None]))
-            gains = [percent(curve[-1]) for curve in curves.values()]
-            table.append([words, f"{noise}", f"{snr}", f"{cells[FIXED].mean():.1f}", *gains])
+                curve.append(gain(cells[name][None], fixed))
+                everywhere, ground, _ = gains_by_place(cells[name][None], fixed, grounded)
+                table[-1].append(f"{everywhere} ({ground})")
             data += [
                 {"link": link, "noise_dbm": noise, "station": name, "cell": cell, "capacity": value}
                 for name, values in cells.items()
@@ -118,8 +172,15 @@ def main() -> None:
     write_csv(options.out / "moving.csv", data)
     title = f"Gain over the best fixed station, on {CELLS} cells, with paired 95% intervals"
     save_curves(snrs_db, "median SNR at one antenna (dB)", panels, title, options.out / "moving")
-    show(["link", "noise (dBm)", "SNR (dB)", FIXED, *MOVING], table)
-    on_the_suite()
+    show(["link", "noise (dBm)", "SNR (dB)", *MOVING], table)
+
+
+def main() -> None:
+    parser = parser_for(__doc__, "moving")
+    parser.add_argument("--data", type=Path, help="a moving.csv to draw, in place of the sweeps")
+    options = parser.parse_args()
+    against_snr(options)
+    on_the_suite(options)
     print(*map(close_passes, ("predictive", "ppo-tracking")), sep="\n")
 
 

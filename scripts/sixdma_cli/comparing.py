@@ -104,9 +104,10 @@ def suite(
             scheduler=scheduler,
             progress=progress,
         )
-    for name in board.tasks:
+    for name in () if method else board.tasks:
         print_table(*board.task_table(name), title=board.caption(name))
-    print_table(*board.table(), title=board.title)
+    for header, rows, caption in board.summary():
+        print_table(header, rows, title=caption)
     print(f"Saved scores.csv, suite.json, .csv, .tex, .png, .pdf and times.png in {board.folder}")
     exit_if_failed(board.failures)
 

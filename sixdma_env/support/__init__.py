@@ -33,7 +33,7 @@ from sixdma_env.support.geometry import (
 )
 from sixdma_env.support.hints import did_you_mean, suggestion, unknown
 from sixdma_env.support.intervals import Estimate, decimals_for, estimate
-from sixdma_env.support.jit import compile_notice, helper, inlined, kernel
+from sixdma_env.support.jit import compile_clock, compile_notice, helper, inlined, kernel
 from sixdma_env.support.seeding import (
     LARGEST_SEED,
     Stream,

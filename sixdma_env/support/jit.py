@@ -4,6 +4,8 @@ import ctypes
 import hashlib
 import logging
 import sys
+import threading
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -38,8 +40,41 @@ class _CompileNotice(event.Listener):
         pass
 
 
+class _CompileClock(event.Listener):
+    """Clocks that stop while any thread holds Numba's lock, to compile a kernel or to load one."""
+
+    def __init__(self) -> None:
+        self._guard = threading.Lock()
+        self._holders = 0  # the lock is taken again for every helper, and by threads that wait
+        self._lost = np.zeros(2)
+        self._stopped_at = np.zeros(2)
+
+    @staticmethod
+    def _now() -> np.ndarray:
+        return np.array([time.perf_counter(), time.process_time()])
+
+    def times_without_compiling(self) -> np.ndarray:
+        """Seconds by the clock and by the CPU, from an arbitrary start."""
+        with self._guard:
+            return (self._stopped_at if self._holders else self._now()) - self._lost
+
+    def on_start(self, _started: Any) -> None:
+        with self._guard:
+            if not self._holders:
+                self._stopped_at = self._now()
+            self._holders += 1
+
+    def on_end(self, _ended: Any) -> None:
+        with self._guard:
+            self._holders -= 1
+            if not self._holders:
+                self._lost += self._now() - self._stopped_at
+
+
 compile_notice = _CompileNotice()
+compile_clock = _CompileClock()
 event.register("numba:compile", compile_notice)
+event.register("numba:compiler_lock", compile_clock)
 
 
 @cache

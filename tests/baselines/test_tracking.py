@@ -26,7 +26,7 @@ def test_rivals_move_as_their_names_say():
     )
     header, rows = results.table()
     assert header[:5] == ["method", "net return", "vs myopic", "sum-rate", "moved (m)"]
-    assert [row[0] for row in rows if "ORACLE" in row[5]] == ["oracle"]
+    assert [row[0] for row in rows if "ORACLE" in row[5]] == ["oracle", "oracle-averaged"]
 
 
 @pytest.mark.parametrize("overrides", [{"poses": SMALL_GRID}, {"mean_users": 0}])
@@ -56,3 +56,12 @@ def test_a_station_holds_no_environment_and_nothing_about_the_users():
     assert not any(isinstance(value, gymnasium.Env) for value in first)
     scenarios = [[one for one in held if isinstance(one, Scenario)] for held in (first, second)]
     assert scenarios[0] == scenarios[1]
+
+
+def test_a_tracker_that_minds_the_end_makes_no_move_that_cannot_repay():
+    scenario = load_scenario("random-cells", surfaces=6, tracking={"horizon": 3})
+    names = [f"predictive-averaged,payback_steps=1e4,minds_the_end={x}" for x in ("true", "false")]
+    minding, heedless = (
+        benchmark(names, scenario, task="tracking", cells=4).data["records"].values()
+    )
+    assert sum(one["moved_m"] for one in minding) < 0.3 * sum(one["moved_m"] for one in heedless)

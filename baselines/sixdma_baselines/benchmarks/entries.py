@@ -61,7 +61,7 @@ class BuiltStation:
 
 
 def _fit(method: Any, family: Scenario) -> Record:
-    solution, times = timed(method, family, partial(method, family, 0))
+    solution, times = timed(method, partial(method, family, 0))
     about = {"knows": solution.knows, "freedom": solution.freedom}
     return {"layout": stored_layout(solution.layout), **about, **times}
 

@@ -15,6 +15,7 @@ from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.text import (
     TIME_COLUMNS,
+    Table,
     cell_text,
     goal_in_words,
     markdown_table,
@@ -22,7 +23,7 @@ from sixdma_baselines.benchmarks.text import (
     wrapped,
 )
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import goal_of
+from sixdma_baselines.solution import MEASUREMENTS, goal_of
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import write_json
 from sixdma_env.rendering import save_figure
@@ -30,6 +31,8 @@ from sixdma_env.scenario import UTILITIES, StoredScenario
 from sixdma_env.support import decimals_for, estimate, unknown
 
 _BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
+_FAR_APART = 1.25
+_CLOCK_TICK_S = 0.002
 
 
 def without_drops(record: Record) -> Record:
@@ -44,6 +47,18 @@ def check_scores(records: Mapping[str, list[Record]]) -> None:
             for score in scores:
                 if type(score) not in (int, float) or not math.isfinite(score):
                     raise InputError(f"{method} has a score of {score!r}, which is not a number")
+
+
+def _with_measurements_as_knowledge(header: list[str], rows: list[list[str]]) -> Table:
+    """A narrower table, in which a method that measured knows, say, "400 rates"."""
+    if "measurements" not in header:
+        return header, rows
+    named = [dict(zip(header, row, strict=True)) for row in rows]
+    for row in named:
+        if (count := row.pop("measurements")) not in ("", "0"):
+            besides = "" if row["knows"] == MEASUREMENTS else f"{row['knows']}, "
+            row["knows"] = f"{besides}{count} rates"
+    return list(named[0]), [list(row.values()) for row in named]
 
 
 class Results(Report):
@@ -158,7 +173,22 @@ class Results(Report):
         figures |= task.counts(column)
         if any("fit_seconds" in records[0] for records in self.data["records"].values()):
             figures["fit seconds"] = self.data["records"][method][0].get("fit_seconds")
-        return figures | {"seconds": float(column("seconds").mean())}
+        figures["seconds"] = float(column("seconds").mean())
+        if self._shows_cpu_time:
+            figures["CPU seconds"] = float(column("cpu_seconds").mean())
+        return figures
+
+    @property
+    def _shows_cpu_time(self) -> bool:
+        """Whether threads, or waiting, put any method's CPU time far from its time by the clock."""
+        if self.data.get("format_version", 1) < 5:  # these print as they always did
+            return False
+        times = (
+            sorted(self._values(method, key).mean() for key in ("seconds", "cpu_seconds"))
+            for method in self.methods
+            if method not in self.failures
+        )
+        return any(longer > _FAR_APART * shorter + _CLOCK_TICK_S for shorter, longer in times)
 
     def table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the rows, as text, with paired differences from `versus`."""
@@ -198,7 +228,10 @@ class Results(Report):
         below = [self.caption(), *self.notes(), *self._failures_in_words()]
         if self.data.get("format_version", 1) < 3:  # these print as they always did
             return "\n".join([markdown_table(*self.table()), "", *below])
-        return "\n".join([printed_table(*self.table()), "", *map(wrapped, below)])
+        table = self.table()
+        if self.data["format_version"] >= 5:
+            table = _with_measurements_as_knowledge(*table)
+        return "\n".join([printed_table(*table), "", *map(wrapped, below)])
 
     def _tables(self, versus: str | None) -> list[Captioned]:
         return [Captioned(*self.table(versus), ". ".join([self.caption(), *self.notes()]))]

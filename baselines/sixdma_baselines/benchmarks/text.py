@@ -7,7 +7,8 @@ from sixdma_env import Estimate
 
 Table = tuple[list[str], list[list[str]]]  # the header and the rows
 WIDTH = 80
-TIME_COLUMNS = {"fit seconds": "time to fit", "seconds": "time"}  # in a file, and in a table
+# Their names in a file, and in a table.
+TIME_COLUMNS = {"fit seconds": "time to fit", "seconds": "time", "CPU seconds": "CPU"}
 
 
 def markdown_table(header: list[str], rows: list[list[str]]) -> str:

@@ -10,7 +10,7 @@ from sixdma_baselines.estimates.features import (
     tables_of,
 )
 from sixdma_baselines.estimates.mixture import Seen, fitted_mixtures, imagined_users
-from sixdma_baselines.estimates.planning import observed_map, plan_layout, warm_up_features
+from sixdma_baselines.estimates.planning import observed_map, plan_layout
 from sixdma_baselines.estimates.probes import (
     Design,
     Meter,

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sixdma_baselines.estimates.features import PoseFeatures, tables_of
-from sixdma_env import Scenario, load_scenario
+from sixdma_env import Scenario
 from sixdma_env.envs import NO_POSE
 from sixdma_env.hardware import Hardware, best_allowed, build_layout
-from sixdma_env.scenario import hardware_of, require_cell
-from sixdma_env.users import BINS, DropSampler, ObservedStatistics
+from sixdma_env.scenario import require_cell
+from sixdma_env.users import DropSampler, ObservedStatistics
 
 # From the features of a map, a (1, B) partial layout and its (1, P) mask, to (P,) scores.
 PoseScores = Callable[[PoseFeatures, np.ndarray, np.ndarray], np.ndarray]
@@ -38,11 +38,3 @@ def plan_layout(
     for _ in range(len(layout)):
         layout = [*layout[1:], choose(layout[1:], book.mask(layout[1:]))]
     return np.array(layout)
-
-
-def warm_up_features() -> None:
-    """Compile the features, so that the benchmark does not time that."""
-    blank = np.zeros((1, BINS), np.float32)
-    PoseFeatures(tables_of(hardware_of(load_scenario("tiny"))), blank, blank)(
-        np.full((1, 3), NO_POSE)
-    )

@@ -29,6 +29,7 @@ from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
 from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
+from sixdma_baselines.solvers.whitened_greedy import whitened_greedy
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.envs import measurements_of
 from sixdma_env.scenario import handed_over, require_cell, revealed
@@ -46,6 +47,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "thompson": thompson,
     "greedy": greedy,
     "mixture-greedy": mixture_greedy,
+    "whitened-greedy": whitened_greedy,
     "local-search": local_search,
     "genetic": genetic,
     "exhaustive": exhaustive,
@@ -58,13 +60,6 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "rotation-only": rotation_only,
     "fluid": fluid,
     **FIXED_STATIONS,
-}
-# Tiny runs of the solvers that have kernels, or torch, of their own to load.
-_WARM_UP_OPTIONS: dict[str, dict[str, Any]] = {
-    "gradient": {"iterations": 5, "drops": 1, "step_m": 0.2, "step_deg": 45},
-    "particle-swarm": {"iterations": 1},
-    "planes": {},
-    "hill-climbing": {"turns": 1, "drops": 1},
 }
 
 
@@ -94,17 +89,16 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
 
 
 def warm_up(method: Any) -> None:
-    """Let a method compile and import what it needs, so that the benchmark does not time that."""
+    """Let one of our methods load torch and its weights, which the benchmark must not time."""
     plain = without_options(method)
     if is_ours(plain) and hasattr(plain, "warm_up"):
         plain.warm_up()
-    plain = gradient if plain is fixed_free else plain
-    for name in _WARM_UP_OPTIONS:
-        if plain is BASELINES[name]:
-            _warm_up_once(name)
+    elif plain is gradient or plain is fixed_free:
+        _load_torch()
 
 
 @cache
-def _warm_up_once(name: str) -> None:
+def _load_torch() -> None:
+    """Torch imports much of itself only when it first takes a gradient step."""
     with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
-        solve(name, load_scenario("tiny", mean_users=2), **_WARM_UP_OPTIONS[name])
+        gradient(load_scenario("tiny", mean_users=2), start="spread", starts=1, iterations=5)

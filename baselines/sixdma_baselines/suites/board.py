@@ -26,12 +26,13 @@ from sixdma_baselines.suites.figure import (
     LEARNED,
     SEARCHING,
     UNTRAINED,
-    Timed,
     scores_figure,
     times_figure,
 )
 from sixdma_baselines.suites.records import over_seeds_and_cells, runs_in
+from sixdma_baselines.suites.rivals import LIKE_SPEED, Timed, best_within, neighbours_in_rank
 from sixdma_baselines.suites.tasks import BEST_KNOWN, OTHER_HARDWARE
+from sixdma_baselines.tracking import Privileged
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import write_csv, write_json
 from sixdma_env.rendering import save_figure
@@ -43,7 +44,7 @@ OWN_HARDWARE = " (own hardware)"
 
 
 class Leaderboard(Report):
-    """What `suite` returns. Printing it gives the tables.
+    """What `suite` returns. Printing it shows each entry among its nearest rows.
 
     Attributes:
         data: what suite.json holds; docs/leaderboard.md describes it.
@@ -237,7 +238,35 @@ class Leaderboard(Report):
             f"{caption}. A score of 0 is {zero:.{digits}f} bit/s/Hz, and 100 is {best:.{digits}f}"
         )
 
+    def _around(self, task: str, entry: str) -> Captioned:
+        """An entry with the first row, its neighbours in rank and its rival of like speed."""
+        ranked = self._ranked(task)[1:]
+        rival = self.rival(task, entry)
+        chosen = {ranked[0], rival, *neighbours_in_rank(entry, ranked)}
+        rows = []
+        for rank, method in enumerate(ranked, start=1):
+            if method in chosen:
+                row = self._row(task, method, entry)
+                lead = "" if method == entry else signed(self.difference(task, method, entry), 1)
+                rows.append([f"{rank}. {row['method']}", row["score"], lead, row["time"]])
+        caption = f"{self.caption(task)}. The rival of like speed of {entry} is {rival}"
+        return Captioned(["method", "score", "vs yours", "CPU time"], rows, caption)
+
+    def summary(self) -> list[Captioned]:
+        """What printing shows: each entry with its nearest rows; or with no entry, every score."""
+        entries = [(task, one) for task in self.tasks for one in self._task(task)["entered"]]
+        if not entries:
+            return [Captioned(*self.table(), self.title)]
+        return [self._around(task, one) for task, one in entries if one in self._ranked(task)]
+
     def __str__(self) -> str:
+        if (version := self.data.get("suite_version", 1)) < 4:  # these print as they always did
+            return self._in_full()
+        parts = [f"{wrapped(one.caption)}\n\n{printed_table(*one[:2])}" for one in self.summary()]
+        rest = f"Version {version} of the suite. task_table(task) and the saved files have all rows"
+        return "\n\n".join([*parts, *map(wrapped, [rest, *self._failures_in_words()])])
+
+    def _in_full(self) -> str:
         text, table = (str, markdown_table) if self._is_first_version else (wrapped, printed_table)
         parts = [
             text(self.caption(one)) + "\n\n" + table(*self.task_table(one)) for one in self.tasks
@@ -259,19 +288,36 @@ class Leaderboard(Report):
         seconds = self.values(task, method, "cpu_seconds").mean()
         return None if np.isnan(seconds) else float(seconds)
 
-    def _timed(self, task: str, scores: dict[str, Estimate]) -> dict[str, Timed]:
+    def _kind(self, task: str, method: str) -> str:
+        first = self._records(task, method)[0]
+        if method in self._task(task)["entered"]:
+            return ENTERED
+        if "learned_from" not in first:
+            return UNTRAINED
+        return SEARCHING if first.get("searches") else LEARNED
+
+    def _timed(self, task: str) -> dict[str, Timed]:
         """The ranked methods that have a time, less the task's 0 and those with other hardware."""
         points = {}
-        for method, score in scores.items():
-            first = self._records(task, method)[0]
-            kind = UNTRAINED
-            if "learned_from" in first:
-                kind = SEARCHING if first.get("searches") else LEARNED
+        for method in self._ranked(task):
             is_left_out = method == self._task(task)["zero"] or self._has_own_hardware(task, method)
             if not is_left_out and (seconds := self._mean_seconds(task, method)):
-                is_yours = method in self._task(task)["entered"]
-                points[method] = Timed(score.mean, seconds, ENTERED if is_yours else kind)
+                points[method] = Timed(self.score(task, method).mean, seconds)
         return points
+
+    def rival(self, task: str, method: str, slower: float = LIKE_SPEED) -> str | None:
+        """A method's rival of like speed: the best stored row that is untrained and no oracle.
+
+        It takes at most `slower` times the method's CPU time. If none does, it is the quickest.
+        """
+        untrained = {
+            name: timed
+            for name, timed in self._timed(task).items()
+            if name != method
+            and self._kind(task, name) == UNTRAINED
+            and self._records(task, name)[0].get("knows") != Privileged.knows
+        }
+        return best_within(slower * (self._mean_seconds(task, method) or 0), untrained)
 
     def _scores(self) -> dict[str, dict[str, Estimate]]:
         return {
@@ -293,9 +339,10 @@ class Leaderboard(Report):
         return scores_figure(self._scores(), list(dict.fromkeys(entered)))
 
     def _save_figures(self, folder: Path, versus: str | None) -> None:
-        timed = {task: self._timed(task, scores) for task, scores in self._scores().items()}
+        timed = {task: self._timed(task) for task in self.tasks}
         with paper_style():
-            for name, figure in (("suite", self._figure(None)), ("times", times_figure(timed))):
+            figures = {"suite": self._figure(None), "times": times_figure(timed, self._kind)}
+            for name, figure in figures.items():
                 save_figure(figure, folder / f"{name}.png")
                 save_figure(figure, folder / f"{name}.pdf")
 

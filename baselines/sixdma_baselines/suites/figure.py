@@ -1,13 +1,15 @@
 """The suite's figures: every method's score in every task, and its score against its time."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sixdma_baselines.benchmarks import COLUMN_INCHES, MARKERS, add_legend, paper_style
+from sixdma_baselines.suites.rivals import Timed
 from sixdma_baselines.suites.tasks import BEST_KNOWN
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS
@@ -59,46 +61,54 @@ KINDS = UNTRAINED, LEARNED, SEARCHING, ENTERED = (
 )
 
 
-class Timed(NamedTuple):
-    score: float
-    seconds: float
-    kind: str  # one of KINDS
+def _draw_times(axes: Any, points: Mapping[str, Timed], kinds: Mapping[str, str]) -> None:
+    """A line joins one solver's efforts. Its best is drawn as its rank, as names would overlap."""
+    efforts: dict[str, list[str]] = {}
+    for method in points:
+        solver = method if kinds[method] == ENTERED else re.split("[,@]", method)[0]
+        efforts.setdefault(solver, []).append(method)
 
+    def place(method: str) -> tuple[float, float]:
+        return points[method].seconds, max(points[method].score, _LOWEST)
 
-def _draw_times(axes: Any, points: Mapping[str, Timed]) -> None:
-    """Each method is drawn as its rank, since names would overlap."""
     lines = []
-    for rank, one in enumerate(points.values(), start=1):
-        at = one.seconds, max(one.score, _LOWEST)
-        colour = COLOURS[KINDS.index(one.kind)]
-        lines += axes.plot(*at, "o", c=colour, ms=9, mec="white", mew=0.4, zorder=100 - rank)
+    for rank, methods in enumerate(efforts.values(), start=1):
+        style = {"c": COLOURS[KINDS.index(kinds[methods[0]])], "zorder": 100 - rank}
+        axes.plot(*np.transpose(sorted(map(place, methods))), ".-", lw=0.6, c=style["c"])
+        lines += axes.plot(*place(methods[0]), "o", ms=9, mec="white", mew=0.4, **style)
         label = {"c": "white", "size": 6, "ha": "center", "va": "center_baseline"}
-        axes.text(*at, str(rank), zorder=100 - rank, **label)
-    by_time = sorted(points.values(), key=lambda one: one.seconds)
-    best_so_far = np.maximum.accumulate([max(one.score, _LOWEST) for one in by_time])
-    axes.step([one.seconds for one in by_time], best_so_far, where="post", c="0.6", zorder=1)
-    names = [f"{rank}  {name[-40:]}" for rank, name in enumerate(points, start=1)]
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0.2}
-    legend = axes.legend(lines, names, fontsize=6, markerscale=0.5, labelspacing=0.2, **place)
+        axes.text(*place(methods[0]), str(rank), zorder=100 - rank, **label)
+    seconds, scores = np.reshape(sorted(map(place, points)), (-1, 2)).T
+    axes.step(seconds, np.maximum.accumulate(scores), where="post", c="0.6", zorder=1)
+    names = [f"{rank}  {name[-40:]}" for rank, name in enumerate(efforts, start=1)]
+    where = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0.2}
+    legend = axes.legend(lines, names, fontsize=6, markerscale=0.5, labelspacing=0.2, **where)
     for text in legend.get_texts():
         text.set_parse_math(False)
-    axes.set(xscale="log", xlabel="seconds for one cell", ylabel="score")
+    axes.set(xscale="log", xlabel="CPU seconds for one cell", ylabel="score")
     axes.margins(0.08)
     axes.grid(alpha=0.25)
 
 
-def times_figure(tasks: Mapping[str, Mapping[str, Timed]]) -> Any:
-    """A panel for each task. Its line is the best score that each time can buy."""
+def times_figure(
+    tasks: Mapping[str, Mapping[str, Timed]], kind_of: Callable[[str, str], str]
+) -> Any:
+    """A panel for each task, from its rows in rank order. Grey is the best that each time can buy.
+
+    `kind_of` gives one of `KINDS` for a task and a method.
+    """
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
     across = min(2, len(tasks))
     down = math.ceil(len(tasks) / across)
+    shown = set[str]()
     with paper_style():
         figure = Figure((5 * across, 0.3 + 2.5 * down), dpi=130, layout="constrained")
         for index, (task, points) in enumerate(tasks.items(), start=1):
-            _draw_times(figure.add_subplot(down, across, index, title=task), points)
-        shown = {one.kind for points in tasks.values() for one in points.values()}
+            kinds = {method: kind_of(task, method) for method in points}
+            _draw_times(figure.add_subplot(down, across, index, title=task), points, kinds)
+            shown.update(kinds.values())
         handles = {
             kind: Line2D([], [], ls="", marker="o", c=colour)
             for kind, colour in zip(KINDS, COLOURS, strict=False)

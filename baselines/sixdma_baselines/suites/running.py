@@ -17,6 +17,8 @@ from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask,
 from sixdma_env import InputError
 from sixdma_env.scenario import scenario_record
 
+_SETTINGS = {"task": "suite", "suite_version": VERSION}
+
 
 def _training_seeds(name: str, method: Any) -> list[Any]:
     kind = problem_named(suite_task(name).kind)
@@ -90,6 +92,26 @@ def _entries_by_task(
     return {name: entries[name] for name in TASKS if name in entries}
 
 
+def _described(name: str, records: Answers, entered: Iterable[str] = ()) -> dict[str, Any]:
+    task = TASKS[name]
+    return {key: getattr(task, key) for key in ("summary", "zero", "measure")} | {
+        "goal": goal_of(scenario_record(task.scenario)),
+        "cell_seeds": list(task.seeds),
+        "entered": list(entered),
+        "records": records,
+    }
+
+
+def stored_board(tasks: Iterable[str]) -> Leaderboard:
+    """The stored rows with their stored scores, at once, for scripts that only compare them."""
+    found = {}
+    for name in tasks:
+        cells = len(suite_task(name).seeds)
+        records = {label: records[:cells] for label, records in stored_answers(name).items()}
+        found[name] = _described(name, records)
+    return Leaderboard(stamped(_SETTINGS) | {"tasks": found})
+
+
 def suite(
     methods: Mapping[str, Any] | None = None,
     tasks: Iterable[str] | None = None,
@@ -130,8 +152,7 @@ def suite(
         work |= _stored_jobs(name, answers[name])
         for label, runs in entered.items():
             work |= entry_jobs(name, label, runs)
-    settings = {"task": "suite", "suite_version": VERSION}
-    folder = None if out is None else claim_folder(Path(out), settings)
+    folder = None if out is None else claim_folder(Path(out), _SETTINGS)
     done = run_jobs(work, folder, jobs, scheduler, progress or in_notebook("suite"))
     found = {}
     for name, entered in entries.items():
@@ -143,14 +164,8 @@ def suite(
         }
         for label, runs in entered.items():
             records[label] = entry_records(name, label, len(runs), done)
-        about = {key: getattr(TASKS[name], key) for key in ("summary", "zero", "measure")}
-        found[name] = about | {
-            "goal": goal_of(scenario_record(TASKS[name].scenario)),
-            "cell_seeds": list(seeds),
-            "entered": list(entered),
-            "records": records,
-        }
-    board = Leaderboard(stamped(settings) | {"tasks": found}, folder)
+        found[name] = _described(name, records, entered)
+    board = Leaderboard(stamped(_SETTINGS) | {"tasks": found}, folder)
     if folder:
         board.save(folder)
     return board

@@ -2,6 +2,7 @@
 
 from sixdma_baselines.tracking.protocol import (
     Policy,
+    Privileged,
     Station,
     TrackingMethod,
     play_episode,

@@ -87,7 +87,11 @@ def _forces(model: CellModel, rows: np.ndarray, side: float) -> np.ndarray:
 
 
 def ascent(
-    model: CellModel, space: FreeSpace, start: np.ndarray, iterations: int = _ITERATIONS
+    model: CellModel,
+    space: FreeSpace,
+    start: np.ndarray,
+    iterations: int = _ITERATIONS,
+    steps: tuple[float, float] = _STEPS,
 ) -> np.ndarray:
     """(iterations, B, 12): feasible layouts that climb the estimate, repaired as the task does."""
     rows = start[None].copy()
@@ -96,7 +100,7 @@ def ascent(
     units = np.repeat([space.size_m, _TURNS], 3)
     copies = np.zeros(1, np.int64)
     repairs = np.zeros((2, 1))
-    for step in np.geomspace(*_STEPS, iterations):
+    for step in np.geomspace(*steps, iterations):
         forces = _forces(model, rows[0], space.size_m)
         velocity = _MOMENTUM * velocity + forces / (np.sqrt(np.mean(forces**2)) + 1e-30)
         space.steer(rows, step * (1 - _MOMENTUM) * units * velocity, copies, repairs)

@@ -97,7 +97,7 @@ def score_layout(
         with measurements_of(cell) as tally:
             return method(handed, cell_seed), tally
 
-    (answer, tally), times = timed(method, cell, decide)
+    (answer, tally), times = timed(method, decide)
     solution, own = checked_solution(answer, cell, is_sector_scheme(method))
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
     record = {

@@ -23,7 +23,7 @@ def _score_station(station: BuiltStation, scenario: Scenario, seed: int) -> Reco
     """It was built in its layout, so it pays for no move."""
     layout = checked_solution(station(scenario, seed), scenario)[0].layout
     stand = partial(stand_still, layout, TrackingEnv(scenario), scoring_seed(seed))
-    figures, times = timed(station, scenario, stand)
+    figures, times = timed(station, stand)
     about = {
         key: station.record[key]
         for key in ("layout", "knows", "freedom")
@@ -45,7 +45,7 @@ def score_episode(
     if is_ours(method) and (check_fit := declared(method, "check_fit")):
         check_fit(scenario)
     play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
-    figures, times = timed(method, scenario, play)
+    figures, times = timed(method, play)
     record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
     if aim := stated_aim(method, declared(method, "aims_at"), scenario):
         record["aims_at"] = aim

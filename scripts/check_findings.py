@@ -1,0 +1,139 @@
+"""Check the README's findings: every shipped agent beside its nearest untrained rivals.
+
+python scripts/check_findings.py [TASK ...] [--cells N] [--jobs N] [--out FOLDER]
+
+The cells are not the suite's, and no training or tuning has seen them. The leaderboard's times only
+shortlist the rivals. All methods then run by turns, and the times of this run decide which rival is
+of like speed. Leads are in points of the suite's scale. It resumes, and writes findings.csv.
+"""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sixdma_agents import catalogue
+from sixdma_agents.methods import resolve
+from sixdma_baselines import Leaderboard
+from sixdma_baselines.benchmarks import duration, job_maker, markdown_table, signed, test_seeds
+from sixdma_baselines.jobs import Record, run_jobs
+from sixdma_baselines.suites.board import point_sizes
+from sixdma_baselines.suites.rivals import LIKE_SPEED, Timed, best_within
+from sixdma_baselines.suites.running import stored_board
+from sixdma_baselines.suites.tasks import TASKS
+from sixdma_env import Estimate
+from sixdma_env.files import write_csv
+from sixdma_env.support import estimate
+
+FIRST_CELL = 10_000  # of the test cells, far beyond the suite's
+SHORTLIST = (LIKE_SPEED / 2, LIKE_SPEED, 2 * LIKE_SPEED)  # since a stored time may be that far off
+
+
+def shipped_agents(board: Leaderboard, task: str) -> dict[str, str]:
+    """From the label of each learned row to the name of its shipped agent."""
+    labels = [one for one in board.methods(task) if one.partition("@")[0] in catalogue.SHIPPED]
+    return {label: f"ppo-{task}" if label.startswith("ppo-") else label for label in labels}
+
+
+def run_by_turns(
+    task: str, names: list[str], seeds: range, options: argparse.Namespace
+) -> dict[str, list[Record]]:
+    """Cell by cell, so that a busy spell of the machine slows every method alike."""
+    problem = TASKS[task]
+    makers = {one: job_maker(one, resolve(one, problem.kind), problem.scenario) for one in names}
+    jobs = {
+        f"{task} {seed} {name}": make(partial(problem.run, seed=seed))
+        for seed in seeds
+        for name, make in makers.items()
+    }
+    done = run_jobs(jobs, options.out, options.jobs)
+    if failed := [f"{key}: {record['error']}" for key, record in done.items() if "error" in record]:
+        sys.exit(failed[0])
+    return {name: [done[f"{task} {seed} {name}"] for seed in seeds] for name in names}
+
+
+def verdict(leads: list[Estimate]) -> str:
+    if all(lead.low > 0 for lead in leads):
+        return "leads"
+    return "trails" if all(lead.high < 0 for lead in leads) else "level"
+
+
+def findings(board: Leaderboard, task: str, options: argparse.Namespace) -> list[dict[str, Any]]:
+    agents = shipped_agents(board, task)
+    shortlist = [board.rival(task, label, slower) for label in agents for slower in SHORTLIST]
+    rivals = list(dict.fromkeys(map(str, shortlist)))
+    seeds = test_seeds(FIRST_CELL, options.cells)
+    records = run_by_turns(task, [*agents.values(), *rivals], seeds, options)
+
+    point = point_sizes(board, task).mean()
+    scores = {name: np.array([one["score"] for one in records[name]]) / point for name in records}
+    timed = {
+        name: Timed(scores[name].mean(), np.mean([one["cpu_seconds"] for one in records[name]]))
+        for name in records
+    }
+    is_grounded = np.array([TASKS[task].scenario.cell(seed).mast_m is not None for seed in seeds])
+    rows = []
+    for label, agent in agents.items():
+        seconds = timed[agent].seconds
+        rival = str(best_within(LIKE_SPEED * seconds, {name: timed[name] for name in rivals}))
+        leads = scores[agent] - scores[rival]
+        stored = [
+            board.difference(task, label, str(one)) for one in (rival, board.rival(task, label))
+        ]
+        has_both = 0 < is_grounded.sum() < len(seeds)
+        rows.append(
+            {
+                "task": task,
+                "agent": agent,
+                "rival": rival,
+                "leaderboard": stored[0],
+                "new cells": estimate(leads),
+                "ground": estimate(leads[is_grounded]) if has_both else "",
+                "air": estimate(leads[~is_grounded]) if has_both else "",
+                "CPU": seconds,
+                "rival's CPU": timed[rival].seconds,
+                "verdict": verdict([estimate(leads), *stored]),
+            }
+        )
+    return rows
+
+
+def as_text(value: Estimate | float | str) -> str:
+    if isinstance(value, Estimate):
+        return signed(value, 1)
+    return value if isinstance(value, str) else duration(value)
+
+
+def as_numbers(row: dict[str, Any]) -> dict[str, Any]:
+    numbers = {}
+    for key, value in row.items():
+        if isinstance(value, Estimate):
+            numbers[key] = round(value.mean, 3)
+            numbers[f"{key} half-width"] = round(value.half_width, 3)
+        else:
+            numbers[key] = value if isinstance(value, str) else round(value, 5)
+    return numbers
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=list(TASKS), help=", ".join(TASKS))
+    parser.add_argument("--cells", type=int, default=200)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--out", type=Path, default=Path("results/findings"))
+    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
+    options = parser.parse_args()
+    if options.quick:
+        options.tasks = ["sphere"]
+        options.cells = 3
+    board = stored_board(options.tasks)
+    rows = [row for task in options.tasks for row in findings(board, task, options)]
+    write_csv(options.out / "findings.csv", map(as_numbers, rows))
+    print(markdown_table(list(rows[0]), [list(map(as_text, row.values())) for row in rows]))
+
+
+if __name__ == "__main__":
+    main()
