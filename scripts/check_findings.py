@@ -108,7 +108,7 @@ def as_text(value: Estimate | float | str) -> str:
 
 
 def as_numbers(row: dict[str, Any]) -> dict[str, Any]:
-    numbers = {}
+    numbers: dict[str, Any] = {}
     for key, value in row.items():
         if isinstance(value, Estimate):
             numbers[key] = round(value.mean, 3)

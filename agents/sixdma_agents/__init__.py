@@ -68,7 +68,7 @@ def make_vec_env(
 
     It is monitored and serves masks. A wrapper other than `FlatObservation`, a `vec_env_cls`,
     `monitor_kwargs` or a function in place of the id need separate copies, so with those it is
-    Stable-Baselines3's own.
+    Stable-Baselines3's own. Either way, `set_attr("scenario", ...)` holds from the next reset on.
 
     Args:
         env_id: such as "sixdma_env:SixDMA/Placement-v0".
@@ -88,7 +88,7 @@ def make_vec_env(
     catalogue.require_extra()
     from stable_baselines3.common import env_util
 
-    from sixdma_agents.adapters import BatchedVecEnv
+    from sixdma_agents.adapters import BatchedVecEnv, set_through_wrappers
 
     if None not in (n_envs, num_envs):
         raise InputError("give n_envs or num_envs, not both")
@@ -109,7 +109,9 @@ def make_vec_env(
             monitor_kwargs,
             wrapper_kwargs,
         )
-        return env_util.make_vec_env(env_id, copies, seed, start_index, monitor_dir, *separate)
+        venv = env_util.make_vec_env(env_id, copies, seed, start_index, monitor_dir, *separate)
+        vars(venv)["set_attr"] = partial(set_through_wrappers, venv)
+        return venv
     env = BatchedVecEnv(env_id, copies, flatten, **{"render_mode": "rgb_array"} | options)
     if monitor_dir is not None:
         env.log_episodes(monitor_dir, start_index)

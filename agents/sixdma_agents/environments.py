@@ -1,6 +1,6 @@
 """Finding the rules behind an environment, and making it again."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -10,8 +10,18 @@ from gymnasium.vector import VectorEnv
 
 from sixdma_baselines.tracking import Station
 from sixdma_env import InputError, Scenario
-from sixdma_env.envs import ENVIRONMENTS, MaskedEnv, MaskedRules, Rules, SingleEnv, TrackingRules
-from sixdma_env.scenario import ScenarioSource
+from sixdma_env.envs import (
+    ENVIRONMENTS,
+    Arrays,
+    MaskedEnv,
+    MaskedRules,
+    Rules,
+    SingleEnv,
+    TrackingRules,
+    map_spaces,
+)
+from sixdma_env.scenario import ROLES, ScenarioSource
+from sixdma_env.users import direction_map
 
 Environment = str | Callable[..., Any]  # an id, a class that takes `scenario`, or a class of rules
 Shapes = Mapping[str, Sequence[int]]  # of each part of an observation
@@ -88,3 +98,26 @@ def blank_env(
         }
         blank.observation_space = blank.rules.observation_space = spaces.Dict(parts)
     return blank
+
+
+def with_mask(env: Any, seen: Arrays) -> Arrays:
+    """A user's own environment may keep its mask out of the observation."""
+    is_hidden = isinstance(env, MaskedEnv) and "action_mask" not in seen
+    return seen | {"action_mask": env.action_masks()} if is_hidden else seen
+
+
+def empty_maps(trained_on: Iterable[str], offered: Container[str]) -> Arrays:
+    """For an agent that was trained among others, the map of each role that a cell lacks."""
+    users, snr = direction_map.encode(np.zeros((2, direction_map.BINS)))
+    maps = {
+        f"{role}_{name}": one for role in ROLES for name, one in (("users", users), ("snr", snr))
+    }
+    return {key: maps[key] for key in trained_on if key in maps and key not in offered}
+
+
+def with_maps(space: Any, maps: Arrays) -> Any:
+    """An observation space with room for these maps of others."""
+    if not maps:
+        return space
+    of_roles = {key: part for role in ROLES for key, part in map_spaces(f"{role}_").items()}
+    return spaces.Dict(dict(space) | {key: of_roles[key] for key in maps})

@@ -26,20 +26,23 @@ def from_sb3(
     wrapper: Any = None,
     vec_wrapper: Any = None,
     vec_normalize: Any = None,
+    **options: Any,
 ) -> Any:
     """A Stable-Baselines3 model as a method for `benchmark` and `suite`.
 
     A live model brings its environment, its `VecNormalize` and its `VecFrameStack` along. A saved
-    one plays the one environment that its spaces fit, plain or flattened.
+    one plays the one environment that its spaces fit, plain or flattened. Any other wrapper of a
+    live model is named, in an error or a warning, unless it is known to be harmless.
 
     Args:
         model: the model, or the path of a saved one. That file format holds pickled code, so load
             only files that you trust.
         env: the id of its environment, or a class that takes `scenario`.
-        wrapper: a function that puts the observation wrappers of its training around one
-            environment, such as `lambda env: FrameStackObservation(FlatObservation(env), 4)`.
+        wrapper: a function that puts the observation and action wrappers of its training around
+            one environment, such as `lambda env: FrameStackObservation(FlatObservation(env), 4)`.
         vec_wrapper: the same for a `VecEnv`, such as `lambda env: VecFrameStack(env, 4)`.
         vec_normalize: its `VecNormalize`, or the path of a saved one, which is a pickle too.
+        **options: those of its environment, such as `budget=30`, in place of those of its training.
 
     Returns:
         A method. A model from `make_ppo` that needs no wrapper becomes an agent like the shipped
@@ -49,12 +52,15 @@ def from_sb3(
     from sixdma_agents.adapters import Sb3Method
     from sixdma_agents.ppo import NetworkPolicy, agent_of
 
-    method = Sb3Method(model, env, wrapper, vec_wrapper, vec_normalize)
-    policy = getattr(model, "policy", None) or method.warm_up().policy
-    if not isinstance(policy, NetworkPolicy) or method.changes_observations:
+    method = Sb3Method(model, env, wrapper, vec_wrapper, vec_normalize, options)
+    trained = model if hasattr(model, "policy") else method.warm_up()
+    if not isinstance(trained.policy, NetworkPolicy) or method.changes_observations:
         return method
-    is_as_trained = env is None or rules_class_of(env) is rules_class_of(policy.origin["env_id"])
-    return agent_of(policy) if is_as_trained else method
+    if env is not None and rules_class_of(env) is not rules_class_of(
+        trained.policy.origin["env_id"]
+    ):
+        return method
+    return agent_of(trained).with_options(options)
 
 
 def _shipped_for(task: str) -> list[str]:

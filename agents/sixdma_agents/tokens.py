@@ -89,7 +89,7 @@ class Tokens(nn.Module):
         else:
             layout = self._read(observations, "layout")
             if self._has_indices:
-                indices = (layout.double() * len(self.poses)).round().long() - 1
+                indices = (layout.float() * len(self.poses)).round().long() - 1
                 placed = (indices >= 0).to(layout.dtype)
             else:
                 indices = layout.argsort(dim=1, descending=True, stable=True)[:, : self._surfaces]

@@ -8,6 +8,7 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
+from sixdma_baselines.solution import declared
 from sixdma_env import InputError
 from sixdma_env.scenario import parse_assignment
 from sixdma_env.support import unknown
@@ -65,7 +66,8 @@ def open_options(method: Any) -> set[str]:
     parameters = list(inspect.signature(method).parameters)[2:]
     if dataclasses.is_dataclass(method) and not parameters:
         return {one.name for one in dataclasses.fields(method)}
-    return set(parameters) - set(method.keywords if isinstance(method, partial) else ())
+    given = method.keywords if isinstance(method, partial) else ()
+    return set(parameters) - {*given, *(declared(method, "fixed_options") or ())}
 
 
 def with_options(name: str, method: Any, options: dict[str, Any]) -> Any:

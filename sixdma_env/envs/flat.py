@@ -98,6 +98,10 @@ class _FlatBatch(VectorWrapper):
             info["final_obs"][copy] = self._flatten(info["final_obs"][copy])
         return self._flatten(observations), rewards, terminated, truncated, info
 
+    def set_attr(self, name: str, values: Any) -> None:
+        batch: Any = self.env.unwrapped
+        batch.set_attr(name, values)
+
     def action_masks(self) -> np.ndarray:
         batch: Any = self.env.unwrapped
         return np.array(batch.call("action_masks"))

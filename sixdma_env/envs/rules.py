@@ -100,6 +100,10 @@ class Rules(ABC):
         rules._options = options
         return rules
 
+    def with_scenario(self, scenario: ScenarioSource) -> Self:
+        """New rules with the same copies and options."""
+        return self.create(self.copies, scenario, self._options)
+
     @property
     def sites(self) -> CellBatch:
         """`cells`, by the name that users' environments have copied from sixdma 0.3."""

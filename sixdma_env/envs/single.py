@@ -6,7 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from sixdma_env.envs.common import METADATA, Viewer, WithPlainSpec
+from sixdma_env.envs.common import METADATA, Viewer
+from sixdma_env.envs.curriculum import WithCurriculum, warn_of_no_effect
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules
 from sixdma_env.scenario import ScenarioSource
@@ -15,7 +16,7 @@ _ONLY_COPY = np.zeros(1, np.int64)
 _ACTIVE = np.ones(1, bool)
 
 
-class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
+class SingleEnv(WithCurriculum, gymnasium.Env[Any, Any]):
     metadata = METADATA
     rules_class: ClassVar[type[Rules]]
 
@@ -25,10 +26,10 @@ class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
+        self.metadata = dict(self.metadata)  # Gymnasium's vector environments write into it
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
         self.rules = self.rules_class.create(1, scenario, options)
-        self.scenario = self.rules.scenario
         self.observation_space = self.rules.observation_space
         self.action_space = self.rules.action_space
         self._running = False
@@ -36,6 +37,8 @@ class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Any]]:
+        self.read_options(options)
+        self.take_next_rules()
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self.rules.reset(_ONLY_COPY, [self.np_random])
         self._running = True
@@ -58,6 +61,11 @@ class SingleEnv(WithPlainSpec, gymnasium.Env[Any, Any]):
         observation = {key: value[0] for key, value in self.rules.observation().items()}
         info = self.rules.info()
         return observation, {k: v.item() if v.ndim == 1 else v[0].copy() for k, v in info.items()}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and "_running" in vars(self) and self.is_unread(name):
+            warn_of_no_effect(f"setting '{name}'")
+        super().__setattr__(name, value)
 
     def render(self) -> Any:
         return self._viewer.show(self.rules, 0)

@@ -11,7 +11,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sixdma_env.envs.common import METADATA, Viewer, WithPlainSpec
+from sixdma_env.envs.common import METADATA, Viewer
+from sixdma_env.envs.curriculum import WithCurriculum, warn_of_no_effect
+from sixdma_env.envs.handover import Handover
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules
 from sixdma_env.scenario import ScenarioSource
@@ -23,7 +25,7 @@ def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
     return {**info, **{f"_{key}": present.copy() for key in info}}
 
 
-class BatchedEnv(WithPlainSpec, VectorEnv):
+class BatchedEnv(WithCurriculum, VectorEnv):
     """Copy i, seeded with s + i, runs the same episodes as a single environment with that seed.
 
     Each of ours names `VectorEnv` as a base again, since skrl looks only at a class's direct bases.
@@ -50,7 +52,7 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
         self.rules = self.rules_class.create(num_envs, scenario, options)
-        self.scenario = self.rules.scenario
+        self._playing: Any = self.rules  # or a Handover to them
         self.num_envs = self.rules.copies
         self.single_observation_space = self.rules.observation_space
         self.single_action_space = self.rules.action_space
@@ -77,6 +79,7 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
         if not (self._has_started or chosen.all()):
             raise ResetNeeded("reset every copy before resetting only some")
+        self.read_options(options, "reset_mask")
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = [int(seed) + copy for copy in range(self.num_envs)]
@@ -98,20 +101,25 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
                 self._rngs[copy], self._seeds[copy] = seeding.np_random()
 
     def _info(self, present: np.ndarray) -> dict[str, Any]:
-        return _with_presence({k: v.copy() for k, v in self.rules.info().items()}, present)
+        return _with_presence({k: v.copy() for k, v in self._playing.info().items()}, present)
 
     def _restart(self, chosen: np.ndarray) -> None:
-        if len(copies := np.flatnonzero(chosen)):
-            self.rules.reset(copies, [self._rngs[copy] for copy in copies])
+        if not len(copies := np.flatnonzero(chosen)):
+            return
+        if self.take_next_rules():
+            self._playing = self.rules if chosen.all() else Handover(self._playing, self.rules)
+        self._playing.reset(copies, [self._rngs[copy] for copy in copies])
+        if isinstance(self._playing, Handover) and self._playing.has_moved.all():
+            self._playing = self.rules
 
     def step(self, actions: Any) -> tuple[Arrays, np.ndarray, np.ndarray, np.ndarray, dict]:
         is_stuck = self.autoreset_mode == AutoresetMode.DISABLED and self._ended.any()
         if is_stuck or not self._has_started:
             raise ResetNeeded("a copy has no episode running: call reset() first")
         checked = self.rules.checked_actions(actions, (self.num_envs,))
-        rewards, terminated, truncated = self.rules.advance(checked, ~self._ended, self._rngs)
+        rewards, terminated, truncated = self._playing.advance(checked, ~self._ended, self._rngs)
         if self._step_limit:
-            truncated = truncated | (~self._ended & (self.rules.steps >= self._step_limit))
+            truncated = truncated | (~self._ended & (self._playing.steps >= self._step_limit))
         self._restart(self._ended)
         self._ended = terminated | truncated
         final = {}
@@ -123,7 +131,7 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         return self._observe(), rewards, terminated, truncated, info
 
     def _final_report(self) -> dict[str, Any]:
-        last = self.rules.observation()
+        last = self._playing.observation()
         observations = np.full(self.num_envs, None)
         for copy in np.flatnonzero(self._ended):
             observations[copy] = {key: value[copy] for key, value in last.items()}
@@ -133,13 +141,13 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
     def _observe(self) -> Arrays:
         if self.render_mode == "human":
             self.render()
-        return self.rules.observation()
+        return self._playing.observation()
 
     def render(self) -> Any:
         """A frame of each copy. A window shows the first copy alone."""
         if self.render_mode != "rgb_array":
-            return self._viewer.show(self.rules, 0)
-        return tuple(self._viewer.show(self.rules, copy) for copy in range(self.num_envs))
+            return self._viewer.show(self._playing, 0)
+        return tuple(self._viewer.show(self._playing, copy) for copy in range(self.num_envs))
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """What each copy's attribute holds, or what its method returns."""
@@ -158,7 +166,10 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """The copies share their attributes, so a list must hold the same value for each."""
+        """The copies share their attributes, so a list must hold the same value for each.
+
+        A "scenario" holds for each copy from its next reset on.
+        """
         if isinstance(values, list | tuple):
             if len(values) != self.num_envs or not all(
                 data_equivalence(v, values[0], True) for v in values
@@ -167,6 +178,8 @@ class BatchedEnv(WithPlainSpec, VectorEnv):
                     f"{name}: batched copies share their attributes, so give one value"
                 )
             values = values[0]
+        if name != "scenario":
+            warn_of_no_effect(f"setting '{name}'")
         setattr(self, name, values)
 
     def close_extras(self, **_options: Any) -> None:
@@ -179,4 +192,4 @@ class MaskedBatchedEnv(BatchedEnv):
 
     def action_masks(self) -> np.ndarray:
         """(copies, actions) bool: the actions that are allowed now."""
-        return self.rules.masks.copy()
+        return self._playing.masks.copy()

@@ -37,7 +37,8 @@ def scores(method, task, scenario="tiny"):
 @pytest.mark.parametrize("task", TASKS)
 def test_it_is_a_stock_model_that_trains_saves_and_enters_the_benchmark(task):
     model = make_ppo(copies(task), seed=0, n_steps=8).learn(64)
-    assert type(model) is (MaskablePPO if task in MASKED_TASKS else PPO)
+    stock = MaskablePPO if task in MASKED_TASKS else PPO
+    assert isinstance(model, stock)
     model.save("model.zip")
     (agent := from_sb3(model)).save("agent.safetensors")
     others = from_sb3("model.zip"), sixdma_agents.load("agent.safetensors")
@@ -46,7 +47,8 @@ def test_it_is_a_stock_model_that_trains_saves_and_enters_the_benchmark(task):
     if task == "Measurement":
         others = [lambda cell, seed, one=one: one(cell, seed, budget=5) for one in others]
     assert scores(others[0], task) == scores(others[1], task)
-    type(model).load("model.zip", copies(task)).learn(64)
+    for algorithm in (stock, type(model)):
+        assert from_sb3(algorithm.load("model.zip", copies(task)).learn(64)).training_steps == 128
 
 
 def test_a_model_reports_the_environments_own_returns_and_leaves_it_as_it_was():

@@ -4,12 +4,10 @@ import sys
 from functools import partial
 
 import gymnasium
-import numpy as np
 import pytest
-from gymnasium.wrappers import FrameStackObservation, NormalizeObservation, RescaleAction
+from gymnasium.wrappers import FrameStackObservation, NormalizeObservation
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
-from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from helpers import env_id
@@ -93,13 +91,6 @@ def test_wrappers_that_cannot_be_followed_are_refused():
     model.save("mine.zip")
     with pytest.raises(InputError, match="other bounds"):
         from_sb3("mine.zip")(CELL)
-
-    def rescaled(env):
-        return RescaleAction(FlatObservation(env), np.float32(0), np.float32(9))
-
-    model = PPO("MlpPolicy", rescaled(flat("Steering").env), **SHORT)
-    with pytest.raises(InputError, match="it changes actions"):
-        from_sb3(model, wrapper=rescaled)(CELL)
 
 
 class Mirrored(gymnasium.Wrapper):

@@ -110,3 +110,17 @@ def test_each_task_has_a_shipped_agent_that_is_as_good_as_its_row(name):
     )
     score = np.mean([task.run(agent, seed)["score"] for seed in task.seeds[:cells]])
     assert score > row - 0.15 * (best - zero)
+
+
+def test_it_returns_the_best_of_the_layouts_that_it_has_judged(monkeypatch):
+    from sixdma_agents import search
+
+    def raced(*arguments):
+        judged.extend(found := race(*arguments))
+        return found
+
+    judged, race = [], search._raced
+    monkeypatch.setattr(search, "_raced", raced)
+    layout = with_search("ppo-sphere", 8, 2)(load_scenario(surfaces=6)).layout
+    (best, best_layout), (second, _), *_ = sorted(judged, key=lambda one: -one[0])
+    assert best > second and layout.tolist() == best_layout.tolist()

@@ -1,10 +1,9 @@
 """A user's own Stable-Baselines3 model as a method."""
 
+import inspect
 import io
-import json
 import os
-import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,48 +12,58 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from sb3_contrib import ARS, QRDQN, TQC, MaskablePPO, RecurrentPPO
-from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import unwrap_vec_normalize
 
 from sixdma_agents.adapters.episodes import play
-from sixdma_agents.adapters.sb3_player import MisfitError, Player, Wrapper
+from sixdma_agents.adapters.relay import Relay, RelayedPolicy
+from sixdma_agents.adapters.sb3_files import algorithm_of, loaded
+from sixdma_agents.adapters.sb3_player import (
+    MisfitError,
+    Wrapper,
+    behind_wrappers,
+    names_of_wrappers,
+    play_for_ever,
+)
 from sixdma_agents.adapters.sb3_training import (
+    ChangesValues,
     FrozenNormalisation,
-    Relay,
     VecWrapper,
-    live_classes_kept,
-    narrows_masks,
     saw_normalised_observations,
-    unknown_wrapper,
+    strangers,
+    vec_strangers,
     vec_wrappers_of,
 )
-from sixdma_agents.core import seeded_globals, torch_defaults
-from sixdma_agents.environments import make_env, registered_id, rules_of
+from sixdma_agents.adapters.unsaved import drawn_anew
+from sixdma_agents.core import seeded_globals
+from sixdma_agents.environments import empty_maps, make_env, registered_id, rules_class_of, rules_of
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.solution import REWARDS
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario, SixdmaError
-from sixdma_env.envs import DEFAULT_BUDGET, ENVIRONMENTS, Arrays, MaskedEnv
+from sixdma_env.envs import ENVIRONMENTS, Arrays, MaskedEnv
 from sixdma_env.files import read_bytes
 from sixdma_env.support import Stream, generator, true_or_false, warn
 
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 _TRACKING = "SixDMA/Tracking-v0"  # whose methods are no layouts
 _MODES = ("rotations", "positions")
-# By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
-_ALGORITHMS: dict[str, Any] = {
-    "sb3_contrib.common.maskable": MaskablePPO,
-    "sb3_contrib.common.recurrent": RecurrentPPO,
-    "sb3_contrib.qrdqn": QRDQN,
-    "sb3_contrib.tqc": TQC,
-    "sb3_contrib.ars": ARS,
-    "stable_baselines3.common": PPO,
-    "stable_baselines3.dqn": DQN,
-    "stable_baselines3.sac": SAC,
-    "stable_baselines3.td3": TD3,
-}
+
+
+_NEEDS_STATISTICS = (
+    "was trained under VecNormalize, so it needs those statistics. Save them with "
+    'env.save("stats.pkl"), and give vec_normalize="stats.pkl", or on the command line '
+    "MODEL.zip,vec_normalize=stats.pkl"
+)
+
+
+def _warn_of_left_out(names: Sequence[str], argument: str) -> None:
+    if names:
+        warn(
+            f"the model was trained behind {' and '.join(names)}, and plays without. If that "
+            f"changes observations, masks or actions, give from_sb3 a {argument} that puts it back"
+        )
 
 
 class Sb3Method:
@@ -62,6 +71,12 @@ class Sb3Method:
 
     learned_from = REWARDS
     searches = False
+    # These have defaults for the sake of earlier releases' pickles.
+    fixed_options: tuple[str, ...] = ()
+    _expected_wrappers: tuple[str, ...] = ()  # of its training, which the user is to put back
+    _trained_on: tuple[str, ...] = ()  # the parts of the observation, before any wrapper
+    _is_order_known = True  # of the vector wrappers
+    _episode_lengths: frozenset[int] = frozenset()  # in training, where the options are not known
 
     def __init__(
         self,
@@ -70,6 +85,7 @@ class Sb3Method:
         wrapper: Wrapper | None = None,
         vec_wrapper: VecWrapper | None = None,
         vec_normalize: Any = None,
+        options: dict[str, Any] | None = None,
     ) -> None:
         self._model: Any = None
         self._env: Any = env
@@ -82,27 +98,26 @@ class Sb3Method:
             self._saved = buffer.getvalue()
             self._name = "the model"
             self._algorithm = type(model)
-            self._follow_training(model.get_env(), hasattr(model.policy, "origin"))
+            self._follow_wrappers(model.get_env(), vec_wrapper is not None)
+            self._follow_environment(model.get_env(), hasattr(model.policy, "origin"))
         else:
             self._saved = read_bytes(Path(model))
             self._name = str(model)
-            self._algorithm = self._detect_algorithm()
-        if vec_wrapper:
-            self._vec_wrappers = [vec_wrapper, *filter(_normalises, self._vec_wrappers)]
-        if vec_normalize is not None:
-            others = [one for one in self._vec_wrappers if not _normalises(one)]
-            self._vec_wrappers = [*others, FrozenNormalisation(vec_normalize)]
-        loaded = self.warm_up()
-        if saw_normalised_observations(loaded) and not any(map(_normalises, self._vec_wrappers)):
-            raise InputError(
-                f"{self._name} was trained under VecNormalize, so it needs those statistics. Save "
-                'them with env.save("stats.pkl"), and give vec_normalize="stats.pkl", or on the '
-                "command line MODEL.zip,vec_normalize=stats.pkl"
-            )
-        origin = getattr(loaded.policy, "origin", {})  # of a model from make_ppo
+            self._algorithm = algorithm_of(self._saved, self._name)
+        self._take_vec_wrappers(vec_wrapper, vec_normalize)
+        opened = self.warm_up()
+        if not (vec_wrapper or any(map(_normalises, self._vec_wrappers))):
+            self._check_needs_no_statistics()
+        origin = getattr(opened.policy, "origin", {})  # of a model from make_ppo
         if origin and self._env is None:
             self._env, self._options = origin["env_id"], origin["options"]
-        self.training_steps = origin.get("steps", loaded.num_timesteps)
+        if not origin:  # which has a probe
+            self._check_is_rebuilt(model)
+        if not self._options:
+            self._episode_lengths = frozenset(one["l"] for one in opened.ep_info_buffer or ())
+        self._options = self._options | (options or {})
+        self.fixed_options = tuple(options or ())
+        self.training_steps = origin.get("steps", opened.num_timesteps)
         self.changes_observations = bool(wrapper or vec_wrapper) or any(
             getattr(one, "changes_observations", True) for one in self._vec_wrappers
         )
@@ -111,35 +126,75 @@ class Sb3Method:
         is_plain = not (wrapper or vec_wrapper) and is_built_in
         self.fingerprint = self._digest() if is_plain else ""
 
-    def _follow_training(self, trained_on: Any, knows_its_environment: bool) -> None:
-        """A live model still has its environment."""
+    def _follow_wrappers(self, trained_on: Any, has_vec_wrapper: bool) -> None:
+        """A live model still has its wrappers. Each is put back, or known as harmless, or named."""
         self._vec_wrappers = vec_wrappers_of(trained_on)
-        if not self._wrapper and (stranger := unknown_wrapper(trained_on)):
+        if has_vec_wrapper:
+            self._expected_wrappers += tuple(vec_strangers(trained_on))
+        else:
+            _warn_of_left_out(vec_strangers(trained_on), "`vec_wrapper`")
+        if self._wrapper or callable(self._env):
+            self._expected_wrappers += tuple(strangers(trained_on))
+        elif changing := strangers(trained_on, ChangesValues):
             raise InputError(
-                f"the model was trained behind {stranger}, which changes its observations. Give "
-                "from_sb3 a `wrapper` that puts the same around an environment"
+                f"the model was trained behind {' and '.join(changing)}, which changes its "
+                "observations or its actions. Give from_sb3 a `wrapper` that puts the same around "
+                "an environment"
             )
-        if not self._wrapper and narrows_masks(trained_on):
-            warn(
-                "the model was trained behind ActionMasker, but plays with the environment's own "
-                "mask. If yours is stricter, give from_sb3 a `wrapper` that puts it back"
+        else:
+            _warn_of_left_out(strangers(trained_on), "`wrapper`")
+
+    def _follow_environment(self, trained_on: Any, knows_its_environment: bool) -> None:
+        if trained_on is None or knows_its_environment:
+            return
+        with suppress(InputError):
+            rules = rules_of(trained_on)
+            self._trained_on = tuple(rules.observation_space)
+            self._env = self._env or registered_id(type(rules))
+            if rules_class_of(self._env or "") is type(rules):
+                self._options = rules.options()
+        if self._env is None:
+            raise InputError(
+                "the model was trained on an environment that sixdma does not know. Give "
+                "from_sb3 its id or its class as `env`"
             )
-        if self._env is None and trained_on is not None and not knows_its_environment:
-            with suppress(InputError):
-                rules = rules_of(trained_on)
-                self._env, self._options = registered_id(type(rules)), rules.options()
-            if self._env is None:
-                raise InputError(
-                    "the model was trained on an environment that sixdma does not know. Give "
-                    "from_sb3 its id or its class as `env`"
-                )
+
+    def _take_vec_wrappers(self, vec_wrapper: VecWrapper | None, vec_normalize: Any) -> None:
+        """Those that are given take the places of a live model's own."""
+        own = self._vec_wrappers
+        normalisers = [one for one in own if _normalises(one)]
+        others = [one for one in own if not _normalises(one)]
+        is_normalised_first = bool(others) and _normalises(own[0])
+        self._is_order_known = bool(normalisers and others)
+        if vec_normalize is not None:
+            normalisers = [FrozenNormalisation(vec_normalize)]
+        if vec_wrapper or vec_normalize is not None:
+            others = [vec_wrapper] if vec_wrapper else others
+            self._vec_wrappers = (
+                normalisers + others if is_normalised_first else others + normalisers
+            )
+
+    def _check_needs_no_statistics(self) -> None:
+        if saw_normalised_observations(self.warm_up()):
+            raise InputError(f"{self._name} {_NEEDS_STATISTICS}")
+
+    def _check_is_rebuilt(self, model: Any) -> None:
+        """A layer of the user's own may hold a tensor that is drawn anew at every load."""
+        if self._has_code_of_its_own():
+            is_live = isinstance(model, BaseAlgorithm)
+            other = model if is_live else loaded(self._algorithm, self._saved, self._name, seed=1)
+            if cause := drawn_anew(self.warm_up().policy, other.policy):
+                raise InputError(f"{self._name} cannot be built again as it was trained: {cause}")
+
+    def _has_code_of_its_own(self) -> bool:
+        parts = self.warm_up(), *self.warm_up().policy.modules()
+        return not all(type(one).__module__.startswith(_LIBRARIES) for one in parts)
 
     def _digest(self) -> str:
         """Empty if the model holds code of the user's own, which could change unseen."""
-        policy = self.warm_up().policy
-        homes = [type(one).__module__ for one in (self.warm_up(), *policy.modules())]
-        if not all(home.startswith(_LIBRARIES) for home in homes):
+        if self._has_code_of_its_own():
             return ""
+        policy = self.warm_up().policy
         weights = b"".join(value.numpy().tobytes() for value in policy.state_dict().values())
         vec_wrappers = [getattr(one, "keywords", one) for one in self._vec_wrappers]
         setting = repr([policy, self._env, self._options, vec_wrappers])
@@ -148,39 +203,27 @@ class Sb3Method:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_model": None}
 
-    def _detect_algorithm(self) -> Any:
-        try:
-            with zipfile.ZipFile(io.BytesIO(self._saved)) as archive:
-                data = json.loads(archive.read("data"))
-            module = data["policy_class"]["__module__"]
-            if module.startswith("sixdma_agents."):  # from make_ppo
-                return MaskablePPO if "Discrete" in data["action_space"][":type:"] else PPO
-        except (zipfile.BadZipFile, KeyError, ValueError, TypeError) as error:
-            raise InputError(
-                f"{self._name}: not a saved Stable-Baselines3 model ({error})"
-            ) from None
-        for prefix, algorithm in _ALGORITHMS.items():
-            if module.startswith(prefix):
-                return algorithm
-        raise InputError(
-            f"{self._name}: its policy is from '{module}', which does not tell the algorithm. "
-            "Load it yourself and pass the model to sixdma_agents.from_sb3"
-        )
-
     def warm_up(self) -> Any:
         if self._model is None:
-            try:
-                # Loading reseeds the global generators.
-                with torch_defaults(), seeded_globals(0), live_classes_kept():
-                    self._model = self._algorithm.load(io.BytesIO(self._saved), device="cpu")
-            except Exception as error:
-                raise InputError(f"{self._name}: cannot be loaded: {error}") from None
+            self._model = loaded(self._algorithm, self._saved, self._name)
         return self._model
 
-    def _player(self, relay: Relay, deterministic: bool, seed: int | None = None) -> Player:
-        rng = None if seed is None or deterministic else generator(seed, Stream.METHOD)
-        wrappers = self._wrapper, self._vec_wrappers
-        return Player(self.warm_up(), relay, *wrappers, deterministic, rng)
+    def _player(
+        self, observed: Any, actions: Any, source: Any, deterministic: bool, seed: int
+    ) -> RelayedPolicy:
+        """A policy for one episode in these spaces, or a `MisfitError`."""
+        model = self.warm_up()
+        trained_on = self._trained_on or getattr(model.observation_space, "spaces", ())
+        absent = empty_maps(trained_on, getattr(observed, "spaces", ()))
+        relay = Relay(observed, actions, source, absent)
+        orders = [self._vec_wrappers, *[self._vec_wrappers[::-1]] * (not self._is_order_known)]
+        env = behind_wrappers(model, relay, self._wrapper, orders)
+        present = names_of_wrappers(env, relay)
+        _warn_of_left_out([one for one in self._expected_wrappers if one not in present], "wrapper")
+        if unwrap_vec_normalize(env) is None:
+            self._check_needs_no_statistics()
+        rng = generator(seed, Stream.METHOD)
+        return RelayedPolicy(relay, partial(play_for_ever, model, env, deterministic, rng))
 
     @property
     def env_id(self) -> Any:
@@ -194,7 +237,7 @@ class Sb3Method:
         spaces = env.rules.observation_space, env.rules.action_space
         seeds = generator(seed, Stream.METHOD).integers(2**53, size=env.num_envs).tolist()
         try:
-            players = [self._player(Relay(*spaces, env), deterministic, one) for one in seeds]
+            players = [self._player(*spaces, env, deterministic, one) for one in seeds]
         except MisfitError as error:
             raise self._misfit([str(error)]) from None
         return lambda seen: np.array(
@@ -202,7 +245,7 @@ class Sb3Method:
         )
 
     def _candidates(
-        self, cell: Scenario, budget: int, options: dict[str, Any]
+        self, cell: Scenario, budget: int | None, options: dict[str, Any]
     ) -> Iterator[tuple[str, Callable[[], gymnasium.Env]]]:
         """How to ask for each environment that the model might play, and how to make it."""
         is_discrete = isinstance(self.warm_up().action_space, spaces.Discrete)
@@ -213,11 +256,11 @@ class Sb3Method:
         ]
         is_known = self._env not in (None, _TRACKING)
         for env in [self._env] if is_known else guesses:
-            own = (self._options if is_known else {}) | options
-            if str(env).endswith("SixDMA/Measurement-v0"):
+            own = self._options | options
+            if budget is not None and _takes(env, "budget"):
                 own["budget"] = budget
             yield f"env={env}", partial(make_env, env, cell, **own)
-            if str(env).endswith("SixDMA/Steering-v0") and "mode" not in own:
+            if _takes(env, "mode") and "mode" not in own:
                 for mode in _MODES:
                     yield f"mode={mode}", partial(make_env, env, cell, mode=mode, **own)
 
@@ -225,18 +268,18 @@ class Sb3Method:
         self,
         cell: Scenario | Station,
         seed: int = 0,
-        budget: int = DEFAULT_BUDGET,
+        budget: int | None = None,
         deterministic: bool = True,
         **options: Any,
     ) -> Solution | Policy:
         """`options` are those that its environment had in training, such as `mode` or `horizon`."""
         true_or_false("deterministic", deterministic)
         if isinstance(cell, Station):
-            if refused := [*options, *["budget"] * (budget != DEFAULT_BUDGET)]:
+            if refused := [*self.fixed_options, *options, *["budget"] * (budget is not None)]:
                 raise InputError(f"in tracking a model takes deterministic, and not {refused[0]}")
-            relay = Relay(cell.observation_space, spaces.Discrete(len(cell.codebook)))
+            actions = spaces.Discrete(len(cell.codebook))
             try:
-                return self._player(relay, deterministic, seed)
+                return self._player(cell.observation_space, actions, None, deterministic, seed)
             except MisfitError as error:
                 raise self._misfit([f"in Tracking-v0 {error}"]) from None
         fitting = {}
@@ -244,8 +287,8 @@ class Sb3Method:
         for choice, make in self._candidates(cell, budget, options):
             try:
                 env = make()
-                relay = Relay(env.observation_space, env.action_space, env)
-                fitting[choice] = env, self._player(relay, deterministic)
+                own_spaces = env.observation_space, env.action_space
+                fitting[choice] = env, self._player(*own_spaces, env, deterministic, seed)
             except SixdmaError as error:
                 if not choice.startswith("mode="):
                     reasons.append(f"with {choice}, {error}")
@@ -256,8 +299,23 @@ class Sb3Method:
                 f"{self._name} fits more than one environment, so say which: add "
                 f"{' or '.join(fitting)}, as in MODEL.zip,{next(iter(fitting))}"
             )
+        ((env, act),) = fitting.values()
+        if budget is None and not options and not self.fixed_options:
+            self._check_episode_length(getattr(env.unwrapped, "rules", None))
         with seeded_globals(seed):
-            return play(*next(iter(fitting.values())), seed)
+            return play(env, act, seed)
+
+    def _check_episode_length(self, rules: Any) -> None:
+        """A stock model's file does not hold its environment's options, but its log shows this."""
+        if rules is None or list(self._episode_lengths) in ([], [rules.horizon]):
+            return
+        for option in ("budget", "horizon"):
+            if _takes(type(rules), option) and len(self._episode_lengths) == 1:
+                (length,) = self._episode_lengths
+                warn(
+                    f"{self._name} was trained on episodes of {length} steps, and plays "
+                    f"{rules.horizon}. To play it as it was trained, give {option}={length}"
+                )
 
     def _misfit(self, reasons: list[str]) -> InputError:
         return InputError(
@@ -268,3 +326,8 @@ class Sb3Method:
 
 def _normalises(wrapper: VecWrapper) -> bool:
     return isinstance(wrapper, FrozenNormalisation)
+
+
+def _takes(env: Any, option: str) -> bool:
+    rules_class = rules_class_of(env)
+    return rules_class is not None and option in inspect.signature(rules_class).parameters

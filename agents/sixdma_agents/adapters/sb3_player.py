@@ -1,10 +1,10 @@
 """A Stable-Baselines3 model, behind the wrappers of its training, as a policy for one episode."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from functools import partial
-from itertools import permutations
-from typing import Any
+from itertools import permutations, product
+from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
@@ -12,9 +12,10 @@ from gymnasium import spaces
 from gymnasium.wrappers import FlattenObservation
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
-from sixdma_agents.adapters.sb3_training import Relay, VecWrapper
+from sixdma_agents.adapters.relay import Relay
+from sixdma_agents.adapters.sb3_training import VecWrapper, vec_layers, wrapper_names
 from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_env import FlatObservation, InputError
 
@@ -52,65 +53,70 @@ def _usual_wrappers(trained: gymnasium.Space) -> Iterator[Wrapper]:
     yield (lambda env: env) if keys else FlattenObservation
 
 
-class Player:
-    """`rng` seeds each action that it draws, for a caller who cannot seed the whole episode."""
+def _has_same_actions(ours: Any, trained: Any) -> bool:
+    if isinstance(ours, spaces.Box) and isinstance(trained, spaces.Box):
+        bounds = [ours.low, ours.high], [trained.low, trained.high]
+        return ours.shape == trained.shape and np.allclose(*bounds)
+    return ours == trained
 
-    def __init__(
-        self,
-        model: Any,
-        relay: Relay,
-        wrapper: Wrapper | None,
-        vec_wrappers: Sequence[VecWrapper],
-        deterministic: bool,
-        rng: np.random.Generator | None,
-    ) -> None:
-        self._model = model
-        self._relay = relay
-        self._deterministic = deterministic
-        self._rng = rng
-        self._action: Any = None
-        self._memory: Any = None
-        trained = model.action_space
-        if size_of(trained) != size_of(relay.action_space):
-            raise MisfitError(_sizes("actions", trained, relay.action_space))
-        self._wrapped = self._fitted(wrapper, vec_wrappers)
 
-    def _fitted(self, wrapper: Wrapper | None, vec_wrappers: Sequence[VecWrapper]) -> VecEnv:
-        trained = self._model.observation_space
-        offered = self._relay.observation_space
-        for one in [wrapper] if wrapper else _usual_wrappers(trained):
-            # A form that this environment cannot offer, or that the statistics do not fit.
-            with suppress(InputError, AssertionError):
-                env: VecEnv = DummyVecEnv([partial(one, self._relay)])
-                for vec_wrapper in vec_wrappers:
-                    env = vec_wrapper(env)
-                if size_of(offered) != size_of(trained):  # else it is the nearest miss so far
-                    offered = env.observation_space
-                if size_of(env.observation_space) != size_of(trained):
-                    continue
-                if _has_same_bounds(env.observation_space, trained):
-                    return env
-        raise MisfitError(_sizes("observations", trained, offered))
+def behind_wrappers(
+    model: Any, relay: Relay, wrapper: Wrapper | None, orders: Sequence[Sequence[VecWrapper]]
+) -> VecEnv:
+    """The relay as the model knows it, behind the first order of vector wrappers that fits."""
+    trained = model.observation_space
+    offered = relay.observation_space
+    for one, vec_wrappers in product([wrapper] if wrapper else _usual_wrappers(trained), orders):
+        try:
+            env: VecEnv = DummyVecEnv([partial(one, relay)])
+            for vec_wrapper in vec_wrappers:
+                env = vec_wrapper(env)
+        except (
+            InputError,
+            AssertionError,
+        ):  # a form that it cannot offer, or statistics that misfit
+            continue
+        normalisers = [layer for layer in vec_layers(env) if isinstance(layer, VecNormalize)]
+        # A loaded VecNormalize keeps the spaces of its training, whatever it is put around.
+        misplaced = [one.venv for one in normalisers if one.action_space != one.venv.action_space]
+        actions = (misplaced or [env])[0].action_space
+        if not _has_same_actions(actions, model.action_space):
+            raise MisfitError(_sizes("actions", model.action_space, actions))
+        if size_of(offered) != size_of(trained):  # else it is the nearest miss so far
+            offered = env.observation_space
+        has_the_size = size_of(env.observation_space) == size_of(trained)
+        if has_the_size and _has_same_bounds(env.observation_space, trained):
+            for layer in normalisers:  # a user's function may have made it
+                layer.training = layer.norm_reward = False
+            return env
+    raise MisfitError(_sizes("observations", trained, offered))
 
-    def __call__(self, seen: Any) -> Any:
-        self._relay.observation = seen
-        if self._action is None:
-            observation = self._wrapped.reset()
-        else:
-            observation = self._wrapped.step(self._action)[0]
-            if not np.array_equal(self._relay.last_action, self._action[0]):
-                raise InputError("wrapper: it changes actions, so write a method that plays it")
+
+def names_of_wrappers(env: VecEnv, relay: Relay) -> set[str]:
+    """Of all that stand between a model and the real environment."""
+    around_one = [*env.env_method("__str__"), str(relay.source)]
+    around_the_batch = {type(layer).__name__ for layer in vec_layers(env)}
+    return around_the_batch.union(*map(wrapper_names, around_one))
+
+
+def play_for_ever(
+    model: Any, env: VecEnv, deterministic: bool, rng: np.random.Generator
+) -> NoReturn:
+    """`rng` seeds the wrappers, and each action that the model draws."""
+    env.seed(int(rng.integers(2**31)))
+    observation = env.reset()
+    memory = None
+    while True:
         parts = observation.values() if isinstance(observation, dict) else [observation]
         if any(np.isnan(part).any() for part in parts):
             raise InputError("wrapper: it needs the rewards, so write a method that plays it")
-        is_masked = isinstance(self._model, MaskablePPO)
-        masks = {"action_masks": get_action_masks(self._wrapped)} if is_masked else {}
-        seeded = seeded_globals(int(self._rng.integers(2**53))) if self._rng else nullcontext()
+        masks = {"action_masks": get_action_masks(env)} if isinstance(model, MaskablePPO) else {}
+        seeded = nullcontext() if deterministic else seeded_globals(int(rng.integers(2**53)))
         with torch_defaults(), seeded:
-            self._action, self._memory = self._model.predict(
-                observation, state=self._memory, deterministic=self._deterministic, **masks
+            action, memory = model.predict(
+                observation, state=memory, deterministic=deterministic, **masks
             )
-        return self._action[0]
+        observation = env.step(action)[0]
 
 
 def _sizes(what: str, trained: gymnasium.Space, given: gymnasium.Space) -> str:

@@ -3,36 +3,60 @@
 import copy
 import os
 import pickle
+import re
+from abc import ABC
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
-from cloudpickle import cloudpickle
 from gymnasium import spaces, wrappers
-from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
-    DummyVecEnv,
+    VecCheckNan,
     VecEnv,
     VecEnvWrapper,
     VecFrameStack,
+    VecMonitor,
     VecNormalize,
+    VecVideoRecorder,
 )
 
+from sixdma_agents.adapters.vec_env import BatchedVecEnv, ShapedVecEnv
 from sixdma_env import FlatObservation, InputError
 from sixdma_env.files import read_bytes
 
 VecWrapper = Callable[[VecEnv], VecEnv]
-_ONLY_RESHAPE = (
-    FlatObservation,
-    wrappers.FlattenObservation,
-    wrappers.FilterObservation,
-    wrappers.DtypeObservation,
+# These only watch, or change rewards, or are put back because a model's spaces call for them.
+_HARMLESS = (
+    *(FlatObservation, wrappers.FlattenObservation, wrappers.FilterObservation),
+    *(wrappers.DtypeObservation, wrappers.NormalizeReward),
+    *(Monitor, wrappers.OrderEnforcing, wrappers.PassiveEnvChecker, wrappers.RenderCollection),
+    *(wrappers.RecordEpisodeStatistics, wrappers.RecordVideo, wrappers.HumanRendering),
 )
+_HARMLESS_AROUND_A_BATCH = (ShapedVecEnv, VecMonitor, VecCheckNan, VecVideoRecorder)
+_FOLLOWED_AROUND_A_BATCH = (VecNormalize, VecFrameStack)
+
+
+class Stranger(ABC):  # noqa: B024
+    """Any wrapper that is not known to be harmless.
+
+    Copies in other processes can only be asked whether they are wrapped in a class, so this is one.
+    """
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        if other in _HARMLESS or issubclass(other, gymnasium.RewardWrapper):
+            return False
+        changes = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
+        return issubclass(other, changes if cls is ChangesValues else gymnasium.Wrapper)
+
+
+class ChangesValues(Stranger):
+    """A stranger that is known to change observations or actions."""
 
 
 class FrozenNormalisation:
@@ -66,54 +90,44 @@ class FrozenNormalisation:
         return repr([statistics, self._state["clip_obs"], self._state["epsilon"]])
 
 
-def vec_wrappers_of(env: VecEnv | None) -> list[VecWrapper]:
-    """Those around a live model's environment that change observations, the innermost first."""
-    found: list[VecWrapper] = []
+def vec_layers(env: VecEnv | None) -> Iterator[VecEnvWrapper]:
+    """The wrappers around a batch, the outermost first."""
     while isinstance(env, VecEnvWrapper):
-        if isinstance(env, VecNormalize):
-            found.append(FrozenNormalisation(env))
-        elif isinstance(env, VecFrameStack):
-            found.append(partial(VecFrameStack, n_stack=env.stacked_obs.n_stack))
+        yield env
         env = env.venv
+
+
+def vec_wrappers_of(env: VecEnv | None) -> list[VecWrapper]:
+    """Those around a live model's environment that can be put back, the innermost first."""
+    found: list[VecWrapper] = []
+    for layer in vec_layers(env):
+        if isinstance(layer, VecNormalize):
+            found.append(FrozenNormalisation(layer))
+        elif isinstance(layer, VecFrameStack):
+            found.append(partial(VecFrameStack, n_stack=layer.stacked_obs.n_stack))
     return found[::-1]
 
 
-def _wrappers_of(env: VecEnv | None) -> Iterator[gymnasium.Wrapper]:
-    """Those on a live model's copies."""
-    inner = env and env.unwrapped
-    one = inner.envs[0] if isinstance(inner, DummyVecEnv) else None
-    while isinstance(one, gymnasium.Wrapper):
-        yield one
-        one = one.env
+def vec_strangers(env: VecEnv | None) -> list[str]:
+    """The names of the wrappers around a batch that are neither harmless nor put back."""
+    known = (*_HARMLESS_AROUND_A_BATCH, *_FOLLOWED_AROUND_A_BATCH)
+    return [type(layer).__name__ for layer in vec_layers(env) if type(layer) not in known]
 
 
-def unknown_wrapper(env: VecEnv | None) -> str | None:
-    """The name of a wrapper that changes the values that a live model observes."""
-    for one in _wrappers_of(env):
-        if isinstance(one, gymnasium.ObservationWrapper) and not isinstance(one, _ONLY_RESHAPE):
-            return type(one).__name__
-    return None
+def wrapper_names(described: str) -> list[str]:
+    """From a wrapped environment's `str`, such as "<Monitor<Mine<PlacementEnv instance>>>"."""
+    return re.findall(r"<([^<>]+)", re.sub(r"<[^<>]*-v\d+>", "", described))[:-1]
 
 
-def narrows_masks(env: VecEnv | None) -> bool:
-    return any(isinstance(one, ActionMasker) for one in _wrappers_of(env))
-
-
-@contextmanager
-def live_classes_kept() -> Iterator[None]:
-    """Undoes what loading a model does to the classes of the script that saved it.
-
-    Cloudpickle saves those whole. It loads them over the live ones, whose methods then see a frozen
-    copy of the script's globals.
-    """
-    classes = {one: dict(vars(one)) for one in list(cloudpickle._DYNAMIC_CLASS_TRACKER_BY_CLASS)}
-    try:
-        yield
-    finally:
-        for one, attributes in classes.items():
-            for name, value in attributes.items():
-                if vars(one).get(name) is not value:
-                    setattr(one, name, value)
+def strangers(env: VecEnv | None, kind: type[Stranger] = Stranger) -> list[str]:
+    """The names of the strangers on a batch's copies, if any of them is of this kind."""
+    if env is None or isinstance(env.unwrapped, BatchedVecEnv):
+        return []
+    if not any(env.env_is_wrapped(kind)):  # type: ignore[arg-type]
+        return []
+    harmless = {one.__name__ for one in _HARMLESS}
+    names = (name for text in env.env_method("__str__") for name in wrapper_names(text))
+    return [name for name in dict.fromkeys(names) if name not in harmless]
 
 
 def saw_normalised_observations(model: BaseAlgorithm) -> bool:
@@ -130,29 +144,3 @@ def saw_normalised_observations(model: BaseAlgorithm) -> bool:
         for part, values in parts
         if isinstance(part, spaces.Box)
     )
-
-
-class Relay(gymnasium.Env):
-    """Passes on the observations of another environment, so that wrappers can work on them."""
-
-    def __init__(
-        self, observation_space: gymnasium.Space, action_space: gymnasium.Space, source: Any = None
-    ) -> None:
-        self._source = source
-        self.scenario = getattr(source and source.unwrapped, "scenario", None)  # for a mask's sake
-        self.observation_space = observation_space
-        self.action_space = action_space
-        self.observation: Any = None
-        self.last_action: Any = None
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        return self.observation, {}
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self.last_action = action
-        return self.observation, np.nan, False, False, {}  # a policy is not told its rewards
-
-    def action_masks(self) -> np.ndarray:
-        if "action_mask" in self.observation:
-            return self.observation["action_mask"].astype(bool)
-        return self._source.get_wrapper_attr("action_masks")()

@@ -9,6 +9,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
@@ -53,7 +54,11 @@ class _VectorSteps(VecEnv):
 
     def reset(self) -> Any:
         inner = self.unwrapped
-        observation, info = self.played.reset(seed=inner._seeds)  # type: ignore[arg-type]
+        options, *others = inner._options
+        if not all(data_equivalence(one, options, exact=True) for one in others):
+            raise InputError("options: these copies are reset together, so give all the same")
+        seeds: Any = inner._seeds
+        observation, info = self.played.reset(seed=seeds, options=options or None)
         self.reset_infos = _by_copy(info, self.num_envs)
         self._returns[:] = self._lengths[:] = 0
         inner._reset_seeds()
@@ -128,7 +133,7 @@ class BatchedVecEnv(_VectorSteps):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("batched copies share their attributes, so set them for all at once")
-        setattr(self.batched, attr_name, value)
+        self.batched.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(
         self,
@@ -139,11 +144,39 @@ class BatchedVecEnv(_VectorSteps):
     ) -> list[Any]:
         if method_name == "get_wrapper_attr":
             return self.get_attr(method_args[0], indices)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(method_args[0], method_args[1], indices)
+            return [True for _ in self._get_indices(indices)]
         results = self.batched.call(method_name, *method_args, **method_kwargs)
         return [results[copy] for copy in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [wrapper_class in self._wrappers for _ in self._get_indices(indices)]
+
+
+def set_through_wrappers(
+    venv: VecEnv, attr_name: str, value: Any, indices: VecEnvIndices = None
+) -> None:
+    """`set_attr` for separate copies. Stable-Baselines3's own stops at their outermost wrapper."""
+    venv.env_method("set_wrapper_attr", attr_name, value, indices=indices)
+
+
+class _Borrowed(gymnasium.Wrapper):
+    """A copy of the user's own, for a second vector environment that must leave it as it is."""
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        super().__init__(env)
+        self.metadata = dict(env.metadata)
+        self._left_outside = vars(env).get("scenario")
+
+    def reset(self, **options: Any) -> Any:  # type: ignore[override]
+        # `DummyVecEnv.set_attr` leaves a scenario on the outermost wrapper, where nothing reads it.
+        if (scenario := vars(self.env).get("scenario")) is not self._left_outside:
+            self.env.unwrapped.scenario = self._left_outside = scenario  # type: ignore[attr-defined]
+        return self.env.reset(**options)
+
+    def close(self) -> None:
+        """Gymnasium below 1.3 closes its copies when a vector environment is collected."""
 
 
 class ShapedVecEnv(_VectorSteps, VecEnvWrapper):
@@ -154,7 +187,7 @@ class ShapedVecEnv(_VectorSteps, VecEnvWrapper):
         if isinstance(venv, BatchedVecEnv):
             self.set_up(shape(venv.played), venv.writers)
         elif isinstance(venv, DummyVecEnv):
-            copies = [lambda env=env: env for env in venv.envs]
+            copies = [partial(_Borrowed, env) for env in venv.envs]
             self.set_up(shape(SyncVectorEnv(copies, autoreset_mode=AutoresetMode.SAME_STEP)), [])
         else:
             raise InputError(
@@ -162,3 +195,8 @@ class ShapedVecEnv(_VectorSteps, VecEnvWrapper):
                 f"{type(venv).__name__}. Shape a batch from sixdma_agents.make_vec_env or a "
                 "DummyVecEnv, and then put any vector wrapper around that"
             )
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name == "scenario" and len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError("scenario: shaping compares the copies, so set it for all at once")
+        set_through_wrappers(self.venv, attr_name, value, indices)

@@ -56,6 +56,11 @@ class Agent:
         return cls(network.eval(), header["scenario"], header["training"])
 
     @property
+    def name(self) -> str:
+        """What messages call it."""
+        return f"the {self.kind} agent"
+
+    @property
     def aims_at(self) -> str:
         """The link and utility that it was trained for."""
         return goal_of(self.scenario)
@@ -107,7 +112,7 @@ class Agent:
         if new := [one for one in far if one not in self._warned_of]:
             self._warned_of.update(new)
             warn(
-                f"the {self.kind} agent is far from what it was trained on, and may lose to the "
+                f"{self.name} is far from what it was trained on, and may lose to the "
                 f"solvers here: {'; '.join(new)}"
             )
 

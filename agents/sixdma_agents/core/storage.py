@@ -13,9 +13,10 @@ from sixdma_baselines.jobs import digest
 from sixdma_env import InputError
 from sixdma_env.files import check_format_version, read_bytes, write_atomically
 
-FORMAT_VERSION = 3  # 2 added `design`, and 3 a user's own `network` and `environment`
+FORMAT_VERSION = 4  # 2 added `design`, 3 a user's own `network` and `environment`, and 4 `probe`
 _LONGEST_HEADER = 20_000_000  # safetensors allows 100 MB. A longer one is stored as a tensor
 _HEADER = "sixdma.header"
+_PROBE = "sixdma.probe"
 Tensors = dict[str, torch.Tensor]
 
 
@@ -28,17 +29,22 @@ def _plain(tensors: Tensors) -> Tensors:
 
 
 def write(path: Path, header: dict[str, Any], tensors: Tensors) -> None:
+    write_atomically(path, encoded(header, tensors))
+
+
+def encoded(header: dict[str, Any], tensors: Tensors) -> bytes:
+    """A file's content. The header's "probe" holds tensors, and so is stored beside the weights."""
+    header = dict(header)
+    tensors = tensors | prefixed(_PROBE, header.pop("probe", {}))
     stamp = {"format_version": FORMAT_VERSION, "sixdma_version": sixdma_env.__version__}
     try:
         text = json.dumps(stamp | header | {"checksum": checksum(tensors)})
     except TypeError as error:
-        raise InputError(
-            f"{path}: the environment's options must be plain data ({error})"
-        ) from None
+        raise InputError(f"the environment's options must be plain data ({error})") from None
     if len(text) > _LONGEST_HEADER:
         tensors = tensors | {_HEADER: torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8)}
         text = json.dumps(stamp)
-    write_atomically(path, safetensors.torch.save(_plain(tensors), {"sixdma": text}))
+    return safetensors.torch.save(_plain(tensors), {"sixdma": text})
 
 
 def read(path: Path) -> tuple[dict[str, Any], Tensors]:
@@ -57,7 +63,17 @@ def read(path: Path) -> tuple[dict[str, Any], Tensors]:
         raise InputError(f"{path}: {error}") from None
     if header.get("checksum") != checksum(tensors):
         raise InputError(f"{path}: damaged: the weights do not match their checksum")
-    return header, tensors
+    weights = {name: one for name, one in tensors.items() if not name.startswith(f"{_PROBE}.")}
+    return header | {"probe": under(_PROBE, tensors)}, weights
+
+
+def short_header(path: Path) -> dict[str, Any]:
+    """A header, without reading or checking the tensors. It is empty if there is none to read."""
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            return dict(json.loads(file.metadata()["sixdma"]))
+    except (OSError, SafetensorError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def prefixed(prefix: str, tensors: Tensors) -> Tensors:

@@ -215,7 +215,7 @@ class PoseChoice(ActorCritic):
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         batch, size = observations["action_mask"].shape
         rotations = self.lobes.shape[1]
-        layout = (observations["layout"].double() * size).round().long() - 1
+        layout = (observations["layout"].float() * size).round().long() - 1
         counted = (layout >= 0).to(self.lobes.dtype)
         costs = None
         if self._move_costs:

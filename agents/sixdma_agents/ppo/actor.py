@@ -1,5 +1,6 @@
 """From any network's outputs to actions. The mask and the noise are ours, and not the network's."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -29,7 +30,7 @@ _SHOWN_MISFITS = 3
 
 
 def load_weights(network: nn.Module, weights: Tensors, whose: str, assign: bool = False) -> None:
-    """Or say which of them do not fit."""
+    """Load weights into a network, or raise an error that names those that do not fit."""
     given, wanted = (
         {name: tuple(tensor.shape) for name, tensor in one.items()}
         for one in (weights, network.state_dict())
@@ -52,9 +53,9 @@ class Actor:
 
     def __init__(self, make_network: MakeNetwork, env: SingleEnv) -> None:
         self.network = make_network(env)
-        self._name = f"network: {function_name(make_network)}"
+        self.name = f"network: {function_name(make_network)}"
         if not isinstance(self.network, nn.Module):
-            raise InputError(f"{self._name} must make a torch.nn.Module")
+            raise InputError(f"{self.name} must make a torch.nn.Module")
         self._keys = list(env.rules.observation_space)
         self._actions: Any = env.action_space
         self._is_discrete = isinstance(self._actions, spaces.Discrete)
@@ -67,6 +68,11 @@ class Actor:
         self, observations: Mapping[str, Any], masks: Any = None
     ) -> tuple[Distribution, Tensor]:
         """The actions' distribution and (n,) values. `masks` narrow the observed mask further."""
+        outputs, values = self.outputs(observations, masks)
+        return self._distribution(outputs), values
+
+    def outputs(self, observations: Mapping[str, Any], masks: Any = None) -> tuple[Tensor, Tensor]:
+        """The network's outputs, with masked actions far below the rest, and its values."""
         if missing := [key for key in self._keys if key not in observations]:
             raise InputError(f"observations: {', '.join(missing)} must be among them")
         seen = {key: observations[key] for key in self._keys}
@@ -74,12 +80,11 @@ class Actor:
         if "action_mask" in seen:
             seen["action_mask"] = allowed
         if type(self.network) is GeometricNetwork:
-            outputs, values = self.network(seen)
-            return self.network.distribution(outputs), values
+            return self.network(seen)
         outputs, values = self._checked_outputs(seen)
         if allowed is not None and self._is_discrete:
             outputs = outputs.clamp(min=MASKED / 2).masked_fill(~allowed.to(outputs.device), MASKED)
-        return self._distribution(outputs), values
+        return outputs, values
 
     def _allowed(self, observed: Any, masks: Any) -> Tensor | None:
         allowed = None if observed is None else torch.as_tensor(observed).bool()
@@ -109,12 +114,17 @@ class Actor:
         shapes = [tuple(one.shape) if isinstance(one, Tensor) else type(one) for one in parts]
         if shapes not in ([wanted, (count,)], [wanted, (count, 1)]):
             raise InputError(
-                f"{self._name} must return outputs of shape {wanted} and values of shape "
+                f"{self.name} must return outputs of shape {wanted} and values of shape "
                 f"{(count,)}, not {' and '.join(map(str, shapes))}"
             )
         outputs, values = answer
-        if outputs.isnan().any():
-            raise InputError(f"{self._name} returned NaN. If it has diverged, lower learning_rate")
+        lowest = MASKED if self._is_discrete else None  # a logit of minus infinity is a mask
+        for part in (outputs.detach().clamp(lowest, math.inf), values):
+            if not part.isfinite().all():
+                what = "NaN" if part.isnan().any() else "an infinite value"
+                raise InputError(
+                    f"{self.name} returned {what}. If it has diverged, lower learning_rate"
+                )
         return outputs, values.flatten()
 
     def _distribution(self, outputs: Tensor) -> Distribution:

@@ -3,31 +3,35 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
 
 from sixdma_agents.adapters import play
-from sixdma_agents.core import Agent, Tensors, torch_defaults
+from sixdma_agents.core import Agent, Tensors, seeded_globals, torch_defaults
 from sixdma_agents.environments import (
     Environment,
     Shapes,
     blank_env,
+    empty_maps,
     environment_of,
     make_env,
     registered_id,
     rules_class_of,
     shapes_of,
+    with_mask,
 )
 from sixdma_agents.geometric import GeometricNetwork
 from sixdma_agents.ppo.actor import Actor, MakeNetwork, load_weights
-from sixdma_agents.ppo.policy import NetworkPolicy
+from sixdma_agents.ppo.algorithms import Recording
+from sixdma_agents.ppo.probe import check_probe, observations_in, probe_of
 from sixdma_baselines import Solution
 from sixdma_baselines.solution import declared
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario
-from sixdma_env.envs import DEFAULT_BUDGET, Arrays, MaskedEnv
+from sixdma_env.envs import Arrays
 from sixdma_env.scenario import hardware_alone, require_cell, stored_hardware, with_joint_rate
 from sixdma_env.support import (
     Stream,
@@ -40,8 +44,8 @@ from sixdma_env.support import (
 
 
 def _actor(make_network: MakeNetwork, env: Any, weights: Tensors) -> Actor:
-    # Building layers draws from torch's global generator.
-    with torch_defaults(), torch.random.fork_rng(devices=[]):
+    # Building layers draws from the global generators. No training has had this seed.
+    with torch_defaults(), seeded_globals(derived_seed(0, Stream.VALIDATION)):
         actor = Actor(make_network, env)
         load_weights(actor.network.eval(), weights, "the agent")
     return actor
@@ -53,7 +57,8 @@ def _named_network(stored: str | None, given: MakeNetwork | None) -> MakeNetwork
         if stored:
             raise InputError(
                 f"its network is {stored}, and a file never imports code. Name that class, as in "
-                f"load(path, network=Mine), or on the command line FILE,network={stored}"
+                f"load(path, network=Mine), with any arguments of its training in a "
+                f"functools.partial; or on the command line FILE,network={stored}"
             )
         return GeometricNetwork
     stored = stored or function_name(GeometricNetwork)
@@ -72,12 +77,6 @@ def _named_environment(stored: str, given: Environment | None) -> Environment:
     return environment_of(rules_class)
 
 
-def with_mask(env: Any, seen: Arrays) -> Arrays:
-    """A user's own environment may keep its mask out of the observation."""
-    is_hidden = isinstance(env, MaskedEnv) and "action_mask" not in seen
-    return seen | {"action_mask": env.action_masks()} if is_hidden else seen
-
-
 class PpoAgent(Agent):
     """Its network is built again for each kind of hardware that it meets."""
 
@@ -85,7 +84,10 @@ class PpoAgent(Agent):
     env_id: Environment = ""
     make_network: MakeNetwork = GeometricNetwork
     observed: Shapes | None = None  # what its network reads, with the shapes of its training
-    _built: tuple[Any, Actor] | None = None  # the latest hardware, and the network for it
+    fixed_options: tuple[str, ...] = ()  # that the user has set, and no task or sweep may change
+    _probe_observations: Arrays | None = None
+    _home: tuple[Any, Actor] | None = None  # the hardware of its training, and the checked network
+    _built: tuple[Any, Actor] | None = None  # the latest other hardware, and the network for it
 
     @classmethod
     def restore(
@@ -101,14 +103,22 @@ class PpoAgent(Agent):
         hardware = stored_hardware(header["scenario"])
         blank = blank_env(env_id, hardware, options, header.get("observed"))
         actor = _actor(make_network, blank, tensors)
+        probe = header.get("probe", {})
+        check_probe(actor, probe, partial(Actor, make_network, blank))
         agent = cls(actor.network, header["scenario"], header["training"])
         agent.env_id = env_id
         agent.make_network = make_network
         agent.observed = shapes_of(blank.rules.observation_space)
+        agent._probe_observations = observations_in(probe)
+        agent._home = (hardware, options, agent.observed), actor
         return agent
 
     def header(self) -> dict[str, Any]:
         header = super().header() | {"observed": self.observed}
+        if self._home and self._probe_observations:
+            header["probe"] = probe_of(
+                self._with_own_weights(self._home[1]), self._probe_observations
+            )
         if self.make_network is not GeometricNetwork:
             header["network"] = function_name(self.make_network)
         if isinstance(self.env_id, type):
@@ -117,6 +127,27 @@ class PpoAgent(Agent):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_built": None}
+
+    def rehearse(self) -> None:
+        """Act on one observation alone, as in play. Training never has so small a batch."""
+        if self._home and self._probe_observations:
+            probe_of(self._home[1], {key: one[:1] for key, one in self._probe_observations.items()})
+
+    def with_options(self, options: dict[str, Any]) -> Self:
+        """A copy that plays with these options of its environment."""
+        if options and self.moves_surfaces:
+            raise InputError(f"{next(iter(options))}: in tracking, the task makes the environment")
+        changed = copy.copy(self)
+        changed.training = self.training | {"options": self.training.get("options", {}) | options}
+        changed.fixed_options = tuple(options)
+        make_env(self.env_id, stored_hardware(self.scenario), **changed.training["options"])
+        return changed
+
+    @property
+    def name(self) -> str:
+        if self.make_network is GeometricNetwork:
+            return super().name
+        return f"the agent with the network {function_name(self.make_network)}"
 
     @property
     def _is_built_in(self) -> bool:
@@ -132,30 +163,39 @@ class PpoAgent(Agent):
         if self._is_built_in:  # a user's network may not fit the tiny hardware
             super().warm_up()
 
-    def _actor_for(self, scenario: Scenario, options: dict[str, Any], space: Any) -> Actor:
-        offered = shapes_of(space)
+    def _with_own_weights(self, actor: Actor) -> Actor:
+        if actor.network is not self.network:  # whose weights a user may have changed since
+            actor.network.load_state_dict(self.network.state_dict())
+        return actor
+
+    def _actor_for(self, scenario: Scenario, options: dict[str, Any], offered: Shapes) -> Actor:
         keys = self.observed or offered
         if missing := [key for key in keys if key not in offered]:
             cause = "csi must be instantaneous" if "paths" in missing else "it needs other fields"
-            raise InputError(f"this {self.kind} reads the {' and '.join(missing)}, so {cause}")
+            raise InputError(f"{self.name} reads the {' and '.join(missing)}, so {cause}")
         wanted = hardware_alone(scenario), options, {key: offered[key] for key in keys}
-        weights = self.network.state_dict()
+        if self._home and self._home[0] == wanted:
+            return self._with_own_weights(self._home[1])
         if self._built is None or self._built[0] != wanted:
-            self._built = (
-                wanted,
-                _actor(self.make_network, blank_env(self.env_id, *wanted), weights),
-            )
-        self._built[1].network.load_state_dict(weights)  # which a user may have changed since
-        return self._built[1]
+            blank = blank_env(self.env_id, *wanted)
+            self._built = wanted, _actor(self.make_network, blank, self.network.state_dict())
+        return self._with_own_weights(self._built[1])
 
     def batch_policy(
         self, env: Any, seed: int, deterministic: bool | None = None
     ) -> Callable[[Arrays], np.ndarray]:
         """From a batch of observations to actions. `env` gives only its hardware."""
         if isinstance(env, Station):
-            actor = self._actor_for(env.hardware_alone, {}, env.observation_space)
+            scenario, options, space = env.hardware_alone, {}, env.observation_space
         else:
-            actor = self._actor_for(env.scenario, env.rules.options(), env.rules.observation_space)
+            scenario, options, space = (
+                env.scenario,
+                env.rules.options(),
+                env.rules.observation_space,
+            )
+        no_one = empty_maps(self.observed or (), space.spaces)
+        offered = shapes_of(space) | {key: list(one.shape) for key, one in no_one.items()}
+        actor = self._actor_for(scenario, options, offered)
         if deterministic is not None:
             true_or_false("deterministic", deterministic)
         generator = torch.Generator().manual_seed(derived_seed(seed, Stream.METHOD))
@@ -163,8 +203,10 @@ class PpoAgent(Agent):
         def act(observations: Arrays) -> np.ndarray:
             usual = self._explores(env, observations)
             explores = usual if deterministic is None else not deterministic
+            count = len(next(iter(observations.values())))
+            absent = {key: np.tile(one, (count, 1)) for key, one in no_one.items()}
             with torch_defaults(), torch.inference_mode():
-                distribution = actor(observations)[0]
+                distribution = actor(observations | absent)[0]
                 actions = distribution.sample(generator) if explores else distribution.mode()
                 return actor.playable(actions)
 
@@ -217,11 +259,12 @@ class PpoMeasurementAgent(PpoAgent):
         self,
         cell: Scenario,
         seed: int = 0,
-        budget: int = DEFAULT_BUDGET,
+        budget: int | None = None,
         deterministic: bool | None = None,
     ) -> Solution:
+        """By default it takes as many measurements as it did in training."""
         self.check_fit(require_cell(cell))
-        return self._play(cell, seed, deterministic, {"budget": budget})
+        return self._play(cell, seed, deterministic, {} if budget is None else {"budget": budget})
 
 
 class PpoTrackingAgent(PpoAgent):
@@ -265,14 +308,16 @@ _AGENTS: dict[str, type[PpoAgent]] = {
 keep_old_names(__name__, **{one.__name__.removeprefix("Ppo"): one for one in _AGENTS.values()})
 
 
-def agent_of(policy: NetworkPolicy) -> PpoAgent:
-    """A snapshot of a policy, on the CPU."""
+def agent_of(model: Recording) -> PpoAgent:
+    """A snapshot of a model's policy, on the CPU."""
+    policy = model.policy
     origin = copy.deepcopy(policy.origin)
     header = {
         "scenario": origin["scenario"],
         "training": {"steps": origin["steps"], "options": origin["options"]},
         "observed": shapes_of(policy.observation_space),
         "network": function_name(policy.make_network),
+        "probe": model.probe(),
     }
     rules_class: Any = rules_class_of(origin["env_id"])
     agent = _AGENTS[f"ppo-{rules_class.profile.name}"]

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 
 from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.environments import make_env, rules_of
-from sixdma_agents.ppo.agent import PpoAgent, agent_of, with_mask
-from sixdma_agents.ppo.model import make_ppo
+from sixdma_agents.environments import make_env, rules_of, with_mask
+from sixdma_agents.ppo.agent import PpoAgent, agent_of
+from sixdma_agents.ppo.model import make_ppo, obstacle_to_saving
 from sixdma_agents.ppo.settings import SETTINGS, Settings
 from sixdma_agents.sb3_learner import Sb3Learner
-from sixdma_env import Scenario
+from sixdma_env import InputError, Scenario
 
 
 class PpoLearner(Sb3Learner):
@@ -59,6 +59,8 @@ class PpoLearner(Sb3Learner):
             device=device,
         )
         self.set_up(model)
+        if obstacle := obstacle_to_saving(self.model):
+            raise InputError(f"training would give no agent: {obstacle}")
         self.earlier_steps = self.model.policy.origin["steps"]
 
     def train_round(self, index: int) -> dict[str, float]:
@@ -91,7 +93,7 @@ class PpoLearner(Sb3Learner):
         return self.mean_utility([env.rules.poses(0) for env in envs])
 
     def agent(self) -> PpoAgent:
-        return agent_of(self.model.policy)
+        return agent_of(self.model)
 
 
 class PpoPlacementLearner(PpoLearner, profile="placement"): ...

@@ -16,18 +16,21 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from sixdma_agents.catalogue import imported_network, read_agent
-from sixdma_agents.core import Tensors, under
+from sixdma_agents.core import Tensors, seeded_globals, storage, under
 from sixdma_agents.environments import rules_of
 from sixdma_agents.geometric import GeometricNetwork
 from sixdma_agents.ppo.actor import MakeNetwork, load_weights
+from sixdma_agents.ppo.agent import agent_of
+from sixdma_agents.ppo.algorithms import BoxPpo, MaskedPpo, Recording
 from sixdma_agents.ppo.policy import BoxPolicy, MaskedPolicy, origin_of
+from sixdma_agents.ppo.probe import probe_observations
 from sixdma_agents.ppo.rewards import check_observations, shaped, warn_if_unshaped
 from sixdma_agents.ppo.settings import falling_rate, settings_for
 from sixdma_agents.ppo.soap import Soap
 from sixdma_env import InputError
 from sixdma_env.envs import MaskedRules
 from sixdma_env.files import read_bytes
-from sixdma_env.support import unknown
+from sixdma_env.support import unknown, warn
 
 _STOCK_NETWORK = 'train the stock network, with policy="MultiInputPolicy"'
 _FOR_THE_OPTIMISER = ("optimizer_class", "optimizer_kwargs")
@@ -100,10 +103,11 @@ def make_ppo(
     init: str | os.PathLike[str] | None = None,
     **keywords: Any,
 ) -> PPO | MaskablePPO:
-    """A stock MaskablePPO, or PPO where there is no mask, with our settings.
+    """A MaskablePPO, or a PPO where there is no mask, with our settings.
 
     It trains on the rewards of `shape_rewards`, and reports the environment's own returns. Over one
-    call of `learn`, its learning rate falls in a line to a twentieth.
+    call of `learn`, its learning rate falls in a line to a twentieth. It warns at once if the
+    network could not be saved or played after training.
 
     Args:
         env: from `make_vec_env`, with about 64 copies. A few `drops` steady its rewards.
@@ -125,7 +129,7 @@ def make_ppo(
     rules = rules_of(env)
     settings = settings_for(rules.profile)
     is_masked = isinstance(rules, MaskedRules)
-    algorithm = MaskablePPO if is_masked else PPO
+    algorithm: Any = MaskablePPO if is_masked else PPO
     _check_keywords(keywords, algorithm)
     copies = getattr(env, "num_envs", 1)
     steps = keywords.get("n_steps", max(2, settings.rollout // copies))
@@ -144,6 +148,7 @@ def make_ppo(
     weights, earlier_steps = (None, 0) if init is None else first_weights(init)
     if "policy" not in keywords:
         check_observations(env)
+        algorithm = MaskedPpo if is_masked else BoxPpo
         arguments["policy"] = MaskedPolicy if is_masked else BoxPolicy
         keywords["policy_kwargs"] = _checked_policy_keywords(
             keywords.get("policy_kwargs") or {}
@@ -158,8 +163,26 @@ def make_ppo(
     warn_if_unshaped(env := shaped(env))
     model = algorithm(env=env, seed=seed, **arguments | keywords)
     if weights is not None:
-        load_weights(model.policy.network, weights, f"init={init}")  # type: ignore[arg-type]
+        load_weights(model.policy.network, weights, f"init={init}")
+    if isinstance(model, Recording):
+        model.probe_observations = probe_observations(rules)
+        if obstacle := obstacle_to_saving(model):
+            warn(f"this model can be trained, but not saved as an agent or benchmarked: {obstacle}")
     return model
+
+
+def obstacle_to_saving(model: Recording) -> str | None:
+    """Rehearse what follows training: build the network again, save it, and act on one state."""
+    try:
+        with seeded_globals(0):
+            agent = agent_of(model)
+            storage.encoded(agent.header(), agent.network.state_dict())
+            agent.rehearse()
+    except InputError as error:
+        return str(error)
+    except Exception as error:  # from the user's network, or from what it holds
+        return f"{type(error).__name__}: {error}"
+    return None
 
 
 def _divisor_near(total: int, wanted: int) -> int:

@@ -10,15 +10,25 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from sixdma_env.support import real_number
+from sixdma_env.support import InputError, real_number
 
 _STEPS_PER_BASIS = 20
 _WARM_UP_STEPS = 30
 _WIDEST_MATRIX = 1024  # the eigenvectors of a wider one cost too much, so it gets plain Adam
+_ADVICE = "Look for a root, a logarithm or a division at 0 in the network, or lower learning_rate"
 
 
 def _eigenvectors(matrix: Tensor) -> Tensor:
-    return torch.linalg.eigh(matrix.double()).eigenvectors.to(matrix.dtype).contiguous()
+    """In double precision, and so on the CPU, since Apple's GPUs have none."""
+    precise = matrix.cpu().to(torch.promote_types(matrix.dtype, torch.float64))
+    if not precise.isfinite().all():
+        raise InputError(f"a gradient is too large to be squared. {_ADVICE}")
+    return torch.linalg.eigh(precise).eigenvectors.to(matrix.dtype).to(matrix.device).contiguous()
+
+
+def _power(values: Tensor) -> Tensor:
+    """The squared magnitudes, of real or complex numbers."""
+    return (values.abs() if values.is_complex() else values).square()
 
 
 def _change_basis(state: dict[str, Tensor]) -> None:
@@ -26,8 +36,8 @@ def _change_basis(state: dict[str, Tensor]) -> None:
     left = _eigenvectors(state["rows"])
     right = _eigenvectors(state["columns"])
     if "left" in state:
-        row_shares = (left.T @ state["left"]).square()
-        column_shares = (state["right"].T @ right).square()
+        row_shares = _power(left.mH @ state["left"])
+        column_shares = _power(state["right"].mH @ right)
         state["square"] = row_shares @ state["square"] @ column_shares
     state["left"] = left
     state["right"] = right
@@ -55,6 +65,10 @@ class Soap(torch.optim.Optimizer):
 
     @torch.no_grad()
     def step(self, closure: None = None) -> None:  # type: ignore[override]
+        gradients = [one.grad for group in self.param_groups for one in group["params"]]
+        totals = [one.sum().abs() for one in gradients if one is not None]
+        if totals and not torch.stack(totals).isfinite().all():
+            raise InputError(f"a gradient is NaN or infinite, so no weight was changed. {_ADVICE}")
         for stored in self.param_groups:
             group = {**self.defaults, **stored}  # sixdma 0.3 saved the learning rate alone
             for parameter in group["params"]:
@@ -70,22 +84,22 @@ class Soap(torch.optim.Optimizer):
         if not state:
             state["step"] = torch.zeros((), dtype=torch.int64)
             state["mean"] = torch.zeros_like(gradient)
-            state["square"] = torch.zeros_like(gradient)
+            state["square"] = torch.zeros_like(gradient.real)
             if is_rotated:
-                state["rows"] = gradient @ gradient.T
-                state["columns"] = gradient.T @ gradient
+                state["rows"] = gradient @ gradient.mH
+                state["columns"] = gradient.mH @ gradient
         step = int(state["step"].add_(1))
         mean = state["mean"].lerp_(gradient, 1 - momentum)
         if is_rotated:
-            state["rows"].addmm_(gradient, gradient.T, beta=memory, alpha=1 - memory)
-            state["columns"].addmm_(gradient.T, gradient, beta=memory, alpha=1 - memory)
+            state["rows"].addmm_(gradient, gradient.mH, beta=memory, alpha=1 - memory)
+            state["columns"].addmm_(gradient.mH, gradient, beta=memory, alpha=1 - memory)
             if step <= _STEPS_PER_BASIS or step % _STEPS_PER_BASIS == 0:
                 _change_basis(state)
-            gradient = state["left"].T @ gradient @ state["right"]
-            mean = state["left"].T @ mean @ state["right"]
-        square = state["square"].lerp_(gradient.square(), 1 - memory)
+            gradient = state["left"].mH @ gradient @ state["right"]
+            mean = state["left"].mH @ mean @ state["right"]
+        square = state["square"].lerp_(_power(gradient), 1 - memory)
         direction = mean / (square.sqrt() + group["eps"])
         if is_rotated:
-            direction = state["left"] @ direction @ state["right"].T
+            direction = state["left"] @ direction @ state["right"].mH
         unbiased = (1 - memory**step) ** 0.5 / (1 - momentum**step)
         return direction * (unbiased * min(1, step / _WARM_UP_STEPS))

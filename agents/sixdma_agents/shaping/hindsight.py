@@ -36,14 +36,16 @@ class HindsightReward(Reseeding):
     def _run_ahead(self) -> None:
         self._coming.append(self._twin.next_drops(self._copies, self._twin_rngs))
 
-    def restart(self) -> tuple[Any, dict[str, Any]]:
+    def restart(self, options: Any = None) -> tuple[Any, dict[str, Any]]:
         seeds = self.fresh_seeds(self.num_envs).tolist()
+        observations, info = self.env.reset(seed=seeds, options=options)
+        if (scenario := self.get_attr("scenario")[0]) != self._twin.scenario:
+            self._twin = self._twin.with_scenario(scenario)
         self._twin_rngs = [np.random.default_rng(seed) for seed in seeds]
         self._twin.reset(self._copies, self._twin_rngs)
         for _ in range(_STEPS_AHEAD):
             self._run_ahead()
         self._squares = self._weight = 0.0
-        observations, info = self.env.reset(seed=seeds)
         self._layouts = info["layout"]
         return observations, info
 

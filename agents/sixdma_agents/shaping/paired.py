@@ -42,12 +42,12 @@ class PairedBaseline(Reseeding):
     def _seeds(self) -> list[int]:
         return self.fresh_seeds(len(self._mean_squares)).repeat(self._group).tolist()
 
-    def restart(self) -> tuple[Any, dict[str, Any]]:
+    def restart(self, options: Any = None) -> tuple[Any, dict[str, Any]]:
         self._steps = 0
         self._waiting[:] = False
         self._ends.clear()
         self._mean_squares[:] = np.nan
-        return self.env.reset(seed=self._seeds())  # type: ignore[arg-type]
+        return self.env.reset(seed=self._seeds(), options=options)  # type: ignore[arg-type]
 
     def _leads(self, paid: np.ndarray) -> np.ndarray:
         by_group = paid.reshape(-1, self._group)

@@ -22,13 +22,20 @@ class Reseeding(VectorWrapper, ABC):
         return self._rng.integers(2**52, 2**53, count)
 
     @abstractmethod
-    def restart(self) -> tuple[Any, dict[str, Any]]:
+    def restart(self, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Reset every copy, with fresh seeds."""
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        if options:
-            raise InputError("options: copies with shaped rewards are reset together, without any")
+        if "reset_mask" in (options or ()):
+            raise InputError("options: copies with shaped rewards are reset together, with no mask")
         first = seed[0] if isinstance(seed, list | tuple) else seed
         if first is not None:
             self._rng = generator(first, Stream.TRAINING)
-        return self.restart()
+        return self.restart(options)
+
+    def get_attr(self, name: str) -> Any:
+        return self.env.unwrapped.get_attr(name)  # type: ignore[attr-defined]
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Gymnasium's vector wrappers do not pass this on, and a curriculum needs it."""
+        self.env.unwrapped.set_attr(name, values)  # type: ignore[attr-defined]

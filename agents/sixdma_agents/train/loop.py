@@ -46,6 +46,11 @@ def tensorboard_writer() -> Any:
     return SummaryWriter
 
 
+def log_of(folder: Path) -> list[Row]:
+    """A run's log so far. It is read from the checkpoint, since people edit and resave log.csv."""
+    return storage.short_header(folder / CHECKPOINT).get("log", [])
+
+
 def train_one(
     kind: str,
     scenario: Scenario,
@@ -76,6 +81,7 @@ def train_one(
                     f"go on. Its {BEST} still loads. Choose another folder for a new run"
                 ) from None
             log = header["log"]
+            write_csv(folder / "log.csv", log)
         for index in range(len(log), rounds):
             started = time.perf_counter()
             with seeded_globals(learner.round_seed(index)):

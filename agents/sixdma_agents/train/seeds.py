@@ -1,6 +1,5 @@
 """Training one or more seeds, as independent jobs."""
 
-import csv
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,18 +18,13 @@ Watcher = Callable[[int, int, float | None], None]  # rounds done, rounds in all
 
 
 def _report(folders: list[Path], rounds: int, watcher: Watcher) -> None:
-    scores = []
-    for log in (folder / "log.csv" for folder in folders):
-        if log.exists():
-            scores += [
-                float(row["validation"]) for row in csv.DictReader(log.read_text().splitlines())
-            ]
+    scores = [row["validation"] for folder in folders for row in loop.log_of(folder)]
     watcher(len(scores), max(len(scores), rounds * len(folders)), max(scores, default=None))
 
 
 @contextmanager
 def _every_second(action: Callable[[], None]) -> Iterator[None]:
-    """Progress is read from the logs, which works wherever the jobs run."""
+    """Progress is read from the checkpoints, which works wherever the jobs run."""
     stop = threading.Event()
 
     def repeat() -> None:

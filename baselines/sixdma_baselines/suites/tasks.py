@@ -1,6 +1,5 @@
 """The suite's tasks. A release fixes them: any change after that needs a new `VERSION`."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from sixdma_baselines.benchmarks import (
     test_seeds,
 )
 from sixdma_baselines.jobs import Record
+from sixdma_baselines.names import open_options
 from sixdma_baselines.solution import STATISTICS
 from sixdma_baselines.solvers import is_sector_scheme
 from sixdma_env import InputError, Poses, Scenario, load_scenario
@@ -98,8 +98,7 @@ class Searching(Placing):
     is_blind = True
 
     def run(self, method: Any, seed: int) -> Record:
-        given = method.keywords if isinstance(method, partial) else {}
-        if "budget" in inspect.signature(method).parameters.keys() - given:
+        if "budget" in open_options(method):
             method = partial(method, budget=self.budget)
         record = super().run(method, seed)
         if record["measurements"] > self.budget:

@@ -1,0 +1,90 @@
+"""Opening a saved Stable-Baselines3 model."""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sb3_contrib import ARS, QRDQN, TQC, CrossQ, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
+
+from sixdma_agents.core import seeded_globals, torch_defaults
+from sixdma_env import InputError
+from sixdma_env.support import Stream, derived_seed
+
+# By the module of the saved policy. A2C shares PPO's, and DDPG shares TD3's.
+_ALGORITHMS: dict[str, Any] = {
+    "sb3_contrib.common.maskable": MaskablePPO,
+    "sb3_contrib.common.recurrent": RecurrentPPO,
+    "sb3_contrib.qrdqn": QRDQN,
+    "sb3_contrib.tqc": TQC,
+    "sb3_contrib.crossq": CrossQ,
+    "sb3_contrib.ars": ARS,
+    "stable_baselines3.common": PPO,
+    "stable_baselines3.dqn": DQN,
+    "stable_baselines3.sac": SAC,
+    "stable_baselines3.td3": TD3,
+}
+
+
+def algorithm_of(saved: bytes, name: str) -> Any:
+    """The class that opens a model's file, which does not name it."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(saved)) as archive:
+            data = json.loads(archive.read("data"))
+        module = data["policy_class"]["__module__"]
+        if module.startswith("sixdma_agents."):  # from make_ppo
+            return MaskablePPO if "Discrete" in data["action_space"][":type:"] else PPO
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{name}: not a saved Stable-Baselines3 model ({error})") from None
+    for prefix, algorithm in _ALGORITHMS.items():
+        if module.startswith(prefix):
+            return algorithm
+    raise InputError(
+        f"{name}: its policy is from '{module}', which does not tell the algorithm. "
+        "Load it yourself and pass the model to sixdma_agents.from_sb3"
+    )
+
+
+def _classes_of_scripts() -> set[type]:
+    """The classes that cannot be imported: those of the main script, and those in functions."""
+    found = set[type]()
+    waiting: list[type] = [object]
+    while waiting:
+        new: set[type] = set(type.__subclasses__(waiting.pop())) - found
+        found |= new
+        waiting += new
+    homes = {one: (vars(one).get("__module__"), one.__qualname__) for one in found}
+    return {one for one, (module, name) in homes.items() if module == "__main__" or "<" in name}
+
+
+@contextmanager
+def _live_classes_kept() -> Iterator[None]:
+    """Undoes what loading a model does to the classes of the script that saved it.
+
+    Cloudpickle saves those whole. It loads them over the live ones, whose methods then see a frozen
+    copy of the script's globals.
+    """
+    classes = {one: dict(vars(one)) for one in _classes_of_scripts()}
+    try:
+        yield
+    finally:
+        for one, attributes in classes.items():
+            for name, value in attributes.items():
+                if vars(one).get(name) is not value:
+                    setattr(one, name, value)
+
+
+def loaded(algorithm: Any, saved: bytes, name: str, seed: int = 0) -> Any:
+    """The model on the CPU. `seed` is for what building it draws, if it has no seed of its own."""
+    try:
+        with (
+            torch_defaults(),
+            seeded_globals(derived_seed(seed, Stream.VALIDATION)),
+            _live_classes_kept(),
+        ):
+            return algorithm.load(io.BytesIO(saved), device="cpu")
+    except Exception as error:
+        raise InputError(f"{name}: cannot be loaded: {error}") from None
