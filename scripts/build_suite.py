@@ -58,6 +58,7 @@ ENTRIES = {
         *("random", "frank-wolfe-paper", "greedy,others=false", "greedy", "whitened-greedy"),
         *("formula", "local-search", "genetic", "ppo-network", "ppo-network+search"),
     ],
+    "free-tracking": ["parked", "gradient", "oracle", "ppo-free-tracking"],
 }
 # Wherever one of these enters, it also enters with each of these options.
 EFFORTS = {
@@ -77,10 +78,12 @@ EFFORTS = {
     **{name: ["drops=4"] for name in ("myopic", "predictive")},
     "predictive-averaged": ["drops=1", "drops=4"],
     "periodic": ["period=64"],
+    "gradient on free-tracking": ["drops=1", "drops=8"],
     "search": ["rounds=0", "rounds=2"],
 }
 FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {
     "steps": ("fixed-free,step_m=0.05,step_deg=7.5",),
+    "free-tracking": ("fixed-free",),
 }
 FITS = 3  # of each fixed station, so that its interval covers the luck of a fit
 EXAMPLES = {  # what the scripts in scripts/examples save
@@ -107,7 +110,7 @@ def labels_of(name: str) -> list[str]:
     is_known = TASKS[name].scenario.csi == "instantaneous"
     labels = []
     for entry in ENTRIES[name]:
-        efforts = EFFORTS.get(entry.rpartition("+")[2], [])
+        efforts = EFFORTS.get(f"{entry} on {name}", EFFORTS.get(entry.rpartition("+")[2], []))
         if is_known:
             efforts = list(dict.fromkeys(re.sub(r",?drops=\d+", "", one) for one in efforts))
         labels += [entry, *(f"{entry},{effort}" for effort in efforts if effort)]
@@ -118,7 +121,7 @@ def best_known(name: str, answers: Answers) -> list[Record]:
     """Each cell's best layout, chosen on other drops than score it; or the best tracker."""
     task = TASKS[name]
     rivals = [one for one in answers.values() if not {"hardware", "runs"} & set(one[0])]
-    if task.kind == "tracking":
+    if task.kind != "layout":
         chosen = max(rivals, key=lambda records: sum(one["score"] for one in records))
     else:
         chosen = []

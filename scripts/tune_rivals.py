@@ -26,8 +26,9 @@ from sixdma_baselines.benchmarks.problems.tracking import score_episode
 from sixdma_baselines.jobs.running import run_jobs, stamp_for
 from sixdma_baselines.jobs.workers import Job
 from sixdma_baselines.suites import suite_task
-from sixdma_baselines.tracking.rivals import RIVALS
+from sixdma_baselines.tracking import FREE_RIVALS, RIVALS
 from sixdma_env import Scenario, load_scenario
+from sixdma_env.envs import FreeTrackingEnv, TrackingEnv
 from sixdma_env.files.stored import write_csv
 
 Ladder = tuple[Any, ...]
@@ -38,8 +39,11 @@ RIDGES = (0.0, 4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0, EDGE)
 SHARPNESSES = (EDGE, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE)
 BUDGETS = (EDGE, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 400)
 LEADS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE)
+FREE_PAYBACKS = (EDGE, 14, 21, 32, 48, 72, 108, 162, 256)
 FOR_FEW = {"budget": 25, "ridge": 64.0, "sharpness": 1.0}
 ONLINE = "online:"  # before a name: it is tuned for the suite's task `online`
+FREE = "free-tracking:"  # and this one for `free-tracking`
+TRACKERS = RIVALS | {FREE + name: rival for name, rival in FREE_RIVALS.items()}
 
 
 class Search(NamedTuple):
@@ -137,6 +141,16 @@ SEARCHES = {
     # Its period is a budget of time, like CSM's measurements, so it is not tuned.
     "periodic": Search({"payback_steps": (EDGE, 14, 21, 32, 48, 72, EDGE), "shrink": SHRINKS}, 6),
     "oracle": Search({"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 28, 40, 56, EDGE)}),
+    f"{FREE}gradient": Search(
+        {
+            **dict.fromkeys(["shift_payback_steps", "turn_payback_steps"], FREE_PAYBACKS),
+            "eagerness": (EDGE, 0.012, 0.025, 0.05, 0.1, 0.2, 0.4, EDGE),
+            "momentum": (0.0, 0.5, 0.7, 0.85, 0.93, 0.97, EDGE),
+            "shrink": SHRINKS,
+            "lead": LEADS,
+        },
+        preset="varied-cells",
+    ),
     "oracle-averaged": Search(
         {"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 20, 28, 40, EDGE)},
         8,
@@ -146,15 +160,17 @@ SEARCHES = {
 
 
 def defaults(name: str) -> dict[str, Any]:
-    if name in RIVALS:
-        return asdict(RIVALS[name])
+    if name in TRACKERS:
+        return asdict(TRACKERS[name])
     parameters = inspect.signature(resolve(name.removeprefix(ONLINE))).parameters
     return {key: one.default for key, one in parameters.items()}
 
 
 def job(name: str, settings: dict[str, Any], scenario: Scenario, seed: int) -> Job:
-    if name in RIVALS:
-        run = partial(score_episode, method := replace(RIVALS[name], **settings), scenario, seed)
+    if name in TRACKERS:
+        method = replace(TRACKERS[name], **settings)
+        env_class = FreeTrackingEnv if name.startswith(FREE) else TrackingEnv
+        run = partial(score_episode, method, scenario, seed, env_class=env_class)
     else:
         method = partial(resolve(name.removeprefix(ONLINE)), **settings)
         run = partial(score_layout, method, scenario, seed, 300)

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 FIRST_TASKS = ["Placement", "Measurement", "Tracking"]  # those of the first release
 FREE_TASKS = ["Steering", "Stepper"]
 TASKS = [env_id.removeprefix("SixDMA/").removesuffix("-v0") for env_id in ENVIRONMENTS]
+FOLLOWING_TASKS = ["Tracking", "FreeTracking"]
 MASKED_TASKS = [one for one in TASKS if issubclass(ENVIRONMENTS[f"SixDMA/{one}-v0"], MaskedEnv)]
 EXAMPLE = "Relocation"  # of scripts/examples/new_environment.py. It needs `example_environment`
 SMALL_GRID = {"kind": "grid", "shape": (3, 3, 2), "angle_steps": 3}
@@ -35,6 +36,15 @@ TINY_PLAN = replace(
 
 def env_id(task):
     return f"sixdma_env:SixDMA/{task}-v0"
+
+
+def profile_of(task):
+    return ENVIRONMENTS[f"SixDMA/{task}-v0"].rules_class.profile
+
+
+def kind_of(task):
+    """The benchmark's task for an environment."""
+    return profile_of(task).task if task in FOLLOWING_TASKS else "layout"
 
 
 def short_episodes(task, scenario="tiny", **overrides):

@@ -28,6 +28,7 @@ SITES: dict[str, dict[str, Any]] = {
 }
 TASKS: list[tuple[str, dict[str, Any]]] = [
     ("Steering", {"horizon": 200}),
+    ("FreeTracking", {}),
     ("Steering", {"mode": "rotations"}),
     ("Steering", {"mode": "positions"}),
     ("Stepper", {"horizon": 2000}),

@@ -42,6 +42,7 @@ KINDS = {
     "ppo-tracking": _ppo("Tracking", "tracking"),
     "ppo-steering": _ppo("Steering"),
     "ppo-stepper": _ppo("Stepper"),
+    "ppo-free-tracking": _ppo("FreeTracking", "free-tracking"),
     "placement": _planner("placement"),
     "placement-mlp": Kind("layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False),
     "measurement": _planner("measurement"),

@@ -17,7 +17,6 @@ from sixdma_env.envs import (
     MaskedRules,
     Rules,
     SingleEnv,
-    TrackingRules,
     map_spaces,
 )
 from sixdma_env.scenario import ROLES, ScenarioSource
@@ -30,9 +29,7 @@ Shapes = Mapping[str, Sequence[int]]  # of each part of an observation
 def rules_of(env: Any) -> Rules:
     """The rules behind an environment, whether it is single, batched or wrapped."""
     if isinstance(env, Station):
-        rules = TrackingRules(1, env.hardware_alone)
-        rules.observation_space = env.observation_space  # with the maps of any others
-        return rules
+        return env.blank_rules
     inner = getattr(env, "unwrapped", env)
     if hasattr(inner, "rules"):
         return inner.rules

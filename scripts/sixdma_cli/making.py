@@ -64,7 +64,8 @@ def train(
         str | None,
         Argument(
             help="From rewards alone: ppo-placement, ppo-measurement, ppo-tracking, ppo-steering, "
-            "ppo-stepper, placement-mlp. The planners: placement, measurement, steering, tracking. "
+            "ppo-stepper, ppo-free-tracking, placement-mlp. "
+            "The planners: placement, measurement, steering, tracking. "
             "Default: placement; with --network, --init or --env, the PPO agent that fits."
         ),
     ] = None,

@@ -27,7 +27,7 @@ Methods = Annotated[
     list[str] | None, Option("--method", "-m", help=f"Run these alone. {METHOD_HELP}")
 ]
 MoreMethods = Annotated[list[str] | None, Option("--add", help="Run this method as well.")]
-TaskName = Annotated[str, Option("--task", help="layout or tracking.")]
+TaskName = Annotated[str, Option("--task", help="layout, tracking or free-tracking.")]
 TaskScenario = Annotated[
     str | None,
     Option(

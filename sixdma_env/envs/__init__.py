@@ -2,6 +2,8 @@
 
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, decode_layout, layout_spaces
 from sixdma_env.envs.flat import FlatObservation, Flattener
+from sixdma_env.envs.following import FollowingRules, following_spaces
+from sixdma_env.envs.free_tracking import FreeTrackingEnv, FreeTrackingRules
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv, MeasurementRules
 from sixdma_env.envs.metering import measurements_of
@@ -11,10 +13,5 @@ from sixdma_env.envs.rules import Arrays, Outcome, Profile, Rules, box, map_spac
 from sixdma_env.envs.single import MaskedEnv, SingleEnv
 from sixdma_env.envs.steering import SteeringEnv, SteeringRules, largest_moves
 from sixdma_env.envs.stepper import DEFAULT_TURNS, StepperEnv, StepperRules
-from sixdma_env.envs.tracking import (
-    TrackingEnv,
-    TrackingRules,
-    TrackingVectorEnv,
-    observation_space,
-)
+from sixdma_env.envs.tracking import TrackingEnv, TrackingRules, TrackingVectorEnv
 from sixdma_env.envs.vector import BatchedEnv, MaskedBatchedEnv

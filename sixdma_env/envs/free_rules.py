@@ -1,4 +1,4 @@
-"""What the two environments on free poses have in common."""
+"""What the environments on free poses have in common."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,17 +27,15 @@ def checked_start(scenario: Scenario, start: Any) -> Poses:
     return poses
 
 
-class FreeRules(Rules):
-    """Every episode starts from one layout, and each step pays the rise in utility.
+class FreePoseRules(Rules):
+    """Rules whose surfaces have free poses, and start every episode from one layout.
 
     Attributes:
         rows: (copies, B, 12): each surface's position, then its x', y' and z' axes.
         start: the first layout, if the user chose it.
     """
 
-    def __init__(
-        self, copies: int, scenario: ScenarioSource, mode: str, drops: int, start: Any
-    ) -> None:
+    def __init__(self, copies: int, scenario: ScenarioSource, mode: str, start: Any) -> None:
         super().__init__(copies, scenario)
         surfaces = self.scenario.surfaces
         limits.check_memory(24.0 * copies * surfaces, "these copies and surfaces")
@@ -45,19 +43,47 @@ class FreeRules(Rules):
         self.freedom = self.space.in_words()
         self.start = None if start is None else checked_start(self.scenario, start)
         self.rows = np.zeros((copies, surfaces, 12))
-        self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
-        self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
-        self._paths = ObservedPaths(self.sampler, copies)
         self._indices = np.arange(copies * surfaces).reshape(copies, surfaces)
         self._to_frames = np.tile([1 / self.scenario.wavelength_m] * 3 + [1] * 9, (surfaces, 1))
-        own = {"poses": box(-1, 1, 12 * surfaces), "steps_left": box(0, 1, 1)}
-        maps = map_spaces() | role_spaces(self.scenario)
-        self.observation_space = spaces.Dict(maps | own | self._paths.spaces)
 
     def options(self) -> dict[str, Any]:
         options = super().options()
         options.pop("start", None)
         return options if self.start is None else options | {"start": pose_arguments(self.start)}
+
+    def mounted(self, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These copies' layouts as a scorer takes them: rows of indices, and their frames."""
+        return self._indices.take(copies, axis=0), (self.rows * self._to_frames).reshape(-1, 12)
+
+    def poses(self, copy: int) -> Poses:
+        return as_poses(self.rows[copy])
+
+    def observed_poses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The observation's `poses` and `steps_left`."""
+        return observe_poses(self.rows, self.space.size_m / 2, self.steps, self.horizon)
+
+    def info(self) -> Arrays:
+        info = super().info()
+        info["positions"], info["rotations"] = split_rows(self.rows)
+        return info
+
+    def scene(self, copy: int) -> Scene:
+        return replace(super().scene(copy), sides_m=self.space.constraints.sides_m)
+
+
+class FreeRules(FreePoseRules):
+    """Each step pays the rise in utility, on drops that are kept for the episode."""
+
+    def __init__(
+        self, copies: int, scenario: ScenarioSource, mode: str, drops: int, start: Any
+    ) -> None:
+        super().__init__(copies, scenario, mode, start)
+        self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
+        self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
+        self._paths = ObservedPaths(self.sampler, copies)
+        own = {"poses": box(-1, 1, 12 * self.scenario.surfaces), "steps_left": box(0, 1, 1)}
+        maps = map_spaces() | role_spaces(self.scenario)
+        self.observation_space = spaces.Dict(maps | own | self._paths.spaces)
 
     def set_up_episodes(self, first_rows: np.ndarray, horizon: int) -> None:
         self.rows[:] = self._first_rows = first_rows
@@ -75,8 +101,7 @@ class FreeRules(Rules):
         """Score these copies' poses. Returns each copy's rise in utility since its last score."""
         before = self.utilities.copy()
         if len(copies):
-            frames = (self.rows * self._to_frames).reshape(-1, 12)
-            scores = self._drops.mean_scores(copies, self._indices.take(copies, axis=0), frames)
+            scores = self._drops.mean_scores(copies, *self.mounted(copies))
             self.sum_rates[copies], self.utilities[copies] = scores
         return self.utilities - before
 
@@ -84,11 +109,8 @@ class FreeRules(Rules):
         # The time left is observed, so the horizon is an end of the episode and not a truncation.
         return rewards, active & (self.steps >= self.horizon), np.zeros(self.copies, bool)
 
-    def poses(self, copy: int) -> Poses:
-        return as_poses(self.rows[copy])
-
     def observation(self) -> Arrays:
-        poses, left = observe_poses(self.rows, self.space.size_m / 2, self.steps, self.horizon)
+        poses, left = self.observed_poses()
         return {
             "poses": poses,
             "snr": self._statistics.snr.copy(),
@@ -97,11 +119,3 @@ class FreeRules(Rules):
             **self._paths.observation(),
             **self._statistics.others.observation(),
         }
-
-    def info(self) -> Arrays:
-        info = super().info()
-        info["positions"], info["rotations"] = split_rows(self.rows)
-        return info
-
-    def scene(self, copy: int) -> Scene:
-        return replace(super().scene(copy), sides_m=self.space.constraints.sides_m)

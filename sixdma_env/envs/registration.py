@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from sixdma_env.envs.free_tracking import FreeTrackingEnv, FreeTrackingVectorEnv
 from sixdma_env.envs.measurement import MeasurementEnv, MeasurementVectorEnv
 from sixdma_env.envs.placement import PlacementEnv, PlacementVectorEnv
 from sixdma_env.envs.single import SingleEnv
@@ -29,3 +30,4 @@ def register_environments() -> None:
     register("SixDMA/Tracking-v0", TrackingEnv, TrackingVectorEnv)
     register("SixDMA/Steering-v0", SteeringEnv, SteeringVectorEnv)
     register("SixDMA/Stepper-v0", StepperEnv, StepperVectorEnv)
+    register("SixDMA/FreeTracking-v0", FreeTrackingEnv, FreeTrackingVectorEnv)

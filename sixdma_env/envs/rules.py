@@ -49,6 +49,11 @@ class Profile(NamedTuple):
     is_blind: bool = False
     is_paid_each_step: bool = False
 
+    @property
+    def follows_users(self) -> bool:
+        """Whether its methods are policies over time, and not choosers of one layout."""
+        return self.task != "layout"
+
 
 def box(low: float, high: float, size: int) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.float32)

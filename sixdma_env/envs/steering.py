@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from sixdma_env.envs.free_rules import FreeRules
+from sixdma_env.envs.free_rules import FreePoseRules, FreeRules
 from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
@@ -21,27 +21,17 @@ def largest_moves(site_size_m: float) -> np.ndarray:
     return np.repeat([0.1 * site_size_m, math.radians(20)], 3)
 
 
-class SteeringRules(FreeRules):
-    profile = Profile("steering", "statistics")
+class SteeredRules(FreePoseRules):
+    """Rules whose action shifts and turns every surface, and is repaired where it must be."""
 
-    def __init__(
-        self,
-        copies: int,
-        scenario: ScenarioSource,
-        mode: str = "both",
-        horizon: int = 32,
-        drops: int = 1,
-        start: Any = None,
-    ) -> None:
-        super().__init__(copies, scenario, mode, drops, start)
-        self.set_up_episodes(as_rows(self.start or self.space.spread()), horizon)
-        largest = largest_moves(self.space.size_m)
+    def set_up_steering(self, largest: np.ndarray) -> None:
+        """`largest` are the six shifts and turns that an action of 1 stands for."""
         self._to_moves = np.diag(largest)[self.space.free_axes]
         self.action_space = box(-1, 1, len(self._to_moves) * self.scenario.surfaces)
-        self._repairs = np.zeros((2, copies))
+        self._repairs = np.zeros((2, self.copies))
 
     def options(self) -> dict[str, Any]:
-        return super().options() | {"mode": self.space.mode, "horizon": self.horizon}
+        return super().options() | {"mode": self.space.mode}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -60,18 +50,40 @@ class SteeringRules(FreeRules):
             raise InputError("action must be finite, with no NaN")
         return np.maximum(np.minimum(values, 1.0), -1.0).reshape(self.copies, *each)
 
-    def step(
-        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
-    ) -> Outcome:
-        copies = active.nonzero()[0]
+    def steer(self, actions: np.ndarray, copies: np.ndarray) -> None:
         self.space.steer(self.rows, actions @ self._to_moves, copies, self._repairs)
-        return self.outcome(self.rises(copies), active)
 
     def info(self) -> Arrays:
         info = super().info()
         info["repair_m"] = self._repairs[0]
         info["repair_rad"] = self._repairs[1]
         return info
+
+
+class SteeringRules(SteeredRules, FreeRules):
+    profile = Profile("steering", "statistics")
+
+    def __init__(
+        self,
+        copies: int,
+        scenario: ScenarioSource,
+        mode: str = "both",
+        horizon: int = 32,
+        drops: int = 1,
+        start: Any = None,
+    ) -> None:
+        super().__init__(copies, scenario, mode, drops, start)
+        self.set_up_episodes(as_rows(self.start or self.space.spread()), horizon)
+        self.set_up_steering(largest_moves(self.space.size_m))
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"horizon": self.horizon}
+
+    def step(
+        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
+    ) -> Outcome:
+        self.steer(actions, copies := active.nonzero()[0])
+        return self.outcome(self.rises(copies), active)
 
 
 class SteeringEnv(SingleEnv):

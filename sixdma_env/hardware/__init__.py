@@ -2,7 +2,14 @@
 
 from sixdma_env.hardware.codebook import Codebook, OwnLayout, move_costs
 from sixdma_env.hardware.constraints import CONSTRAINTS, ConstraintName, Constraints, Violation
-from sixdma_env.hardware.free import FreeSpace, as_poses, as_rows, moves_between, split_rows
+from sixdma_env.hardware.free import (
+    FreeSpace,
+    as_poses,
+    as_rows,
+    joined_rows,
+    moves_between,
+    split_rows,
+)
 from sixdma_env.hardware.motor_steps import (
     DEFAULT_STEP_DEG,
     DEFAULT_STEP_M,

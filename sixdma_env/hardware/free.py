@@ -21,8 +21,12 @@ _SWEEPS_AT_LEISURE = 5000
 _STEPS_TOWARD_A_GOAL = 16
 
 
+def joined_rows(positions: np.ndarray, rotations: np.ndarray) -> np.ndarray:
+    return np.concatenate([positions, rotations.mT.reshape(*positions.shape[:-1], 9)], axis=-1)
+
+
 def as_rows(poses: Poses | Codebook) -> np.ndarray:
-    return np.hstack([poses.positions, poses.rotations.mT.reshape(-1, 9)])
+    return joined_rows(poses.positions, poses.rotations)
 
 
 def split_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ _STATION_FIELDS = (
     *("wavelength_m", "site_size_m", "max_tilt_deg", "constraints", "element_pattern"),
     *("element_polarisation", "user_polarisation", "csi", "tracking"),
 )
+_MOTORS = {"horizon", "cost_per_m", "cost_per_rad", "motor_m_per_step", "motor_deg_per_step"}
 _NOISE: dict[str, Any] = {"noise_dbm": 0.0}  # at which no SNR is too high
 
 
@@ -31,8 +32,7 @@ def _withheld_pattern(_directions: Any) -> NoReturn:
 def hardware_alone(scenario: Scenario) -> Scenario:
     """Its other fields have their defaults."""
     fields = {name: getattr(scenario, name) for name in _STATION_FIELDS} | _NOISE
-    known = scenario.tracking.model_dump(include={"horizon", "cost_per_m", "cost_per_rad"})
-    fields["tracking"] = Tracking(**known)
+    fields["tracking"] = Tracking(**scenario.tracking.model_dump(include=_MOTORS))
     if scenario.element_pattern.kind == "custom":
         fields["element_pattern"] = CustomPattern(function=_withheld_pattern)
     return Scenario.model_construct(**fields)

@@ -22,7 +22,7 @@ from sixdma_env.scenario.queries import own_functions
 from sixdma_env.scenario.ranges import REPLACED_BY
 from sixdma_env.support import InputError, can_be_stored, function_name, unknown, warn
 
-FORMAT_VERSION = 4  # 2 to 4 added fields, so an earlier file is read as it is
+FORMAT_VERSION = 5  # 2 to 5 added fields, so an earlier file is read as it is
 ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 

@@ -158,7 +158,7 @@ class Survey(Settings):
 
 
 class Tracking(Settings):
-    """What Tracking-v0 adds to a scenario."""
+    """What Tracking-v0 and FreeTracking-v0 add to a scenario."""
 
     horizon: Whole = Field(default=256, ge=1, le=limits.STEPS, description="steps in an episode")
     speed_deg_per_step: Real = Field(
@@ -178,6 +178,12 @@ class Tracking(Settings):
     )
     cost_per_rad: Real = Field(
         default=10.0, ge=0, le=1e9, description="bit/s/Hz for each radian turned"
+    )
+    motor_m_per_step: Real = Field(
+        default=0.025, gt=0, le=1e3, description="FreeTracking-v0's largest shift along each axis"
+    )
+    motor_deg_per_step: Real = Field(
+        default=5.0, gt=0, le=90, description="its largest turn about each axis"
     )
     direction_noise_deg: Real = Field(
         default=10.0, ge=0, le=180, description="error in each observed direction, along each axis"

@@ -26,7 +26,7 @@ from stable_baselines3.common.vec_env import (
 from torch.overrides import TorchFunctionMode
 from typer.testing import CliRunner
 
-from helpers import TASKS, env_id, make, play
+from helpers import TASKS, env_id, kind_of, make, play
 from sixdma_agents import GeometricNetwork, Tokens, from_sb3, load, make_ppo, make_vec_env
 from sixdma_agents.ppo.soap import Soap
 from sixdma_baselines import benchmark, suite
@@ -286,7 +286,7 @@ def test_crossq_opens():
 @pytest.mark.parametrize("task", ["Placement", "Tracking"])
 def test_an_agent_that_was_trained_among_others_gets_empty_maps_where_there_are_none(task, stock):
     def scores(method, scenario):
-        kind = "tracking" if task == "Tracking" else "layout"
+        kind = kind_of(task)
         return benchmark({"it": method}, scenario, task=kind, cells=2, bound=False).values("it")
 
     jammed = load_scenario(CELL, others=[{"role": "interferer", "distance_m": 80}]).cell(0)

@@ -102,6 +102,7 @@ BATCHES = {
     [
         *((task, "native", "own") for task in TASKS),
         *(("Tracking", batch, way) for batch in BATCHES for way in ("own", "model's", "options")),
+        ("FreeTracking", "by hand", "own"),
     ],
 )
 def test_make_ppo_trains_on_the_new_scenario_and_says_so(task, batch, way):

@@ -18,8 +18,10 @@ from helpers import (
     SMALL_GRID,
     TASKS,
     env_id,
+    kind_of,
     make,
     play,
+    profile_of,
     run_python,
     short_episodes,
 )
@@ -71,7 +73,7 @@ def copies(task, count=8, **overrides):
 
 
 def scores(method, task, **options):
-    kind = "tracking" if task == "Tracking" else "layout"
+    kind = kind_of(task)
     method = partial(method, budget=4) if task == "Measurement" else method
     scenario = load_scenario("tiny", tracking={"horizon": 5})
     results = benchmark({"it": method}, scenario, task=kind, drops=4, bound=False, **options)
@@ -94,7 +96,7 @@ def test_it_trains_is_saved_and_enters_the_benchmark(task, mine, example_environ
     assert type(model.policy.network) is mine.Plain
     assert (before != weights_of(model.policy.network)).any()
     (agent := from_sb3(model)).save("agent.safetensors")
-    kind = "tracking" if task == "Tracking" else "layout"
+    kind = kind_of(task)
     others = (
         from_sb3("model.zip"),
         load("agent.safetensors", network=mine.Plain),
@@ -145,7 +147,7 @@ def test_it_is_built_from_the_hardware_and_never_from_the_users(task, mine):
 
     fields = {"mean_users": 7, "hotspots": [{"distance_m": 77, "radius_m": 1}], "array": (1, 3)}
     agent = from_sb3(make_ppo(copies(task, **fields), network=network))
-    kind = "tracking" if task == "Tracking" else "layout"
+    kind = kind_of(task)
     scenario = short_episodes(task, **fields)["scenario"]
     assert not benchmark({"it": agent}, scenario, task=kind, cells=1, bound=False).failures
     assert len(handed) > 2 and all(one.array == (1, 3) and one.mean_users != 7 for one in handed)
@@ -241,7 +243,7 @@ def test_tokens_of_the_other_environments(task, widths):
 
 @pytest.mark.parametrize("task", TASKS)
 def test_training_starts_from_a_shipped_agent(task):
-    shipped = load(name := f"ppo-{task.lower()}")
+    shipped = load(name := f"ppo-{profile_of(task).name}")
     model = make_ppo(copies(task), init=name, n_steps=8)
     assert torch.equal(weights_of(model.policy.network), weights_of(shipped.network))
     assert from_sb3(model.learn(64)).training_steps == shipped.training_steps + 64
@@ -282,7 +284,7 @@ def train(*arguments):
 
 @pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_the_command_trains_it_and_starts_from_it(task, mine, short_rounds, example_environment):
-    which = ["--env", f"SixDMA/{task}-v0"] if task == EXAMPLE else [f"ppo-{task.lower()}"]
+    which = ["--env", f"SixDMA/{task}-v0"] if task == EXAMPLE else [f"ppo-{profile_of(task).name}"]
     first = train(*which, "--network", "mine:Plain", "--steps", "1", "--out", "first")
     assert first.exit_code == 0, first.output
     start = ["--init", "first/seed-0/best.safetensors", "--network", "mine:Plain"]

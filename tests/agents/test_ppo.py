@@ -14,7 +14,17 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import oracle
 import sixdma_agents
-from helpers import MASKED_TASKS, ROOT, SMALL_GRID, TASKS, env_id, make, short_episodes
+from helpers import (
+    MASKED_TASKS,
+    ROOT,
+    SMALL_GRID,
+    TASKS,
+    env_id,
+    kind_of,
+    make,
+    profile_of,
+    short_episodes,
+)
 from sixdma_agents import from_sb3, make_ppo, make_vec_env, shape_rewards
 from sixdma_agents.methods import resolve
 from sixdma_agents.ppo.soap import Soap
@@ -28,7 +38,7 @@ def copies(task, count=8):
 
 
 def scores(method, task, scenario="tiny"):
-    kind = "tracking" if task == "Tracking" else "layout"
+    kind = kind_of(task)
     scenario = load_scenario(scenario, tracking={"horizon": 5})
     results = benchmark({"mine": method}, scenario, task=kind, cells=2, drops=4, bound=False)
     return results.values("mine").tolist()
@@ -43,7 +53,7 @@ def test_it_is_a_stock_model_that_trains_saves_and_enters_the_benchmark(task):
     (agent := from_sb3(model)).save("agent.safetensors")
     others = from_sb3("model.zip"), sixdma_agents.load("agent.safetensors")
     assert all(one.fingerprint == agent.fingerprint for one in others)
-    assert agent.kind == f"ppo-{task.lower()}" and agent.training_steps == 64
+    assert agent.kind == f"ppo-{profile_of(task).name}" and agent.training_steps == 64
     if task == "Measurement":
         others = [lambda cell, seed, one=one: one(cell, seed, budget=5) for one in others]
     assert scores(others[0], task) == scores(others[1], task)
@@ -260,7 +270,7 @@ def test_the_wrapper_of_a_model_from_make_ppo_is_played():
 @pytest.mark.parametrize("task", TASKS)
 def test_any_model_draws_its_actions_when_asked_and_refuses_nonsense(task, stock):
     make_ppo(copies(task), 0, **stock).save("mine.zip")
-    kind = "tracking" if task == "Tracking" else "layout"
+    kind = kind_of(task)
     short = {"Measurement": ",budget=4", "Steering": ",horizon=4", "Stepper": ",horizon=7"}
 
     def played(options):

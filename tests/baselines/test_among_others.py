@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import sixdma_agents
-from helpers import env_id, make, relative_lead, short_episodes
+from helpers import env_id, kind_of, make, relative_lead, short_episodes
 from others_cases import CROWD, JAMMER, PLACED, TARGET, tiny
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.solvers import BASELINES, FIXED_STATIONS
@@ -89,7 +89,7 @@ def test_greedy_gains_by_knowing_of_jammers_on_cells_that_vary():
     assert results.data["records"]["unaware"][0]["aims_at"] == "no others"
 
 
-@pytest.mark.parametrize("task", ["Placement", "Tracking", "Steering", "Stepper"])
+@pytest.mark.parametrize("task", ["Placement", "Tracking", "Steering", "Stepper", "FreeTracking"])
 def test_networks_read_the_maps_of_others_and_are_saved_with_them(task):
     options = short_episodes(task, others=[JAMMER, TARGET])
     model = sixdma_agents.make_ppo(
@@ -105,7 +105,7 @@ def test_networks_read_the_maps_of_others_and_are_saved_with_them(task):
     assert sixdma_agents.Tokens(make(task, others=[JAMMER, TARGET])).widths.directions == 9 + 2 * (
         task == "Tracking"
     )
-    kind = "tracking" if task == "Tracking" else "layout"
+    kind = kind_of(task)
     results = benchmark({"mine": agent}, options["scenario"], task=kind, cells=1)
     assert results.failures == {}
     assert "no interferers" not in results.data["records"]["mine"][0]["aims_at"]

@@ -94,7 +94,7 @@ def test_a_pool_is_observed_as_the_mean_map_of_its_cells():
     )
 
 
-@pytest.mark.parametrize("task", sorted(set(TASKS) - {"Tracking"}))
+@pytest.mark.parametrize("task", sorted(set(TASKS) - {"Tracking", "FreeTracking"}))
 def test_environments_play_and_draw_a_pool(task):
     env = make(task, FAMILY.pooled())
     assert any(step[1] for step in play(env, 0))

@@ -35,7 +35,7 @@ pytestmark = pytest.mark.usefixtures("example_environment")
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_passes_both_checkers_without_a_warning(task, preset):
-    if (task, preset) == ("Tracking", "planar-array"):
+    if task.endswith("Tracking") and preset == "planar-array":
         pytest.skip("tracking refuses a known channel")
     env = gymnasium.make(env_id(task), scenario=preset).unwrapped
     with warnings.catch_warnings():

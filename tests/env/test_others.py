@@ -119,7 +119,7 @@ def test_the_fast_path_agrees_with_the_definition_whatever_the_fields(scenario, 
 @given(mixed_scenarios(), st.sampled_from(TASKS))
 def test_a_batch_plays_as_single_environments_do_whatever_the_fields(scenario, task):
     is_plain = not (scenario.survey or scenario.pool or scenario.csi == "instantaneous")
-    assume(task != "Tracking" or is_plain)
+    assume(not task.endswith("Tracking") or is_plain)
     with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
         options = short_episodes(task, scenario)
         single = gymnasium.make(env_id(task), **options)

@@ -47,7 +47,6 @@ from sixdma_env.files import read_bytes
 from sixdma_env.support import Stream, generator, true_or_false, warn
 
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
-_TRACKING = "SixDMA/Tracking-v0"  # whose methods are no layouts
 _MODES = ("rotations", "positions")
 
 
@@ -230,6 +229,12 @@ class Sb3Method:
         """None for a saved model, which plays whichever environment its spaces fit."""
         return self._env
 
+    @property
+    def environment_options(self) -> dict[str, Any]:
+        """Those with which a tracking task makes its environment."""
+        is_for_layouts = self._env is not None and not _follows_users(self._env)
+        return {} if is_for_layouts else self._options
+
     def batch_policy(
         self, env: Any, seed: int, deterministic: bool
     ) -> Callable[[Arrays], np.ndarray]:
@@ -252,9 +257,9 @@ class Sb3Method:
         guesses = [
             env_id
             for env_id, single in ENVIRONMENTS.items()
-            if issubclass(single, MaskedEnv) == is_discrete and env_id != _TRACKING
+            if issubclass(single, MaskedEnv) == is_discrete and not _follows_users(env_id)
         ]
-        is_known = self._env not in (None, _TRACKING)
+        is_known = self._env is not None and not _follows_users(self._env)
         for env in [self._env] if is_known else guesses:
             own = self._options | options
             if budget is not None and _takes(env, "budget"):
@@ -275,13 +280,13 @@ class Sb3Method:
         """`options` are those that its environment had in training, such as `mode` or `horizon`."""
         true_or_false("deterministic", deterministic)
         if isinstance(cell, Station):
-            if refused := [*self.fixed_options, *options, *["budget"] * (budget is not None)]:
+            if refused := [*options, *["budget"] * (budget is not None)]:
                 raise InputError(f"in tracking a model takes deterministic, and not {refused[0]}")
-            actions = spaces.Discrete(len(cell.codebook))
+            own_spaces = cell.observation_space, cell.action_space
             try:
-                return self._player(cell.observation_space, actions, None, deterministic, seed)
+                return self._player(*own_spaces, None, deterministic, seed)
             except MisfitError as error:
-                raise self._misfit([f"in Tracking-v0 {error}"]) from None
+                raise self._misfit([f"in {cell.rules_class.profile.task}, {error}"]) from None
         fitting = {}
         reasons = []
         for choice, make in self._candidates(cell, budget, options):
@@ -331,3 +336,8 @@ def _normalises(wrapper: VecWrapper) -> bool:
 def _takes(env: Any, option: str) -> bool:
     rules_class = rules_class_of(env)
     return rules_class is not None and option in inspect.signature(rules_class).parameters
+
+
+def _follows_users(env: Any) -> bool:
+    rules_class = rules_class_of(env)
+    return rules_class is not None and rules_class.profile.follows_users

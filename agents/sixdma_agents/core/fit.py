@@ -76,8 +76,14 @@ def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
     surveyed = ("users", "direction_noise_deg") if fields.get("survey") else ()
     sizes |= {f"survey.{key}": fields["survey"][key] for key in surveyed}
     if moving:
-        tracked = ("speed_deg_per_step", "cost_per_m", "cost_per_rad", "direction_noise_deg")
-        sizes |= {f"tracking.{key}": fields["tracking"][key] for key in tracked}
+        tracked: tuple[str, ...] = (
+            "speed_deg_per_step",
+            "cost_per_m",
+            "cost_per_rad",
+            "direction_noise_deg",
+        )
+        tracked += ("motor_m_per_step", "motor_deg_per_step")  # which earlier files lack
+        sizes |= {f"tracking.{k}": size for k, size in fields["tracking"].items() if k in tracked}
     spans = {key: _span(fields, key, size) for key, size in sizes.items()}
     if fields["users"]["kind"] == "hotspots":
         widths = [one["radius_m"] / one["distance_m"] for one in fields["hotspots"]]

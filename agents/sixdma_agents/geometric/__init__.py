@@ -9,6 +9,7 @@ from sixdma_agents.geometric.distributions import (
     Categorical,
     Distribution,
     Gaussian,
+    GaussianWithRest,
     PlackettLuce,
     scores_from_logits,
 )

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 SCORE_UNIT = 0.02  # of a Measurement-v0 action for each logit, so that none is clipped at 1
+REST = 0.5  # of a motor's limit: by so much each move in FreeTracking-v0 is shortened
 _LEAST_LOG = -50.0  # the exponential of anything lower is slow, and adds nothing
 _LARGEST_LOGIT = 20.0
 _SPARE_PLACES = 1.2  # the ranking is read this far past B, as rounding skips conflicting poses
@@ -84,6 +85,46 @@ class Gaussian(Distribution):
 
     def entropy(self) -> Tensor:
         return self._normal.entropy().sum(dim=1)
+
+
+class GaussianWithRest(Gaussian):
+    """Moves that can be none. Each shift or turn is a Gaussian vector, shortened by a fixed length.
+
+    With plain noise every move costs something, so a policy never learns what standing still saves.
+    """
+
+    def __init__(self, means: Tensor, log_stds: Tensor) -> None:
+        super().__init__(means.unflatten(1, (-1, 3)), log_stds.view(-1, 3))
+
+    @staticmethod
+    def _lengthened(moves: Tensor, by: float) -> Tensor:
+        lengths = moves.norm(dim=2, keepdim=True).clamp(min=1e-12)
+        return moves * (1 + by / lengths).clamp(min=0)
+
+    def sample(self, generator: torch.Generator | None = None) -> Tensor:
+        return self._lengthened(super().sample(generator), -REST).flatten(1)
+
+    def mode(self) -> Tensor:
+        return self._lengthened(super().mode(), -REST).flatten(1)
+
+    def _log_chance_of_rest(self) -> Tensor:
+        """From the distribution of a Gaussian vector's length, the noncentral chi of 3 degrees."""
+        spread = self._normal.stddev[..., 0]
+        centre = (self._normal.mean.square().sum(dim=2) + 1e-4).sqrt() / spread
+        near, far = REST / spread - centre, REST / spread + centre
+        edges = ((-near.square() / 2).exp() - (-far.square() / 2).exp()) / math.sqrt(2 * math.pi)
+        chance = torch.special.ndtr(near) - torch.special.ndtr(-far) - edges / centre
+        return chance.clamp(min=1e-5).log()
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        """Up to a term in the action alone, which cancels in every ratio."""
+        moves = actions.unflatten(1, (-1, 3))
+        moving = self._normal.log_prob(self._lengthened(moves, REST)).sum(dim=2)
+        return moving.where(moves.any(dim=2), self._log_chance_of_rest()).sum(dim=1)
+
+    def entropy(self) -> Tensor:
+        """That of the vectors before they are shortened."""
+        return self._normal.entropy().sum(dim=(1, 2))
 
 
 class PlackettLuce(Distribution):

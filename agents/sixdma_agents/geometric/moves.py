@@ -1,4 +1,4 @@
-"""The networks for Steering-v0 and Stepper-v0.
+"""The networks for Steering-v0, FreeTracking-v0 and Stepper-v0.
 
 A surface's move is a sum of learned multiples of the vectors in its view. So what it learns for
 users on one side holds for users on any other.
@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sixdma_agents.geometric.distributions import Categorical, Gaussian
+from sixdma_agents.geometric.distributions import REST, Categorical, Gaussian, GaussianWithRest
 from sixdma_agents.geometric.layers import (
     MASKED,
     ActorCritic,
@@ -43,6 +43,8 @@ _MULTIPLE, _SHIFT, _FIRST_FIELD = Scale(0.3), Scale(1.5), Scale(0.3)
 class Steering(ActorCritic):
     free_axes: Tensor
     log_stds: Tensor
+    noise: type[Gaussian] = Gaussian
+    largest_mean = _LARGEST_MEAN
 
     def __init__(
         self, spacing: float, maps: list[str], free_axes: np.ndarray, wavelengths: float | None
@@ -68,7 +70,7 @@ class Steering(ActorCritic):
         )
 
     def distribution(self, outputs: Tensor) -> Gaussian:
-        return Gaussian(outputs, self.log_stds.repeat(outputs.shape[1] // len(self.log_stds)))
+        return self.noise(outputs, self.log_stds.repeat(outputs.shape[1] // len(self.log_stds)))
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         view = self.surroundings(observations)
@@ -86,7 +88,18 @@ class Steering(ActorCritic):
         ]
         turn = normal.cross(aim, dim=0) + normal * dot(for_roll, torch.stack(rolls))
         moves = torch.cat([shift, turn])[self.free_axes].permute(1, 2, 0).flatten(1)
-        return _LARGEST_MEAN * (moves / _LARGEST_MEAN).tanh(), self.critic(view.summary())
+        return self.largest_mean * (moves / self.largest_mean).tanh(), self.critic(view.summary())
+
+
+class Following(Steering):
+    """The same network, which reads both maps and can leave a surface where it is."""
+
+    noise = GaussianWithRest
+    largest_mean = _LARGEST_MEAN + REST
+
+    def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
+        timeless = torch.full_like(observations["poses"][:, :1], 0.5)
+        return super().forward({**observations, "steps_left": timeless})
 
 
 class Stepping(ActorCritic):

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from sixdma_agents.environments import rules_of
 from sixdma_agents.geometric.distributions import Distribution
 from sixdma_agents.geometric.layers import ActorCritic
-from sixdma_agents.geometric.moves import Steering, Stepping
+from sixdma_agents.geometric.moves import Following, Steering, Stepping
 from sixdma_agents.geometric.paths import PATH_KEYS
 from sixdma_agents.geometric.pose_choice import PoseChoice
 from sixdma_agents.geometric.pose_scores import PoseScores
@@ -37,6 +37,8 @@ def _actor_critic(rules: Any) -> ActorCritic:
             return PoseScores(rules.book, scenario.surfaces, rules.budget)
         case "steering":
             return Steering(spacing, maps, rules.space.free_axes, wavelengths)
+        case "free-tracking":
+            return Following(spacing, maps, rules.space.free_axes, None)
         case "stepper":
             return Stepping(spacing, maps, wavelengths)
     raise InputError(
@@ -46,7 +48,7 @@ def _actor_critic(rules: Any) -> ActorCritic:
 
 
 class GeometricNetwork(nn.Module):
-    """A policy and a critic for any of the five environments, as a plain torch module.
+    """A policy and a critic for any of our environments, as a plain torch module.
 
     It reads the observations and the hardware, and holds no formula for the rate. Its weights are
     shared among directions, poses and surfaces, so its `state_dict` also fits the same environment

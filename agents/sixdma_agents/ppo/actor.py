@@ -15,6 +15,7 @@ from sixdma_agents.geometric import (
     Categorical,
     Distribution,
     Gaussian,
+    GaussianWithRest,
     GeometricNetwork,
     PlackettLuce,
     scores_from_logits,
@@ -63,6 +64,7 @@ class Actor:
         if not (self._is_discrete or is_vector):
             raise InputError("env: its action must be Discrete, or a Box with one axis")
         self._ranked_surfaces = env.scenario.surfaces if env.rules.profile.is_blind else None
+        self._noise = GaussianWithRest if env.rules.profile.follows_users else Gaussian
 
     def __call__(
         self, observations: Mapping[str, Any], masks: Any = None
@@ -135,7 +137,7 @@ class Actor:
         if self._ranked_surfaces:
             return PlackettLuce(scores_from_logits(outputs), self._ranked_surfaces)
         half_ranges = np.nan_to_num((self._actions.high - self._actions.low) / 2, posinf=1)
-        return Gaussian(outputs, outputs.new_tensor(_SPREAD * half_ranges).log())
+        return self._noise(outputs, outputs.new_tensor(_SPREAD * half_ranges).log())
 
     def playable(self, actions: Tensor) -> np.ndarray:
         """Within the bounds of a Box, as in training. A ranking needs no bounds."""

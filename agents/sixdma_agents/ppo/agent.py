@@ -20,6 +20,7 @@ from sixdma_agents.environments import (
     make_env,
     registered_id,
     rules_class_of,
+    rules_of,
     shapes_of,
     with_mask,
 )
@@ -135,8 +136,6 @@ class PpoAgent(Agent):
 
     def with_options(self, options: dict[str, Any]) -> Self:
         """A copy that plays with these options of its environment."""
-        if options and self.moves_surfaces:
-            raise InputError(f"{next(iter(options))}: in tracking, the task makes the environment")
         changed = copy.copy(self)
         changed.training = self.training | {"options": self.training.get("options", {}) | options}
         changed.fixed_options = tuple(options)
@@ -185,17 +184,11 @@ class PpoAgent(Agent):
         self, env: Any, seed: int, deterministic: bool | None = None
     ) -> Callable[[Arrays], np.ndarray]:
         """From a batch of observations to actions. `env` gives only its hardware."""
-        if isinstance(env, Station):
-            scenario, options, space = env.hardware_alone, {}, env.observation_space
-        else:
-            scenario, options, space = (
-                env.scenario,
-                env.rules.options(),
-                env.rules.observation_space,
-            )
+        rules = rules_of(env)
+        space = rules.observation_space
         no_one = empty_maps(self.observed or (), space.spaces)
         offered = shapes_of(space) | {key: list(one.shape) for key, one in no_one.items()}
-        actor = self._actor_for(scenario, options, offered)
+        actor = self._actor_for(rules.scenario, rules.options(), offered)
         if deterministic is not None:
             true_or_false("deterministic", deterministic)
         generator = torch.Generator().manual_seed(derived_seed(seed, Stream.METHOD))
@@ -273,10 +266,22 @@ class PpoTrackingAgent(PpoAgent):
     knows = "observations"
     moves_surfaces = True
 
+    @property
+    def environment_options(self) -> dict[str, Any]:
+        """Those of its training, with which the benchmark makes its environment."""
+        return self.training.get("options", {})
+
     def __call__(self, station: Station, seed: int = 0, deterministic: bool = True) -> Policy:
-        if not isinstance(station, Station):
-            raise InputError(f"{self.kind} moves surfaces over time: use the tracking task")
+        task = self.kind.removeprefix("ppo-")
+        if not isinstance(station, Station) or station.rules_class.profile.task != task:
+            raise InputError(f"{self.kind} moves surfaces over time: use the {task} task")
         return self.policy(station, seed, deterministic)
+
+
+class PpoFreeTrackingAgent(PpoTrackingAgent):
+    kind = "ppo-free-tracking"
+    env_id = "SixDMA/FreeTracking-v0"
+    codebooks = None
 
 
 class _FreePoseAgent(LayoutAgent):
@@ -301,7 +306,7 @@ _AGENTS: dict[str, type[PpoAgent]] = {
     agent.kind: agent
     for agent in (
         *(PpoPlacementAgent, PpoMeasurementAgent, PpoTrackingAgent),
-        *(PpoSteeringAgent, PpoStepperAgent, LayoutAgent),
+        *(PpoSteeringAgent, PpoStepperAgent, PpoFreeTrackingAgent, LayoutAgent),
     )
 }
 # As pickles of sixdma 0.3 name them.

@@ -25,7 +25,7 @@ class PpoLearner(Sb3Learner):
 
     def __init_subclass__(cls, profile: str) -> None:
         cls.settings = SETTINGS[profile]
-        cls.env_id = f"SixDMA/{profile.title()}-v0"
+        cls.env_id = f"SixDMA/{profile.title().replace('-', '')}-v0"
         cls.steps_per_round = cls.settings.steps_per_round
         cls.default_rounds = cls.settings.rounds
 
@@ -109,6 +109,9 @@ class PpoSteeringLearner(PpoLearner, profile="steering"): ...
 
 
 class PpoStepperLearner(PpoLearner, profile="stepper"): ...
+
+
+class PpoFreeTrackingLearner(PpoLearner, profile="free-tracking"): ...
 
 
 class PpoOwnLearner(PpoLearner, profile="own"): ...

@@ -25,7 +25,7 @@ def shaped(env: Any) -> Any:
 
 def warn_if_unshaped(env: Any) -> None:
     if not is_vecenv_wrapped(env, ShapedVecEnv):
-        is_tracking = rules_of(env).profile.task == "tracking"
+        is_tracking = rules_of(env).profile.follows_users
         outcome = "is likely to learn never to move" if is_tracking else "learns slowly"
         warn(
             f"this environment's rewards are not shaped, so PPO {outcome}. Use an even number of "

@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv
 
 from sixdma_agents.environments import rules_of
 from sixdma_agents.shaping.hindsight import HindsightReward
+from sixdma_agents.shaping.look_ahead import LookAheadReward
 from sixdma_agents.shaping.paired import PairedBaseline
 from sixdma_env import InputError
 
@@ -18,9 +19,10 @@ def shape_rewards(envs: Any, group: int = 4) -> Any:
 
     Copies play in groups that share a seed, and so a cell and its users. Each is paid its lead over
     the rest of its group. In Tracking-v0 a move is paid what it would add to the rewards of the
-    coming steps, less its cost. Either way rewards are scaled to about 1, and the environment's
-    own are in `info["paid"]`. Observations and actions stay as they are. In Measurement-v0 the
-    groups' first episodes are truncated at different steps, so that the groups are out of phase.
+    coming steps, less its cost, and in FreeTracking-v0 it gets its lead in that. Either way rewards
+    are scaled to about 1, and the environment's own are in `info["paid"]`. Observations and actions
+    stay as they are. In Measurement-v0 and FreeTracking-v0 the groups' first episodes are truncated
+    at different steps, so that the groups are out of phase.
 
     Args:
         envs: from `gymnasium.make_vec`, with `autoreset_mode="SameStep"`. For Stable-Baselines3, a
@@ -42,6 +44,11 @@ def shape_rewards(envs: Any, group: int = 4) -> Any:
     rules = None
     with suppress(InputError):  # a paired baseline suits any environment
         rules = rules_of(envs)
-    if rules and rules.profile.task == "tracking":
+    if rules is None:
+        return PairedBaseline(envs, group)
+    if rules.profile.task == "tracking":
         return HindsightReward(envs, rules)
-    return PairedBaseline(envs, group, rules.horizon if rules and rules.profile.is_blind else 0)
+    if rules.profile.task == "free-tracking":
+        envs = LookAheadReward(envs, rules)
+    is_long = rules.profile.is_blind or rules.profile.follows_users
+    return PairedBaseline(envs, group, rules.horizon * is_long)

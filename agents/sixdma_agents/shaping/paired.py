@@ -83,7 +83,7 @@ class PairedBaseline(Reseeding):
         if "final_obs" in info:
             info["_final_obs"] = info["_final_info"] = ended
             info["final_info"] |= {"is_partial": is_cut, "_is_partial": ended}
-        info |= {"paid": paid, "_paid": np.ones_like(ended)}
+        info |= {"paid": info.get("paid", paid), "_paid": np.ones_like(ended)}
         terminated = ended & (terminated | waited)
         return observations, leads, terminated, ended & (truncated | is_cut) & ~waited, info
 

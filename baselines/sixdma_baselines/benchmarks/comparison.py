@@ -144,7 +144,7 @@ def benchmark(
         methods: names as the command takes them, such as "csm@400" or "ppo-placement"; or a dict
             from row labels to names or callables.
         scenario: anything that `load_scenario` takes.
-        task: "layout" for methods `(cell, seed) -> Solution`, or "tracking".
+        task: "layout" for methods `(cell, seed) -> Solution`; or "tracking" or "free-tracking".
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By
             default 1 of a fixed cell, 5 of an open scenario, or 10 episodes.
         seed: the number of the first test cell.

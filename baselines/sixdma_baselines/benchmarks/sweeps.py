@@ -263,7 +263,7 @@ def sweep(
         vary: one field and its values, as in `{"tx_power_mw": [10, 20, 60]}`. Dots reach into
             tables and lists, as in `"poses.positions"`. `"method.budget"` is that option of every
             method that has it.
-        task: "layout" or "tracking".
+        task: as `benchmark` takes it.
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.

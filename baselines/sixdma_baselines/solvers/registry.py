@@ -94,11 +94,11 @@ def warm_up(method: Any) -> None:
     if is_ours(plain) and hasattr(plain, "warm_up"):
         plain.warm_up()
     elif plain is gradient or plain is fixed_free:
-        _load_torch()
+        load_torch()
 
 
 @cache
-def _load_torch() -> None:
+def load_torch() -> None:
     """Torch imports much of itself only when it first takes a gradient step."""
     with warnings.catch_warnings(action="ignore", category=SixdmaWarning):
         gradient(load_scenario("tiny", mean_users=2), start="spread", starts=1, iterations=5)

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 from sixdma_baselines.benchmarks import (
+    OWN_START,
     BuiltStation,
     restored_solution,
     score_episode,
@@ -18,7 +19,7 @@ from sixdma_baselines.names import open_options
 from sixdma_baselines.solution import STATISTICS
 from sixdma_baselines.solvers import is_sector_scheme
 from sixdma_env import InputError, Poses, Scenario, load_scenario
-from sixdma_env.envs import DEFAULT_BUDGET
+from sixdma_env.envs import DEFAULT_BUDGET, FreeTrackingEnv
 from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, MotorSteps
 from sixdma_env.scenario import free_space_of
 from sixdma_env.support import unknown
@@ -174,6 +175,21 @@ class Tracking(SuiteTask):
         return score_episode(lambda *_: lambda _seen: next(actions), self.scenario, seed)["score"]
 
 
+class FreeTracking(Tracking):
+    """Its actions are too many to ship, so a stored row keeps its stored scores."""
+
+    kind = "free-tracking"
+
+    def run(self, method: Any, seed: int) -> Record:
+        record = score_episode(method, self.scenario, seed, env_class=FreeTrackingEnv)
+        if record.get("freedom", "").endswith(OWN_START):
+            raise InputError("this task starts every tracker from the evenly spread layout")
+        return record
+
+    def rescore(self, record: Record, seed: int) -> float:
+        return record["score"]
+
+
 TASKS: dict[str, SuiteTask] = {
     "sphere": Placing("placement on the paper's sphere"),
     "grid": Placing("placement on the paper's grid", 20, overrides={"poses": {"kind": "grid"}}),
@@ -197,6 +213,7 @@ TASKS: dict[str, SuiteTask] = {
         overrides={"survey": {"users": 30, "direction_noise_deg": 15, "snr_noise_db": 3}},
     ),
     "network": Placing("placement on the sphere among six other cells", 30, preset="network-cells"),
+    "free-tracking": FreeTracking("following users who move, with free poses", 100),
 }
 
 

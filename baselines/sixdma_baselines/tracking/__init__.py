@@ -1,5 +1,6 @@
-"""The rivals for Tracking-v0, and how an episode is run and scored."""
+"""The rivals for the two tracking environments, and how an episode is run and scored."""
 
+from sixdma_baselines.tracking.free_rivals import FREE_RIVALS
 from sixdma_baselines.tracking.protocol import (
     Policy,
     Privileged,

@@ -1,12 +1,14 @@
 """What a tracking method is handed, and how one episode is scored."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from gymnasium import spaces
 
 from sixdma_env import InputError, Scenario
-from sixdma_env.envs import Arrays, TrackingEnv, observation_space
+from sixdma_env.envs import Arrays, SingleEnv, TrackingRules, following_spaces
 from sixdma_env.hardware import Layout, move_costs
 from sixdma_env.radio import Scorer
 from sixdma_env.scenario import hardware_alone
@@ -20,19 +22,45 @@ class Station:
     Attributes:
         codebook: the poses.
         surfaces: how many surfaces there are.
-        observation_space: that of Tracking-v0.
+        observation_space: that of its environment.
+        action_space: likewise.
         hardware_alone: a scenario with this hardware and these prices, and nothing of the users.
+        rules_class: that of its environment, which is Tracking-v0 unless it is given.
+        options: those of its environment.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self, scenario: Scenario, rules_class: Any = TrackingRules, **options: Any
+    ) -> None:
         self.scorer = Scorer.of(scenario)
         self.hardware = self.scorer.hardware
         self.codebook = self.hardware.codebook
         self.surfaces = scenario.surfaces
-        self.observation_space = observation_space(scenario)
         self.hardware_alone = hardware_alone(scenario)
+        self.rules_class = rules_class
+        self.options = options
+        self._maps = following_spaces(scenario)
         self._prices = scenario.tracking.cost_per_m, scenario.tracking.cost_per_rad
         self._costs: dict[int, np.ndarray] = {}
+
+    @classmethod
+    def of(cls, env: SingleEnv) -> Self:
+        return cls(env.scenario, type(env.rules), **env.rules.options())
+
+    @cached_property
+    def blank_rules(self) -> Any:
+        """Its environment's rules on the hardware alone, but with the maps of any others."""
+        rules = self.rules_class.create(1, self.hardware_alone, self.options)
+        rules.observation_space = spaces.Dict(dict(rules.observation_space) | self._maps)
+        return rules
+
+    @property
+    def observation_space(self) -> spaces.Dict:
+        return self.blank_rules.observation_space
+
+    @property
+    def action_space(self) -> spaces.Space:
+        return self.blank_rules.action_space
 
     def move_costs(self, pose: int) -> np.ndarray:
         """(P,): what it costs, in bit/s/Hz, to move a surface from `pose` to each pose."""
@@ -45,7 +73,7 @@ class Station:
         return costs
 
 
-Policy = Callable[[Arrays], int]
+Policy = Callable[[Arrays], Any]
 TrackingMethod = Callable[[Station, int], Policy]
 
 
@@ -54,13 +82,13 @@ class Privileged:
 
     knows = "ORACLE: true cell"
 
-    def __call__(self, env: TrackingEnv, seed: int) -> Policy:
+    def __call__(self, env: SingleEnv, seed: int) -> Policy:
         raise NotImplementedError
 
 
 def play_episode(
     method: TrackingMethod | Privileged,
-    env: TrackingEnv,
+    env: SingleEnv,
     episode_seed: int,
     method_seed: int,
     on_step: Callable[[Any], Any] | None = None,
@@ -69,20 +97,21 @@ def play_episode(
     observation, _ = env.reset(seed=episode_seed)
     if isinstance(method, Privileged):
         act = method(env, method_seed)
-    elif not callable(act := method(Station(env.scenario), method_seed)):
+    elif not callable(act := method(Station.of(env), method_seed)):
         raise InputError("a tracking method must return a function from observation to action")
     steps = []
     ended = False
     while not ended:
         observation, reward, _, ended, info = env.step(action := act(observation))
         moved = info["moved_m"] + info["turned_rad"] > 0
-        steps.append([reward, info["sum_rate"], info["moved_m"], moved, info["invalid_action"]])
+        is_invalid = info.get("invalid_action", False)
+        steps.append([reward, info["sum_rate"], info["moved_m"], moved, is_invalid])
         if on_step:
             on_step(action)
     return _figures(steps)
 
 
-def stand_still(layout: Layout, env: TrackingEnv, episode_seed: int) -> dict[str, float]:
+def stand_still(layout: Layout, env: SingleEnv, episode_seed: int) -> dict[str, float]:
     """The same for a station that keeps any layout. It meets the users that a policy would."""
     env.reset(seed=episode_seed)
     rules: Any = env.rules

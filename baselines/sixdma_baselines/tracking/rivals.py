@@ -12,7 +12,7 @@ from sixdma_baselines.estimates import imagined_objective
 from sixdma_baselines.solvers import greedy_layout, swap_until_stable
 from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
 from sixdma_env import Objective
-from sixdma_env.envs import Arrays, TrackingEnv, TrackingRules, decode_layout
+from sixdma_env.envs import Arrays, SingleEnv, TrackingRules, decode_layout
 from sixdma_env.support import Stream, generator, true_or_false, whole_number
 from sixdma_env.users import Drops, DropSampler
 
@@ -33,7 +33,7 @@ def _best_move(station: Station, objective: Objective, seen: Arrays, payback_ste
     )
 
 
-def _payback(station: Station, usual: float, step: int, minds_the_end: bool) -> float:
+def payback_of(station: Station, usual: float, step: int, minds_the_end: bool) -> float:
     """The steps in which a move must repay its cost."""
     steps_left = station.hardware_alone.tracking.horizon - step
     return min(usual, steps_left) if minds_the_end else usual
@@ -78,7 +78,7 @@ class Myopic:
         def act(seen: Arrays) -> int:
             belief = imagined_objective(scorer, seen, self.drops, self.shrink, rng, next(leads))
             latest.append(belief.drops)
-            payback = _payback(station, self.payback_steps, next(steps), self.minds_the_end)
+            payback = payback_of(station, self.payback_steps, next(steps), self.minds_the_end)
             return _best_move(station, Objective.on(scorer, Drops.joined(latest)), seen, payback)
 
         return act
@@ -141,7 +141,7 @@ class Oracle(Privileged):
     lead_spread: float = 0
     minds_the_end: bool = False
 
-    def __call__(self, env: TrackingEnv, seed: int) -> Policy:
+    def __call__(self, env: SingleEnv, seed: int) -> Policy:
         rng = generator(seed, Stream.METHOD)
         station = Station(env.scenario)
         sampler = DropSampler(env.scenario)
@@ -154,7 +154,7 @@ class Oracle(Privileged):
             loads = rules.loads.tolist()
             coming = [sampler.draw([rng], rules.drift.ahead(lead), each, loads) for lead in leads]
             belief = Objective.on(station.scorer, Drops.joined(coming))
-            payback = _payback(station, self.payback_steps, rules.steps[0], self.minds_the_end)
+            payback = payback_of(station, self.payback_steps, rules.steps[0], self.minds_the_end)
             return _best_move(station, belief, seen, payback)
 
         return act

@@ -1,11 +1,13 @@
-"""The two kinds of problem that the benchmark poses. Its argument `task` names one."""
+"""The kinds of problem that the benchmark poses. Its argument `task` names one."""
 
 from sixdma_baselines.benchmarks.problems.base import Problem
 from sixdma_baselines.benchmarks.problems.layout import LayoutProblem
-from sixdma_baselines.benchmarks.problems.tracking import TrackingProblem
+from sixdma_baselines.benchmarks.problems.tracking import FreeTrackingProblem, TrackingProblem
 from sixdma_env.support import unknown
 
-PROBLEMS: dict[str, Problem] = {one.name: one for one in (LayoutProblem(), TrackingProblem())}
+PROBLEMS: dict[str, Problem] = {
+    one.name: one for one in (LayoutProblem(), TrackingProblem(), FreeTrackingProblem())
+}
 
 
 def problem_named(name: object) -> Problem:

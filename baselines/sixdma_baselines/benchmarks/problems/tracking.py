@@ -1,8 +1,8 @@
-"""The problem of following users who move."""
+"""The problems of following users who move."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from sixdma_baselines.benchmarks.entries import BuiltStation, cell_records
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
@@ -11,18 +11,20 @@ from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
 from sixdma_baselines.solvers import FIXED_STATIONS
-from sixdma_baselines.tracking import RIVALS, TrackingMethod, play_episode, stand_still
+from sixdma_baselines.tracking import FREE_RIVALS, RIVALS, TrackingMethod, play_episode, stand_still
 from sixdma_env import Estimate, Scenario
-from sixdma_env.envs import TrackingEnv
+from sixdma_env.envs import FreeTrackingEnv, SingleEnv, TrackingEnv
 from sixdma_env.support import estimate
 
 _DEFAULT_EPISODES = 10
+OWN_START = ", own start"
 
 
-def _score_station(station: BuiltStation, scenario: Scenario, seed: int) -> Record:
+def _score_station(station: BuiltStation, env: SingleEnv, seed: int) -> Record:
     """It was built in its layout, so it pays for no move."""
+    scenario = env.scenario
     layout = checked_solution(station(scenario, seed), scenario)[0].layout
-    stand = partial(stand_still, layout, TrackingEnv(scenario), scoring_seed(seed))
+    stand = partial(stand_still, layout, env, scoring_seed(seed))
     figures, times = timed(station, stand)
     about = {
         key: station.record[key]
@@ -37,18 +39,23 @@ def score_episode(
     scenario: Scenario,
     seed: int,
     on_step: Callable[[Any], Any] | None = None,
+    env_class: type[SingleEnv] = TrackingEnv,
 ) -> Record:
+    """A method may bring `environment_options`, such as the `mode` that it was trained in."""
     scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
+    env = env_class(scenario, **declared(method, "environment_options") or {})
     if isinstance(method, BuiltStation):
-        return _score_station(method, scenario, seed)
+        return _score_station(method, env, seed)
     # The method is handed only the station, so it cannot make this check itself.
     if is_ours(method) and (check_fit := declared(method, "check_fit")):
         check_fit(scenario)
-    play = partial(play_episode, method, TrackingEnv(scenario), scoring_seed(seed), seed, on_step)
+    play = partial(play_episode, method, env, scoring_seed(seed), seed, on_step)
     figures, times = timed(method, play)
     record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
     if aim := stated_aim(method, declared(method, "aims_at"), scenario):
         record["aims_at"] = aim
+    if env.rules.freedom:
+        record["freedom"] = env.rules.freedom + OWN_START * ("start" in env.rules.options())
     return record | {"knows": str(declared(method, "knows") or "observations")}
 
 
@@ -59,6 +66,7 @@ class TrackingProblem(Problem):
     baselines = RIVALS | FIXED_STATIONS
     usual_reference = "myopic"
     default_scenario = "random-cells"
+    env_class: ClassVar[type[SingleEnv]] = TrackingEnv
 
     def default_methods(self, scenario: Scenario) -> list[str]:
         return [*["fixed"] * (not scenario.is_cell), *RIVALS]
@@ -70,7 +78,7 @@ class TrackingProblem(Problem):
         return {"drops": None, "bound": False}
 
     def run(self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool) -> Record:
-        return score_episode(method, scenario, seed)
+        return score_episode(method, scenario, seed, env_class=self.env_class)
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
         """Without ranges only directions are drawn, and those drift."""
@@ -84,3 +92,15 @@ class TrackingProblem(Problem):
 
     def samples(self, data: Mapping[str, Any], unit: str) -> str:
         return f"{unit} a step, over {len(data['cell_seeds'])} unseen episodes"
+
+
+class FreeTrackingProblem(TrackingProblem):
+    """The same on an episode of FreeTracking-v0."""
+
+    name = "free-tracking"
+    baselines = FREE_RIVALS | FIXED_STATIONS
+    usual_reference = "gradient"
+    env_class = FreeTrackingEnv
+
+    def default_methods(self, scenario: Scenario) -> list[str]:
+        return [*["fixed-free"] * (not scenario.is_cell), *FREE_RIVALS]

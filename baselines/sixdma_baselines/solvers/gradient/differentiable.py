@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from sixdma_baselines.torch_state import torch_defaults
 from sixdma_env import InputError, Paths, physics
-from sixdma_env.hardware import Hardware
+from sixdma_env.hardware import Hardware, split_rows
 from sixdma_env.radio import UTILITY_FUNCTIONS, Scorer
 from sixdma_env.support import function_name, unit
 from sixdma_env.users import Drops
@@ -83,3 +84,17 @@ def mean_utility(
         return _with_slopes(lambda at: scorer.utilities(at, drops.counts), rates).mean(dim=1)
     present = torch.arange(rates.shape[-1]) < counts[:, None]
     return UTILITY_FUNCTIONS[scorer.utility](rates, present).mean(dim=1)
+
+
+@torch_defaults()
+def pose_slopes(scorer: Scorer, drops: Drops, rows: np.ndarray) -> np.ndarray:
+    """(B, 6): the mean utility's slope in each surface's shift, and in its rotation vector."""
+    if not drops.counts.any():
+        return np.zeros((len(rows), 6))
+    poses = [torch.tensor(part[None], requires_grad=True) for part in split_rows(rows)]
+    forces, pulls = (
+        one[0].numpy() for one in torch.autograd.grad(mean_utility(scorer, drops, *poses), poses)
+    )
+    # A small turn t moves each axis a by t x a, so its slope is the sum of a x the slope in a.
+    torques = np.cross(split_rows(rows)[1], pulls, axis=1).sum(axis=2)
+    return np.nan_to_num(np.hstack([forces, torques]), posinf=0, neginf=0)

@@ -1,7 +1,7 @@
 """`gradient`: ascent on free poses from several starts, and rounding to motor steps if asked."""
 
 import importlib.util
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, islice, product, repeat
 from typing import Any
@@ -17,7 +17,7 @@ from sixdma_baselines.solvers.hill_climbing import climb
 from sixdma_baselines.solvers.planes import plane_layouts
 from sixdma_env import InputError, Objective, Poses, Scenario, SixdmaError
 from sixdma_env.hardware import SINGLE_STEPS, FreeSpace, MotorSteps, as_poses, as_rows
-from sixdma_env.radio import own_poses
+from sixdma_env.radio import Scorer, own_poses
 from sixdma_env.scenario import free_space_of, hardware_of
 from sixdma_env.support import Stream, generator, unknown, whole_number
 from sixdma_env.users import Drops, DropSampler
@@ -79,6 +79,27 @@ def _on_steps(
     return motors.poses(climb(objective, motors, counts, moves, turns=4))
 
 
+def _check_has_slopes(scorer: Scorer) -> None:
+    if importlib.util.find_spec("torch") is None:
+        raise SixdmaError(
+            'gradient needs PyTorch: in the sixdma checkout, run pip install ".[agents]". '
+            "planes and particle-swarm find free poses without it"
+        )
+    if scorer.takes_drop:
+        raise InputError(
+            "drop: gradient has no slopes for a link or a utility that takes the whole drop. "
+            "particle-swarm and hill-climbing need none"
+        )
+
+
+def slopes_for(scorer: Scorer) -> Callable[[Drops, np.ndarray], np.ndarray]:
+    """A function from drops and (B, 12) rows to the (B, 6) slopes of their mean utility."""
+    _check_has_slopes(scorer)
+    from sixdma_baselines.solvers.gradient.differentiable import pose_slopes
+
+    return partial(pose_slopes, scorer)
+
+
 def gradient(
     cell: Scenario,
     seed: int = 0,
@@ -104,19 +125,10 @@ def gradient(
     if starts is None:  # one drop is cheap, and has a peak every wavelength
         starts = 48 if cell.csi == "instantaneous" else 4
     whole_number("starts", starts, 1, 1000)
-    if importlib.util.find_spec("torch") is None:
-        raise SixdmaError(
-            'gradient needs PyTorch: in the sixdma checkout, run pip install ".[agents]". '
-            "planes and particle-swarm find free poses without it"
-        )
+    objective = Objective(cell, drops, seed)
+    _check_has_slopes(objective.scorer)
     from sixdma_baselines.solvers.gradient.ascent import Phase, ascend_layouts
 
-    objective = Objective(cell, drops, seed)
-    if objective.scorer.takes_drop:
-        raise InputError(
-            "drop: gradient has no slopes for a link or a utility that takes the whole drop. "
-            "particle-swarm and hill-climbing need none"
-        )
     first = _first_layout(cell, space, start, seed)
     if motors and mode != "both":  # the part that stays must be on the steps too
         first = motors.poses(motors.for_mode("both").feasible_near(first, rng))

@@ -1,0 +1,88 @@
+"""SixDMA/FreeTracking-v0."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv
+
+from sixdma_env.envs.following import FollowingRules, following_spaces
+from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
+from sixdma_env.envs.single import SingleEnv
+from sixdma_env.envs.steering import SteeredRules
+from sixdma_env.envs.vector import BatchedEnv
+from sixdma_env.hardware import as_rows
+from sixdma_env.scenario import ScenarioSource
+
+
+class FreeTrackingRules(FollowingRules, SteeredRules):
+    profile = Profile("free-tracking", "observations", "free-tracking", is_paid_each_step=True)
+
+    def __init__(
+        self, copies: int, scenario: ScenarioSource, mode: str = "both", start: Any = None
+    ) -> None:
+        super().__init__(copies, scenario, mode, start)
+        self.set_up_following()
+        settings = self.scenario.tracking
+        limits = settings.motor_m_per_step, math.radians(settings.motor_deg_per_step)
+        self.set_up_steering(np.repeat(limits, 3))
+        self._prices = np.array([settings.cost_per_m, settings.cost_per_rad])
+        self.rows[:] = self._first_rows = as_rows(self.start or self.space.spread())
+        own = {"poses": box(-1, 1, 12 * self.scenario.surfaces)}
+        self.observation_space = spaces.Dict(following_spaces(self.scenario) | own)
+
+    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(copies, rngs)
+        self.rows[copies] = self._first_rows
+
+    def step(
+        self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
+    ) -> Outcome:
+        if len(copies := active.nonzero()[0]):
+            before = self.rows.copy()
+            self.steer(actions, copies)
+            efforts = _efforts(before, self.rows).take(copies, axis=1)
+            self.moves[:2, copies] = efforts
+            self.moves[2, copies] = self._prices @ efforts
+            self.measure(copies, rngs, *self.mounted(copies))
+        return self.net_outcome(active, active)
+
+    def observation(self) -> Arrays:
+        return self.observed_maps() | {"poses": self.observed_poses()[0]}
+
+
+def _efforts(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """(2, copies): the straight distances and the shortest turns, summed over the surfaces."""
+    shifts, turns = np.split(after - before, [3], axis=2)
+    metres = np.sqrt(np.einsum("cbi,cbi->cb", shifts, shifts))
+    # Two rotations an angle a apart differ by sqrt(8) sin(a / 2) in the Frobenius norm.
+    half_sines = np.sqrt(np.einsum("cbi,cbi->cb", turns, turns) / 8).clip(max=1)
+    return np.array([metres, 2 * np.arcsin(half_sines)]).sum(axis=2)
+
+
+class FreeTrackingEnv(SingleEnv):
+    """Follow drifting or traced users with free poses, under a speed limit and a price on moves.
+
+    docs/environments.md gives its observations, actions and rewards.
+
+    Args:
+        scenario: anything that `load_scenario` takes. Its codebook is not used.
+        render_mode: "rgb_array" or "human".
+        **options: `mode` ("both", or "rotations" or "positions", with three numbers a surface) and
+            `start` (an evenly spread layout).
+
+    Examples:
+        >>> env = gymnasium.make("sixdma_env:SixDMA/FreeTracking-v0", scenario="random-cells")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_, info = env.step(env.action_space.sample())
+    """
+
+    rules_class = FreeTrackingRules
+
+
+class FreeTrackingVectorEnv(BatchedEnv, VectorEnv):
+    """Natively batched copies of `FreeTrackingEnv`."""
+
+    rules_class = FreeTrackingRules
