@@ -78,7 +78,8 @@ EFFORTS = {
     **{name: ["drops=4"] for name in ("myopic", "predictive")},
     "predictive-averaged": ["drops=1", "drops=4"],
     "periodic": ["period=64"],
-    "gradient on free-tracking": ["drops=1", "drops=8"],
+    "local-search on network": ["effort=1,drops=4"],
+    "gradient on free-tracking": ["drops=1", "drops=6"],
     "search": ["rounds=0", "rounds=2"],
 }
 FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {

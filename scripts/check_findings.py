@@ -29,7 +29,7 @@ from sixdma_env.files import write_csv
 from sixdma_env.support import estimate
 
 FIRST_CELL = 10_000  # of the test cells, far beyond the suite's
-SHORTLIST = (LIKE_SPEED / 2, LIKE_SPEED, 2 * LIKE_SPEED)  # since a stored time may be that far off
+SHORTLIST = (LIKE_SPEED, 3.0)  # the second, in case a rival's stored time is too long
 
 
 def shipped_agents(board: Leaderboard, task: str) -> dict[str, str]:

@@ -40,6 +40,11 @@ SHARPNESSES = (EDGE, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE)
 BUDGETS = (EDGE, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 400)
 LEADS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE)
 FREE_PAYBACKS = (EDGE, 14, 21, 32, 48, 72, 108, 162, 256)
+DRAWS: dict[str, Ladder] = {
+    "exploration": (0.0, 0.2, 0.5, 1.0, 3.0, 9.0, 27.0, EDGE),
+    "contrast": (EDGE, 0.3, 0.5, 1.0, 1.5, 2.5, EDGE),
+}
+BAYES_OPT = "examples.bayes_opt:bayes_opt"
 FOR_FEW = {"budget": 25, "ridge": 64.0, "sharpness": 1.0}
 ONLINE = "online:"  # before a name: it is tuned for the suite's task `online`
 FREE = "free-tracking:"  # and this one for `free-tracking`
@@ -89,6 +94,17 @@ SEARCHES = {
         },
         24,
     ),
+    BAYES_OPT: Search(
+        {
+            "sharpness": (EDGE, 1.0, 2.0, 4.0, 8.0, 16.0, EDGE),
+            "noise": (EDGE, 0.5, 1.0, 2.0, 4.0, 8.0, EDGE),
+            **DRAWS,
+        },
+        40,
+        start={"budget": 50},
+        preset="varied-cells",
+    ),
+    f"{ONLINE}{BAYES_OPT}": Search(DRAWS, 16, start={"exploration": 0.5}),
     "genetic": Search({"mutations": (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, EDGE)}, 24),
     "mixture-greedy": Search(
         {

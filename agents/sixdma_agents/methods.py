@@ -64,13 +64,18 @@ def from_sb3(
 
 
 def _shipped_for(task: str) -> list[str]:
-    return [name for name, kind in catalogue.KINDS.items() if kind.task == task]
+    return [
+        name
+        for name, kind in catalogue.KINDS.items()
+        if kind.task == problem_named(task).agents_task
+    ]
 
 
 def default_methods(task: str, scenario: Scenario) -> list[str]:
     """Without the extra, these are the baselines alone."""
     agents = [name for name in _shipped_for(task) if catalogue.KINDS[name].is_default]
-    return problem_named(task).default_methods(scenario) + agents * catalogue.extra_is_installed()
+    has_agents = catalogue.extra_is_installed() and task == problem_named(task).agents_task
+    return problem_named(task).default_methods(scenario) + agents * has_agents
 
 
 def _taken(given: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
@@ -88,7 +93,7 @@ def _agent(name: str, task: str, given: dict[str, Any]) -> Any:
     if name not in catalogue.SHIPPED and suffix != ".safetensors":
         return None
     agent = catalogue.load(name, **_taken(given, _AGENT_OPTIONS))
-    if (needs := catalogue.kind_named(agent.kind).task) != task:
+    if (needs := catalogue.kind_named(agent.kind).task) != problem_named(task).agents_task:
         raise InputError(f"{name} is a {agent.kind} agent, so it needs --task {needs}")
     return agent
 

@@ -71,8 +71,8 @@ class Search:
         self._agent = agent
         self._samples = samples
         self._rounds = rounds
-        self.learned_from = declared(agent, "learned_from")
-        self.training_steps = declared(agent, "training_steps")
+        self.learned_from = declared(agent).learned_from
+        self.training_steps = declared(agent).training_steps
 
     @property
     def fingerprint(self) -> str:
@@ -91,7 +91,7 @@ class Search:
         )
         cell = require_cell(cell).believed()
         objective = Objective(cell, _RACE[-1][0], seed)
-        if check_fit := declared(self._agent, "check_fit"):
+        if check_fit := declared(self._agent).check_fit:
             check_fit(cell)
         env = PlacementVectorEnv(samples, with_joint_rate(cell))
         rng = generator(seed, Stream.METHOD)

@@ -82,6 +82,28 @@ class Tokens(nn.Module):
         maps = torch.stack([self._read(observations, key) for key in self._map_keys], dim=2)
         return torch.cat([self.directions.expand(len(maps), -1, -1), maps], dim=2)
 
+    def _decoded(self, codes: Tensor) -> tuple[Tensor, Tensor]:
+        """From the codes of Placement-v0's `layout` to pose indices, and 1 for each real pose."""
+        indices = (codes.float() * len(self.poses)).round().long() - 1
+        return indices, (indices >= 0).to(codes.dtype)
+
+    def history(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor, Tensor]:
+        """The past measurements of Measurement-v0 with `history=H`, the newest first.
+
+        Args:
+            observations: the environment's own dict, of arrays or tensors with a batch axis.
+
+        Returns:
+            (n, H, B, 12) poses, (n, H) rewards, and (n, H) with 1 where there was a step. Poses and
+            rewards are zeros where there was none.
+        """
+        if "past_layouts" not in observations:
+            raise InputError("observations: they have no past. Make Measurement-v0 with history=50")
+        codes = self._read(observations, "past_layouts").unflatten(1, (-1, self._surfaces))
+        indices, is_real = self._decoded(codes)
+        poses = self.poses[indices] * is_real[..., None]
+        return poses, self._read(observations, "past_rewards"), is_real[..., 0]
+
     def _placed_surfaces(self, observations: Mapping[str, Any]) -> Tensor:
         if self._is_free:
             rows = self._read(observations, "poses").unflatten(1, (-1, _POSE_WIDTH))
@@ -89,8 +111,7 @@ class Tokens(nn.Module):
         else:
             layout = self._read(observations, "layout")
             if self._has_indices:
-                indices = (layout.float() * len(self.poses)).round().long() - 1
-                placed = (indices >= 0).to(layout.dtype)
+                indices, placed = self._decoded(layout)
             else:
                 indices = layout.argsort(dim=1, descending=True, stable=True)[:, : self._surfaces]
                 placed = layout.gather(1, indices)

@@ -67,7 +67,7 @@ def open_options(method: Any) -> set[str]:
     if dataclasses.is_dataclass(method) and not parameters:
         return {one.name for one in dataclasses.fields(method)}
     given = method.keywords if isinstance(method, partial) else ()
-    return set(parameters) - {*given, *(declared(method, "fixed_options") or ())}
+    return set(parameters) - {*given, *declared(method).fixed_options}
 
 
 def with_options(name: str, method: Any, options: dict[str, Any]) -> Any:

@@ -1,8 +1,8 @@
 """What a method is, and what it returns."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, TypeVar
 
@@ -76,10 +76,30 @@ def is_ours(method: Any) -> bool:
     return function_name(method).startswith(("sixdma_baselines.", "sixdma_agents."))
 
 
-def declared(method: Any, name: str) -> Any:
-    """An attribute that a method really has, or None. No `__getattr__` of a user's is run."""
+@dataclass(frozen=True)
+class Declared:
+    """What a method says of itself, by attributes of these names. All may be left out."""
+
+    knows: str | None = None  # of a tracker; a layout's `Solution` says it
+    aims_at: str | None = None  # likewise
+    learned_from: str | None = None
+    searches: bool | None = None
+    training_steps: int | None = None
+    fingerprint: str | None = None
+    fits_a_family: bool = False
+    ignores_polarisation: bool = False
+    ignores_interferers: bool = False
+    fixed_options: Sequence[str] = ()  # that no task or sweep may set
+    environment_options: Mapping[str, Any] | None = None  # of a tracker
+    check_fit: Callable[[Scenario], None] | None = None
+
+
+def declared(method: Any) -> Declared:
+    """Only attributes that a method really has are read, so no `__getattr__` of a user's is run."""
     plain = without_options(method)
-    return None if inspect.getattr_static(plain, name, None) is None else getattr(plain, name)
+    names = [one.name for one in fields(Declared)]
+    held = [name for name in names if inspect.getattr_static(plain, name, None) is not None]
+    return Declared(**{name: getattr(plain, name) for name in held})
 
 
 def fits_a_family(method: Function) -> Function:
@@ -97,14 +117,15 @@ def ignores_interferers(method: Function) -> Function:
 def learning_of(method: Any) -> dict[str, Any]:
     """What a learned method says of itself, in its attributes. For any other this is empty."""
     kinds = {"learned_from": str, "searches": bool, "training_steps": int}
-    stated = {name: declared(method, name) for name in kinds}
-    return {name: kinds[name](value) for name, value in stated.items() if value is not None}
+    stated = vars(declared(method))
+    return {name: kind(stated[name]) for name, kind in kinds.items() if stated[name] is not None}
 
 
 def stated_aim(method: Any, aims_at: str | None, cell: Scenario) -> str:
     """What a method works for, with a mark for each part of this cell that it ignores."""
-    has = {"polarisation": cell.element_polarisation, "interferers": cell.has_interferers}
-    marks = [f"no {part}" for part in has if has[part] and declared(method, f"ignores_{part}")]
+    own = declared(method)
+    marks = ["no polarisation"] * bool(own.ignores_polarisation and cell.element_polarisation)
+    marks += ["no interferers"] * bool(own.ignores_interferers and cell.has_interferers)
     return ", ".join(filter(None, [str(aims_at or ""), *marks]))
 
 

@@ -9,6 +9,7 @@ from typer import Option
 from sixdma_cli.options import (
     METHOD_HELP,
     Assignments,
+    Budget,
     Drops,
     FirstCell,
     Jobs,
@@ -30,6 +31,7 @@ def benchmark(
     scenario: TaskScenario = None,
     assignments: Assignments = None,
     task: TaskName = "layout",
+    budget: Budget = None,
     cells: Annotated[
         int | None,
         Option("--cells", "--episodes", "--repeats", help="How many; of one cell, how many runs."),
@@ -55,6 +57,7 @@ def benchmark(
             names,
             problem,
             task=task,
+            budget=budget,
             cells=cells,
             seed=seed,
             drops=drops,
@@ -121,6 +124,7 @@ def sweep(
     scenario: TaskScenario = None,
     assignments: Assignments = None,
     task: TaskName = "layout",
+    budget: Budget = None,
     cells: Annotated[
         int, Option("--cells", "--episodes", "--repeats", help="How many at each value.")
     ] = 5,
@@ -150,6 +154,7 @@ def sweep(
             problem,
             vary=varied,
             task=task,
+            budget=budget,
             cells=cells,
             seed=seed,
             drops=drops,

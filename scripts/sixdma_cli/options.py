@@ -27,13 +27,14 @@ Methods = Annotated[
     list[str] | None, Option("--method", "-m", help=f"Run these alone. {METHOD_HELP}")
 ]
 MoreMethods = Annotated[list[str] | None, Option("--add", help="Run this method as well.")]
-TaskName = Annotated[str, Option("--task", help="layout, tracking or free-tracking.")]
+TaskName = Annotated[str, Option("--task", help="layout, online, tracking or free-tracking.")]
+Budget = Annotated[int | None, Option(help="The steps of the task online. Default: 400.")]
 TaskScenario = Annotated[
     str | None,
     Option(
         "--scenario",
         "-s",
-        help="A preset or file. Default: paper-online; for tracking, random-cells.",
+        help="A preset or file. Default: paper-online; for other tasks, random-cells.",
     ),
 ]
 Versus = Annotated[str | None, Option(help="The method that differences are taken from.")]

@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from sixdma_env.envs.rules import Rules
 from sixdma_env.hardware import pose_arguments
 from sixdma_env.rendering import show, to_pixels
-from sixdma_env.scenario import HiddenCell, Scenario, own_functions, scenario_record
+from sixdma_env.scenario import HiddenCell, Scenario, meter_of, own_functions, scenario_record
 from sixdma_env.support import can_be_stored, unknown
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 8}
@@ -61,8 +61,8 @@ class WithPlainSpec:
         if self._given_spec is None:
             return None
         arguments = {key: _plain(value) for key, value in self._given_spec.kwargs.items()}
-        is_storable = all(map(can_be_stored, own_functions(self.scenario)))
-        is_storable &= not isinstance(self.scenario, HiddenCell)
+        is_handed_over = meter_of(self.scenario) or isinstance(self.scenario, HiddenCell)
+        is_storable = not is_handed_over and all(map(can_be_stored, own_functions(self.scenario)))
         if arguments.get("start") is not None:
             arguments["start"] = pose_arguments(self.rules.start)
         # Otherwise the object stays, so that the spec can at least make the environment again.

@@ -8,14 +8,13 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
 from sixdma_env._kernels import MeasurementLog, record_measurements
-from sixdma_env.envs import metering
 from sixdma_env.envs.codebook_rules import CodebookRules
 from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
 from sixdma_env.hardware import round_scores
 from sixdma_env.rendering import Scene
-from sixdma_env.scenario import IS_BLIND, ScenarioSource, load_scenario
+from sixdma_env.scenario import IS_BLIND, ScenarioSource, load_scenario, measured_cell, meter_of
 from sixdma_env.support import InputError, limits, side_generator, warn, whole_number
 
 DEFAULT_BUDGET = 400
@@ -23,12 +22,46 @@ _MOST_BITS_PER_ANTENNA = 64.0  # an SNR of 190 dB; a bound that depends on the h
 _MOST_UTILITY = 1e30  # a user's own may have any size and either sign
 
 
+class _History:
+    """The latest measurements of each copy, the newest first. Zeros stand where there was none."""
+
+    def __init__(
+        self, copies: int, length: int, surfaces: int, poses: int, bounds: tuple[float, float]
+    ) -> None:
+        length = whole_number("history", length, 0, limits.STEPS)
+        limits.check_memory(float(copies) * length * surfaces, "these copies and this history")
+        self._poses = poses
+        self._bounds = bounds
+        self._layouts = np.zeros((copies, length, surfaces), np.float32)
+        self._rewards = np.zeros((copies, length), np.float32)
+        self.spaces: dict[str, spaces.Space] = {}
+        if length:
+            self.spaces["past_layouts"] = box(0, 1, length * surfaces)
+            self.spaces["past_rewards"] = box(*bounds, length)
+
+    def clear(self, copies: np.ndarray) -> None:
+        self._layouts[copies] = self._rewards[copies] = 0
+
+    def add(self, copies: np.ndarray, layouts: np.ndarray, rewards: np.ndarray) -> None:
+        newest = (layouts + 1) / self._poses, rewards.clip(*self._bounds)
+        for past, new in zip((self._layouts, self._rewards), newest, strict=True):
+            past[copies, 1:] = past[copies, :-1]
+            past[copies, 0] = new
+
+    def observation(self) -> Arrays:
+        layouts = self._layouts.reshape(len(self._layouts), -1)
+        return {"past_layouts": layouts.copy(), "past_rewards": self._rewards.copy()}
+
+
 class MeasurementRules(CodebookRules):
     profile = Profile("measurement", "measured rates", is_blind=True, is_paid_each_step=True)
 
-    def __init__(self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET) -> None:
+    def __init__(
+        self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET, history: int = 0
+    ) -> None:
         given = load_scenario(scenario)
-        super().__init__(copies, metering.measured_cell(given))
+        super().__init__(copies, measured_cell(given))
+        self._meter = meter_of(given)
         self.scenario = given
         self._is_hidden = self.sampler.scenario is not given
         if given.has_hidden_users:
@@ -39,6 +72,7 @@ class MeasurementRules(CodebookRules):
         is_own = callable(self.scenario.utility)
         rewards = (-_MOST_UTILITY, _MOST_UTILITY) if is_own else (0.0, highest_rate)
         self.action_space = box(-1, 1, poses)
+        self._history = _History(copies, history, self.scenario.surfaces, poses, rewards)
         self.observation_space = spaces.Dict(
             {
                 "budget_left": box(0, 1, 1),
@@ -46,6 +80,7 @@ class MeasurementRules(CodebookRules):
                 "layout": box(0, 1, poses),
                 "means": box(*rewards, poses),
                 "sum_rate": box(0, highest_rate, 1),
+                **self._history.spaces,
             }
         )
         tallies = np.zeros((copies, 2, poses))
@@ -60,6 +95,7 @@ class MeasurementRules(CodebookRules):
         super().reset(copies, rngs)
         self._log.tallies[copies] = self._log.shown[copies] = 0
         self._log.shown[copies, 0] = 1
+        self._history.clear(copies)
         # Ties have a stream of their own, so that they do not change which users come.
         self._tie_breakers.update(zip(copies.tolist(), map(side_generator, rngs), strict=True))
 
@@ -86,11 +122,14 @@ class MeasurementRules(CodebookRules):
             )
             drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
             scores = self.scorer.score(drops, layouts)
-            metering.count(self.sampler.scenario, scores.utilities.tolist(), self._is_hidden)
+            if self._meter:
+                self._meter.count(self.sampler.scenario, scores.utilities.tolist())
             self.sum_rates[copies] = scores.sum_rates
             rewards[copies] = self.utilities[copies] = scores.utilities
             self.layouts[copies] = layouts
             record_measurements(copies, layouts, *scores, self._log)
+            if self._history.spaces:
+                self._history.add(copies, layouts, scores.utilities)
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
 
     def info(self) -> Arrays:
@@ -104,13 +143,14 @@ class MeasurementRules(CodebookRules):
     def observation(self) -> Arrays:
         shown = self._log.shown
         poses = len(self.book)
-        return {
+        seen = {
             "budget_left": shown[:, :1].copy(),
             "counts": shown[:, 2 + poses : 2 + 2 * poses].copy(),
             "layout": shown[:, 2 : 2 + poses].copy(),
             "means": shown[:, 2 + 2 * poses :].copy(),
             "sum_rate": shown[:, 1:2].copy(),
         }
+        return seen | self._history.observation() if self._history.spaces else seen
 
 
 class MeasurementEnv(SingleEnv):
@@ -121,7 +161,7 @@ class MeasurementEnv(SingleEnv):
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
         render_mode: "rgb_array" or "human".
-        **options: `budget` (400).
+        **options: `budget` (400), and `history` (0): how many past measurements are observed.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Measurement-v0", budget=50)

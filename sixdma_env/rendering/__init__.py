@@ -7,6 +7,7 @@ from sixdma_env.rendering.frames import (
     figure_bytes,
     save_figure,
     show,
+    shown_in_notebooks,
     to_figure,
     to_pixels,
 )

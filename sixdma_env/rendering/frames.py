@@ -1,6 +1,7 @@
 """A scene as a figure, as pixels or in a window. Matplotlib is imported on first use."""
 
 import io
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +64,12 @@ def figure_bytes(figure: "Figure", form: str, dpi: int | None = None) -> bytes:
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         figure.savefig(image, format=form, dpi=dpi or "figure")
     return image.getvalue()
+
+
+def shown_in_notebooks(figure: Any) -> "Figure":
+    """The figure, which a notebook now shows without pyplot."""
+    figure._repr_png_ = partial(figure_bytes, figure, "png")
+    return figure
 
 
 def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:

@@ -8,17 +8,10 @@ from sixdma_env.scenario.consistency import (
     NO_SPHERICAL_PATHS,
 )
 from sixdma_env.scenario.derived import most_users, power_budget, unit_gain_snr
-from sixdma_env.scenario.fields import UTILITIES, Link, Utility, constraints_of
+from sixdma_env.scenario.fields import UTILITIES, About, Link, Utility, constraints_of, fields_about
 from sixdma_env.scenario.freedom import AutoSpacing, paper_spacing_m
 from sixdma_env.scenario.hardware_alone import hardware_alone, stored_hardware
-from sixdma_env.scenario.hidden import (
-    ABOUT_USERS,
-    IS_BLIND,
-    HiddenCell,
-    handed_over,
-    revealed,
-    stands_for,
-)
+from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell
 from sixdma_env.scenario.loading import (
     ScenarioSource,
     StoredScenario,
@@ -32,7 +25,8 @@ from sixdma_env.scenario.loading import (
     warn_if_misleading,
     with_values,
 )
-from sixdma_env.scenario.model import Scenario, drawn_from_ranges
+from sixdma_env.scenario.meter import Meter, measured_cell
+from sixdma_env.scenario.model import Scenario, drawn_from_ranges, meter_of
 from sixdma_env.scenario.moments import Moments, trace_moments
 from sixdma_env.scenario.parts import (
     INTERFERER,

@@ -7,17 +7,13 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from sixdma_env.hardware import CustomPattern
+from sixdma_env.scenario.fields import About, fields_about
 from sixdma_env.scenario.loading import load_without_warnings
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.parts import Tracking
-from sixdma_env.scenario.queries import HARDWARE_FIELDS
 from sixdma_env.support import InputError
 
-_STATION_FIELDS = (
-    *HARDWARE_FIELDS,
-    *("wavelength_m", "site_size_m", "max_tilt_deg", "constraints", "element_pattern"),
-    *("element_polarisation", "user_polarisation", "csi", "tracking"),
-)
+_STATION_FIELDS = fields_about(About.CHOSEN, About.HARDWARE)
 _MOTORS = {"horizon", "cost_per_m", "cost_per_rad", "motor_m_per_step", "motor_deg_per_step"}
 _NOISE: dict[str, Any] = {"noise_dbm": 0.0}  # at which no SNR is too high
 

@@ -15,7 +15,7 @@ from sixdma_env.files import check_format_version, read_text
 from sixdma_env.scenario.freedom import holds_stand_in
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.messages import explain
-from sixdma_env.scenario.model import Scenario
+from sixdma_env.scenario.model import Scenario, meter_of, with_meter
 from sixdma_env.scenario.plausibility import warnings_for
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.queries import own_functions
@@ -61,9 +61,11 @@ def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenar
         if not overrides:
             return source
         changed = _validated(source, overrides)
-        # With users of its own choosing, a blind method has made a model, and sees nothing hidden.
-        is_hidden = isinstance(source, HiddenCell) and not {"users", "hotspots"} & set(overrides)
-        return HiddenCell.model_construct(**vars(changed)) if is_hidden else changed
+        if {"users", "hotspots"} & set(overrides):  # a method's own model, which hides nothing
+            return changed
+        if isinstance(source, HiddenCell):
+            changed = type(source).model_construct(**vars(changed))
+        return with_meter(changed, meter_of(source))
     if isinstance(source, Mapping):
         context = {"origin": "this scenario", "import_on_use": isinstance(source, StoredScenario)}
         return _validated(None, _merged(_respelt(_without_version(source)), overrides), **context)

@@ -1,7 +1,7 @@
 """The scenario, whose fields agree with each other, and the cells that are drawn from it."""
 
 import math
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
@@ -22,6 +22,22 @@ class Scenario(ScenarioFields):
     The defaults are the `paper-online` preset. `sixdma scenario` prints every field with its
     meaning, and a field's name ends in its unit, as in `wavelength_m` and `noise_dbm`.
     """
+
+    # The meter of a cell that a method was handed. It is no field, so equality ignores it.
+    __slots__ = ("_meter",)
+
+    def __copy__(self) -> Self:
+        return with_meter(super().__copy__(), meter_of(self))
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return with_meter(super().__deepcopy__(memo), meter_of(self))
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | ({"meter": meter_of(self)} if meter_of(self) else {})
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        with_meter(self, state.get("meter"))
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
@@ -95,6 +111,21 @@ class Scenario(ScenarioFields):
 
 
 _NO_RANGES = Ranges()
+Cell = TypeVar("Cell", bound=Scenario)
+
+
+def meter_of(cell: Scenario) -> Any:
+    """The `Meter` that came with a cell, or None."""
+    try:
+        return object.__getattribute__(cell, "_meter")
+    except AttributeError:
+        return None
+
+
+def with_meter(cell: Cell, meter: Any) -> Cell:
+    """A newly made cell, which now carries this meter."""
+    object.__setattr__(cell, "_meter", meter)
+    return cell
 
 
 def _placed_others(cell: Scenario, rng: np.random.Generator) -> tuple[parts.Other, ...]:

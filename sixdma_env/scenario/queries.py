@@ -5,11 +5,11 @@ from functools import lru_cache
 from typing import Any
 
 from sixdma_env.hardware import CustomPattern, FreeSpace, Hardware, Polarisation
-from sixdma_env.scenario.fields import constraints_of
+from sixdma_env.scenario.fields import About, constraints_of, fields_about
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.support import InputError
 
-HARDWARE_FIELDS = ("array", "poses", "surfaces", "min_distance_m")
+HARDWARE_FIELDS = fields_about(About.CHOSEN)
 
 
 def require_scenario(cell: object) -> Scenario:

@@ -11,10 +11,11 @@ from sixdma_env._kernels import DIRECTION, GAIN
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths
 from sixdma_env.scenario import (
-    ABOUT_USERS,
+    About,
     CustomUsers,
     PathUsers,
     Scenario,
+    fields_about,
     require_cell,
     unit_gain_snr,
 )
@@ -26,10 +27,6 @@ from sixdma_env.users.drops import DropSampler, own_drop
 # Of a user's own function: those that a survey is spread over, and those that give the mean load.
 _SURVEYED_DROPS = 50
 _COUNTED_DROPS = 500
-_ALSO_ABOUT_USERS = (
-    *("cell_radii_m", "user_height_m", "station_m", "station_deg"),
-    *("scatterers", "fading", "max_users"),
-)
 
 
 def _size(drop: np.ndarray | Paths) -> int:
@@ -105,7 +102,7 @@ def believed_cell(cell: Scenario) -> Scenario:
     surveyor = Surveyor(sampler)
     directions, gains = surveyor.seen(sampler.cells.fixed).unpacked(cell.wavelength_m)[0]
 
-    forgotten = {*ABOUT_USERS, *_ALSO_ABOUT_USERS}
+    forgotten = set(fields_about(About.USERS, About.SURROUNDINGS))
     if cell.station_power_mw:  # then it is only the unit that the budget is counted in
         forgotten.remove("tx_power_mw")
     fields = {name: Scenario.model_fields[name].default for name in forgotten}

@@ -44,7 +44,7 @@ def test_a_method_is_placed_in_the_tasks_that_it_enters():
         {"mine": "formula", "two": {"sphere": "random", "blind-50": "csm"}}, ["sphere"], out="out"
     )
     assert board.difference("sphere", "mine", "formula").mean == pytest.approx(0, abs=0.5)
-    assert board.difference("blind-50", "two", "csm").mean == pytest.approx(0, abs=0.5)
+    assert board.values("blind-50", "two", "measurements").tolist() == [50, 50]
     header, rows = board.table()
     assert header == ["method", "sphere", "blind-50"] and ["mine (yours)", "-"] in [
         row[::2] for row in rows

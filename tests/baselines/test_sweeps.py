@@ -87,7 +87,7 @@ def test_labels_are_drawn_as_they_are():
     with warnings.catch_warnings(action="error", category=SixdmaWarning):
         sweep({"_ours $^$": "random"}, scenario, vary={"users.table": ["b$^$.csv"]}, out="out")
     assert Path("out/sweep.pdf").exists()
-    figure = curves_figure([1, 2], "x", [Panel("y", {"_ours": [None, None]})], "", 4)
+    figure = curves_figure([1, 2], "x", [Panel("y", {"_ours": [None, None]})], "")
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_ours"]
 
 

@@ -20,7 +20,9 @@ SITES = [
 ]
 
 
-@pytest.mark.parametrize("fields", [{}, {"fading": {}, "neighbour_distance_m": 346}])
+@pytest.mark.parametrize(
+    "fields", [{}, {"fading": {"k_factor_db": 3}, "neighbour_distance_m": 346}]
+)
 def test_with_one_seed_it_meets_the_users_of_tracking_whatever_the_actions(fields):
     fields = fields | {"surfaces": 4, "poses": {"positions": 20}}
     envs = [make(task, "varied-cells", **fields) for task in ("Tracking", "FreeTracking")]

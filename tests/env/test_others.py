@@ -30,7 +30,7 @@ from sixdma_env import (
 )
 from sixdma_env.radio import Scorer
 from sixdma_env.rendering.summary import summary_lines
-from sixdma_env.scenario import handed_over, to_toml, without_others
+from sixdma_env.scenario import Meter, to_toml, without_others
 from sixdma_env.support import azimuth_elevation, direction, unit
 from sixdma_env.users import DIRECTIONS, DropSampler, decode
 
@@ -223,7 +223,7 @@ def test_a_survey_leaves_others_as_strong_as_they_are_and_a_blind_method_cannot_
     true, believed = (DropSampler(one).seeded(1, 0).interferers for one in (cell, cell.believed()))
     assert believed.paths == pytest.approx(true.paths)
     with pytest.raises(InputError, match="blind"):
-        print(handed_over(cell, is_blind=True).others)
+        print(Meter(cell, is_blind=True).handed.others)
 
 
 def test_pictures_and_summaries_show_the_others():

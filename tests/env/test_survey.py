@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import sixdma_agents
 from helpers import env_id, make, play, relative_lead, short_episodes
 from sixdma_baselines import Solution, benchmark, solve, suite, sweep
+from sixdma_baselines.benchmarks.protocol import hidden_seed
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solvers import BASELINES, FIXED_STATIONS
 from sixdma_baselines.suites.records import stored_answers
@@ -159,7 +160,7 @@ def test_nothing_that_is_handed_to_a_method_holds_the_true_hotspots(jobs):
     for seed in results.data["cell_seeds"]:
         cell = family.cell(seed)
         assert holds_a_hotspot(pickle.dumps(cell), cell), "or this test could not fail"
-        assert not holds_a_hotspot(Path(f"handed-{seed}").read_bytes(), cell)
+        assert not holds_a_hotspot(Path(f"handed-{hidden_seed(seed)}").read_bytes(), cell)
 
 
 def test_every_method_plans_from_the_survey_and_is_scored_on_the_true_cell():

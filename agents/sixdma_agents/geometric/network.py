@@ -17,6 +17,7 @@ from sixdma_agents.geometric.pose_scores import PoseScores
 from sixdma_baselines.tracking import Station
 from sixdma_env import InputError
 from sixdma_env.scenario import ROLES, constraints_of
+from sixdma_env.support import warn
 
 
 def _actor_critic(rules: Any) -> ActorCritic:
@@ -34,6 +35,10 @@ def _actor_critic(rules: Any) -> ActorCritic:
         case "tracking":
             return PoseChoice(rules.book, Station(scenario).move_costs, maps)
         case "measurement":
+            if "past_layouts" in rules.observation_space.spaces:
+                warn(
+                    "history: GeometricNetwork does not read it. Give make_ppo a network that does"
+                )
             return PoseScores(rules.book, scenario.surfaces, rules.budget)
         case "steering":
             return Steering(spacing, maps, rules.space.free_axes, wavelengths)

@@ -155,7 +155,7 @@ class PpoAgent(Agent):
     @property
     def fingerprint(self) -> str:
         """A user's code could change unseen, unless its class declares a `fingerprint`."""
-        own = "" if self._is_built_in else declared(self.make_network, "fingerprint")
+        own = "" if self._is_built_in else declared(self.make_network).fingerprint
         return "" if own is None else f"{super().fingerprint} {own}".strip()
 
     def warm_up(self) -> None:
@@ -254,10 +254,13 @@ class PpoMeasurementAgent(PpoAgent):
         seed: int = 0,
         budget: int | None = None,
         deterministic: bool | None = None,
+        history: int | None = None,
     ) -> Solution:
-        """By default it takes as many measurements as it did in training."""
+        """By default it takes as many measurements, and remembers as many, as in training."""
         self.check_fit(require_cell(cell))
-        return self._play(cell, seed, deterministic, {} if budget is None else {"budget": budget})
+        given = {"budget": budget, "history": history}
+        options = {name: value for name, value in given.items() if value is not None}
+        return self._play(cell, seed, deterministic, options)
 
 
 class PpoTrackingAgent(PpoAgent):

@@ -60,14 +60,14 @@ class Comparison:
         self,
         methods: Methods,
         scenario: Scenario,
-        task: str,
+        problem: Problem,
         cells: int | None,
         seed: int,
         drops: int,
         bound: bool,
         versus: str | None,
     ) -> None:
-        self._problem = problem_named(task)
+        self._problem = problem
         self._scenario = scenario
         named = named_methods(methods, self._problem)
         if versus is not None and versus not in named:
@@ -79,7 +79,7 @@ class Comparison:
         )
         check_job_count(len(self._seeds) * len(named))
         self._settings = {
-            "task": task,
+            "task": problem.name,
             "first_cell_seed": self._seeds[0],
             **self._problem.settings(drops, bool(bound)),
         }
@@ -128,6 +128,7 @@ def benchmark(
     scenario: ScenarioSource = "paper-online",
     *,
     task: str = "layout",
+    budget: int | None = None,
     cells: int | None = None,
     seed: int = 0,
     drops: int = 1000,
@@ -144,7 +145,9 @@ def benchmark(
         methods: names as the command takes them, such as "csm@400" or "ppo-placement"; or a dict
             from row labels to names or callables.
         scenario: anything that `load_scenario` takes.
-        task: "layout" for methods `(cell, seed) -> Solution`; or "tracking" or "free-tracking".
+        task: "layout" for methods `(cell, seed) -> Solution`; "online" for those that are blind,
+            and serve the users while they measure; or "tracking" or "free-tracking".
+        budget: the steps of the task "online"; by default 400.
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By
             default 1 of a fixed cell, 5 of an open scenario, or 10 episodes.
         seed: the number of the first test cell.
@@ -159,7 +162,9 @@ def benchmark(
         progress: called with the jobs finished and the jobs in all. A notebook shows a bar.
     """
     scenario = load_scenario(scenario)
-    comparison = Comparison(methods, scenario, task, cells, seed, drops, bound, versus)
+    comparison = Comparison(
+        methods, scenario, problem_named(task, budget), cells, seed, drops, bound, versus
+    )
     folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
     progress = progress or in_notebook("benchmark")
     return comparison.results(run_jobs(comparison.jobs, folder, jobs, scheduler, progress), folder)

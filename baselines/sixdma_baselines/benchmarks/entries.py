@@ -72,7 +72,7 @@ def _with_station(run: Run, fit: Record) -> Record:
 
 def job_maker(label: str, method: Any, scenario: Scenario) -> Callable[[Run], Job]:
     stamp = stamp_for(label, method, scenario)
-    if not declared(method, "fits_a_family"):
+    if not declared(method).fits_a_family:
         return lambda run: stamp(partial(run, method))
     fit = stamp(partial(_fit, method, scenario))
     # Without a stamp, two functions of the user's own may be stored alike.

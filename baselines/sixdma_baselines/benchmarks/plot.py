@@ -1,8 +1,11 @@
-"""The benchmark's plot."""
+"""The figures of benchmarks and sweeps."""
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import astuple
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +14,7 @@ import numpy as np
 
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, save_figure
-from sixdma_env.support import split_unit
+from sixdma_env.support import estimate, split_unit
 
 COLUMN_INCHES = 3.5
 MARKERS = "os^vDxP*"
@@ -26,11 +29,10 @@ class Point(NamedTuple):
     group: str  # rows of one group share a colour
 
 
-def add_legend(figure: Any, entries: Mapping[str, Any], **style: Any) -> None:
+def add_legend(holder: Any, entries: Mapping[str, Any], **style: Any) -> None:
     """Labels are shown as they are. Matplotlib would hide "_ours", and typeset "$x$"."""
-    legend = figure.legend(
-        entries.values(), ["-"] * len(entries), loc="outside lower center", frameon=False, **style
-    )
+    place = {"loc": "outside lower center", "frameon": False} if holder is holder.figure else {}
+    legend = holder.legend(entries.values(), ["-"] * len(entries), **place, **style)
     for text, label in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)
 
@@ -91,42 +93,101 @@ def paper_style() -> Any:
     return matplotlib.rc_context(sizes)  # type: ignore[arg-type]
 
 
-def curves_figure(
-    values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, width: float = 6.4
-) -> Any:
+def styles_for(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Markers and dashes tell the curves apart without their colours."""
+    styles = zip(names, cycle(COLOURS), cycle(MARKERS), cycle(_DASHES), strict=False)
+    return {
+        name: {"color": c, "marker": marker, "ls": dashes} for name, c, marker, dashes in styles
+    }
+
+
+Drawer = Callable[[Any], Mapping[str, Any]]  # draws one panel on axes, and returns its legend
+
+
+def panels_figure(drawers: Sequence[Drawer], title: str = "", ax: Any = None) -> Any:
+    """Panels above each other, with one legend. Without a title it is one column of a paper wide.
+
+    With `ax`, the first panel alone is drawn there.
+    """
     from matplotlib.figure import Figure
 
-    names = list(panels[0].curves)
-    across = max(1, min(3, int(14 * width / (max(map(len, names)) + 6))))
-    height = width * (0.25 + 0.42 * len(panels)) + 0.16 * math.ceil(len(names) / across)
-    figure = Figure((width, height), dpi=110, layout="constrained")
-    handles = dict[str, Any]()
-    for axes, panel in zip(
-        figure.subplots(len(panels), sharex=True, squeeze=False).flat, panels, strict=True
-    ):
-        for name, colour, marker, dashes in zip(
-            names, cycle(COLOURS), cycle(MARKERS), cycle(_DASHES)
-        ):
-            points = panel.curves[name]
-            means, widths = np.array(
-                [(p.mean, p.half_width) if p else (np.nan, 0) for p in points]
-            ).T
-            bars = np.where(np.isfinite(widths), widths, 0)
-            style = {"color": colour, "marker": marker, "ls": dashes, "capsize": 2}
-            handles[name] = axes.errorbar(values, means, bars, **style)[0]
-        axes.set_ylabel(panel.label, parse_math=False)
-        axes.grid(alpha=0.25)
+    if ax is not None:
+        add_legend(ax, drawers[0](ax), fontsize="small")
+        return ax.figure
+    width = 6.4 if title else COLUMN_INCHES
+    with nullcontext() if title else paper_style():
+        figure = Figure(dpi=110 if title else 200, layout="constrained")
+        panels = figure.subplots(len(drawers), sharex=True, squeeze=False)[:, 0]
+        handles, *_ = (draw(axes) for draw, axes in zip(drawers, panels, strict=True))
+        for axes in panels[:-1]:
+            axes.set_xlabel("")
+        across = max(1, min(3, int(14 * width / (max(map(len, ["", *handles])) + 6))))
+        lines = textwrap.wrap(title, 90)
+        text_inches = 0.16 * (math.ceil(len(handles) / across) + len(lines))
+        figure.set_size_inches(width, width * (0.22 + 0.42 * len(drawers)) + text_inches)
+        add_legend(figure, handles, ncols=across, fontsize=8, columnspacing=1, handlelength=2.8)
+        if title:
+            figure.suptitle("\n".join(lines), fontsize=8, parse_math=False)
+    return figure
+
+
+def label_axes(axes: Any, x_label: str, y_label: str) -> None:
     axes.set_xlabel(x_label, parse_math=False)
+    axes.set_ylabel(y_label, parse_math=False)
+    axes.grid(alpha=0.25)
+
+
+def draw_curves(
+    values: Sequence[Any], x_label: str, panel: Panel, intervals: bool, axes: Any
+) -> dict[str, Any]:
+    handles = {}
+    for name, style in styles_for(panel.curves).items():
+        points = [(p.mean, p.half_width) if p else (np.nan, 0) for p in panel.curves[name]]
+        means, widths = np.array(points).T
+        bars = np.where(np.isfinite(widths) & (widths > 0), widths, np.nan) if intervals else None
+        handles[name] = axes.errorbar(values, means, bars, capsize=2, **style)[0]
+    label_axes(axes, x_label, panel.label)
     if not isinstance(values[0], str) and 0 < 20 * min(values) < max(values):
         axes.set_xscale("log")
         axes.minorticks_off()
     ticks = [value if isinstance(value, str) else f"{value:g}" for value in values]
     axes.set_xticks(values, ticks, parse_math=False)
-    add_legend(figure, handles, ncols=across, fontsize=8, columnspacing=1, handlelength=2.8)
-    if title:
-        figure.suptitle(textwrap.fill(title, 70), fontsize=10, parse_math=False)
-    return figure
+    return handles
+
+
+def draw_over_steps(
+    label: str, by_method: Mapping[str, np.ndarray], intervals: bool, axes: Any
+) -> dict[str, Any]:
+    """The mean of each method's (cells, steps) values, with its 95% interval as a band."""
+    handles = {}
+    for name, style in styles_for(by_method).items():
+        steps = 1 + np.arange(by_method[name].shape[1])
+        means, widths = np.array([astuple(estimate(one))[:2] for one in by_method[name].T]).T
+        (handles[name],) = axes.plot(steps, means, **style | {"marker": ""})
+        if intervals and np.isfinite(widths).all():
+            axes.fill_between(steps, means - widths, means + widths, fc=style["color"], alpha=0.15)
+    label_axes(axes, "step", label)
+    return handles
+
+
+def draw_distributions(
+    label: str, by_method: Mapping[str, np.ndarray], axes: Any
+) -> dict[str, Any]:
+    """Each method's empirical CDF, up to the 99th percentile of them all."""
+    shares = np.linspace(0, 1, 501)
+    handles = {}
+    for name, style in styles_for(by_method).items():
+        quantiles = np.quantile(by_method[name], shares)
+        (handles[name],) = axes.plot(quantiles, shares, markevery=(25, 100), **style)
+    axes.set(ylim=(0, 1), xlim=(0, max(np.quantile(one, 0.99) for one in by_method.values()) or 1))
+    label_axes(axes, label, "CDF")
+    return handles
+
+
+def curves_figure(values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str) -> Any:
+    return panels_figure(
+        [partial(draw_curves, values, x_label, one, True) for one in panels], title
+    )
 
 
 def save_curves(
@@ -134,9 +195,7 @@ def save_curves(
 ) -> None:
     """As a PNG with the title, and as a PDF for one column of a paper, without."""
     save_figure(curves_figure(values, x_label, panels, title), path.with_suffix(".png"))
-    with paper_style():
-        narrow = curves_figure(values, x_label, panels, "", COLUMN_INCHES)
-        save_figure(narrow, path.with_suffix(".pdf"))
+    save_figure(curves_figure(values, x_label, panels, ""), path.with_suffix(".pdf"))
 
 
 _SETTINGS = {

@@ -20,6 +20,11 @@ def scoring_seed(cell_seed: int) -> int:
     return derived_seed(cell_seed, Stream.SCORING)
 
 
+def hidden_seed(cell_seed: int) -> int:
+    """The seed of a method that may not know its cell. It draws neither that cell nor its drops."""
+    return derived_seed(cell_seed, Stream.METHOD, 0)
+
+
 def timed(method: Any, run: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
     """The answer of `run`, with its time by the clock and by the CPU.
 

@@ -4,7 +4,6 @@ import html
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -13,7 +12,7 @@ from sixdma_baselines.benchmarks.text import printed_table, wrapped
 from sixdma_baselines.jobs import FORMAT_VERSION
 from sixdma_env import InputError, SixdmaError
 from sixdma_env.files import read_versioned_json, write_atomically, write_csv
-from sixdma_env.rendering import figure_bytes
+from sixdma_env.rendering import shown_in_notebooks
 from sixdma_env.support import warn
 
 if TYPE_CHECKING:
@@ -102,9 +101,7 @@ class Report(ABC):
 
     def plot(self) -> "Figure":
         """Its Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`."""
-        figure: Any = self._figure(None)
-        figure._repr_png_ = partial(figure_bytes, figure, "png")  # which needs no pyplot
-        return figure
+        return shown_in_notebooks(self._figure(None))
 
 
 def opened(

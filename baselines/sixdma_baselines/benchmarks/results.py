@@ -5,12 +5,12 @@ import os
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO
-from sixdma_baselines.benchmarks.plot import Point, scores_figure
+from sixdma_baselines.benchmarks.plot import Point, draw_over_steps, panels_figure, scores_figure
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.text import (
@@ -26,9 +26,12 @@ from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import MEASUREMENTS, goal_of
 from sixdma_env import Estimate, InputError, SixdmaError
 from sixdma_env.files import write_json
-from sixdma_env.rendering import save_figure
+from sixdma_env.rendering import save_figure, shown_in_notebooks
 from sixdma_env.scenario import UTILITIES, StoredScenario
 from sixdma_env.support import decimals_for, estimate, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
 _FAR_APART = 1.25
@@ -125,6 +128,53 @@ class Results(Report):
     def values(self, method: str) -> np.ndarray:
         """A method's score on each cell; or, of a single run, on each drop."""
         return self._values(method)
+
+    def rewards(self, method: str) -> np.ndarray:
+        """(cells, steps): each step's reward, in the task "online" or in either tracking task.
+
+        Once an online method stops measuring, each step has the mean of the layout that it keeps.
+        """
+        self._values(method)  # refuses a method that failed
+        records = self.data["records"][method]
+        if "rewards" not in records[0]:
+            raise InputError(
+                "these results hold no rewards by step. Those of the tasks online, tracking and "
+                "free-tracking do, from sixdma 0.5 on"
+            )
+        return np.array([record["rewards"] for record in records])
+
+    def plot(
+        self,
+        kind: str = "scores",
+        *,
+        versus: str | None = None,
+        ax: Any = None,
+        intervals: bool = True,
+    ) -> "Figure":
+        """A Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`.
+
+        Args:
+            kind: "scores"; or "steps", for the reward against time.
+            versus: the method that differences are taken from. With it, "steps" also shows the
+                summed loss against that method, which is the regret.
+            ax: axes to draw the first panel on, in place of a new figure.
+            intervals: whether to show the 95% intervals.
+        """
+        reference = self.reference(versus)
+        if kind == "scores":
+            return shown_in_notebooks(self._figure(versus))
+        if kind != "steps":
+            raise unknown("kind of plot", kind, ["scores", "steps"])
+        rewards = {name: self.rewards(name) for name in self.methods if name not in self.failures}
+        drawers = [partial(draw_over_steps, "reward (bit/s/Hz)", rewards, intervals)]
+        if versus:
+            losses = {
+                name: (self.rewards(versus) - own).cumsum(axis=1) for name, own in rewards.items()
+            }
+            drawers.append(
+                partial(draw_over_steps, f"regret against {reference}", losses, intervals)
+            )
+        return shown_in_notebooks(panels_figure(drawers, ax=ax))
 
     @property
     def score_name(self) -> str:

@@ -246,6 +246,7 @@ def sweep(
     *,
     vary: Mapping[str, Iterable[Any]],
     task: str = "layout",
+    budget: int | None = None,
     cells: int = _DEFAULT_CELLS,
     seed: int = 0,
     drops: int = 1000,
@@ -264,6 +265,7 @@ def sweep(
             tables and lists, as in `"poses.positions"`. `"method.budget"` is that option of every
             method that has it.
         task: as `benchmark` takes it.
+        budget: likewise.
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
@@ -279,7 +281,8 @@ def sweep(
     ((field, given),) = vary.items()
     values = _checked_values(field, given)
     base = load_without_warnings(scenario)
-    named = named_methods(methods, problem_named(task))
+    problem = problem_named(task, budget)
+    named = named_methods(methods, problem)
     comparisons = {}
     for value in values:
         if field.startswith(_METHOD):
@@ -293,7 +296,7 @@ def sweep(
         content = digest(json.dumps([_label(value), scenario_record(varied)]).encode())[:8]
         name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', _label(value))[:40].strip('._')}-{content}"
         comparisons[name] = Comparison(
-            entered, varied, task, cells, seed, drops, bound=False, versus=versus
+            entered, varied, problem, cells, seed, drops, bound=False, versus=versus
         )
         check_job_count(len(values) * len(comparisons[name].jobs))
     identity = comparisons[name].identity(base) | {"vary": field}

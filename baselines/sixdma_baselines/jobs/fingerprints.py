@@ -38,7 +38,7 @@ def fingerprint(method: Callable[..., Any]) -> str | None:
         except (TypeError, ValueError):  # not plain data
             return None
         return (plain := fingerprint(method.func)) and f"{plain} {options}"
-    if (own := declared(method, "fingerprint")) is not None:
+    if (own := declared(method).fingerprint) is not None:
         return str(own) or None
     if not is_ours(method):
         return None

@@ -31,8 +31,7 @@ from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
 from sixdma_baselines.solvers.whitened_greedy import whitened_greedy
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
-from sixdma_env.envs import measurements_of
-from sixdma_env.scenario import handed_over, require_cell, revealed
+from sixdma_env.scenario import Meter, require_cell
 
 FIXED_STATIONS: dict[str, Callable[..., Solution]] = {"fixed": fixed, "fixed-free": fixed_free}
 BASELINES: dict[str, Callable[..., Solution]] = {
@@ -78,13 +77,13 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
     """
     found = with_options(str(method), method_named(method, "layout", BASELINES), options)
     with shown_in_notebook("solving"):
-        if declared(found, "fits_a_family") or not require_cell(cell).has_hidden_users:
+        if declared(found).fits_a_family or not require_cell(cell).has_hidden_users:
             return found(cell, seed)
-        with measurements_of(cell):
-            solution = found(handed_over(cell), seed)
+        with Meter(cell) as meter:
+            solution = found(meter.handed, seed)
     if not isinstance(solution, Solution):
         return solution
-    own = solution.cell and revealed(solution.cell, cell)
+    own = solution.cell and meter.revealed(solution.cell)
     return replace(solution, knows=knowledge(solution.knows, cell), cell=own)
 
 

@@ -19,6 +19,11 @@ FOLDER = Path(__file__).parent / "answers"
 Answers = dict[str, list[Record]]  # each method's record for each cell
 
 
+def without_steps(record: Record) -> Record:
+    """The suite keeps no reward by step, which would be most of its files."""
+    return {key: value for key, value in record.items() if key != "rewards"}
+
+
 def joined(runs: list[Record]) -> Record:
     """One cell's record for all the seeds: their means, and under "runs" each one's own."""
     if len(runs) == 1:

@@ -12,7 +12,14 @@ from sixdma_baselines.names import methods_named
 from sixdma_baselines.progress import in_notebook
 from sixdma_baselines.solution import goal_of
 from sixdma_baselines.suites.board import Leaderboard
-from sixdma_baselines.suites.records import Answers, answers_file, joined, runs_in, stored_answers
+from sixdma_baselines.suites.records import (
+    Answers,
+    answers_file,
+    joined,
+    runs_in,
+    stored_answers,
+    without_steps,
+)
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
 from sixdma_env import InputError
 from sixdma_env.scenario import scenario_record
@@ -48,7 +55,7 @@ def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
 def entry_records(name: str, label: str, runs: int, done: Mapping[str, Record]) -> list[Record]:
     """From the records of an entry's jobs, for `runs` training seeds, to one for each cell."""
     return [
-        joined([done[_key(name, seed, label, run)] for run in range(runs)])
+        joined([without_steps(done[_key(name, seed, label, run)]) for run in range(runs)])
         for seed in TASKS[name].seeds
     ]
 

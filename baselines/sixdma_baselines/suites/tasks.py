@@ -3,20 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 from sixdma_baselines.benchmarks import (
     OWN_START,
     BuiltStation,
+    check_measurements,
     restored_solution,
     score_episode,
     score_layout,
+    served,
     test_seeds,
+    within_budget,
 )
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.names import open_options
-from sixdma_baselines.solution import STATISTICS
 from sixdma_baselines.solvers import is_sector_scheme
 from sixdma_env import InputError, Poses, Scenario, load_scenario
 from sixdma_env.envs import DEFAULT_BUDGET, FreeTrackingEnv
@@ -99,20 +100,8 @@ class Searching(Placing):
     is_blind = True
 
     def run(self, method: Any, seed: int) -> Record:
-        if "budget" in open_options(method):
-            method = partial(method, budget=self.budget)
-        record = super().run(method, seed)
-        if record["measurements"] > self.budget:
-            raise InputError(
-                f"it took {record['measurements']:,} measurements, not at most {self.budget}"
-            )
-        if record.get("stated", 0) > record.get("counted", 0):
-            raise InputError(
-                f"it states {record['stated']:,} measurements, but only {record['counted']:,} "
-                "could be counted. Take them all as steps of Measurement-v0, on the given cell"
-            )
-        if record["knows"] == STATISTICS:
-            raise InputError("it knows the statistics, and this task allows measured rates alone")
+        record = super().run(within_budget(method, self.budget), seed)
+        check_measurements(record, self.budget)
         return record
 
 
@@ -125,18 +114,12 @@ class Surveying(Searching):
 class Serving(Searching):
     """Every step counts. A method that stops measuring keeps its layout for the steps left."""
 
-    def _over_all_steps(self, record: Record, kept: float) -> float:
-        searching = record.get("measurements", 0) / self.budget
-        return searching * record.get("search_rate", 0) + (1 - searching) * kept
-
     def run(self, method: Any, seed: int) -> Record:
-        record = super().run(method, seed)
-        if record["measurements"] and "search_rate" not in record:
-            raise InputError("users must be served by the task's own hardware, link and utility")
-        return record | {"score": self._over_all_steps(record, record["score"])}
+        return served(super().run(method, seed), self.budget)
 
     def rescore(self, record: Record, seed: int) -> float:
-        return self._over_all_steps(record, super().rescore(record, seed))
+        kept = {"measurements": 0} | record | {"score": super().rescore(record, seed)}
+        return served(kept, self.budget)["score"]
 
 
 class Steering(Placing):

@@ -92,7 +92,7 @@ def play_episode(
     episode_seed: int,
     method_seed: int,
     on_step: Callable[[Any], Any] | None = None,
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """Means over the steps, and totals for the movement. `on_step` is told each action."""
     observation, _ = env.reset(seed=episode_seed)
     if isinstance(method, Privileged):
@@ -111,7 +111,7 @@ def play_episode(
     return _figures(steps)
 
 
-def stand_still(layout: Layout, env: SingleEnv, episode_seed: int) -> dict[str, float]:
+def stand_still(layout: Layout, env: SingleEnv, episode_seed: int) -> dict[str, Any]:
     """The same for a station that keeps any layout. It meets the users that a policy would."""
     env.reset(seed=episode_seed)
     rules: Any = env.rules
@@ -124,7 +124,7 @@ def stand_still(layout: Layout, env: SingleEnv, episode_seed: int) -> dict[str, 
     return _figures(steps)
 
 
-def _figures(steps: list[list[Any]]) -> dict[str, float]:
+def _figures(steps: list[list[Any]]) -> dict[str, Any]:
     reward, rate, metres, moves, invalid = np.sum(steps, axis=0).tolist()
     return {
         "net_return": reward / len(steps),
@@ -132,4 +132,5 @@ def _figures(steps: list[list[Any]]) -> dict[str, float]:
         "moved_m": metres,
         "moves": moves,
         "invalid_actions": invalid,
+        "rewards": [step[0] for step in steps],
     }

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sixdma_baselines.jobs import Record
-from sixdma_env import Estimate, Scenario
+from sixdma_env import Estimate, InputError, Scenario
 
 Column = Callable[[str], np.ndarray]  # from a key of the records to one method's values of it
 
@@ -19,6 +19,16 @@ class Problem(ABC):
     baselines: ClassVar[Mapping[str, Any]]
     usual_reference: ClassVar[str]  # differences are taken from this method, if it ran
     default_scenario: ClassVar[str]
+
+    @property
+    def agents_task(self) -> str:
+        """The task in the profile of the environments whose agents may enter."""
+        return self.name
+
+    def with_budget(self, budget: int) -> "Problem":
+        raise InputError(
+            f"budget: only the task online has one. In {self.name}, write csm@{budget}"
+        )
 
     @abstractmethod
     def default_methods(self, scenario: Scenario) -> list[str]: ...

@@ -8,7 +8,7 @@ import numpy as np
 
 from sixdma_baselines.benchmarks.entries import cell_records, stored_layout
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
-from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
+from sixdma_baselines.benchmarks.protocol import hidden_seed, scoring_seed, timed
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import (
@@ -21,16 +21,14 @@ from sixdma_baselines.solution import (
 )
 from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
-from sixdma_env.envs import measurements_of
 from sixdma_env.radio import drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
+    Meter,
     constraints_of,
-    handed_over,
     hardware_fields,
     paper_spacing_m,
     polarisation_of,
-    revealed,
     scenario_record,
 )
 from sixdma_env.support import estimate
@@ -56,7 +54,7 @@ def _check_hardware(own: Scenario, cell: Scenario, is_sectors: bool) -> None:
 
 
 def checked_solution(
-    answer: object, cell: Scenario, is_sectors: bool = False
+    answer: object, cell: Scenario, is_sectors: bool = False, meter: Meter | None = None
 ) -> tuple[Solution, Scenario]:
     """The method's answer and the cell that it is for, or an error if it is infeasible.
 
@@ -67,7 +65,7 @@ def checked_solution(
         raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
     solution = answer if isinstance(answer, Solution) else Solution(layout)
     own = resolved(cell, solution)[0] if solution.cell is None else solution.cell
-    own = revealed(own, cell)
+    own = meter.revealed(own) if meter and own is not cell else own
     if own.model_copy(update=hardware_fields(cell)) != cell:
         raise InputError(
             "Solution.cell may change only the surfaces, their spacing, the array and the poses"
@@ -91,14 +89,10 @@ def score_layout(
     is_blind: bool = False,
 ) -> Record:
     cell = scenario.cell(cell_seed)
-    handed = handed_over(cell, is_blind)
-
-    def decide() -> tuple[Any, Any]:
-        with measurements_of(cell) as tally:
-            return method(handed, cell_seed), tally
-
-    (answer, tally), times = timed(method, decide)
-    solution, own = checked_solution(answer, cell, is_sector_scheme(method))
+    seed = hidden_seed(cell_seed) if is_blind or cell.has_hidden_users else cell_seed
+    with Meter(cell, is_blind) as tally:
+        answer, times = timed(method, partial(method, tally.handed, seed))
+    solution, own = checked_solution(answer, cell, is_sector_scheme(method), tally)
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
     record = {
         "score": float(scores.mean()),
@@ -115,6 +109,7 @@ def score_layout(
         record["counted"] = len(tally.rewards)
     if tally.rewards and tally.are_all_on_the_cell:
         record["search_rate"] = float(np.mean(tally.rewards))
+        record |= {"rewards": tally.rewards} if is_blind else {}
     if isinstance(solution.layout, Poses):
         record["freedom"] = str(solution.freedom or "free poses")
     elif own == cell:  # the bound holds for the cell's own codebook alone
@@ -142,6 +137,7 @@ class LayoutProblem(Problem):
     """A method is `(cell, seed) -> Solution`, and its layout is scored on fresh drops."""
 
     name = "layout"
+    agents_task = "layout"
     baselines = BASELINES
     usual_reference = "csm"
     default_scenario = "paper-online"

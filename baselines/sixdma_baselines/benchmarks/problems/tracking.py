@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from sixdma_baselines.benchmarks.entries import BuiltStation, cell_records
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.problems.layout import checked_solution
-from sixdma_baselines.benchmarks.protocol import scoring_seed, timed
+from sixdma_baselines.benchmarks.protocol import hidden_seed, scoring_seed, timed
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import declared, is_ours, learning_of, stated_aim
 from sixdma_baselines.solvers import FIXED_STATIONS
@@ -43,20 +43,20 @@ def score_episode(
 ) -> Record:
     """A method may bring `environment_options`, such as the `mode` that it was trained in."""
     scenario = scenario.cell(seed) if scenario.ranges.any_given else scenario
-    env = env_class(scenario, **declared(method, "environment_options") or {})
+    env = env_class(scenario, **declared(method).environment_options or {})
     if isinstance(method, BuiltStation):
         return _score_station(method, env, seed)
     # The method is handed only the station, so it cannot make this check itself.
-    if is_ours(method) and (check_fit := declared(method, "check_fit")):
+    if is_ours(method) and (check_fit := declared(method).check_fit):
         check_fit(scenario)
-    play = partial(play_episode, method, env, scoring_seed(seed), seed, on_step)
+    play = partial(play_episode, method, env, scoring_seed(seed), hidden_seed(seed), on_step)
     figures, times = timed(method, play)
     record = {"score": figures.pop("net_return"), **figures, **learning_of(method), **times}
-    if aim := stated_aim(method, declared(method, "aims_at"), scenario):
+    if aim := stated_aim(method, declared(method).aims_at, scenario):
         record["aims_at"] = aim
     if env.rules.freedom:
         record["freedom"] = env.rules.freedom + OWN_START * ("start" in env.rules.options())
-    return record | {"knows": str(declared(method, "knows") or "observations")}
+    return record | {"knows": str(declared(method).knows or "observations")}
 
 
 class TrackingProblem(Problem):
