@@ -40,24 +40,17 @@ plugins:
             show_root_toc_entry: false
             show_source: false
 nav:
-  - Starting: [index.md, tutorial.md, glossary.md]
-  - How-to:
-      - rl.md
-      - network.md
-      - trainers.md
-      - benchmark.md
-      - scenarios.md
-      - files.md
-      - other-hardware.md
-      - extending.md
-      - others.md
-      - upgrading.md
-      - development.md
-  - Results: [leaderboard.md, moving.md, survey.md, agents.md, free-poses.md, polarisation.md, paper.md, speed.md]
+  - Start: [index.md, tutorial.md, glossary.md, upgrading.md]
+  - Train an agent: [rl.md, training.md, network.md, trainers.md, blind.md]
+  - Compare and publish: [benchmark.md, leaderboard.md, letter.md]
+  - Change the physics: [scenarios.md, files.md, other-hardware.md, others.md, survey.md, free-poses.md, extending.md]
+  - Read the findings: [moving.md, polarisation.md, paper.md, speed.md]
   - Reference:
       - model.md
       - environments.md
       - methods.md
+      - agents.md
+      - development.md
       - api.md
       - api-agents.md
       - api-comparing.md

@@ -6,8 +6,8 @@ It runs the entries that are not stored yet, and those named by --redo. The best
 released version of the suite must stay, so they are chosen again only with --redo "best known".
 
 An agent enters with every training seed in FOLDER/TASK/AGENT/seed-N, or in FOLDER/AGENT/seed-N,
-which is where scripts/figures/learning_curves.py and the docs' commands train them. An agent that
-has no runs there keeps its stored answers. A row with "+search" uses the task's shipped agent.
+which `sixdma train --out` writes, with the arguments in docs/rl.md. An agent that has no runs
+there keeps its stored answers. A row with "+search" uses the task's shipped agent.
 """
 
 import argparse

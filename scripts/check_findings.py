@@ -20,9 +20,9 @@ from sixdma_agents.methods import resolve
 from sixdma_baselines import Leaderboard
 from sixdma_baselines.benchmarks import duration, job_maker, markdown_table, signed, test_seeds
 from sixdma_baselines.jobs import Record, run_jobs
-from sixdma_baselines.suites.board import point_sizes
 from sixdma_baselines.suites.rivals import LIKE_SPEED, Timed, best_within
 from sixdma_baselines.suites.running import stored_board
+from sixdma_baselines.suites.standings import point_sizes
 from sixdma_baselines.suites.tasks import TASKS
 from sixdma_env import Estimate
 from sixdma_env.files import write_csv

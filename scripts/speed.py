@@ -25,8 +25,8 @@ import sixdma_baselines
 from sixdma_env import Paths, Scenario, SixdmaWarning, capacity, load_scenario, physics, use_threads
 from sixdma_env.users.drops import DropSampler
 
-PLACEMENT, TRACKING, STEERING, STEPPER = (
-    f"SixDMA/{task}-v0" for task in ("Placement", "Tracking", "Steering", "Stepper")
+PLACEMENT, TRACKING, FREE_TRACKING, STEERING, STEPPER = (
+    f"SixDMA/{task}-v0" for task in ("Placement", "Tracking", "FreeTracking", "Steering", "Stepper")
 )
 SURVEY = {"users": 30, "direction_noise_deg": 15, "snr_noise_db": 3}
 TORCH_BATCH = 50  # small enough for the cache
@@ -104,7 +104,10 @@ def batched_timer(env_id: str, scenario: Any, copies: int, episodes: int, length
     actions = []
     _, info = env.reset(seed=0)
     for _ in range(2 if QUICK else episodes * (length + 1) - 1):
-        actions.append((rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(axis=1))
+        if (masks := info.get("action_mask")) is None:
+            actions.append(rng.uniform(-1, 1, env.action_space.shape or ()).astype(np.float32))
+        else:
+            actions.append((rng.random(masks.shape) * masks).argmax(axis=1))
         info = env.step(actions[-1])[4]
 
     def replay() -> None:
@@ -214,6 +217,11 @@ def print_ratios() -> None:
         "256 copies with a survey": (placing({"survey": SURVEY}), "256 copies"),
         "`Tracking-v0`": (single_timer(TRACKING, 1024), "CartPole"),
         "64 copies": (batched_timer(TRACKING, cell, 64, 1, cell.tracking.horizon), "CartPole"),
+        "`FreeTracking-v0`": (single_timer(FREE_TRACKING, 1024), "`Tracking-v0`"),
+        "64 copies of it": (
+            batched_timer(FREE_TRACKING, cell, 64, 1, cell.tracking.horizon),
+            "64 copies",
+        ),
         "`Steering-v0`": (single_timer(STEERING, 1024), "CartPole"),
         "`Stepper-v0`": (single_timer(STEPPER, 2048), "CartPole"),
     }

@@ -20,6 +20,7 @@ from sixdma_env.radio import (
     user_rates,
     violations,
 )
+from sixdma_env.rendering import plot_layout
 from sixdma_env.scenario import Scenario, load_scenario
 from sixdma_env.support import (
     Estimate,
@@ -51,6 +52,7 @@ __all__ = [
     "evaluate",
     "load_scenario",
     "physics",
+    "plot_layout",
     "repair",
     "round_scores",
     "sample_users",

@@ -62,7 +62,7 @@ def count_infeasible(site: str, task: str, options: dict[str, Any], steps: int, 
     for _ in range(steps // copies):
         actions = (
             push + rng.uniform(-1, 1, push.shape)
-            if task == "Steering"
+            if task != "Stepper"
             else rng.integers(13, size=copies)
         )
         info = envs.step(actions)[4]

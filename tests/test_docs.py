@@ -113,17 +113,6 @@ def test_a_wrong_long_command_would_be_noticed(wrong, cause, tiny_sizes):
         run_small(f"sixdma benchmark {wrong}")
 
 
-@pytest.mark.slow
-def test_redrawing_the_learning_curves_leaves_their_data_as_it_is():
-    published = (ROOT / "docs/data/learning-curves.csv").read_text()
-    assert ",-" in published  # a negative score, which must stay a number
-    Path("learning-curves.csv").write_text(published)
-    finished_run = ["planar", "--learner", "mlp", "--seed", "0"]
-    run([sys.executable, ROOT / "scripts/figures/learning_curves.py", *finished_run, "--out", "."])
-    assert Path("learning-curves.csv").read_text() == published
-    assert Path("learning-curves.png").exists()
-
-
 def test_the_notebook_is_made_from_the_tutorial():
     page, notebook = (
         [(cell.cell_type, cell.source) for cell in jupytext.read(ROOT / "docs" / name).cells]

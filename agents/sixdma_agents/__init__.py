@@ -20,19 +20,28 @@ if TYPE_CHECKING:
     from sixdma_agents.geometric import GeometricNetwork
     from sixdma_agents.ppo import make_ppo
     from sixdma_agents.tokens import Tokens
+    from sixdma_agents.validation import Validation, plot_training
 
 __all__ = [
     "GeometricNetwork",
     "Tokens",
+    "Validation",
     "from_sb3",
     "load",
     "make_ppo",
     "make_vec_env",
+    "plot_training",
     "shape_rewards",
     "with_search",
 ]
 
-_NEED_TORCH = {"GeometricNetwork": "geometric", "Tokens": "tokens", "make_ppo": "ppo"}
+_NEED_TORCH = {
+    "GeometricNetwork": "geometric",
+    "Tokens": "tokens",
+    "make_ppo": "ppo",
+    "Validation": "validation",
+    "plot_training": "validation",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -18,10 +18,10 @@ class Sb3Learner(Learner):
         self.model = model
         model.set_logger(Logger(None, []))
 
-    def learn_round(self, index: int) -> dict[str, float]:
+    def learn_round(self, index: int, callback: Any = None) -> dict[str, float]:
         """With new episodes, and the schedules that the caller has set."""
         self.model.get_env().seed(self.round_seed(index))
-        self.model.learn(self.steps_per_round, log_interval=10**9)
+        self.model.learn(self.steps_per_round, callback, log_interval=10**9)
         returns = [episode["r"] for episode in self.model.ep_info_buffer]
         logged = self.model.logger.name_to_value
         return {

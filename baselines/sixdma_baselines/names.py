@@ -57,7 +57,7 @@ def methods_named(text: object, task: str, baselines: Mapping[str, Any]) -> list
 def method_named(text: object, task: str, baselines: Mapping[str, Any]) -> Any:
     first, *others = methods_named(text, task, baselines)
     if others:
-        raise InputError(f"'{text}' matches several files. Only the suite joins them into one row")
+        raise InputError(f"'{text}' matches several files. A benchmark joins them into one row")
     return first
 
 

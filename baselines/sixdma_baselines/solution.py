@@ -96,10 +96,13 @@ class Declared:
 
 def declared(method: Any) -> Declared:
     """Only attributes that a method really has are read, so no `__getattr__` of a user's is run."""
-    plain = without_options(method)
-    names = [one.name for one in fields(Declared)]
-    held = [name for name in names if inspect.getattr_static(plain, name, None) is not None]
-    return Declared(**{name: getattr(plain, name) for name in held})
+    stated = {
+        one.name: getattr(holder, one.name)
+        for holder in (without_options(method), method)  # A partial may have some of its own.
+        for one in fields(Declared)
+        if inspect.getattr_static(holder, one.name, None) is not None
+    }
+    return Declared(**stated)
 
 
 def fits_a_family(method: Function) -> Function:

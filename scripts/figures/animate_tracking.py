@@ -8,7 +8,7 @@ import sixdma_agents
 from sixdma_baselines.benchmarks.protocol import FIRST_TEST_SEED, scoring_seed
 from sixdma_baselines.tracking.protocol import play_episode
 from sixdma_env import load_scenario
-from sixdma_env.envs.tracking import TrackingEnv
+from sixdma_env.envs.free_tracking import FreeTrackingEnv
 
 STEPS = 192
 STEPS_PER_FRAME = 4
@@ -16,7 +16,8 @@ STEPS_PER_FRAME = 4
 
 def main() -> None:
     steps = STEPS_PER_FRAME if "--quick" in sys.argv else STEPS  # a check that it runs
-    env = TrackingEnv(load_scenario("random-cells", tracking={"horizon": steps}), "rgb_array")
+    scenario = load_scenario("random-cells", tracking={"horizon": steps})
+    env = FreeTrackingEnv(scenario, render_mode="rgb_array")
     frames = []
 
     def record(_action: object) -> None:
@@ -25,7 +26,8 @@ def main() -> None:
                 Image.fromarray(env.render()).resize((832, 352), Image.Resampling.LANCZOS)
             )
 
-    play_episode(sixdma_agents.load("tracking"), env, scoring_seed(FIRST_TEST_SEED), 0, record)
+    agent = sixdma_agents.load("ppo-free-tracking")
+    play_episode(agent, env, scoring_seed(FIRST_TEST_SEED), 0, record)
     # One palette for all frames, so that only what changes is stored.
     sheet = Image.new("RGB", (832, 352 * len(frames)))
     for index, frame in enumerate(frames):

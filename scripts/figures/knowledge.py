@@ -13,10 +13,9 @@ from common import compared, parser_for, show
 
 from sixdma_agents.train import train_seeds
 from sixdma_baselines import suite
-from sixdma_baselines.benchmarks import Panel, save_curves
+from sixdma_baselines.benchmarks import Panel, over_seeds_and_cells, save_curves
 from sixdma_baselines.suites import suite_task
-from sixdma_baselines.suites.board import point_sizes
-from sixdma_baselines.suites.records import over_seeds_and_cells
+from sixdma_baselines.suites.standings import point_sizes
 from sixdma_env import Scenario, load_scenario
 from sixdma_env.files import write_csv
 

@@ -13,9 +13,16 @@ import numpy as np
 from common import parser_for, run_of, show, sized
 
 from sixdma_baselines import solve, sweep
-from sixdma_baselines.benchmarks import Panel, save_curves, scoring_seed, test_seeds
+from sixdma_baselines.benchmarks import (
+    Panel,
+    over_seeds_and_cells,
+    runs_in,
+    save_curves,
+    scoring_seed,
+    test_seeds,
+)
 from sixdma_baselines.suites import suite_task
-from sixdma_baselines.suites.records import over_seeds_and_cells, runs_in, stored_answers
+from sixdma_baselines.suites.records import stored_answers
 from sixdma_baselines.suites.running import stored_board
 from sixdma_env import Estimate, Scenario, evaluate, load_scenario
 from sixdma_env.envs.tracking import parked_layout
@@ -40,6 +47,7 @@ BEST_MOVING = {
     **dict.fromkeys(["sphere", "grid", "mmse-fair", "network"], "local-search"),
     **dict.fromkeys(["free", "polarised"], "gradient"),
     "tracking": "ppo-tracking",
+    "free-tracking": "ppo-free-tracking",
 }
 FITS = 3
 MOVING = ("the sphere", "the grid", "free poses")

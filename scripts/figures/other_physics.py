@@ -19,8 +19,8 @@ from common import parser_for, show, sized
 import sixdma_agents
 from sixdma_agents.train.loop import BEST, round_count, train_one
 from sixdma_baselines import benchmark
+from sixdma_baselines.benchmarks import over_seeds_and_cells
 from sixdma_baselines.jobs import Job, Record, run_jobs
-from sixdma_baselines.suites.records import over_seeds_and_cells
 from sixdma_env.files import write_csv
 
 AGENT = "ppo-placement"

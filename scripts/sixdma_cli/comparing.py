@@ -167,7 +167,9 @@ def sweep(
     print_table(*found.table(), title=f"{scenario}: {found.caption()}")
     if len(found.results[0].methods) > 1:
         print_table(*found.lead_table(versus), title="Paired differences")
-    print(f"Saved sweep.csv, .tex, .png and .pdf in {found.folder}")
+    for line in found.notes():
+        print(f"Note: {line}")
+    print(f"Saved sweep.csv, .tex, .png, .pdf and parameters.tex in {found.folder}")
     exit_if_failed(found.failures)
 
 

@@ -7,6 +7,7 @@ from sixdma_env.radio.evaluation import (
     drop_scores,
     evaluate,
     own_poses,
+    rates_on_drops,
     repair,
     resolved,
     sum_rate,

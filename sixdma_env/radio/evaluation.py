@@ -69,8 +69,23 @@ def own_poses(cell: Scenario, start: Any, name: str = "start") -> Poses:
     return poses
 
 
+def _warn_of_shared_draws(cell: Scenario, scorer: Scorer) -> None:
+    is_spread = any(one.radius_m for one in cell.others) or cell.neighbour_distance_m
+    is_drawn = {
+        "the fading": cell.fading,
+        "the users' slants": cell.element_polarisation and cell.user_polarisation == "random",
+        "the others": is_spread and (cell.has_interferers or scorer.takes_drop),
+        "drop.rng": scorer.takes_drop,
+    }
+    if drawn := [name for name in is_drawn if is_drawn[name]]:
+        warn(
+            f"seed: without one, every call has the same draw of {' and '.join(drawn)}, so a mean "
+            "or a CDF over many drops is wrong. Give each drop its own seed"
+        )
+
+
 def _one_drop(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
     cell, layout = resolved(cell, layout)
     sampler = DropSampler(require_cell(cell))
@@ -90,19 +105,21 @@ def _one_drop(
                 "users must be given relative to the station, but these lie around station_m. "
                 "Subtract it"
             )
-    rng = generator(seed, Stream.DROPS)
+    rng = generator(seed or 0, Stream.DROPS)
     here = sampler.cells.fixed
     drop = sampler.at([given], here)
     if sampler.is_known:
         own = sampler.at([sample_users(cell, rng)], here).paths
         if own.shape == drop.paths.shape and np.allclose(own, drop.paths, rtol=1e-9, atol=1e-12):
             # The cell's own users have the fading, the slants and the others that it has.
-            return scorer, sampler.seeded(1, seed), *scorer.hardware.mounted(layout)
+            return scorer, sampler.seeded(1, seed or 0), *scorer.hardware.mounted(layout)
+    if seed is None:
+        _warn_of_shared_draws(cell, scorer)
     return scorer, sampler.finished(drop, [rng], here), *scorer.hardware.mounted(layout)
 
 
 def channel_matrix(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int = 0
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None = None
 ) -> np.ndarray:
     """The channel from each user to each antenna: equation (14) of the paper.
 
@@ -110,7 +127,8 @@ def channel_matrix(
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading, the users' slants and the others, if the cell has those.
+        seed: draws the fading, the users' slants and the others, if the cell has those. Give each
+            drop a seed of its own, or all drops share one draw.
 
     Returns:
         (antennas, K), complex, scaled so that noise and each user's signal have unit power. Rows
@@ -122,8 +140,29 @@ def channel_matrix(
     return scorer.channel(drop, 0, layouts[0], frames)
 
 
+def _check_has_user_rates(scorer: Scorer) -> None:
+    if scorer.is_joint:
+        raise InputError(
+            f"{NO_JOINT_USER_RATES}. Use load_scenario(cell, link='mmse'), or sum_rate"
+        )
+
+
+def rates_on_drops(cell: Scenario, layout: Scorable, drops: int, seed: int) -> np.ndarray:
+    """The rate of every user of the very drops that `evaluate` scores on, drop after drop."""
+    cell, layout = resolved(cell, layout)
+    sampler = DropSampler(require_cell(cell))
+    _check_has_user_rates(scorer := Scorer.of(cell))
+    mounted = scorer.hardware.mounted(layout)
+    drops = 1 if sampler.is_known else drops
+    rates = []
+    for first in range(0, drops, CHUNK):
+        batch = sampler.seeded(min(CHUNK, drops - first), seed, first // CHUNK)
+        rates.append(scorer.user_rates(batch, *mounted)[batch.present])
+    return np.concatenate(rates)
+
+
 def user_rates(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int = 0
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None = None
 ) -> np.ndarray:
     """Each user's rate under the cell's link, which must not be `joint`.
 
@@ -131,27 +170,28 @@ def user_rates(
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading, the users' slants and the others, if the cell has those.
+        seed: draws the fading, the users' slants and the others, if the cell has those. Give each
+            drop a seed of its own, or all drops share one draw.
 
     Returns:
         (K,) bit/s/Hz.
     """
     scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
-    if scorer.is_joint:
-        raise InputError(
-            f"{NO_JOINT_USER_RATES}. Use load_scenario(cell, link='mmse'), or sum_rate"
-        )
+    _check_has_user_rates(scorer)
     return scorer.user_rates(drop, layouts, frames)[0, : drop.counts[0]]
 
 
-def sum_rate(cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int = 0) -> float:
+def sum_rate(
+    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None = None
+) -> float:
     """The sum of these users' rates under the cell's link, whatever its utility.
 
     Args:
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading, the users' slants and the others, if the cell has those.
+        seed: draws the fading, the users' slants and the others, if the cell has those. Give each
+            drop a seed of its own, or all drops share one draw.
 
     Returns:
         bit/s/Hz.

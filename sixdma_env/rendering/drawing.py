@@ -8,8 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from sixdma_env.rendering.frames import role_style
-from sixdma_env.rendering.scene import Scene
+from sixdma_env.rendering.scene import Scene, role_style
 from sixdma_env.support import azimuth_elevation, unit
 from sixdma_env.users import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
 
@@ -118,10 +117,13 @@ def _clear_spot(hotspot: np.ndarray, normals: np.ndarray) -> np.ndarray:
     return spots[covered.sum(axis=1).argmin()]
 
 
-def draw_directions(axes: Any, scene: Scene) -> None:
+def draw_directions(axes: Any, scene: Scene, font_size: float = 9) -> None:
+    """A smaller font also makes the marks smaller."""
+    is_small = font_size < 9
     normals = scene.poses.normals
     hotspots = _hotspots(scene)
-    facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6, "ms": 8}
+    facing: dict[str, Any] = {"marker": "s", "color": _SURFACE, "ls": "", "alpha": 0.6}
+    facing["ms"] = 4 if is_small else 8
     axes.plot(*azimuth_elevation(normals), label="surface normal", **facing)
     axes.plot(*azimuth_elevation(scene.users), ".", ms=4, color=_USER, label="user")
     for role, positions in scene.others.items():
@@ -129,7 +131,12 @@ def draw_directions(axes: Any, scene: Scene) -> None:
     for index, hotspot in hotspots:
         _plot_curve(axes, _outline(hotspot), color=_HOTSPOT)
         if index < _MOST_LABELS:
-            axes.text(*_clear_spot(hotspot, normals), _distance(hotspot), va="center", **_LABEL)
+            axes.text(
+                *_clear_spot(hotspot, normals),
+                _distance(hotspot),
+                va="center",
+                **_LABEL | {"fontsize": font_size},
+            )
         if scene.trails is not None:
             _plot_curve(axes, scene.trails[:, index], color=_HOTSPOT, ls=":")
     if len(scatterers := scene.cell.scatterers[0, :, CENTRE]):
@@ -141,7 +148,8 @@ def draw_directions(axes: Any, scene: Scene) -> None:
         )
     if scene.trails is not None:
         handles += [Line2D([], [], color=_HOTSPOT, ls=":", label="its track")] * bool(hotspots)
-        handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
+        if scene.sides_m is None:  # On free poses, all surfaces move at once.
+            handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
     if scene.move:
         path = np.linspace(scene.move.normal, normals[scene.move.surface], 20)
         _plot_curve(axes, path, color=_MOVE, lw=2)
@@ -154,10 +162,10 @@ def draw_directions(axes: Any, scene: Scene) -> None:
     axes.legend(
         handles=handles,
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.19),
-        ncols=len(handles) if len(handles) <= 5 else (len(handles) + 1) // 2,
+        bbox_to_anchor=(0.5, -0.34 if is_small else -0.19),
+        ncols=len(handles) if len(handles) <= (4 if is_small else 5) else (len(handles) + 1) // 2,
         frameon=False,
-        fontsize=9,
+        fontsize=font_size,
         columnspacing=1,
         handletextpad=0.3,
     )

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
 SIZE_INCHES = (10.4, 4.4)
+COLUMN_INCHES = 3.5
 _DPI = 100
 
 
@@ -57,34 +58,33 @@ def show(scene: Scene, window: "Figure | None", seconds: float) -> "Figure":
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
-def figure_bytes(figure: "Figure", form: str, dpi: int | None = None) -> bytes:
+def paper_style() -> Any:
+    """A context with the sizes for a figure that is one column of a paper wide."""
     import matplotlib
 
-    image = io.BytesIO()
+    sizes = {"font.size": 8, "lines.linewidth": 1.0, "lines.markersize": 3.5}
+    return matplotlib.rc_context(sizes)  # type: ignore[arg-type]
+
+
+def _save_with_fonts(figure: "Figure", *arguments: Any, **keywords: Any) -> None:
+    import matplotlib
+
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(image, format=form, dpi=dpi or "figure")
+        type(figure).savefig(figure, *arguments, **keywords)
+
+
+def figure_bytes(figure: "Figure", form: str, dpi: int | None = None) -> bytes:
+    image = io.BytesIO()
+    _save_with_fonts(figure, image, format=form, dpi=dpi or "figure")
     return image.getvalue()
 
 
 def shown_in_notebooks(figure: Any) -> "Figure":
-    """The figure, which a notebook now shows without pyplot."""
+    """The figure, which a notebook now shows without pyplot, and whose PDF has embedded fonts."""
+    figure.savefig = partial(_save_with_fonts, figure)
     figure._repr_png_ = partial(figure_bytes, figure, "png")
     return figure
 
 
 def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:
     write_atomically(path, figure_bytes(figure, path.suffix.lstrip(".") or "png", dpi))
-
-
-def role_style(role: str, count: int) -> dict[str, Any]:
-    """How so many sources of a role are plotted. A crowd is faint, so that it hides nothing."""
-    marker = {"interferer": "x", "eavesdropper": "v", "target": "*"}[role]
-    size, alpha = (8, 1.0) if count <= 10 else (4, 0.5)
-    return {
-        "marker": marker,
-        "ms": size,
-        "alpha": alpha,
-        "color": "#b2182b",
-        "ls": "",
-        "label": role,
-    }

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sixdma_env.rendering.frames import COLOURS, role_style
+from sixdma_env.rendering.frames import COLOURS
+from sixdma_env.rendering.scene import role_style
 from sixdma_env.rendering.summary import arrivals, pattern_dbi, sampled_drops
 from sixdma_env.scenario import Scenario
 from sixdma_env.support import azimuth_elevation

@@ -1,13 +1,27 @@
 """What a picture shows, as plain data that needs no Matplotlib."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sixdma_env.hardware import Hardware, Layout, Poses
 from sixdma_env.scenario import Scenario, constraints_of, hardware_of
 from sixdma_env.users import CellBatch, Drops, DropSampler
+
+
+def role_style(role: str, count: int) -> dict[str, Any]:
+    """How so many sources of a role are plotted. A crowd is faint, so that it hides nothing."""
+    marker = {"interferer": "x", "eavesdropper": "v", "target": "*"}[role]
+    size, alpha = (8, 1.0) if count <= 10 else (4, 0.5)
+    return {
+        "marker": marker,
+        "ms": size,
+        "alpha": alpha,
+        "color": "#b2182b",
+        "ls": "",
+        "label": role,
+    }
 
 
 class Move(NamedTuple):

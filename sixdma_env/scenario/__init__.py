@@ -40,6 +40,7 @@ from sixdma_env.scenario.parts import (
     TraceUsers,
     Tracking,
     roles_of,
+    stored_roles,
 )
 from sixdma_env.scenario.plausibility import mean_gain
 from sixdma_env.scenario.positions import (

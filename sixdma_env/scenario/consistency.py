@@ -157,11 +157,16 @@ def _check_others(scenario: ScenarioFields) -> None:
             "survey: a believed cell keeps no fading and no scatterers, which others would need"
         )
     for index, other in enumerate(scenario.others):
+        if other.power_dbm is not None and scenario.snr_db is not None:
+            raise ValueError(
+                f"others.{index}.power_dbm: snr_db leaves no power in dBm. Use power_db"
+            )
         amplitude = _amplitude_at(scenario, other.distance_m - other.radius_m)
-        if (snr_db := _snr_db(scenario, amplitude) + other.power_db) > limits.SNR_DB:
+        power_db = other.db_over((scenario.ranges.tx_power_mw or [scenario.tx_power_mw])[-1])
+        if (snr_db := _snr_db(scenario, amplitude) + power_db) > limits.SNR_DB:
             raise ValueError(
                 f"others.{index}: its SNR over all antennas is {snr_db:.0f} dB; above "
-                f"{limits.SNR_DB} dB the rates lose their precision. Lower its power_db"
+                f"{limits.SNR_DB} dB the rates lose their precision. Lower its power"
             )
 
 

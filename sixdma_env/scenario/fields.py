@@ -181,7 +181,7 @@ class ScenarioFields(Settings):
         About.USERS,
         default=(),
         max_length=limits.HOTSPOTS,
-        description="jammers, eavesdroppers and targets: role, distance_m, count, power_db",
+        description="jammers, eavesdroppers, targets: role, distance_m, count, power_db(m)",
     )
     neighbour_distance_m: Metres | None = _field(
         About.SETTING,

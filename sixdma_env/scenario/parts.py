@@ -1,8 +1,9 @@
 """The nested settings of a scenario. Each field's description becomes its comment in a file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, get_args
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from sixdma_env.files import PathTable, PositionTable, TraceTable
@@ -12,6 +13,11 @@ BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
 Role = Literal["interferer", "eavesdropper", "target"]
 ROLES: tuple[str, ...] = get_args(Role)
 INTERFERER = "interferer"
+
+
+def stored_roles(fields: Mapping[str, Any]) -> list[str]:
+    listed = [one["role"] for one in fields.get("others", ())]
+    return roles_of(listed, fields.get("neighbour_distance_m"))
 
 
 def roles_of(listed: Iterable[str], neighbour_distance_m: float | None) -> list[str]:
@@ -72,8 +78,23 @@ class Other(Landmark):
     radius_m: Real = Field(default=0.0, ge=0, description="of the ball")
     count: Whole = Field(default=1, ge=1, le=limits.MEAN_USERS, description="in every drop")
     power_db: Real = Field(default=0.0, ge=-200, le=200, description="of each, over a user's power")
+    power_dbm: Real | None = Field(
+        default=None, ge=-200, le=200, examples=[30.0], description="of each, in place of power_db"
+    )
 
     _is_clear = model_validator(mode="after")(_clear_of_the_station)
+
+    @model_validator(mode="after")
+    def _has_one_power(self) -> Self:
+        if self.power_dbm is not None and self.power_db:
+            raise ValueError("give power_db or power_dbm, not both")
+        return self
+
+    def db_over(self, user_power_mw: Any) -> Any:
+        """Its power in dB over a user's, who sends with so much."""
+        if self.power_dbm is None:
+            return self.power_db
+        return self.power_dbm - 10 * np.log10(user_power_mw)
 
 
 class HotspotUsers(Settings):

@@ -11,7 +11,7 @@ from sixdma_env._kernels import users as kernels
 from sixdma_env.scenario import INTERFERER, NO_NEIGHBOURS_OF_PATHS, Other
 from sixdma_env.support import InputError, direction, upright_frame
 from sixdma_env.users.batch import Drops, batch_width
-from sixdma_env.users.cell_batch import MOMENT, CellBatch
+from sixdma_env.users.cell_batch import MOMENT, POWER, CellBatch
 from sixdma_env.users.tracer import PathTracer
 
 NEIGHBOURS = 6
@@ -28,15 +28,23 @@ class Group(NamedTuple):
 
 
 def in_ball(
-    ball: Other, centres: np.ndarray, rngs: Sequence[np.random.Generator], each: int
+    ball: Other,
+    centres: np.ndarray,
+    powers_mw: np.ndarray,
+    rngs: Sequence[np.random.Generator],
+    each: int,
 ) -> Group:
-    """`each` drops from each generator, around its row of `centres` or around the only one."""
+    """`each` drops from each generator, around its row of `centres` or around the only one.
+
+    `powers_mw` are those of a user in the same cells.
+    """
     uniforms = [rng.random((each * ball.count, kernels.UNIFORMS_PER_USER)) for rng in rngs]
     regions = np.column_stack([centres, np.tile([0, ball.radius_m, 1, 0], (len(centres), 1))])
     counts = np.full(len(rngs) * each, ball.count)
     width = batch_width(ball.count)
     positions = kernels.place_users(np.concatenate(uniforms), counts, regions[:, None], width)
-    amplitudes = np.full((len(counts), ball.count), 10 ** (ball.power_db / 20))
+    by_cell = np.broadcast_to(10 ** (ball.db_over(powers_mw) / 20), len(rngs))
+    amplitudes = np.tile(by_cell.repeat(each)[:, None], ball.count)
     return Group(positions[:, : ball.count], amplitudes)
 
 
@@ -69,9 +77,10 @@ def draw_others(
     """By role. The neighbours have users like the cell's own, which `draw_users` gives."""
     scenario = tracer.scenario
     groups: dict[str, list[Group]] = {role: [] for role in scenario.roles}
+    powers_mw = scenario.tx_power_mw * cells.parameters[:, POWER]
     for index, ball in enumerate(scenario.others):
         tracer.check_room(len(rngs) * each * ball.count)
-        groups[ball.role].append(in_ball(ball, cells.others[:, index], rngs, each))
+        groups[ball.role].append(in_ball(ball, cells.others[:, index], powers_mw, rngs, each))
     if distance_m := scenario.neighbour_distance_m:
         at_first = cells._replace(regions=cells.first_regions, parameters=cells.parameters.copy())
         at_first.parameters[:, MOMENT] = math.nan

@@ -8,8 +8,9 @@ import pytest
 
 from helpers import ROOT
 from sixdma_baselines import Leaderboard, Solution, benchmark, load_results, solve, suite
+from sixdma_baselines.benchmarks import over_seeds_and_cells
 from sixdma_baselines.benchmarks.protocol import scoring_seed
-from sixdma_baselines.suites.records import over_seeds_and_cells, stored_answers
+from sixdma_baselines.suites.records import stored_answers
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS
 from sixdma_env import InputError, evaluate
 from sixdma_env.support import estimate

@@ -292,8 +292,10 @@ class Sb3Method:
         for choice, make in self._candidates(cell, budget, options):
             try:
                 env = make()
-                own_spaces = env.observation_space, env.action_space
-                fitting[choice] = env, self._player(*own_spaces, env, deterministic, seed)
+                player = self._player(
+                    env.observation_space, env.action_space, env, deterministic, seed
+                )
+                fitting[choice] = env, player
             except SixdmaError as error:
                 if not choice.startswith("mode="):
                     reasons.append(f"with {choice}, {error}")

@@ -9,11 +9,11 @@ import torch
 from torch import nn
 
 from sixdma_agents.core import storage
-from sixdma_agents.core.fit import far_settings, stored_roles
+from sixdma_agents.core.fit import far_settings
 from sixdma_baselines.solution import REWARDS, goal_of, is_ours
 from sixdma_baselines.torch_state import torch_defaults
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
-from sixdma_env.scenario import INTERFERER, StoredScenario, require_scenario
+from sixdma_env.scenario import INTERFERER, StoredScenario, require_scenario, stored_roles
 from sixdma_env.support import warn
 
 _warmed_up: set[type] = set()

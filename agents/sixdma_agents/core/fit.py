@@ -8,7 +8,7 @@ import numpy as np
 
 from sixdma_baselines.solution import goal_of
 from sixdma_env.hardware import CONSTRAINTS
-from sixdma_env.scenario import roles_of
+from sixdma_env.scenario import stored_roles
 
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
@@ -34,11 +34,6 @@ def _snr_db(fields: Mapping[str, Any]) -> Span:
     powers = _span(fields, "tx_power_mw", fields["tx_power_mw"])
     low, high = (10 * math.log10(power) + path - fields["noise_dbm"] for power in powers)
     return low, high
-
-
-def stored_roles(fields: Mapping[str, Any]) -> list[str]:
-    listed = [one["role"] for one in fields.get("others", ())]
-    return roles_of(listed, fields.get("neighbour_distance_m"))
 
 
 def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -2,18 +2,40 @@
 
 import inspect
 import os
+from collections.abc import Callable
 from typing import Any, ClassVar
 
-import numpy as np
 import torch
+from stable_baselines3.common.callbacks import BaseCallback
 
 from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.environments import make_env, rules_of, with_mask
+from sixdma_agents.environments import make_env, rules_of
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
 from sixdma_agents.ppo.model import make_ppo, obstacle_to_saving
 from sixdma_agents.ppo.settings import SETTINGS, Settings
 from sixdma_agents.sb3_learner import Sb3Learner
+from sixdma_agents.train import validation_scores
 from sixdma_env import InputError, Scenario
+
+_FEWEST_POINTS = 12  # of a learning curve, so that a run of few rounds has one too
+
+
+class _Points(BaseCallback):
+    """Has the agent scored before it trains, and then every `gap` steps within a round."""
+
+    def __init__(self, add_point: Callable[[int], Any], earlier_steps: int, gap: int) -> None:
+        super().__init__()
+        self._add_point = add_point
+        self._earlier_steps = earlier_steps
+        self._gap = gap
+
+    def _on_rollout_start(self) -> None:
+        steps = self.model.num_timesteps
+        if steps % self._gap == 0 and (steps or not self._earlier_steps):
+            self._add_point(self._earlier_steps + steps)
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class PpoLearner(Sb3Learner):
@@ -70,27 +92,13 @@ class PpoLearner(Sb3Learner):
         model.lr_schedule = lambda left: model.learning_rate * self.decay(start - left)
         first, last = self.settings.ent_coefs
         model.ent_coef = last + (first - last) * self.decay(index + 0.5)
-        return self.learn_round(index)
+        rollouts = self.steps_per_round // (model.n_steps * model.n_envs)
+        gap = self.steps_per_round // rollouts * max(1, rollouts * self.rounds // _FEWEST_POINTS)
+        return self.learn_round(index, _Points(self.add_point, index * self.steps_per_round, gap))
 
-    def validate(self, agent: PpoAgent) -> float:
-        """The validation cells are played side by side, so that the network gets whole batches."""
-        cells = self.validation_cells()
-        envs = [make_env(agent.env_id, cell) for cell in cells.values()]
-        act = agent.batch_policy(envs[0], 0)
-        seen = [env.reset(seed=seed)[0] for env, seed in zip(envs, cells, strict=True)]
-        running = set(range(len(envs)))
-        rewards = []
-        while running:
-            seen = list(map(with_mask, envs, seen))
-            actions = act({key: np.array([one[key] for one in seen]) for key in seen[0]})
-            for index in sorted(running):
-                seen[index], reward, terminated, truncated, _ = envs[index].step(actions[index])
-                rewards.append(reward)
-                if terminated or truncated:
-                    running.remove(index)
-        if envs[0].rules.profile.is_paid_each_step:
-            return float(np.mean(rewards))
-        return self.mean_utility([env.rules.poses(0) for env in envs])
+    def validate(self, agent: PpoAgent) -> list[float]:
+        rules = rules_of(self.model.get_env())
+        return validation_scores(agent, rules, self.scenario, self.validation_count)
 
     def agent(self) -> PpoAgent:
         return agent_of(self.model)

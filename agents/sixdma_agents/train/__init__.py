@@ -5,6 +5,7 @@ from sixdma_agents.train.learner import (
     NetworkLearner,
     optimiser_state,
     restore_optimiser,
-    validation_seed,
 )
+from sixdma_agents.train.loop import Curve, curve_of
+from sixdma_agents.train.scoring import validation_scores, validation_seed
 from sixdma_agents.train.seeds import train_seeds

@@ -1,7 +1,7 @@
 """What the training loop needs from each kind of agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -10,17 +10,12 @@ import torch
 from torch import nn
 
 from sixdma_agents.core import Agent, Tensors, prefixed, under
-from sixdma_env import InputError, Scenario, evaluate
+from sixdma_agents.train.scoring import utilities, validation_cells
+from sixdma_env import InputError, Scenario
 from sixdma_env.scenario import scenario_record
 from sixdma_env.support import Stream, derived_seed
 
 _VALIDATION_CELLS = 24
-_VALIDATION_DROPS = 200
-
-
-def validation_seed(index: int) -> int:
-    """The same for every run, and far from the seeds of the benchmark's cells."""
-    return derived_seed(0, Stream.VALIDATION, index)
 
 
 class Learner(ABC):
@@ -34,6 +29,8 @@ class Learner(ABC):
     # A later agent is kept unless its validation is this share below the best.
     validation_tolerance: ClassVar[float] = 0.0
     earlier_steps = 0  # that its first weights were trained for
+    # The loop sets this. A learner calls it with its steps so far, to be scored in mid-round.
+    add_point: Callable[[int], Any]
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         self.scenario = scenario
@@ -63,20 +60,14 @@ class Learner(ABC):
     @abstractmethod
     def restore(self, state: Tensors) -> None: ...
 
-    def validation_cells(self) -> dict[int, Scenario]:
-        """By their seeds."""
-        count = 4 if self.scenario.is_cell else _VALIDATION_CELLS
-        return {seed: self.scenario.cell(seed) for seed in map(validation_seed, range(count))}
+    @property
+    def validation_count(self) -> int:
+        return 4 if self.scenario.is_cell else _VALIDATION_CELLS
 
-    def mean_utility(self, layouts: Sequence[Any]) -> float:
-        """Of one layout for each validation cell."""
-        cases = zip(self.validation_cells().items(), layouts, strict=True)
-        scores = [evaluate(cell, one, _VALIDATION_DROPS, seed) for (seed, cell), one in cases]
-        return float(np.mean([score.mean for score in scores]))
-
-    def validate(self, agent: Any) -> float:
-        cells = self.validation_cells()
-        return self.mean_utility([agent(cell, seed).layout for seed, cell in cells.items()])
+    def validate(self, agent: Any) -> list[float]:
+        """Its score on each validation cell."""
+        cells = validation_cells(self.scenario, self.validation_count)
+        return utilities(cells, [agent(cell, seed).layout for seed, cell in cells.items()])
 
 
 class NetworkLearner(Learner):

@@ -4,7 +4,8 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import torch
 
@@ -51,6 +52,27 @@ def log_of(folder: Path) -> list[Row]:
     return storage.short_header(folder / CHECKPOINT).get("log", [])
 
 
+class Curve(NamedTuple):
+    steps: list[int]
+    scores: list[list[float]]  # at each of those, on each validation cell
+    is_by_cell: bool = True  # sixdma 0.4 kept only the mean
+
+
+def curve_of(folder: Path) -> Curve:
+    """A run's validation scores so far."""
+    header = storage.short_header(folder / CHECKPOINT)
+    if "curve" in header:
+        return Curve(*header["curve"])
+    log = header.get("log", [])
+    return Curve([row["steps"] for row in log], [[row["validation"]] for row in log], not log)
+
+
+def _write_logs(folder: Path, log: list[Row], curve: Curve) -> None:
+    write_csv(folder / "log.csv", log)
+    points = zip(curve.steps, map(fmean, curve.scores), strict=True)
+    write_csv(folder / "validation.csv", ({"steps": n, "validation": mean} for n, mean in points))
+
+
 def train_one(
     kind: str,
     scenario: Scenario,
@@ -69,6 +91,16 @@ def train_one(
     with torch_defaults(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
         learner = learner_class(kind)(scenario, seed, rounds, checked_device(device), **options)
         log: list[Row] = []
+        curve = curve_of(folder)
+
+        def add_point(steps: int) -> tuple[Any, float]:
+            with seeded_globals(0):
+                scores = learner.validate(agent := learner.agent())
+            curve.steps.append(steps)
+            curve.scores.append(scores if curve.is_by_cell else [fmean(scores)])
+            return agent, fmean(scores)
+
+        learner.add_point = add_point
         if (checkpoint := folder / CHECKPOINT).exists():
             header, state = storage.read(checkpoint)
             if list(header.get("run", ()))[:2] != [kind, seed]:
@@ -81,14 +113,13 @@ def train_one(
                     f"go on. Its {BEST} still loads. Choose another folder for a new run"
                 ) from None
             log = header["log"]
-            write_csv(folder / "log.csv", log)
+            _write_logs(folder, log, curve)
         for index in range(len(log), rounds):
             started = time.perf_counter()
             with seeded_globals(learner.round_seed(index)):
                 figures = learner.train_round(index)
-            agent = learner.agent()
             steps = (index + 1) * learner.steps_per_round
-            score = learner.validate(agent)
+            agent, score = add_point(steps)
             if not all(map(math.isfinite, [score, *figures.values()])):
                 raise InputError(f"training diverged at step {steps:,}; {BEST} is unchanged")
             leeway = learner.validation_tolerance * abs(score)
@@ -100,12 +131,13 @@ def train_one(
             log.append(
                 {"steps": steps, "seconds": round(seconds, 1), "validation": score} | figures
             )
-            write_csv(folder / "log.csv", log)
+            _write_logs(folder, log, curve)
             if tensorboard:
                 with tensorboard_writer()(folder / "tensorboard") as writer:
                     for name, value in log[-1].items():
                         writer.add_scalar(name, value, steps)
-            storage.write(checkpoint, {"run": [kind, seed, rounds], "log": log}, learner.state())
+            about = {"run": [kind, seed, rounds], "log": log, "curve": curve}
+            storage.write(checkpoint, about, learner.state())
             if on_round:
                 on_round(log[-1])
     kept = storage.read(folder / BEST)[0]["training"]

@@ -3,14 +3,17 @@
 from sixdma_baselines.benchmarks.comparison import benchmark
 from sixdma_baselines.benchmarks.entries import BuiltStation, job_maker, restored_solution
 from sixdma_baselines.benchmarks.latex import latex_table
+from sixdma_baselines.benchmarks.parameters import axis_label, parameters_latex
 from sixdma_baselines.benchmarks.plot import (
     COLUMN_INCHES,
     MARKERS,
     Panel,
     add_legend,
-    axis_label,
+    label_axes,
+    panels_figure,
     paper_style,
     save_curves,
+    styles_for,
 )
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.layout import score_layout
@@ -18,9 +21,18 @@ from sixdma_baselines.benchmarks.problems.online import check_measurements, serv
 from sixdma_baselines.benchmarks.problems.tracking import OWN_START, score_episode
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
-from sixdma_baselines.benchmarks.results import Results, check_scores, load_results
+from sixdma_baselines.benchmarks.results import Results, load_results
+from sixdma_baselines.benchmarks.scores import check_scores
+from sixdma_baselines.benchmarks.seeds import (
+    job_key,
+    joined,
+    over_seeds_and_cells,
+    runs_in,
+    training_seeds,
+)
 from sixdma_baselines.benchmarks.single import score_in_words, solve_one
-from sixdma_baselines.benchmarks.sweeps import Sweep, sweep
+from sixdma_baselines.benchmarks.sweep_results import Sweep
+from sixdma_baselines.benchmarks.sweeps import sweep
 from sixdma_baselines.benchmarks.text import (
     WIDTH,
     Table,

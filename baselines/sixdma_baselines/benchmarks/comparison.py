@@ -1,7 +1,7 @@
 """Every method on the same cells, scored on the same fresh drops."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,9 @@ from sixdma_baselines.benchmarks.entries import job_maker
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.base import Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
-from sixdma_baselines.benchmarks.results import Results, load_results, without_drops
+from sixdma_baselines.benchmarks.results import Results, load_results
+from sixdma_baselines.benchmarks.scores import without_drops
+from sixdma_baselines.benchmarks.seeds import job_key, joined, training_seeds
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import (
     Job,
@@ -22,16 +24,16 @@ from sixdma_baselines.jobs import (
     stamp_for,
     stamped,
 )
-from sixdma_baselines.names import method_named
 from sixdma_baselines.progress import in_notebook
 from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
 from sixdma_env.support import limits, unknown, whole_number
 
-Methods = Iterable[str] | Mapping[str, str | Callable[..., Any]]
+Methods = Iterable[str] | Mapping[str, str | Callable[..., Any] | Sequence[Any]]
 
 
-def named_methods(methods: Methods, problem: Problem) -> dict[str, Any]:
+def named_methods(methods: Methods, problem: Problem) -> dict[str, list[Any]]:
+    """For each label, the method of each training seed."""
     if isinstance(methods, str):
         methods = [methods]
     named: dict[str, Any] = {}
@@ -40,9 +42,7 @@ def named_methods(methods: Methods, problem: Problem) -> dict[str, Any]:
     ):
         if not isinstance(label, str):
             raise InputError("methods: give callables in a dict, as in {'my agent': agent}")
-        named[label] = (
-            method if callable(method) else method_named(method, problem.name, problem.baselines)
-        )
+        named[label] = training_seeds(label, method, problem)
     if not named:
         raise InputError("methods: give at least one")
     return named
@@ -77,28 +77,38 @@ class Comparison:
         self._seeds = test_seeds(
             seed, self._problem.default_cells(scenario) if cells is None else cells
         )
-        check_job_count(len(self._seeds) * len(named))
+        check_job_count(len(self._seeds) * sum(map(len, named.values())))
         self._settings = {
             "task": problem.name,
             "first_cell_seed": self._seeds[0],
             **self._problem.settings(drops, bool(bound)),
         }
-        makers = {label: job_maker(label, method, scenario) for label, method in named.items()}
+        makers = {
+            (label, number): job_maker(label, method, scenario)
+            for label, runs in named.items()
+            for number, method in enumerate(runs)
+        }
         bound_stamp = stamp_for("the upper bound", upper_bound, scenario)
-        self._labels = list(named)
+        self._runs = {label: range(len(runs)) for label, runs in named.items()}
         self.jobs: dict[str, Job] = {}
         for cell in self._seeds:
             by_drop = cell == self._seeds[0]
             run = partial(
                 self._problem.run, scenario=scenario, seed=cell, drops=drops, by_drop=by_drop
             )
-            self.jobs |= {f"{cell} method {label}": make(run) for label, make in makers.items()}
+            self.jobs |= {job_key(cell, *entry): make(run) for entry, make in makers.items()}
             if bound and (run_bound := self._problem.bound_job(scenario, cell, drops)):
                 self.jobs[f"{cell} bound"] = bound_stamp(run_bound)
 
     def identity(self, scenario: Scenario) -> dict[str, Any]:
         """What a folder is for. Methods, cells and the bound can all be added to it later."""
         return self._settings | {"scenario": record_to_store(scenario), "bound": None}
+
+    def _stamp(self, label: str) -> str | None:
+        stamps = [
+            self.jobs[job_key(self._seeds[0], label, n)].stamp or "" for n in self._runs[label]
+        ]
+        return " and ".join(stamps) if all(stamps) else None
 
     def results(self, records: Mapping[str, Record], folder: Path | None) -> Results:
         """They are saved in `folder`, if there is one."""
@@ -108,14 +118,17 @@ class Comparison:
             records = {key: without_drops(record) for key, record in records.items()}
         found = {
             "scenario": scenario_record(scenario),
-            "methods": {one: self.jobs[f"{seeds[0]} method {one}"].stamp for one in self._labels},
+            "methods": {label: self._stamp(label) for label in self._runs},
             "cell_seeds": list(seeds),
             "scoring_seeds": list(map(scoring_seed, seeds)),
             "cells": self._problem.drawn_cells(scenario, seeds),
-            "records": {m: [records[f"{cell} method {m}"] for cell in seeds] for m in self._labels},
+            "records": {
+                label: [joined([records[job_key(cell, label, n)] for n in runs]) for cell in seeds]
+                for label, runs in self._runs.items()
+            },
             "bounds": [records[key] for cell in seeds if (key := f"{cell} bound") in records],
         }
-        results = Results(stamped(self._settings) | found, folder)
+        results = Results(stamped(self._settings) | found, folder, scenario)
         if folder:
             if _holds_more(folder, results):
                 set_aside(folder)
@@ -143,7 +156,8 @@ def benchmark(
 
     Args:
         methods: names as the command takes them, such as "csm@400" or "ppo-placement"; or a dict
-            from row labels to names or callables.
+            from row labels to names or callables. A list of methods, or a pattern of files, is one
+            learner's training seeds: they share a row, whose intervals cover them.
         scenario: anything that `load_scenario` takes.
         task: "layout" for methods `(cell, seed) -> Solution`; "online" for those that are blind,
             and serve the users while they measure; or "tracking" or "free-tracking".

@@ -11,6 +11,7 @@ _SPECIAL = {
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "±": r"$\pm$",
+    "\u00d7": r"$\times$",
     "°": r"$^\circ$",
     "\u2212": "$-$",
 }
@@ -42,15 +43,27 @@ def _letter(letter: str) -> str:
     return f"{{[}}U+{ord(letter):04X}{{]}}"
 
 
+class Typeset(str):
+    """LaTeX of our own, which is not escaped."""
+
+
+def caption_command(caption: str) -> str:
+    return rf"\caption{{{escaped(caption[:1].upper() + caption[1:])}.}}"
+
+
 def escaped(text: str) -> str:
+    if isinstance(text, Typeset):
+        return text
     letters = map(_letter, unicodedata.normalize("NFC", text))
     return _LIGATURE.sub("{}", _NEGATIVE.sub("$-$", "".join(letters)))
 
 
-def latex_table(header: list[str], rows: list[list[str]], caption: str) -> str:
-    """A floating table. A wide one spans both columns, and shrinks if it must."""
+def latex_table(
+    header: list[str], rows: list[list[str]], caption: str, is_narrow: bool = False
+) -> str:
+    """A floating table. A wide one spans both columns unless it `is_narrow`, and shrinks to fit."""
     letters = sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True))
-    float_kind = "table*" if letters > _LETTERS_IN_A_COLUMN else "table"
+    float_kind = "table*" if letters > _LETTERS_IN_A_COLUMN and not is_narrow else "table"
     columns = list(zip(*rows, strict=True))[1:] if rows else [()] * (len(header) - 1)
     alignment = "l" + "".join("r" if all(map(_NUMBER.match, one)) else "l" for one in columns)
     head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (header, *rows))
@@ -58,7 +71,7 @@ def latex_table(header: list[str], rows: list[list[str]], caption: str) -> str:
         r"% Needs \usepackage{booktabs, graphicx}",
         rf"\begin{{{float_kind}}}",
         r"\centering",
-        rf"\caption{{{escaped(caption[:1].upper() + caption[1:])}.}}",
+        caption_command(caption),
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",

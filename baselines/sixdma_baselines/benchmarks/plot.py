@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sixdma_env import Estimate
-from sixdma_env.rendering import COLOURS, save_figure
-from sixdma_env.support import estimate, split_unit
+from sixdma_env.rendering import COLOURS, COLUMN_INCHES, paper_style, save_figure
+from sixdma_env.support import estimate
 
-COLUMN_INCHES = 3.5
 MARKERS = "os^vDxP*"
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
@@ -37,21 +36,32 @@ def add_legend(holder: Any, entries: Mapping[str, Any], **style: Any) -> None:
         text.set(text=label, parse_math=False)
 
 
-def _draw_point(axes: Any, row: int, value: Estimate, colour: str, style: str) -> None:
-    width = value.half_width if math.isfinite(value.half_width) else None
+def _draw_point(
+    axes: Any, row: int, value: Estimate, colour: str, style: str, intervals: bool
+) -> None:
+    width = value.half_width if intervals and math.isfinite(value.half_width) else None
     axes.errorbar(value.mean, row, xerr=width, fmt="o", ms=5, color=colour, capsize=3)
     label = format(value.mean, style)
     axes.annotate(label, (value.mean + (width or 0), row), (6, -3), textcoords="offset points")
 
 
 def scores_figure(
-    points: Mapping[str, Point | None], labels: tuple[str, str], title: str, digits: int
+    points: Mapping[str, Point | None],
+    labels: tuple[str, str],
+    title: str,
+    digits: int,
+    ax: Any,
+    intervals: bool,
 ) -> Any:
-    """Scores on the left, and on the right the paired differences, which settle comparisons."""
+    """Scores on the left, and on the right the paired differences, which settle comparisons.
+
+    With `ax`, the scores alone are drawn there.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure((10, 2 + 0.34 * len(points)), dpi=110, layout="constrained")
     scores, leads = figure.subplots(1, 2, sharey=True)
+    scores = ax or scores
     colours: dict[str, str] = {}
     handles = {}
     for row, point in enumerate(points.values()):
@@ -61,9 +71,9 @@ def scores_figure(
         if point.group not in colours:
             colours[point.group] = COLOURS[len(colours) % len(COLOURS)]
             (handles[point.group],) = scores.plot([], [], "o", color=colours[point.group])
-        _draw_point(scores, row, point.score, colours[point.group], f".{digits - 1}f")
+        _draw_point(scores, row, point.score, colours[point.group], f".{digits - 1}f", intervals)
         if point.lead is not None:
-            _draw_point(leads, row, point.lead, colours[point.group], f"+.{digits}f")
+            _draw_point(leads, row, point.lead, colours[point.group], f"+.{digits}f", intervals)
     scores.set_yticks(range(len(points)), list(points), parse_math=False)
     scores.set_ylim(len(points) - 0.5, -0.5)
     leads.axvline(0, color="0.4", lw=1)
@@ -74,8 +84,8 @@ def scores_figure(
         axes.set_xlim(low, high + 0.18 * (high - low))  # room for the rightmost label
     figure.suptitle(textwrap.fill(title, 110), fontsize=11, parse_math=False)
     if colours:
-        add_legend(figure, handles, ncols=min(3, len(colours)))
-    return figure
+        add_legend(ax or figure, handles, ncols=1 if ax else min(3, len(colours)))
+    return scores.figure
 
 
 class Panel(NamedTuple):
@@ -83,14 +93,6 @@ class Panel(NamedTuple):
 
     label: str
     curves: Mapping[str, Sequence[Estimate | None]]
-
-
-def paper_style() -> Any:
-    """A context with the sizes for a figure that is one column of a paper wide."""
-    import matplotlib
-
-    sizes = {"font.size": 8, "lines.linewidth": 1.0, "lines.markersize": 3.5}
-    return matplotlib.rc_context(sizes)  # type: ignore[arg-type]
 
 
 def styles_for(names: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -196,24 +198,3 @@ def save_curves(
     """As a PNG with the title, and as a PDF for one column of a paper, without."""
     save_figure(curves_figure(values, x_label, panels, title), path.with_suffix(".png"))
     save_figure(curves_figure(values, x_label, panels, ""), path.with_suffix(".pdf"))
-
-
-_SETTINGS = {
-    "tx_power_mw": "transmit power (mW)",
-    "mean_users": "mean number of users",
-    "noise_dbm": "noise power (dBm)",
-    "snr_db": "SNR (dB)",
-    "max_tilt_deg": "largest tilt (degrees)",
-    "survey.users": "users in the survey",
-    "method.budget": "measurements",
-}
-
-
-def axis_label(field: str) -> str:
-    """A setting's name in words, with its unit."""
-    stem, unit, per = split_unit(field.rpartition(".")[2])
-    if unit is None or per or "per" in stem:
-        return _SETTINGS.get(field, field.replace("_", " ").replace(".", " "))
-    return _SETTINGS.get(
-        field, f"{' '.join([*field.split('.')[:-1], *stem.split('_')])} ({unit.symbol})"
-    )

@@ -1,18 +1,22 @@
-"""A benchmark's results: their statistics, their table and their files."""
+"""A benchmark's results: their table, their figures and their files."""
 
 import math
 import os
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO
-from sixdma_baselines.benchmarks.plot import Point, draw_over_steps, panels_figure, scores_figure
-from sixdma_baselines.benchmarks.problems import problem_named
+from sixdma_baselines.benchmarks.parameters import parameters_latex
+from sixdma_baselines.benchmarks.plot import (
+    Point,
+    draw_distributions,
+    draw_over_steps,
+    panels_figure,
+    scores_figure,
+)
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
+from sixdma_baselines.benchmarks.scores import Scores, check_scores
 from sixdma_baselines.benchmarks.text import (
     TIME_COLUMNS,
     Table,
@@ -22,34 +26,23 @@ from sixdma_baselines.benchmarks.text import (
     printed_table,
     wrapped,
 )
-from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import MEASUREMENTS, goal_of
-from sixdma_env import Estimate, InputError, SixdmaError
-from sixdma_env.files import write_json
+from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
+from sixdma_baselines.tracking import Privileged
+from sixdma_env import Estimate, InputError
+from sixdma_env.files import write_atomically, write_json
 from sixdma_env.rendering import save_figure, shown_in_notebooks
-from sixdma_env.scenario import UTILITIES, StoredScenario
-from sixdma_env.support import decimals_for, estimate, unknown
+from sixdma_env.scenario import (
+    INTERFERER,
+    UTILITIES,
+    stored_roles,
+)
+from sixdma_env.support import decimals_for, unknown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
 _FAR_APART = 1.25
 _CLOCK_TICK_S = 0.002
-
-
-def without_drops(record: Record) -> Record:
-    return {key: value for key, value in record.items() if key not in _BY_DROP.values()}
-
-
-def check_scores(records: Mapping[str, list[Record]]) -> None:
-    """Refuse stored records in which a score is not a finite number."""
-    for method, cells in records.items():
-        for record in (one for cell in cells for one in (cell, *cell.get("runs", ()))):
-            scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
-            for score in scores:
-                if type(score) not in (int, float) or not math.isfinite(score):
-                    raise InputError(f"{method} has a score of {score!r}, which is not a number")
 
 
 def _with_measurements_as_knowledge(header: list[str], rows: list[list[str]]) -> Table:
@@ -64,7 +57,7 @@ def _with_measurements_as_knowledge(header: list[str], rows: list[list[str]]) ->
     return list(named[0]), [list(row.values()) for row in named]
 
 
-class Results(Report):
+class Results(Scores, Report):
     """Printing it gives the table.
 
     With several cells, or repeats on one, an interval is over those and covers each method's own
@@ -74,74 +67,6 @@ class Results(Report):
         data: what results.json holds; docs/benchmark.md describes it.
         folder: where it was saved, if it was.
     """
-
-    def __init__(self, data: dict[str, Any], folder: Path | None = None) -> None:
-        scenario = StoredScenario(data["scenario"])
-        cells = [
-            StoredScenario(
-                {key: scenario[key] if one == AS_IN_SCENARIO else one for key, one in cell.items()}
-            )
-            for cell in data["cells"]
-        ]
-        self.data: dict[str, Any] = data | {"scenario": scenario, "cells": cells}
-        self.folder = folder
-        self._problem = problem_named(data["task"])
-        self._goal = goal_of(data["scenario"])
-        self._utility = str(data["scenario"].get("utility", "sum"))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(Results(state["data"], state["folder"])))
-
-    @property
-    def methods(self) -> list[str]:
-        """The labels of the table's rows."""
-        return list(self.data["records"])
-
-    @property
-    def failures(self) -> dict[str, str]:
-        """Why each failed method failed. It gets no score, as its other cells would flatter it."""
-        found = {}
-        for name, records in [*self.data["records"].items(), ("upper bound", self.data["bounds"])]:
-            if errors := [record["error"] for record in records if "error" in record]:
-                share = f"on {len(errors)} of {len(records)} cells: " if len(records) > 1 else ""
-                found[name] = share + errors[0]
-        return found
-
-    def _values(self, method: str, field: str = "score") -> np.ndarray:
-        if method not in self.data["records"]:
-            raise unknown("method", method, self.methods)
-        if method in self.failures:
-            raise SixdmaError(f"{method} has no score: {self.failures[method]}")
-        records = self.data["records"][method]
-        if (by_drop := _BY_DROP.get(field)) in records[0]:
-            return np.array(records[0][by_drop])
-        return np.array([record.get(field, np.nan) for record in records], float)
-
-    def score(self, method: str) -> Estimate:
-        """The mean utility, or for tracking the net return of a step."""
-        return estimate(self._values(method))
-
-    def difference(self, method: str, other: str) -> Estimate:
-        """`method` less `other`, paired on the cells or drops that both met."""
-        return estimate(self._values(method) - self._values(other))
-
-    def values(self, method: str) -> np.ndarray:
-        """A method's score on each cell; or, of a single run, on each drop."""
-        return self._values(method)
-
-    def rewards(self, method: str) -> np.ndarray:
-        """(cells, steps): each step's reward, in the task "online" or in either tracking task.
-
-        Once an online method stops measuring, each step has the mean of the layout that it keeps.
-        """
-        self._values(method)  # refuses a method that failed
-        records = self.data["records"][method]
-        if "rewards" not in records[0]:
-            raise InputError(
-                "these results hold no rewards by step. Those of the tasks online, tracking and "
-                "free-tracking do, from sixdma 0.5 on"
-            )
-        return np.array([record["rewards"] for record in records])
 
     def plot(
         self,
@@ -154,27 +79,45 @@ class Results(Report):
         """A Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`.
 
         Args:
-            kind: "scores"; or "steps", for the reward against time.
+            kind: "scores"; "cdf", for the users' rates; or "steps", for the reward against time.
             versus: the method that differences are taken from. With it, "steps" also shows the
                 summed loss against that method, which is the regret.
             ax: axes to draw the first panel on, in place of a new figure.
-            intervals: whether to show the 95% intervals.
+            intervals: whether to show the 95% intervals. A CDF has none.
         """
-        reference = self.reference(versus)
+        self.reference(versus)  # refuses an unknown one
+        scored = [name for name in self.methods if name not in self.failures]
         if kind == "scores":
-            return shown_in_notebooks(self._figure(versus))
-        if kind != "steps":
-            raise unknown("kind of plot", kind, ["scores", "steps"])
-        rewards = {name: self.rewards(name) for name in self.methods if name not in self.failures}
-        drawers = [partial(draw_over_steps, "reward (bit/s/Hz)", rewards, intervals)]
-        if versus:
-            losses = {
-                name: (self.rewards(versus) - own).cumsum(axis=1) for name, own in rewards.items()
-            }
-            drawers.append(
-                partial(draw_over_steps, f"regret against {reference}", losses, intervals)
-            )
+            return shown_in_notebooks(self._figure(versus, ax, intervals))
+        if kind == "cdf" and versus is None:
+            rates = {name: self.user_rates(name) for name in scored}
+            drawers = [partial(draw_distributions, "user's rate (bit/s/Hz)", rates)]
+        elif kind == "steps":
+            rewards = {name: self.rewards(name) for name in scored}
+            drawers = [partial(draw_over_steps, self._axis_label("reward"), rewards, intervals)]
+            if versus:
+                losses = {
+                    one: (self.rewards(versus) - rewards[one]).cumsum(axis=1) for one in scored
+                }
+                drawers.append(
+                    partial(draw_over_steps, f"regret against {versus}", losses, intervals)
+                )
+        elif kind == "cdf":
+            raise InputError("versus: a CDF shows no differences")
+        else:
+            raise unknown("kind of plot", kind, ["scores", "cdf", "steps"])
         return shown_in_notebooks(panels_figure(drawers, ax=ax))
+
+    @property
+    def _name_in_a_paper(self) -> str:
+        """Only the joint rate without interferers is a capacity."""
+        scenario = self.data["scenario"]
+        is_capacity = self._goal == JOINT_SUM and INTERFERER not in stored_roles(scenario)
+        return "sum-rate" if self.score_name == "capacity" and not is_capacity else self.score_name
+
+    def _axis_label(self, name: str | None = None) -> str:
+        """The score, or another figure of this name, with its unit: "sum-rate (bit/s/Hz)"."""
+        return (name or self._name_in_a_paper) + " (bit/s/Hz)" * (self._utility in UTILITIES)
 
     @property
     def score_name(self) -> str:
@@ -264,6 +207,8 @@ class Results(Report):
         """What the scores are, and what their intervals cover."""
         unit = "bit/s/Hz" if self._utility in UTILITIES else "the utility's own unit"
         caption = f"{self._problem.samples(self.data, unit)}, with 95% intervals"
+        if any("runs" in records[0] for records in self.data["records"].values()):
+            caption += " that cover the training seeds too"
         if "link" not in self.data["scenario"]:  # results of format 1
             return caption
         if len(self.data["cell_seeds"]) == 1:
@@ -273,6 +218,19 @@ class Results(Report):
     def notes(self) -> list[str]:
         """What a reader of the table must know about its methods."""
         return self._problem.notes(self.data) if "link" in self.data["scenario"] else []
+
+    def _caveats(self) -> list[str]:
+        """The notes, and what this table says in its columns, for a table that lacks those."""
+        firsts = {name: self.data["records"][name][0] for name in self.methods}
+        aims = [f"{name} aims at {aim}" for name in firsts if (aim := self._other_aim(name))]
+        free = [f"{name} has {one['freedom']}" for name, one in firsts.items() if "freedom" in one]
+        oracles = [
+            f"{name} knows the true cell"
+            for name, one in firsts.items()
+            if one.get("knows") == Privileged.knows
+        ]
+        is_mixed = len(free) < len(firsts) - len(self.failures)
+        return [*self.notes(), *aims, *free * is_mixed, *oracles]
 
     def __str__(self) -> str:
         below = [self.caption(), *self.notes(), *self._failures_in_words()]
@@ -284,7 +242,9 @@ class Results(Report):
         return "\n".join([printed_table(*table), "", *map(wrapped, below)])
 
     def _tables(self, versus: str | None) -> list[Captioned]:
-        return [Captioned(*self.table(versus), ". ".join([self.caption(), *self.notes()]))]
+        header, rows = self.table(versus)
+        header = [self._name_in_a_paper if one == self.score_name else one for one in header]
+        return [Captioned(header, rows, ". ".join([self.caption(), *self.notes()]))]
 
     def to_latex(self, versus: str | None = None) -> str:
         """The table as LaTeX, with paired differences from `versus`."""
@@ -309,7 +269,7 @@ class Results(Report):
         return rows
 
     def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
-        """Write results.json, results.csv, results.tex and results.png."""
+        """Write results.json, results.csv, results.tex, results.png and parameters.tex."""
         self.reference(versus)  # refuses an unknown one before anything is written
         shared = {id(one) for one in self.data["scenario"].values() if isinstance(one, dict)}
         cells = [
@@ -317,16 +277,17 @@ class Results(Report):
             for cell in self.data["cells"]
         ]
         write_json(Path(folder, "results.json"), self.data | {"cells": cells})
+        write_atomically(Path(folder, "parameters.tex"), parameters_latex(self.data).encode())
         self._write(Path(folder), "results.csv", "results.tex", versus)
 
     def _save_figures(self, folder: Path, versus: str | None) -> None:
         save_figure(self._figure(versus), folder / "results.png")
 
-    def _figure(self, versus: str | None) -> Any:
+    def _figure(self, versus: str | None, ax: Any = None, intervals: bool = True) -> Any:
         reference = self.reference(versus)
         points = {method: self._point(method, reference) for method in self.methods}
-        labels = self.score_name, f"paired difference from {reference}"
-        return scores_figure(points, labels, self.caption(), self._decimals())
+        labels = self._axis_label(), f"paired difference from {reference}"
+        return scores_figure(points, labels, self.caption(), self._decimals(), ax, intervals)
 
     def _point(self, method: str, reference: str | None) -> Point | None:
         if method in self.failures or reference is None:

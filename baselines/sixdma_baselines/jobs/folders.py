@@ -11,7 +11,7 @@ from sixdma_baselines.jobs.fingerprints import digest
 from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json, write_json
 
-_RESULTS = ("results", "layout", "sweep", "suite", "scores", "times")
+_RESULTS = ("results", "layout", "sweep", "suite", "scores", "times", "parameters")
 FORMAT_VERSION = 5  # 2 to 5 added keys, so earlier results are read as they are
 
 
@@ -53,7 +53,7 @@ def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
 def set_aside(folder: Path, jobs: Sequence[Path] = ()) -> Path:
     """Move a folder's finished results, and these jobs, to a new subfolder of `earlier`."""
     kept_in = next(path for n in count(1) if not (path := folder / "earlier" / str(n)).exists())
-    results = [path for name in _RESULTS for path in folder.glob(f"{name}.*")]
+    results = [path for name in _RESULTS for path in folder.glob(f"{name}[.-]*")]
     for path in (*results, *jobs):
         (target := kept_in / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
         path.rename(target)

@@ -18,8 +18,15 @@ _LOWEST = -10  # a worse score is drawn at the edge
 _USUAL = {"PPO": "ppo-", "CSM": "csm", "Frank-Wolfe": "frank-wolfe-paper"}  # by their names' start
 
 
-def scores_figure(scores: Mapping[str, Mapping[str, Estimate]], entered: list[str]) -> Any:
-    """It picks out the methods that were entered, or else PPO and the paper's two algorithms."""
+def scores_figure(
+    scores: Mapping[str, Mapping[str, Estimate]],
+    entered: list[str],
+    rival_of: Callable[[str, str], str | None],
+) -> Any:
+    """It picks out the methods that were entered, or else PPO and the paper's two algorithms.
+
+    In each task it names the rival of like speed of the best entry, or else of PPO.
+    """
     from matplotlib.figure import Figure
 
     def label_of(method: str) -> str | None:
@@ -31,11 +38,17 @@ def scores_figure(scores: Mapping[str, Mapping[str, Estimate]], entered: list[st
     styles = dict(zip(labels, zip(cycle(COLOURS), cycle(MARKERS)), strict=False))
     lanes = dict(zip(labels, np.linspace(-0.4, 0.4, len(labels) + 2)[1:], strict=False))
     with paper_style():
-        height = 0.75 + 0.27 * len(scores) + 0.08 * len(labels)
+        height = 0.75 + 0.33 * len(scores) + 0.08 * len(labels)
         figure = Figure((COLUMN_INCHES, height), dpi=200, layout="constrained")
         axes = figure.subplots()
         handles = {}
-        for row, of_task in enumerate(scores.values()):
+        for row, (task, of_task) in enumerate(scores.items()):
+            picked = [one for one in of_task if label_of(one) in (entered or ["PPO"])]
+            if rival := picked and rival_of(task, picked[0]):
+                at = max(of_task[rival].mean, _LOWEST)
+                (handles["rival of like speed"],) = axes.plot(at, row, "|", c="k", ms=9, zorder=2)
+                side = "right" if at > 50 else "left"
+                axes.text(at, row - 0.22, rival, size=5.5, ha=side, va="bottom", parse_math=False)
             for method, score in of_task.items():
                 at = max(score.mean, _LOWEST)
                 if label := label_of(method):
@@ -46,10 +59,10 @@ def scores_figure(scores: Mapping[str, Mapping[str, Estimate]], entered: list[st
                 elif method != BEST_KNOWN:
                     (handles["others"],) = axes.plot(at, row, "|", c="0.6", ms=9, zorder=1)
         axes.set_yticks(range(len(scores)), list(scores))
-        axes.set(xlabel="score (0: random, 100: best known)", ylim=(len(scores) - 0.5, -0.5))
+        axes.set(xlabel="score (0: random, 100: best known)", ylim=(len(scores) - 0.5, -0.7))
         axes.set_xlim(_LOWEST - 2, min(150, max(105, axes.get_xlim()[1])))
         axes.grid(axis="x", alpha=0.25)
-        add_legend(figure, handles, ncols=2 if entered else 4, columnspacing=0.6, handletextpad=0)
+        add_legend(figure, handles, ncols=2 if entered else 3, columnspacing=0.6, handletextpad=0)
     return figure
 
 

@@ -6,17 +6,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks import job_maker, problem_named
+from sixdma_baselines.benchmarks import (
+    job_key,
+    job_maker,
+    joined,
+    problem_named,
+    runs_in,
+    training_seeds,
+)
 from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, digest, run_jobs, stamped
-from sixdma_baselines.names import methods_named
 from sixdma_baselines.progress import in_notebook
 from sixdma_baselines.solution import goal_of
 from sixdma_baselines.suites.board import Leaderboard
 from sixdma_baselines.suites.records import (
     Answers,
     answers_file,
-    joined,
-    runs_in,
     stored_answers,
     without_steps,
 )
@@ -27,25 +31,14 @@ from sixdma_env.scenario import scenario_record
 _SETTINGS = {"task": "suite", "suite_version": VERSION}
 
 
-def _training_seeds(name: str, method: Any) -> list[Any]:
-    kind = problem_named(suite_task(name).kind)
-    return [
-        found
-        for one in (method if isinstance(method, list | tuple) else [method])
-        for found in ([one] if callable(one) else methods_named(one, kind.name, kind.baselines))
-    ]
-
-
 def _key(name: str, seed: int, label: str, run: int) -> str:
-    return f"{name} {seed} method {label}" + f" run {run}" * (run > 0)
+    return f"{name} {job_key(seed, label, run)}"
 
 
 def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
     """One entry's job for each cell of one task, and for each of its training seeds."""
     task = suite_task(name)
     jobs = dict[str, Job]()
-    if not methods:
-        raise InputError(f"methods: the list for {label} is empty")
     for run, one in enumerate(methods):
         make = job_maker(f"{label} on {name}", one, task.scenario)
         jobs |= {_key(name, s, label, run): make(partial(task.run, seed=s)) for s in task.seeds}
@@ -93,7 +86,9 @@ def _entries_by_task(
         for name, own in (
             method if isinstance(method, Mapping) else dict.fromkeys(tasks or (), method)
         ).items():
-            entries.setdefault(name, {})[label] = _training_seeds(name, own)
+            entries.setdefault(name, {})[label] = training_seeds(
+                label, own, problem_named(suite_task(name).kind)
+            )
     for name in entries:
         suite_task(name)
     return {name: entries[name] for name in TASKS if name in entries}

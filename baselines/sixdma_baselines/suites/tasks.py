@@ -22,7 +22,7 @@ from sixdma_baselines.solvers import is_sector_scheme
 from sixdma_env import InputError, Poses, Scenario, load_scenario
 from sixdma_env.envs import DEFAULT_BUDGET, FreeTrackingEnv
 from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, MotorSteps
-from sixdma_env.scenario import free_space_of
+from sixdma_env.scenario import free_space_of, scenario_record
 from sixdma_env.support import unknown
 
 VERSION = 4
@@ -51,6 +51,11 @@ class SuiteTask(ABC):
     @property
     def seeds(self) -> range:
         return test_seeds(0, self.cells)
+
+    def settings(self) -> dict[str, Any]:
+        """As a benchmark's results hold them."""
+        sizes = {"drops": _DROPS * (self.kind == "layout"), "budget": getattr(self, "budget", None)}
+        return {"scenario": scenario_record(self.scenario), "task": self.kind, **sizes}
 
     @abstractmethod
     def run(self, method: Any, seed: int) -> Record:

@@ -83,7 +83,7 @@ class _AlongSlopes:
 class GradientTracker(_AlongSlopes):
     """It follows the slope for users whom it imagines from the map, as `predictive` does."""
 
-    shrink: float = 1.0
+    shrink: float = 0.7
     lead: float = 1.0
     knows = "observations"
     ignores_interferers = True

@@ -95,7 +95,7 @@ class MeasurementLearner(NetworkLearner):
                 losses.append(loss.item())
         return {"loss": float(np.mean(losses))}
 
-    def validate(self, agent: Any) -> float:
+    def validate(self, agent: Any) -> list[float]:
         return super().validate(partial(agent, budget=_VALIDATION_BUDGET))
 
     def agent(self) -> Agent:

@@ -125,9 +125,9 @@ class TrackingLearner(Learner):
             )
         return {"return": float(np.mean(returns))}
 
-    def validate(self, agent: TrackingAgent) -> float:
+    def validate(self, agent: TrackingAgent) -> list[float]:
         weights = np.tile(agent.network.values.numpy(), (_VALIDATION_EPISODES, 1))
-        return float(self._returns(weights, list(map(validation_seed, range(len(weights))))).mean())
+        return self._returns(weights, list(map(validation_seed, range(len(weights))))).tolist()
 
     def agent(self) -> Agent:
         network = Weights()

@@ -68,7 +68,7 @@ class Problem(ABC):
             f"{method} is one layout for all cells. It was fitted once, so its interval leaves out "
             "the luck of that fit"
             for method, records in data["records"].items()
-            if "fit_seconds" in records[0]
+            if "fit_seconds" in records[0] and "runs" not in records[0]
         ]
 
     @abstractmethod

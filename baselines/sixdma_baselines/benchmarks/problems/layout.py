@@ -1,5 +1,6 @@
 """The problem of choosing one layout for a cell."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -185,15 +186,19 @@ class LayoutProblem(Problem):
     def notes(self, data: Mapping[str, Any]) -> list[str]:
         notes = super().notes(data)
         scenario = data["scenario"]
-        if "survey" in scenario and any(
-            one[0].get("measurements") for one in data["records"].values()
-        ):
+        measures = any(one[0].get("measurements") for one in data["records"].values())
+        if "survey" in scenario and measures:
             notes.append("measurements are of the true cell, and not of its survey")
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():
             if records[0].get("searches") and data["format_version"] > 3:  # as they always printed
                 notes.append(f"{method} searches: it tries many layouts before it answers")
+            if (own := records[0].get("hardware")) and data["format_version"] > 4:
+                theirs, ours = (
+                    one["surfaces"] * math.prod(one["array"]) for one in (own, scenario)
+                )
+                notes.append(f"{method} has its own hardware, with {theirs} elements for {ours}")
             if differing := next((one for one in records if "counted" in one), None):
                 stated = differing["stated"]
                 counted = differing["counted"]

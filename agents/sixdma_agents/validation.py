@@ -1,0 +1,144 @@
+"""The convergence figure: an agent's score on fixed cells, against its training steps."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
+from sixdma_agents.core import seeded_globals
+from sixdma_agents.environments import rules_of
+from sixdma_agents.methods import from_sb3
+from sixdma_agents.train import Curve, curve_of, validation_scores
+from sixdma_baselines.benchmarks import label_axes, panels_figure, styles_for
+from sixdma_env import InputError, Scenario, SixdmaWarning, load_scenario
+from sixdma_env.rendering import shown_in_notebooks
+from sixdma_env.scenario import ScenarioSource
+from sixdma_env.support import limits, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Validation(BaseCallback):
+    """A callback that scores the agent on fixed cells, before training and all through it.
+
+    It changes nothing that training draws. Its cells are those that `sixdma train` validates on,
+    and not the benchmark's. A score is the utility of the agent's layout; or its mean reward, in an
+    environment where every step counts.
+
+    Args:
+        every: how many steps lie between two scores, at least. Each follows an update.
+        cells: how many validation cells there are.
+        scenario: where they come from. By default it is that of the first training step.
+        **keywords: for `from_sb3`, such as a `wrapper`.
+
+    Attributes:
+        steps: the training steps so far at each score, over all calls of `learn`.
+        scores: at each of those, a list with the score on each cell.
+    """
+
+    def __init__(
+        self,
+        every: int = 5_000,
+        cells: int = 16,
+        scenario: ScenarioSource | None = None,
+        **keywords: Any,
+    ) -> None:
+        super().__init__()
+        self._every = whole_number("every", every, 1, 10**12)
+        self._cells = whole_number("cells", cells, 1, limits.COPIES)
+        self._scenario: Scenario | None = None if scenario is None else load_scenario(scenario)
+        self._keywords = keywords
+        self._offset = 0  # from the model's own count, which `learn` may set back
+        self.steps: list[int] = []
+        self.scores: list[list[float]] = []
+
+    def _score_if_due(self, gap: int) -> None:
+        steps = self.model.num_timesteps + self._offset
+        if self.steps and steps < self.steps[-1] + gap:
+            return
+        rules = rules_of(self.training_env)
+        self._scenario = self._scenario or rules.scenario
+        with seeded_globals(0), warnings.catch_warnings():
+            if self.steps:  # what there is to say was said at the first score
+                warnings.simplefilter("ignore", SixdmaWarning)
+            agent = from_sb3(self.model, **self._keywords)
+            self.scores.append(validation_scores(agent, rules, self._scenario, self._cells))
+        self.steps.append(steps)
+
+    def _on_training_start(self) -> None:
+        if self.steps:
+            self._offset = self.steps[-1] - self.model.num_timesteps
+
+    def _on_rollout_start(self) -> None:
+        self._score_if_due(self._every)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._score_if_due(1)
+
+
+def _curve(run: Any) -> Curve:
+    if isinstance(run, Validation):
+        curve = Curve(run.steps, run.scores)
+    elif isinstance(run, str | os.PathLike):
+        curve = curve_of(Path(run).expanduser())
+    else:
+        raise InputError(
+            f"runs: give a Validation or a folder such as runs/mine/seed-0, not {run!r}"
+        )
+    if not curve.steps:
+        raise InputError(
+            f"runs: {run} holds no scores. Give a Validation that has watched training, or a "
+            "folder that holds a checkpoint.safetensors"
+        )
+    return curve
+
+
+def _draw(curves: Mapping[str, Sequence[Curve]], axes: Any) -> dict[str, Any]:
+    counts = {len(curve.scores[0]) for runs in curves.values() for curve in runs}
+    if any(not one.is_by_cell for runs in curves.values() for one in runs) and len(counts) > 1:
+        raise InputError(
+            "runs: those of sixdma 0.4 hold means alone, so draw them apart from others"
+        )
+    handles = {}
+    for name, style in styles_for(curves).items():
+        runs = curves[name]
+        steps = np.unique(np.concatenate([run.steps for run in runs]))
+        steps = steps[
+            (steps >= max(r.steps[0] for r in runs)) & (steps <= min(r.steps[-1] for r in runs))
+        ]
+        # Cells differ far more than runs do, so only the cells that all runs have are counted.
+        means = [np.array(run.scores)[:, : min(counts)].mean(axis=1) for run in runs]
+        lines = [np.interp(steps, run.steps, mean) for run, mean in zip(runs, means, strict=True)]
+        (handles[name],) = axes.plot(steps, np.mean(lines, axis=0), markevery=0.15, **style)
+        axes.fill_between(steps, np.min(lines, 0), np.max(lines, 0), fc=style["color"], alpha=0.2)
+    axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}")
+    label_axes(axes, "training steps (thousands)", "validation score")
+    return handles
+
+
+def plot_training(runs: Mapping[str, Any], ax: Any = None) -> "Figure":
+    """Draw each learner's mean validation score against its steps, with the range of its runs.
+
+    Args:
+        runs: a dict from labels to a run, or a list of runs. A run is a `Validation`, or a folder
+            such as "runs/mine/seed-0" from `sixdma train`. A label's curve ends with its shortest.
+        ax: axes to draw on, in place of a new figure.
+
+    Returns:
+        A Matplotlib figure that is one column of a paper wide. All its curves are means over the
+        same validation cells.
+    """
+    if not isinstance(runs, Mapping) or not runs or [] in runs.values():
+        raise InputError("runs: give them in a dict, as in {'mine': [watch, 'runs/mine/seed-1']}")
+    listed = {name: one if isinstance(one, list | tuple) else [one] for name, one in runs.items()}
+    curves = {name: list(map(_curve, own)) for name, own in listed.items()}
+    return shown_in_notebooks(panels_figure([partial(_draw, curves)], ax=ax))
