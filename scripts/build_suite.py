@@ -38,7 +38,13 @@ ENTRIES = {
         *("ppo-placement", "attention", "ppo-sphere+search"),
     ],
     "grid": [*CODEBOOK, "placement", "ppo-placement", "ppo-grid+search"],
-    "mmse-fair": [*CODEBOOK, "placement", "ppo-placement", "ppo-mmse-fair+search"],
+    "mmse-fair": [
+        *CODEBOOK,
+        "levelled-greedy",
+        "placement",
+        "ppo-placement",
+        "ppo-mmse-fair+search",
+    ],
     "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
     "blind-400": [*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"],
     "online": [
@@ -64,6 +70,7 @@ ENTRIES = {
 EFFORTS = {
     "greedy": ["drops=1", "drops=4", "drops=16"],
     "mixture-greedy": ["drops=4", "drops=16"],
+    "levelled-greedy": ["drops=6", "drops=40"],
     "whitened-greedy": ["drops=2", "drops=24"],
     "local-search": ["effort=1,drops=4", "effort=1,drops=16"],
     "genetic": ["generations=5", "generations=20"],

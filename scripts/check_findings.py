@@ -33,7 +33,7 @@ SHORTLIST = (LIKE_SPEED, 3.0)  # the second, in case a rival's stored time is to
 
 
 def shipped_agents(board: Leaderboard, task: str) -> dict[str, str]:
-    """From the label of each learned row to the name of its shipped agent."""
+    """Map the label of each learned row to the name of its shipped agent."""
     labels = [one for one in board.methods(task) if one.partition("@")[0] in catalogue.SHIPPED]
     return {label: f"ppo-{task}" if label.startswith("ppo-") else label for label in labels}
 

@@ -98,7 +98,7 @@ def single_timer(env_id: str, steps: int, **options: Any) -> Timer:
 
 
 def batched_timer(env_id: str, scenario: Any, copies: int, episodes: int, length: int) -> Timer:
-    """As above, for episodes of this `length`. A step that only resets costs time, uncounted."""
+    """Replay a batch's episodes of this `length`. A step that only resets costs time, uncounted."""
     env = gymnasium.make_vec(env_id, copies, scenario=scenario)
     rng = np.random.default_rng(0)
     actions = []
@@ -119,7 +119,7 @@ def batched_timer(env_id: str, scenario: Any, copies: int, episodes: int, length
 
 
 def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
-    """By the definition, a drop at a time, which is faster on NumPy than in padded batches."""
+    """Run the definition a drop at a time, which is faster on NumPy than in padded batches."""
     poses = cell.codebook.take(layout)
     batch = DropSampler(cell).seeded(drops, 0)
     offsets = physics.element_offsets(cell.array, cell.wavelength_m)
@@ -233,7 +233,7 @@ def print_ratios() -> None:
 
 
 def trace_timer(folder: str, rows: int) -> Timer:
-    """From a file to the first step of tracking. Each of 40 walkers has a row a second."""
+    """Time loading a trace and starting to track it. Each of 40 walkers has a row a second."""
     rng = np.random.default_rng(0)
     times, users = np.divmod(np.arange(20_000 if QUICK else rows), 40)
 

@@ -118,6 +118,15 @@ SEARCHES = {
     "whitened-greedy": Search(
         {"weight": (0.0, 0.03, 0.1, 0.3, 1.0, 3.0, EDGE)}, 100, preset="network-cells"
     ),
+    "levelled-greedy": Search(
+        {
+            "levelling": (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, EDGE),
+            "boost_db": (EDGE, 0, 5, 10, 15, 20, 25, 30, EDGE),
+        },
+        60,
+        suite_task("mmse-fair").overrides,
+        preset="varied-cells",
+    ),
     "steering-untrained": Search(
         {
             "first_step": (EDGE, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8, EDGE),

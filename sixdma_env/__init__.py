@@ -1,13 +1,21 @@
 """Six-dimensional movable antennas: scenarios, physics and Gymnasium environments.
 
 Importing this package registers the environments. The names below are its public interface; the
-submodules are not, except `physics`.
+submodules are not, except `physics`. Their examples assume `import numpy as np`,
+`import gymnasium`, and the public names of sixdma's packages.
 """
 
 from importlib.metadata import version
 
 from sixdma_env import _old_names, physics
-from sixdma_env.envs import FlatObservation, register_environments
+from sixdma_env.envs import (
+    FlatObservation,
+    LayoutRules,
+    Profile,
+    Rules,
+    register,
+    register_environments,
+)
 from sixdma_env.hardware import Codebook, Poses, round_scores
 from sixdma_env.physics import Paths
 from sixdma_env.radio import (
@@ -40,10 +48,13 @@ __all__ = [
     "Estimate",
     "FlatObservation",
     "InputError",
+    "LayoutRules",
     "NoLayoutError",
     "Objective",
     "Paths",
     "Poses",
+    "Profile",
+    "Rules",
     "Scenario",
     "SixdmaError",
     "SixdmaWarning",
@@ -53,6 +64,7 @@ __all__ = [
     "load_scenario",
     "physics",
     "plot_layout",
+    "register",
     "repair",
     "round_scores",
     "sample_users",

@@ -1,16 +1,21 @@
 """The rules of the code's layout that import-linter cannot state."""
 
 import ast
+import doctest
 import importlib
 import inspect
 import pkgutil
+import pydoc
 import runpy
 from functools import cache
 
 import gymnasium
+import numpy as np
 import pytest
 
 from helpers import ROOT
+from sixdma_baselines import solve
+from sixdma_env.envs import ENVIRONMENTS
 
 PACKAGES = [
     ROOT / path
@@ -66,11 +71,14 @@ def test_lower_bounds_exclude_versions_that_are_known_to_fail(package, broken):
     assert [*map(int, lowest[package].split("."))][:2] > [*map(int, broken.split("."))]
 
 
-def public_things():
+def public_names():
     packages = ("sixdma_env", "sixdma_env.physics", "sixdma_baselines", "sixdma_agents")
-    things = [
-        getattr(one, name) for one in map(importlib.import_module, packages) for name in one.__all__
-    ]
+    modules = map(importlib.import_module, packages)
+    return {name: getattr(one, name) for one in modules for name in one.__all__}
+
+
+def public_things():
+    things = list(public_names().values())
     specs = [spec for name, spec in gymnasium.registry.items() if name.startswith("SixDMA/")]
     things += [
         pkgutil.resolve_name(at)
@@ -93,3 +101,27 @@ def test_everything_public_has_a_docstring_that_names_its_arguments():
         for name, member in vars(thing).items():
             if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property)):
                 assert member.__doc__, (thing, name)
+
+
+@pytest.mark.parametrize(
+    "thing",
+    [one for one in public_things() if not one.__name__.endswith("VectorEnv")],
+    ids=lambda thing: thing.__name__,
+)
+def test_help_on_everything_public_is_readable_and_its_example_runs(thing, short_suite):
+    assert "_SupportsArray" not in pydoc.render_doc(thing)
+    if inspect.isfunction(thing) and inspect.signature(thing).return_annotation not in (
+        None,
+        "None",
+    ):
+        assert "Returns:" in thing.__doc__
+    names = public_names() | {"np": np, "gymnasium": gymnasium, "__name__": "helpers"}
+    test = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    for registry in (ENVIRONMENTS, gymnasium.registry):
+        registry.pop("Idle-v0", None)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_help_on_solve_lists_each_solvers_options():
+    assert "genetic: drops=100, population=32" in solve.__doc__

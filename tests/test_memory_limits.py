@@ -30,6 +30,8 @@ from sixdma_baselines import sweep
 from sixdma_env import InputError, Objective, capacity, load_scenario
 fading = load_scenario(fading={"k_factor_db": 0, "paths": 255})
 crowd = load_scenario("tiny", mean_users=10_000, link="downlink-wmmse")
+ball = {"role": "interferer", "distance_m": 80, "radius_m": 9, "count": 10_000}
+ball |= {"azimuth_deg": 0, "elevation_deg": 0}
 for run in (
     lambda: gymnasium.make_vec("SixDMA/Placement-v0", 64, scenario=fading, drops=20).reset(),
     lambda: capacity(crowd, [0, 9, 20], 2),
@@ -37,6 +39,7 @@ for run in (
     lambda: gymnasium.make("SixDMA/Steering-v0", drops=5_000_000),
     lambda: gymnasium.make("SixDMA/Placement-v0", drops=1_000_000),
     lambda: sweep(["random"], vary={"tx_power_mw": range(10**9)}),
+    lambda: capacity(load_scenario("tiny", others=400 * [ball]), [0, 9, 20], 50),
     lambda: sweep(["random"], "tiny", vary={"tx_power_mw": range(1, 999)}, cells=50_000),
 ):
     try:
@@ -45,7 +48,21 @@ for run in (
         print(error)
 """
     said = run_python(code).stdout.splitlines()
-    assert len(said) == 7 and all("the limit is" in line for line in said), said
+    assert len(said) == 8 and all("the limit is" in line for line in said), said
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets a limit on memory")
+def test_a_large_population_is_scored_in_parts_under_a_cap_on_memory():
+    code = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30,) * 2)
+from sixdma_baselines import solve
+from sixdma_env import load_scenario
+cell = load_scenario("tiny", surfaces=1, mean_users=2000)
+print(len(solve("genetic", cell, population=10_000, generations=1, drops=4).layout))
+"""
+    assert run_python(code).stdout.strip() == "1"
 
 
 def packed_zeros(start, megabytes, gzipped=False):

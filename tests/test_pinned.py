@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+import planner_cases
 import release_cases
 from helpers import FIRST_TASKS, ROOT
 from sixdma_env import channel_matrix, load_scenario, physics, sum_rate, user_rates
@@ -33,6 +34,13 @@ def test_every_step_is_as_released(task, scenario):
 
 def test_solvers_score_as_released():
     assert_as_released("solver ", release_cases.solver_scores())
+
+
+@pytest.mark.parametrize("name", planner_cases.CASES)
+def test_the_frozen_planners_give_the_very_layouts_that_they_did(name):
+    """A change to the solvers' shared code must not move them. Free poses may differ by 1 mm."""
+    released = json.loads((PINNED / "planners-0.4.0.json").read_text())[name]
+    np.testing.assert_allclose(planner_cases.CASES[name](), released, rtol=0, atol=1e-3)
 
 
 @cases("polarisation_cases.json")

@@ -98,9 +98,10 @@ def test_stored_models_and_readers_of_paths_act_as_they_did(folder, name):
     assert results.score(name).mean == pytest.approx(stored["score"], rel=0.005)
 
 
-def test_a_stored_agent_with_a_users_network_acts_as_it_did(monkeypatch):
+@pytest.mark.parametrize("name", ["format-4", "format-5"])
+def test_a_stored_agent_with_a_users_network_acts_as_it_did(monkeypatch, name):
     monkeypatch.syspath_prepend(ROOT / "scripts/examples")
-    folder = ROOT / "tests/stored/format-4"
+    folder = ROOT / "tests/stored" / name
     agent = sixdma_agents.load(folder / "own-network.safetensors", network="attention:Attention")
     run = {"cells": 8, "drops": 50, "bound": False}
     score = sixdma_baselines.benchmark({"mine": agent}, "random-cells", **run).score("mine")

@@ -1,6 +1,7 @@
 """Learned agents for six-dimensional movable antennas. They need the `agents` extra.
 
-The names below are the public interface; the submodules are not.
+The names below are the public interface; the submodules are not. Their examples assume the public
+names of sixdma_env too.
 """
 
 import importlib
@@ -93,6 +94,13 @@ def make_vec_env(
         wrapper_kwargs: the wrapper's arguments.
         num_envs: another name for `n_envs`.
         **options: more of the environment's arguments, such as `scenario`.
+
+    Returns:
+        A `VecEnv` of Stable-Baselines3.
+
+    Examples:
+        >>> make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny").num_envs
+        8
     """
     catalogue.require_extra()
     from stable_baselines3.common import env_util

@@ -153,6 +153,10 @@ def load(name: str | os.PathLike[str], network: Any = None, env: Any = None) -> 
 
     Returns:
         A method: call it as `agent(cell, seed)` for a `Solution`, or hand it to `benchmark`.
+
+    Examples:
+        >>> load("ppo-sphere")(load_scenario("random-cells").cell(0), 0).layout.shape
+        (16,)
     """
     path, header, tensors = read_agent(name)
     own = {}

@@ -44,7 +44,7 @@ def rules_of(env: Any) -> Rules:
 
 
 def registered_id(rules_class: type[Rules]) -> str | None:
-    """Not that of a parent, which may have the same spaces and yet be another environment."""
+    """A parent's id does not count: it may have the same spaces and yet be another environment."""
     return next((one for one, env in ENVIRONMENTS.items() if env.rules_class is rules_class), None)
 
 
@@ -55,7 +55,7 @@ def environment_of(rules_class: type[Rules]) -> Environment:
 
 
 def rules_class_of(env: Environment) -> type[Rules] | None:
-    """None for an environment that is not built on `Rules`, or whose id is not registered."""
+    """An environment has none if it is not built on `Rules`, or if its id is not registered."""
     found = ENVIRONMENTS.get(env.rpartition(":")[2]) if isinstance(env, str) else env
     found = getattr(found, "rules_class", found)
     return found if isinstance(found, type) and issubclass(found, Rules) else None
@@ -104,7 +104,7 @@ def with_mask(env: Any, seen: Arrays) -> Arrays:
 
 
 def empty_maps(trained_on: Iterable[str], offered: Container[str]) -> Arrays:
-    """For an agent that was trained among others, the map of each role that a cell lacks."""
+    """An empty map for each role that the agent was trained among, and that this cell lacks."""
     users, snr = direction_map.encode(np.zeros((2, direction_map.BINS)))
     maps = {
         f"{role}_{name}": one for role in ROLES for name, one in (("users", users), ("snr", snr))

@@ -47,6 +47,10 @@ def from_sb3(
     Returns:
         A method. A model from `make_ppo` that needs no wrapper becomes an agent like the shipped
         ones: it plays on any hardware that its weights fit, and has `save(path)`.
+
+    Examples:
+        >>> model = make_ppo(make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny"), seed=0)
+        >>> from_sb3(model).save("mine.safetensors")
     """
     catalogue.require_extra()
     from sixdma_agents.adapters import Sb3Method
@@ -72,7 +76,7 @@ def _shipped_for(task: str) -> list[str]:
 
 
 def default_methods(task: str, scenario: Scenario) -> list[str]:
-    """Without the extra, these are the baselines alone."""
+    """The baselines, and also the agents if the extra is installed."""
     agents = [name for name in _shipped_for(task) if catalogue.KINDS[name].is_default]
     has_agents = catalogue.extra_is_installed() and task == problem_named(task).agents_task
     return problem_named(task).default_methods(scenario) + agents * has_agents
@@ -118,7 +122,7 @@ def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = No
 
 
 def resolve_seeds(text: str, task: str = "layout") -> list[Any]:
-    """As `resolve`, but a name with a * stands for each of the files that it matches."""
+    """Resolve a name in which a * stands for each of the files that it matches."""
     pattern, *options = re.split(r"((?:@\d+|\+search)(?:$|,.*)|,.*)", text, maxsplit=1)
     if "*" not in pattern:
         return [resolve(text, task)]
@@ -130,7 +134,7 @@ def resolve_seeds(text: str, task: str = "layout") -> list[Any]:
 def training_plan(
     kind: str | None, network: str | None, init: str | None, env: str | None
 ) -> tuple[str, dict[str, Any], dict[str, Any]]:
-    """For `sixdma train`: the kind of agent, its learner's options, and what marks its folder.
+    """What `sixdma train` needs: the kind of agent, its learner's options, and its folder's mark.
 
     The marks follow the user's code and first weights, so that no run carries on after an edit.
     """

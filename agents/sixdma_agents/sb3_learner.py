@@ -19,7 +19,7 @@ class Sb3Learner(Learner):
         model.set_logger(Logger(None, []))
 
     def learn_round(self, index: int, callback: Any = None) -> dict[str, float]:
-        """With new episodes, and the schedules that the caller has set."""
+        """Learn from new episodes, under the schedules that the caller has set."""
         self.model.get_env().seed(self.round_seed(index))
         self.model.learn(self.steps_per_round, callback, log_interval=10**9)
         returns = [episode["r"] for episode in self.model.ep_info_buffer]

@@ -129,6 +129,10 @@ def with_search(agent: Any, samples: int = 16, rounds: int = 8) -> Callable[...,
 
     Returns:
         A method, whose rows say that it searches.
+
+    Examples:
+        >>> with_search("ppo-sphere", rounds=1)(load_scenario("tiny"), 0).layout.shape
+        (3,)
     """
     if isinstance(agent, str):
         agent = catalogue.load(agent)

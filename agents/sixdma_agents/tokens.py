@@ -38,6 +38,11 @@ class Tokens(nn.Module):
 
     Attributes:
         widths: the last size of each of the three, or None, for building layers.
+
+    Examples:
+        >>> envs = make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny")
+        >>> Tokens(envs)(envs.reset()).poses.shape
+        torch.Size([8, 24, 12])
     """
 
     directions: Tensor
@@ -83,7 +88,7 @@ class Tokens(nn.Module):
         return torch.cat([self.directions.expand(len(maps), -1, -1), maps], dim=2)
 
     def _decoded(self, codes: Tensor) -> tuple[Tensor, Tensor]:
-        """From the codes of Placement-v0's `layout` to pose indices, and 1 for each real pose."""
+        """Turn codes such as Placement-v0's into pose indices, and a 1 for each real pose."""
         indices = (codes.float() * len(self.poses)).round().long() - 1
         return indices, (indices >= 0).to(codes.dtype)
 

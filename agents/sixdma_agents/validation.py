@@ -40,6 +40,12 @@ class Validation(BaseCallback):
     Attributes:
         steps: the training steps so far at each score, over all calls of `learn`.
         scores: at each of those, a list with the score on each cell.
+
+    Examples:
+        >>> model = make_ppo(make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny"), seed=0)
+        >>> _ = model.learn(1, callback=(watch := Validation(cells=2)))
+        >>> watch.steps[0], len(watch.scores[0])
+        (0, 2)
     """
 
     def __init__(
@@ -136,6 +142,11 @@ def plot_training(runs: Mapping[str, Any], ax: Any = None) -> "Figure":
     Returns:
         A Matplotlib figure that is one column of a paper wide. All its curves are means over the
         same validation cells.
+
+    Examples:
+        >>> model = make_ppo(make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny"), seed=0)
+        >>> _ = model.learn(1, callback=(watch := Validation(cells=2)))
+        >>> plot_training({"mine": watch}).savefig("convergence.pdf")
     """
     if not isinstance(runs, Mapping) or not runs or [] in runs.values():
         raise InputError("runs: give them in a dict, as in {'mine': [watch, 'runs/mine/seed-1']}")

@@ -1,6 +1,7 @@
 """Baselines for six-dimensional movable antennas, an upper bound, and the benchmark.
 
-The names below are the public interface; the submodules are not.
+The names below are the public interface; the submodules are not. Their examples assume the public
+names of sixdma_env too.
 """
 
 from sixdma_baselines import _old_names

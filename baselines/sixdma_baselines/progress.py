@@ -52,7 +52,7 @@ def reported_to(progress: Progress | None) -> Iterator[None]:
 
 
 def shown_in_notebook(label: str) -> AbstractContextManager[None]:
-    """For a solver's progress, unless someone is listening to that already."""
+    """Show a solver's progress, unless someone is listening to that already."""
     return reported_to(_listener.get() or in_notebook(label))
 
 

@@ -41,6 +41,12 @@ class Solution:
         aims_at: the link and utility that the method works for, such as "joint sum", if it keeps
             to those whatever the cell's are.
         freedom: for `Poses`, what the method kept to, such as "steps of 5 cm, 7.5°".
+
+    Examples:
+        >>> def mine(cell, seed):
+        ...     return Solution([0, 9, 20], knows="hardware")
+        >>> benchmark({"mine": mine}, "tiny").failures
+        {}
     """
 
     layout: Any
@@ -95,7 +101,7 @@ class Declared:
 
 
 def declared(method: Any) -> Declared:
-    """Only attributes that a method really has are read, so no `__getattr__` of a user's is run."""
+    """Read the attributes that a method really has, so that no `__getattr__` of a user's is run."""
     stated = {
         one.name: getattr(holder, one.name)
         for holder in (without_options(method), method)  # A partial may have some of its own.

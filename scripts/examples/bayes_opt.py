@@ -46,7 +46,7 @@ def bayes_opt(
         return np.isin(np.arange(len(book)), layout).astype(float)
 
     def drawn_weights(temperature: float) -> np.ndarray:
-        """From the posterior, in the space of the features' weights. No direction can do harm."""
+        """Draw the features' weights from the posterior. No direction can do harm."""
         inputs, rates = seen[:steps] - seen[:steps].mean(axis=0), rewards[:steps]
         targets = (rates - rates.mean()) / (rates.std() + 1e-12)
         precision = np.eye(DIRECTIONS) + inputs.T @ inputs / noise**2

@@ -83,7 +83,7 @@ def train(scenario: Any, steps: int, seed: int) -> Iterator[tuple[int, Geometric
 
 
 def as_method(network: GeometricNetwork, steps: int) -> Callable[..., Solution]:
-    """For the benchmark and the suite: it plays one episode, always taking its likeliest pose."""
+    """A method for the benchmark, which plays one episode and always takes its likeliest pose."""
 
     def solve(cell: Any, seed: int) -> Solution:
         env = gymnasium.make(ENV_ID, scenario=cell)

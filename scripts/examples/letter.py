@@ -13,7 +13,7 @@ from sixdma_baselines import benchmark, sweep
 from sixdma_env import load_scenario, plot_layout
 
 IS_QUICK = "--quick" in sys.argv
-SEEDS, STEPS, CELLS, DROPS = (2, 1, 2, 4) if IS_QUICK else (3, 40_000, 30, 100)
+SEEDS, STEPS, CELLS, DROPS = (2, 1, 2, 4) if IS_QUICK else (3, 24_000, 12, 100)
 OUT = Path("letter")
 
 jammer = {"role": "interferer", "distance_m": 80, "radius_m": 20, "count": 4, "power_dbm": 40}
@@ -37,7 +37,7 @@ watches: dict[str, list] = {name: [] for name in NETWORKS}
 for name, network in NETWORKS.items():
     for seed in range(SEEDS):
         env = make_vec_env("SixDMA/Placement-v0", 64, scenario=scenario, drops=4)
-        watch = Validation(every=4_000, cells=min(CELLS, 12))
+        watch = Validation(every=4_000, cells=CELLS)
         model = make_ppo(env, seed, **network).learn(STEPS, callback=watch)
         agents[name].append(from_sb3(model))
         watches[name].append(watch)

@@ -10,78 +10,34 @@ import sys
 from collections.abc import Sequence
 
 import numpy as np
-from gymnasium import spaces
 
-from sixdma_env import Scenario, round_scores
-from sixdma_env.envs import (
-    Arrays,
-    MaskedBatchedEnv,
-    MaskedEnv,
-    Outcome,
-    PoseChoiceRules,
-    layout_spaces,
-    map_spaces,
-    register,
-    role_spaces,
-)
-from sixdma_env.radio import EpisodeDrops
-from sixdma_env.users import ObservedStatistics
+from sixdma_env import LayoutRules, register, round_scores
 
 Generators = Sequence[np.random.Generator]
 
 
-class RelocationRules(PoseChoiceRules):
+class RelocationRules(LayoutRules):
     """Every array has a row for each copy, so one class serves single and batched environments."""
 
-    def __init__(self, copies: int, scenario: Scenario, on_invalid: str = "ignore") -> None:
-        super().__init__(copies, scenario, on_invalid)
-        self.horizon = self.scenario.surfaces
-        maps = map_spaces() | role_spaces(self.scenario)
-        self.observation_space = spaces.Dict(layout_spaces(self.hardware) | maps)
-        self._drops = EpisodeDrops(self.scorer, self.sampler, copies, each=4)
-        self._statistics = ObservedStatistics(self.sampler, copies)
-
     def reset(self, copies: np.ndarray, rngs: Generators) -> None:
-        super().reset(copies, rngs)  # draws what the scenario leaves open
-        self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
-        self._statistics.update(copies, self.cells)
+        super().reset(copies, rngs)
         for copy, rng in zip(copies, rngs, strict=True):
             self.layouts[copy] = round_scores(self.book, rng.random(len(self.book)), self.horizon)
-        self._score_and_mask(copies)
+        self.rescore(copies)
+        self._mask_for_next_mover(copies)
 
-    def step(self, actions: np.ndarray, active: np.ndarray, rngs: Generators) -> Outcome:
-        poses = self.accepted(actions, active)  # -1 where a copy sits out or its action is masked
+    def step(self, actions: np.ndarray, active: np.ndarray, rngs: Generators) -> tuple:
+        poses = self.accepted(actions, active)
         moved = np.flatnonzero(poses >= 0)
         self.layouts[moved, self.steps[moved] - 1] = poses[moved]
-        before = self.utilities.copy()
-        if active.any():
-            self._score_and_mask(np.flatnonzero(active))
+        self._mask_for_next_mover(np.flatnonzero(active))
         terminated = active & (self.steps == self.horizon)
-        return self.utilities - before, terminated, np.zeros_like(terminated)
+        return self.rescore(moved), terminated, np.zeros_like(terminated)
 
-    def _score_and_mask(self, copies: np.ndarray) -> None:
-        scores = self._drops.mean_scores(copies, self.layouts[copies])
-        self.sum_rates[copies], self.utilities[copies] = scores
+    def _mask_for_next_mover(self, copies: np.ndarray) -> None:
         for copy in copies:
             others = np.delete(self.layouts[copy], self.steps[copy] % self.horizon)
             self.masks[copy] = self.book.mask(others)
-
-    def observation(self) -> Arrays:
-        seen = self._statistics
-        maps = {"users": seen.users.copy(), "snr": seen.snr.copy()} | seen.others.observation()
-        return super().observation() | maps
-
-
-class RelocationEnv(MaskedEnv):
-    """Move each surface once, from a random layout."""
-
-    rules_class = RelocationRules
-
-
-class RelocationVectorEnv(MaskedBatchedEnv):
-    """Natively batched copies of `RelocationEnv`."""
-
-    rules_class = RelocationRules
 
 
 ID = "SixDMA/Relocation-v0"
@@ -99,6 +55,6 @@ def main() -> None:
     print(benchmark({"mine": from_sb3(model), "random": "random"}, "tiny", cells=10))
 
 
-register(ID, RelocationEnv, RelocationVectorEnv)
+register(ID, RelocationRules)
 if __name__ == "__main__":
     main()

@@ -49,7 +49,7 @@ def directions_deg(paths: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def path_rows(paths: Any, positions: np.ndarray) -> list[dict[str, Any]]:
-    """From an unrotated isotropic "VH" pair, which gives each path's gain along theta and phi.
+    """An unrotated isotropic "VH" pair gives each path's gain along theta and phi.
 
     sixdma applies the pattern, the element's polarisation and the array's phases itself.
     """

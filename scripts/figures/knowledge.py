@@ -27,7 +27,7 @@ RIVALS = ("greedy", "mixture-greedy")
 
 
 def capacities(scenario: Scenario, out: Path, options: argparse.Namespace) -> dict[str, np.ndarray]:
-    """For each method, (training seeds, cells)."""
+    """Each method's (training seeds, cells) capacities."""
     steps = 1 if options.quick else STEPS
     runs = train_seeds("ppo-placement", scenario, SEEDS, out / "ppo", steps, jobs=options.jobs)
     agents = {f"PPO {seed}": run["agent"] for seed, run in runs.items()}

@@ -14,7 +14,7 @@ from sixdma_env.files import write_csv
 from sixdma_env.rendering import save_figure
 
 SEEDS = 3
-STEPS = 80_000
+STEPS = 60_000
 NETWORKS: dict[str, dict[str, Any]] = {
     "GeometricNetwork": {},
     "stock MLP": {"policy": "MultiInputPolicy", "learning_rate": falling_rate(2e-3)},
@@ -29,7 +29,7 @@ def main() -> None:
     for name, network in NETWORKS.items():
         for seed in range(SEEDS):
             env = make_vec_env("SixDMA/Placement-v0", 64, scenario=scenario, drops=6)
-            watch = Validation(every=8_000, cells=2 if options.quick else 16)
+            watch = Validation(every=6_000, cells=2 if options.quick else 16)
             make_ppo(env, seed, **network).learn(1 if options.quick else STEPS, callback=watch)
             watches[name].append(watch)
             rows += [

@@ -54,13 +54,13 @@ MOVING = ("the sphere", "the grid", "free poses")
 
 
 def median_snr_db(noise_dbm: float) -> int:
-    """Of the family's users, at one isotropic antenna."""
+    """The median SNR of the family's users, at one isotropic antenna."""
     pool = load_scenario("varied-cells", noise_dbm=noise_dbm).pooled()
     return round(np.median(arrivals(DropSampler(pool).seeded(2000, 0))[1]))
 
 
 def gain(moving: np.ndarray, fixed: np.ndarray) -> Estimate:
-    """In percent of the fixed station's capacity, paired on the cells. Both are (runs, cells)."""
+    """The paired gain, in percent of the fixed station's score. Both are (runs, cells)."""
     return over_seeds_and_cells(moving, fixed, fixed.mean(axis=0) / 100)
 
 
@@ -74,7 +74,7 @@ def is_grounded(scenario: Scenario, cells: int) -> np.ndarray:
 
 
 def gains_by_place(moving: np.ndarray, fixed: np.ndarray, grounded: np.ndarray) -> list[str]:
-    """On all cells, on the ground and in the air."""
+    """The gain on all cells, on the ground and in the air."""
     places = (np.ones_like(grounded), grounded, ~grounded)
     return [percent(gain(moving[:, own], fixed[:, own])) if own.any() else "" for own in places]
 
@@ -94,7 +94,7 @@ def fitted_to_its_place(options: argparse.Namespace, cells: int) -> np.ndarray:
 
 
 def on_the_suite(options: argparse.Namespace) -> None:
-    """From the stored answers."""
+    """Print the gains that the suite's stored answers show."""
     board = stored_board(BEST_MOVING)
     free = board.values_by_seed("free", BEST_MOVING["free"])
     stations = {
@@ -132,7 +132,7 @@ def close_passes(method: str) -> str:
 
 
 def capacities(link: str, options: argparse.Namespace) -> list[dict[str, np.ndarray]]:
-    """At each noise, each station's capacity on each cell."""
+    """Each station's capacity on each cell, at each noise."""
     found: list[dict[str, np.ndarray]] = [{} for _ in NOISES_DBM]
     for poses, methods in METHODS.items():
         scenario = sized(options, "varied-cells", link=link, poses={"kind": poses})

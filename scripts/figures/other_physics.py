@@ -93,7 +93,7 @@ def train_and_score(case: str, options: argparse.Namespace) -> Record:
 
 
 def share(scores: dict[str, list[float]], method: str) -> str:
-    """Of the way from `random` to `greedy`."""
+    """The share of the way from `random` to `greedy`."""
     own, zero, greedy = (np.array(scores[name]) for name in (method, "random", "greedy"))
     found = over_seeds_and_cells(own[None], zero[None], (greedy - zero) / 100)
     return f"{found.mean:.0f} ± {found.half_width:.0f}"

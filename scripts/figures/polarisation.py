@@ -30,7 +30,7 @@ def layout_from(results: Results, cell: Scenario, seed: int) -> Solution:
 
 
 def capacities(options: argparse.Namespace, preset: str, solver: str) -> dict[str, list[Estimate]]:
-    """For each polarisation of the elements and of the users, `AWARE`'s and `UNAWARE`'s."""
+    """The capacities of `AWARE` and `UNAWARE`, for each polarisation of elements and of users."""
     options = argparse.Namespace(**vars(options) | {"out": options.out / solver.partition(",")[0]})
     solver = "random" if options.quick else solver
     cell = sized(options, preset)

@@ -21,7 +21,7 @@ from sixdma_env import Estimate, load_scenario
 from sixdma_env.files import write_csv
 from sixdma_env.rendering import save_figure
 
-CELLS = 30
+CELLS = 20
 TASK = "free-tracking"
 USUAL = load_scenario("varied-cells").tracking
 PRICE, SPEED = "price of moving, over the usual one", "users' speed (degrees a step)"
@@ -48,7 +48,7 @@ def methods_for(options: argparse.Namespace) -> dict[str, Any]:
 def gains(
     methods: dict[str, Any], tracking: dict[str, float], options: argparse.Namespace
 ) -> dict[tuple[str, str], Estimate]:
-    """By place and start, the net gain in percent."""
+    """The net gain in percent, by place and start."""
     horizon = {"horizon": 2} if options.quick else {}
     scenario = sized(options, "varied-cells", tracking=tracking | horizon)
     run = run_of(options, CELLS, 0)

@@ -42,7 +42,7 @@ def narrow(mask: np.ndarray, geometry: np.ndarray, spacing: float, layout: np.nd
 
 @kernel
 def count_conflicts(geometry: np.ndarray, spacing: float, others: np.ndarray) -> np.ndarray:
-    """For every pose, how many of `others` it conflicts with."""
+    """Count how many of `others` each pose conflicts with."""
     counts = np.zeros(geometry.shape[1], np.int64)
     for pose in others:
         at = np.uint64(pose)

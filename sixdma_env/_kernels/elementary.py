@@ -89,7 +89,7 @@ def exp2(exponent: Vector) -> Vector:
 
 @inlined
 def cube_root(value: Vector) -> Vector:
-    """By Halley's method, from a first guess that divides the exponent by three."""
+    """Halley's method improves a first guess that divides the exponent by three."""
     root = third_of_exponent(value)
     for _ in range(3):
         cube = root * root * root

@@ -70,7 +70,7 @@ def add_weighted_grams(
     root_weights: np.ndarray,
     grams: np.ndarray,
 ) -> None:
-    """As in `joint`, for (M, 3) `places` in wavelengths and the (M, L) weights' square roots."""
+    """It takes (M, 3) `places` in wavelengths, and the square roots of (M, L) weights."""
     for drop in range(start, stop):
         users = counts[drop]
         width = padded(users)

@@ -26,7 +26,7 @@ class Senders(NamedTuple):
 
 @helper
 def _new_space(users: Senders, interferers: Senders, surfaces: int) -> tuple[np.ndarray, ...]:
-    """For H, J, the adjoint of either, and a Gram matrix on the antennas' side."""
+    """Room for H, J, the adjoint of either, and a Gram matrix on the antennas' side."""
     side = padded(surfaces * surface_rows(users.hardware))
     most_users = users.paths.shape[3]
     most_interferers = interferers.paths.shape[3]
@@ -46,7 +46,7 @@ def _write_whitened(
     drop: int,
     layout: np.ndarray,
 ) -> int:
-    """Into the first matrix of `space`. Returns how many rows it has."""
+    """Write into the first matrix of `space`, and return how many rows it has."""
     channel, jamming, adjoint, gram = space
     width = padded(users.counts[drop])
     count = interferers.counts[drop]
@@ -71,7 +71,7 @@ def sum_rates(
     layouts: np.ndarray,
     rates: np.ndarray,
 ) -> None:
-    """As `joint.sum_rates`."""
+    """It does what `joint.sum_rates` does, among interferers."""
     space = _new_space(users, interferers, layouts.shape[1])
     for drop in range(start, stop):
         rows = _write_whitened(space, users, interferers, drop, layouts[drop % len(layouts)])
@@ -88,7 +88,7 @@ def layout_sinrs(
     link: int,
     sinrs: np.ndarray,
 ) -> None:
-    """As `linear.layout_sinrs`, for an uplink."""
+    """It does what `linear.layout_sinrs` does, for an uplink among interferers."""
     space = _new_space(users, interferers, layouts.shape[1])
     most_antennas = layouts.shape[1] * surface_rows(users.hardware)
     most_users = users.paths.shape[3]

@@ -110,7 +110,7 @@ def pose_margins(
     slopes: bool,
     margins: np.ndarray,
 ) -> None:
-    """For each drop and pose, the rise in sum-rate from adding it, or the slope in its weight."""
+    """Each pose's rise in each drop's sum-rate if it is added, or the slope in its weight."""
     per_surface = surface_rows(hardware)
     most_users = paths.shape[3]
     together = max(1, _ROWS_PER_PASS // per_surface)

@@ -82,7 +82,7 @@ def sinrs_from_errors(sinrs: np.ndarray, link: int, errors: np.ndarray, users: i
 def _zero_force_with_care(
     sinrs: np.ndarray, channel: np.ndarray, antennas: int, users: int, space: Workspace
 ) -> None:
-    """From H itself, as the definition does it."""
+    """It works on H itself, as the definition does."""
     width = padded(users)
     stacked = space.first
     errors = space.vectors[0]
@@ -165,7 +165,7 @@ def _quadratic_forms(
 def _sinrs_of_a_crowd(
     sinrs: np.ndarray, link: int, channel: np.ndarray, antennas: int, users: int, space: Workspace
 ) -> None:
-    """For more users than antennas, from B = I + H H^H."""
+    """It works on B = I + H H^H, which is the smaller matrix if users outnumber antennas."""
     gram, root, whitened, beams, adjoint, vectors = space
     width = padded(users)
     own = vectors[0]

@@ -47,7 +47,7 @@ def absorb_low_rank(
 def absorb_dense(
     inverse: np.ndarray, size: int, source: np.ndarray, rows: int, scratch: np.ndarray
 ) -> float:
-    """As `absorb_low_rank`, on the inverse itself: the cheap form when H has many rows."""
+    """It updates the inverse itself, which is cheaper than `absorb_low_rank` if H has many rows."""
     width = padded(size)
     bits = 0.0
     excess = 0.0

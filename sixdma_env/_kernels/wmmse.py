@@ -29,7 +29,7 @@ def _scale_both_sides(out: np.ndarray, gram: np.ndarray, sizes: np.ndarray, user
 def _beam_powers(
     channel: np.ndarray, antennas: int, inverse: np.ndarray, errors: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
-    """Of the columns of H S M, for an M whose diagonal is in `errors`. This uses M up."""
+    """The powers of the columns of H S M, where M's diagonal is in `errors`. This uses M up."""
     width = len(sizes)
     for user in range(width):
         inverse[user, 0, user] = errors[user]

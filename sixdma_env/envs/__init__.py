@@ -6,6 +6,7 @@ from sixdma_env.envs.following import FollowingRules, following_spaces
 from sixdma_env.envs.free_tracking import FreeTrackingEnv, FreeTrackingRules
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.measurement import DEFAULT_BUDGET, MeasurementEnv, MeasurementRules
+from sixdma_env.envs.own_rules import LayoutRules
 from sixdma_env.envs.placement import PlacementEnv, PlacementRules, PlacementVectorEnv
 from sixdma_env.envs.registration import ENVIRONMENTS, register, register_environments
 from sixdma_env.envs.rules import Arrays, Outcome, Profile, Rules, box, map_spaces, role_spaces

@@ -23,7 +23,7 @@ def layout_spaces(hardware: Hardware) -> dict[str, spaces.Space]:
 
 
 def decode_layout(observed: np.ndarray, poses: int) -> np.ndarray:
-    """From `obs["layout"]` back to pose indices, with -1 for a surface that is not placed."""
+    """Turn `obs["layout"]` back into pose indices, with -1 for a surface that is not placed."""
     return np.rint(observed.astype(float) * poses).astype(np.int64) - 1
 
 

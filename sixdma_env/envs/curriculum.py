@@ -32,7 +32,7 @@ class WithCurriculum(WithPlainSpec):
 
     @property  # type: ignore[override]
     def scenario(self) -> Scenario:
-        """That of the next episode. Set it to any scenario that keeps the spaces as they are."""
+        """The next episode's scenario. Set it to any that keeps the spaces as they are."""
         return (self._next_rules or self.rules).scenario
 
     @scenario.setter
@@ -73,7 +73,7 @@ class WithCurriculum(WithPlainSpec):
         return name in options or name in Scenario.model_fields or name in _READ_ONCE
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """As Gymnasium's, but no setting is left to a wrapper, which would take it in silence."""
+        """Unlike Gymnasium's, it leaves no setting to a wrapper, which would take it in silence."""
         if is_taken := force or hasattr(self, name) or self.is_unread(name):
             setattr(self, name, value)
         return is_taken

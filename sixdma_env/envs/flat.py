@@ -56,6 +56,11 @@ class FlatObservation(gymnasium.ObservationWrapper, RecordConstructorArgs):
         obs_key: if given, observations are dicts that hold the flat array under this key.
         mask_key: if given, they also hold the mask under this key, as a float32 `Box` of 0 and 1.
             Tianshou wants "obs" and "mask", and RLlib "observations" and "action_mask".
+
+    Examples:
+        >>> env = FlatObservation(gymnasium.make("SixDMA/Placement-v0", scenario="tiny"))
+        >>> env.reset(seed=0)[0].shape
+        (277,)
     """
 
     def __new__(

@@ -23,7 +23,7 @@ _TRIAL_DROPS = 100
 
 
 def encode_paths(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the kernels' rows to (drops, users, paths, features), and which of those are real."""
+    """Turn the kernels' rows into (drops, users, paths, features), and flags on the real ones."""
     rows = np.moveaxis(paths, 3, 1)
     sizes = np.hypot(rows[..., GAIN_RE, None], rows[..., GAIN_IM, None])
     is_real = sizes > 0
@@ -37,7 +37,7 @@ def encode_paths(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _room(sampler: DropSampler) -> tuple[int, int]:
-    """For how many users, and how many paths of each. It is alike for a scenario's cells."""
+    """How many users are observed, and how many paths of each. All of a scenario's cells agree."""
     scenario = sampler.scenario
     if not isinstance(scenario.users, CustomUsers):
         return most_users(scenario), sampler.paths_per_user
@@ -69,7 +69,7 @@ class ObservedPaths:
         }
 
     def update(self, copies: np.ndarray, drops: Drops) -> None:
-        """With one drop for each of these copies."""
+        """It takes one drop for each of these copies."""
         if not self._shown:
             return
         users = int(drops.counts.max())

@@ -30,7 +30,7 @@ class PlacementRules(PoseChoiceRules):
         on_invalid: str = "ignore",
     ) -> None:
         super().__init__(copies, scenario, on_invalid)
-        has_updates = self.scorer.is_joint and not self.scenario.has_interferers
+        has_updates = self.scorer.is_log_det(self.scenario.has_interferers)
         store = FactorisedDrops if has_updates else EpisodeDrops
         self._drops = store(self.scorer, self.sampler, copies, drops)
         self.horizon = self.scenario.surfaces

@@ -41,6 +41,10 @@ class Profile(NamedTuple):
         task: the benchmark's task that it belongs to.
         is_blind: whether each step is one measurement, and its action ranks the poses.
         is_paid_each_step: whether all its rewards count, and not just the layout that it ends with.
+
+    Examples:
+        >>> Profile("placement", knows="statistics").follows_users
+        False
     """
 
     name: str = "own"
@@ -70,7 +74,19 @@ def role_spaces(scenario: Scenario) -> dict[str, spaces.Space]:
 
 
 class Rules(ABC):
-    """The state and dynamics of `copies` episodes."""
+    """The state and dynamics of `copies` episodes: the base of every environment.
+
+    A subclass sets `observation_space`, `action_space` and `horizon`, and writes the abstract
+    methods. Every array has a row for each copy. `register` makes the environments from it.
+
+    Attributes:
+        steps: (copies,) the steps of each episode so far.
+        sum_rates: (copies,) for the subclass to set. They go into `info`, as `utilities` do.
+
+    Examples:
+        >>> gymnasium.make("SixDMA/Steering-v0").unwrapped.rules.horizon
+        32
+    """
 
     profile: ClassVar[Profile] = Profile()
     freedom: str | None = None  # what free poses keep to, in words
@@ -94,6 +110,7 @@ class Rules(ABC):
 
     @classmethod
     def create(cls, copies: int, scenario: ScenarioSource, options: dict[str, Any]) -> Self:
+        """Make the rules, and refuse by name any option that they do not take."""
         allowed = [*list(inspect.signature(cls).parameters)[1:], "render_mode"]
         for name in options:
             if name not in allowed:
@@ -115,7 +132,7 @@ class Rules(ABC):
         return self.cells
 
     def options(self) -> dict[str, Any]:
-        """Those of its options that a policy depends on, as plain data."""
+        """The options that a policy depends on, as plain data."""
         return {key: self._options[key] for key in self._options if key not in _FOR_TRAINING_ALONE}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
@@ -157,11 +174,12 @@ class Rules(ABC):
         """The actions with a leading axis of copies. They came with the leading `shape`."""
 
     @abstractmethod
-    def observation(self) -> Arrays: ...
+    def observation(self) -> Arrays:
+        """What each copy's agent sees, as new arrays with a leading axis of copies."""
 
     @abstractmethod
     def poses(self, copy: int) -> Poses:
-        """Those of the surfaces that are placed."""
+        """The poses of one copy's placed surfaces."""
 
     def info(self) -> Arrays:
         """The state's own arrays, unlike those of `observation`, so callers must copy them."""
@@ -183,6 +201,7 @@ class Rules(ABC):
         return drops
 
     def scene(self, copy: int) -> Scene:
+        """What `render` draws for one copy."""
         title = f"step {self.steps[copy]}: sum-rate {self.sum_rates[copy]:.1f} bit/s/Hz"
         if self.scenario.utility != "sum":
             title += f", utility {self.utilities[copy]:.3g}"

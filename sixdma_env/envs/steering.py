@@ -101,7 +101,7 @@ class SteeringEnv(SingleEnv):
         >>> env = gymnasium.make("sixdma_env:SixDMA/Steering-v0", scenario="random-cells")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, *_, info = env.step(env.action_space.sample())
-        >>> layout = sixdma_env.Poses(info["positions"], info["rotations"])
+        >>> layout = Poses(info["positions"], info["rotations"])
     """
 
     rules_class = SteeringRules

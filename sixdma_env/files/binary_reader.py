@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env.files.columns import check_headings, plain
+from sixdma_env.files.columns import check_headings, stripped
 from sixdma_env.files.rows import (
     HEADER_WITHIN_LINES,
     Row,
@@ -81,16 +81,21 @@ def _matlab_streams(data: bytes) -> Iterator[memoryview]:
 
 
 def _matlab_arrays(path: Path, data: bytes) -> dict[str, np.ndarray]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import MatlabOpaque, loadmat
     from scipy.sparse import issparse
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path}: MATLAB's format 7.3 cannot be read. Save it with -v7")
-    check_unpacked_size(path, _matlab_streams(data))
-    for _, shape, _ in whosmat(io.BytesIO(data)):
-        _check_shape(path, shape)
+    if data.startswith(b"MATLAB "):  # Version 4 has no header, and is never packed.
+        check_unpacked_size(path, _matlab_streams(data))
     arrays = {}
-    for name, value in loadmat(io.BytesIO(data), simplify_cells=True).items():
+    with warnings.catch_warnings(action="ignore"):  # about MATLAB's objects, which all share a name
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    for name, value in variables.items():
+        if isinstance(value, MatlabOpaque):  # such as a string
+            continue
+        if issparse(value):
+            _check_shape(path, value.shape)
         if isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
             value = {field: [one[field] for one in value] for field in value[0]}  # a struct array
         for field, one in (value if isinstance(value, dict) else {name: value}).items():
@@ -156,7 +161,7 @@ def _cell_text(stored: Any, typed: Any) -> str:
     """A formula that was never worked out is shown as it is, and so is no number."""
     was_worked_out = stored.value is not None or stored.data_type in ("s", "str")
     value = stored.value if was_worked_out else typed.value
-    return "" if value is None else plain(str(int(value) if isinstance(value, bool) else value))
+    return "" if value is None else stripped(str(int(value) if isinstance(value, bool) else value))
 
 
 def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> Sheet:
@@ -254,7 +259,8 @@ def read_binary_table(path: Path, data: bytes, quantities: Collection[str]) -> A
             return _parquet_table(path, data)
         if data.startswith(b"PK\x03\x04"):
             return _archive_table(path, data, quantities)
-        if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
+        is_version_4 = path.suffix.lower() == ".mat" and b"\0\0" in data[:4]
+        if is_version_4 or (data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")):
             return _one_table(path, _matlab_arrays(path, data), quantities)
     except InputError:
         raise

@@ -41,7 +41,8 @@ _WORDS = {
     "gain_theta": "gaintheta gainv",
     "gain_phi": "gainphi gainh",
     "gain_db": (
-        "gain pathgain gaintotal totalgain realizedgain realizedgaintotal grlz absgain absgrlz"
+        "gain pathgain gaintotal totalgain realizedgain realizedgaintotal grlz absgain absgrlz "
+        "total"
     ),
     "directivity_db": "directivity directivitytotal dir dirtotal absdir",
     "loss_db": "loss pathloss",
@@ -54,6 +55,7 @@ _WORDS = {
 }
 GEOGRAPHIC = ("latitude_deg", "longitude_deg")
 LABELS = ("user", "id", "person_id", "kind")  # quantities that are names, and not numbers
+NO_LABEL = ("", "nan", "NaN", "None", "<NA>", "NA", "NaT", "NULL", "#N/A")  # as programs write it
 OF_SUMO = ("kind", *(f"person_{name}" for name in ("id", *XYZ)))
 _GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}
 _NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "id", *OF_SUMO)  # a table that needs one says so
@@ -62,11 +64,16 @@ _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 OTHER_DIRECTIONS = ("bearing_deg", "zenith_deg", "theta_deg")
 
 
-def plain(cell: str) -> str:
+def stripped(cell: str) -> str:
+    """A cell without its quotes, blanks and invisible characters. Ids are compared like this."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
         cell = "".join(letter for letter in cell if unicodedata.category(letter) != "Cf")
     return cell.strip().strip('"').strip()
+
+
+def plain(cell: str) -> str:
+    """A title or a number, with typographic digits and signs as their ASCII forms."""
+    return stripped(unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
 
 
 def _letters(title: str) -> str:
@@ -104,7 +111,7 @@ def read_heading(title: str, quantities: Collection[str]) -> Heading:
 
 
 def unknown_columns(where: str, titles: Sequence[str], needed: Iterable[str]) -> InputError:
-    """For a table whose columns are not those that it needs."""
+    """The error for a table whose columns are not those that it needs."""
     found = f"{where}: its columns are {', '.join(titles)[:200]}"
     return InputError(f"{found}. Name them from: {', '.join(needed)}")
 

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from sixdma_env.files.columns import Heading, check_headings, plain
+from sixdma_env.files.columns import Heading, check_headings, stripped
 from sixdma_env.files.rows import (
     HEADER_WITHIN_LINES,
     Row,
@@ -56,13 +56,13 @@ def _find_header(
 
 
 def _likeliest_delimiter(lines: list[str]) -> str:
-    """For a file with no header that we know: the one that gives the most rows with numbers."""
+    """A file with no header that we know gets the one that gives the most rows with numbers."""
 
     def rows_with_numbers(delimiter: str) -> int:
         rows: list[list[str]] = [
             next(_split([one], delimiter)) for one in lines[:HEADER_WITHIN_LINES]
         ]
-        return sum(sum(is_number(plain(cell)) for cell in cells) > 1 for cells in rows)
+        return sum(sum(is_number(cell) for cell in cells) > 1 for cells in rows)
 
     counts = {mark: rows_with_numbers(mark) for mark in (";", "\t", "|", _BLANKS, ",")}
     # Decimal commas split into numbers too, so a comma wins only if it does much better.
@@ -74,7 +74,7 @@ def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[
     reader = _split((f"{line}\n" for line in islice(lines, first, None)), delimiter)
     try:
         for cells in reader:
-            yield first + reader.line_num, cells if is_plain else list(map(plain, cells))
+            yield first + reader.line_num, cells if is_plain else list(map(stripped, cells))
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}") from None
 
@@ -98,7 +98,7 @@ def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet
         return sheet_of(str(path), headings, _rows(path, lines, line + 1, delimiter), delimiter)
     delimiter = _likeliest_delimiter(lines)
     top = [
-        (index + 1, list(map(plain, next(_split([line], delimiter)))))
+        (index + 1, list(map(stripped, next(_split([line], delimiter)))))
         for index, line in enumerate(lines[:HEADER_WITHIN_LINES])
         if line.strip()
     ]

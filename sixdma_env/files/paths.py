@@ -48,7 +48,7 @@ class PathTable(UserTable):
 
     @classmethod
     def of_paths(cls, paths: Paths) -> Self:
-        """Of these (users, paths) directions and gains. A later path of no gain is padding."""
+        """It takes (users, paths) directions and gains. A later path of no gain is padding."""
         gains = np.atleast_3d(paths.gains)
         is_path = gains.any(axis=2) | (np.arange(gains.shape[1]) == 0)
         parts = np.stack([gains.real, gains.imag], axis=3)[is_path].reshape(is_path.sum(), -1)
@@ -178,7 +178,7 @@ class PathTable(UserTable):
 
     @cached_property
     def paths(self) -> Paths:
-        """Of every user, with zeros where a user has fewer than the most."""
+        """Every user's paths, with zeros where a user has fewer than the most."""
         order = np.argsort(self._user, kind="stable")
         user = self._user[order]
         slot = np.arange(len(user)) - np.searchsorted(user, user)
@@ -192,7 +192,7 @@ class PathTable(UserTable):
 
     @cached_property
     def positions(self) -> np.ndarray:
-        """As given, or else distinct stand-ins about 100 m along each user's strongest path."""
+        """The given positions, or stand-ins about 100 m along each user's strongest path."""
         if self.has_positions:
             return super().positions
         directions, gains = self.paths

@@ -12,6 +12,7 @@ from sixdma_env.files.columns import OTHER_DIRECTIONS, Heading, with_azimuth_and
 from sixdma_env.files.planet import is_planet, read_planet
 from sixdma_env.files.rows import Sheet
 from sixdma_env.files.table import Columns, Table
+from sixdma_env.files.text import as_text
 from sixdma_env.support import InputError, azimuth_elevation, direction, unmasked
 
 _CUTS = ("cut", "angle_deg", "loss_db", "peak_db")
@@ -40,8 +41,9 @@ class PatternTable(Table):
     orders = (_SPHERE,)
     alternatives = (*OTHER_DIRECTIONS, "directivity_db", *_CUTS)
 
-    def _from_text(self, path: Path, text: str) -> Any:
-        return read_planet(path, text) if is_planet(text) else super()._from_text(path, text)
+    def _from_text(self, path: Path, data: bytes) -> Any:
+        text = as_text(path, data)
+        return read_planet(path, text) if is_planet(text) else super()._from_text(path, data)
 
     def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
         """A matrix of gains with its two axes. A square one has a row for each elevation."""

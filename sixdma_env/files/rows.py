@@ -17,6 +17,7 @@ from sixdma_env.files.columns import (
     unit_named,
     unknown_columns,
 )
+from sixdma_env.files.text import FORMATS_READ
 from sixdma_env.support import InputError, limits, warn
 
 HEADER_WITHIN_LINES = 100
@@ -47,7 +48,7 @@ class Sheet(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(plain(cell)) is not None
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -79,7 +80,7 @@ def too_many_rows(name: object) -> InputError:
 
 
 def _data_rows(name: str, rows: Iterable[Row], width: int) -> Iterator[Row]:
-    """Without blank lines, rules of dashes and remarks. Wherever it has to judge, it says so."""
+    """Leave out blank lines, rules of dashes and remarks. Wherever it has to judge, it says so."""
     filled = (row for row in rows if "".join(row[1]).strip("-"))
     top = list(islice(filled, _ROWS_TO_JUDGE_BY))
     unmarked = [cells[0] for _, cells in top if not is_comment(cells)]
@@ -140,7 +141,9 @@ class _Numbers:
 
     def read(self, title: str, cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
         """An empty cell is NaN. Complex numbers may be written with j or with i."""
-        text = "".join(cells)
+        if not (text := "".join(cells)).isascii():
+            cells = list(map(plain, cells))
+            text = "".join(cells)
         for mark in {",", "."} - set(self._first_with):
             if mark in text:
                 at = next(index for index, cell in enumerate(cells) if mark in cell)
@@ -191,7 +194,7 @@ def _filled_width(cells: Sequence[str]) -> int:
 
 
 def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter: str = "") -> Sheet:
-    """From the rows below a header. Without headings, every column must be numbers."""
+    """Read the rows below a header. Without headings, every column must be numbers."""
     width = _filled_width([one.title for one in headings])
     needed = _filled_width([one.quantity or "" for one in headings])
     data = _without_total(name, _data_rows(name, rows, needed))
@@ -207,7 +210,7 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         if values in ([str(start + n) for n in range(len(values))] for start in (0, 1)):
             raise InputError(
                 f"{name}, line {first[0]}: this could be a row, or one that only numbers the "
-                "columns, like the header that pandas writes. Name the columns"
+                "columns, like the header that pandas writes. Name the columns. " + FORMATS_READ
             )
     named = headings[:width] or [Heading(str(1 + index), "any") for index in range(width)]
     parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(named) if one.quantity}
@@ -218,8 +221,9 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         for line, cells in chunk:
             if any(cells[width:]):
                 hint = ". With decimal commas, separate by semicolons" if delimiter == "," else ""
-                than = "the header names" if headings else "the first row has"
-                raise InputError(f"{name}, line {line}: more values than {than}{hint}")
+                than = f"the header names{hint}" if headings else f"the first row has{hint}"
+                others = f". {FORMATS_READ}" * (not headings)
+                raise InputError(f"{name}, line {line}: more values than {than}{others}")
             cells += [""] * (width - len(cells))
         lines = [line for line, _ in chunk]
         for index, part in parts.items():
@@ -259,4 +263,4 @@ def first_row_of_numbers(name: str, top: Sequence[Row], quantities: Collection[s
             raise InputError(
                 f"{name}, line {top[index][0]}: '{stranger}' is not a number. Name the columns"
             )
-    raise InputError(f"{name}: it has no header with our columns, and no row of numbers")
+    raise InputError(f"{name}: its layout is not one that sixdma knows. {FORMATS_READ}")

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sixdma_env.files.text import read_text
+from sixdma_env.files.text import read_bytes
 from sixdma_env.support import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -24,9 +24,9 @@ def check_format_version(found: object, newest: int) -> None:
 
 
 def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
-    text = read_text(path)
+    content = read_bytes(path)
     try:
-        data = json.loads(text)
+        data = json.loads(content)
         check_format_version(data.get("format_version") if isinstance(data, dict) else None, newest)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a readable sixdma file: {error}") from None

@@ -2,6 +2,7 @@
 
 import difflib
 import hashlib
+import numbers
 import os
 from collections.abc import Sequence
 from decimal import Decimal
@@ -15,6 +16,7 @@ from pydantic_core import core_schema
 from sixdma_env.files.binary_reader import read_binary_table
 from sixdma_env.files.columns import (
     LABELS,
+    NO_LABEL,
     Columns,
     Heading,
     check_headings,
@@ -23,8 +25,14 @@ from sixdma_env.files.columns import (
 )
 from sixdma_env.files.csv_reader import read_text_table
 from sixdma_env.files.rows import Sheet, headings_of, is_number
-from sixdma_env.files.text import as_text, packed_column, read_unpacked, unpacked_column
-from sixdma_env.support import InputError, did_you_mean, limits, split_unit, unmasked
+from sixdma_env.files.text import (
+    FORMATS_READ,
+    as_text,
+    packed_column,
+    read_unpacked,
+    unpacked_column,
+)
+from sixdma_env.support import InputError, did_you_mean, limits, split_unit, unmasked, warn
 
 _LARGEST_VALUE = 1e12
 _MOST_ROWS_AS_LISTS = 20_000  # in a stored scenario
@@ -42,7 +50,8 @@ def _as_label(value: Any) -> str:
     """1, 1.0 and 1.000e+00 are one user."""
     text = str(value).strip()
     if (
-        is_number(text)
+        text.isascii()
+        and is_number(text)
         and len(text) < 40
         and abs((number := Decimal(text.replace(",", "."))).adjusted()) < 30
         and number == int(number)
@@ -51,8 +60,18 @@ def _as_label(value: Any) -> str:
     return text
 
 
+def _as_floats(values: np.ndarray) -> np.ndarray:
+    """Real numbers of any type as doubles, such as a database's decimals. Others stay."""
+    are_real = values.dtype.kind == "O" and all(
+        isinstance(one, numbers.Real | Decimal) or str(one) in NO_LABEL for one in values.flat
+    )
+    if are_real:
+        values = np.where(np.isin(values.astype(str), NO_LABEL), np.nan, values)
+    return values.astype(float) if are_real or values.dtype.kind in "biuf" else values
+
+
 def _column_names(source: Any) -> list[Any]:
-    """Of a record array, an Arrow table, a data frame of any library, or a dict."""
+    """It takes a record array, an Arrow table, a data frame of any library, or a dict."""
     if names := getattr(getattr(source, "dtype", None), "names", None):
         return list(names)
     for attribute in ("column_names", "columns"):
@@ -93,14 +112,14 @@ class Table:
             data = read_unpacked(path := Path(source))
             source = read_binary_table(path, data, self._quantities)
             if source is None:
-                source = self._from_text(path, as_text(path, data))
+                source = self._from_text(path, data)
         headings, columns, self._lines = (
             source if isinstance(source, Sheet) else self._sheet_of(source)
         )
         self.has_header = bool(headings)
         self.headings = headings = headings or self._headings_by_order(columns)
         ours = {
-            one: unmasked(values)
+            one: unmasked(values) if one.quantity in LABELS else _as_floats(unmasked(values))
             for one, values in zip(headings, columns, strict=True)
             if one.quantity
         }
@@ -135,17 +154,17 @@ class Table:
         """Named arrays as columns. Some kinds of table may come as matrices."""
         return Sheet(headings, arrays)
 
-    def _from_text(self, path: Path, text: str) -> Any:
-        return read_text_table(path, text, self._quantities)
+    def _from_text(self, path: Path, data: bytes) -> Any:
+        return read_text_table(path, as_text(path, data), self._quantities)
 
     def _sheet_of(self, source: Any) -> Sheet:
-        """From an array, or from anything with named columns."""
+        """It takes an array, or anything with named columns."""
         if keys := _column_names(source):
             headings = headings_of(list(map(str, keys)), self._quantities)
             check_headings(self.name, headings, self._quantities)
             return self._flattened(headings, [unpacked_column(source[key]) for key in keys])
         try:
-            rows = unmasked(source)
+            rows = _as_floats(unmasked(source))
         except ValueError:
             raise InputError("the rows must all have the same length") from None
         if rows.ndim != 2:
@@ -165,13 +184,24 @@ class Table:
             raise InputError(
                 f"{self.name}: it has {len(columns)} columns and no header, so they cannot be told "
                 f"apart. Name them, or give just these: {' or '.join(map(', '.join, self.orders))}"
+                f". {FORMATS_READ}"
             )
+        are_numbers = all(np.asarray(one).dtype.kind in "iuf" for one in columns)
+        remark = self._remark_on_order(columns) if are_numbers and len(columns[0]) > 2 else ""
+        warn(
+            f"{self.name}: it has no header, so it is read as {', '.join(order)}. {remark}"
+            "If that is wrong, name the columns"
+        )
         return [Heading(name, name, split_unit(name).unit) for name in order]
+
+    def _remark_on_order(self, columns: list[Any]) -> str:
+        """What helps a reader to see whether columns without a header were read rightly."""
+        return ""
 
     def _numeric(self, heading: Heading, values: np.ndarray) -> np.ndarray:
         if heading.quantity in LABELS:
             return self._numbered(heading, values)
-        if values.dtype.kind not in "biuf":
+        if values.dtype.kind != "f":
             raise InputError(
                 f"{self.name}: the column '{heading.title}' must be a list of real numbers"
             )
@@ -192,16 +222,16 @@ class Table:
         seen: dict[Any, int] = {}
         by_row = np.array([seen.setdefault(value, len(seen)) for value in values.tolist()])
         labels = np.array(list(map(_as_label, seen)))
+        self.refuse(np.isin(labels, NO_LABEL)[by_row], f"'{heading.title}' is missing")
         loose = np.strings.strip(np.strings.lower(labels), " .,;:")
-        self.refuse(np.isin(loose, ["", "nan", "none"])[by_row], f"'{heading.title}' is missing")
         is_total = np.isin(loose, ["total", "sum"])
         self.refuse(is_total[by_row], "this looks like a row of totals; delete it")
-        numbers = first_seen_numbers(labels)[0]
-        self.refuse(
-            (numbers != first_seen_numbers(loose)[0])[by_row],
-            "this 'user' differs from an earlier one only in case or punctuation",
-        )
-        return numbers[by_row].astype(float)
+        users = len(set(labels.tolist()))
+        if len(set(loose.tolist())) < users:
+            warn(f"{self.name}: ids that differ only in case or punctuation are different users")
+        if users < len({str(one).strip() for one in seen}):
+            warn(f"{self.name}: ids that are the same number, such as 1 and 01, are one user")
+        return first_seen_numbers(labels)[0][by_row].astype(float)
 
     def refuse(self, wrong: np.ndarray, cause: str) -> None:
         """Name the first row where `wrong` is set, if there is one."""
@@ -223,7 +253,7 @@ class Table:
         return {name: found[name] for name in (*needed, *optional) if name in found}
 
     def _standardised(self, found: Columns) -> Columns:
-        """From the quantities that were found to the columns that are kept."""
+        """Turn the quantities that were found into the columns that are kept."""
         raise NotImplementedError
 
     def _check(self) -> None:

@@ -1,7 +1,6 @@
 """Reading a text file however it was saved."""
 
 import base64
-import codecs
 import gzip
 import zlib
 from collections.abc import Iterable
@@ -9,18 +8,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from sixdma_env.support import InputError, limits
 
 _PIECE_BYTES = 2**24
 _COPIES_WHILE_PARSING = 3
 _PACKED = "float64+zlib+base64:"
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+# Among all code pages, a Western degree sign would be read as Japanese. Latin-1 stands for every
+# Windows page: it has their digits and degree sign, and keeps different names different.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+FORMATS_READ = (
+    "Scenarios are read from TOML or JSON. Tables are read from text with a named column for each "
+    "quantity, .xlsx, .npy, .npz, .mat or .parquet; patterns also from Planet files (.msi); and "
+    "traces also from SUMO's XML and GPX. docs/files.md has the columns"
+)
 
 
 def too_large(path: Path, size: float | None = None) -> InputError:
@@ -84,30 +86,14 @@ def unpacked_column(column: Any) -> Any:
     return values
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:2000]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return "utf-8"
-
-
 def read_text(path: Path) -> str:
     return as_text(path, read_bytes(path))
 
 
 def as_text(path: Path, data: bytes) -> str:
     """A file's text, with Unix line ends and no byte-order mark."""
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: the file starts as {encoding} but is damaged") from None
-        # Keys and numbers are ASCII in every Windows code page, so a wrong guess changes no value.
-        text = data.decode("cp1252", errors="surrogateescape")
+    # Tables of numbers look like noise to it, so no reading is too messy.
+    text = str(from_bytes(data, cp_isolation=_ENCODINGS, threshold=np.inf).best())
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        raise InputError(f"{path}: not a text file. {FORMATS_READ}")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

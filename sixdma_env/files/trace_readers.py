@@ -11,11 +11,18 @@ import numpy as np
 
 from sixdma_env.files.columns import GEOGRAPHIC, XYZ, read_heading
 from sixdma_env.files.rows import Sheet, too_many_rows
-from sixdma_env.support import InputError, limits
+from sixdma_env.support import InputError, limits, warn
 
 _MOVERS = ("vehicle", "person")  # SUMO's containers are not users
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")  # SUMO may add days
-_SECONDS_IN = (86_400, 3600, 60, 1)
+_DAY_S = 86_400
+_HOUR_S = 3600
+_SECONDS_IN = (_DAY_S, _HOUR_S, 60, 1)
+_XML = re.compile(rb"[\xef\xbb\xbf\xff\xfe\0\s]*<")  # past a byte-order mark, also in UTF-16
+
+
+def is_xml(data: bytes) -> bool:
+    return _XML.match(data) is not None
 
 
 def is_clock_time(text: str) -> bool:
@@ -42,29 +49,42 @@ def seconds_of(times: np.ndarray) -> np.ndarray:
     return np.array(list(map(_seconds, distinct.tolist())))[rows]
 
 
+def past_midnight(name: str, seconds: np.ndarray) -> np.ndarray:
+    """Clock times, where those after a midnight that the rows pass are on the next day."""
+    if not (np.diff(seconds) < -_DAY_S / 2).any() or seconds.max() >= _DAY_S:
+        return seconds
+    distinct = np.unique(seconds)
+    gaps = np.diff(distinct)
+    if _DAY_S - np.ptp(distinct) < _HOUR_S < gaps.max():
+        return seconds + _DAY_S * (seconds <= distinct[gaps.argmax()])
+    warn(f"{name}: its clock times are read as those of one day. If they pass midnight, give dates")
+    return seconds
+
+
 class _Rows:
     """Collects a row for each of SUMO's vehicles and persons, or for each point of a GPX track."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.parser = expat.ParserCreate()
+        self.parser = expat.ParserCreate(namespace_separator=" ")
         self.names: Iterable[str] = ("time_s", "id", *XYZ)
         self.cells: list[list[Any]] = []
         self.lines: list[int] = []
         self._now = ""
         self._tracks = 0
+        self._movers: dict[tuple[str, str], int] = {}
         self._open: list[str] = []
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = lambda _tag: self._open.pop()
         self.parser.CharacterDataHandler = self._text
-        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
+        self.parser.EntityDeclHandler = self._refuse_entity
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._open.append(tag)
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        self._open.append(tag := name.rpartition(" ")[2])
         if tag == "timestep":
             self._now = attributes["time"]
         elif tag in _MOVERS:
-            mover = f"{tag} {attributes['id']}"
+            mover = self._movers.setdefault((tag, attributes["id"]), len(self._movers))
             self._add(self._now, mover, attributes["x"], attributes["y"], attributes.get("z"))
         elif tag == "trk":
             self.names = ("time_s", "id", *GEOGRAPHIC, "z_m")
@@ -82,20 +102,24 @@ class _Rows:
         if len(self.lines) > limits.TABLE_ROWS:
             raise too_many_rows(self._path)
 
-    def _refuse_doctype(self, *_: Any) -> None:
-        raise InputError(f"{self._path}: it has a DOCTYPE, which neither SUMO's XML nor GPX has")
+    def _refuse_entity(self, *_: Any) -> None:
+        raise InputError(f"{self._path}: its DOCTYPE declares entities, which may expand unchecked")
 
 
-def read_xml_trace(path: Path, text: str) -> Sheet:
+def read_xml_trace(path: Path, data: bytes) -> Sheet:
     """What `sumo --fcd-output` writes, or GPX."""
     rows = _Rows(path)
     try:
-        rows.parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"{path}: damaged XML: {error}") from None
+        rows.parser.Parse(data.lstrip(), True)
+    except InputError:
+        raise
     except KeyError as missing:
         line = rows.parser.CurrentLineNumber
         raise InputError(f"{path}, line {line}: it has no {missing}") from None
+    except expat.ExpatError as error:
+        raise InputError(f"{path}: damaged XML: {error}") from None
+    except (ValueError, LookupError) as error:
+        raise InputError(f"{path}: {error}. Save it as UTF-8") from None
     if not rows.cells:
         raise InputError(
             f"{path}: it has no <vehicle> or <person>, as SUMO's --fcd-output has, and no <trkpt>, "

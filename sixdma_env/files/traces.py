@@ -6,13 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_env.files.columns import GEOGRAPHIC, OF_SUMO, XYZ, Heading, read_heading
+from sixdma_env.files.columns import GEOGRAPHIC, NO_LABEL, OF_SUMO, XYZ, Heading, read_heading
 from sixdma_env.files.table import Columns, first_seen_numbers
-from sixdma_env.files.trace_readers import is_clock_time, read_xml_trace, seconds_of
+from sixdma_env.files.trace_readers import (
+    is_clock_time,
+    is_xml,
+    past_midnight,
+    read_xml_trace,
+    seconds_of,
+)
 from sixdma_env.files.users import PositionTable
 from sixdma_env.support import InputError, warn
 
 _LATEST_UNIX_S = 1e11  # in the year 5138, so a larger time has a smaller unit
+_SUMOS_CONTAINER = "DEFAULT_CONTAINERTYPE"
 _TIMES = ("time_s", "frame")
 
 
@@ -20,7 +27,7 @@ def _is_empty(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "f":
         return np.isnan(values)
     if values.dtype.kind in "OU":
-        return np.isin(values.astype(str), ["", "nan", "None"])
+        return np.isin(values.astype(str), NO_LABEL)
     return np.zeros(len(values), bool)
 
 
@@ -35,29 +42,26 @@ class TraceTable(PositionTable):
         """SUMO's come first, so that its person_x is not taken for a second x."""
         return *OF_SUMO, *super()._quantities
 
-    def _from_text(self, path: Path, text: str) -> Any:
-        is_xml = text.lstrip().startswith("<")
-        return read_xml_trace(path, text) if is_xml else super()._from_text(path, text)
+    def _from_text(self, path: Path, data: bytes) -> Any:
+        return read_xml_trace(path, data) if is_xml(data) else super()._from_text(path, data)
 
-    def _check_order(self, columns: list[Any], headings: list[Heading]) -> None:
+    def _remark_on_order(self, columns: list[Any]) -> str:
         if (np.diff(columns[0]) < 0).any() or (columns[1] % 1).any():
             raise InputError(
                 f"{self.name}: it has no header, and does not look like time, user, x and y in the "
                 "order of time. Name the columns"
             )
         times, users = (len(np.unique(one)) for one in columns[:2])
-        warn(
-            f"{self.name}: it has no header, so it is read as "
-            f"{', '.join(one.title for one in headings)}. That gives {users:,} users at {times:,} "
-            "times. If that is wrong, name the columns"
-        )
+        return f"That gives {users:,} users at {times:,} times. "
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
-        """SUMO writes a row with nothing but the time for a step with no vehicles."""
+        """SUMO writes rows for its containers, and a row with only the time for an empty step."""
         if rest := [values for one, values in given.items() if one.quantity not in _TIMES]:
             is_empty = np.ones(len(rest[0]), bool)
             for values in sorted(rest, key=lambda one: one.dtype.kind != "f"):  # the quick first
                 is_empty[is_empty] = _is_empty(values[is_empty])
+            for kinds in (given[one] for one in given if one.quantity == "kind"):
+                is_empty |= kinds == _SUMOS_CONTAINER
             if is_empty.all():
                 raise InputError(f"{self.name}: it has times, but no users")
             given = self._rows_where(~is_empty, given)
@@ -74,7 +78,7 @@ class TraceTable(PositionTable):
         return dict(columns.values())
 
     def _join_persons_and_vehicles(self, columns: dict[str, tuple[Heading, np.ndarray]]) -> None:
-        """In SUMO's CSV the two may share an id. They differ in their columns, or in their type."""
+        """The two may share an id in SUMO's CSV. They differ in their columns, or in their type."""
         has_both = "person_x_m" in columns and "x_m" in columns
         is_person = ~_is_empty(columns["person_x_m"][1]) if has_both else np.True_
         if has_both:
@@ -90,22 +94,25 @@ class TraceTable(PositionTable):
                     raise InputError(f"{self.name}: the column '{name}' appears twice, as {titles}")
                 columns[name] = heading._replace(quantity=name), values
         kinds = columns.pop("kind", (0, ""))[1]
-        if "id" in columns and (has_both or len(kinds)):
+        is_sumos = "id" in columns and columns["id"][0].title in ("vehicle_id", "person_id")
+        if is_sumos or ("id" in columns and (has_both or len(kinds))):  # whose 1 is not its 1.0
             heading, ids = columns["id"]
             self.refuse(_is_empty(ids), f"'{heading.title}' is missing")
             parts = np.broadcast_arrays(ids, is_person, kinds)
             columns["id"] = heading, first_seen_numbers(np.array(parts, str).T)[0]
 
     def _as_numbers(self, heading: Heading, times: np.ndarray) -> tuple[Heading, np.ndarray]:
-        """In seconds, whether they are dates, clock times, or counted from 1970 in any unit."""
-        if times.dtype.kind in "OUMm" and not isinstance(times[0], int | float):
+        """Turn dates, clock times, and counts from 1970 in any unit into seconds."""
+        if times.dtype.kind in "OUMm":
             has_dates = any(title.lower() in ("date", "day") for title in self._titles)
-            if has_dates and is_clock_time(str(times[0])):
+            if (is_clock := is_clock_time(str(times[0]))) and has_dates:
                 raise InputError(f"{self.name}: join its dates and clock times into one column")
             times = seconds_of(times)
             forms = "a date such as 2024-05-31 14:05:09, or a clock time such as 14:05:09"
             self.refuse(np.isnan(times), f"'{heading.title}' must be {forms}")
-        elif times.dtype.kind not in "iuf":
+            if is_clock:
+                times = past_midnight(self.name, times)
+        elif times.dtype.kind != "f":
             return heading, times
         elif heading.unit:
             times = times / round(1 / heading.unit.size)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sixdma_env.files.columns import GEOGRAPHIC, XYZ, Heading
+from sixdma_env.files.columns import GEOGRAPHIC, XYZ
 from sixdma_env.files.table import Columns, Table
 from sixdma_env.support import InputError, warn
 
@@ -85,21 +85,12 @@ class PositionTable(UserTable):
     orders: ClassVar[tuple[tuple[str, ...], ...]] = (XYZ, (*XYZ, "weight"), XYZ[:2])
     alternatives: ClassVar[tuple[str, ...]] = GEOGRAPHIC
 
-    def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
-        headings = super()._headings_by_order(columns)
-        if len(columns[0]) > 2 and all(np.asarray(one).dtype.kind in "iuf" for one in columns):
-            self._check_order(columns, headings)
-        return headings
-
-    def _check_order(self, columns: list[Any], headings: list[Heading]) -> None:
+    def _remark_on_order(self, columns: list[Any]) -> str:
         """An index, a frame or an id in any column would pass for a coordinate or a weight."""
         counters = [n for n, one in enumerate(columns) if _could_count(one)]
-        if counters and len(columns) > 2:
-            warn(
-                f"{self.name}: it has no header, so it is read as "
-                f"{', '.join(one.title for one in headings)}. But column {counters[0] + 1} "
-                "could be an index, a frame or an id. Name the columns"
-            )
+        if not counters or len(columns) == 2:
+            return ""
+        return f"But column {counters[0] + 1} could be an index, a frame or an id. "
 
     def _standardised(self, found: Columns) -> Columns:
         return self._coordinates(found) | self._picked(found, (), ["weight"])

@@ -1,5 +1,7 @@
 """The poses that surfaces can take, and the constraints on them."""
 
+from __future__ import annotations  # so that help() shows ArrayLike by its name
+
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,11 +20,11 @@ _CROWDING_SAMPLE = 1024
 class OwnLayout(np.ndarray):
     """Pose indices that remember that they belong to a method's own hardware."""
 
-    codebook: "Codebook"
+    codebook: Codebook
     hardware_fields: dict[str, Any]
 
     @classmethod
-    def of(cls, layout: ArrayLike, codebook: "Codebook", hardware_fields: dict[str, Any]) -> Self:
+    def of(cls, layout: ArrayLike, codebook: Codebook, hardware_fields: dict[str, Any]) -> Self:
         tagged = np.asarray(layout).view(cls)
         tagged.codebook = codebook
         tagged.hardware_fields = hardware_fields
@@ -51,6 +53,11 @@ class Codebook:
         position_index: (P,), which of the M positions each pose is at.
         min_distance_m: the least distance between two surfaces' centres.
         unblocked: (P,) bool, the poses that break no constraint on their own, such as blockage.
+
+    Examples:
+        >>> book = load_scenario("tiny").codebook
+        >>> len(book), book.mask([0, 9]).shape
+        (24, (24,))
     """
 
     def __init__(

@@ -38,7 +38,7 @@ class Constraints(NamedTuple):
 
     @property
     def spacing_m(self) -> float:
-        """Even without the constraint `distance`, two surfaces cannot share a position."""
+        """Two surfaces cannot share a position, even without the constraint `distance`."""
         return float(self.min_distance_m) if "distance" in self.names else _ONE_POSITION_M
 
     @property
@@ -52,7 +52,7 @@ class Constraints(NamedTuple):
         return min(self.sides_m) == self.size_m and self.max_tilt_deg is None
 
     def margins(self, positions: Array, rotations: Array) -> dict[str, Array]:
-        """Those of `physics.constraint_margins` that apply, and the site's."""
+        """The margins of `physics.constraint_margins` that apply, and the site's."""
         found = constraint_margins(positions, rotations, self.spacing_m, self.max_tilt_deg)
         xp = array_namespace(positions)
         half_sides = xp.asarray(self.sides_m, dtype=positions.dtype) / 2
@@ -62,7 +62,7 @@ class Constraints(NamedTuple):
         return {name: found[name] for name in names if name in applying}
 
     def broken_alone(self, positions: np.ndarray, rotations: np.ndarray) -> dict[str, np.ndarray]:
-        """For each constraint on a single pose, (P,) flags on the poses that break it."""
+        """Each constraint on a single pose, with (P,) flags on the poses that break it."""
         margins = self.margins(positions[:, None], rotations[:, None])
         return {
             name: one[:, 0] < -kernels.TOLERANCE for name, one in margins.items() if one.ndim == 2

@@ -32,7 +32,7 @@ _SMALLEST_SCALE = 0.01  # of the site. Finer steps are searched in strides
 
 class MotorSteps:
     def __init__(self, space: FreeSpace, step_m: float | None, step_deg: float) -> None:
-        """By default `step_m` is 5 cm, or less where the site needs that."""
+        """`step_m` is 5 cm by default, or less where the site needs that."""
         self.space = space
         if step_m is None:
             step_m = min(DEFAULT_STEP_M, space.size_m / 2)

@@ -19,7 +19,7 @@ class Polarisation(NamedTuple):
 
     @property
     def slants_deg(self) -> tuple[float, ...] | None:
-        """Of each antenna of an element."""
+        """The slant of each antenna of an element."""
         return SLANTS_DEG[self.element] if self.element else None
 
     @property

@@ -1,5 +1,7 @@
 """Poses given by their positions and rotations, and the constraints that they break."""
 
+from __future__ import annotations  # so that help() shows ArrayLike by its name
+
 from typing import Self
 
 import numpy as np
@@ -42,6 +44,10 @@ class Poses:
     Attributes:
         positions: as given, read-only.
         rotations: as given, read-only.
+
+    Examples:
+        >>> Poses([[0.5, 0, 0]], [np.eye(3)]).normals.tolist()
+        [[1.0, 0.0, 0.0]]
     """
 
     def __init__(self, positions: ArrayLike, rotations: ArrayLike) -> None:

@@ -1,5 +1,7 @@
 """From scores to a feasible layout of exactly B poses, backing out of dead ends."""
 
+from __future__ import annotations  # so that help() shows ArrayLike by its name
+
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -51,6 +53,10 @@ def round_scores(
 
     Returns:
         (surfaces,) pose indices that form a feasible layout.
+
+    Examples:
+        >>> round_scores(load_scenario("tiny").codebook, np.arange(24), 3).tolist()
+        [23, 21, 19]
     """
     if not isinstance(book, Codebook):
         raise InputError(f"book must be a cell's codebook, not a {type(book).__name__}")

@@ -16,7 +16,7 @@ _SCATTERED_TRIES = 8
 
 
 def grid_points(shape: tuple[int, ...] | np.ndarray) -> np.ndarray:
-    """Through the cube from -1 to 1, its faces included, with z running fastest."""
+    """They fill the cube from -1 to 1, its faces included, with z running fastest."""
     axes = [np.linspace(-1, 1, count) if count > 1 else np.zeros(1) for count in shape]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
 

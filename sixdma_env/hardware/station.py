@@ -104,7 +104,7 @@ class Hardware:
         return gains.astype(float).reshape(local.shape[:-1])
 
     def element_gain(self, local: np.ndarray) -> np.ndarray:
-        """The same for (n, 3) vectors, on the fast path."""
+        """The element's linear gain toward (n, 3) vectors, on the fast path."""
         if isinstance(self.pattern, CustomPattern):
             return self.defined_gain(local)
         columns = np.zeros((3, padded(len(local))))
@@ -124,7 +124,7 @@ class Hardware:
         return np.hstack([positions / self.wavelength_m, rotations.mT.reshape(-1, 9)])
 
     def with_poses(self, poses: Poses) -> "Hardware":
-        """The same station, with these poses as its codebook."""
+        """This station with these poses as its codebook."""
         places = first_seen_numbers(poses.positions)[0]
         book = Codebook(poses.positions, poses.rotations, places, self.codebook.constraints)
         return Hardware(
@@ -154,7 +154,7 @@ class Hardware:
     def for_kernels(
         self, paths: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None
     ) -> KernelHardware:
-        """For kernels on these paths. `layouts` has a row, or a pose, for each group of drops."""
+        """What kernels need. `layouts` has a row, or a pose, for each group of drops."""
         compiled = (
             self._for_kernels if frames is None else KernelHardware(frames, *self._for_kernels[1:])
         )

@@ -41,6 +41,11 @@ def channel(
 
     Returns:
         (..., B N S, K), complex. The rows run surface by surface, and then element by element.
+
+    Examples:
+        >>> surface = np.zeros((1, 3)), np.eye(3)[None], element_offsets((2, 2), 0.125)
+        >>> channel(*surface, trace_paths(np.array([[30.0, 40, 0]]), 0.125), 0.125).shape
+        (4, 1)
     """
     positions, rotations, directions, gains = floating(positions, rotations, *paths)
     xp = array_namespace(positions, rotations)
@@ -79,6 +84,13 @@ def spherical_channel(
 
     Returns:
         (..., B N S, K), complex. The rows run surface by surface, and then element by element.
+
+    Examples:
+        >>> surface = np.zeros((1, 3)), np.eye(3)[None], element_offsets((2, 2), 0.125)
+        >>> users = np.array([[3.0, 4, 0]])
+        >>> paths, sources = trace_paths(users, 0.125), trace_sources(users, np.zeros((0, 3)))
+        >>> spherical_channel(*surface, paths, sources, 0.125).shape
+        (4, 1)
     """
     positions, rotations, directions, gains = floating(positions, rotations, *paths)
     xp = array_namespace(positions, rotations)
@@ -97,7 +109,7 @@ def spherical_channel(
 
 
 def _in_one_list(vectors: Array) -> Array:
-    """From (..., K, L, n) to (..., 1, K L, n), where the 1 is for the surfaces."""
+    """Reshape (..., K, L, n) to (..., 1, K L, n), where the 1 is for the surfaces."""
     *batch, users, paths, size = vectors.shape
     return array_namespace(vectors).reshape(vectors, (*batch, 1, users * paths, size))
 

@@ -24,6 +24,10 @@ def constraint_margins(
         "distance", (..., B, B), equation (11): the centres are `min_distance_m` apart.
         "tilt", (..., B), in radians, if `max_tilt_deg` is given.
         A surface has an infinite margin with itself.
+
+    Examples:
+        >>> constraint_margins(np.array([[0.5, 0, 0]]), np.eye(3)[None], 0.15)["blockage"]
+        array([0.5])
     """
     positions, rotations = floating(positions, rotations)
     xp = array_namespace(positions, rotations)

@@ -29,6 +29,10 @@ def gain_3gpp(
 
     Returns:
         (...).
+
+    Examples:
+        >>> gain_3gpp(np.array([[1.0, 0, 0]]), peak_gain_dbi=10).round(3)
+        array([10.])
     """
     (local,) = floating(local)
     xp = array_namespace(local)
@@ -55,6 +59,10 @@ def gain_from_table(local: Array, table_dbi: Array) -> Array:
 
     Returns:
         (...).
+
+    Examples:
+        >>> gain_from_table(np.array([[1.0, 0, 0]]), np.full((3, 5), 10.0)).round(3)
+        array([10.])
     """
     (local,) = floating(local)
     xp = array_namespace(local)

@@ -23,6 +23,11 @@ def rician_paths(
 
     Returns:
         The given paths, and then the new ones, which have complex Gaussian gains.
+
+    Examples:
+        >>> direct = trace_paths(np.array([[30.0, 40, 0]]), 0.125)
+        >>> rician_paths(direct, np.random.default_rng(0).normal(size=(1, 8, 5)), 3).gains.shape
+        (1, 9)
     """
     directions, gains, normals = floating(*paths, normals)
     xp = array_namespace(directions)

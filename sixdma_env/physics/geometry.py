@@ -15,6 +15,10 @@ def pointing_vector(azimuth: Array, elevation: Array) -> Array:
 
     Returns:
         (..., 3).
+
+    Examples:
+        >>> pointing_vector(np.array(np.pi / 2), np.array(0.0)).round(3)
+        array([0., 1., 0.])
     """
     azimuth, elevation = floating(azimuth, elevation)
     xp = array_namespace(azimuth, elevation)
@@ -33,6 +37,10 @@ def rotation_matrix(alpha: Array, beta: Array, gamma: Array) -> Array:
 
     Returns:
         (..., 3, 3). The columns are the surface's own x', y' and z' axes, and x' is its normal.
+
+    Examples:
+        >>> rotation_matrix(*np.radians([[0], [0], [-90]]))[0, :, 0].round(3).tolist() == [0, 1, 0]
+        True
     """
     angles = floating(alpha, beta, gamma)
     xp = array_namespace(*angles)
@@ -56,6 +64,10 @@ def element_offsets(array: tuple[int, int], wavelength_m: float) -> np.ndarray:
 
     Returns:
         (N, 3) metres from the surface's centre, with z' running fastest.
+
+    Examples:
+        >>> element_offsets((2, 1), 0.5)[:, 1]
+        array([-0.125,  0.125])
     """
     y, z = np.meshgrid(*(np.arange(count) - (count - 1) / 2 for count in array), indexing="ij")
     return np.stack([0 * y, y, z], axis=-1).reshape(-1, 3) * wavelength_m / 2

@@ -26,6 +26,10 @@ def joint(h: Array) -> Array:
 
     Returns:
         (...) bit/s/Hz.
+
+    Examples:
+        >>> joint(np.eye(2, dtype=complex)).round(3).item()
+        2.0
     """
     (h,) = floating(h)
     xp = array_namespace(h)
@@ -46,6 +50,10 @@ def whiten(h: Array, interference: Array) -> Array:
 
     Returns:
         (..., antennas, K). Each row depends only on those above it.
+
+    Examples:
+        >>> whiten(np.ones((2, 1)), np.array([[3**0.5], [0]])).T
+        array([[0.5, 1. ]])
     """
     h, interference = floating(h, interference)
     xp = array_namespace(h)
@@ -61,6 +69,10 @@ def mmse(h: Array) -> Array:
 
     Returns:
         (..., K) rates in bit/s/Hz.
+
+    Examples:
+        >>> mmse(np.eye(2, dtype=complex))
+        array([1., 1.])
     """
     (h,) = floating(h)
     xp = array_namespace(h)
@@ -79,6 +91,10 @@ def zf(h: Array, users: Array | None = None) -> Array:
 
     Returns:
         (..., K) rates in bit/s/Hz.
+
+    Examples:
+        >>> zf(np.eye(2, dtype=complex))
+        array([1., 1.])
     """
     (h,) = floating(h)
     xp = array_namespace(h)
@@ -103,6 +119,10 @@ def mrc(h: Array) -> Array:
 
     Returns:
         (..., K) rates in bit/s/Hz.
+
+    Examples:
+        >>> mrc(np.eye(2, dtype=complex))
+        array([1., 1.])
     """
     (h,) = floating(h)
     xp = array_namespace(h)
@@ -119,6 +139,10 @@ def downlink_rzf(h: Array) -> Array:
 
     Returns:
         (..., K) rates in bit/s/Hz.
+
+    Examples:
+        >>> downlink_rzf(np.eye(2, dtype=complex))
+        array([1., 1.])
     """
     (h,) = floating(h)
     xp = array_namespace(h)
@@ -143,6 +167,10 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
 
     Returns:
         (..., K) rates in bit/s/Hz.
+
+    Examples:
+        >>> downlink_wmmse(np.eye(2, dtype=complex), budget=6).round(3)
+        array([2., 2.])
     """
     (h,) = floating(h)
     xp = array_namespace(h)
@@ -168,7 +196,7 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
 
 
 def _sinrs_among(powers: Array) -> Array:
-    """From (..., K, K) powers, where row k has the signal at k and interference elsewhere."""
+    """Row k of the (..., K, K) powers has the signal at k, and interference elsewhere."""
     xp = array_namespace(powers)
     interference = xp.sum(powers * (1 - identity_like(powers)), axis=-1)
     return xp.linalg.diagonal(powers) / (1 + interference)
@@ -179,6 +207,13 @@ def rate(sinr: Array) -> Array:
 
     Args:
         sinr: linear, of any shape. Rounding may have left it just below 0.
+
+    Returns:
+        The rates, of the same shape.
+
+    Examples:
+        >>> rate(np.array([1.0, 3.0]))
+        array([1., 2.])
     """
     (sinr,) = floating(sinr)
     xp = array_namespace(sinr)

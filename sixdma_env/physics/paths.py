@@ -18,6 +18,10 @@ class Paths(NamedTuple):
         gains: (..., K, L), the eta of equation (16): each path's complex amplitude between
             isotropic antennas, with the phase of its delay. Polarised elements take such paths to
             be vertical. For any other, give (..., K, L, 2): a gain along theta and one along phi.
+
+    Examples:
+        >>> Paths(directions=np.array([[[1.0, 0, 0]]]), gains=np.array([[1e-4j]])).is_polarised
+        False
     """
 
     directions: Array
@@ -36,6 +40,10 @@ class Sources(NamedTuple):
         distances: (..., K, L) metres from the station's centre to the user or the last scatterer.
         lengths: (..., K, L) metres of the whole path.
         exponent: the path-loss exponent, which is 2 in free space.
+
+    Examples:
+        >>> trace_sources(np.array([[30.0, 40, 0]]), np.zeros((0, 3))).distances
+        array([[50.]])
     """
 
     distances: Array
@@ -59,6 +67,13 @@ def trace_sources(users: Array, scatterers: Array, exponent: float = 2.0) -> Sou
         users: (..., K, 3) metres.
         scatterers: (..., S, 3) metres.
         exponent: the path-loss exponent.
+
+    Returns:
+        `Sources` with (..., K, 1 + S) distances and lengths.
+
+    Examples:
+        >>> trace_sources(np.array([[30.0, 40, 0]]), np.array([[30.0, 0, 0]])).lengths
+        array([[50., 70.]])
     """
     users, scatterers = floating(users, scatterers)
     points = _last_points(users, scatterers)
@@ -83,6 +98,13 @@ def trace_paths(
         exponent: the path-loss exponent, which is 2 in free space.
         scatterers: (..., S, 3) metres. By default there are none.
         reflections: (..., S), the share of the amplitude that each scatterer keeps. By default all.
+
+    Returns:
+        `Paths` with (..., K, 1 + S) gains.
+
+    Examples:
+        >>> trace_paths(np.array([[30.0, 40, 0]]), 0.125).directions
+        array([[[0.6, 0.8, 0. ]]])
     """
     (users,) = floating(users)
     users, scatterers = floating(users, users[..., :0, :] if scatterers is None else scatterers)

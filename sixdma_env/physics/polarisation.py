@@ -18,6 +18,10 @@ def polarisation_basis(directions: Array) -> Array:
 
     Returns:
         (..., 2, 3): theta and then phi.
+
+    Examples:
+        >>> polarisation_basis(np.array([1.0, 0, 0])).tolist() == [[0, 0, -1], [0, 1, 0]]
+        True
     """
     (directions,) = floating(directions)
     xp = array_namespace(directions)
@@ -45,6 +49,10 @@ def polarisation_coupling(
 
     Returns:
         (..., n, S, 2): for each antenna, with theta and then with phi.
+
+    Examples:
+        >>> polarisation_coupling(np.array([[1.0, 0, 0]]), np.eye(3), [0])
+        array([[[1., 0.]]])
     """
     slants = [math.radians(slant) for slant in slants_deg]
     mixes = [[math.cos(slant), math.sin(slant)] for slant in slants]

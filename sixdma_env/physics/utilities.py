@@ -16,6 +16,10 @@ def total_rate(rates: Array, present: Array | None = None) -> Array:
 
     Returns:
         (...) bit/s/Hz.
+
+    Examples:
+        >>> total_rate(np.array([1.0, 4.0])).item()
+        5.0
     """
     (rates,) = floating(rates)
     return array_namespace(rates).sum(_padded_with(0, rates, present), axis=-1)
@@ -30,6 +34,10 @@ def fair_rate(rates: Array, present: Array | None = None) -> Array:
 
     Returns:
         (...) bit/s/Hz.
+
+    Examples:
+        >>> fair_rate(np.array([1.0, 4.0])).item()
+        2.0
     """
     (rates,) = floating(rates)
     xp = array_namespace(rates)
@@ -49,6 +57,10 @@ def least_rate(rates: Array, present: Array | None = None) -> Array:
 
     Returns:
         (...) bit/s/Hz.
+
+    Examples:
+        >>> least_rate(np.array([1.0, 4.0])).item()
+        1.0
     """
     (rates,) = floating(rates)
     xp = array_namespace(rates)

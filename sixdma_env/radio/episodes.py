@@ -67,7 +67,7 @@ class EpisodeDrops:
 
 
 class FactorisedDrops(EpisodeDrops):
-    """For the joint rate without interferers, where a new surface only updates a factorisation."""
+    """Under the joint rate without interferers, a new surface only updates a factorisation."""
 
     _factors = np.zeros((0, 0, 2, 0))
 

@@ -1,5 +1,7 @@
 """The public functions that score a layout, on given users or on random drops."""
 
+from __future__ import annotations  # so that help() shows ArrayLike by its name
+
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -135,6 +137,10 @@ def channel_matrix(
         run surface by surface, and within a surface along z' fastest; the two antennas of a cross
         are neighbours. A column's phase is taken relative to its direct path at the station's
         centre, unless its paths were given. It is not whitened.
+
+    Examples:
+        >>> channel_matrix(load_scenario("tiny"), [0, 9, 20], [[40, 0, 0], [0, 60, 0]]).shape
+        (12, 2)
     """
     scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     return scorer.channel(drop, 0, layouts[0], frames)
@@ -175,6 +181,11 @@ def user_rates(
 
     Returns:
         (K,) bit/s/Hz.
+
+    Examples:
+        >>> cell = load_scenario("tiny", link="mmse")
+        >>> user_rates(cell, [0, 9, 20], [[40, 0, 0], [0, 60, 0]]).shape
+        (2,)
     """
     scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     _check_has_user_rates(scorer)
@@ -195,13 +206,17 @@ def sum_rate(
 
     Returns:
         bit/s/Hz.
+
+    Examples:
+        >>> sum_rate(load_scenario("tiny"), [0, 9, 20], [[40, 0, 0], [0, 60, 0]]) > 0
+        True
     """
     scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
     return float(replace(scorer, utility="sum").score(drop, layouts, frames).sum_rates[0])
 
 
 def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scores:
-    """On each of a seed's first `drops` drops."""
+    """The scores on each of a seed's first `drops` drops."""
     cell, layout = resolved(cell, layout)
     sampler = DropSampler(require_cell(cell))
     scorer = Scorer.of(cell)
@@ -239,6 +254,10 @@ def capacity(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0)
 
     Returns:
         The mean in bit/s/Hz, with its 95% interval.
+
+    Examples:
+        >>> capacity(load_scenario("tiny"), [0, 9, 20], drops=100).samples
+        100
     """
     summed = require_cell(cell).model_copy(update={"utility": "sum"})
     return estimate(drop_scores(summed, layout, drops, seed).sum_rates)
@@ -255,6 +274,11 @@ def evaluate(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0)
 
     Returns:
         The mean, with its 95% interval.
+
+    Examples:
+        >>> cell = load_scenario("tiny", link="mmse", utility="min")
+        >>> evaluate(cell, [0, 9, 20]).mean < capacity(cell, [0, 9, 20]).mean
+        True
     """
     return estimate(drop_scores(cell, layout, drops, seed).utilities)
 
@@ -270,6 +294,10 @@ def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
         An empty list if the layout is feasible. Each entry has `constraint`, which is "blockage",
         "reflection", "distance", "site" or "tilt", and `surfaces`, the places in the layout that
         break it.
+
+    Examples:
+        >>> "distance" in [one.constraint for one in violations(load_scenario("tiny"), [0, 1, 9])]
+        True
     """
     cell, layout = resolved(cell, layout)
     if isinstance(layout, Poses):
@@ -286,6 +314,11 @@ def repair(cell: Scenario, poses: Scorable) -> Poses:
 
     Returns:
         `Poses`, which are those given if they were feasible. Equal poses give equal results.
+
+    Examples:
+        >>> cell = load_scenario("tiny")
+        >>> violations(cell, repair(cell, Poses(np.zeros((3, 3)), 3 * [np.eye(3)])))
+        []
     """
     given = own_poses(require_scenario(cell), poses, "poses")
     return free_space_of(cell).nearest_feasible(given)

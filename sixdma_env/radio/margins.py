@@ -27,7 +27,7 @@ class _Grid(NamedTuple):
 
     @classmethod
     def of(cls, hardware: Hardware, drops: Drops, poses: np.ndarray) -> Self | None:
-        """None unless the channel factors so, and the poses fill enough of the table to gain."""
+        """It is None unless the channel factors so, and the poses fill enough of the table."""
         rotations = hardware.codebook.shared_rotations if len(poses) > 32 else 0
         if (
             not rotations
@@ -138,7 +138,7 @@ def _gram(rows: np.ndarray) -> np.ndarray:
 
 
 class Margins:
-    """The same for any other link and any utility, and among interferers.
+    """What poses add to a layout under any other link and any utility, and among interferers.
 
     Attributes:
         value: the objective at the partial layout.

@@ -1,5 +1,7 @@
 """The Monte Carlo objective that offline solvers maximise: equation (37) of the paper."""
 
+from __future__ import annotations  # so that help() shows ArrayLike by its name
+
 from dataclasses import replace
 from typing import Self
 
@@ -14,6 +16,7 @@ from sixdma_env.support import InputError, limits, whole_number
 from sixdma_env.users import Drops, DropSampler
 
 _MOST_DROPS = 100_000
+_DOUBLES_AT_ONCE = 2**22
 
 
 class Objective:
@@ -26,6 +29,11 @@ class Objective:
         cell: a scenario with nothing left open.
         drops: how many to average over. With instantaneous CSI there is only the cell's own.
         seed: gives the very drops that `evaluate(cell, layout, drops, seed)` uses.
+
+    Examples:
+        >>> objective = Objective(load_scenario("tiny"), drops=20)
+        >>> objective.gains([0, 9], poses=[16, 20]).shape
+        (2,)
     """
 
     def __init__(self, cell: Scenario, drops: int = 100, seed: int = 0) -> None:
@@ -38,7 +46,7 @@ class Objective:
 
     @classmethod
     def on(cls, scorer: Scorer, drops: Drops) -> Self:
-        """On drops from elsewhere than a cell, such as those imagined from an observation."""
+        """The objective on any drops, such as those imagined from an observation."""
         objective = cls.__new__(cls)
         objective.scorer = scorer
         objective.drops = drops
@@ -60,7 +68,11 @@ class Objective:
 
         It holds for `joint` alone, and only without interferers: one more surface may cancel one.
         """
-        return self.scorer.is_joint and self.drops.interferers is None
+        return self._is_log_det
+
+    @property
+    def _is_log_det(self) -> bool:
+        return self.scorer.is_log_det(self.drops.interferers is not None)
 
     def __len__(self) -> int:
         return len(self.drops.counts)
@@ -81,6 +93,13 @@ class Objective:
 
     def values(self, rows: np.ndarray) -> np.ndarray:
         """`value` of many layouts: (n, B) pose indices, or (n, B, 12) rows of free poses."""
+        at_once = max(
+            1, _DOUBLES_AT_ONCE // self.drops.paths.size
+        )  # Each gets a copy of the drops.
+        parts = np.array_split(rows, range(at_once, len(rows), at_once))
+        return np.concatenate(list(map(self._values, parts)))
+
+    def _values(self, rows: np.ndarray) -> np.ndarray:
         frames = None
         if rows.ndim == 2:
             layouts = self.book.checked(rows.ravel())
@@ -105,15 +124,15 @@ class Objective:
         return self.around(layout).gains(poses)
 
     def around(self, layout: ArrayLike) -> JointMargins | Margins:
-        """For asking many times what poses would add to one partial layout."""
+        """An object that quickly says what poses would add to this partial layout."""
         poses = self.book.checked(layout)
-        if self.is_submodular:
+        if self._is_log_det:
             return JointMargins(self.scorer.hardware, self.drops, poses, np.ones(len(poses)))
         return Margins(self.scorer, self.drops, poses)
 
     def relaxed(self, weights: np.ndarray) -> JointMargins:
-        """At (P,) fractional pose weights, where the joint rate is concave: equation (34)."""
-        if not self.is_submodular:
+        """The joint rate at (P,) fractional pose weights, in which it is concave: equation (34)."""
+        if not self._is_log_det:
             raise InputError(
                 "only the joint link has a value at fractional pose weights, and only without "
                 "interferers"

@@ -3,22 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sixdma_env.hardware import Poses
+from sixdma_env._kernels import channel as channel_kernels
+from sixdma_env.hardware import Hardware, Poses
 from sixdma_env.scenario import ROLES
 from sixdma_env.support import InputError, function_name
 from sixdma_env.users import Drops
 
-if TYPE_CHECKING:
-    from sixdma_env.radio.scorer import Scorer
+
+def fast_channels(
+    hardware: Hardware, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None
+) -> np.ndarray:
+    """(drops, antennas, users), on the fast path, up to the largest drop."""
+    compiled = hardware.for_kernels(drops.paths, layouts, frames)
+    return channel_kernels.matrices(drops.paths, compiled, layouts, int(drops.counts.max()))
 
 
 @dataclass(frozen=True)
 class _Receiver:
-    scorer: "Scorer"
+    hardware: Hardware
     layout: np.ndarray
     frames: np.ndarray | None
 
@@ -34,7 +40,9 @@ class Party:
     def h(self) -> np.ndarray:
         """(antennas, n), scaled as a link's `h` is, and never whitened."""
         receiver = self._receiver
-        return receiver.scorer.channels(self._drop, receiver.layout[None], receiver.frames)[0]
+        return fast_channels(receiver.hardware, self._drop, receiver.layout[None], receiver.frames)[
+            0
+        ]
 
     @property
     def positions(self) -> np.ndarray:
@@ -57,16 +65,18 @@ class WholeDrop:
 
     def __init__(
         self,
-        scorer: "Scorer",
+        hardware: Hardware,
         drops: Drops,
         layouts: np.ndarray,
         frames: np.ndarray | None,
         index: int,
+        follows_the_link: bool = False,
     ) -> None:
         layout = layouts[index % len(layouts)]
-        self._receiver = _Receiver(scorer, layout[layout >= 0], frames)
+        self._receiver = _Receiver(hardware, layout[layout >= 0], frames)
         self._drops = drops
         self._index = index
+        self._follows_the_link = follows_the_link
 
     def __getattr__(self, name: str) -> Party:
         role = name.removesuffix("s")
@@ -79,22 +89,23 @@ class WholeDrop:
 
     @cached_property
     def poses(self) -> Poses:
-        """Those of the placed surfaces."""
+        """The poses of the placed surfaces."""
         receiver = self._receiver
-        return Poses(*receiver.scorer.hardware.poses_at(receiver.layout, receiver.frames))
+        return Poses(*receiver.hardware.poses_at(receiver.layout, receiver.frames))
 
     @cached_property
     def antennas(self) -> np.ndarray:
         """(antennas, 3) metres: the position for each row of `h`."""
-        hardware = self._receiver.scorer.hardware
+        hardware = self._receiver.hardware
         elements = self.poses.positions[:, None] + hardware.offsets @ self.poses.rotations.mT
         return elements.reshape(-1, 3).repeat(hardware.surface_rows // hardware.elements, axis=0)
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """It gives the same numbers whenever this drop is scored."""
+        """It gives the same numbers whenever this drop is scored, and a utility not its link's."""
         assert self._drops.seeds is not None
-        return np.random.default_rng(self._drops.seeds[self._index])
+        rng = np.random.default_rng(self._drops.seeds[self._index])
+        return rng.spawn(1)[0] if self._follows_the_link else rng
 
 
 def _numbers(

@@ -8,7 +8,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sixdma_env._kernels import channel as channel_kernels
 from sixdma_env._kernels import interference, joint, linear, receivers
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import (
@@ -28,7 +27,7 @@ from sixdma_env.physics import (
     whiten,
     zf,
 )
-from sixdma_env.radio.own_functions import WholeDrop, own_rates, own_utility
+from sixdma_env.radio.own_functions import WholeDrop, fast_channels, own_rates, own_utility
 from sixdma_env.scenario import Link, Scenario, Utility, hardware_of, power_budget
 from sixdma_env.support import limits, takes_drop, threads
 from sixdma_env.users import Drops
@@ -95,6 +94,13 @@ class Scorer:
     def is_joint(self) -> bool:
         return self.link == "joint"
 
+    def is_log_det(self, has_interferers: bool) -> bool:
+        """Whether the score is log det(I + H H^H), with one block of rows for each pose.
+
+        Only that is submodular, is concave in the poses' weights, and has kernels for its updates.
+        """
+        return self.is_joint and not has_interferers
+
     @cached_property
     def _link_takes_drop(self) -> bool:
         return takes_drop(self.link)
@@ -109,7 +115,7 @@ class Scorer:
         return self._link_takes_drop or self._utility_takes_drop
 
     def check_room_for_pairs(self, drops: Drops) -> None:
-        """Before work that keeps matrices of users by users, in each thread."""
+        """Call it before work that keeps matrices of users by users in each thread."""
         at_once = _MATRICES_OF_PAIRS * min(threads.thread_count(), len(drops.counts))
         limits.check_memory(2.0 * at_once * drops.paths.shape[3] ** 2, "this link for these users")
 
@@ -146,7 +152,7 @@ class Scorer:
             return Scores(sums, self.utilities(rates, served))
         utilities = np.zeros(len(sums))
         for drop in np.flatnonzero(served).tolist():
-            whole = WholeDrop(self, drops, layouts, frames, drop)
+            whole = WholeDrop(self.hardware, drops, layouts, frames, drop, self._link_takes_drop)
             utilities[drop] = own_utility(self.utility, rates[drop, : served[drop]], whole)
         return Scores(sums, utilities)
 
@@ -186,7 +192,7 @@ class Scorer:
             channels = whiten(channels, self.channels(drops.interferers, layouts, frames)[:, :rows])
         if not (callable(self.link) and self._link_takes_drop):
             return self.rates_of(channels)
-        whole = partial(WholeDrop, self, drops, layouts, frames)
+        whole = partial(WholeDrop, self.hardware, drops, layouts, frames)
         return np.array([own_rates(self.link, h, whole(drop)) for drop, h in enumerate(channels)])
 
     def rates_of(self, channels: np.ndarray) -> np.ndarray:
@@ -196,7 +202,7 @@ class Scorer:
         return self.defined_rates(channels)
 
     def defined_rates(self, h: Array, users: Array | None = None) -> Array:
-        """By a built-in link's definition. `users` says how many columns are not padding."""
+        """Apply a built-in link's definition. `users` counts the columns that are not padding."""
         definition = _DEFINITIONS[str(self.link)]
         offered = {"users": users, "budget": self.budget}
         wanted = inspect.signature(definition).parameters
@@ -205,12 +211,10 @@ class Scorer:
     def channels(
         self, drops: Drops, layouts: np.ndarray, frames: np.ndarray | None = None
     ) -> np.ndarray:
-        """(drops, antennas, users), on the fast path, up to the largest drop."""
-        compiled = self.hardware.for_kernels(drops.paths, layouts, frames)
-        return channel_kernels.matrices(drops.paths, compiled, layouts, int(drops.counts.max()))
+        return fast_channels(self.hardware, drops, layouts, frames)
 
     def utilities(self, rates: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """From (..., width) rates, of which the first `counts` are users', to (...) scores."""
+        """Turn (..., width) rates, of which the first `counts` are users', into (...) scores."""
         if isinstance(self.utility, str):
             return UTILITY_FUNCTIONS[self.utility](
                 rates, np.arange(rates.shape[-1]) < counts[..., None]
@@ -236,7 +240,7 @@ class Scorer:
         sources: Sources | None,
         gain: Callable[[Array], Array] | None = None,
     ) -> Array:
-        """For either wavefront, on NumPy or torch. `gain` stands in for the element's pattern."""
+        """It takes either wavefront, on NumPy or torch. `gain` replaces the element's pattern."""
         hardware = self.hardware
         surfaces = positions, rotations, hardware.offsets
         slants = hardware.polarisation.slants_deg

@@ -31,12 +31,12 @@ _LABEL: dict[str, Any] = {
 
 
 def _hotspots(scene: Scene) -> list[tuple[int, np.ndarray]]:
-    """With their numbers. A cell may have fewer than its arrays have room for."""
+    """The hotspots with their numbers. A cell may have fewer than its arrays have room for."""
     return [(n, one) for n, one in enumerate(scene.cell.regions[0, 1:]) if one[SHARE] > 0]
 
 
 def _distance(hotspot: np.ndarray) -> str:
-    """On the ground, along it."""
+    """The distance of a hotspot on the ground is measured along the ground."""
     return f"{np.linalg.norm(hotspot[: 2 if hotspot[IS_FLAT] else 3]):.0f} m"
 
 

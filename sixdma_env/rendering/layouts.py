@@ -36,6 +36,9 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> "Figure":
 
     Returns:
         A Matplotlib figure that is one column of a paper wide. `savefig` writes a PDF or a PNG.
+
+    Examples:
+        >>> plot_layout(load_scenario("tiny"), [0, 9, 20]).savefig("layout.pdf")
     """
     from matplotlib.figure import Figure
 

@@ -14,7 +14,7 @@ _SAMPLED_USERS = 2000
 
 
 def sampled_drops(scenario: Scenario) -> Drops:
-    """Of the scenario's first cell, with enough users to show where they tend to be."""
+    """Drops of the scenario's first cell, with enough users to show where they tend to be."""
     drops = np.clip(_SAMPLED_USERS // max(scenario.mean_users, 1), 1, 200)
     return DropSampler(scenario.cell(0)).seeded(int(drops), 0)
 

@@ -199,7 +199,7 @@ def _check_landmarks(scenario: ScenarioFields) -> None:
 
 
 def _highest_snr_db(scenario: ScenarioFields) -> float:
-    """With isotropic elements. Users that a function draws cannot be foreseen."""
+    """It assumes isotropic elements. Users that a function draws cannot be foreseen."""
     nearest = nearest_user_m(scenario)
     if isinstance(scenario.users, parts.PathUsers):
         return _snr_db(scenario, abs(scenario.users.table.paths.gains).max() + 1e-100)
@@ -215,7 +215,7 @@ def _amplitude_at(scenario: ScenarioFields, distance_m: float) -> float:
 
 
 def _snr_db(scenario: ScenarioFields, amplitude: float) -> float:
-    """Of a path at the highest power, summed over the antennas."""
+    """A path's SNR at the highest power, summed over the antennas."""
     most_mw = (
         scenario.station_power_mw or (scenario.ranges.tx_power_mw or [scenario.tx_power_mw])[-1]
     )

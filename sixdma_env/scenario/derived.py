@@ -21,7 +21,7 @@ _WHY_LOST = {
 
 
 def why_poses_are_lost(book: Codebook) -> str:
-    """In words, by the constraint that rules out the most of them."""
+    """Name the constraint that rules out the most poses."""
     broken = book.constraints.broken_alone(book.positions, book.rotations)
     name = max(broken, key=lambda one: broken[one].sum())
     return f"{broken[name].sum():,} of the {len(book):,} {_WHY_LOST[name]}"

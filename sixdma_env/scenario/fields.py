@@ -284,7 +284,7 @@ class ScenarioFields(Settings):
 
     @property
     def roles(self) -> list[str]:
-        """Those that its drops have besides users. Neighbouring cells are interferers."""
+        """The roles that its drops have besides users. Neighbouring cells are interferers."""
         return parts.roles_of((one.role for one in self.others), self.neighbour_distance_m)
 
     @property

@@ -49,7 +49,7 @@ Spacing = Annotated[Metres, WrapValidator(_auto_or_metres), PlainSerializer(_aut
 
 
 def _one_side_or_three(value: Any, _as_either: Any) -> float | Sides:
-    if not isinstance(value, list | tuple | np.ndarray):
+    if not isinstance(value, list | tuple | range | np.ndarray):
         return _METRES.validate_python(value)
     if len(value) != 3:
         raise InputError(f"give a cube's side, or the sides along x, y and z, not {len(value)}")

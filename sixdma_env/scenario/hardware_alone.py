@@ -35,7 +35,7 @@ def hardware_alone(scenario: Scenario) -> Scenario:
 
 
 def stored_hardware(record: Mapping[str, Any]) -> Scenario:
-    """The same from a stored scenario. No function that it names is imported."""
+    """The hardware of a stored scenario. No function that it names is imported."""
     fields = {name: record[name] for name in _STATION_FIELDS if name in record}
     if fields.get("element_pattern", {}).get("kind") == "custom":
         fields["element_pattern"] = _withheld_pattern

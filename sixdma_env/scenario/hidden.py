@@ -32,7 +32,7 @@ class HiddenCell(Scenario):
 
 
 class HiddenSite(HiddenCell):
-    """For a cell with surroundings of its own, such as a table of users, which are hidden too."""
+    """A hidden cell whose own surroundings, such as a table of users, are hidden too."""
 
     hidden_fields = fields_about(About.USERS, About.SURROUNDINGS)
 

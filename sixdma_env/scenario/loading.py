@@ -4,14 +4,14 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from sixdma_env.files import check_format_version, read_text
+from sixdma_env.files import FORMATS_READ, check_format_version, read_text
 from sixdma_env.scenario.freedom import holds_stand_in
 from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.messages import explain
@@ -41,6 +41,10 @@ def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) 
 
     Returns:
         The scenario. If its numbers would mislead, a `SixdmaWarning` says why.
+
+    Examples:
+        >>> load_scenario("tiny", link="mmse", poses={"positions": 30}).poses.rotations
+        2
     """
     scenario = load_without_warnings(source, **overrides)
     if scenario is not source:
@@ -56,7 +60,7 @@ def warn_if_misleading(scenario: Scenario, parent: Scenario | None = None) -> No
 
 
 def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenario:
-    """For a scenario that is a step on the way to another, or that a method makes for itself."""
+    """Load a scenario that is a step on the way to another, or that a method makes for itself."""
     if isinstance(source, Scenario):
         if not overrides:
             return source
@@ -107,14 +111,25 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
             json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else tomllib.loads(text)
         )
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        others = f". {FORMATS_READ}" * (suffix.lower() not in (".toml", ".json"))
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}{others}") from None
     if not isinstance(fields, dict):
         raise InputError("the file must hold one object of scenario fields")
     return fields
 
 
+def _built_in(value: Any) -> Any:
+    """Any mapping as a dict and any other library's sequence as a list, such as Hydra's."""
+    if isinstance(value, Mapping):
+        return {key: _built_in(one) for key, one in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes | range | tuple):
+        return list(map(_built_in, value))
+    return tuple(map(_built_in, value)) if type(value) is tuple else value
+
+
 def _respelt(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Fields may be spelt the American way."""
+    fields = _built_in(fields)
     ours = {str(key).replace("polarization", "polarisation"): fields[key] for key in fields}
     if len(ours) < len(fields):
         raise InputError("a polarisation is given twice, once with an s and once with a z")

@@ -83,7 +83,7 @@ class Meter:
 
 
 class _LostMeter:
-    """In another process, it stands for a meter that hides its cell."""
+    """It stands, in another process, for a meter that hides its cell."""
 
     def revealed(self, *_given: Any) -> Scenario:
         raise InputError(_CANNOT_BE_COUNTED)

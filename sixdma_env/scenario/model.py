@@ -21,6 +21,11 @@ class Scenario(ScenarioFields):
 
     The defaults are the `paper-online` preset. `sixdma scenario` prints every field with its
     meaning, and a field's name ends in its unit, as in `wavelength_m` and `noise_dbm`.
+
+    Examples:
+        >>> family = load_scenario("varied-cells")
+        >>> family.is_cell, family.cell(seed=3).is_cell
+        (False, True)
     """
 
     # The meter of a cell that a method was handed. It is no field, so equality ignores it.

@@ -35,7 +35,7 @@ class Moments(NamedTuple):
         return len(self.starts) - 1
 
     def rows(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of these moments' users, one moment after another; and how many each has."""
+        """The rows of these moments' users, one moment after another; and how many each has."""
         counts = self.starts[moments + 1] - self.starts[moments]
         return _runs(self.starts[moments], counts), counts
 
@@ -56,7 +56,7 @@ def _usual_interval(tracks: np.ndarray, times: np.ndarray) -> float:
 
 
 def _usual_of_each_user(tracks: np.ndarray, intervals: np.ndarray) -> np.ndarray:
-    """For each row, the median of its user's intervals. A user's last row has the interval inf."""
+    """The median interval of each row's user. A user's last row has the interval inf."""
     ordered = intervals[np.lexsort((intervals, tracks))]
     _, firsts, rows = np.unique(tracks, return_index=True, return_counts=True)
     return ordered[firsts + (rows - 2).clip(0) // 2].repeat(rows)

@@ -15,6 +15,7 @@ from sixdma_env.scenario.queries import hardware_of
 from sixdma_env.support import fibonacci_sphere, is_deferred
 
 _SPHERE_POINTS = 20_000
+_MOSTLY = 0.5
 _CLEARLY_TOO_MUCH = 1.5
 _DEGREES_OF_A_CITY = 0.5
 _FAR_IN_ANY_CASE_M = 20_000
@@ -142,6 +143,36 @@ def _gaps_in_a_trace(scenario: Scenario) -> str | None:
     )
 
 
+def _empty_moments(scenario: Scenario) -> str | None:
+    if scenario.users.kind != "trace":
+        return None
+    if (share := np.mean(trace_moments(scenario).counts == 0)) <= _MOSTLY:
+        return None
+    return (
+        f"{scenario.users.table.name}: {math.floor(100 * share)}% of its moments are empty, and "
+        "each scores 0. If it holds several recordings, choose one by users.start_s and end_s"
+    )
+
+
+def _near_neighbours(scenario: Scenario) -> str | None:
+    nearest_m = max(nearest_user_m(scenario) or 0, scenario.cell_radii_m[0])
+    if (scenario.neighbour_distance_m or math.inf) >= nearest_m:
+        return None
+    return (
+        f"neighbour_distance_m is {scenario.neighbour_distance_m:g}, so the neighbouring stations "
+        "stand nearer than this station's own users. It is in metres"
+    )
+
+
+def _unused_path_loss(scenario: Scenario) -> str | None:
+    if scenario.users.kind != "paths" or not _is_set(scenario, "path_loss_exponent"):
+        return None
+    return (
+        f"path_loss_exponent={scenario.path_loss_exponent:g} has no effect on users who are given "
+        "by their paths, as a survey's are. Their gains hold the path loss already"
+    )
+
+
 def _impossible_tracks(scenario: Scenario) -> str | None:
     """Users that were merged into one, or split into many, show in the tracks that they make."""
     if scenario.users.kind != "trace":
@@ -216,6 +247,9 @@ def warnings_for(scenario: Scenario) -> list[str]:
         _unused_load,
         _unused_power,
         _gaps_in_a_trace,
+        _empty_moments,
+        _near_neighbours,
+        _unused_path_loss,
         _impossible_tracks,
         _element_facing_away,
         _radiating_too_much,

@@ -27,7 +27,7 @@ def _from_earth_centre(latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> n
 
 
 def east_and_north(places_deg: np.ndarray, station_deg: tuple[float, float]) -> np.ndarray:
-    """From (n, 2) latitudes and longitudes to metres from the station, along the ground."""
+    """Turn (n, 2) latitudes and longitudes into metres from the station, along the ground."""
     latitude, longitude = station_deg
     offsets = _from_earth_centre(*places_deg.T) - _from_earth_centre(*np.array(station_deg))
     east = direction(longitude + 90, 0)
@@ -39,7 +39,7 @@ def east_and_north(places_deg: np.ndarray, station_deg: tuple[float, float]) -> 
 
 
 def open_direction(normals: np.ndarray, distance_m: ArrayLike, level_m: ArrayLike) -> np.ndarray:
-    """From (..., 3) Gaussian numbers: uniform, or toward that level if it is not NaN."""
+    """Turn (..., 3) Gaussian numbers into directions: uniform, or toward a level if given."""
     height = np.clip(np.divide(level_m, distance_m), -1, 1)[..., None]
     grounded = np.concatenate([np.sqrt(1 - height**2) * unit(normals[..., :2]), height], axis=-1)
     return np.where(np.isnan(height), unit(normals), grounded)

@@ -58,12 +58,12 @@ def free_space_of(scenario: Scenario, mode: str = "both") -> FreeSpace:
 
 
 def with_joint_rate(scenario: Scenario) -> Scenario:
-    """The same users and hardware, scored by the paper's sum-rate."""
+    """A scenario with the same users and hardware, scored by the paper's sum-rate."""
     return scenario.model_copy(update={"link": "joint", "utility": "sum", "station_power_mw": None})
 
 
 def without_others(scenario: Scenario) -> Scenario:
-    """The same users, alone in the world."""
+    """A scenario with the same users, alone in the world."""
     if not scenario.roles:
         return scenario
     return scenario.model_copy(update={"others": (), "neighbour_distance_m": None})

@@ -11,11 +11,22 @@ _NOT_THE_CALLER = ("sixdma_", "pydantic", "gymnasium", "contextlib")
 
 
 class SixdmaError(Exception):
-    """A failure whose message is all that the user needs."""
+    """A failure whose message is all that the user needs.
+
+    Examples:
+        >>> issubclass(InputError, SixdmaError)  # so one `except` catches all of ours
+        True
+    """
 
 
 class InputError(SixdmaError, ValueError):
-    """A setting, file or argument is wrong."""
+    """A setting, file or argument is wrong.
+
+    Examples:
+        >>> load_scenario(surfaces=0)
+        Traceback (most recent call last):
+        sixdma_env.support.errors.InputError: surfaces: ...
+    """
 
 
 class UnknownArgumentError(InputError, TypeError):
@@ -23,11 +34,23 @@ class UnknownArgumentError(InputError, TypeError):
 
 
 class NoLayoutError(SixdmaError, RuntimeError):
-    """No feasible layout with all the surfaces was found."""
+    """No feasible layout with all the surfaces was found.
+
+    Examples:
+        >>> round_scores(load_scenario("tiny").codebook, np.ones(24), 13)
+        Traceback (most recent call last):
+        sixdma_env.support.errors.NoLayoutError: ...
+    """
 
 
 class SixdmaWarning(UserWarning):
-    """Something ran, but may not mean what its user thinks. All our warnings have this class."""
+    """Something ran, but may not mean what its user thinks. All our warnings have this class.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=SixdmaWarning):
+        ...     cell = load_scenario("tiny")  # Anything doubtful is now an error.
+    """
 
 
 def warn(message: str) -> None:
@@ -65,7 +88,7 @@ def true_or_false(name: str, value: object) -> bool:
 
 
 def unmasked(values: Any) -> np.ndarray:
-    """As an array, where what a masked array hides is NaN or None, which every check refuses."""
+    """An array in which what a masked array hides is NaN or None, which every check refuses."""
     if not np.ma.isMaskedArray(values) or values.dtype.names or not np.ma.is_masked(values):
         return np.asarray(values)
     missing: Any = np.nan if values.dtype.kind in "biufc" else None

@@ -18,6 +18,10 @@ class Estimate:
         mean: in the unit of the values.
         half_width: of the interval, in the same unit.
         samples: how many values there were.
+
+    Examples:
+        >>> Estimate(mean=5.0, half_width=0.5, samples=30).low
+        4.5
     """
 
     mean: float

@@ -62,6 +62,13 @@ def use_threads(count: int) -> Iterator[None]:
 
     Args:
         count: how many, from 1 to 256.
+
+    Returns:
+        A context manager.
+
+    Examples:
+        >>> with use_threads(1):
+        ...     score = capacity(load_scenario("tiny"), [0, 9, 20])
     """
     token = _limit.set(whole_number("threads", count, 1, _MOST_THREADS))
     try:

@@ -64,7 +64,7 @@ class Drops(NamedTuple):
 
     @classmethod
     def of_paths(cls, drops: Sequence[Paths], amplitude: float = 1.0) -> Self:
-        """From each drop's paths, whose gains times `amplitude` square to an SNR."""
+        """It takes each drop's paths, whose gains times `amplitude` square to an SNR."""
         counts = np.array([len(one.gains) for one in drops])
         most_paths = max(one.gains.shape[1] for one in drops)
         width = batch_width(counts.max())
@@ -104,8 +104,19 @@ class Drops(NamedTuple):
     def interferers(self) -> "Drops | None":
         return self.others.get(INTERFERER)
 
+    @property
+    def snrs(self) -> np.ndarray:
+        """(drops, width): each user's SNR at an isotropic antenna, or 0 for padding."""
+        return (self.paths[:, :, GAIN] ** 2).sum(axis=(1, 2))
+
+    def amplified(self, powers: np.ndarray) -> Self:
+        """A copy in which each user's power is multiplied by its entry of (drops, width)."""
+        paths = self.paths.copy()
+        paths[:, :, GAIN] *= np.sqrt(powers)[:, None, None]
+        return self._replace(paths=paths)
+
     def emptied(self) -> "Drops":
-        """As many drops, with no one in them."""
+        """A batch of as many drops, with no one in them."""
         return Drops(self.paths, np.zeros_like(self.counts), self.positions)
 
     @property
@@ -122,11 +133,11 @@ class Drops(NamedTuple):
         return Drops(*own, others, None if self.seeds is None else self.seeds[drops])
 
     def with_slants(self, slants: np.ndarray) -> "Drops":
-        """With each user's paths linearly polarised, by radians for one user after another."""
+        """Polarise each user's paths linearly, by radians for one user after another."""
         return self._replace(paths=kernels.with_slants(self.paths, self.counts, slants))
 
     def unpacked(self, wavelength_m: float) -> tuple[Paths, Sources | None]:
-        """As the definition takes them, up to the largest drop. Sources are for spherical waves."""
+        """The definition's form, up to the largest drop. Sources are for spherical waves."""
         rows = np.moveaxis(self.paths[..., : self.counts.max()], 3, 1)
         # Padding gets a direction and a length, since a pattern has no value or slope without one.
         directions = np.where(

@@ -96,7 +96,7 @@ def encode(maps: np.ndarray, budget: float | None = None) -> tuple[np.ndarray, n
 
 
 def decode(users: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the observed form to expected users and their mean linear SNR in each bin."""
+    """Turn an observed map into expected users and their mean linear SNR in each bin."""
     share = np.minimum(users, 1 - 1e-6, dtype=float)
     return share / (1 - share), 10 ** (snr.astype(float) * (_SNR_RANGE_DB / 10))
 
@@ -198,7 +198,7 @@ class SurveyedMaps(Surveyor):
 
 
 class ObservedOthers:
-    """For each role, the mean map of its sources at each copy's cell, in the observed form."""
+    """The observed mean map of each role's sources, at each copy's cell."""
 
     def __init__(self, sampler: DropSampler, copies: int) -> None:
         self._sampler = sampler
@@ -223,7 +223,7 @@ class ObservedOthers:
         return shown
 
     def update(self, copies: np.ndarray, cells: CellBatch) -> None:
-        """After these copies have drawn new cells."""
+        """Call it after these copies have drawn new cells."""
         for first in range(0, len(copies) * self._changes, _CELLS_PER_PASS):
             some = copies[first : first + _CELLS_PER_PASS]
             for key, values in self._of(cells.take(some)).items():
@@ -253,7 +253,7 @@ class ObservedStatistics:
         self.others = ObservedOthers(sampler, copies)
 
     def update(self, copies: np.ndarray, cells: CellBatch) -> None:
-        """After these copies have drawn new cells."""
+        """Call it after these copies have drawn new cells."""
         self.others.update(copies, cells)
         if self._changes:
             self.users[copies], self.snr[copies] = self._encode(self._maps_of(cells.take(copies)))

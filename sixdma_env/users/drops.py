@@ -68,7 +68,7 @@ class DropSampler(PathTracer):
     def finished(
         self, drops: Drops, rngs: Sequence[np.random.Generator], cells: CellBatch
     ) -> Drops:
-        """With all that is drawn after the users' places, equally many drops to each generator."""
+        """Add all that is drawn after the users' places, for equally many drops a generator."""
         return self.among_others(self.as_received(drops, rngs), rngs, cells)
 
     def among_others(
@@ -88,7 +88,7 @@ class DropSampler(PathTracer):
     def others(
         self, rngs: Sequence[np.random.Generator], cells: CellBatch, each: int
     ) -> dict[str, Drops]:
-        """For each role, its sources in `each` drops from each generator."""
+        """Each role's sources in `each` drops from each generator."""
         return draw_others(self, self._draw_positions, rngs, cells, each)
 
     @cached_property
@@ -177,7 +177,7 @@ class DropSampler(PathTracer):
 
 
 class _PositionSampler(DropSampler):
-    """For the neighbours' users, whose paths are traced only once they have been moved there."""
+    """It draws the neighbours' users, whose paths are traced only once they are moved there."""
 
     def trace(self, positions: np.ndarray, counts: np.ndarray, cells: CellBatch) -> Drops:
         return Drops(np.empty((len(counts), 0, 0, positions.shape[1])), counts, positions)
@@ -193,6 +193,10 @@ def sample_users(cell: Scenario, rng: np.random.Generator) -> Any:
     Returns:
         (K, 3) positions in metres, with the base station at the origin; or `Paths`, if the cell's
         own `users` function returns those.
+
+    Examples:
+        >>> sample_users(load_scenario("tiny"), np.random.default_rng(0)).shape[1]
+        3
     """
     if not isinstance(rng, np.random.Generator):
         raise InputError(f"rng must come from numpy.random.default_rng(seed), not be {rng!r}")

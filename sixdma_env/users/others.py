@@ -15,6 +15,7 @@ from sixdma_env.users.cell_batch import MOMENT, POWER, CellBatch
 from sixdma_env.users.tracer import PathTracer
 
 NEIGHBOURS = 6
+_COPIES_WHILE_GROUPING = 4
 _NEIGHBOUR_DIRECTIONS = direction(60.0 * np.arange(NEIGHBOURS), 0)
 # The golden angle, so that no two cells have their hotspots on the same side.
 _NEIGHBOUR_TURNS = upright_frame(direction(137.5 * np.arange(1, NEIGHBOURS + 1), 0)).mT.copy()
@@ -74,12 +75,13 @@ def draw_others(
     cells: CellBatch,
     each: int,
 ) -> dict[str, Drops]:
-    """By role. The neighbours have users like the cell's own, which `draw_users` gives."""
+    """Each role's sources. The neighbours have users like the cell's own, from `draw_users`."""
     scenario = tracer.scenario
     groups: dict[str, list[Group]] = {role: [] for role in scenario.roles}
     powers_mw = scenario.tx_power_mw * cells.parameters[:, POWER]
+    sources = len(rngs) * each * sum(ball.count for ball in scenario.others)
+    tracer.check_room(_COPIES_WHILE_GROUPING * sources)
     for index, ball in enumerate(scenario.others):
-        tracer.check_room(len(rngs) * each * ball.count)
         groups[ball.role].append(in_ball(ball, cells.others[:, index], powers_mw, rngs, each))
     if distance_m := scenario.neighbour_distance_m:
         at_first = cells._replace(regions=cells.first_regions, parameters=cells.parameters.copy())

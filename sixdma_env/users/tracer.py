@@ -78,7 +78,7 @@ class PathTracer:
         self.path_rows += JONES_ROWS * self._has_jones
 
     def as_received(self, drops: Drops, rngs: Sequence[np.random.Generator]) -> Drops:
-        """With their fading and their polarisation."""
+        """Add the sources' fading and their polarisation."""
         drops = self.with_fading(drops, rngs)
         if self._has_jones and not has_jones(drops.paths):
             slants = [self._polarisation.user_slants(n, rng) for rng, n in _users_of(rngs, drops)]
@@ -93,7 +93,7 @@ class PathTracer:
         return faded(drops, fading, np.concatenate(normals))
 
     def padded(self, by_user: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """From one user after another to (drops, width, ...)."""
+        """Arrange one user after another as (drops, width, ...)."""
         present = np.arange(self.width(counts.tolist())) < counts[:, None]
         padded = np.zeros((*present.shape, *by_user.shape[1:]))
         padded[present] = by_user

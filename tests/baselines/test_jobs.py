@@ -1,7 +1,9 @@
 import os
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -9,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from sixdma_baselines import benchmark, solve
+from sixdma_baselines.jobs import claim_folder
 from sixdma_baselines.jobs.running import run_jobs
 from sixdma_baselines.jobs.workers import Job
 from sixdma_env import InputError, load_scenario
@@ -99,3 +102,20 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(scheduler, tmp_pa
     assert there.failures == here.failures and list(there.failures) == ["broken"]
     assert all(there.score(name) == here.score(name) for name in ("fragile", "csm"))
     assert len(list(Path("out/jobs").iterdir())) == 6
+
+
+def test_of_runs_that_claim_a_folder_at_the_same_moment_only_one_gets_it():
+    start = threading.Barrier(6)
+
+    def claims(folder, setting):
+        start.wait()
+        try:
+            return claim_folder(Path(folder), {"setting": setting}) is not None
+        except InputError:
+            return False
+
+    with ThreadPoolExecutor(6) as pool:
+        for folder in map(str, range(30)):
+            won = list(pool.map(claims, 6 * [folder], range(6)))
+            assert sum(won) == 1
+            assert f'"setting": {won.index(True)}' in Path(folder, "settings.json").read_text()

@@ -265,7 +265,7 @@ def test_doubtful_tables_warn(source, kind, message):
     with pytest.warns(SixdmaWarning, match=message):
         table(source, kind)
     with warnings.catch_warnings(action="error"):
-        table(CLEAN_PATHS, "paths"), table(np.column_stack([USERS, [1, 2.5, 1]]))
+        table(CLEAN_PATHS, "paths"), table(dict(zip("xyz", USERS.T, strict=True)))
 
 
 @pytest.mark.parametrize(

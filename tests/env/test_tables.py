@@ -82,7 +82,6 @@ def test_wrong_tables_name_the_line_and_cause(text, message):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("Ann,0,0,0,0\nANN.,0,0,0,0\n", "line 3: .* only in case"),
         ("a,0,0,0,0\nTotal,0,0,0,0\nb,0,0,0,0\n", "line 3: .* row of totals"),
         ("a,0,100,1e-4,0\n", "line 2: 'elevation_deg'"),
         ("a,0,0,-80,0\n", "not a level in dB"),

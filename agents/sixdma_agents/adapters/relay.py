@@ -78,7 +78,7 @@ def _run(play: Callable[[], None], relay: Relay) -> None:
 
 
 class RelayedPolicy:
-    """From an observation to an action, by a function that plays the relay and never returns."""
+    """A policy that is run by a function which plays the relay and never returns."""
 
     def __init__(self, relay: Relay, play: Callable[[], None]) -> None:
         self._relay = relay

@@ -159,7 +159,7 @@ class Sb3Method:
             )
 
     def _take_vec_wrappers(self, vec_wrapper: VecWrapper | None, vec_normalize: Any) -> None:
-        """Those that are given take the places of a live model's own."""
+        """Wrappers that are given take the places of a live model's own."""
         own = self._vec_wrappers
         normalisers = [one for one in own if _normalises(one)]
         others = [one for one in own if not _normalises(one)]
@@ -226,19 +226,19 @@ class Sb3Method:
 
     @property
     def env_id(self) -> Any:
-        """None for a saved model, which plays whichever environment its spaces fit."""
+        """A saved model has none, and plays whichever environment its spaces fit."""
         return self._env
 
     @property
     def environment_options(self) -> dict[str, Any]:
-        """Those with which a tracking task makes its environment."""
+        """A tracking task makes its environment with these options."""
         is_for_layouts = self._env is not None and not _follows_users(self._env)
         return {} if is_for_layouts else self._options
 
     def batch_policy(
         self, env: Any, seed: int, deterministic: bool
     ) -> Callable[[Arrays], np.ndarray]:
-        """From a batch of observations to actions, for one episode in each copy of `env`."""
+        """A function that gives a batch's actions, for one episode in each copy of `env`."""
         spaces = env.rules.observation_space, env.rules.action_space
         seeds = generator(seed, Stream.METHOD).integers(2**53, size=env.num_envs).tolist()
         try:

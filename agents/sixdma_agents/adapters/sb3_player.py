@@ -45,7 +45,7 @@ def _has_same_bounds(ours: gymnasium.Space, trained: Any) -> bool:
 
 
 def _usual_wrappers(trained: gymnasium.Space) -> Iterator[Wrapper]:
-    """Those that change only the form of an observation, so that its space tells them apart."""
+    """The wrappers that change only the form of an observation, so its space tells them apart."""
     keys = list(trained.spaces) if isinstance(trained, spaces.Dict) else []
     if len(keys) <= 2:
         for obs_key, mask_key in permutations([*keys, None, None][:2]):
@@ -93,7 +93,7 @@ def behind_wrappers(
 
 
 def names_of_wrappers(env: VecEnv, relay: Relay) -> set[str]:
-    """Of all that stand between a model and the real environment."""
+    """Name every wrapper that stands between a model and the real environment."""
     around_one = [*env.env_method("__str__"), str(relay.source)]
     around_the_batch = {type(layer).__name__ for layer in vec_layers(env)}
     return around_the_batch.union(*map(wrapper_names, around_one))

@@ -98,7 +98,7 @@ def vec_layers(env: VecEnv | None) -> Iterator[VecEnvWrapper]:
 
 
 def vec_wrappers_of(env: VecEnv | None) -> list[VecWrapper]:
-    """Those around a live model's environment that can be put back, the innermost first."""
+    """The wrappers of a live model's environment that can be put back, the innermost first."""
     found: list[VecWrapper] = []
     for layer in vec_layers(env):
         if isinstance(layer, VecNormalize):
@@ -115,7 +115,7 @@ def vec_strangers(env: VecEnv | None) -> list[str]:
 
 
 def wrapper_names(described: str) -> list[str]:
-    """From a wrapped environment's `str`, such as "<Monitor<Mine<PlacementEnv instance>>>"."""
+    """They are in an environment's `str`, such as "<Monitor<Mine<PlacementEnv instance>>>"."""
     return re.findall(r"<([^<>]+)", re.sub(r"<[^<>]*-v\d+>", "", described))[:-1]
 
 

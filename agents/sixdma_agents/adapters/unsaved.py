@@ -23,7 +23,7 @@ def _are_alike(one: Any, other: Any) -> bool:
 
 
 def drawn_anew(network: nn.Module, rebuilt: nn.Module) -> str | None:
-    """In words, the unsaved tensors in which two builds of one network differ, if there are any."""
+    """Name the unsaved tensors in which two builds of one network differ, if there are any."""
     first, second = map(_unsaved, (network, rebuilt))
     names = sorted(
         name for name in first.keys() & second.keys() if not _are_alike(first[name], second[name])

@@ -88,7 +88,7 @@ class _VectorSteps(VecEnv):
 
 
 class BatchedVecEnv(_VectorSteps):
-    """With `flatten`, which is `FlatObservation` with its arguments, observations are flat."""
+    """Observations are flat if it is given `flatten`, a `FlatObservation` with its arguments."""
 
     def __init__(
         self, env_id: str, num_envs: int, flatten: VectorWrap | None = None, /, **options: Any

@@ -26,7 +26,7 @@ def _span(fields: Mapping[str, Any], key: str, usual: float) -> Span:
 
 
 def _snr_db(fields: Mapping[str, Any]) -> Span:
-    """At one antenna, from 60 m."""
+    """The SNR at one antenna of a user who is 60 m away."""
     if fields.get("snr_db") is not None:
         return fields["snr_db"], fields["snr_db"]
     at_one_metre = 20 * math.log10(fields["wavelength_m"] / (4 * math.pi))

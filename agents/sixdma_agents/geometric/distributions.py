@@ -108,7 +108,7 @@ class GaussianWithRest(Gaussian):
         return self._lengthened(super().mode(), -REST).flatten(1)
 
     def _log_chance_of_rest(self) -> Tensor:
-        """From the distribution of a Gaussian vector's length, the noncentral chi of 3 degrees."""
+        """A Gaussian vector's length has the noncentral chi distribution of 3 degrees."""
         spread = self._normal.stddev[..., 0]
         centre = (self._normal.mean.square().sum(dim=2) + 1e-4).sqrt() / spread
         near, far = REST / spread - centre, REST / spread + centre
@@ -117,13 +117,13 @@ class GaussianWithRest(Gaussian):
         return chance.clamp(min=1e-5).log()
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        """Up to a term in the action alone, which cancels in every ratio."""
+        """It leaves out a term in the action alone, which cancels in every ratio."""
         moves = actions.unflatten(1, (-1, 3))
         moving = self._normal.log_prob(self._lengthened(moves, REST)).sum(dim=2)
         return moving.where(moves.any(dim=2), self._log_chance_of_rest()).sum(dim=1)
 
     def entropy(self) -> Tensor:
-        """That of the vectors before they are shortened."""
+        """The entropy of the vectors before they are shortened."""
         return self._normal.entropy().sum(dim=(1, 2))
 
 
@@ -155,5 +155,5 @@ class PlackettLuce(Distribution):
         return (ranked - still_open.log()).sum(dim=1)
 
     def entropy(self) -> Tensor:
-        """That of the first place."""
+        """The entropy of the ranking's first place stands for that of the whole."""
         return _entropy(self._log_chances)

@@ -30,7 +30,7 @@ class Scale(NamedTuple):
 
 
 def as_tensor(values: ArrayLike) -> Tensor:
-    """In single precision, or as indices."""
+    """Real numbers become single precision, and whole ones become indices."""
     array = np.array(values)
     return torch.from_numpy(array.astype(np.int64 if array.dtype.kind in "iu" else np.float32))
 
@@ -88,7 +88,7 @@ class SharedMlp(nn.Module):
 
 
 def critic(inputs: int) -> nn.Module:
-    """From (batch, inputs) to (batch,) values."""
+    """A module that maps (batch, inputs) to (batch,) values."""
     return nn.Sequential(
         nn.Linear(inputs, _CRITIC_WIDTH),
         nn.ReLU(),

@@ -49,7 +49,7 @@ class Steering(ActorCritic):
     def __init__(
         self, spacing: float, maps: list[str], free_axes: np.ndarray, wavelengths: float | None
     ) -> None:
-        """With `wavelengths`, from the site's centre to its edge, it reads a known channel."""
+        """A known channel needs `wavelengths`, counted from the site's centre to its edge."""
         super().__init__()
         self.surroundings = Surroundings(spacing, maps)
         vectors = VECTORS + PULLS * bool(wavelengths)
@@ -92,7 +92,7 @@ class Steering(ActorCritic):
 
 
 class Following(Steering):
-    """The same network, which reads both maps and can leave a surface where it is."""
+    """A network of moves that reads both maps, and can leave a surface where it is."""
 
     noise = GaussianWithRest
     largest_mean = _LARGEST_MEAN + REST

@@ -62,6 +62,12 @@ class GeometricNetwork(nn.Module):
 
     Args:
         env: a SixDMA environment: single, batched, or from `make_vec_env`.
+
+    Examples:
+        >>> envs = make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny")
+        >>> logits, values = GeometricNetwork(envs)(envs.reset())
+        >>> logits.shape
+        torch.Size([8, 24])
     """
 
     def __init__(self, env: Any) -> None:
@@ -71,7 +77,7 @@ class GeometricNetwork(nn.Module):
         self._sizes = {key: flatdim(part) for key, part in rules.observation_space.items()}
 
     def forward(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
-        """From a batch of observations to the policy's outputs and the critic's values.
+        """Map a batch of observations to the policy's outputs and the critic's values.
 
         Args:
             observations: the environment's own dict, of arrays or tensors with a batch axis.

@@ -58,7 +58,7 @@ class Chunk(NamedTuple):
 
 
 def _chunks(poses: Tensor, counts: Tensor) -> Iterator[Chunk]:
-    """From the allowed `poses` of one sample after another, and how many each sample has."""
+    """It takes the allowed `poses` of one sample after another, and how many each sample has."""
     firsts = counts.cumsum(dim=0) - counts
     counts, order = counts.clamp(max=MOST_CANDIDATES).sort(descending=True, stable=True)
     widths = counts.tolist()
@@ -91,7 +91,7 @@ class PoseChoice(ActorCritic):
         maps: Sequence[str],
         wavelength_m: float | None = None,
     ) -> None:
-        """With `move_costs`, from a pose to the price of each move from it, it is for tracking.
+        """Tracking gives `move_costs`, which maps a pose to the price of each move from it.
 
         With `wavelength_m` it reads the paths of a known channel.
         """

@@ -44,7 +44,7 @@ class Frames(NamedTuple):
 
     @classmethod
     def of(cls, rows: Tensor) -> "Frames":
-        """From (batch, surfaces, 4, 3)."""
+        """It takes (batch, surfaces, 4, 3): each surface's position and its three axes."""
         return cls(*rows.permute(2, 3, 0, 1).contiguous())
 
     @property

@@ -39,7 +39,7 @@ class MlpAgent(Agent):
     def batch_policy(
         self, env: Any, seed: int, deterministic: bool
     ) -> Callable[[Arrays], np.ndarray]:
-        """From observations, single or batched, to actions."""
+        """A function that maps observations, single or batched, to actions."""
         self._check_hardware(env.scenario)
         rng = generator(seed, Stream.METHOD)
 

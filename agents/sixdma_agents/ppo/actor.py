@@ -140,7 +140,7 @@ class Actor:
         return self._noise(outputs, outputs.new_tensor(_SPREAD * half_ranges).log())
 
     def playable(self, actions: Tensor) -> np.ndarray:
-        """Within the bounds of a Box, as in training. A ranking needs no bounds."""
+        """Clip actions to the bounds of a Box, as in training. A ranking needs no bounds."""
         if self._is_discrete or self._ranked_surfaces:
             return actions.numpy()
         return actions.numpy().clip(self._actions.low, self._actions.high)

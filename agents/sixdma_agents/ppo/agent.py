@@ -183,7 +183,7 @@ class PpoAgent(Agent):
     def batch_policy(
         self, env: Any, seed: int, deterministic: bool | None = None
     ) -> Callable[[Arrays], np.ndarray]:
-        """From a batch of observations to actions. `env` gives only its hardware."""
+        """A function from a batch of observations to actions. `env` gives only its hardware."""
         rules = rules_of(env)
         space = rules.observation_space
         no_one = empty_maps(self.observed or (), space.spaces)
@@ -221,7 +221,7 @@ class PpoAgent(Agent):
 
 
 class LayoutAgent(PpoAgent):
-    """For an environment whose answer is the layout that it ends with."""
+    """An agent whose answer is the layout that its episode ends with."""
 
     def __call__(
         self, cell: Scenario, seed: int = 0, deterministic: bool = True, **options: Any
@@ -256,7 +256,7 @@ class PpoMeasurementAgent(PpoAgent):
         deterministic: bool | None = None,
         history: int | None = None,
     ) -> Solution:
-        """By default it takes as many measurements, and remembers as many, as in training."""
+        """It takes as many measurements, and remembers as many, as in training by default."""
         self.check_fit(require_cell(cell))
         given = {"budget": budget, "history": history}
         options = {name: value for name, value in given.items() if value is not None}
@@ -271,7 +271,7 @@ class PpoTrackingAgent(PpoAgent):
 
     @property
     def environment_options(self) -> dict[str, Any]:
-        """Those of its training, with which the benchmark makes its environment."""
+        """The benchmark makes its environment with these options of its training."""
         return self.training.get("options", {})
 
     def __call__(self, station: Station, seed: int = 0, deterministic: bool = True) -> Policy:

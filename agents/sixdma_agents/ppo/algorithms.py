@@ -73,11 +73,11 @@ class Recording(OnPolicyAlgorithm):
 
 
 class BoxPpo(Recording, PPO):
-    """For an action without a mask."""
+    """PPO for an action without a mask."""
 
 
 class MaskedPpo(Recording, MaskablePPO):
-    """For an action under a mask."""
+    """PPO for an action under a mask."""
 
 
 _OURS: dict[type, type] = {PPO: BoxPpo, MaskablePPO: MaskedPpo}

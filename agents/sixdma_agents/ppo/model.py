@@ -123,6 +123,10 @@ def make_ppo(
 
     Returns:
         The model, untrained. `from_sb3` makes a method of it.
+
+    Examples:
+        >>> envs = make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny")
+        >>> model = make_ppo(envs, seed=0, n_epochs=2).learn(100)
     """
     if isinstance(env, VectorEnv):
         raise InputError("env: Stable-Baselines3 needs a batch from sixdma_agents.make_vec_env")

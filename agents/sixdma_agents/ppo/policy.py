@@ -121,8 +121,8 @@ class NetworkPolicy(torch.nn.Module):
 
 
 class BoxPolicy(NetworkPolicy, ActorCriticPolicy):
-    """For PPO."""
+    """The policy of `BoxPpo`."""
 
 
 class MaskedPolicy(NetworkPolicy, MaskableActorCriticPolicy):
-    """For MaskablePPO."""
+    """The policy of `MaskedPpo`."""

@@ -14,7 +14,7 @@ from sixdma_env.support import warn
 
 
 def shaped(env: Any) -> Any:
-    """In groups as large as the settings and the copies allow; or else `env` itself."""
+    """Shape the rewards in groups as large as the settings and the copies allow."""
     with suppress(InputError):
         if isinstance(env, VecEnv):
             most = settings_for(rules_of(env).profile).group

@@ -19,7 +19,7 @@ _ADVICE = "Look for a root, a logarithm or a division at 0 in the network, or lo
 
 
 def _eigenvectors(matrix: Tensor) -> Tensor:
-    """In double precision, and so on the CPU, since Apple's GPUs have none."""
+    """They need double precision, so they are found on the CPU: Apple's GPUs have none."""
     precise = matrix.cpu().to(torch.promote_types(matrix.dtype, torch.float64))
     if not precise.isfinite().all():
         raise InputError(f"a gradient is too large to be squared. {_ADVICE}")

@@ -31,6 +31,9 @@ def shape_rewards(envs: Any, group: int = 4) -> Any:
 
     Returns:
         A batch of the same kind, for training alone: evaluate on the plain environment.
+
+    Examples:
+        >>> envs = shape_rewards(make_vec_env("SixDMA/Placement-v0", 8, scenario="tiny"))
     """
     sb3 = sys.modules.get("stable_baselines3.common.vec_env")  # other trainers need not import it
     if sb3 and isinstance(envs, sb3.VecEnv):

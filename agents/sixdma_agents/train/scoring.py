@@ -16,12 +16,12 @@ _DROPS = 200
 
 
 def validation_seed(index: int) -> int:
-    """The same for every run, and far from the seeds of the benchmark's cells."""
+    """It is the same for every run, and far from the seeds of the benchmark's cells."""
     return derived_seed(0, Stream.VALIDATION, index)
 
 
 def validation_cells(scenario: Scenario, count: int) -> dict[int, Scenario]:
-    """By their seeds."""
+    """Each cell under its seed."""
     return {seed: scenario.cell(seed) for seed in map(validation_seed, range(count))}
 
 
@@ -61,7 +61,7 @@ def _alone(agent: Any, rules: Rules, cell: Scenario, seed: int) -> float:
 
 
 def validation_scores(agent: Any, rules: Rules, scenario: Scenario, count: int) -> list[float]:
-    """On each cell: its layout's utility, or its mean reward if these rules pay for each step."""
+    """Each cell's score: its layout's utility, or its mean reward if every step counts."""
     cells = validation_cells(scenario, count)
     if hasattr(agent, "make_network"):
         return _side_by_side(agent, cells)

@@ -33,7 +33,7 @@ Methods = Iterable[str] | Mapping[str, str | Callable[..., Any] | Sequence[Any]]
 
 
 def named_methods(methods: Methods, problem: Problem) -> dict[str, list[Any]]:
-    """For each label, the method of each training seed."""
+    """Map each label to the method of each of its training seeds."""
     if isinstance(methods, str):
         methods = [methods]
     named: dict[str, Any] = {}
@@ -174,6 +174,14 @@ def benchmark(
         jobs: how many local processes to use.
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the jobs finished and the jobs in all. A notebook shows a bar.
+
+    Returns:
+        The `Results`, which print as a table.
+
+    Examples:
+        >>> results = benchmark({"mine": "greedy,drops=8", "random": "random"}, "tiny")
+        >>> results.difference("mine", "random").low > 0
+        True
     """
     scenario = load_scenario(scenario)
     comparison = Comparison(

@@ -126,7 +126,7 @@ def parameters_latex(
     caption: str = "simulation parameters",
     varied: Mapping[str, str] | None = None,
 ) -> str:
-    """From a benchmark's data. `varied` holds a sweep's field, with its values in words."""
+    """Typeset a benchmark's settings. `varied` holds a sweep's field, with its values in words."""
     scenario = data["scenario"]
     link, _, utility = goal_of(scenario).partition(" ")
     firsts = [records[0] for records in data["records"].values()]

@@ -195,6 +195,6 @@ def curves_figure(values: Sequence[Any], x_label: str, panels: Sequence[Panel], 
 def save_curves(
     values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, path: Path
 ) -> None:
-    """As a PNG with the title, and as a PDF for one column of a paper, without."""
+    """Write a PNG with the title, and a PDF without it for one column of a paper."""
     save_figure(curves_figure(values, x_label, panels, title), path.with_suffix(".png"))
     save_figure(curves_figure(values, x_label, panels, ""), path.with_suffix(".pdf"))

@@ -107,7 +107,7 @@ class Report(ABC):
 def opened(
     path: str | os.PathLike[str], name: str, what: str, make: Callable[[Any, Path], Opened]
 ) -> Opened:
-    """From a JSON file of this name, or its folder. Printing it shows whether it is whole."""
+    """Open a JSON file of this name, or its folder. Printing it shows whether it is whole."""
     file = Path(path) / name if Path(path).is_dir() else Path(path)
     data = read_versioned_json(file, FORMAT_VERSION)
     try:

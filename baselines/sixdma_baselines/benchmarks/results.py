@@ -66,6 +66,11 @@ class Results(Scores, Report):
     Attributes:
         data: what results.json holds; docs/benchmark.md describes it.
         folder: where it was saved, if it was.
+
+    Examples:
+        >>> results = benchmark(["random", "greedy"], "tiny", cells=3)
+        >>> results.values("greedy").shape
+        (3,)
     """
 
     def plot(
@@ -110,7 +115,7 @@ class Results(Scores, Report):
 
     @property
     def _name_in_a_paper(self) -> str:
-        """Only the joint rate without interferers is a capacity."""
+        """A sum-rate is a capacity only under the joint link without interferers."""
         scenario = self.data["scenario"]
         is_capacity = self._goal == JOINT_SUM and INTERFERER not in stored_roles(scenario)
         return "sum-rate" if self.score_name == "capacity" and not is_capacity else self.score_name
@@ -121,7 +126,7 @@ class Results(Scores, Report):
 
     @property
     def score_name(self) -> str:
-        """Such as "capacity"."""
+        """What the scores are called, such as "capacity"."""
         return self._problem.score_name(self._utility)
 
     def reference(self, versus: str | None = None) -> str | None:
@@ -306,6 +311,14 @@ def load_results(path: str | os.PathLike[str]) -> Results:
 
     Args:
         path: a results.json, or the folder that holds one.
+
+    Returns:
+        The `Results`, as `benchmark` returned them.
+
+    Examples:
+        >>> _ = benchmark(["random"], "tiny", out="mine")
+        >>> load_results("mine").methods
+        ['random']
     """
 
     def checked(data: dict[str, Any], folder: Path) -> Results:

@@ -19,7 +19,7 @@ _ANSWERS = ("layout", "actions")
 
 
 def training_seeds(label: str, method: Any, problem: Problem) -> list[Any]:
-    """From a method, a name, a pattern of files or a list of those, to each seed's method."""
+    """Turn a method, a name, a pattern of files or a list of those into each seed's method."""
     listed = method if isinstance(method, list | tuple) else [method]
     if not listed:
         raise InputError(f"methods: the list for {label} is empty")

@@ -22,7 +22,7 @@ from sixdma_env.support import azimuth_elevation, limits, whole_number
 
 
 def score_in_words(record: Record, cell: Scenario) -> str:
-    """Such as "capacity 62.03 ± 0.30 bit/s/Hz (link joint, utility sum)"."""
+    """A text such as "capacity 62.03 ± 0.30 bit/s/Hz (link joint, utility sum)"."""
     name = LayoutProblem().score_name(str(cell.utility))
     unit = "" if callable(cell.utility) else " bit/s/Hz"
     goal = goal_of(scenario_record(cell))

@@ -62,6 +62,9 @@ class Sweep(Report):
         values: its values, in the order given.
         results: the benchmark's `Results` at each value.
         folder: where it was saved, if it was.
+
+    Examples:
+        >>> sweep(["random"], "tiny", vary={"mean_users": [4, 8]}).plot().savefig("load.pdf")
     """
 
     def __init__(
@@ -224,7 +227,7 @@ class Sweep(Report):
         return versus or max(means, key=means.__getitem__, default=None)
 
     def _panels(self, versus: str | None) -> dict[str, tuple[Panel, str]]:
-        """By kind, each panel and what its bars mean.
+        """Map each kind of panel to that panel and the meaning of its bars.
 
         Cells differ far more than methods do, so bars for the scores would hide close curves.
         """

@@ -120,6 +120,14 @@ def sweep(
         jobs: how many local processes to use.
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the jobs finished and the jobs in all. A notebook shows a bar.
+
+    Returns:
+        The `Sweep`, which prints as a table and has `plot`.
+
+    Examples:
+        >>> swept = sweep(["random"], "tiny", vary={"tx_power_dbm": [10, 20]})
+        >>> swept.score("random", 20).mean > swept.score("random", 10).mean
+        True
     """
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError('vary must name one field, as in {"tx_power_mw": [10, 20, 60]}')

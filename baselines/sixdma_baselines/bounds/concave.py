@@ -114,6 +114,11 @@ def upper_bound(
 
     Returns:
         bit/s/Hz. It bounds layouts from the cell's codebook, and not free poses.
+
+    Examples:
+        >>> cell = load_scenario("tiny")
+        >>> upper_bound(cell, drops=20) > capacity(cell, [0, 9, 20], drops=20).mean
+        True
     """
     if require_cell(cell).link != "joint":
         raise InputError(

@@ -65,7 +65,7 @@ def imagined_objective(
 
 
 def objective_on(scorer: Scorer, drops: list[Paths], rng: np.random.Generator) -> Objective:
-    """On imagined paths, whose gains square to an SNR. Users get their slants as real ones do."""
+    """The imagined paths' gains square to an SNR. Users get their slants as real ones do."""
     imagined = Drops.of_paths(drops)
     polarisation = scorer.hardware.polarisation
     if polarisation.user != "vertical":

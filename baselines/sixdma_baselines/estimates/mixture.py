@@ -54,7 +54,7 @@ def _log_gaussian(
 def _true_variance(
     squares: np.ndarray, sizes: np.ndarray, noise: float, usual: np.ndarray | float
 ) -> np.ndarray:
-    """From summed squared deviations, less the errors' share, drawn toward the usual one."""
+    """The summed squared deviations lose the errors' share, and are drawn toward the usual."""
     freedom = np.maximum(sizes - 1, 0)
     return (_PRIOR_USERS * usual + squares - freedom * noise**2) / (_PRIOR_USERS + freedom)
 

@@ -16,7 +16,7 @@ _PEAK_SHAPE = np.exp(-0.5 * (_APART_DEG / 12) ** 2)
 
 
 class Sources(NamedTuple):
-    """For each of n maps."""
+    """The peaks of each of n maps."""
 
     directions: np.ndarray  # (n, SOURCES, 3)
     users: np.ndarray  # (n, SOURCES)
@@ -53,7 +53,7 @@ def _take_peaks(
 
 
 def find_sources(users: np.ndarray, snr: np.ndarray) -> Sources:
-    """From (n, BINS) expected users and their mean linear SNR."""
+    """It takes (n, BINS) expected users and their mean linear SNR."""
     left = users.copy()
     worth = np.log1p(4 * snr)
     sums = np.full((len(users), SOURCES, 5), 1e-30)

@@ -23,7 +23,7 @@ def digest(content: bytes) -> str:
 
 
 def source_digest(function: Callable[..., Any]) -> str:
-    """Of the module that defines it, if that has a file."""
+    """A digest of the module that defines it, if that has a file."""
     source = ""
     with suppress(OSError, TypeError, KeyError):
         source = inspect.getsource(sys.modules[function_name(function).partition(":")[0]])

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,14 @@ from typing import Any
 import sixdma_env
 from sixdma_baselines.jobs.fingerprints import digest
 from sixdma_env import InputError
-from sixdma_env.files import read_versioned_json, write_json
+from sixdma_env.files import read_versioned_json
 
 _RESULTS = ("results", "layout", "sweep", "suite", "scores", "times", "parameters")
 FORMAT_VERSION = 5  # 2 to 5 added keys, so earlier results are read as they are
 
 
 def stamped(settings: dict[str, Any]) -> dict[str, Any]:
-    """As they will read back from JSON, with the versions that wrote them."""
+    """The settings as they will read back from JSON, with the versions that wrote them."""
     versions = {"format_version": FORMAT_VERSION, "sixdma_version": sixdma_env.__version__}
     return json.loads(json.dumps(versions | settings))
 
@@ -28,6 +29,16 @@ def _differences(old: Any, new: Any, path: str = "") -> list[str]:
     return [at for key in keys for at in _differences(old.get(key), new.get(key), f"{path}.{key}")]
 
 
+def _create_once(path: Path, text: str) -> None:
+    """Only one of several runs that try this at the same moment writes the file."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError), path.open("x") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
+
+
 def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
     """Mark `folder` as holding a run with these settings, or refuse if it holds anything else.
 
@@ -37,16 +48,20 @@ def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
     unique = digest(json.dumps(settings, sort_keys=True).encode())[:8]
     folder = Path(str(folder).replace("{digest}", unique)).expanduser()
     marker = folder / "settings.json"
-    if marker.exists():
-        if changed := _differences(read_versioned_json(marker, FORMAT_VERSION), settings):
+    if not marker.exists():
+        held = [path for path in folder.glob("[!.]*") if path != marker]
+        if held and not marker.exists():  # Another run may have claimed it meanwhile.
             raise InputError(
-                f"{folder} holds a run with other settings ({', '.join(changed[:6])}). "
-                "Choose another output folder, or delete this one"
+                f"{folder} is not empty and holds no sixdma run. Choose another folder"
             )
-    elif folder.is_dir() and any(not path.name.startswith(".") for path in folder.iterdir()):
-        raise InputError(f"{folder} is not empty and holds no sixdma run. Choose another folder")
-    else:
-        write_json(marker, settings)
+        _create_once(marker, json.dumps(settings, allow_nan=False) + "\n")
+    if not marker.stat().st_size:
+        raise InputError(f"another run is claiming {folder}. If none is, delete that folder")
+    if changed := _differences(read_versioned_json(marker, FORMAT_VERSION), settings):
+        raise InputError(
+            f"{folder} holds a run with other settings ({', '.join(changed[:6])}). "
+            "Choose another output folder, or delete this one"
+        )
     return folder
 
 

@@ -101,7 +101,7 @@ def run_jobs(
 
 
 def _ready(job: Job, records: Mapping[str, Record]) -> Job:
-    """With the record that it needs. If that is a failure, so is this job."""
+    """Hand a job the record that it needs. If that is a failure, so is this job."""
     if job.needs is None:
         return job
     needed = records[job.needs[0]]

@@ -37,7 +37,7 @@ def top_positions(
 def both_roundings(
     scenario: Scenario, seed: int, scoring_drops: int, drops: int, starts: int, iterations: int
 ) -> Record:
-    """The same relaxed points, rounded as `frank-wolfe-paper` does and literally."""
+    """Round the same relaxed points in two ways: as `frank-wolfe-paper` does, and literally."""
     cell = scenario.cell(seed)
     objective = Objective(as_in_the_paper(cell), drops, seed)
     rng = generator(seed, Stream.METHOD)

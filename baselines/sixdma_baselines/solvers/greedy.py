@@ -99,7 +99,7 @@ def greedy_layout(
 def greedy(
     cell: Scenario, seed: int = 0, drops: int = DEFAULT_DROPS, others: bool = True
 ) -> Solution:
-    """With `others=False` it plans as if the station were alone, to show what knowing is worth."""
+    """Add the pose that gains most, B times. `others=False` plans as if the station were alone."""
     is_unaware = not true_or_false("others", others) and bool(cell.roles)
     objective = Objective(without_others(cell) if is_unaware else cell, drops, seed)
     choose = exact_chooser(objective)

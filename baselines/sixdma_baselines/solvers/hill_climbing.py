@@ -41,7 +41,7 @@ def hill_climbing(
     step_deg: float = DEFAULT_STEP_DEG,
     turns: int = DEFAULT_TURNS,
 ) -> Solution:
-    """From the environment's start, with at most `turns` steps for each surface, as it allows."""
+    """Climb from the environment's start, by at most `turns` allowed steps for each surface."""
     motors = MotorSteps(free_space_of(cell), step_m, step_deg)
     turns = whole_number("turns", turns, 1, 10**6)
     start = motors.spread()

@@ -45,7 +45,7 @@ def _spots(normals: np.ndarray, offset: float, space: FreeSpace, roll: float) ->
 def plane_layouts(
     hardware: Hardware, space: FreeSpace, users: np.ndarray, snr: np.ndarray
 ) -> Iterator[Poses]:
-    """For each number of planes that the map's peaks suggest, and each offset that leaves room."""
+    """A layout for each number of planes that the map suggests, and each offset with room."""
     expected, each_snr = decode(users[None], snr[None])
     directions, crowd, power = (part[0] for part in find_sources(expected, each_snr)[:3])
     worth = crowd * np.log1p(hardware.elements * power / crowd)
@@ -64,7 +64,7 @@ def plane_layouts(
 
 @ignores_interferers
 def planes(cell: Scenario, seed: int = 0) -> Solution:
-    """Of those layouts and the evenly spread one, the best for users imagined from the map."""
+    """The best of the plane layouts and the evenly spread one, for users imagined from the map."""
     scorer = Scorer.of(cell)
     space = free_space_of(cell)
     users, snr = observed_map(cell)

@@ -1,5 +1,6 @@
 """The solvers by name."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,6 +24,7 @@ from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import hill_climbing
 from sixdma_baselines.solvers.least_squares import least_squares, least_squares_greedy
+from sixdma_baselines.solvers.levelled_greedy import levelled_greedy
 from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.mixture_greedy import mixture_greedy
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
@@ -47,6 +49,7 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "greedy": greedy,
     "mixture-greedy": mixture_greedy,
     "whitened-greedy": whitened_greedy,
+    "levelled-greedy": levelled_greedy,
     "local-search": local_search,
     "genetic": genetic,
     "exhaustive": exhaustive,
@@ -66,7 +69,7 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
     """Run a baseline, or an agent, on one cell.
 
     Args:
-        method: its name, as the command takes it. docs/methods.md lists the baselines.
+        method: its name, as the command takes it. docs/methods.md describes those listed below.
         cell: a scenario with nothing left open. For "fixed" and "fixed-free", a family of cells.
             If it has a survey, the method is handed `cell.believed()`.
         seed: decides the drops that the method works on, and its own random choices.
@@ -74,6 +77,10 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
 
     Returns:
         Its answer, which `evaluate` and the other scoring functions take as it is.
+
+    Examples:
+        >>> solve("greedy", load_scenario("tiny"), drops=20).layout.shape
+        (3,)
     """
     found = with_options(str(method), method_named(method, "layout", BASELINES), options)
     with shown_in_notebook("solving"):
@@ -85,6 +92,18 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
         return solution
     own = solution.cell and meter.revealed(solution.cell)
     return replace(solution, knows=knowledge(solution.knows, cell), cell=own)
+
+
+def _with_its_options(name: str) -> str:
+    _cell, _seed, *options = inspect.signature(BASELINES[name]).parameters.values()
+    return (
+        f"        {name}: {', '.join(f'{one.name}={one.default!r}' for one in options) or 'none'}"
+    )
+
+
+solve.__doc__ = "\n".join(
+    [f"{solve.__doc__}\n    The baselines, with their options:", *map(_with_its_options, BASELINES)]
+)
 
 
 def warm_up(method: Any) -> None:

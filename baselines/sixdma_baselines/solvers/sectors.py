@@ -39,7 +39,7 @@ def _on_circle(cell: Scenario, circle: dict[str, Any], **hardware: Any) -> Scena
 
 
 def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:
-    """The same users, served by three vertical arrays with about as many antennas in all."""
+    """A cell with the same users, and three vertical arrays with about as many antennas in all."""
     return _on_circle(
         cell,
         {"positions": positions, "rotations": rotations},

@@ -46,6 +46,10 @@ class Leaderboard(Standings, Report):
     Attributes:
         data: what suite.json holds; docs/leaderboard.md describes it.
         folder: where it was saved, if it was.
+
+    Examples:
+        >>> round(suite(tasks=["blind-50"]).score("blind-50", "best known").mean)
+        100
     """
 
     @classmethod

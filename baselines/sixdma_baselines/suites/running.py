@@ -46,7 +46,7 @@ def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
 
 
 def entry_records(name: str, label: str, runs: int, done: Mapping[str, Record]) -> list[Record]:
-    """From the records of an entry's jobs, for `runs` training seeds, to one for each cell."""
+    """Join the records of an entry's jobs, for `runs` training seeds, into one for each cell."""
     return [
         joined([without_steps(done[_key(name, seed, label, run)]) for run in range(runs)])
         for seed in TASKS[name].seeds
@@ -76,7 +76,7 @@ def _stored_jobs(name: str, answers: Answers) -> dict[str, Job]:
 def _entries_by_task(
     methods: Mapping[str, Any], tasks: list[str] | None
 ) -> dict[str, dict[str, list[Any]]]:
-    """For each task and label, the method of each training seed."""
+    """Map each task and label to the method of each training seed."""
     entries: dict[str, dict[str, Any]] = {name: {} for name in tasks or ([] if methods else TASKS)}
     for label, method in methods.items():
         if not isinstance(label, str) or label == BEST_KNOWN:
@@ -138,6 +138,11 @@ def suite(
 
     Returns:
         The scores. A method that fails, or breaks a task's rules, is reported in its row.
+
+    Examples:
+        >>> board = suite({"mine": "least-squares"}, ["blind-50"])
+        >>> board.difference("blind-50", "mine", "random").mean > 0
+        True
     """
     if not isinstance(methods or {}, Mapping):
         raise InputError("methods: give them in a dict, as in {'my agent': agent}")

@@ -75,7 +75,7 @@ class Standings:
         return np.array([[run["score"] for run in cell] for cell in runs], float).T
 
     def score(self, task: str, method: str) -> Estimate:
-        """From 0, for a random layout, to 100, for the best known. A new best scores above 100."""
+        """0 is a random layout and 100 the best known, so a new best scores above 100."""
         return self.difference(task, method, self._task(task)["zero"])
 
     def difference(self, task: str, method: str, other: str) -> Estimate:

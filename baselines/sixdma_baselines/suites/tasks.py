@@ -53,7 +53,7 @@ class SuiteTask(ABC):
         return test_seeds(0, self.cells)
 
     def settings(self) -> dict[str, Any]:
-        """As a benchmark's results hold them."""
+        """The task's settings in the form that a benchmark's results hold."""
         sizes = {"drops": _DROPS * (self.kind == "layout"), "budget": getattr(self, "budget", None)}
         return {"scenario": scenario_record(self.scenario), "task": self.kind, **sizes}
 

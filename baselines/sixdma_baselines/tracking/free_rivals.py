@@ -101,7 +101,7 @@ class GradientTracker(_AlongSlopes):
 
 @dataclass(frozen=True)
 class GradientOracle(_AlongSlopes, Privileged):
-    """The same for the true users, carried `lead_steps` along their true headings."""
+    """It follows the slope for the true users, carried `lead_steps` along their true headings."""
 
     lead_steps: float = 24
 

@@ -112,7 +112,7 @@ def play_episode(
 
 
 def stand_still(layout: Layout, env: SingleEnv, episode_seed: int) -> dict[str, Any]:
-    """The same for a station that keeps any layout. It meets the users that a policy would."""
+    """Play an episode without moving from this layout. It meets the users that a policy would."""
     env.reset(seed=episode_seed)
     rules: Any = env.rules
     mounted = rules.hardware.mounted(layout)

@@ -43,7 +43,7 @@ class Evidence(NamedTuple):
 
 
 def gather_evidence(gains: np.ndarray, layouts: np.ndarray, rates: np.ndarray) -> Evidence:
-    """From (P, BINS) gains, (T, B) probes and (cells, T) rates.
+    """It takes (P, BINS) gains, (T, B) probes and (cells, T) rates.
 
     Coverage and rates are taken relative to their means, so power and sizes drop out.
     """

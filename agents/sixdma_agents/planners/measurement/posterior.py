@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
 def gather_evidence(
     probes: Probes, chosen: torch.Tensor, readings: torch.Tensor, antennas: int
 ) -> Evidence:
-    """From the (n, T) probes that were chosen and their (n, T) readings."""
+    """It takes the (n, T) probes that were chosen and their (n, T) readings."""
     count = chosen.shape[1]
     mean = readings.abs().mean(dim=1, keepdim=True) + 1e-20
     trust = min(1, MOST_READINGS / count)

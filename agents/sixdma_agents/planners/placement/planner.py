@@ -88,7 +88,7 @@ class Planner:
         return layout
 
     def best(self, effort: int | None = None) -> np.ndarray:
-        """With no effort it builds one layout. By default the effort grows with the codebook."""
+        """An effort of 0 builds one layout. By default the effort grows with the codebook."""
         if effort is None:
             effort = min(9, int(self._book.unblocked.sum()) // 800)
         if not effort:

@@ -61,7 +61,7 @@ def _logits(hidden: Array, bias: Array, room: Array, direct: Array, inputs: Arra
 
 
 class Policy(nn.Module):
-    """From (poses, _INPUTS) to logits. Before training it is greedy: it values no room."""
+    """It maps (poses, _INPUTS) to logits. Before training it is greedy: it values no room."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -74,5 +74,5 @@ class Policy(nn.Module):
         return _logits(self.hidden, self.bias, self.room, self.direct, inputs)
 
     def on_numpy(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The same function, which is quicker there for one decision."""
+        """This policy as a NumPy function, which is quicker for one decision."""
         return partial(_logits, *(part.detach().numpy() for part in self.parameters()))

@@ -158,7 +158,7 @@ def _hotspot_spreads(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 def _ring_spread(users: np.ndarray) -> tuple[float, float]:
-    """From the users at each ring's elevation, their mean elevation and its variance in rad²."""
+    """The users' mean elevation and its variance in rad², from the users at each ring."""
     shares = (users + 1e-12) / (users + 1e-12).sum()
     elevation = shares @ _RING_ELEVATIONS_DEG
     variance = shares @ np.radians(_RING_ELEVATIONS_DEG - elevation) ** 2
@@ -166,7 +166,7 @@ def _ring_spread(users: np.ndarray) -> tuple[float, float]:
 
 
 def find_clusters(observed_users: np.ndarray, observed_snr: np.ndarray) -> Clusters:
-    """From the (BINS,) `users` and `snr` of an observation."""
+    """It takes the (BINS,) `users` and `snr` of an observation."""
     users_by_bin, snr_by_bin = decode(observed_users, observed_snr)
     all_users = users_by_bin.sum() + 1e-9
     fit = _fitted(users_by_bin / all_users)

@@ -65,7 +65,7 @@ def _pivots(
 
 
 class ListedEstimate:
-    """For poses at (P, 3) `positions`, whose rotations are the (P,) `rows` of `gains`."""
+    """Its poses are at (P, 3) `positions`, and their rotations are the (P,) `rows` of `gains`."""
 
     def __init__(self, shape: Shape, gains: Gains, rows: np.ndarray, positions: np.ndarray) -> None:
         self._shape = shape

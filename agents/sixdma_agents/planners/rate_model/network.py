@@ -84,7 +84,7 @@ class ClusterFeatures(NamedTuple):
 def array_responses(
     hardware: Hardware, directions: np.ndarray, hotspots: int, rotations: np.ndarray
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    """For (..., D, 3) directions and (..., n, 3, 3) rotations.
+    """It takes (..., D, 3) directions and (..., n, 3, 3) rotations.
 
     Returns the (..., n, D) element gains, and (..., n, S, S): how much of one cluster's signal the
     surface's array confuses with another's.
@@ -169,7 +169,7 @@ class RateModel(nn.Module):
         )
 
     def gains(self, cells: Reading, element_gains: torch.Tensor, overlaps: torch.Tensor) -> Gains:
-        """From what `array_responses` returns for each cell."""
+        """It takes what `array_responses` returns for each cell."""
         members = torch.from_numpy(membership(overlaps.shape[-1])).to(overlaps.device)
         cluster_gains = element_gains @ members.T
         signal = cells.strength * cluster_gains

@@ -22,7 +22,7 @@ from sixdma_baselines.solution import (
 )
 from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
-from sixdma_env.radio import drop_scores, resolved
+from sixdma_env.radio import Scorer, drop_scores, resolved
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
     Meter,
@@ -168,7 +168,7 @@ class LayoutProblem(Problem):
         return score_layout(method, scenario, seed, drops, by_drop)
 
     def bound_job(self, scenario: Scenario, seed: int, drops: int) -> Callable[[], Record] | None:
-        has_bound = scenario.link == "joint" and not scenario.has_interferers
+        has_bound = Scorer.of(scenario).is_log_det(scenario.has_interferers)
         return partial(bound_cell, scenario, seed, drops) if has_bound else None
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:

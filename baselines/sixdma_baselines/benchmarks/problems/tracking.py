@@ -81,7 +81,7 @@ class TrackingProblem(Problem):
         return score_episode(method, scenario, seed, env_class=self.env_class)
 
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
-        """Without ranges only directions are drawn, and those drift."""
+        """A scenario without ranges has none: only its directions are drawn, and those drift."""
         return cell_records(scenario, seeds) if scenario.ranges.any_given else []
 
     def score_name(self, utility: str) -> str:
@@ -95,7 +95,7 @@ class TrackingProblem(Problem):
 
 
 class FreeTrackingProblem(TrackingProblem):
-    """The same on an episode of FreeTracking-v0."""
+    """A method is a tracker, and is scored on an episode of FreeTracking-v0."""
 
     name = "free-tracking"
     baselines = FREE_RIVALS | FIXED_STATIONS

@@ -21,7 +21,7 @@ def pose_table(book: Codebook) -> np.ndarray:
 
 
 class Relaxation:
-    """On the positions of `table`, for the surfaces that are not `fixed`.
+    """The relaxed problem on the positions of `table`, for the surfaces that are not `fixed`.
 
     A point is an array (surfaces, M + L): each surface's s, then its g. Unless the problem is
     `as_printed`, it has two additions, which change the value of no feasible layout: poses that the

@@ -33,7 +33,7 @@ def relaxed_scores(
     iterations: int,
     working_set: bool = True,
 ) -> Iterator[np.ndarray]:
-    """For each random start, the (P,) scores that its last iterate is rounded by."""
+    """The (P,) scores that each random start's last iterate is rounded by."""
     whole_number("iterations", iterations, 1, 10**6)
     relaxation = Relaxation(objective, pose_table(cell.codebook), as_printed=True)
     for start in counted(list(random_starts(cell, rng, starts)), starts):
