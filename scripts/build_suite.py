@@ -128,7 +128,9 @@ def labels_of(name: str) -> list[str]:
 def best_known(name: str, answers: Answers) -> list[Record]:
     """Each cell's best layout, chosen on other drops than score it; or the best tracker."""
     task = TASKS[name]
-    rivals = [one for one in answers.values() if not {"hardware", "runs"} & set(one[0])]
+    # A mean over training seeds has no one answer to store, which only free-tracking does without.
+    apart = {"hardware"} if task.kind == "free-tracking" else {"hardware", "runs"}
+    rivals = [one for one in answers.values() if not apart & set(one[0])]
     if task.kind != "layout":
         chosen = max(rivals, key=lambda records: sum(one["score"] for one in records))
     else:

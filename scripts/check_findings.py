@@ -56,9 +56,10 @@ def run_by_turns(
 
 
 def verdict(leads: list[Estimate]) -> str:
+    """A lead needs every comparison to show it, and one that shows a loss is enough for that."""
     if all(lead.low > 0 for lead in leads):
         return "leads"
-    return "trails" if all(lead.high < 0 for lead in leads) else "level"
+    return "trails" if any(lead.high < 0 for lead in leads) else "level"
 
 
 def findings(board: Leaderboard, task: str, options: argparse.Namespace) -> list[dict[str, Any]]:

@@ -103,7 +103,7 @@ def test_networks_read_the_maps_of_others_and_are_saved_with_them(task):
         changed = seen | {key: np.roll(seen[key], 40, axis=1)}
         assert not torch.equal(agent.network(seen)[0], agent.network(changed)[0]), key
     assert sixdma_agents.Tokens(make(task, others=[JAMMER, TARGET])).widths.directions == 9 + 2 * (
-        task == "Tracking"
+        task.endswith("Tracking")
     )
     kind = kind_of(task)
     results = benchmark({"mine": agent}, options["scenario"], task=kind, cells=1)

@@ -211,4 +211,4 @@ def test_an_entered_fixed_station_is_marked_and_any_other_free_layout_fails(shor
     board = suite({"mine": QUICK["fixed-free"], "moves": "planes"}, ["sphere"], out="out")
     assert list(board.failures) == ["moves on sphere"]
     assert "mine (yours) (own hardware)" in str(Leaderboard.load("out"))
-    assert json.loads(Path("out/suite.json").read_text())["format_version"] == 4
+    assert json.loads(Path("out/suite.json").read_text())["format_version"] == 5

@@ -267,4 +267,4 @@ def test_files_that_a_pattern_matches_enter_the_suite_as_one_row(sixdma, short_s
     code, out, _ = sixdma("suite -m seed-*.safetensors --task sphere --out out")
     records = json.loads(Path("out/suite.json").read_text())["tasks"]["sphere"]["records"]
     assert code == 0 and len(records["seed-*.safetensors"][0]["runs"]) == 2
-    assert "Version 3 of the suite" in out
+    assert "Version 4 of the suite" in out

@@ -57,7 +57,7 @@ def test_layouts_are_feasible_moves_are_priced_and_none_passes_close(site, size,
         shares = np.linspace(0, 1, 21)[:, None, None]
         way = (1 - shares) * before.positions + shares * after.positions
         gaps = np.linalg.norm(way[:, :, None] - way[:, None], axis=3)
-        assert gaps[:, ~np.eye(len(after), dtype=bool)].min() > 0.9 * cell.min_distance_m
+        assert gaps[:, ~np.eye(len(after), dtype=bool)].min() > 0.95 * cell.min_distance_m
         before = after
 
 

@@ -15,7 +15,6 @@ from sixdma_agents.core import Tensors, prefixed, seeded_globals, torch_defaults
 from sixdma_agents.environments import make_env, with_mask
 from sixdma_agents.geometric import MASKED
 from sixdma_agents.ppo.actor import Actor
-from sixdma_agents.train import validation_seed
 from sixdma_env import InputError
 from sixdma_env.envs import Arrays, Rules
 
@@ -31,7 +30,7 @@ def probe_observations(rules: Rules) -> Arrays:
     """The first and a later observation of an episode of random actions, as a batch of two."""
     env = make_env(type(rules), rules.scenario, **rules.options())
     env.action_space.seed(0)
-    seen = [with_mask(env, env.reset(seed=validation_seed(0))[0])]
+    seen = [with_mask(env, env.reset(seed=0)[0])]
     for _ in range(_STEPS):
         is_masked = isinstance(env.action_space, spaces.Discrete) and "action_mask" in seen[-1]
         mask = seen[-1]["action_mask"].astype(np.int8) if is_masked else None

@@ -63,6 +63,8 @@ def over_seeds_and_cells(
     method. The intervals over each side's seeds are added in quadrature, which errs on the
     wide side. By default `others` are 0 and `units` are 1.
     """
+    if len(scores) == 1 and others is None and units is None:
+        return estimate(scores[0])  # which is `evaluate`'s, to the last digit
     others = np.zeros_like(scores[:1]) if others is None else others
     units = np.ones_like(scores[0]) if units is None else units
     leads = scores.mean(axis=0) - others.mean(axis=0)
