@@ -19,6 +19,7 @@ METHODS = [
     "ppo-measurement@4",
     "ppo-stepper,horizon=6",
     "ppo-steering,horizon=2",
+    "ppo-free-tracking",
     *("placement", "placement-mlp", "ppo-placement", "steering", "tracking", "ppo-tracking"),
 ]
 
@@ -49,7 +50,7 @@ def odd_settings():
 
 
 def score(name):
-    task = "tracking" if name.endswith("tracking") else "layout"
+    task = name.removeprefix("ppo-") if name.endswith("tracking") else "layout"
     results = benchmark({name: resolve(name, task)}, CELL, task=task, cells=1, drops=4, bound=False)
     return results.score(name).mean
 

@@ -73,6 +73,7 @@ def packed_zeros(start, megabytes, gzipped=False):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.slow
 def test_oversized_files_are_refused_under_a_cap_on_memory():
     users = np.array([[40.5, -3.25, 1], [-12, 60.75, -8.5], [7, -70, -9]])
     Path("a.txt.gz").write_bytes(packed_zeros(b"x y z\n", 4000, gzipped=True))

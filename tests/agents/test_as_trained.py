@@ -293,6 +293,7 @@ def test_an_agent_that_was_trained_among_others_gets_empty_maps_where_there_are_
     assert scores(from_sb3(make_ppo(copies(task, jammed), 0, **stock)), CELL).min() > -1e3
 
 
+@pytest.mark.slow
 def test_empty_maps_leave_the_shipped_agent_among_neighbours_near_greedy():
     results = benchmark(
         ["random", "ppo-network", "greedy,drops=8"],

@@ -80,6 +80,15 @@ def test_ppo_tracking_leads_never_moving():
     assert lead(agent, "parked", task="tracking").low > 0.02
 
 
+def test_ppo_free_tracking_leads_its_start_and_never_moving(monkeypatch):
+    monkeypatch.setattr(catalogue.learner_class("ppo-free-tracking"), "steps_per_round", 24_576)
+    learner = learner_of("ppo-free-tracking", SMALL, 1)
+    start = learner.agent()
+    agent = trained(learner)
+    for other in (start, "parked"):
+        assert lead(agent, other, cells=12, task="free-tracking").low > 0.02
+
+
 def test_the_example_trainers_lead_chance():
     cleanrl, dqn = (
         runpy.run_path(str(ROOT / f"scripts/examples/{name}.py"))

@@ -34,6 +34,7 @@ def test_each_part_of_the_search_earns_something_on_the_cells_own_utility():
     ]
 
 
+@pytest.mark.slow
 def test_a_trained_policy_searches_better_than_an_untrained_one():
     untrained = from_sb3(make_ppo(make("Placement"), 0))
     methods = {"trained": load("ppo-sphere"), "untrained": untrained}
@@ -96,6 +97,7 @@ def test_what_is_no_policy_for_placement_is_refused(agent):
 
 
 @pytest.mark.parametrize("name", TASKS)
+@pytest.mark.slow
 def test_each_task_has_a_shipped_agent_that_is_as_good_as_its_row(name):
     task, agent, answers = TASKS[name], load(f"ppo-{name}"), stored_answers(name)
     assert load_scenario(agent.scenario) == task.scenario

@@ -72,6 +72,7 @@ def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
         ("steering", {}, "planes", 16, {}),
     ],
 )
+@pytest.mark.slow
 def test_each_agent_leads_its_rival_and_its_untrained_self(kind, options, rival, cells, overrides):
     agent = sixdma_agents.load(kind)
     with seeded_globals(0):
@@ -86,12 +87,14 @@ def test_each_agent_leads_its_rival_and_its_untrained_self(kind, options, rival,
     assert min(relative_lead(results, "agent", other).low for other in ("blank", "rival")) > 0
 
 
+@pytest.mark.slow
 def test_the_stock_policy_leads_random_layouts():
     methods = {"agent": sixdma_agents.load("placement-mlp"), "random": "random"}
     results = benchmark(methods, "random-cells", cells=12, drops=100, bound=False)
     assert results.difference("agent", "random").low > 10
 
 
+@pytest.mark.slow
 def test_the_placement_policy_has_learned_to_keep_room():
     agent, careless = sixdma_agents.load("placement"), sixdma_agents.load("placement")
     careless.network.policy = Policy()
@@ -124,6 +127,7 @@ def test_probes_follow_the_readings_and_the_load_and_snr_are_inferred():
     assert many[1] > 2.5 * few[1] and few[2] > 5 * many[2]
 
 
+@pytest.mark.slow
 def test_the_tracking_agent_leads_the_best_move_for_the_present():
     scenario = load_scenario("random-cells", tracking={"horizon": 128})
     methods = {"agent": sixdma_agents.load("tracking"), "myopic": "myopic"}

@@ -194,12 +194,13 @@ def test_in_tracking_it_meets_the_same_users_and_pays_for_no_move():
 
 
 @pytest.mark.parametrize("task", SUITE_TASKS)
+@pytest.mark.slow
 def test_every_task_shows_a_fixed_station_and_says_what_a_point_is(task, short_suite):
     board = suite(tasks=[task])
     labels = [row[0] for row in board.task_table(task)[1]]
-    has_codebook = task not in ("free", "polarised", "steps")
+    has_codebook = task not in ("free", "polarised", "steps", "free-tracking")
     assert ("fixed-free (own hardware)" in labels) == has_codebook
-    assert "fixed" in labels or task == "steps"
+    assert "fixed" in labels or task in ("steps", "free-tracking")
     assert all(
         "fit_seconds" in one[0] for name, one in stored_answers(task).items() if "fixed" in name
     )

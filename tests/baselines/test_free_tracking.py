@@ -38,6 +38,7 @@ def test_the_trackers_slopes_are_those_of_the_cells_own_utility(fields):
         assert rise == pytest.approx((slopes * nudge).sum(), rel=0.01, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_trackers_gain_by_moving_and_stop_when_it_costs_too_much():
     methods = ["parked", "gradient", "oracle"]
     vary = {"tracking.cost_per_rad": [3]}
@@ -103,6 +104,7 @@ def test_the_chance_of_standing_still_is_what_is_drawn():
     assert noise.mode()[::20_000].flatten().tolist() == pytest.approx([0] * 8 + [0.5])
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_beats_standing_still_and_an_untrained_one():
     scenario = load_scenario("random-cells", tracking={"horizon": 100})
     untrained = from_sb3(make_ppo(make_vec_env(env_id("FreeTracking"), 2, scenario=scenario), 0))

@@ -59,6 +59,7 @@ def test_a_history_that_nothing_would_read_is_named():
         Tokens(env).history(env.reset(seed=0)[0])
 
 
+@pytest.mark.slow
 def test_a_network_with_memory_trains_and_plays_from_its_file():
     network = example("memory")["Memory"]
     env = make_vec_env(env_id("Measurement"), 4, scenario="tiny", budget=16, history=16)
@@ -77,6 +78,7 @@ def test_the_examples_are_short_and_use_public_names_alone(name):
         assert {one.rstrip(",") for one in names} <= set(sys.modules[package].__all__)
 
 
+@pytest.mark.slow
 def test_bayesian_optimisation_beats_csm_on_few_measurements():
     method = example("bayes_opt")["bayes_opt"]
     methods = {"it": lambda cell, seed: method(cell, seed, 50), "csm": "csm@50"}

@@ -85,6 +85,7 @@ def test_a_sweep_of_the_users_power_in_dbm_warns_of_a_jammer_that_follows_it():
     assert swept.plot("scores").axes[0].get_xlabel() == "transmit power (dBm)"
 
 
+@pytest.mark.slow
 def test_every_table_and_caption_of_a_sweep_keeps_the_caveats():
     scenario = load_scenario(FAMILY, surfaces=4, others=[JAMMER | {"power_dbm": 0}], survey={})
     methods = {
@@ -253,6 +254,7 @@ def weights_of(model):
 
 @pytest.mark.parametrize("stock", [{}, {"policy": "MultiInputPolicy"}])
 @pytest.mark.parametrize("task", ["Placement", "Measurement", "FreeTracking"])
+@pytest.mark.slow
 def test_validation_starts_at_step_0_and_changes_nothing_that_training_draws(task, stock):
     def trained(callback):
         env = make_vec_env(env_id(task), 4, **short_episodes(task))
@@ -266,6 +268,7 @@ def test_validation_starts_at_step_0_and_changes_nothing_that_training_draws(tas
         assert watch.scores[-1][1] == capacity(cell, from_sb3(model)(cell), 200, seed).mean
 
 
+@pytest.mark.slow
 def test_a_short_run_of_the_command_gives_a_curve_that_is_drawn_beside_a_callbacks(
     short_rounds, monkeypatch
 ):

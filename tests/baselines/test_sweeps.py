@@ -72,7 +72,7 @@ def test_a_failure_leaves_a_gap():
         ({"surfaces": 3}, "list of different"),
         ({"surfaces": [3, 3.0]}, "list of different"),
         ({"surfaces": [3, 99]}, "from 1 to 12"),
-        ({"tx_power_dbm": [20]}, "tx_power_mw=100"),
+        ({"tx_power_w": [0.1]}, "tx_power_mw=100"),
     ],
 )
 def test_bad_sweeps_are_refused_before_anything_runs(vary, message):

@@ -122,6 +122,7 @@ def test_the_return_is_the_final_layouts_gain(task, goal):
     )
 
 
+@pytest.mark.slow
 def test_steering_reaches_the_gradient_layout_within_its_horizon():
     cell = load_scenario()
     target = solve("gradient", cell, starts=1, iterations=300).layout

@@ -170,7 +170,8 @@ def test_a_start_between_the_motor_steps_is_moved_onto_them():
 
 def test_a_table_that_loses_most_of_its_rows_warns():
     table = [[-0.1, y, 0, 0, 0, 0] for y in (0, 0.2, 0.4)] + [[0.1, 0, 0, 0, 0, 0]]
-    fields = {"surfaces": 1, "poses": {"kind": "table", "table": table}}
+    named = dict(zip(["x", "y", "z", "alpha", "beta", "gamma"], np.transpose(table), strict=True))
+    fields = {"surfaces": 1, "poses": {"kind": "table", "table": named}}
     with pytest.warns(SixdmaWarning, match="3 of the 4 face the base station's centre"):
         load_scenario(**fields)
     with warnings.catch_warnings(action="error", category=SixdmaWarning):

@@ -51,6 +51,7 @@ print(sixdma_env.load_scenario().codebook.mask([0]).sum(), narrow.stats.cache_pa
     assert run_python(code).stdout.split() == ["198", "None"]
 
 
+@pytest.mark.slow
 def test_the_kernels_cache_notices_an_edited_constant_of_another_module():
     Path("sixdma_sizes.py").write_text("SOURCES = 5\n")
     Path("sixdma_user.py").write_text(
@@ -65,6 +66,7 @@ def test_the_kernels_cache_notices_an_edited_constant_of_another_module():
     assert run_python(code).stdout.split() == ["66", "0"]
 
 
+@pytest.mark.slow
 def test_workers_say_that_they_compile_only_once():
     Path("mine.py").write_text(
         "import numba\n"

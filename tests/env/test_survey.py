@@ -179,12 +179,13 @@ def test_every_method_plans_from_the_survey_and_is_scored_on_the_true_cell():
     ]
     results = benchmark(names, cell, drops=20, bound=False)
     assert results.failures == {}
+    seed = hidden_seed(1_000_000)
     for name in names:
-        record, found = results.data["records"][name][0], solve(name, cell, 1_000_000)
+        record, found = results.data["records"][name][0], solve(name, cell, seed)
         truth = capacity(found.cell or cell, found, 20, results.data["scoring_seeds"][0]).mean
         assert record["score"] == pytest.approx(truth) and record["knows"] == found.knows
         if found.knows == "a survey":
-            assert capacity(cell, solve(name, believed, 1_000_000)) == capacity(cell, found), name
+            assert capacity(cell, solve(name, believed, seed)) == capacity(cell, found), name
         else:
             assert found.knows in ("hardware", "measured rates"), name
 
@@ -240,6 +241,7 @@ def test_an_agent_warns_of_a_survey_only_if_it_was_not_trained_for_one():
         solve("ppo-placement", cell)
 
 
+@pytest.mark.slow
 def test_the_mixture_and_the_agent_recover_part_of_what_a_survey_loses():
     methods = {
         "greedy": "greedy,drops=30",

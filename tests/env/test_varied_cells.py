@@ -168,6 +168,7 @@ def on_site(table, **overrides):
 def test_station_m_gives_the_result_of_users_around_the_origin(station):
     expected = capacity(on_site(USERS), [0, 8, 16], 20).mean
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", ".*no header")
         cells = [
             on_site(USERS + station, station_m=station),
             on_site((USERS + station)[:, :2], station_m=station),

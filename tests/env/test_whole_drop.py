@@ -67,22 +67,20 @@ def test_a_drop_has_its_own_random_numbers_wherever_it_is_scored():
     assert evaluate(with_default, LAYOUT, 5).mean == 7
 
 
-def test_on_a_line_the_sensing_example_meets_the_bound_and_a_solver_finds_the_best_layout():
-    information = example("information")
-    line = {
-        "site_size_m": (0, 0.5, 0),
-        "poses": {"kind": "grid", "shape": (1, 9, 1), "angle_steps": 1},
-    }
-    cell = load_scenario("planar-array", **line, fading=None, csi="statistical", link="mmse")
-    cell = load_scenario(cell, others=[TARGET | PLACED], utility=lambda _, drop: information(drop))
-    y = cell.codebook.positions[:, 1]
-    layout = [0, 1, 4, 7]
-    bound = 0.125**2 / (8 * np.pi**2 * 16 * 10 * 4 * y[layout].var())
-    assert 1 / evaluate(cell, layout, 2).mean == pytest.approx(bound)
+def test_on_a_plane_the_sensing_example_meets_the_bound_and_a_solver_finds_the_best_layout():
+    angular_bound = example("angular_bound")
+    plane = {"site_size_m": (0, 0.5, 0.5), "array": (2, 2), "min_distance_m": "auto"}
+    plane["poses"] = {"kind": "grid", "shape": (1, 3, 3), "angle_steps": 1}
+    cell = load_scenario("planar-array", **plane, fading=None, csi="statistical", link="mmse")
+    cell = load_scenario(
+        cell, others=[TARGET | PLACED], utility=lambda _, drop: -angular_bound(drop)
+    )
+    corners = np.flatnonzero(abs(cell.codebook.positions[:, 1:]).min(axis=1) > 0.2).tolist()
+    variance = 0.25**2 + (0.125 / 4) ** 2  # of the antennas, along each of the two axes
+    bound = 2 * 0.125**2 / (8 * np.pi**2 * 16 * 10 * 16 * variance)
+    assert -evaluate(cell, corners, 2).mean == pytest.approx(bound)
     for method in ("exhaustive", "local-search"):
-        assert sorted(y[solve(method, cell, drops=1).layout]) == pytest.approx(
-            np.sort(y)[[0, 1, 7, 8]]
-        )
+        assert sorted(solve(method, cell, drops=1).layout) == corners
 
 
 def test_the_examples_of_secrecy_and_pilots_have_the_right_limits():

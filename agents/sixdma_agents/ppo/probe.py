@@ -71,7 +71,7 @@ def check_probe(actor: Actor, probe: Tensors, build_again: Callable[[], Actor]) 
     found = probe_of(actor, observations_in(probe))
     if all(_agree(probe[key], found[key]) for key in ("outputs", "values")):
         return
-    with seeded_globals(validation_seed(1)):
+    with seeded_globals(1):
         cause = drawn_anew(actor.network, build_again().network) or _OTHER_CAUSES
     raise InputError(
         f"{actor.name} gives other outputs than the network that was trained, from the same "
