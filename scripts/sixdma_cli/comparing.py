@@ -111,6 +111,8 @@ def suite(
         print_table(*board.task_table(name), title=board.caption(name))
     for header, rows, caption in board.summary():
         print_table(header, rows, title=caption)
+    if method:
+        print(f"Version {board.data['suite_version']} of the suite. The files have every row.")
     print(f"Saved scores.csv, suite.json, .csv, .tex, .png, .pdf and times.png in {board.folder}")
     exit_if_failed(board.failures)
 

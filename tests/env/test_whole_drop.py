@@ -68,12 +68,12 @@ def test_a_drop_has_its_own_random_numbers_wherever_it_is_scored():
 
 
 def test_on_a_plane_the_sensing_example_meets_the_bound_and_a_solver_finds_the_best_layout():
-    angular_bound = example("angular_bound")
+    angular_bound, ahead = example("angular_bound"), {"azimuth_deg": 0, "elevation_deg": 0}
     plane = {"site_size_m": (0, 0.5, 0.5), "array": (2, 2), "min_distance_m": "auto"}
     plane["poses"] = {"kind": "grid", "shape": (1, 3, 3), "angle_steps": 1}
     cell = load_scenario("planar-array", **plane, fading=None, csi="statistical", link="mmse")
     cell = load_scenario(
-        cell, others=[TARGET | PLACED], utility=lambda _, drop: -angular_bound(drop)
+        cell, others=[TARGET | ahead], utility=lambda _, drop: -angular_bound(drop)
     )
     corners = np.flatnonzero(abs(cell.codebook.positions[:, 1:]).min(axis=1) > 0.2).tolist()
     variance = 0.25**2 + (0.125 / 4) ** 2  # of the antennas, along each of the two axes
