@@ -58,7 +58,7 @@ sweep(methods, scenario, vary={"tx_power_dbm": [10, 17, 24]}, out=OUT / "power",
 sweep(methods, scenario, vary={"others.0.power_dbm": [20, 40, 60]}, out=OUT / "jammer", **sizes)
 
 # This folder gets the table of rates and times as results.tex, and parameters.tex.
-results = benchmark(methods, scenario, out=OUT / "table", **sizes)
+results = benchmark(methods, scenario, bound=False, out=OUT / "table", **sizes)
 results.plot(kind="cdf").savefig(OUT / "cdf.pdf")
 plot_layout(results.cell(0), results.solution("proposed", 0)).savefig(OUT / "layout.pdf")
 print(results)

@@ -49,7 +49,7 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> "Figure":
     with paper_style():
         figure = Figure((COLUMN_INCHES, 4.7), dpi=200)
         draw_site(site := figure.add_axes((0.05, 0.52, 0.9, 0.5), projection="3d"), scene)
-        draw_directions(sky := figure.add_axes((0.15, 0.16, 0.82, 0.32)), scene, 7)
+        draw_directions(sky := figure.add_axes((0.15, 0.16, 0.71, 0.3)), scene, 7)
         levels = np.ceil(gains.max()) + np.linspace(-_SHOWN_DB, 0, 11)
         shading: dict[str, Any] = {"cmap": "YlGn", "alpha": 0.7, "extend": "min", "zorder": 0}
         filled = sky.contourf(_AZIMUTHS_DEG, _ELEVATIONS_DEG, gains, levels, **shading)

@@ -103,7 +103,7 @@ def test_every_table_and_caption_of_a_sweep_keeps_the_caveats():
         for caveat in (
             "FW aims at joint sum, no interferers",
             "of the true cell",
-            "18 elements for 16",
+            "18 elements, against 16",
             "fitted once",
         ):
             assert caveat in " ".join(text.split())

@@ -30,7 +30,7 @@ class Learner(ABC):
     validation_tolerance: ClassVar[float] = 0.0
     earlier_steps = 0  # that its first weights were trained for
     # The loop sets this. A learner calls it with its steps so far, to be scored in mid-round.
-    add_point: Callable[[int], Any]
+    add_point: Callable[[int], Any] = staticmethod(lambda _steps: None)
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int, device: torch.device) -> None:
         self.scenario = scenario

@@ -49,7 +49,16 @@ _NAMES = {
     "drops": ("drops that score a layout", ""),
 }
 _IN_PLACE_OF_OTHERS = {"interferer": "jammer"}
-_NEVER_SHOWN = {"format_version", "max_users", "drop_seed", "seed", "is_believed", "table", "file"}
+_NEVER_SHOWN = {
+    "format_version",
+    "max_users",
+    "drop_seed",
+    "seed",
+    "is_believed",
+    "table",
+    "file",
+    "role",
+}
 _OF_HOTSPOT_USERS = {"hotspots", "background_fraction", "cell_radii_m"}
 
 

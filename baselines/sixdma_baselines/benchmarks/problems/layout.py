@@ -188,7 +188,7 @@ class LayoutProblem(Problem):
         scenario = data["scenario"]
         measures = any(one[0].get("measurements") for one in data["records"].values())
         if "survey" in scenario and measures:
-            notes.append("measurements are of the true cell, and not of its survey")
+            notes.append("Measurements are of the true cell, and not of its survey")
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():
@@ -198,7 +198,7 @@ class LayoutProblem(Problem):
                 theirs, ours = (
                     one["surfaces"] * math.prod(one["array"]) for one in (own, scenario)
                 )
-                notes.append(f"{method} has its own hardware, with {theirs} elements for {ours}")
+                notes.append(f"{method} has its own hardware: {theirs} elements, against {ours}")
             if differing := next((one for one in records if "counted" in one), None):
                 stated = differing["stated"]
                 counted = differing["counted"]
