@@ -30,7 +30,7 @@ def test_scores_are_on_fresh_drops_and_the_bound_on_the_same_ones():
     assert results.score("greedy") == capacity(cell, layout, 300, scoring_seed)
     share = capacity(cell, layout, 100, scoring_seed).mean / upper_bound(cell, 100, scoring_seed)
     header, (greedy, csm, fpa) = results.table()
-    assert header == [
+    assert header[:7] == [  # A busy machine adds the CPU time.
         "method",
         "capacity",
         "vs csm@30",

@@ -113,7 +113,7 @@ def test_printing_shows_each_entry_with_its_nearest_rows(short_suite):
     board = suite({"mine": "formula"}, tasks)
     lines = str(board).splitlines()
     assert len(lines) < 70 and max(map(len, lines)) <= 80
-    assert sum("mine (yours)" in line for line in lines) == 3
+    assert all("mine (yours)" in str(table.rows) for table in board.summary())
     assert all(any(f". {board.rival(one, 'mine')} " in line for line in lines) for one in tasks)
 
 

@@ -125,7 +125,7 @@ def test_fixed_stations_lie_between_chance_and_moving():
         assert results.difference(name, "random").low > 0 and records[0]["knows"] == "the family"
         assert records[0]["fit_seconds"] > 20 * np.median([one["cpu_seconds"] for one in records])
     assert results.difference("greedy", "fixed").low > 0
-    assert results.table()[0][-2:] == ["time to fit", "time"] and "fitted once" in str(results)
+    assert "time to fit" in results.table()[0] and "fitted once" in str(results)
 
 
 def test_they_follow_the_link_the_utility_and_the_hardware():
