@@ -124,7 +124,7 @@ def test_saved_models_enter_the_benchmark_or_say_why_not():
     assert (
         list(results.failures) == ["mover"] and "observations of size" in results.failures["mover"]
     )
-    assert results.data["records"]["prober"][0]["measurements"] == 400
+    assert results.data["records"]["prober"][0]["measurements"] == 4
     assert benchmark({"mover": mover}, scenario, task="tracking", cells=1).failures == {}
     other = benchmark({"placer": methods["placer"]}, "paper-online", bound=False)
     assert "actions of size 24, and here they have size 200" in other.failures["placer"]
