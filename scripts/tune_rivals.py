@@ -41,7 +41,7 @@ BUDGETS = (EDGE, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 400)
 LEADS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE)
 FREE_PAYBACKS = (EDGE, 14, 21, 32, 48, 72, 108, 162, 256)
 DRAWS: dict[str, Ladder] = {
-    "exploration": (0.0, 0.2, 0.5, 1.0, 3.0, 9.0, 27.0, EDGE),
+    "exploration": (0.0, 0.2, 0.5, 1.0, 3.0, 9.0, 27.0, 81.0, 243.0, EDGE),
     "contrast": (EDGE, 0.3, 0.5, 1.0, 1.5, 2.5, EDGE),
 }
 BAYES_OPT = "examples.bayes_opt:bayes_opt"

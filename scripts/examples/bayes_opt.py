@@ -23,7 +23,7 @@ def bayes_opt(
     budget: int = 400,
     sharpness: float = 4.0,
     noise: float = 1.0,
-    exploration: float = 3.0,
+    exploration: float = 27.0,
     contrast: float = 1.0,
 ) -> Solution:
     """`exploration` scales the draws, and `contrast` favours the few best directions."""
