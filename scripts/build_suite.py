@@ -12,16 +12,17 @@ there keeps its stored answers. A row with "+search" uses the task's shipped age
 
 import argparse
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from figures.common import all_done, parser_for
 from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve, resolve_seeds
 from sixdma_baselines.benchmarks import restored_solution
-from sixdma_baselines.jobs import Record, run_jobs
+from sixdma_baselines.jobs import Record
+from sixdma_baselines.suites import suite_task
 from sixdma_baselines.suites.records import Answers, answers_file, stored_answers, write_answers
 from sixdma_baselines.suites.running import entry_jobs, entry_records
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION
@@ -183,13 +184,12 @@ def answers_of(name: str, label: str, others: Answers, options: argparse.Namespa
         return best_known(name, others)
     if not (methods := methods_of(name, label, options.runs)):
         return []
-    done = run_jobs(entry_jobs(name, label, methods), options.out, options.jobs)
-    if failed := [record["error"] for record in done.values() if "error" in record]:
-        sys.exit(f"{label} on {name}: {failed[0]}")
+    done = all_done(entry_jobs(name, label, methods), options)
     return entry_records(name, label, len(methods), done)
 
 
 def build(name: str, options: argparse.Namespace) -> None:
+    suite_task(name)  # refuses an unknown one
     old = stored_answers(name) if answers_file(name).exists() else {}
     answers: Answers = {}
     for label in [*labels_of(name), *FIXED[name], BEST_KNOWN]:
@@ -203,19 +203,14 @@ def build(name: str, options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, "build-suite")
     parser.add_argument("tasks", nargs="*", default=list(TASKS), help=", ".join(TASKS))
     parser.add_argument("--redo", action="append", default=[], metavar="METHOD")
     parser.add_argument("--runs", type=Path, default=Path("runs"))
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("results/build-suite"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     if options.quick:
         options.tasks = ["blind-50"]
         options.redo = ["random"]
-    if strangers := set(options.tasks) - set(TASKS):
-        parser.error(f"no such task: {', '.join(strangers)}")
     for name in options.tasks:
         build(name, options)
 

@@ -8,18 +8,17 @@ of like speed. Leads are in points of the suite's scale. It resumes, and writes 
 """
 
 import argparse
-import sys
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from figures.common import all_done, parser_for, show
 from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve
 from sixdma_baselines import Leaderboard
-from sixdma_baselines.benchmarks import duration, job_maker, markdown_table, signed, test_seeds
-from sixdma_baselines.jobs import Record, run_jobs
+from sixdma_baselines.benchmarks import duration, job_maker, signed, test_seeds
+from sixdma_baselines.jobs import Record
 from sixdma_baselines.suites.rivals import LIKE_SPEED, Timed, best_within
 from sixdma_baselines.suites.running import stored_board
 from sixdma_baselines.suites.standings import point_sizes
@@ -49,9 +48,7 @@ def run_by_turns(
         for seed in seeds
         for name, make in makers.items()
     }
-    done = run_jobs(jobs, options.out, options.jobs)
-    if failed := [f"{key}: {record['error']}" for key, record in done.items() if "error" in record]:
-        sys.exit(failed[0])
+    done = all_done(jobs, options)
     return {name: [done[f"{task} {seed} {name}"] for seed in seeds] for name in names}
 
 
@@ -120,12 +117,9 @@ def as_numbers(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, "findings")
     parser.add_argument("tasks", nargs="*", default=list(TASKS), help=", ".join(TASKS))
     parser.add_argument("--cells", type=int, default=200)
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("results/findings"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     if options.quick:
         options.tasks = ["sphere"]
@@ -133,7 +127,7 @@ def main() -> None:
     board = stored_board(options.tasks)
     rows = [row for task in options.tasks for row in findings(board, task, options)]
     write_csv(options.out / "findings.csv", map(as_numbers, rows))
-    print(markdown_table(list(rows[0]), [list(map(as_text, row.values())) for row in rows]))
+    show(list(rows[0]), [list(map(as_text, row.values())) for row in rows])
 
 
 if __name__ == "__main__":

@@ -15,15 +15,15 @@ import sys
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from figures.common import all_done, parser_for
 from sixdma_agents.methods import resolve
 from sixdma_baselines.benchmarks.problems.layout import score_layout
 from sixdma_baselines.benchmarks.problems.tracking import score_episode
-from sixdma_baselines.jobs.running import run_jobs, stamp_for
+from sixdma_baselines.jobs.running import stamp_for
 from sixdma_baselines.jobs.workers import Job
 from sixdma_baselines.suites import suite_task
 from sixdma_baselines.tracking import FREE_RIVALS, RIVALS
@@ -44,6 +44,9 @@ DRAWS: dict[str, Ladder] = {
     "exploration": (0.0, 0.2, 0.5, 1.0, 3.0, 9.0, 27.0, 81.0, 243.0, EDGE),
     "contrast": (EDGE, 0.3, 0.5, 1.0, 1.5, 2.5, EDGE),
 }
+REGRESSION: dict[str, Ladder] = {"ridge": RIDGES, "sharpness": SHARPNESSES}
+IMAGINING = REGRESSION | {"shrink": SHRINKS}
+PREDICTING: dict[str, Ladder] = {"payback_steps": PAYBACKS, "shrink": SHRINKS, "lead": LEADS}
 BAYES_OPT = "examples.bayes_opt:bayes_opt"
 FOR_FEW = {"budget": 25, "ridge": 64.0, "sharpness": 1.0}
 ONLINE = "online:"  # before a name: it is tuned for the suite's task `online`
@@ -66,33 +69,17 @@ SEARCHES = {
             "lobes": (1, 2, 3, 4, EDGE),
             "scatter": (0.0, 0.02, 0.1, 0.3, EDGE),
             "saturation": (EDGE, 0.0016, 0.006, 0.025, 0.1, 0.4, 1.6, 6.4, EDGE),
-            "ridge": RIDGES,
-            "sharpness": SHARPNESSES,
+            **REGRESSION,
         },
         40,
     ),
-    "least-squares-greedy": Search(
-        {"ridge": RIDGES, "sharpness": SHARPNESSES, "shrink": SHRINKS}, 40
-    ),
+    "least-squares-greedy": Search(IMAGINING, 40),
     f"{ONLINE}csm": Search({"budget": BUDGETS}, 200, start={"budget": 100}),
-    f"{ONLINE}least-squares": Search(
-        {"budget": BUDGETS, "ridge": RIDGES, "sharpness": SHARPNESSES}, 100, start=FOR_FEW
-    ),
-    f"{ONLINE}least-squares-greedy": Search(
-        {"budget": BUDGETS, "ridge": RIDGES, "sharpness": SHARPNESSES, "shrink": SHRINKS},
-        60,
-        start=FOR_FEW,
-    ),
+    f"{ONLINE}least-squares": Search({"budget": BUDGETS} | REGRESSION, 100, start=FOR_FEW),
+    f"{ONLINE}least-squares-greedy": Search({"budget": BUDGETS} | IMAGINING, 60, start=FOR_FEW),
     f"{ONLINE}measurement": Search({"budget": BUDGETS}, 100, start={"budget": 25}),
     f"{ONLINE}thompson": Search(
-        {
-            "probes": BUDGETS,
-            "temperature": (0.0, 0.25, 0.5, 1.0, 2.0, EDGE),
-            "ridge": RIDGES,
-            "sharpness": SHARPNESSES,
-            "shrink": SHRINKS,
-        },
-        24,
+        {"probes": BUDGETS, "temperature": (0.0, 0.25, 0.5, 1.0, 2.0, EDGE)} | IMAGINING, 24
     ),
     BAYES_OPT: Search(
         {
@@ -145,21 +132,9 @@ SEARCHES = {
     ),
     "stay": Search({"payback_steps": (0.01, 1, 2, 4, 8, 16, EDGE), "shrink": SHRINKS}, 48),
     "myopic": Search({"payback_steps": PAYBACKS, "shrink": SHRINKS}),
-    "predictive": Search(
-        {
-            "payback_steps": PAYBACKS,
-            "shrink": SHRINKS,
-            "lead": LEADS,
-        }
-    ),
+    "predictive": Search(PREDICTING),
     "predictive-averaged": Search(
-        {
-            "payback_steps": PAYBACKS,
-            "shrink": SHRINKS,
-            "lead": LEADS,
-            "lead_spread": (0.0, 1.0, 2.0, 3.0, EDGE),
-            "beliefs": (1, 3, 6, 9, 15, EDGE),
-        },
+        PREDICTING | {"lead_spread": (0.0, 1.0, 2.0, 3.0, EDGE), "beliefs": (1, 3, 6, 9, 15, EDGE)},
         16,
         preset="varied-cells",
     ),
@@ -228,7 +203,7 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
         work = {
             f"{name} {key} {s}": job(name, points[key], scenario, s) for key in new for s in seeds
         }
-        records = run_jobs(work, options.out, options.jobs)
+        records = all_done(work, options)
         scores |= {
             key: np.mean([records[f"{name} {key} {s}"]["score"] for s in seeds]).item()
             for key in new
@@ -243,13 +218,10 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, "tuning")
     parser.add_argument("rivals", nargs="*", default=list(SEARCHES))
     parser.add_argument("--scenario", help="by default, that of the rival's search")
     parser.add_argument("--budget", type=int, help="measurements, for a rival that takes them")
-    parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("results/tuning"))
-    parser.add_argument("--quick", action="store_true", help="a check that it runs; not for use")
     options = parser.parse_args()
     write_csv(
         options.out / "tuning.csv", [row for name in options.rivals for row in tune(name, options)]

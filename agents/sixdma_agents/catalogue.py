@@ -15,6 +15,9 @@ INSTALL_HINT = (
 )
 
 
+_FOR_A_PROFILE = "ppo.learner:learner_for"
+
+
 class Kind(NamedTuple):
     task: str  # of the benchmark
     agents: tuple[str, ...]  # the class of each design, the first one first
@@ -23,9 +26,7 @@ class Kind(NamedTuple):
 
 
 def _ppo(environment: str, task: str = "layout", is_default: bool = False) -> Kind:
-    agent = f"ppo.agent:Ppo{environment}Agent"
-    learner = f"ppo.learner:Ppo{environment}Learner"
-    return Kind(task, (agent,), learner, is_default)
+    return Kind(task, (f"ppo.agent:Ppo{environment}Agent",), _FOR_A_PROFILE, is_default)
 
 
 def _planner(name: str, task: str = "layout", is_default: bool = True) -> Kind:
@@ -49,9 +50,7 @@ KINDS = {
     "steering": _planner("steering", is_default=False),
     "tracking": _planner("tracking", "tracking"),
 }
-_OWN_ENVIRONMENT = {
-    "ppo-own": Kind("layout", ("ppo.agent:LayoutAgent",), "ppo.learner:PpoOwnLearner")
-}
+_OWN_ENVIRONMENT = {"ppo-own": Kind("layout", ("ppo.agent:LayoutAgent",), _FOR_A_PROFILE)}
 # Each of the suite's tasks has an agent. These have weights of their own, and their kinds.
 _TRAINED_FOR_A_TASK = {
     "ppo-grid": "ppo-placement",
@@ -120,7 +119,8 @@ def untrained_steering() -> Any:
 
 
 def learner_class(kind: str) -> Any:
-    return _resolve(kind_named(kind).learner)
+    found = _resolve(kind_named(kind).learner)
+    return found(kind.removeprefix("ppo-")) if kind.startswith("ppo-") else found
 
 
 def read_agent(name: str | os.PathLike[str]) -> tuple[Path, dict[str, Any], Any]:

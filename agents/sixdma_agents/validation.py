@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
@@ -16,12 +16,9 @@ from sixdma_agents.methods import from_sb3
 from sixdma_agents.train import Curve, curve_of, validation_scores
 from sixdma_baselines.benchmarks import label_axes, panels_figure, styles_for
 from sixdma_env import InputError, Scenario, SixdmaWarning, load_scenario
-from sixdma_env.rendering import shown_in_notebooks
+from sixdma_env.rendering import Figure, shown_in_notebooks
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import limits, whole_number
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Validation(BaseCallback):
@@ -131,7 +128,7 @@ def _draw(curves: Mapping[str, Sequence[Curve]], axes: Any) -> dict[str, Any]:
     return handles
 
 
-def plot_training(runs: Mapping[str, Any], ax: Any = None) -> "Figure":
+def plot_training(runs: Mapping[str, Any], ax: Any = None) -> Figure:
     """Draw each learner's mean validation score against its steps, with the range of its runs.
 
     Args:

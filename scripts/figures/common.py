@@ -1,4 +1,4 @@
-"""What the scripts that make the docs' figures share: their options, and a run at a tiny size."""
+"""What the scripts that make our figures share: their options, and a run at a tiny size."""
 
 import argparse
 import sys
@@ -7,6 +7,7 @@ from typing import Any
 
 from sixdma_baselines import Results, benchmark
 from sixdma_baselines.benchmarks import markdown_table
+from sixdma_baselines.jobs import Job, Record, run_jobs
 from sixdma_env import Scenario, load_scenario
 
 _TINY = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
@@ -37,6 +38,14 @@ def compared(
     if results.failures:
         sys.exit(str(results.failures))
     return results
+
+
+def all_done(jobs: dict[str, Job], options: argparse.Namespace) -> dict[str, Record]:
+    """Run the jobs, or resume them. The script stops if any has failed."""
+    done = run_jobs(jobs, options.out, options.jobs)
+    if failed := [f"{key}: {record['error']}" for key, record in done.items() if "error" in record]:
+        sys.exit(failed[0])
+    return done
 
 
 def show(header: list[str], rows: list[list[str]]) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from common import parser_for, run_of, show, sized
-from matplotlib.figure import Figure
 from moving import gain, is_grounded, percent
 
 from sixdma_agents.methods import resolve
@@ -19,7 +18,7 @@ from sixdma_baselines.benchmarks.plot import Panel, draw_curves
 from sixdma_baselines.tracking.free_rivals import parked
 from sixdma_env import Estimate, load_scenario
 from sixdma_env.files import write_csv
-from sixdma_env.rendering import save_figure
+from sixdma_env.rendering import new_figure, save_figure
 
 CELLS = 20
 TASK = "free-tracking"
@@ -65,7 +64,7 @@ def gains(
 def main() -> None:
     options = parser_for(__doc__, "price-of-moving").parse_args()
     methods = methods_for(options)
-    figure = Figure((8, 5.4), dpi=110, layout="constrained")
+    figure = new_figure((8, 5.4), 110)
     panels = figure.subplots(2, 2, sharex="col", sharey="row")
     rows = []
     for column, (axis, values) in zip(panels.T, VALUES.items(), strict=True):

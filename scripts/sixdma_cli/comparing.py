@@ -1,10 +1,11 @@
 """The commands that compare methods."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from sixdma_cli.options import (
     METHOD_HELP,
@@ -24,8 +25,24 @@ from sixdma_cli.options import (
 )
 from sixdma_cli.output import exit_if_failed, note, print_table, progress_bar
 
+_AS_IN_PYTHON = ("task", "budget", "cells", "seed", "drops", "versus", "jobs", "scheduler")
+
+
+def _compared(function: Callable[..., Any], problem: Any, context: Context, **more: Any) -> Any:
+    """Call `benchmark` or `sweep` with the options that the two commands share."""
+    from sixdma_agents import methods
+
+    given = context.params
+    chosen = given["method"] or methods.default_methods(given["task"], problem)
+    names = [*chosen, *(given["add"] or ())]
+    out = given["out"] or f"results/{context.info_name}-{{digest}}"
+    settings = {name: given[name] for name in _AS_IN_PYTHON} | more
+    with progress_bar(str(context.info_name)) as progress:
+        return function(names, problem, out=out, progress=progress, **settings)
+
 
 def benchmark(
+    context: Context,
     method: Methods = None,
     add: MoreMethods = None,
     scenario: TaskScenario = None,
@@ -46,28 +63,12 @@ def benchmark(
 ) -> None:
     """Compare methods on the same cells and the same fresh drops."""
     import sixdma_baselines
-    from sixdma_agents import catalogue, methods
+    from sixdma_agents import catalogue
     from sixdma_baselines.benchmarks import problem_named
 
     scenario = scenario or problem_named(task).default_scenario
     problem = scenario_from(scenario, assignments)
-    names = [*(method or methods.default_methods(task, problem)), *(add or [])]
-    with progress_bar("benchmark") as progress:
-        results = sixdma_baselines.benchmark(
-            names,
-            problem,
-            task=task,
-            budget=budget,
-            cells=cells,
-            seed=seed,
-            drops=drops,
-            bound=bound,
-            versus=versus,
-            out=out or "results/benchmark-{digest}",
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+    results = _compared(sixdma_baselines.benchmark, problem, context, bound=bound)
     print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")
@@ -118,6 +119,7 @@ def suite(
 
 
 def sweep(
+    context: Context,
     vary: Annotated[
         list[str], Option(metavar="KEY=A,B,C", help="A field, or method.OPTION, and its values.")
     ],
@@ -139,33 +141,15 @@ def sweep(
 ) -> None:
     """Compare methods at each value of one setting, and draw the figure."""
     import sixdma_baselines
-    from sixdma_agents import methods
     from sixdma_baselines.benchmarks import problem_named
     from sixdma_env import InputError
     from sixdma_env.scenario import apply_assignments, load_without_warnings, parse_values
 
     scenario = scenario or problem_named(task).default_scenario
     problem = apply_assignments(load_without_warnings(scenario), assignments or [])
-    names = [*(method or methods.default_methods(task, problem)), *(add or [])]
     if len(vary) > 1:
         raise InputError("--vary takes one field. Fix the others with --set")
-    varied = dict(map(parse_values, vary))
-    with progress_bar("sweep") as progress:
-        found = sixdma_baselines.sweep(
-            names,
-            problem,
-            vary=varied,
-            task=task,
-            budget=budget,
-            cells=cells,
-            seed=seed,
-            drops=drops,
-            versus=versus,
-            out=out or "results/sweep-{digest}",
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+    found = _compared(sixdma_baselines.sweep, problem, context, vary=dict(map(parse_values, vary)))
     print_table(*found.table(), title=f"{scenario}: {found.caption()}")
     if len(found.results[0].methods) > 1:
         print_table(*found.lead_table(versus), title="Paired differences")

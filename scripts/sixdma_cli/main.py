@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from sixdma_cli import comparing, making
-from sixdma_cli.output import note, warnings_as_lines
+from sixdma_cli.output import note
 
 app = typer.Typer(
     help="Six-dimensional movable antennas: solve, train and compare.",
@@ -38,10 +38,10 @@ def _in_plain_words(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def guarded(**arguments: Any) -> None:
-        from sixdma_env import SixdmaError
+        from sixdma_env.support import SixdmaError, our_warnings_to
 
         try:
-            with warnings_as_lines():
+            with our_warnings_to(lambda text: note(f"warning: {text}"), append=True):
                 command(**arguments)
         except (SixdmaError, OSError, MemoryError) as error:
             note(f"error: {str(error) or 'out of memory'}")

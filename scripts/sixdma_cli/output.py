@@ -3,11 +3,9 @@
 import sys
 import textwrap
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
-from typing import Any
 
 import typer
 
@@ -124,23 +122,3 @@ def progress_bar(
             + resumes * " What was finished is saved: run the same command again to resume."
         )
         raise typer.Exit(130) from None
-
-
-@contextmanager
-def warnings_as_lines() -> Iterator[None]:
-    """Print each of our warnings once, as one line."""
-    from sixdma_env import SixdmaWarning
-
-    shown: set[str] = set()
-
-    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if not issubclass(category, SixdmaWarning):
-            usual(message, category, *rest, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            note(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
-        warnings.filterwarnings("always", category=SixdmaWarning, append=True)
-        yield

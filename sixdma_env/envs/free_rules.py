@@ -111,11 +111,5 @@ class FreeRules(FreePoseRules):
 
     def observation(self) -> Arrays:
         poses, left = self.observed_poses()
-        return {
-            "poses": poses,
-            "snr": self._statistics.snr.copy(),
-            "steps_left": left,
-            "users": self._statistics.users.copy(),
-            **self._paths.observation(),
-            **self._statistics.others.observation(),
-        }
+        own = {"poses": poses, "steps_left": left}
+        return own | self._statistics.observation() | self._paths.observation()

@@ -64,6 +64,4 @@ class LayoutRules(PoseChoiceRules):
 
     def observation(self) -> Arrays:
         """The layouts, the masks and the maps, as new arrays."""
-        seen = self._statistics
-        maps = {"users": seen.users.copy(), "snr": seen.snr.copy()} | seen.others.observation()
-        return super().observation() | maps
+        return super().observation() | self._statistics.observation()

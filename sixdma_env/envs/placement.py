@@ -37,11 +37,9 @@ class PlacementRules(PoseChoiceRules):
         max_steps = 4 * self.scenario.surfaces if max_steps is None else max_steps
         max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
         self._paths = ObservedPaths(self.sampler, copies)
+        maps = map_spaces() | role_spaces(self.scenario)
         self.observation_space = spaces.Dict(
-            layout_spaces(self.hardware)
-            | map_spaces()
-            | role_spaces(self.scenario)
-            | self._paths.spaces
+            layout_spaces(self.hardware) | maps | self._paths.spaces
         )
         self._placed = np.zeros(copies, np.int64)
         self._state = PlacementState(
@@ -85,12 +83,7 @@ class PlacementRules(PoseChoiceRules):
         return self.utilities - before
 
     def observation(self) -> Arrays:
-        observation = super().observation()
-        observation["snr"] = self._statistics.snr.copy()
-        observation["users"] = self._statistics.users.copy()
-        observation.update(self._paths.observation())
-        observation.update(self._statistics.others.observation())
-        return observation
+        return super().observation() | self._statistics.observation() | self._paths.observation()
 
 
 class PlacementEnv(MaskedEnv):

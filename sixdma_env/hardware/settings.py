@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from sixdma_env.files import XYZ, PatternTable, PoseTable, first_seen_numbers
-from sixdma_env.support import Count, Function, Real, Settings, Whole, limits
+from sixdma_env.support import Count, Function, Real, Settings, Whole, limits, optional, setting
 
 
 class SpherePoses(Settings):
     """Section V-A: a Fibonacci sphere, with the radial and then the hull facets' rotations."""
 
     kind: Literal["sphere"] = "sphere"
-    positions: Whole = Field(default=100, ge=1, le=limits.POSES, description="M")
-    rotations: Whole = Field(default=2, ge=1, le=16, description="L")
+    positions: Whole = setting(100, "M", ge=1, le=limits.POSES)
+    rotations: Whole = setting(2, "L", ge=1, le=16)
 
     def counts(self) -> tuple[int, int]:
         """How many positions there are, and how many poses."""
@@ -27,17 +27,14 @@ class GridPoses(Settings):
     """Section VI: a grid through the site, with every combination of three angles."""
 
     kind: Literal["grid"] = "grid"
-    shape: tuple[Count, Count, Count] = Field(
-        default=(10, 10, 6), description="points along x, y, z"
-    )
-    angle_steps: Count = Field(default=3, description="Z: values of each angle, so L = Z^3")
+    shape: tuple[Count, Count, Count] = setting((10, 10, 6), "points along x, y, z")
+    angle_steps: Count = setting(3, "Z: values of each angle, so L = Z^3")
 
-    tilt_rings: Whole | None = Field(
-        default=None,
+    tilt_rings: Whole | None = optional(
+        2,
+        "in place of those: +x, and rings of 6, 12, ... normals out to max_tilt_deg",
         ge=0,
         le=100,
-        examples=[2],
-        description="in place of those: +x, and rings of 6, 12, ... normals out to max_tilt_deg",
     )
 
     def counts(self) -> tuple[int, int]:
@@ -50,13 +47,11 @@ class CirclePoses(Settings):
     """The sector benchmarks: points of a level circle, each turned over equally spaced azimuths."""
 
     kind: Literal["circle"] = "circle"
-    positions: Count = Field(default=3, description="M")
-    rotations: Count = Field(default=1, description="L; rotation 0 faces outward")
-    downtilt_deg: Real = Field(default=15.0, gt=-90, lt=90, description="of every pose")
-    panel_points: Count | None = Field(
-        default=None,
-        examples=[17],
-        description="makes each point a square panel as wide as the site, of so many places a side",
+    positions: Count = setting(3, "M")
+    rotations: Count = setting(1, "L; rotation 0 faces outward")
+    downtilt_deg: Real = setting(15.0, "of every pose", gt=-90, lt=90)
+    panel_points: Count | None = optional(
+        17, "makes each point a square panel as wide as the site, of so many places a side"
     )
 
     def counts(self) -> tuple[int, int]:
@@ -78,15 +73,11 @@ class StandardPattern(Settings):
     """The 3GPP element, equations (67) to (69)."""
 
     kind: Literal["3gpp"] = "3gpp"
-    peak_gain_dbi: Real = Field(default=8.0, ge=-100, le=100, description="on boresight")
-    azimuth_beamwidth_deg: Real = Field(default=65.0, ge=0.1, le=360, description="at 3 dB")
-    elevation_beamwidth_deg: Real = Field(default=65.0, ge=0.1, le=360, description="at 3 dB")
-    front_back_db: Real = Field(
-        default=25.0, ge=0, le=200, description="the most that is ever lost"
-    )
-    sidelobe_db: Real = Field(
-        default=25.0, ge=0, le=200, description="the most that elevation loses"
-    )
+    peak_gain_dbi: Real = setting(8.0, "on boresight", ge=-100, le=100)
+    azimuth_beamwidth_deg: Real = setting(65.0, "at 3 dB", ge=0.1, le=360)
+    elevation_beamwidth_deg: Real = setting(65.0, "at 3 dB", ge=0.1, le=360)
+    front_back_db: Real = setting(25.0, "the most that is ever lost", ge=0, le=200)
+    sidelobe_db: Real = setting(25.0, "the most that elevation loses", ge=0, le=200)
 
 
 class FilePattern(Settings):
@@ -96,14 +87,10 @@ class FilePattern(Settings):
     file: PatternTable = Field(
         description="a Planet file, or a table of azimuth, elevation and gain"
     )
-    clockwise: bool | None = Field(
-        default=None,
-        examples=[True],
-        description="of azimuth, from above; by default in Planet files alone",
+    clockwise: bool | None = optional(
+        True, "of azimuth, from above; by default in Planet files alone"
     )
-    boresight: Literal["x", "z"] = Field(
-        default="x", description="the file's axis along the normal"
-    )
+    boresight: Literal["x", "z"] = setting("x", "the file's axis along the normal")
 
 
 @lru_cache(maxsize=8)

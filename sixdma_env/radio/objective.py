@@ -93,9 +93,7 @@ class Objective:
 
     def values(self, rows: np.ndarray) -> np.ndarray:
         """`value` of many layouts: (n, B) pose indices, or (n, B, 12) rows of free poses."""
-        at_once = max(
-            1, _DOUBLES_AT_ONCE // self.drops.paths.size
-        )  # Each gets a copy of the drops.
+        at_once = max(1, _DOUBLES_AT_ONCE // self.drops.paths.size)  # Each copies the drops.
         parts = np.array_split(rows, range(at_once, len(rows), at_once))
         return np.concatenate(list(map(self._values, parts)))
 

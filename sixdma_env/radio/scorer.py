@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sixdma_env import physics
 from sixdma_env._kernels import interference, joint, linear, receivers
 from sixdma_env.hardware import Hardware
 from sixdma_env.physics import (
@@ -15,17 +16,9 @@ from sixdma_env.physics import (
     Paths,
     Sources,
     channel,
-    downlink_rzf,
-    downlink_wmmse,
-    fair_rate,
-    least_rate,
-    mmse,
-    mrc,
     rate,
     spherical_channel,
-    total_rate,
     whiten,
-    zf,
 )
 from sixdma_env.radio.own_functions import WholeDrop, fast_channels, own_rates, own_utility
 from sixdma_env.scenario import Link, Scenario, Utility, hardware_of, power_budget
@@ -35,21 +28,19 @@ from sixdma_env.users import Drops
 _ENTRIES_PER_BATCH = 40_000  # of the channels that a link's definition gets at once
 _MATRICES_OF_PAIRS = 4
 
-_DEFINITIONS: dict[str, Callable[..., Array]] = {
-    "mmse": mmse,
-    "zf": zf,
-    "mrc": mrc,
-    "downlink-rzf": downlink_rzf,
-    "downlink-wmmse": downlink_wmmse,
+# Each linear link's definition, and the number of its fast path.
+_LINKS: dict[str, tuple[Callable[..., Array], int]] = {
+    "mmse": (physics.mmse, receivers.MMSE),
+    "zf": (physics.zf, receivers.ZF),
+    "mrc": (physics.mrc, receivers.MRC),
+    "downlink-rzf": (physics.downlink_rzf, receivers.DOWNLINK_RZF),
+    "downlink-wmmse": (physics.downlink_wmmse, receivers.DOWNLINK_WMMSE),
 }
-_KERNELS = {
-    "mmse": receivers.MMSE,
-    "zf": receivers.ZF,
-    "mrc": receivers.MRC,
-    "downlink-rzf": receivers.DOWNLINK_RZF,
-    "downlink-wmmse": receivers.DOWNLINK_WMMSE,
+UTILITY_FUNCTIONS = {
+    "sum": physics.total_rate,
+    "fair": physics.fair_rate,
+    "min": physics.least_rate,
 }
-UTILITY_FUNCTIONS = {"sum": total_rate, "fair": fair_rate, "min": least_rate}
 
 
 def batches(count: int, antennas: int, users: int) -> list[slice]:
@@ -86,9 +77,9 @@ class Scorer:
     @property
     def link_kernel(self) -> tuple[int, float] | None:
         """The number of a linear link's fast path and its budget, if it has a fast path."""
-        if callable(self.link) or self.link not in _KERNELS:
+        if callable(self.link) or self.link not in _LINKS:
             return None
-        return _KERNELS[self.link], float(self.budget or 0)
+        return _LINKS[self.link][1], float(self.budget or 0)
 
     @property
     def is_joint(self) -> bool:
@@ -203,7 +194,7 @@ class Scorer:
 
     def defined_rates(self, h: Array, users: Array | None = None) -> Array:
         """Apply a built-in link's definition. `users` counts the columns that are not padding."""
-        definition = _DEFINITIONS[str(self.link)]
+        definition = _LINKS[str(self.link)][0]
         offered = {"users": users, "budget": self.budget}
         wanted = inspect.signature(definition).parameters
         return definition(h, **{name: offered[name] for name in offered if name in wanted})

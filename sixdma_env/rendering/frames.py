@@ -12,6 +12,8 @@ from sixdma_env.rendering.scene import Scene
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
+else:
+    Figure = "Figure"  # for annotations, which must not import Matplotlib
 
 SIZE_INCHES = (10.4, 4.4)
 COLUMN_INCHES = 3.5
@@ -27,10 +29,14 @@ def draw(figure: "FigureBase", scene: Scene) -> None:
     figure.suptitle(scene.title, parse_math=False)
 
 
-def to_figure(scene: Scene) -> "Figure":
-    from matplotlib.figure import Figure
+def new_figure(inches: tuple[float, float], dpi: int, layout: str | None = "constrained") -> Figure:
+    from matplotlib import figure
 
-    figure = Figure(SIZE_INCHES, dpi=_DPI)
+    return figure.Figure(inches, dpi=dpi, layout=layout)  # type: ignore[arg-type]
+
+
+def to_figure(scene: Scene) -> Figure:
+    figure = new_figure(SIZE_INCHES, _DPI, None)
     draw(figure, scene)
     return figure
 
@@ -43,7 +49,7 @@ def to_pixels(scene: Scene) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def show(scene: Scene, window: "Figure | None", seconds: float) -> "Figure":
+def show(scene: Scene, window: "Figure | None", seconds: float) -> Figure:
     """Draw in `window`, or in a new one if there is none or it was closed, and return it."""
     from matplotlib import pyplot
 
@@ -66,25 +72,25 @@ def paper_style() -> Any:
     return matplotlib.rc_context(sizes)  # type: ignore[arg-type]
 
 
-def _save_with_fonts(figure: "Figure", *arguments: Any, **keywords: Any) -> None:
+def _save_with_fonts(figure: Figure, *arguments: Any, **keywords: Any) -> None:
     import matplotlib
 
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         type(figure).savefig(figure, *arguments, **keywords)
 
 
-def figure_bytes(figure: "Figure", form: str, dpi: int | None = None) -> bytes:
+def figure_bytes(figure: Figure, form: str, dpi: int | None = None) -> bytes:
     image = io.BytesIO()
     _save_with_fonts(figure, image, format=form, dpi=dpi or "figure")
     return image.getvalue()
 
 
-def shown_in_notebooks(figure: Any) -> "Figure":
+def shown_in_notebooks(figure: Any) -> Figure:
     """The figure, which a notebook now shows without pyplot, and whose PDF has embedded fonts."""
     figure.savefig = partial(_save_with_fonts, figure)
     figure._repr_png_ = partial(figure_bytes, figure, "png")
     return figure
 
 
-def save_figure(figure: "Figure", path: Path, dpi: int | None = None) -> None:
+def save_figure(figure: Figure, path: Path, dpi: int | None = None) -> None:
     write_atomically(path, figure_bytes(figure, path.suffix.lstrip(".") or "png", dpi))

@@ -1,17 +1,20 @@
 """A layout for a paper: its surfaces, and the station's gain toward the users and the others."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sixdma_env.radio import resolved
-from sixdma_env.rendering.frames import COLUMN_INCHES, paper_style, shown_in_notebooks
+from sixdma_env.rendering.frames import (
+    COLUMN_INCHES,
+    Figure,
+    new_figure,
+    paper_style,
+    shown_in_notebooks,
+)
 from sixdma_env.rendering.scene import Scene
 from sixdma_env.scenario import Scenario, require_cell
 from sixdma_env.support import direction
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _AZIMUTHS_DEG = np.linspace(-180, 180, 121)
 _ELEVATIONS_DEG = np.linspace(-90, 90, 61)
@@ -26,7 +29,7 @@ def gain_by_direction(scene: Scene) -> np.ndarray:
     return 10 * np.log10(gains.clip(1e-30)).reshape(len(_ELEVATIONS_DEG), -1)
 
 
-def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> "Figure":
+def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> Figure:
     """Draw the surfaces, above a map of the station's gain with one drop's users and others on it.
 
     Args:
@@ -40,14 +43,13 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> "Figure":
     Examples:
         >>> plot_layout(load_scenario("tiny"), [0, 9, 20]).savefig("layout.pdf")
     """
-    from matplotlib.figure import Figure
 
     from sixdma_env.rendering.drawing import draw_directions, draw_site
 
     scene = Scene.of(*resolved(require_cell(cell), layout), "", seed)
     gains = gain_by_direction(scene)
     with paper_style():
-        figure = Figure((COLUMN_INCHES, 4.7), dpi=200)
+        figure = new_figure((COLUMN_INCHES, 4.7), 200, None)
         draw_site(site := figure.add_axes((0.05, 0.52, 0.9, 0.5), projection="3d"), scene)
         draw_directions(sky := figure.add_axes((0.15, 0.16, 0.71, 0.3)), scene, 7)
         levels = np.ceil(gains.max()) + np.linspace(-_SHOWN_DB, 0, 11)

@@ -1,18 +1,15 @@
 """A picture of a scenario's users, poses and pattern, for checking how its files were read."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sixdma_env.rendering.frames import COLOURS
+from sixdma_env.rendering.frames import COLOURS, Figure, new_figure
 from sixdma_env.rendering.scene import role_style
 from sixdma_env.rendering.summary import arrivals, pattern_dbi, sampled_drops
 from sixdma_env.scenario import Scenario
 from sixdma_env.support import azimuth_elevation
 from sixdma_env.users import Drops
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_ARROWS = 400
 _PATTERN_RANGE_DB = 40
@@ -70,10 +67,9 @@ def _draw_pattern(axes: Any, scenario: Scenario) -> None:
     _as_map(axes, "The element's pattern, around its normal")
 
 
-def overview_figure(scenario: Scenario) -> "Figure":
-    from matplotlib.figure import Figure
+def overview_figure(scenario: Scenario) -> Figure:
 
-    figure = Figure((11, 7.5), dpi=100, layout="constrained")
+    figure = new_figure((11, 7.5), 100)
     drops = sampled_drops(scenario)
     _draw_users(figure.add_subplot(2, 2, 1), scenario, drops)
     _draw_arrivals(figure.add_subplot(2, 2, 2), drops)

@@ -39,7 +39,6 @@ from sixdma_env.scenario.parts import (
     PathUsers,
     TraceUsers,
     Tracking,
-    roles_of,
     stored_roles,
 )
 from sixdma_env.scenario.plausibility import mean_gain

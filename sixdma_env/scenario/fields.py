@@ -22,7 +22,18 @@ from sixdma_env.scenario import parts
 from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, Spacing, fitted_to_site, sides_of
 from sixdma_env.scenario.parts import Hotspot, Scatterer
 from sixdma_env.scenario.ranges import Ranges
-from sixdma_env.support import Count, Flag, Metres, Real, Settings, Whole, limits, name_or_function
+from sixdma_env.support import (
+    Count,
+    Flag,
+    Metres,
+    Real,
+    Settings,
+    Whole,
+    limits,
+    name_or_function,
+    optional,
+    setting,
+)
 
 _PAPER_HOTSPOTS = (
     Hotspot(distance_m=40, radius_m=5, weight=1, azimuth_deg=45, elevation_deg=-20),
@@ -59,216 +70,130 @@ class About(Enum):
     SURROUNDINGS = auto()  # likewise, though a blind method may read them while they are defaults
     SETTING = auto()  # known to a method, but not to a network
 
+    def setting(self, default: Any, description: str, **bounds: Any) -> Any:
+        return setting(default, description, json_schema_extra={"about": self.name}, **bounds)
 
-def _field(about: About, **settings: Any) -> Any:
-    return Field(json_schema_extra={"about": about.name}, **settings)
+    def optional(self, example: Any, description: str, **bounds: Any) -> Any:
+        return optional(example, description, json_schema_extra={"about": self.name}, **bounds)
 
 
 class ScenarioFields(Settings):
     """A scenario whose fields are each valid, but are not yet checked against each other."""
 
-    surfaces: Whole = _field(
-        About.CHOSEN, default=16, ge=1, le=limits.SURFACES, description="B: surfaces to place"
+    surfaces: Whole = About.CHOSEN.setting(16, "B: surfaces to place", ge=1, le=limits.SURFACES)
+    array: tuple[Count, Count] = About.CHOSEN.setting(
+        (2, 2), "elements of a surface along y' and z', half a wavelength apart"
     )
-    array: tuple[Count, Count] = _field(
-        About.CHOSEN,
-        default=(2, 2),
-        description="elements of a surface along y' and z', half a wavelength apart",
-    )
-    wavelength_m: Metres = _field(About.HARDWARE, default=0.125, description="of the carrier")
-    tx_power_mw: Real = _field(About.USERS, default=60.0, gt=0, le=1e9, description="of each user")
-    noise_dbm: Real = _field(
-        About.SETTING, default=-50.0, ge=-180, le=100, description="at each antenna"
-    )
-    snr_db: Real | None = _field(
-        About.SETTING,
-        default=None,
+    wavelength_m: Metres = About.HARDWARE.setting(0.125, "of the carrier")
+    tx_power_mw: Real = About.USERS.setting(60.0, "of each user", gt=0, le=1e9)
+    noise_dbm: Real = About.SETTING.setting(-50.0, "at each antenna", ge=-180, le=100)
+    snr_db: Real | None = About.SETTING.optional(
+        10.0,
+        "of a normalised path of gain 1, in place of power, noise and path loss",
         ge=-200,
         le=200,
-        examples=[10.0],
-        description="of a normalised path of gain 1, in place of power, noise and path loss",
     )
-    station_power_mw: Real | None = _field(
-        About.OBJECTIVE,
-        default=None,
-        gt=0,
-        le=1e9,
-        examples=[2000.0],
-        description="that downlink-wmmse shares out; by default tx_power_mw for each user",
+    station_power_mw: Real | None = About.OBJECTIVE.optional(
+        2000.0, "that downlink-wmmse shares out; by default tx_power_mw for each user", gt=0, le=1e9
     )
-    path_loss_exponent: Real = _field(
-        About.SETTING, default=2.0, ge=0, le=10, description="2 is free space"
+    path_loss_exponent: Real = About.SETTING.setting(2.0, "2 is free space", ge=0, le=10)
+    mean_users: Real = About.USERS.setting(
+        40.0, "mu: the Poisson mean of a drop", ge=0, le=limits.MEAN_USERS
     )
-    mean_users: Real = _field(
-        About.USERS,
-        default=40.0,
-        ge=0,
-        le=limits.MEAN_USERS,
-        description="mu: the Poisson mean of a drop",
+    user_count: Literal["poisson", "fixed"] = About.SETTING.setting(
+        "poisson", "poisson, or fixed for mean_users in every drop"
     )
-    user_count: Literal["poisson", "fixed"] = _field(
-        About.SETTING,
-        default="poisson",
-        description="poisson, or fixed for mean_users in every drop",
+    background_fraction: Real = About.USERS.setting(
+        0.2, "xi: the share of users spread over the whole cell", ge=0, le=1
     )
-    background_fraction: Real = _field(
-        About.USERS,
-        default=0.2,
-        ge=0,
-        le=1,
-        description="xi: the share of users spread over the whole cell",
+    cell_radii_m: tuple[Metres, Metres] = About.SURROUNDINGS.setting(
+        (30.0, 200.0), "of the shell that holds the background users"
     )
-    cell_radii_m: tuple[Metres, Metres] = _field(
-        About.SURROUNDINGS,
-        default=(30.0, 200.0),
-        description="of the shell that holds the background users",
+    mast_m: Metres | None = About.USERS.optional(
+        10.0, "the station's height; it puts users on the ground"
     )
-    mast_m: Metres | None = _field(
-        About.USERS,
-        default=None,
-        examples=[10.0],
-        description="the station's height; it puts users on the ground",
+    user_height_m: Real = About.SURROUNDINGS.setting(1.5, "above the ground", ge=0, le=1e4)
+    station_m: tuple[Real, Real, Real] | None = About.SURROUNDINGS.optional(
+        (0.0, 0.0, 0.0), "where the station is in a table of users"
     )
-    user_height_m: Real = _field(
-        About.SURROUNDINGS, default=1.5, ge=0, le=1e4, description="above the ground"
+    station_deg: tuple[Annotated[Real, Field(ge=-90, le=90)], Real] | None = (
+        About.SURROUNDINGS.optional(
+            (48.1, 11.6), "its latitude and longitude, for a table that has those"
+        )
     )
-    station_m: tuple[Real, Real, Real] | None = _field(
-        About.SURROUNDINGS,
-        default=None,
-        examples=[(0.0, 0.0, 0.0)],
-        description="where the station is in a table of users",
+    site_size_m: SiteSize = About.HARDWARE.setting(
+        1.0, "the side of the site's cube, or its sides along x, y and z"
     )
-    station_deg: tuple[Annotated[Real, Field(ge=-90, le=90)], Real] | None = _field(
-        About.SURROUNDINGS,
-        default=None,
-        examples=[(48.1, 11.6)],
-        description="its latitude and longitude, for a table that has those",
+    max_tilt_deg: Real | None = About.HARDWARE.optional(
+        30.0, "of every normal from +x", ge=0, le=180
     )
-    site_size_m: SiteSize = _field(
-        About.HARDWARE,
-        default=1.0,
-        description="the side of the site's cube, or its sides along x, y and z",
+    constraints: ConstraintNames = About.HARDWARE.setting(CONSTRAINTS, "those that apply")
+    min_distance_m: Spacing = About.CHOSEN.setting(
+        0.125 * (math.sqrt(2) + 1) / 2, 'between two surfaces\' centres; "auto" follows the array'
     )
-    max_tilt_deg: Real | None = _field(
-        About.HARDWARE,
-        default=None,
-        ge=0,
-        le=180,
-        examples=[30.0],
-        description="of every normal from +x",
+    hotspots: tuple[Hotspot, ...] = About.USERS.setting(
+        _PAPER_HOTSPOTS, "balls that hold the other users", max_length=limits.HOTSPOTS
     )
-    constraints: ConstraintNames = _field(
-        About.HARDWARE, default=CONSTRAINTS, description="those that apply"
-    )
-    min_distance_m: Spacing = _field(
-        About.CHOSEN,
-        default=0.125 * (math.sqrt(2) + 1) / 2,
-        description='between two surfaces\' centres; "auto" follows the array',
-    )
-    hotspots: tuple[Hotspot, ...] = _field(
-        About.USERS,
-        default=_PAPER_HOTSPOTS,
-        max_length=limits.HOTSPOTS,
-        description="balls that hold the other users",
-    )
-    scatterers: tuple[Scatterer, ...] = _field(
-        About.SURROUNDINGS,
-        default=(),
+    scatterers: tuple[Scatterer, ...] = About.SURROUNDINGS.setting(
+        (),
+        "points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
         max_length=limits.PATHS_PER_USER - 1,
-        description="points that add a path: distance_m, azimuth_deg, elevation_deg, loss_db",
     )
-    others: tuple[parts.Other, ...] = _field(
-        About.USERS,
-        default=(),
+    others: tuple[parts.Other, ...] = About.USERS.setting(
+        (),
+        "jammers, eavesdroppers, targets: role, distance_m, count, power_db(m)",
         max_length=limits.HOTSPOTS,
-        description="jammers, eavesdroppers, targets: role, distance_m, count, power_db(m)",
     )
-    neighbour_distance_m: Metres | None = _field(
-        About.SETTING,
-        default=None,
-        examples=[346.0],
-        description="of six more cells, whose users interfere",
+    neighbour_distance_m: Metres | None = About.SETTING.optional(
+        346.0, "of six more cells, whose users interfere"
     )
-    poses: Annotated[PoseSet, _BY_KIND, AfterValidator(fitted_to_site)] = _field(
-        About.CHOSEN,
-        default=SpherePoses(),
-        description="the codebook: sphere, grid, circle or table",
+    poses: Annotated[PoseSet, _BY_KIND, AfterValidator(fitted_to_site)] = About.CHOSEN.setting(
+        SpherePoses(), "the codebook: sphere, grid, circle or table"
     )
-    users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = _field(
-        About.SURROUNDINGS,
-        default=parts.HotspotUsers(),
-        description="where drops come from: hotspots, positions, paths, trace, custom",
+    users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = (
+        About.SURROUNDINGS.setting(
+            parts.HotspotUsers(), "where drops come from: hotspots, positions, paths, trace, custom"
+        )
     )
-    element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = _field(
-        About.HARDWARE,
-        default=StandardPattern(),
-        description="the gain of one antenna: 3gpp, file or custom",
+    element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = (
+        About.HARDWARE.setting(StandardPattern(), "the gain of one antenna: 3gpp, file or custom")
     )
-    element_polarisation: Literal["vertical", "horizontal", "cross"] | None = _field(
-        About.HARDWARE,
-        default=None,
-        examples=["vertical"],
-        description="vertical, horizontal or cross",
+    element_polarisation: Literal["vertical", "horizontal", "cross"] | None = (
+        About.HARDWARE.optional("vertical", "vertical, horizontal or cross")
     )
-    user_polarisation: Literal["vertical", "horizontal", "random"] = _field(
-        About.HARDWARE,
-        default="vertical",
-        description="vertical, horizontal or random, if elements are polarised",
+    user_polarisation: Literal["vertical", "horizontal", "random"] = About.HARDWARE.setting(
+        "vertical", "vertical, horizontal or random, if elements are polarised"
     )
-    fading: parts.Fading | None = _field(
-        About.SURROUNDINGS,
-        default=None,
-        examples=[{"k_factor_db": 3.0, "paths": 6, "spread_deg": 15.0}],
-        description="Rician",
+    fading: parts.Fading | None = About.SURROUNDINGS.optional(
+        {"k_factor_db": 3.0, "paths": 6, "spread_deg": 15.0}, "Rician"
     )
-    link: Link = _field(
-        About.OBJECTIVE, default="joint", description=f"how rates are won: {', '.join(LINKS)}"
+    link: Link = About.OBJECTIVE.setting("joint", f"how rates are won: {', '.join(LINKS)}")
+    utility: Utility = About.OBJECTIVE.setting(
+        "sum", f"a drop's score from its rates: {', '.join(UTILITIES)}"
     )
-    utility: Utility = _field(
-        About.OBJECTIVE,
-        default="sum",
-        description=f"a drop's score from its rates: {', '.join(UTILITIES)}",
+    wavefront: Literal["plane", "spherical"] = About.SETTING.setting(
+        "plane", "plane, or spherical for the near field"
     )
-    wavefront: Literal["plane", "spherical"] = _field(
-        About.SETTING, default="plane", description="plane, or spherical for the near field"
+    csi: Literal["statistical", "instantaneous"] = About.HARDWARE.setting(
+        "statistical", "statistical, or instantaneous for a cell of one drop"
     )
-    csi: Literal["statistical", "instantaneous"] = _field(
-        About.HARDWARE,
-        default="statistical",
-        description="statistical, or instantaneous for a cell of one drop",
+    drop_seed: Whole | None = About.USERS.optional(
+        0, "which drop that is; without it, each cell draws one", ge=0, le=2**53
     )
-    drop_seed: Whole | None = _field(
-        About.USERS,
-        default=None,
-        ge=0,
-        le=2**53,
-        examples=[0],
-        description="which drop that is; without it, each cell draws one",
-    )
-    max_users: Whole | None = _field(
-        About.SURROUNDINGS,
-        default=None,
+    max_users: Whole | None = About.SURROUNDINGS.optional(
+        100,
+        "whose paths an observation has room for; by default enough",
         ge=1,
         le=limits.USERS_PER_DROP,
-        examples=[100],
-        description="whose paths an observation has room for; by default enough",
     )
-    survey: parts.Survey | None = _field(
-        About.SETTING,
-        default=None,
-        examples=[{"users": 30, "direction_noise_deg": 15.0, "snr_noise_db": 3.0}],
-        description="all that methods know of the users",
+    survey: parts.Survey | None = About.SETTING.optional(
+        {"users": 30, "direction_noise_deg": 15.0, "snr_noise_db": 3.0},
+        "all that methods know of the users",
     )
-    pool: Flag = _field(
-        About.SETTING, default=None, examples=[True], description="every drop comes from a new cell"
-    )
-    ranges: Ranges = _field(
-        About.SETTING, default=Ranges(), description="what is drawn anew for each cell"
-    )
-    tracking: parts.Tracking = _field(
-        About.HARDWARE,
-        default=parts.Tracking(),
-        description="used by the two tracking environments alone",
+    pool: Flag = About.SETTING.optional(True, "every drop comes from a new cell")
+    ranges: Ranges = About.SETTING.setting(Ranges(), "what is drawn anew for each cell")
+    tracking: parts.Tracking = About.HARDWARE.setting(
+        parts.Tracking(), "used by the two tracking environments alone"
     )
 
     @property

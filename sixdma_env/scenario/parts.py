@@ -1,4 +1,4 @@
-"""The nested settings of a scenario. Each field's description becomes its comment in a file."""
+"""The nested settings of a scenario."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, get_args
@@ -7,7 +7,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sixdma_env.files import PathTable, PositionTable, TraceTable
-from sixdma_env.support import Flag, Function, Metres, Real, Settings, Whole, limits
+from sixdma_env.support import (
+    Flag,
+    Function,
+    Metres,
+    Real,
+    Settings,
+    Whole,
+    limits,
+    optional,
+    setting,
+)
 
 BOTH_ANGLES = "give both azimuth_deg and elevation_deg, or neither"
 Role = Literal["interferer", "eavesdropper", "target"]
@@ -30,12 +40,10 @@ class Landmark(Settings):
     """Something at a known distance, in a direction that is given or left open."""
 
     distance_m: Metres = Field(description="from the base station")
-    azimuth_deg: Real | None = Field(
-        default=None, ge=-360, le=360, description="leave both angles out for a random direction"
+    azimuth_deg: Real | None = setting(
+        None, "leave both angles out for a random direction", ge=-360, le=360
     )
-    elevation_deg: Real | None = Field(
-        default=None, ge=-90, le=90, description="up from the horizon"
-    )
+    elevation_deg: Real | None = setting(None, "up from the horizon", ge=-90, le=90)
 
     @property
     def is_open(self) -> bool:
@@ -58,9 +66,7 @@ class Hotspot(Landmark):
     """A ball that holds users, or on the ground a disc. There its elevation is not used."""
 
     radius_m: Real = Field(ge=0, description="of the ball or disc")
-    weight: Real = Field(
-        default=1.0, gt=0, le=1e9, description="users, relative to the other hotspots"
-    )
+    weight: Real = setting(1.0, "users, relative to the other hotspots", gt=0, le=1e9)
 
     _is_clear = model_validator(mode="after")(_clear_of_the_station)
 
@@ -68,19 +74,17 @@ class Hotspot(Landmark):
 class Scatterer(Landmark):
     """A point that gives every user one more path."""
 
-    loss_db: Real = Field(default=6.0, ge=0, le=200, description="power lost in the bounce")
+    loss_db: Real = setting(6.0, "power lost in the bounce", ge=0, le=200)
 
 
 class Other(Landmark):
     """A ball that puts sources into every drop, which are no users and have no rate."""
 
     role: Role = Field(description="interferer, eavesdropper or target")
-    radius_m: Real = Field(default=0.0, ge=0, description="of the ball")
-    count: Whole = Field(default=1, ge=1, le=limits.MEAN_USERS, description="in every drop")
-    power_db: Real = Field(default=0.0, ge=-200, le=200, description="of each, over a user's power")
-    power_dbm: Real | None = Field(
-        default=None, ge=-200, le=200, examples=[30.0], description="of each, in place of power_db"
-    )
+    radius_m: Real = setting(0.0, "of the ball", ge=0)
+    count: Whole = setting(1, "in every drop", ge=1, le=limits.MEAN_USERS)
+    power_db: Real = setting(0.0, "of each, over a user's power", ge=-200, le=200)
+    power_dbm: Real | None = optional(30.0, "of each, in place of power_db", ge=-200, le=200)
 
     _is_clear = model_validator(mode="after")(_clear_of_the_station)
 
@@ -101,7 +105,7 @@ class HotspotUsers(Settings):
     """The paper's Poisson process, set by the scenario's hotspots and background."""
 
     kind: Literal["hotspots"] = "hotspots"
-    in_front: bool = Field(default=False, description="mirrors those behind the station to x > 0")
+    in_front: bool = setting(False, "mirrors those behind the station to x > 0")
 
 
 class MeasuredUsers(Settings):
@@ -117,20 +121,14 @@ class PathUsers(Settings):
 class TraceUsers(Settings):
     kind: Literal["trace"] = "trace"
     table: TraceTable = Field(description="time, user, x_m, y_m, and optionally z_m; or SUMO's XML")
-    step_s: Real | None = Field(
-        default=None,
-        ge=1e-6,
-        examples=[1.0],
-        description="from one step to the next; by default the trace's own",
+    step_s: Real | None = optional(
+        1.0, "from one step to the next; by default the trace's own", ge=1e-6
     )
-    max_gap_s: Real | None = Field(
-        default=None,
-        gt=0,
-        examples=[600.0],
-        description="a user with no row for longer has left; by default 3.5 of its usual intervals",
+    max_gap_s: Real | None = optional(
+        600.0, "a user with no row for longer has left; by default 3.5 of its usual intervals", gt=0
     )
-    start_s: Real | None = Field(default=None, description="the first time that is used")
-    end_s: Real | None = Field(default=None, examples=[3600.0], description="the first that is not")
+    start_s: Real | None = setting(None, "the first time that is used")
+    end_s: Real | None = optional(3600.0, "the first that is not")
 
 
 class CustomUsers(Settings):
@@ -142,36 +140,27 @@ class Fading(Settings):
     """Rician fading: each user's direct path gives part of its power to random paths."""
 
     k_factor_db: Real = Field(ge=-100, le=100, description="direct power over scattered power")
-    paths: Whole = Field(
-        default=6, ge=1, le=limits.PATHS_PER_USER - 1, description="that share the scattered power"
-    )
-    spread_deg: Real | None = Field(
-        default=None,
+    paths: Whole = setting(6, "that share the scattered power", ge=1, le=limits.PATHS_PER_USER - 1)
+    spread_deg: Real | None = optional(
+        15.0,
+        "of those around the direct path; without it, they come from all around",
         ge=0,
         le=1000,
-        examples=[15.0],
-        description="of those around the direct path; without it, they come from all around",
     )
 
 
 class Survey(Settings):
     """The station does not know where users tend to be. It has seen some of them, with errors."""
 
-    users: Whole = Field(default=30, ge=1, le=limits.USERS_PER_DROP, description="that were seen")
-    direction_noise_deg: Real = Field(
-        default=0.0, ge=0, le=180, description="error in each path's direction, along each axis"
+    users: Whole = setting(30, "that were seen", ge=1, le=limits.USERS_PER_DROP)
+    direction_noise_deg: Real = setting(
+        0.0, "error in each path's direction, along each axis", ge=0, le=180
     )
-    snr_noise_db: Real = Field(default=0.0, ge=0, le=30, description="error in each user's power")
-    seed: Whole | None = Field(
-        default=None,
-        ge=0,
-        le=2**53,
-        examples=[0],
-        description="which survey that is; without it, each cell and episode draws one",
+    snr_noise_db: Real = setting(0.0, "error in each user's power", ge=0, le=30)
+    seed: Whole | None = optional(
+        0, "which survey that is; without it, each cell and episode draws one", ge=0, le=2**53
     )
-    is_believed: Flag = Field(
-        default=None, examples=[True], description="set by believed(): `users` holds what was seen"
-    )
+    is_believed: Flag = optional(True, "set by believed(): `users` holds what was seen")
 
     @property
     def is_open(self) -> bool:
@@ -181,32 +170,22 @@ class Survey(Settings):
 class Tracking(Settings):
     """What Tracking-v0 and FreeTracking-v0 add to a scenario."""
 
-    horizon: Whole = Field(default=256, ge=1, le=limits.STEPS, description="steps in an episode")
-    speed_deg_per_step: Real = Field(
-        default=0.75, ge=0, le=90, description="of each hotspot, seen from the base station"
+    horizon: Whole = setting(256, "steps in an episode", ge=1, le=limits.STEPS)
+    speed_deg_per_step: Real = setting(
+        0.75, "of each hotspot, seen from the base station", ge=0, le=90
     )
-    turn_deg_per_step: Real = Field(
-        default=3.0, ge=0, le=180, description="standard deviation of the change in its heading"
+    turn_deg_per_step: Real = setting(
+        3.0, "standard deviation of the change in its heading", ge=0, le=180
     )
-    load_spread: Real = Field(
-        default=0.6, ge=0, le=3, description="standard deviation of its log load"
+    load_spread: Real = setting(0.6, "standard deviation of its log load", ge=0, le=3)
+    load_memory_steps: Real = setting(100.0, "how long a high or low load lasts", ge=1)
+    cost_per_m: Real = setting(20.0, "bit/s/Hz for each metre moved", ge=0, le=1e9)
+    cost_per_rad: Real = setting(10.0, "bit/s/Hz for each radian turned", ge=0, le=1e9)
+    motor_m_per_step: Real = setting(
+        0.025, "FreeTracking-v0's largest shift along each axis", gt=0, le=1e3
     )
-    load_memory_steps: Real = Field(
-        default=100.0, ge=1, description="how long a high or low load lasts"
+    motor_deg_per_step: Real = setting(5.0, "its largest turn about each axis", gt=0, le=90)
+    direction_noise_deg: Real = setting(
+        10.0, "error in each observed direction, along each axis", ge=0, le=180
     )
-    cost_per_m: Real = Field(
-        default=20.0, ge=0, le=1e9, description="bit/s/Hz for each metre moved"
-    )
-    cost_per_rad: Real = Field(
-        default=10.0, ge=0, le=1e9, description="bit/s/Hz for each radian turned"
-    )
-    motor_m_per_step: Real = Field(
-        default=0.025, gt=0, le=1e3, description="FreeTracking-v0's largest shift along each axis"
-    )
-    motor_deg_per_step: Real = Field(
-        default=5.0, gt=0, le=90, description="its largest turn about each axis"
-    )
-    direction_noise_deg: Real = Field(
-        default=10.0, ge=0, le=180, description="error in each observed direction, along each axis"
-    )
-    snr_noise_db: Real = Field(default=3.0, ge=0, le=30, description="error in each observed SNR")
+    snr_noise_db: Real = setting(3.0, "error in each observed SNR", ge=0, le=30)

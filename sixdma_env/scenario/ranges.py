@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from sixdma_env.scenario.parts import Hotspot
-from sixdma_env.support import Metres, Real, Settings, Whole, limits
+from sixdma_env.support import Metres, Real, Settings, Whole, limits, optional
 
 _HOTSPOT_RANGES = ("hotspots", "distance_m", "radius_fraction", "weight")
 # For each field of a scenario, the ranges that would replace it.
@@ -33,24 +33,22 @@ _End = TypeVar("_End")
 Span = Annotated[tuple[_End, _End], AfterValidator(_ordered)]
 
 
-def _range(usual: Any, description: str) -> Any:
-    return Field(default=None, examples=[usual], description=description)
-
-
 class Ranges(Settings):
     """What is drawn anew for each cell. A range that is left out keeps the scenario's own field."""
 
-    ground_probability: _Share | None = _range(
+    ground_probability: _Share | None = optional(
         0.5, "that the users are on the ground, not in the air"
     )
-    mast_m: Span[Metres] | None = _range((10, 25), "for users on the ground")
-    hotspots: Span[_Hotspots] | None = _range((1, 6), "how many, each in any direction")
-    distance_m: Span[Metres] | None = _range((35, 150), "of each hotspot")
-    radius_fraction: Span[_Fraction] | None = _range((0.02, 0.25), "its radius, over its distance")
-    weight: Span[_Positive] | None = _range((1, 5), "of each hotspot; uniform in the log")
-    background_fraction: Span[_Share] | None = _range((0, 0.6), "of the users")
-    mean_users: Span[_Users] | None = _range((10, 80), "uniform in the log")
-    tx_power_mw: Span[_Positive] | None = _range((6, 600), "uniform in the log")
+    mast_m: Span[Metres] | None = optional((10, 25), "for users on the ground")
+    hotspots: Span[_Hotspots] | None = optional((1, 6), "how many, each in any direction")
+    distance_m: Span[Metres] | None = optional((35, 150), "of each hotspot")
+    radius_fraction: Span[_Fraction] | None = optional(
+        (0.02, 0.25), "its radius, over its distance"
+    )
+    weight: Span[_Positive] | None = optional((1, 5), "of each hotspot; uniform in the log")
+    background_fraction: Span[_Share] | None = optional((0, 0.6), "of the users")
+    mean_users: Span[_Users] | None = optional((10, 80), "uniform in the log")
+    tx_power_mw: Span[_Positive] | None = optional((6, 600), "uniform in the log")
 
     @model_validator(mode="after")
     def _whole_groups(self) -> Self:

@@ -7,6 +7,7 @@ from sixdma_env.support.errors import (
     SixdmaError,
     SixdmaWarning,
     UnknownArgumentError,
+    our_warnings_to,
     real_number,
     true_or_false,
     unmasked,
@@ -42,6 +43,15 @@ from sixdma_env.support.seeding import (
     side_generator,
     side_seed,
 )
-from sixdma_env.support.settings import Count, Flag, Metres, Real, Settings, Whole
+from sixdma_env.support.settings import (
+    Count,
+    Flag,
+    Metres,
+    Real,
+    Settings,
+    Whole,
+    optional,
+    setting,
+)
 from sixdma_env.support.threads import use_threads
 from sixdma_env.support.units import UNITS, Unit, converted, split_unit

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -61,6 +63,24 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, SixdmaWarning, stacklevel=level)
+
+
+@contextmanager
+def our_warnings_to(tell: Callable[[str], Any], **how: Any) -> Iterator[None]:
+    """Hand each of our warnings to `tell`, once. `how` is for `warnings.filterwarnings`."""
+    told: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if not issubclass(category, SixdmaWarning):
+            usual(message, category, *rest, **more)
+        elif str(message) not in told:
+            told.add(str(message))
+            tell(str(message))
+
+    with warnings.catch_warnings():
+        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
+        warnings.filterwarnings("always", category=SixdmaWarning, **how)
+        yield
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:

@@ -19,6 +19,16 @@ Count = Annotated[Whole, Field(ge=1)]
 Metres = Annotated[Real, Field(ge=1e-6, le=1e8)]
 
 
+def setting(default: Any, description: str, **bounds: Any) -> Any:
+    """A field. Its description becomes its comment in a scenario's file."""
+    return Field(default=default, description=description, **bounds)
+
+
+def optional(example: Any, description: str, **bounds: Any) -> Any:
+    """A field that is None by default. A scenario's file shows its example."""
+    return setting(None, description, examples=[example], **bounds)
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -257,3 +257,6 @@ class ObservedStatistics:
         self.others.update(copies, cells)
         if self._changes:
             self.users[copies], self.snr[copies] = self._encode(self._maps_of(cells.take(copies)))
+
+    def observation(self) -> dict[str, np.ndarray]:
+        return {"snr": self.snr.copy(), "users": self.users.copy(), **self.others.observation()}

@@ -15,7 +15,15 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from helpers import ROOT, env_id, short_episodes
-from sixdma_agents import Validation, from_sb3, load, make_ppo, make_vec_env, plot_training
+from sixdma_agents import (
+    Validation,
+    catalogue,
+    from_sb3,
+    load,
+    make_ppo,
+    make_vec_env,
+    plot_training,
+)
 from sixdma_agents.train import validation_seed
 from sixdma_agents.train.loop import train_one
 from sixdma_baselines import benchmark, load_results, solve, suite, sweep
@@ -272,11 +280,9 @@ def test_validation_starts_at_step_0_and_changes_nothing_that_training_draws(tas
 def test_a_short_run_of_the_command_gives_a_curve_that_is_drawn_beside_a_callbacks(
     short_rounds, monkeypatch
 ):
-    from sixdma_agents.ppo.learner import PpoPlacementLearner
+    learner = catalogue.learner_class("ppo-placement")
 
-    monkeypatch.setattr(
-        PpoPlacementLearner, "settings", PpoPlacementLearner.settings._replace(rollout=16, copies=4)
-    )
+    monkeypatch.setattr(learner, "settings", learner.settings._replace(rollout=16, copies=4))
     train_one("ppo-placement", FAMILY, 0, 1, Path("run"))
     assert len(Path("run/validation.csv").read_text().splitlines()) == 1 + 9
     model = make_ppo(

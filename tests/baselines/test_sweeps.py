@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sixdma_baselines import Solution, benchmark, load_results, sweep
-from sixdma_baselines.benchmarks.plot import Panel, curves_figure
+from sixdma_baselines.benchmarks.plot import Panel, draw_curves, panels_figure
 from sixdma_env import InputError, SixdmaWarning, load_scenario
 
 OPEN = load_scenario("varied-cells", surfaces=3, poses={"positions": 12}, mean_users=6)
@@ -87,7 +87,9 @@ def test_labels_are_drawn_as_they_are():
     with warnings.catch_warnings(action="error", category=SixdmaWarning):
         sweep({"_ours $^$": "random"}, scenario, vary={"users.table": ["b$^$.csv"]}, out="out")
     assert Path("out/sweep.pdf").exists()
-    figure = curves_figure([1, 2], "x", [Panel("y", {"_ours": [None, None]})], "")
+    figure = panels_figure(
+        [partial(draw_curves, [1, 2], "x", Panel("y", {"_ours": [None, None]}), True)]
+    )
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_ours"]
 
 

@@ -80,11 +80,8 @@ def _live_classes_kept() -> Iterator[None]:
 def loaded(algorithm: Any, saved: bytes, name: str, seed: int = 0) -> Any:
     """The model on the CPU. `seed` is for what building it draws, if it has no seed of its own."""
     try:
-        with (
-            torch_defaults(),
-            seeded_globals(derived_seed(seed, Stream.VALIDATION)),
-            _live_classes_kept(),
-        ):
+        seed = derived_seed(seed, Stream.VALIDATION)
+        with torch_defaults(), seeded_globals(seed), _live_classes_kept():
             return algorithm.load(io.BytesIO(saved), device="cpu")
     except Exception as error:
         raise InputError(f"{name}: cannot be loaded: {error}") from None

@@ -71,10 +71,7 @@ def behind_wrappers(
             env: VecEnv = DummyVecEnv([partial(one, relay)])
             for vec_wrapper in vec_wrappers:
                 env = vec_wrapper(env)
-        except (
-            InputError,
-            AssertionError,
-        ):  # a form that it cannot offer, or statistics that misfit
+        except (InputError, AssertionError):  # a form that is not on offer, or misfit statistics
             continue
         normalisers = [layer for layer in vec_layers(env) if isinstance(layer, VecNormalize)]
         # A loaded VecNormalize keeps the spaces of its training, whatever it is put around.

@@ -28,6 +28,7 @@ class Agent:
     """
 
     kind: ClassVar[str]
+    network_class: ClassVar[type[nn.Module]]
     design: ClassVar[int] = 1  # counts the networks that this kind has had
     moves_surfaces: ClassVar[bool] = False
     learned_from: ClassVar[str] = REWARDS
@@ -45,7 +46,7 @@ class Agent:
     @classmethod
     def blank_network(cls, tensors: storage.Tensors) -> nn.Module:
         """A network of the shape that `tensors` fit."""
-        raise NotImplementedError
+        return cls.network_class()
 
     @classmethod
     def restore(cls, header: dict[str, Any], tensors: storage.Tensors) -> Self:

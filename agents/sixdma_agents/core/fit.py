@@ -13,6 +13,7 @@ from sixdma_env.scenario import stored_roles
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
 _SIZES = ("surfaces", "mean_users", "wavelength_m")
+_TRACKED = ("speed_", "cost_", "motor_", "direction_noise_")
 _LOST_IN_A_SURVEY = ("users.kind", "users' place", "scatterers", "fading")
 _AIR = "in the air"
 _GROUND = "on the ground"
@@ -71,14 +72,8 @@ def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
     surveyed = ("users", "direction_noise_deg") if fields.get("survey") else ()
     sizes |= {f"survey.{key}": fields["survey"][key] for key in surveyed}
     if moving:
-        tracked: tuple[str, ...] = (
-            "speed_deg_per_step",
-            "cost_per_m",
-            "cost_per_rad",
-            "direction_noise_deg",
-        )
-        tracked += ("motor_m_per_step", "motor_deg_per_step")  # which earlier files lack
-        sizes |= {f"tracking.{k}": size for k, size in fields["tracking"].items() if k in tracked}
+        tracking = fields["tracking"].items()
+        sizes |= {f"tracking.{key}": size for key, size in tracking if key.startswith(_TRACKED)}
     spans = {key: _span(fields, key, size) for key, size in sizes.items()}
     if fields["users"]["kind"] == "hotspots":
         widths = [one["radius_m"] / one["distance_m"] for one in fields["hotspots"]]

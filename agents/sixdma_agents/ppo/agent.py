@@ -289,10 +289,7 @@ class PpoFreeTrackingAgent(PpoTrackingAgent):
 
 class _FreePoseAgent(LayoutAgent):
     warm_up_options: ClassVar = {"horizon": 1}
-
-    @property
-    def codebooks(self) -> None:
-        return None
+    codebooks = None
 
 
 class PpoSteeringAgent(_FreePoseAgent):

@@ -28,11 +28,12 @@ class Recording(OnPolicyAlgorithm):
     policy: Any
     probe_observations: Arrays | None = None
     saved_probe: Tensors | None = None
+    obstacle_to_saving: str | None = None  # that `make_ppo` found
     _followed: tuple[Any, Scenario] | None = None  # the batch and the scenario of the last rollout
     _progress: Progress | None = None
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_followed", "_progress"]
+        return [*super()._excluded_save_params(), "obstacle_to_saving", "_followed", "_progress"]
 
     def probe(self) -> Tensors:
         """The network's outputs as they are now, by which a rebuilt one is checked."""

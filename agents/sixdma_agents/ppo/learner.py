@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar
 
 import torch
@@ -11,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from sixdma_agents.adapters import BatchedVecEnv
 from sixdma_agents.environments import make_env, rules_of
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
-from sixdma_agents.ppo.model import make_ppo, obstacle_to_saving
+from sixdma_agents.ppo.model import make_ppo
 from sixdma_agents.ppo.settings import SETTINGS, Settings
 from sixdma_agents.sb3_learner import Sb3Learner
 from sixdma_agents.train import validation_scores
@@ -45,12 +46,6 @@ class PpoLearner(Sb3Learner):
     env_id: str
     validation_tolerance = 0.005  # about the luck of the validation cells
 
-    def __init_subclass__(cls, profile: str) -> None:
-        cls.settings = SETTINGS[profile]
-        cls.env_id = f"SixDMA/{profile.title().replace('-', '')}-v0"
-        cls.steps_per_round = cls.settings.steps_per_round
-        cls.default_rounds = cls.settings.rounds
-
     def __init__(
         self,
         scenario: Scenario,
@@ -81,8 +76,8 @@ class PpoLearner(Sb3Learner):
             device=device,
         )
         self.set_up(model)
-        if obstacle := obstacle_to_saving(self.model):
-            raise InputError(f"training would give no agent: {obstacle}")
+        if self.model.obstacle_to_saving:
+            raise InputError(f"training would give no agent: {self.model.obstacle_to_saving}")
         self.earlier_steps = self.model.policy.origin["steps"]
 
     def train_round(self, index: int) -> dict[str, float]:
@@ -104,22 +99,14 @@ class PpoLearner(Sb3Learner):
         return agent_of(self.model)
 
 
-class PpoPlacementLearner(PpoLearner, profile="placement"): ...
+@cache
+def learner_for(profile: str) -> type[PpoLearner]:
+    """The learner for the environments whose profile has this name."""
 
+    class Learner(PpoLearner):
+        settings = SETTINGS[profile]
+        env_id = f"SixDMA/{profile.title().replace('-', '')}-v0"
+        steps_per_round = settings.steps_per_round
+        default_rounds = settings.rounds
 
-class PpoMeasurementLearner(PpoLearner, profile="measurement"): ...
-
-
-class PpoTrackingLearner(PpoLearner, profile="tracking"): ...
-
-
-class PpoSteeringLearner(PpoLearner, profile="steering"): ...
-
-
-class PpoStepperLearner(PpoLearner, profile="stepper"): ...
-
-
-class PpoFreeTrackingLearner(PpoLearner, profile="free-tracking"): ...
-
-
-class PpoOwnLearner(PpoLearner, profile="own"): ...
+    return Learner

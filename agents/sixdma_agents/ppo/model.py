@@ -170,12 +170,13 @@ def make_ppo(
         load_weights(model.policy.network, weights, f"init={init}")
     if isinstance(model, Recording):
         model.probe_observations = probe_observations(rules)
-        if obstacle := obstacle_to_saving(model):
+        model.obstacle_to_saving = obstacle = _obstacle_to_saving(model)
+        if obstacle:
             warn(f"this model can be trained, but not saved as an agent or benchmarked: {obstacle}")
     return model
 
 
-def obstacle_to_saving(model: Recording) -> str | None:
+def _obstacle_to_saving(model: Recording) -> str | None:
     """Rehearse what follows training: build the network again, save it, and act on one state."""
     try:
         with seeded_globals(0):

@@ -64,7 +64,7 @@ class Soap(torch.optim.Optimizer):
         super().__init__(params, settings)
 
     @torch.no_grad()
-    def step(self, closure: None = None) -> None:  # type: ignore[override]
+    def step(self) -> None:  # type: ignore[override]
         gradients = [one.grad for group in self.param_groups for one in group["params"]]
         totals = [one.sum().abs() for one in gradients if one is not None]
         if totals and not torch.stack(totals).isfinite().all():

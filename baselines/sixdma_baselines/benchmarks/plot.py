@@ -13,7 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sixdma_env import Estimate
-from sixdma_env.rendering import COLOURS, COLUMN_INCHES, paper_style, save_figure
+from sixdma_env.rendering import (
+    COLOURS,
+    COLUMN_INCHES,
+    new_figure,
+    paper_style,
+    save_figure,
+)
 from sixdma_env.support import estimate
 
 MARKERS = "os^vDxP*"
@@ -57,9 +63,8 @@ def scores_figure(
 
     With `ax`, the scores alone are drawn there.
     """
-    from matplotlib.figure import Figure
 
-    figure = Figure((10, 2 + 0.34 * len(points)), dpi=110, layout="constrained")
+    figure = new_figure((10, 2 + 0.34 * len(points)), 110)
     scores, leads = figure.subplots(1, 2, sharey=True)
     scores = ax or scores
     colours: dict[str, str] = {}
@@ -111,14 +116,13 @@ def panels_figure(drawers: Sequence[Drawer], title: str = "", ax: Any = None) ->
 
     With `ax`, the first panel alone is drawn there.
     """
-    from matplotlib.figure import Figure
 
     if ax is not None:
         add_legend(ax, drawers[0](ax), fontsize="small")
         return ax.figure
     width = 6.4 if title else COLUMN_INCHES
     with nullcontext() if title else paper_style():
-        figure = Figure(dpi=110 if title else 200, layout="constrained")
+        figure = new_figure((width, width), 110 if title else 200)
         panels = figure.subplots(len(drawers), sharex=True, squeeze=False)[:, 0]
         handles, *_ = (draw(axes) for draw, axes in zip(drawers, panels, strict=True))
         for axes in panels[:-1]:
@@ -186,15 +190,10 @@ def draw_distributions(
     return handles
 
 
-def curves_figure(values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str) -> Any:
-    return panels_figure(
-        [partial(draw_curves, values, x_label, one, True) for one in panels], title
-    )
-
-
 def save_curves(
     values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, path: Path
 ) -> None:
     """Write a PNG with the title, and a PDF without it for one column of a paper."""
-    save_figure(curves_figure(values, x_label, panels, title), path.with_suffix(".png"))
-    save_figure(curves_figure(values, x_label, panels, ""), path.with_suffix(".pdf"))
+    drawers = [partial(draw_curves, values, x_label, one, True) for one in panels]
+    save_figure(panels_figure(drawers, title), path.with_suffix(".png"))
+    save_figure(panels_figure(drawers), path.with_suffix(".pdf"))

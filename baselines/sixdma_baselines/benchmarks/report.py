@@ -12,11 +12,9 @@ from sixdma_baselines.benchmarks.text import printed_table, wrapped
 from sixdma_baselines.jobs import FORMAT_VERSION
 from sixdma_env import InputError, SixdmaError
 from sixdma_env.files import read_versioned_json, write_atomically, write_csv
-from sixdma_env.rendering import shown_in_notebooks
 from sixdma_env.support import warn
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 Opened = TypeVar("Opened")
@@ -58,20 +56,18 @@ class Report(ABC):
         """Its figures as numbers, for a CSV file or a data frame."""
 
     @abstractmethod
-    def _figure(self, versus: str | None) -> "Figure": ...
-
-    @abstractmethod
     def _save_figures(self, folder: Path, versus: str | None) -> None: ...
 
     def _failures_in_words(self) -> list[str]:
         return [f"{name} failed: {reason}" for name, reason in self.failures.items()]
 
-    def _latex(self, versus: str | None) -> str:
+    def to_latex(self, versus: str | None = None) -> str:
+        """Its tables as LaTeX, with paired differences from `versus`."""
         return "\n".join(latex_table(*table) for table in self._tables(versus))
 
     def _write(self, folder: Path, csv: str, tex: str, versus: str | None = None) -> None:
         write_csv(folder / csv, self._rows(versus))
-        write_atomically(folder / tex, self._latex(versus).encode())
+        write_atomically(folder / tex, Report.to_latex(self, versus).encode())
         try:
             self._save_figures(folder, versus)
         except OSError:
@@ -98,10 +94,6 @@ class Report(ABC):
         except ImportError:
             raise SixdmaError("to_pandas needs pandas: run pip install pandas") from None
         return pandas.DataFrame(self._rows(None))
-
-    def plot(self) -> "Figure":
-        """Its Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`."""
-        return shown_in_notebooks(self._figure(None))
 
 
 def opened(

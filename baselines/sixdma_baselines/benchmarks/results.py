@@ -4,7 +4,7 @@ import math
 import os
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO
 from sixdma_baselines.benchmarks.parameters import parameters_latex
@@ -30,16 +30,13 @@ from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
 from sixdma_baselines.tracking import Privileged
 from sixdma_env import Estimate, InputError
 from sixdma_env.files import write_atomically, write_json
-from sixdma_env.rendering import save_figure, shown_in_notebooks
+from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
 from sixdma_env.scenario import (
     INTERFERER,
     UTILITIES,
     stored_roles,
 )
 from sixdma_env.support import decimals_for, unknown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FAR_APART = 1.25
 _CLOCK_TICK_S = 0.002
@@ -80,7 +77,7 @@ class Results(Scores, Report):
         versus: str | None = None,
         ax: Any = None,
         intervals: bool = True,
-    ) -> "Figure":
+    ) -> Figure:
         """A Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`.
 
         Args:
@@ -93,7 +90,7 @@ class Results(Scores, Report):
         self.reference(versus)  # refuses an unknown one
         scored = [name for name in self.methods if name not in self.failures]
         if kind == "scores":
-            return shown_in_notebooks(self._figure(versus, ax, intervals))
+            return shown_in_notebooks(self._scores_figure(versus, ax, intervals))
         if kind == "cdf" and versus is None:
             rates = {name: self.user_rates(name) for name in scored}
             drawers = [partial(draw_distributions, "user's rate (bit/s/Hz)", rates)]
@@ -251,10 +248,6 @@ class Results(Scores, Report):
         header = [self._name_in_a_paper if one == self.score_name else one for one in header]
         return [Captioned(header, rows, ". ".join([self.caption(), *self.notes()]))]
 
-    def to_latex(self, versus: str | None = None) -> str:
-        """The table as LaTeX, with paired differences from `versus`."""
-        return self._latex(versus)
-
     def _rows(self, versus: str | None) -> list[dict[str, Any]]:
         reference = self.reference(versus)
         link, _, utility = self._goal.partition(" ")
@@ -286,9 +279,9 @@ class Results(Scores, Report):
         self._write(Path(folder), "results.csv", "results.tex", versus)
 
     def _save_figures(self, folder: Path, versus: str | None) -> None:
-        save_figure(self._figure(versus), folder / "results.png")
+        save_figure(self.plot(versus=versus), folder / "results.png")
 
-    def _figure(self, versus: str | None, ax: Any = None, intervals: bool = True) -> Any:
+    def _scores_figure(self, versus: str | None, ax: Any, intervals: bool) -> Figure:
         reference = self.reference(versus)
         points = {method: self._point(method, reference) for method in self.methods}
         labels = self._axis_label(), f"paired difference from {reference}"

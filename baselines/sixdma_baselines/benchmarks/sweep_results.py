@@ -2,9 +2,10 @@
 
 import json
 import os
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,8 @@ from sixdma_baselines.benchmarks.text import signed
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate
 from sixdma_env.files import write_atomically
-from sixdma_env.rendering import save_figure, shown_in_notebooks
+from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
 from sixdma_env.support import decimals_for, function_name, unknown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CAVEATS = ("knows", "aims_at", "freedom")
 Curves = dict[str, list[Estimate | None]]  # by method and value; None where it failed
@@ -54,6 +52,7 @@ def _only_difference(values: list[Any]) -> str | None:
     return differing[0] if len(differing) == 1 else None
 
 
+@dataclass(eq=False, repr=False)
 class Sweep(Report):
     """What `sweep` found. Printing it gives the table.
 
@@ -67,13 +66,10 @@ class Sweep(Report):
         >>> sweep(["random"], "tiny", vary={"mean_users": [4, 8]}).plot().savefig("load.pdf")
     """
 
-    def __init__(
-        self, field: str, values: list[Any], results: list[Results], folder: Path | None
-    ) -> None:
-        self.field = field
-        self.values = values
-        self.results = results
-        self.folder = folder
+    field: str
+    values: list[Any]
+    results: list[Results]
+    folder: Path | None
 
     @property
     def failures(self) -> dict[str, str]:
@@ -107,12 +103,8 @@ class Sweep(Report):
 
     def caption(self) -> str:
         """What the scores are, and what their intervals cover."""
-        first = self.results[0].caption()
-        return (
-            first
-            if all(one.caption() == first for one in self.results)
-            else first.partition("; ")[2]
-        )
+        first, *others = (one.caption() for one in self.results)
+        return first.partition("; ")[2] if set(others) - {first} else first
 
     def notes(self) -> list[str]:
         """What a reader of its tables and figures must know about its methods."""
@@ -175,10 +167,6 @@ class Sweep(Report):
                 for row, value in zip(rows, values, strict=True):
                     row[0] = value_label(value)
         return tables[: len(self.results[0].methods)]
-
-    def to_latex(self, versus: str | None = None) -> str:
-        """Two LaTeX tables: the scores, and the paired differences from `versus`."""
-        return self._latex(versus)
 
     def _row(self, method: str, index: int, curve: list[Estimate | None]) -> dict[str, Any]:
         value = self.values[index]
@@ -265,7 +253,7 @@ class Sweep(Report):
         versus: str | None = None,
         ax: Any = None,
         intervals: bool = True,
-    ) -> "Figure":
+    ) -> Figure:
         """A Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`.
 
         Args:
@@ -283,11 +271,8 @@ class Sweep(Report):
         drawers = [self._drawer(panel, intervals) for panel, _ in chosen]
         return shown_in_notebooks(panels_figure(drawers, "" if kind else caption, ax))
 
-    def _figure(self, versus: str | None) -> Any:
-        return self.plot(versus=versus)
-
     def _save_figures(self, folder: Path, versus: str | None) -> None:
-        save_figure(self._figure(versus), folder / "sweep.png")
+        save_figure(self.plot(versus=versus), folder / "sweep.png")
         panels = self._panels(versus)
         for kind in panels:
             name = "sweep" if kind == "scores" else f"sweep-{kind}"

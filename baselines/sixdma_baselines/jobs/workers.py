@@ -5,12 +5,11 @@ import multiprocessing
 import os
 import signal
 import threading
-import warnings
 from asyncio import CancelledError
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,8 +17,8 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 import sixdma_env
-from sixdma_env import InputError, SixdmaError, SixdmaWarning, use_threads
-from sixdma_env.support import compile_notice
+from sixdma_env import InputError, SixdmaError, use_threads
+from sixdma_env.support import compile_notice, our_warnings_to
 
 Record = dict[str, Any]  # JSON data; it has the key "error" if the job failed
 
@@ -58,30 +57,11 @@ def _failure(error: BaseException) -> Outcome:
     return Outcome({"error": f"{kind}{error}"})
 
 
-@contextmanager
-def _our_warnings() -> Iterator[list[str]]:
-    """Collect them, so that the process that started the job can show them."""
-    collected: list[str] = []
-
-    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if not issubclass(category, SixdmaWarning):
-            usual(message, category, *rest, **more)
-        elif str(message) not in collected:
-            collected.append(str(message))
-
-    with warnings.catch_warnings(action="always", category=SixdmaWarning):
-        usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
-        yield collected
-
-
 def _attempt(job: Job) -> Outcome:
+    messages: list[str] = []  # for the process that started the job to show
     try:
         # One BLAS thread: more would compete with ours, and would change sums in the last digit.
-        with (
-            _one_at_a_time,
-            threadpool_limits(1, user_api="blas"),
-            _our_warnings() as messages,
-        ):
+        with _one_at_a_time, threadpool_limits(1, "blas"), our_warnings_to(messages.append):
             record = job.run()
         return Outcome(json.loads(json.dumps(record, allow_nan=False)), messages)
     except (Exception, SystemExit) as error:

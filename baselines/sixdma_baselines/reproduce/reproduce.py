@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from sixdma_baselines.benchmarks import (
     Panel,
@@ -35,7 +34,7 @@ from sixdma_baselines.reproduce.plan import (
 )
 from sixdma_env import Estimate, SixdmaError
 from sixdma_env.files import write_atomically, write_csv, write_json
-from sixdma_env.rendering import SIZE_INCHES, Scene, draw, save_figure
+from sixdma_env.rendering import SIZE_INCHES, Scene, draw, new_figure, save_figure
 from sixdma_env.scenario import parse_assignment, record_to_store
 from sixdma_env.support import estimate, unknown, warn
 
@@ -215,7 +214,7 @@ def draw_chart(chart: Chart, curves: dict[str, list[Estimate]], path: Path) -> N
 
 def draw_layouts(scenes: list[Scene], path: Path) -> None:
     width, height = SIZE_INCHES
-    figure = Figure((width, height * len(scenes)), dpi=90)
+    figure = new_figure((width, height * len(scenes)), 90, None)
     for panel, scene in zip(
         figure.subfigures(len(scenes), squeeze=False).flat, scenes, strict=True
     ):

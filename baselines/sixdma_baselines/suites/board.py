@@ -32,7 +32,7 @@ from sixdma_baselines.suites.standings import Standings
 from sixdma_baselines.suites.tasks import BEST_KNOWN, OTHER_HARDWARE, suite_task
 from sixdma_env import Estimate, InputError
 from sixdma_env.files import write_atomically, write_csv, write_json
-from sixdma_env.rendering import save_figure
+from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
 from sixdma_env.support import decimals_for
 
 NOT_ENTERED = "-"
@@ -219,14 +219,16 @@ class Leaderboard(Standings, Report):
             for method, score in scores.items()
         ]
 
-    def _figure(self, versus: str | None) -> Any:
+    def plot(self) -> Figure:
+        """Its Matplotlib figure, which a notebook shows. Change it, or keep it by `savefig`."""
         entered = [one for task in self.tasks for one in self._task(task)["entered"]]
-        return scores_figure(self._scores(), list(dict.fromkeys(entered)), self.rival)
+        figure = scores_figure(self._scores(), list(dict.fromkeys(entered)), self.rival)
+        return shown_in_notebooks(figure)
 
     def _save_figures(self, folder: Path, versus: str | None) -> None:
         timed = {task: self._timed(task) for task in self.tasks}
         with paper_style():
-            figures = {"suite": self._figure(None), "times": times_figure(timed, self._kind)}
+            figures = {"suite": self.plot(), "times": times_figure(timed, self._kind)}
             for name, figure in figures.items():
                 save_figure(figure, folder / f"{name}.png")
                 save_figure(figure, folder / f"{name}.pdf")

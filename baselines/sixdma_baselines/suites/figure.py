@@ -12,7 +12,7 @@ from sixdma_baselines.benchmarks import COLUMN_INCHES, MARKERS, add_legend, pape
 from sixdma_baselines.suites.rivals import Timed
 from sixdma_baselines.suites.tasks import BEST_KNOWN
 from sixdma_env import Estimate
-from sixdma_env.rendering import COLOURS
+from sixdma_env.rendering import COLOURS, new_figure
 
 _LOWEST = -10  # a worse score is drawn at the edge
 _USUAL = {"PPO": "ppo-", "CSM": "csm", "Frank-Wolfe": "frank-wolfe-paper"}  # by their names' start
@@ -27,7 +27,6 @@ def scores_figure(
 
     In each task it names the rival of like speed of the best entry, or else of PPO.
     """
-    from matplotlib.figure import Figure
 
     def label_of(method: str) -> str | None:
         if entered:
@@ -39,7 +38,7 @@ def scores_figure(
     lanes = dict(zip(labels, np.linspace(-0.4, 0.4, len(labels) + 2)[1:], strict=False))
     with paper_style():
         height = 0.75 + 0.33 * len(scores) + 0.08 * len(labels)
-        figure = Figure((COLUMN_INCHES, height), dpi=200, layout="constrained")
+        figure = new_figure((COLUMN_INCHES, height), 200)
         axes = figure.subplots()
         handles = {}
         for row, (task, of_task) in enumerate(scores.items()):
@@ -110,14 +109,13 @@ def times_figure(
 
     `kind_of` gives one of `KINDS` for a task and a method.
     """
-    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
     across = min(2, len(tasks))
     down = math.ceil(len(tasks) / across)
     shown = set[str]()
     with paper_style():
-        figure = Figure((5 * across, 0.3 + 2.5 * down), dpi=130, layout="constrained")
+        figure = new_figure((5 * across, 0.3 + 2.5 * down), 130)
         for index, (task, points) in enumerate(tasks.items(), start=1):
             kinds = {method: kind_of(task, method) for method in points}
             _draw_times(figure.add_subplot(down, across, index, title=task), points, kinds)

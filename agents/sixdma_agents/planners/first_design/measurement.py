@@ -1,12 +1,12 @@
 """The first `measurement` agent: fixed probes, a network that infers the map, and `placement`."""
 
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, torch_defaults
+from sixdma_agents.core import Agent, torch_defaults
 from sixdma_agents.planners.first_design.placement import PoseScorer, plan
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Design, Meter, meter_for, probe
@@ -133,12 +133,9 @@ def search(
 
 class FirstMeasurementAgent(Agent):
     kind = "measurement"
+    network_class: ClassVar[type[nn.Module]] = MeasurementNetwork
+    search: ClassVar[Any] = staticmethod(search)
     learned_from = REWARDS_AND_LABELS
-    network: MeasurementNetwork
-
-    @classmethod
-    def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return MeasurementNetwork()
 
     def __call__(self, cell: Scenario, seed: int = 0, budget: int = DEFAULT_BUDGET) -> Solution:
         self.check_fit(cell)
@@ -146,5 +143,5 @@ class FirstMeasurementAgent(Agent):
         measured = with_joint_rate(require_cell(cell)) if self.aims_at == JOINT_SUM else cell
         meter = meter_for(measured, seed, budget)
         rng = generator(seed, Stream.METHOD)
-        layout = search(self.network, hardware_of(cell), meter, budget, rng)
+        layout = self.search(self.network, hardware_of(cell), meter, budget, rng)
         return Solution(layout, MEASUREMENTS, budget, aims_at=self.aims_at)

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, torch_defaults
+from sixdma_agents.core import Agent, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import (
     CROWDING,
@@ -64,10 +64,7 @@ def plan(scorer: nn.Module, hardware: Hardware, users: np.ndarray, snr: np.ndarr
 
 class FirstPlacementAgent(Agent):
     kind = "placement"
-
-    @classmethod
-    def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return PoseScorer()
+    network_class = PoseScorer
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
         self.check_fit(cell)

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
-from torch import nn
 
 from sixdma_agents.adapters import play
-from sixdma_agents.core import Agent, Tensors, torch_defaults
+from sixdma_agents.core import Agent, torch_defaults
 from sixdma_agents.planners.rate_model import CellModel, Gains, RateModel, find_clusters, slopes
 from sixdma_baselines import Solution
 from sixdma_env import Codebook, NoLayoutError, Scenario
@@ -134,17 +133,11 @@ def policy(
 
 class SteeringAgent(Agent):
     kind = "steering"
+    network_class = RateModel
     searches = True
+    codebooks = None
     warm_up_options: ClassVar = {}
     network: RateModel
-
-    @classmethod
-    def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return RateModel()
-
-    @property
-    def codebooks(self) -> None:
-        return None
 
     def __call__(self, cell: Scenario, seed: int = 0) -> Solution:
         self.check_fit(cell)

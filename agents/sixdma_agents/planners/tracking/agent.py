@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors
+from sixdma_agents.core import Agent
 from sixdma_baselines.estimates import FEATURES, PoseFeatures, carried_ahead, tables_of
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError
@@ -54,13 +54,10 @@ class Weights(nn.Module):
 
 class TrackingAgent(Agent):
     kind = "tracking"
+    network_class = Weights
     knows = "observations"
     moves_surfaces = True
     network: Weights
-
-    @classmethod
-    def blank_network(cls, tensors: Tensors) -> nn.Module:
-        return Weights()
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         if not isinstance(station, Station):

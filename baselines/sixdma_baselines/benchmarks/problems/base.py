@@ -18,7 +18,9 @@ class Problem(ABC):
     name: ClassVar[str]
     baselines: ClassVar[Mapping[str, Any]]
     usual_reference: ClassVar[str]  # differences are taken from this method, if it ran
-    default_scenario: ClassVar[str]
+    default_scenario: ClassVar[str] = "random-cells"
+    usual_cells: ClassVar[int] = 5
+    usual_score_name: ClassVar[str]
 
     @property
     def agents_task(self) -> str:
@@ -33,12 +35,15 @@ class Problem(ABC):
     @abstractmethod
     def default_methods(self, scenario: Scenario) -> list[str]: ...
 
-    @abstractmethod
-    def default_cells(self, scenario: Scenario) -> int: ...
+    def default_cells(self, scenario: Scenario) -> int:
+        return self.usual_cells
 
-    @abstractmethod
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         """`drops` and `bound`, as they apply to this problem."""
+        return {"drops": None, "bound": False}
+
+    def score_name(self, utility: str) -> str:
+        return self.usual_score_name
 
     @abstractmethod
     def run(self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool) -> Record:
@@ -51,9 +56,6 @@ class Problem(ABC):
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
         """What was drawn for each cell, for the results file."""
         return []
-
-    @abstractmethod
-    def score_name(self, utility: str) -> str: ...
 
     @abstractmethod
     def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:

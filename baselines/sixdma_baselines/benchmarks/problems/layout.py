@@ -34,7 +34,6 @@ from sixdma_env.scenario import (
 )
 from sixdma_env.support import estimate
 
-_DEFAULT_CELLS = 5
 _MOST_DEFAULT_MEASUREMENTS = 40_000
 
 
@@ -148,18 +147,11 @@ class LayoutProblem(Problem):
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
         informed += ["mixture-greedy"] * bool(scenario.survey)
-        sectors = ["fpa"] * constraints_of(scenario).is_open_cube
-        return [
-            *sectors,
-            *["fixed"] * (not scenario.is_cell),
-            "random",
-            csm,
-            "least-squares",
-            *informed,
-        ]
+        fixed = ["fpa"] * constraints_of(scenario).is_open_cube + ["fixed"] * (not scenario.is_cell)
+        return [*fixed, "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
-        return 1 if scenario.is_cell else _DEFAULT_CELLS
+        return 1 if scenario.is_cell else self.usual_cells
 
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         return {"drops": drops, "bound": bound}

@@ -1,5 +1,6 @@
 """The problem of serving the users while learning where they are, from measured rates alone."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -63,7 +64,7 @@ class OnlineProblem(LayoutProblem):
         return replace(self, budget=whole_number("budget", budget, 1, limits.STEPS))
 
     def default_methods(self, scenario: Scenario) -> list[str]:
-        return ["random", "csm@100", "thompson", "oracle"]
+        return ["random", f"csm@{math.ceil(self.budget / 4)}", "thompson", "oracle"]
 
     def settings(self, drops: int, bound: bool) -> dict[str, Any]:
         return {"drops": drops, "bound": False, "budget": self.budget}
@@ -93,4 +94,4 @@ class OnlineProblem(LayoutProblem):
         return f"{unit} a step, over {data['budget']:,} steps on each of {runs}"
 
     def default_cells(self, scenario: Scenario) -> int:
-        return 5
+        return self.usual_cells

@@ -16,7 +16,6 @@ from sixdma_env import Estimate, Scenario
 from sixdma_env.envs import FreeTrackingEnv, SingleEnv, TrackingEnv
 from sixdma_env.support import estimate
 
-_DEFAULT_EPISODES = 10
 OWN_START = ", own start"
 
 
@@ -65,17 +64,12 @@ class TrackingProblem(Problem):
     name = "tracking"
     baselines = RIVALS | FIXED_STATIONS
     usual_reference = "myopic"
-    default_scenario = "random-cells"
+    usual_cells = 10
+    usual_score_name = "net return"
     env_class: ClassVar[type[SingleEnv]] = TrackingEnv
 
     def default_methods(self, scenario: Scenario) -> list[str]:
         return [*["fixed"] * (not scenario.is_cell), *RIVALS]
-
-    def default_cells(self, scenario: Scenario) -> int:
-        return _DEFAULT_EPISODES
-
-    def settings(self, drops: int, bound: bool) -> dict[str, Any]:
-        return {"drops": None, "bound": False}
 
     def run(self, method: Any, scenario: Scenario, seed: int, drops: int, by_drop: bool) -> Record:
         return score_episode(method, scenario, seed, env_class=self.env_class)
@@ -83,9 +77,6 @@ class TrackingProblem(Problem):
     def drawn_cells(self, scenario: Scenario, seeds: Sequence[int]) -> list[dict[str, Any]]:
         """A scenario without ranges has none: only its directions are drawn, and those drift."""
         return cell_records(scenario, seeds) if scenario.ranges.any_given else []
-
-    def score_name(self, utility: str) -> str:
-        return "net return"
 
     def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
         return {"sum-rate": estimate(column("sum_rate")), "moved (m)": estimate(column("moved_m"))}
