@@ -7,22 +7,7 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
-from sixdma_cli.options import (
-    METHOD_HELP,
-    Assignments,
-    Budget,
-    Drops,
-    FirstCell,
-    Jobs,
-    Methods,
-    MoreMethods,
-    Out,
-    Scheduler,
-    TaskName,
-    TaskScenario,
-    Versus,
-    scenario_from,
-)
+from sixdma_cli import options
 from sixdma_cli.output import exit_if_failed, note, print_table, progress_bar
 
 _AS_IN_PYTHON = ("task", "budget", "cells", "seed", "drops", "versus", "jobs", "scheduler")
@@ -43,23 +28,23 @@ def _compared(function: Callable[..., Any], problem: Any, context: Context, **mo
 
 def benchmark(
     context: Context,
-    method: Methods = None,
-    add: MoreMethods = None,
-    scenario: TaskScenario = None,
-    assignments: Assignments = None,
-    task: TaskName = "layout",
-    budget: Budget = None,
+    method: options.Methods = None,
+    add: options.MoreMethods = None,
+    scenario: options.TaskScenario = None,
+    assignments: options.Assignments = None,
+    task: options.TaskName = "layout",
+    budget: options.Budget = None,
     cells: Annotated[
         int | None,
         Option("--cells", "--episodes", "--repeats", help="How many; of one cell, how many runs."),
     ] = None,
-    seed: FirstCell = 0,
-    drops: Drops = 1000,
+    seed: options.FirstCell = 0,
+    drops: options.Drops = 1000,
     bound: Annotated[bool, Option(help="Work out each cell's upper bound.")] = True,
-    versus: Versus = None,
-    out: Out = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    versus: options.Versus = None,
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Compare methods on the same cells and the same fresh drops."""
     import sixdma_baselines
@@ -67,9 +52,9 @@ def benchmark(
     from sixdma_baselines.benchmarks import problem_named
 
     scenario = scenario or problem_named(task).default_scenario
-    problem = scenario_from(scenario, assignments)
+    problem = options.scenario_from(scenario, assignments)
     results = _compared(sixdma_baselines.benchmark, problem, context, bound=bound)
-    print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
+    print_table(*results.table(versus), f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")
     print(f"Saved results.json, .csv, .tex and .png in {results.folder}")
@@ -84,7 +69,7 @@ def suite(
         Option(
             "--method",
             "-m",
-            help=f"Enter this method. {METHOD_HELP} The files that a pattern such as "
+            help=f"Enter this method. {options.METHOD_HELP} The files that a pattern such as "
             "'runs/mine/seed-*/best.safetensors' matches are one method's training seeds.",
         ),
     ] = None,
@@ -92,9 +77,9 @@ def suite(
         list[str] | None,
         Option(help="A task to enter. May be repeated. With no method, all are shown."),
     ] = None,
-    out: Out = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Place methods against every baseline, on fixed tasks and cells."""
     import sixdma_baselines
@@ -123,21 +108,21 @@ def sweep(
     vary: Annotated[
         list[str], Option(metavar="KEY=A,B,C", help="A field, or method.OPTION, and its values.")
     ],
-    method: Methods = None,
-    add: MoreMethods = None,
-    scenario: TaskScenario = None,
-    assignments: Assignments = None,
-    task: TaskName = "layout",
-    budget: Budget = None,
+    method: options.Methods = None,
+    add: options.MoreMethods = None,
+    scenario: options.TaskScenario = None,
+    assignments: options.Assignments = None,
+    task: options.TaskName = "layout",
+    budget: options.Budget = None,
     cells: Annotated[
         int, Option("--cells", "--episodes", "--repeats", help="How many at each value.")
     ] = 5,
-    seed: FirstCell = 0,
-    drops: Drops = 1000,
-    versus: Versus = None,
-    out: Out = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    seed: options.FirstCell = 0,
+    drops: options.Drops = 1000,
+    versus: options.Versus = None,
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Compare methods at each value of one setting, and draw the figure."""
     import sixdma_baselines
@@ -150,9 +135,9 @@ def sweep(
     if len(vary) > 1:
         raise InputError("--vary takes one field. Fix the others with --set")
     found = _compared(sixdma_baselines.sweep, problem, context, vary=dict(map(parse_values, vary)))
-    print_table(*found.table(), title=f"{scenario}: {found.caption()}")
+    print_table(*found.table(), f"{scenario}: {found.caption()}")
     if len(found.results[0].methods) > 1:
-        print_table(*found.lead_table(versus), title="Paired differences")
+        print_table(*found.lead_table(versus), "Paired differences")
     for line in found.notes():
         print(f"Note: {line}")
     print(f"Saved sweep.csv, .tex, .png, .pdf and parameters.tex in {found.folder}")
@@ -161,14 +146,14 @@ def sweep(
 
 def reproduce(
     quick: Annotated[bool, Option("--quick", help="Small sizes, for a few minutes' run.")] = False,
-    assignments: Assignments = None,
+    assignments: options.Assignments = None,
     part: Annotated[
         list[str] | None,
         Option(help="figures, with the claims; or noise, for three noise powers. Default: both."),
     ] = None,
-    out: Out = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    out: options.Out = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Remake the paper's five result figures, and test its claims, also at other noise powers."""
     from sixdma_baselines.reproduce import PARTS, QUICK, Plan, reproduce_paper

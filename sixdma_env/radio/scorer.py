@@ -11,15 +11,7 @@ import numpy as np
 from sixdma_env import physics
 from sixdma_env._kernels import interference, joint, linear, receivers
 from sixdma_env.hardware import Hardware
-from sixdma_env.physics import (
-    Array,
-    Paths,
-    Sources,
-    channel,
-    rate,
-    spherical_channel,
-    whiten,
-)
+from sixdma_env.physics import Array, Paths, Sources, channel, rate, spherical_channel, whiten
 from sixdma_env.radio.own_functions import WholeDrop, fast_channels, own_rates, own_utility
 from sixdma_env.scenario import Link, Scenario, Utility, hardware_of, power_budget
 from sixdma_env.support import limits, takes_drop, threads

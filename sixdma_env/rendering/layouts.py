@@ -5,13 +5,7 @@ from typing import Any
 import numpy as np
 
 from sixdma_env.radio import resolved
-from sixdma_env.rendering.frames import (
-    COLUMN_INCHES,
-    Figure,
-    new_figure,
-    paper_style,
-    shown_in_notebooks,
-)
+from sixdma_env.rendering import frames
 from sixdma_env.rendering.scene import Scene
 from sixdma_env.scenario import Scenario, require_cell
 from sixdma_env.support import direction
@@ -29,7 +23,7 @@ def gain_by_direction(scene: Scene) -> np.ndarray:
     return 10 * np.log10(gains.clip(1e-30)).reshape(len(_ELEVATIONS_DEG), -1)
 
 
-def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> Figure:
+def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> frames.Figure:
     """Draw the surfaces, above a map of the station's gain with one drop's users and others on it.
 
     Args:
@@ -48,8 +42,8 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> Figure:
 
     scene = Scene.of(*resolved(require_cell(cell), layout), "", seed)
     gains = gain_by_direction(scene)
-    with paper_style():
-        figure = new_figure((COLUMN_INCHES, 4.7), 200, None)
+    with frames.paper_style():
+        figure = frames.new_figure((frames.COLUMN_INCHES, 4.7), 200, None)
         draw_site(site := figure.add_axes((0.05, 0.52, 0.9, 0.5), projection="3d"), scene)
         draw_directions(sky := figure.add_axes((0.15, 0.16, 0.71, 0.3)), scene, 7)
         levels = np.ceil(gains.max()) + np.linspace(-_SHOWN_DB, 0, 11)
@@ -58,4 +52,4 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> Figure:
         figure.colorbar(filled, ax=sky, label="station's gain (dBi)", fraction=0.03, pad=0.03)
         for axes in (site, sky):
             axes.set_title("")
-    return shown_in_notebooks(figure)
+    return frames.shown_in_notebooks(figure)

@@ -7,17 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from sixdma_env.hardware import (
-    CONSTRAINTS,
-    Codebook,
-    Constraints,
-    Pattern,
-    Polarisation,
-    PoseSet,
-    SpherePoses,
-    StandardPattern,
-    build_codebook,
-)
+from sixdma_env import hardware
 from sixdma_env.scenario import parts
 from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, Spacing, fitted_to_site, sides_of
 from sixdma_env.scenario.parts import Hotspot, Scatterer
@@ -127,7 +117,7 @@ class ScenarioFields(Settings):
     max_tilt_deg: Real | None = About.HARDWARE.optional(
         30.0, "of every normal from +x", ge=0, le=180
     )
-    constraints: ConstraintNames = About.HARDWARE.setting(CONSTRAINTS, "those that apply")
+    constraints: ConstraintNames = About.HARDWARE.setting(hardware.CONSTRAINTS, "those that apply")
     min_distance_m: Spacing = About.CHOSEN.setting(
         0.125 * (math.sqrt(2) + 1) / 2, 'between two surfaces\' centres; "auto" follows the array'
     )
@@ -147,16 +137,18 @@ class ScenarioFields(Settings):
     neighbour_distance_m: Metres | None = About.SETTING.optional(
         346.0, "of six more cells, whose users interfere"
     )
-    poses: Annotated[PoseSet, _BY_KIND, AfterValidator(fitted_to_site)] = About.CHOSEN.setting(
-        SpherePoses(), "the codebook: sphere, grid, circle or table"
+    poses: Annotated[hardware.PoseSet, _BY_KIND, AfterValidator(fitted_to_site)] = (
+        About.CHOSEN.setting(hardware.SpherePoses(), "the codebook: sphere, grid, circle or table")
     )
     users: Annotated[Users, _BY_KIND, BeforeValidator(_function_as_custom)] = (
         About.SURROUNDINGS.setting(
             parts.HotspotUsers(), "where drops come from: hotspots, positions, paths, trace, custom"
         )
     )
-    element_pattern: Annotated[Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = (
-        About.HARDWARE.setting(StandardPattern(), "the gain of one antenna: 3gpp, file or custom")
+    element_pattern: Annotated[hardware.Pattern, _BY_KIND, BeforeValidator(_function_as_custom)] = (
+        About.HARDWARE.setting(
+            hardware.StandardPattern(), "the gain of one antenna: 3gpp, file or custom"
+        )
     )
     element_polarisation: Literal["vertical", "horizontal", "cross"] | None = (
         About.HARDWARE.optional("vertical", "vertical, horizontal or cross")
@@ -199,13 +191,13 @@ class ScenarioFields(Settings):
     @property
     def antennas(self) -> int:
         """NB: the antennas of all the surfaces. A cross-polarised element is two."""
-        per_element = Polarisation(self.element_polarisation).antennas_per_element
+        per_element = hardware.Polarisation(self.element_polarisation).antennas_per_element
         return self.surfaces * math.prod(self.array) * per_element
 
     @property
-    def codebook(self) -> Codebook:
+    def codebook(self) -> hardware.Codebook:
         """All the poses that `poses` describes."""
-        return build_codebook(self.poses, constraints_of(self))
+        return hardware.build_codebook(self.poses, constraints_of(self))
 
     @property
     def roles(self) -> list[str]:
@@ -223,9 +215,11 @@ class ScenarioFields(Settings):
         return self.survey is not None and not self.survey.is_believed
 
 
-def constraints_of(scenario: ScenarioFields) -> Constraints:
+def constraints_of(scenario: ScenarioFields) -> hardware.Constraints:
     sides = sides_of(scenario.site_size_m)
-    return Constraints(scenario.min_distance_m, sides, scenario.constraints, scenario.max_tilt_deg)
+    return hardware.Constraints(
+        scenario.min_distance_m, sides, scenario.constraints, scenario.max_tilt_deg
+    )
 
 
 def fields_about(*kinds: About) -> tuple[str, ...]:

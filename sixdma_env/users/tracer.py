@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from sixdma_env import scenario as scenarios
 from sixdma_env._kernels import (
     DIRECTION,
     GAIN,
@@ -20,17 +21,6 @@ from sixdma_env._kernels import (
 from sixdma_env._kernels import users as kernels
 from sixdma_env.files import PathTable
 from sixdma_env.physics import Paths, trace_sources
-from sixdma_env.scenario import (
-    CustomUsers,
-    PathUsers,
-    Scenario,
-    StationPlace,
-    from_station,
-    polarisation_of,
-    station_in_table,
-    table_positions,
-    unit_gain_snr,
-)
 from sixdma_env.support import InputError, limits
 from sixdma_env.users.batch import Drops, batch_width, path_columns
 from sixdma_env.users.cell_batch import CENTRE, POWER, CellBatch
@@ -41,8 +31,8 @@ _COPIES_WHILE_FADING = 6  # of the paths: their random numbers, and the steps of
 
 
 @lru_cache(maxsize=4)
-def _position_lookup(table: PathTable, station: StationPlace) -> KDTree:
-    return KDTree(from_station(table, station))
+def _position_lookup(table: PathTable, station: scenarios.StationPlace) -> KDTree:
+    return KDTree(scenarios.from_station(table, station))
 
 
 @lru_cache(maxsize=4)
@@ -58,21 +48,21 @@ def _users_of(rngs: Sequence[np.random.Generator], drops: Drops) -> Iterator[tup
 class PathTracer:
     """Applies a scenario's propagation: path loss, scatterers, power, fading and polarisation."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: scenarios.Scenario) -> None:
         self.scenario = scenario
-        self._snr_amplitude = math.sqrt(unit_gain_snr(scenario))
+        self._snr_amplitude = math.sqrt(scenarios.unit_gain_snr(scenario))
         self._amplitude_at_1m = self._snr_amplitude * scenario.wavelength_m / (4 * math.pi)
         self._power_varies = scenario.ranges.tx_power_mw is not None
         source = scenario.users
-        self._polarisation = polarisation_of(scenario)
+        self._polarisation = scenarios.polarisation_of(scenario)
         self._has_jones = self._polarisation.user != "vertical"
         self.paths_per_user = 1 + len(scenario.scatterers)
         if scenario.fading:
             self.paths_per_user += scenario.fading.paths
-        if isinstance(source, PathUsers):
+        if isinstance(source, scenarios.PathUsers):
             self.paths_per_user = source.table.paths.gains.shape[1]
             self._has_jones |= source.table.is_polarised
-        elif isinstance(source, CustomUsers):  # it may return polarised paths
+        elif isinstance(source, scenarios.CustomUsers):  # it may return polarised paths
             self._has_jones |= self._polarisation.element is not None
         self.path_rows = PLANE_ROWS if scenario.wavefront == "plane" else SPHERICAL_ROWS
         self.path_rows += JONES_ROWS * self._has_jones
@@ -102,7 +92,7 @@ class PathTracer:
     def from_rows(self, rows: np.ndarray, counts: np.ndarray, cells: CellBatch) -> Drops:
         """Drops made of these users of the scenario's table, `counts` to each in turn."""
         table = self.scenario.users.table  # type: ignore[union-attr]
-        positions = self.padded(table_positions(self.scenario)[rows], counts)
+        positions = self.padded(scenarios.table_positions(self.scenario)[rows], counts)
         if not isinstance(table, PathTable):
             return self.trace(positions, counts, cells)
         paths = self.padded(_table_columns(table)[rows], counts)
@@ -116,8 +106,10 @@ class PathTracer:
         if len(users) < len(given):
             return self._at_power(self._with_paths(given), cells)
         counts = np.array([len(one) for one in users])
-        if isinstance(self.scenario.users, PathUsers):
-            lookup = _position_lookup(self.scenario.users.table, station_in_table(self.scenario))
+        if isinstance(self.scenario.users, scenarios.PathUsers):
+            lookup = _position_lookup(
+                self.scenario.users.table, scenarios.station_in_table(self.scenario)
+            )
             misses, rows = lookup.query(np.concatenate(users))
             if (misses > 1e-6).any():
                 raise InputError(f"users: user {misses.argmax()} is not in the table of paths")
@@ -168,7 +160,7 @@ class PathTracer:
 
     def paths_in(self, drops: Drops) -> list[int]:
         """How many paths each user of each drop has, whatever the others in the batch have."""
-        if isinstance(self.scenario.users, CustomUsers):
+        if isinstance(self.scenario.users, scenarios.CustomUsers):
             return drops.paths[:, :, DIRECTION].any(axis=(2, 3)).sum(axis=1).tolist()
         return [self.paths_per_user] * len(drops.counts)
 

@@ -13,13 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sixdma_env import Estimate
-from sixdma_env.rendering import (
-    COLOURS,
-    COLUMN_INCHES,
-    new_figure,
-    paper_style,
-    save_figure,
-)
+from sixdma_env.rendering import COLOURS, COLUMN_INCHES, new_figure, paper_style, save_figure
 from sixdma_env.support import estimate
 
 MARKERS = "os^vDxP*"

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sixdma_baselines.benchmarks import text
 from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO
 from sixdma_baselines.benchmarks.parameters import parameters_latex
 from sixdma_baselines.benchmarks.plot import (
@@ -17,32 +18,19 @@ from sixdma_baselines.benchmarks.plot import (
 )
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.scores import Scores, check_scores
-from sixdma_baselines.benchmarks.text import (
-    TIME_COLUMNS,
-    Table,
-    cell_text,
-    goal_in_words,
-    markdown_table,
-    printed_table,
-    wrapped,
-)
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
 from sixdma_baselines.tracking import Privileged
 from sixdma_env import Estimate, InputError
 from sixdma_env.files import write_atomically, write_json
 from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
-from sixdma_env.scenario import (
-    INTERFERER,
-    UTILITIES,
-    stored_roles,
-)
+from sixdma_env.scenario import INTERFERER, UTILITIES, stored_roles
 from sixdma_env.support import decimals_for, unknown
 
 _FAR_APART = 1.25
 _CLOCK_TICK_S = 0.002
 
 
-def _with_measurements_as_knowledge(header: list[str], rows: list[list[str]]) -> Table:
+def _with_measurements_as_knowledge(header: list[str], rows: list[list[str]]) -> text.Table:
     """A narrower table, in which a method that measured knows, say, "400 rates"."""
     if "measurements" not in header:
         return header, rows
@@ -197,11 +185,14 @@ class Results(Scores, Report):
                 rows.append([method, "FAILED"])
                 continue
             figures = self._figures(method, reference)
-            header = ["method", *(TIME_COLUMNS.get(column, column) for column in figures)]
+            header = ["method", *(text.TIME_COLUMNS.get(column, column) for column in figures)]
             own = self.data["records"][method][0].get("hardware")
             label = f"{method} ({own['surfaces']}x{math.prod(own['array'])})" if own else method
             rows.append(
-                [label, *(cell_text(column, value, digits) for column, value in figures.items())]
+                [
+                    label,
+                    *(text.cell_text(column, value, digits) for column, value in figures.items()),
+                ]
             )
         return header, [row + [""] * (len(header) - len(row)) for row in rows]
 
@@ -215,7 +206,7 @@ class Results(Scores, Report):
             return caption
         if len(self.data["cell_seeds"]) == 1:
             caption += ". Each method ran once, so the intervals leave out its own randomness"
-        return f"{goal_in_words(self._goal)}; {caption}"
+        return f"{text.goal_in_words(self._goal)}; {caption}"
 
     def notes(self) -> list[str]:
         """What a reader of the table must know about its methods."""
@@ -237,11 +228,11 @@ class Results(Scores, Report):
     def __str__(self) -> str:
         below = [self.caption(), *self.notes(), *self._failures_in_words()]
         if self.data.get("format_version", 1) < 3:  # these print as they always did
-            return "\n".join([markdown_table(*self.table()), "", *below])
+            return "\n".join([text.markdown_table(*self.table()), "", *below])
         table = self.table()
         if self.data["format_version"] >= 5:
             table = _with_measurements_as_knowledge(*table)
-        return "\n".join([printed_table(*table), "", *map(wrapped, below)])
+        return "\n".join([text.printed_table(*table), "", *map(text.wrapped, below)])
 
     def _tables(self, versus: str | None) -> list[Captioned]:
         header, rows = self.table(versus)

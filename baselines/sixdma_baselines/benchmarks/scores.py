@@ -15,10 +15,7 @@ from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import Solution, goal_of
 from sixdma_env import Estimate, InputError, Scenario, SixdmaError
 from sixdma_env.radio import rates_on_drops
-from sixdma_env.scenario import (
-    StoredScenario,
-    load_without_warnings,
-)
+from sixdma_env.scenario import StoredScenario, load_without_warnings
 from sixdma_env.support import estimate, unknown, whole_number
 
 _BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop

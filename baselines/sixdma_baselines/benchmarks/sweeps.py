@@ -10,12 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarks.comparison import (
-    Comparison,
-    Methods,
-    check_job_count,
-    named_methods,
-)
+from sixdma_baselines.benchmarks import comparison
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.results import Results
 from sixdma_baselines.benchmarks.sweep_results import Sweep, value_label
@@ -23,18 +18,8 @@ from sixdma_baselines.jobs import Progress, claim_folder, digest, run_jobs
 from sixdma_baselines.names import open_options, with_options
 from sixdma_baselines.progress import in_notebook
 from sixdma_env import InputError, Scenario
-from sixdma_env.scenario import (
-    ScenarioSource,
-    load_without_warnings,
-    scenario_record,
-    warn_if_misleading,
-    with_values,
-)
-from sixdma_env.support import (
-    limits,
-    real_number,
-    warn,
-)
+from sixdma_env import scenario as scenarios
+from sixdma_env.support import limits, real_number, warn
 
 _DEFAULT_CELLS = 5
 _METHOD = "method."
@@ -61,7 +46,7 @@ def _at_value(base: Scenario, field: str, value: Any) -> Scenario:
             "vary: the others' power_db is relative, so their power follows the users'. To hold it "
             "still, give them power_dbm"
         )
-    return with_values(base, [(field, value)])
+    return scenarios.with_values(base, [(field, value)])
 
 
 def _checked_values(field: str, given: Any) -> list[Any]:
@@ -85,8 +70,8 @@ def _is_flat(results: list[Results]) -> bool:
 
 
 def sweep(
-    methods: Methods,
-    scenario: ScenarioSource = "paper-online",
+    methods: comparison.Methods,
+    scenario: scenarios.ScenarioSource = "paper-online",
     *,
     vary: Mapping[str, Iterable[Any]],
     task: str = "layout",
@@ -133,9 +118,9 @@ def sweep(
         raise InputError('vary must name one field, as in {"tx_power_mw": [10, 20, 60]}')
     ((field, given),) = vary.items()
     values = _checked_values(field, given)
-    base = load_without_warnings(scenario)
+    base = scenarios.load_without_warnings(scenario)
     problem = problem_named(task, budget)
-    named = named_methods(methods, problem)
+    named = comparison.named_methods(methods, problem)
     comparisons = {}
     for value in values:
         if field.startswith(_METHOD):
@@ -144,14 +129,16 @@ def sweep(
         else:
             varied = _at_value(base, field, value)
             entered = named
-        warn_if_misleading(varied)
+        scenarios.warn_if_misleading(varied)
         # Named by content, so that a value that names a file is run again when the file changes.
-        content = digest(json.dumps([value_label(value), scenario_record(varied)]).encode())[:8]
+        content = digest(
+            json.dumps([value_label(value), scenarios.scenario_record(varied)]).encode()
+        )[:8]
         name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', value_label(value))[:40].strip('._')}-{content}"
-        comparisons[name] = Comparison(
+        comparisons[name] = comparison.Comparison(
             entered, varied, problem, cells, seed, drops, bound=False, versus=versus
         )
-        check_job_count(len(values) * len(comparisons[name].jobs))
+        comparison.check_job_count(len(values) * len(comparisons[name].jobs))
     identity = comparisons[name].identity(base) | {"vary": field}
     folder = None if out is None else claim_folder(Path(out), identity)
     work = {

@@ -10,15 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarks import (
-    Panel,
-    Table,
-    axis_label,
-    markdown_table,
-    save_curves,
-    score_layout,
-    test_seeds,
-)
+from sixdma_baselines import benchmarks
 from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, run_jobs, stamp_for, stamped
 from sixdma_baselines.reproduce.claims import Claim, checks, claims, verdict
 from sixdma_baselines.reproduce.noise import LITERAL, both_roundings, noise_runs, save_noise_study
@@ -45,9 +37,9 @@ Trial = tuple[str, int, Run]  # a preset, the seed of its cell and method, and w
 
 def _seeds(plan: Plan, preset: str, claim: Claim | None = None) -> range:
     if preset == DEFAULT_CELL:
-        return test_seeds(0, plan.repeats)
+        return benchmarks.test_seeds(0, plan.repeats)
     is_cheap = claim is not None and all(run.is_at_usual_load for run in claim.runs())
-    return test_seeds(0, plan.more_random_cells if is_cheap else plan.random_cells)
+    return benchmarks.test_seeds(0, plan.more_random_cells if is_cheap else plan.random_cells)
 
 
 def _trials(plan: Plan) -> list[Trial]:
@@ -77,7 +69,7 @@ def _job(plan: Plan, preset: str, seed: int, run: Run) -> Job:
         score = partial(solver, scenario, seed, plan.scoring_drops)
     else:
         solver = run.solver()
-        score = partial(score_layout, solver, scenario, seed, plan.scoring_drops)
+        score = partial(benchmarks.score_layout, solver, scenario, seed, plan.scoring_drops)
     return stamp_for(run.method, solver, scenario)(score)
 
 
@@ -88,7 +80,7 @@ def reproduce_paper(
     scheduler: str | None = None,
     progress: Progress | None = None,
     parts: Collection[str] = PARTS,
-) -> tuple[Path, list[Table]]:
+) -> tuple[Path, list[benchmarks.Table]]:
     """Write the figures with the claims, and the study of noise. Returns the folder and tables."""
     for part in set(parts) - set(PARTS):
         raise unknown("part", part, PARTS)
@@ -123,12 +115,14 @@ def reproduce_paper(
     return folder, tables
 
 
-def _save_figures(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> Table:
+def _save_figures(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> benchmarks.Table:
     for name, chart in plan.charts().items():
         _save_chart(chart, found, _seeds(plan, DEFAULT_CELL), folder / name)
     _save_layouts(plan, found, folder)
     header, table = _claims_table(plan, found)
-    write_atomically(folder / "claims.md", (markdown_table(header, table) + "\n").encode())
+    write_atomically(
+        folder / "claims.md", (benchmarks.markdown_table(header, table) + "\n").encode()
+    )
     write_csv(folder / "runs.csv", (_row(*trial, record) for trial, record in found.items()))
     return header, table
 
@@ -142,7 +136,7 @@ def _row(preset: str, seed: int, run: Run, record: Record) -> dict[str, Any]:
     return {"preset": preset, "seed": seed, **run._asdict(), **figures, "layout": layout}
 
 
-def _claims_table(plan: Plan, found: Mapping[Trial, Record]) -> Table:
+def _claims_table(plan: Plan, found: Mapping[Trial, Record]) -> benchmarks.Table:
     def leads(claim: Claim, preset: str, seeds: range) -> np.ndarray:
         return claim.leads(
             lambda run: [
@@ -208,8 +202,8 @@ def _save_layouts(plan: Plan, found: Mapping[Trial, Record], folder: Path) -> No
 def draw_chart(chart: Chart, curves: dict[str, list[Estimate]], path: Path) -> None:
     runs = next(iter(curves.values()))[0].samples
     title = f"{chart.title}: means of {runs} runs, with 95% intervals"
-    panel = Panel("ergodic sum-rate (bit/s/Hz)", curves)
-    save_curves(chart.values, axis_label(chart.field), [panel], title, path)
+    panel = benchmarks.Panel("ergodic sum-rate (bit/s/Hz)", curves)
+    benchmarks.save_curves(chart.values, benchmarks.axis_label(chart.field), [panel], title, path)
 
 
 def draw_layouts(scenes: list[Scene], path: Path) -> None:

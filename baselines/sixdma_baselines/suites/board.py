@@ -23,10 +23,7 @@ from sixdma_baselines.benchmarks import (
     wrapped,
 )
 from sixdma_baselines.jobs import set_aside
-from sixdma_baselines.suites.figure import (
-    scores_figure,
-    times_figure,
-)
+from sixdma_baselines.suites.figure import scores_figure, times_figure
 from sixdma_baselines.suites.rivals import neighbours_in_rank
 from sixdma_baselines.suites.standings import Standings
 from sixdma_baselines.suites.tasks import BEST_KNOWN, OTHER_HARDWARE, suite_task

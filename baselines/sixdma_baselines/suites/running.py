@@ -6,24 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks import (
-    job_key,
-    job_maker,
-    joined,
-    problem_named,
-    runs_in,
-    training_seeds,
-)
+from sixdma_baselines import benchmarks
 from sixdma_baselines.jobs import Job, Progress, Record, claim_folder, digest, run_jobs, stamped
 from sixdma_baselines.progress import in_notebook
 from sixdma_baselines.solution import goal_of
 from sixdma_baselines.suites.board import Leaderboard
-from sixdma_baselines.suites.records import (
-    Answers,
-    answers_file,
-    stored_answers,
-    without_steps,
-)
+from sixdma_baselines.suites.records import Answers, answers_file, stored_answers, without_steps
 from sixdma_baselines.suites.tasks import BEST_KNOWN, TASKS, VERSION, SuiteTask, suite_task
 from sixdma_env import InputError
 from sixdma_env.scenario import scenario_record
@@ -32,7 +20,7 @@ _SETTINGS = {"task": "suite", "suite_version": VERSION}
 
 
 def _key(name: str, seed: int, label: str, run: int) -> str:
-    return f"{name} {job_key(seed, label, run)}"
+    return f"{name} {benchmarks.job_key(seed, label, run)}"
 
 
 def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
@@ -40,7 +28,7 @@ def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
     task = suite_task(name)
     jobs = dict[str, Job]()
     for run, one in enumerate(methods):
-        make = job_maker(f"{label} on {name}", one, task.scenario)
+        make = benchmarks.job_maker(f"{label} on {name}", one, task.scenario)
         jobs |= {_key(name, s, label, run): make(partial(task.run, seed=s)) for s in task.seeds}
     return jobs
 
@@ -48,14 +36,18 @@ def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
 def entry_records(name: str, label: str, runs: int, done: Mapping[str, Record]) -> list[Record]:
     """Join the records of an entry's jobs, for `runs` training seeds, into one for each cell."""
     return [
-        joined([without_steps(done[_key(name, seed, label, run)]) for run in range(runs)])
+        benchmarks.joined(
+            [without_steps(done[_key(name, seed, label, run)]) for run in range(runs)]
+        )
         for seed in TASKS[name].seeds
     ]
 
 
 def _rescored(task: SuiteTask, records: dict[str, Record], seed: int) -> Record:
     def afresh(record: Record) -> Record:
-        return joined([run | {"score": task.rescore(run, seed)} for run in runs_in(record)])
+        return benchmarks.joined(
+            [run | {"score": task.rescore(run, seed)} for run in benchmarks.runs_in(record)]
+        )
 
     return {"records": {label: afresh(record) for label, record in records.items()}}
 
@@ -86,8 +78,8 @@ def _entries_by_task(
         for name, own in (
             method if isinstance(method, Mapping) else dict.fromkeys(tasks or (), method)
         ).items():
-            entries.setdefault(name, {})[label] = training_seeds(
-                label, own, problem_named(suite_task(name).kind)
+            entries.setdefault(name, {})[label] = benchmarks.training_seeds(
+                label, own, benchmarks.problem_named(suite_task(name).kind)
             )
     for name in entries:
         suite_task(name)

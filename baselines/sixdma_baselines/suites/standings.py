@@ -5,17 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sixdma_baselines.benchmarks import (
-    over_seeds_and_cells,
-    runs_in,
-)
+from sixdma_baselines.benchmarks import over_seeds_and_cells, runs_in
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.suites.figure import (
-    ENTERED,
-    LEARNED,
-    SEARCHING,
-    UNTRAINED,
-)
+from sixdma_baselines.suites.figure import ENTERED, LEARNED, SEARCHING, UNTRAINED
 from sixdma_baselines.suites.rivals import LIKE_SPEED, Timed, best_within
 from sixdma_baselines.suites.tasks import BEST_KNOWN, OTHER_HARDWARE
 from sixdma_baselines.tracking import Privileged

@@ -11,16 +11,9 @@ import numpy as np
 import torch
 
 from sixdma_agents.core import Agent
+from sixdma_agents.planners import rate_model
 from sixdma_agents.planners.placement.agent import PlacementAgent
 from sixdma_agents.planners.placement.planner import Decision, PlacementNetwork, Planner
-from sixdma_agents.planners.rate_model import (
-    Clusters,
-    Example,
-    crowding_of,
-    fit_rate_model,
-    scored,
-    training_cells,
-)
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Objective, Scenario, load_scenario
 from sixdma_env.hardware import as_rows
@@ -58,8 +51,8 @@ class PlacementLearner(NetworkLearner):
         self.set_up(network, {network.rate_model: _MODEL_RATE, network.policy: _POLICY_RATE})
 
     def _play(
-        self, clusters: Clusters, objective: Objective, rng: np.random.Generator
-    ) -> tuple[Example, torch.Tensor]:
+        self, clusters: rate_model.Clusters, objective: Objective, rng: np.random.Generator
+    ) -> tuple[rate_model.Example, torch.Tensor]:
         """The first group starts from nothing, and the others from part of the best layout."""
         book = objective.book
         planner = Planner(self.network, objective.scorer.hardware, clusters, rng)
@@ -72,7 +65,7 @@ class PlacementLearner(NetworkLearner):
                 start = planner.shaken(planner.revised(best) if index == _GROUP else best, layouts)
             layouts.append(planner.completed(start, log))
         rows = np.array([as_rows(book.take(layout)) for layout in layouts])
-        example = scored(clusters, crowding_of(book), rows, objective)
+        example = rate_model.scored(clusters, rate_model.crowding_of(book), rows, objective)
         by_group = example.leads.reshape(_GROUPS, _GROUP)
         return example, self._policy_loss(
             logs, (by_group - by_group.mean(axis=1, keepdims=True)).ravel()
@@ -94,7 +87,8 @@ class PlacementLearner(NetworkLearner):
         rng = self.start_round(index)
         examples = []
         sources = [
-            training_cells(one, _CELLS // len(self._scenarios), rng) for one in self._scenarios
+            rate_model.training_cells(one, _CELLS // len(self._scenarios), rng)
+            for one in self._scenarios
         ]
         for number, cells in enumerate(zip(*sources, strict=True), 1):
             for clusters, objective in cells:
@@ -105,7 +99,7 @@ class PlacementLearner(NetworkLearner):
                 self.optimiser.step()
                 self.optimiser.zero_grad()
         with self.on_device():
-            error = fit_rate_model(
+            error = rate_model.fit_rate_model(
                 self.network.rate_model, self.optimiser, hardware_of(self.scenario), examples, rng
             )
         return {"error": error}

@@ -7,31 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from sixdma_baselines import solution as solutions
 from sixdma_baselines.benchmarks.entries import cell_records, stored_layout
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.protocol import hidden_seed, scoring_seed, timed
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.solution import (
-    DEFAULT_DROPS,
-    Method,
-    Solution,
-    knowledge,
-    learning_of,
-    stated_aim,
-)
 from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
 from sixdma_env import Estimate, InputError, Poses, Scenario, violations
+from sixdma_env import scenario as scenarios
 from sixdma_env.radio import Scorer, drop_scores, resolved
-from sixdma_env.scenario import (
-    HARDWARE_FIELDS,
-    Meter,
-    constraints_of,
-    hardware_fields,
-    paper_spacing_m,
-    polarisation_of,
-    scenario_record,
-)
 from sixdma_env.support import estimate
 
 _MOST_DEFAULT_MEASUREMENTS = 40_000
@@ -39,7 +24,7 @@ _MOST_DEFAULT_MEASUREMENTS = 40_000
 
 def _check_hardware(own: Scenario, cell: Scenario, is_sectors: bool) -> None:
     """A method may arrange the antennas as it likes, but gets no more antennas or room."""
-    per_element = polarisation_of(cell).antennas_per_element
+    per_element = scenarios.polarisation_of(cell).antennas_per_element
     if own.antennas > (allowed := SECTORS * sector_elements(cell) * per_element):
         raise InputError(
             f"Solution.cell has {own.antennas} antennas. The cell has {cell.antennas}, and "
@@ -47,15 +32,17 @@ def _check_hardware(own: Scenario, cell: Scenario, is_sectors: bool) -> None:
         )
     reach = abs(own.codebook.positions).max()
     room = abs(cell.codebook.positions).max()
-    if reach > max(room, constraints_of(cell).size_m / 2) + 1e-9 and not is_sectors:
+    if reach > max(room, scenarios.constraints_of(cell).size_m / 2) + 1e-9 and not is_sectors:
         raise InputError(f"Solution.cell has poses outside the site, {reach:.3g} m from its centre")
-    if own.min_distance_m < min(cell.min_distance_m, paper_spacing_m(own.array, own.wavelength_m)):
+    if own.min_distance_m < min(
+        cell.min_distance_m, scenarios.paper_spacing_m(own.array, own.wavelength_m)
+    ):
         raise InputError("Solution.cell has a min_distance_m at which its surfaces could overlap")
 
 
 def checked_solution(
-    answer: object, cell: Scenario, is_sectors: bool = False, meter: Meter | None = None
-) -> tuple[Solution, Scenario]:
+    answer: object, cell: Scenario, is_sectors: bool = False, meter: scenarios.Meter | None = None
+) -> tuple[solutions.Solution, Scenario]:
     """The method's answer and the cell that it is for, or an error if it is infeasible.
 
     The panels of our own sector schemes may stick out of the site.
@@ -63,10 +50,10 @@ def checked_solution(
     layout = getattr(answer, "layout", None)
     if layout is None:
         raise InputError(f"a method must return a Solution, not a {type(answer).__name__}")
-    solution = answer if isinstance(answer, Solution) else Solution(layout)
+    solution = answer if isinstance(answer, solutions.Solution) else solutions.Solution(layout)
     own = resolved(cell, solution)[0] if solution.cell is None else solution.cell
     own = meter.revealed(own) if meter and own is not cell else own
-    if own.model_copy(update=hardware_fields(cell)) != cell:
+    if own.model_copy(update=scenarios.hardware_fields(cell)) != cell:
         raise InputError(
             "Solution.cell may change only the surfaces, their spacing, the array and the poses"
         )
@@ -81,7 +68,7 @@ def checked_solution(
 
 
 def score_layout(
-    method: Method,
+    method: solutions.Method,
     scenario: Scenario,
     cell_seed: int,
     drops: int,
@@ -90,7 +77,7 @@ def score_layout(
 ) -> Record:
     cell = scenario.cell(cell_seed)
     seed = hidden_seed(cell_seed) if is_blind or cell.has_hidden_users else cell_seed
-    with Meter(cell, is_blind) as tally:
+    with scenarios.Meter(cell, is_blind) as tally:
         answer, times = timed(method, partial(method, tally.handed, seed))
     solution, own = checked_solution(answer, cell, is_sector_scheme(method), tally)
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
@@ -99,9 +86,9 @@ def score_layout(
         "sum_rate": float(sum_rates.mean()),
         "half_width": estimate(scores).half_width,
         "layout": stored_layout(solution.layout),
-        "knows": knowledge(solution.knows, cell),
+        "knows": solutions.knowledge(solution.knows, cell),
         "measurements": max(int(solution.measurements), len(tally.rewards)),
-        **learning_of(method),
+        **solutions.learning_of(method),
         **times,
     }
     if solution.measurements != len(tally.rewards):
@@ -113,11 +100,11 @@ def score_layout(
     if isinstance(solution.layout, Poses):
         record["freedom"] = str(solution.freedom or "free poses")
     elif own == cell:  # the bound holds for the cell's own codebook alone
-        record["on_bound_drops"] = float(scores[:DEFAULT_DROPS].mean())
+        record["on_bound_drops"] = float(scores[: solutions.DEFAULT_DROPS].mean())
     if own != cell:
-        described = scenario_record(own, without=["users"])
-        record["hardware"] = {field: described[field] for field in HARDWARE_FIELDS}
-    if aim := stated_aim(method, solution.aims_at, cell):
+        described = scenarios.scenario_record(own, without=["users"])
+        record["hardware"] = {field: described[field] for field in scenarios.HARDWARE_FIELDS}
+    if aim := solutions.stated_aim(method, solution.aims_at, cell):
         record["aims_at"] = aim
     if keep_rates:
         record["rates"] = scores.tolist()
@@ -128,7 +115,7 @@ def score_layout(
 
 def bound_cell(scenario: Scenario, cell_seed: int, drops: int) -> Record:
     """The bound on the first of the very drops that score the cell."""
-    count = min(drops, DEFAULT_DROPS)
+    count = min(drops, solutions.DEFAULT_DROPS)
     seed = scoring_seed(cell_seed)
     return {"bound": upper_bound(scenario.cell(cell_seed), count, seed)}
 
@@ -147,7 +134,9 @@ class LayoutProblem(Problem):
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
         informed += ["mixture-greedy"] * bool(scenario.survey)
-        fixed = ["fpa"] * constraints_of(scenario).is_open_cube + ["fixed"] * (not scenario.is_cell)
+        fixed = ["fpa"] * scenarios.constraints_of(scenario).is_open_cube + ["fixed"] * (
+            not scenario.is_cell
+        )
         return [*fixed, "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
