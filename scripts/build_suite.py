@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from figures.common import all_done, parser_for
+from figures.common import all_done, method_of, parser_for
 from sixdma_agents import catalogue
 from sixdma_agents.methods import resolve, resolve_seeds
 from sixdma_baselines.benchmarks import restored_solution
@@ -46,11 +46,15 @@ ENTRIES = {
         "ppo-placement",
         "ppo-mmse-fair+search",
     ],
-    "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1"],
-    "blind-400": [*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"],
+    "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1", "bayes-opt", "memory"],
+    "blind-400": [
+        *(*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"),
+        *("bayes-opt", "memory,history=400"),
+    ],
     "online": [
         *("random", "csm@100", "least-squares@25,sharpness=1", "least-squares-greedy@35"),
         *("measurement@18", "thompson", "ppo-measurement"),
+        *("bayes-opt,exploration=0.2,contrast=1.5", "memory,history=400"),
     ],
     "tracking": [
         *("parked", "stay", "chase", "myopic", "predictive", "predictive-averaged", "periodic"),
@@ -97,6 +101,7 @@ FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {
 FITS = 3  # of each fixed station, so that its interval covers the luck of a fit
 EXAMPLES = {  # what the scripts in scripts/examples save
     "attention": "seed-*/best.safetensors,network=examples.attention:Attention",
+    "memory": "seed-*/best.safetensors,network=examples.memory:Memory",
     "sac": "seed-*/model.zip",
     "td3": "seed-*/model.zip",
 }
@@ -165,9 +170,10 @@ def methods_of(name: str, label: str, runs: Path) -> list[Any]:
     if label in FIXED[name]:
         return [resolve(label, TASKS[name].kind, {"run": run}) for run in range(FITS)]
     if kind in EXAMPLES:
-        return resolve_seeds(str(runs / kind / EXAMPLES[kind])) if (runs / kind).exists() else []
+        files = label.replace(kind, str(runs / kind / EXAMPLES[kind]), 1)
+        return resolve_seeds(files) if (runs / kind).exists() else []
     if kind not in catalogue.SHIPPED:
-        return [resolve(label, TASKS[name].kind)]
+        return [method_of(name, label)]
     trained_as = catalogue.SHIPPED[kind]
     for folder in (runs / TRAINED_FOR.get(name, name) / trained_as, runs / kind):
         if list(folder.glob(pattern := "seed-*/best.safetensors")):

@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from figures.common import all_done, parser_for, show
+from figures.common import all_done, method_of, parser_for, show
 from sixdma_agents import catalogue
-from sixdma_agents.methods import resolve
 from sixdma_baselines import Leaderboard
 from sixdma_baselines.benchmarks import duration, job_maker, signed, test_seeds
 from sixdma_baselines.jobs import Record
@@ -42,7 +41,7 @@ def run_by_turns(
 ) -> dict[str, list[Record]]:
     """Cell by cell, so that a busy spell of the machine slows every method alike."""
     problem = TASKS[task]
-    makers = {one: job_maker(one, resolve(one, problem.kind), problem.scenario) for one in names}
+    makers = {one: job_maker(one, method_of(task, one), problem.scenario) for one in names}
     jobs = {
         f"{task} {seed} {name}": make(partial(problem.run, seed=seed))
         for seed in seeds

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from figures.common import all_done, parser_for
+from figures.common import BAYES_OPT, all_done, parser_for
 from sixdma_agents.methods import resolve
 from sixdma_baselines.benchmarks.problems.layout import score_layout
 from sixdma_baselines.benchmarks.problems.tracking import score_episode
@@ -47,7 +47,6 @@ DRAWS: dict[str, Ladder] = {
 REGRESSION: dict[str, Ladder] = {"ridge": RIDGES, "sharpness": SHARPNESSES}
 IMAGINING = REGRESSION | {"shrink": SHRINKS}
 PREDICTING: dict[str, Ladder] = {"payback_steps": PAYBACKS, "shrink": SHRINKS, "lead": LEADS}
-BAYES_OPT = "examples.bayes_opt:bayes_opt"
 FOR_FEW = {"budget": 25, "ridge": 64.0, "sharpness": 1.0}
 ONLINE = "online:"  # before a name: it is tuned for the suite's task `online`
 FREE = "free-tracking:"  # and this one for `free-tracking`

@@ -6,6 +6,7 @@ Each measurement is of the best layout for one draw from the posterior: Thompson
 """
 
 import sys
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -67,5 +68,6 @@ def bayes_opt(
 
 
 if __name__ == "__main__":
-    tasks = ["blind-50"] if "--quick" in sys.argv else ["blind-50", "blind-400", "online"]
-    print(suite({"mine": bayes_opt}, tasks))
+    serving = partial(bayes_opt, exploration=0.2, contrast=1.5)  # Online, exploring costs rate.
+    tasks = {"blind-50": bayes_opt, "blind-400": bayes_opt, "online": serving}
+    print(suite({"mine": {"blind-50": bayes_opt} if "--quick" in sys.argv else tasks}))

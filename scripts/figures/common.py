@@ -5,11 +5,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from sixdma_agents.methods import resolve
 from sixdma_baselines import Results, benchmark
 from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.jobs import Job, Record, run_jobs
+from sixdma_baselines.suites import suite_task
 from sixdma_env import Scenario, load_scenario
 
+BAYES_OPT = "examples.bayes_opt:bayes_opt"
 _TINY = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
 
 
@@ -38,6 +41,11 @@ def compared(
     if results.failures:
         sys.exit(str(results.failures))
     return results
+
+
+def method_of(task: str, label: str) -> Any:
+    """The method of one of the suite's rows, if it has no weights or shipped ones."""
+    return resolve(label.replace("bayes-opt", BAYES_OPT), suite_task(task).kind)
 
 
 def all_done(jobs: dict[str, Job], options: argparse.Namespace) -> dict[str, Record]:

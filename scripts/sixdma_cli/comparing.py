@@ -53,8 +53,10 @@ def benchmark(
 
     scenario = scenario or problem_named(task).default_scenario
     problem = options.scenario_from(scenario, assignments)
-    results = _compared(sixdma_baselines.benchmark, problem, context, bound=bound)
-    print_table(*results.table(versus), f"{scenario}: {results.caption()}")
+    results: sixdma_baselines.Results = _compared(
+        sixdma_baselines.benchmark, problem, context, bound=bound
+    )
+    print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")
     print(f"Saved results.json, .csv, .tex and .png in {results.folder}")
@@ -134,10 +136,11 @@ def sweep(
     problem = apply_assignments(load_without_warnings(scenario), assignments or [])
     if len(vary) > 1:
         raise InputError("--vary takes one field. Fix the others with --set")
-    found = _compared(sixdma_baselines.sweep, problem, context, vary=dict(map(parse_values, vary)))
-    print_table(*found.table(), f"{scenario}: {found.caption()}")
+    varied = dict(map(parse_values, vary))
+    found: sixdma_baselines.Sweep = _compared(sixdma_baselines.sweep, problem, context, vary=varied)
+    print_table(*found.table(), title=f"{scenario}: {found.caption()}")
     if len(found.results[0].methods) > 1:
-        print_table(*found.lead_table(versus), "Paired differences")
+        print_table(*found.lead_table(versus), title="Paired differences")
     for line in found.notes():
         print(f"Note: {line}")
     print(f"Saved sweep.csv, .tex, .png, .pdf and parameters.tex in {found.folder}")

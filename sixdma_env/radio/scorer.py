@@ -20,8 +20,8 @@ from sixdma_env.users import Drops
 _ENTRIES_PER_BATCH = 40_000  # of the channels that a link's definition gets at once
 _MATRICES_OF_PAIRS = 4
 
-# Each linear link's definition, and the number of its fast path.
-_LINKS: dict[str, tuple[Callable[..., Array], int]] = {
+# Each linear link's definition, and the number of its fast path, if it has one.
+_LINKS: dict[str, tuple[Callable[..., Array], int | None]] = {
     "mmse": (physics.mmse, receivers.MMSE),
     "zf": (physics.zf, receivers.ZF),
     "mrc": (physics.mrc, receivers.MRC),
@@ -69,9 +69,8 @@ class Scorer:
     @property
     def link_kernel(self) -> tuple[int, float] | None:
         """The number of a linear link's fast path and its budget, if it has a fast path."""
-        if callable(self.link) or self.link not in _LINKS:
-            return None
-        return _LINKS[self.link][1], float(self.budget or 0)
+        number = None if callable(self.link) or self.is_joint else _LINKS[self.link][1]
+        return None if number is None else (number, float(self.budget or 0))
 
     @property
     def is_joint(self) -> bool:

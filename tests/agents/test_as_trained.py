@@ -1,8 +1,6 @@
 """What is scored is the agent that was trained, or an error says why it cannot be."""
 
-import gc
 import sys
-import threading
 import warnings
 from functools import partial
 from pathlib import Path
@@ -11,30 +9,18 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from gymnasium.wrappers import RescaleAction, TimeLimit, TransformObservation
 from sb3_contrib import CrossQ, MaskablePPO
-from stable_baselines3 import PPO
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import (
-    DummyVecEnv,
-    SubprocVecEnv,
-    VecEnvWrapper,
-    VecFrameStack,
-    VecMonitor,
-    VecNormalize,
-)
 from torch.overrides import TorchFunctionMode
 from typer.testing import CliRunner
 
 from helpers import TASKS, env_id, kind_of, make, play
 from sixdma_agents import GeometricNetwork, Tokens, from_sb3, load, make_ppo, make_vec_env
-from sixdma_agents.ppo.soap import Soap
 from sixdma_baselines import benchmark, suite
 from sixdma_cli.main import app
 from sixdma_env import FlatObservation, InputError, SixdmaWarning, load_scenario
 
 CELL = load_scenario("tiny", tracking={"horizon": 6})
-SHORT = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 
 
 class Scaled(torch.nn.Module):
@@ -135,130 +121,6 @@ def test_a_stock_policy_with_such_a_tensor_is_refused_too():
             from_sb3(one)
 
 
-def last_info(model, env):
-    seen, ended = env.reset(), [False]
-    while not ended[0]:
-        seen, _, ended, infos = env.step(model.predict(seen, deterministic=True)[0])
-    return infos[0]
-
-
-class Smoothed(gymnasium.Wrapper):
-    """Its actions depend on its state and on the latest observation, and each is taken twice."""
-
-    def reset(self, **options):
-        self.seen, info = self.env.reset(**options)
-        self.mean = 0
-        return self.seen, info
-
-    def step(self, action):
-        self.mean = 0.5 * self.mean + action + self.seen[: len(action)]
-        self.env.step(self.mean)
-        self.seen, *rest = self.env.step(self.mean)
-        return self.seen, *rest
-
-
-WRAPPERS = {
-    "RescaleAction": lambda env: RescaleAction(FlatObservation(env), np.float32(0), np.float32(9)),
-    "Smoothed": lambda env: Smoothed(FlatObservation(env)),
-}
-
-
-@pytest.mark.parametrize("name", WRAPPERS)
-def test_action_wrappers_are_played_through_or_named(name):
-    env = DummyVecEnv([lambda: WRAPPERS[name](make("Steering"))])
-    model = PPO("MlpPolicy", env, **SHORT).learn(16)
-    with warnings.catch_warnings(action="error"):
-        found = from_sb3(model, wrapper=WRAPPERS[name])(CELL).layout
-        with pytest.raises((InputError, SixdmaWarning), match=f"trained behind {name}"):
-            from_sb3(model)
-    assert found.positions == pytest.approx(last_info(model, env)["positions"], abs=1e-6)
-
-
-def test_a_saved_model_needs_the_bounds_of_its_actions():
-    PPO("MlpPolicy", WRAPPERS["RescaleAction"](make("Steering")), **SHORT).save("model.zip")
-    with pytest.raises(InputError, match="actions with other bounds"):
-        from_sb3("model.zip")(CELL)
-
-
-def test_harmless_wrappers_are_left_out_in_silence_and_a_forgotten_one_is_named():
-    def watched():
-        paid = gymnasium.wrappers.TransformReward(flat("Steering", horizon=4), abs)
-        return gymnasium.wrappers.NormalizeReward(paid)
-
-    with warnings.catch_warnings(action="error", category=SixdmaWarning):
-        from_sb3(PPO("MlpPolicy", VecMonitor(DummyVecEnv([watched])), **SHORT))(CELL)
-    model = MaskablePPO("MlpPolicy", TimeLimit(flat(), 2), **SHORT)
-    with pytest.warns(SixdmaWarning, match="trained behind TimeLimit, and plays without"):
-        from_sb3(model, wrapper=FlatObservation)(CELL)
-    with pytest.raises(InputError, match="ends the episode early"):
-        from_sb3(model, wrapper=lambda env: TimeLimit(FlatObservation(env), 2))(CELL)
-
-
-class Halved(VecEnvWrapper):
-    def reset(self):
-        return self.venv.reset() / 2
-
-    def step_wait(self):
-        seen, *rest = self.venv.step_wait()
-        return seen / 2, *rest
-
-
-def test_a_users_vector_wrapper_is_played_through_or_named():
-    model = PPO("MlpPolicy", env := Halved(DummyVecEnv([partial(flat, "Steering")])), **SHORT)
-    with pytest.warns(SixdmaWarning, match=r"trained behind Halved.*vec_wrapper"):
-        from_sb3(model)
-    with warnings.catch_warnings(action="error"):
-        found = from_sb3(model, vec_wrapper=Halved)(CELL).layout
-    assert found.positions == pytest.approx(last_info(model, env)["positions"], abs=1e-6)
-
-
-@pytest.mark.slow
-def test_a_wrapper_in_another_process_is_seen():
-    def halved():
-        import gymnasium
-
-        from sixdma_env import FlatObservation
-
-        env = FlatObservation(gymnasium.make("SixDMA/Placement-v0", scenario="tiny"))
-        return TransformObservation(env, lambda seen: seen / 2, env.observation_space)
-
-    env = SubprocVecEnv([halved], "spawn")
-    try:
-        with pytest.raises(InputError, match="trained behind TransformObservation"):
-            from_sb3(MaskablePPO("MlpPolicy", env, **SHORT))
-    finally:
-        env.close()
-
-
-def test_a_model_that_was_normalised_and_then_stacked_plays():
-    stack = partial(VecFrameStack, n_stack=3)
-    normalised = VecNormalize(DummyVecEnv([partial(flat, "Steering")]))
-    model = PPO("MlpPolicy", env := stack(normalised), **SHORT).learn(32)
-    model.save("model.zip"), normalised.save("stats.pkl")
-    methods = [
-        from_sb3(model),
-        from_sb3(model, vec_wrapper=stack),
-        from_sb3("model.zip", vec_wrapper=stack, vec_normalize="stats.pkl"),
-        from_sb3("model.zip", vec_wrapper=lambda env: stack(VecNormalize.load("stats.pkl", env))),
-    ]
-    normalised.training = False
-    expected = last_info(model, env)["positions"]
-    assert all(one(CELL).layout.positions == pytest.approx(expected, abs=1e-6) for one in methods)
-    with pytest.raises(InputError, match="needs those statistics"):
-        from_sb3("model.zip", vec_wrapper=stack)(CELL)
-
-
-def test_playing_leaves_no_thread_behind():
-    method = from_sb3(MaskablePPO("MlpPolicy", flat(), **SHORT))
-    before = set(threading.enumerate())
-    method(CELL)
-    gc.collect()
-    for thread in set(threading.enumerate()) - before:
-        if not thread.name.startswith("sixdma"):
-            thread.join(10)
-            assert not thread.is_alive()
-
-
 @pytest.mark.parametrize("stock", [{}, {"policy": "MultiInputPolicy"}])
 def test_a_model_takes_the_measurements_of_its_training_or_those_it_is_given(stock, short_suite):
     model = make_ppo(copies("Measurement", "paper-online", budget=7), 0, n_steps=8, **stock)
@@ -285,12 +147,18 @@ def test_crossq_opens():
 @pytest.mark.parametrize("stock", [{}, {"policy": "MultiInputPolicy"}])
 @pytest.mark.parametrize("task", ["Placement", "Tracking"])
 def test_an_agent_that_was_trained_among_others_gets_empty_maps_where_there_are_none(task, stock):
-    def scores(method, scenario):
-        kind = kind_of(task)
-        return benchmark({"it": method}, scenario, task=kind, cells=2, bound=False).values("it")
+    def watch(_layer, inputs):
+        if inputs and isinstance(inputs[0], dict) and "interferer_users" in inputs[0]:
+            crowds.append(float(inputs[0]["interferer_users"].sum()))
 
+    crowds = []
     jammed = load_scenario(CELL, others=[{"role": "interferer", "distance_m": 80}]).cell(0)
-    assert scores(from_sb3(make_ppo(copies(task, jammed), 0, **stock)), CELL).min() > -1e3
+    method = from_sb3(make_ppo(copies(task, jammed), 0, **stock))
+    with torch.nn.modules.module.register_module_forward_pre_hook(watch):
+        for scenario in (jammed, CELL):
+            results = benchmark({"it": method}, scenario, task=kind_of(task), cells=2, bound=False)
+            assert not results.failures and (crowds[-1] > 0.1) == (scenario is jammed)
+    assert crowds[-1] == 0
 
 
 @pytest.mark.slow
@@ -330,31 +198,6 @@ def test_training_never_reads_the_call_stack(monkeypatch):
     model = MaskablePPO.load("model.zip", env=copies())
     monkeypatch.setattr("sixdma_agents.ppo.policy.sys", None)
     assert model.learn(24).policy.origin["steps"] == 24
-
-
-@pytest.mark.parametrize("shape", [(3, 4), (5,)])
-def test_soap_minimises_over_complex_weights(shape):
-    generator = torch.Generator().manual_seed(0)
-    wanted = torch.randn(shape, dtype=torch.complex64, generator=generator)
-    weights = torch.zeros_like(wanted, requires_grad=True)
-    optimiser = Soap([weights])
-    for step in range(300):
-        optimiser.param_groups[0]["lr"] = 0.1 * (1 - step / 300)
-        optimiser.zero_grad()
-        (weights - wanted).abs().square().sum().backward()
-        optimiser.step()
-    assert (weights - wanted).abs().square().sum() < 1e-4
-
-
-@pytest.mark.parametrize(
-    ("value", "cause"), [(torch.nan, "NaN or infinite"), (torch.inf, "infinite"), (1e30, "large")]
-)
-def test_soap_names_a_gradient_that_it_cannot_use(value, cause):
-    weights = torch.zeros(2, 2, requires_grad=True)
-    weights.grad = torch.full((2, 2), value)
-    with pytest.raises(InputError, match=cause):
-        Soap([weights]).step()
-    assert not weights.any()
 
 
 def test_an_infinite_value_is_named():

@@ -117,7 +117,8 @@ def test_printing_shows_each_entry_with_its_nearest_rows(short_suite):
     assert all(any(f". {board.rival(one, 'mine')} " in line for line in lines) for one in tasks)
 
 
-def test_every_entry_is_stored_at_each_of_its_efforts():
+def test_every_entry_is_stored_at_each_of_its_efforts(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
     script = runpy.run_path(str(ROOT / "scripts/build_suite.py"))
     for task in TASKS:
         assert set(script["labels_of"](task)) <= set(stored_answers(task)), task

@@ -71,7 +71,7 @@ def test_a_link_works_everywhere_from_its_definition_alone(link, monkeypatch):
         return [capacity(cell, [0, 9, 20], 60).mean, *gains, *(step[1] for step in steps)]
 
     with_kernel = figures()
-    monkeypatch.setattr(scorer.Scorer, "link_kernel", None)
+    monkeypatch.setitem(scorer._LINKS, link, (scorer._LINKS[link][0], None))
     monkeypatch.setattr(scorer, "linear", None)
     assert figures() == pytest.approx(with_kernel, rel=1e-6)
 

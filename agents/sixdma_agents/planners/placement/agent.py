@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from sixdma_agents.core import Agent, torch_defaults
 from sixdma_agents.planners.placement.planner import PlacementNetwork, Planner
 from sixdma_agents.planners.rate_model import find_clusters
@@ -9,8 +11,22 @@ from sixdma_baselines import Solution
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solution import STATISTICS
 from sixdma_env import Scenario
+from sixdma_env.hardware import Hardware
 from sixdma_env.scenario import hardware_of
 from sixdma_env.support import Stream, generator, whole_number
+
+
+def plan(
+    network: PlacementNetwork,
+    hardware: Hardware,
+    users: np.ndarray,
+    snr: np.ndarray,
+    rng: np.random.Generator,
+    effort: int | None = None,
+) -> np.ndarray:
+    """The agent's layout for an observed map."""
+    with torch_defaults():
+        return Planner(network, hardware, find_clusters(users, snr), rng).best(effort)
 
 
 class PlacementAgent(Agent):
@@ -26,7 +42,5 @@ class PlacementAgent(Agent):
         if effort is not None:
             whole_number("effort", effort, 0, 1000)
         rng = generator(seed, Stream.METHOD)
-        clusters = find_clusters(*observed_map(cell))
-        with torch_defaults():
-            layout = Planner(self.network, hardware_of(cell), clusters, rng).best(effort)
+        layout = plan(self.network, hardware_of(cell), *observed_map(cell), rng, effort)
         return Solution(layout, STATISTICS, aims_at=self.aims_at)
