@@ -41,8 +41,7 @@ for name, network in NETWORKS.items():
         model = make_ppo(env, seed, **network).learn(STEPS, callback=watch)
         agents[name].append(from_sb3(model))
         watches[name].append(watch)
-OUT.mkdir(exist_ok=True)
-plot_training(watches).savefig(OUT / "convergence.pdf")
+figures = {"convergence": plot_training(watches)}
 
 # A list of agents is one row, whose intervals cover the training seeds.
 methods = agents | {
@@ -54,11 +53,17 @@ methods = agents | {
 sizes: dict = {"cells": CELLS, "drops": DROPS, "versus": "proposed"}
 
 # Each sweep's folder gets sweep.pdf, sweep-caption.tex and the paired differences.
-sweep(methods, scenario, vary={"tx_power_dbm": [10, 17, 24]}, out=OUT / "power", **sizes)
-sweep(methods, scenario, vary={"others.0.power_dbm": [20, 40, 60]}, out=OUT / "jammer", **sizes)
+POWERS = {"power": {"tx_power_dbm": [10, 17, 24]}, "jammer": {"others.0.power_dbm": [20, 40, 60]}}
+for name, vary in POWERS.items():
+    swept = sweep(methods, scenario, vary=vary, out=OUT / name, **sizes)
+    figures[name] = swept.plot("scores", versus="proposed")
 
 # This folder gets the table of rates and times as results.tex, and parameters.tex.
 results = benchmark(methods, scenario, bound=False, out=OUT / "table", **sizes)
-results.plot(kind="cdf").savefig(OUT / "cdf.pdf")
-plot_layout(results.cell(0), results.solution("proposed", 0)).savefig(OUT / "layout.pdf")
+figures["cdf"] = results.plot(kind="cdf")
+figures["layout"] = plot_layout(results.cell(0), results.solution("proposed", 0))
 print(results)
+
+for name, figure in figures.items():
+    figure.savefig(OUT / f"{name}.pdf")
+    figure.savefig(OUT / f"{name}.png", dpi=120)

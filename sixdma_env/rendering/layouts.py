@@ -49,7 +49,7 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> frames.Figure:
         levels = np.ceil(gains.max()) + np.linspace(-_SHOWN_DB, 0, 11)
         shading: dict[str, Any] = {"cmap": "YlGn", "alpha": 0.7, "extend": "min", "zorder": 0}
         filled = sky.contourf(_AZIMUTHS_DEG, _ELEVATIONS_DEG, gains, levels, **shading)
-        figure.colorbar(filled, ax=sky, label="station's gain (dBi)", fraction=0.03, pad=0.03)
+        figure.colorbar(filled, ax=sky, label="station's gain (dBi)", fraction=0.03, pad=0.06)
         for axes in (site, sky):
             axes.set_title("")
     return frames.shown_in_notebooks(figure)

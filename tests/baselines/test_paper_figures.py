@@ -336,6 +336,6 @@ def test_the_letters_script_makes_all_its_files(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts/examples")
     monkeypatch.setattr(sys, "argv", ["letter.py", "--quick"])
     assert runpy.run_path(str(ROOT / "scripts/examples/letter.py"))["results"].failures == {}
-    figures = ["convergence", "cdf", "layout", "power/sweep", "jammer/sweep"]
+    figures = ["convergence", "cdf", "layout", "power", "jammer"]
     assert all(Path("letter", f"{one}.pdf").stat().st_size > 5000 for one in figures)
     assert all(Path("letter/table", one).exists() for one in ("results.tex", "parameters.tex"))

@@ -56,7 +56,8 @@ def test_tables_are_saved_with_the_users_text_escaped_and_fit_80_columns(saved):
 def test_the_tables_compile(saved):
     tables = (file for file in Path().glob("*/*.tex") if "caption" not in file.name)
     inputs = "".join(rf"\input{{{file}}}" for file in tables)
-    inputs += r"\begin{figure}\includegraphics{sweep/sweep}\input{sweep/sweep-caption}\end{figure}"
+    inputs += r"\begin{figure}\includegraphics[width=\linewidth]{sweep/sweep}"
+    inputs += r"\input{sweep/sweep-caption}\end{figure}"
     start = r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}\begin{document}"
     Path("paper.tex").write_text(start + inputs + r"\end{document}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True)
