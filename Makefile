@@ -10,10 +10,10 @@ benchmark: .venv/agents
 	$(BIN)/sixdma benchmark --scenario random-cells --cells 4 --jobs 2
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 2 --quiet -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m "not slow"
 
 test-slow: .venv/dev
-	$(BIN)/pytest --numprocesses 2 --quiet -m slow
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -m slow
 
 # Every dependency but torch at its declared lower bound, in its own folder.
 test-lowest:
@@ -21,7 +21,7 @@ test-lowest:
 	.venv-lowest/bin/pip install --quiet $(TORCH)
 	$(PYTHON) scripts/lowest_versions.py > .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
-	.venv-lowest/bin/pytest --numprocesses 2 --quiet
+	.venv-lowest/bin/pytest --numprocesses 2 --dist worksteal --quiet
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
+import copy
 import importlib
 import os
 import sys
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -53,12 +55,25 @@ def short_rounds(monkeypatch):
         monkeypatch.setattr(f"sixdma_agents.{name}", value)
 
 
+_RESCORED = {}
+
+
+def _remembered(rescored, task, records, seed):
+    key = repr((task, records, seed))
+    if key not in _RESCORED:
+        _RESCORED[key] = rescored(task, records, seed)
+    return copy.deepcopy(_RESCORED[key])
+
+
 @pytest.fixture
 def short_suite(monkeypatch):
+    """Two cells a task. The same stored answers are scored afresh once, not once for each test."""
+    from sixdma_baselines.suites import running
     from sixdma_baselines.suites.tasks import SuiteTask
 
     seeds = SuiteTask.seeds.fget
     monkeypatch.setattr(SuiteTask, "seeds", property(lambda task: seeds(task)[:2]))
+    monkeypatch.setattr(running, "_rescored", partial(_remembered, running._rescored))
 
 
 @pytest.fixture

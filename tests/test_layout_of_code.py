@@ -103,6 +103,7 @@ def test_everything_public_has_a_docstring_that_names_its_arguments():
                 assert member.__doc__, (thing, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "thing",
     [one for one in public_things() if not one.__name__.endswith("VectorEnv")],

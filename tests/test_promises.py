@@ -88,6 +88,7 @@ def test_stored_policies_give_the_outputs_that_they_did(folder, name):
     )
 
 
+@pytest.mark.slow
 @each("models")
 def test_stored_models_and_readers_of_paths_act_as_they_did(folder, name):
     load = sixdma_agents.from_sb3 if name.endswith(".zip") else sixdma_agents.load

@@ -97,6 +97,7 @@ BATCHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "batch", "way"),
     [

@@ -75,6 +75,7 @@ def test_unmasked_learners_run(task):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS)
 def test_episode_statistics_and_video(task):
     env = gymnasium.make(env_id(task), render_mode="rgb_array", **short_episodes(task))

@@ -173,6 +173,7 @@ def test_a_module_that_is_made_already_is_refused(mine):
         make_ppo(copies("Placement"), network=mine.Plain(make("Placement")))
 
 
+@pytest.mark.slow
 def test_unregistered_rules_without_an_observed_mask_train_save_and_run_on_workers(mine):
     class Rules(PlacementRules):
         profile = Profile()
@@ -282,6 +283,7 @@ def train(*arguments):
     return CliRunner().invoke(app, ["train", *small, *arguments])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_the_command_trains_it_and_starts_from_it(task, mine, short_rounds, example_environment):
     which = ["--env", f"SixDMA/{task}-v0"] if task == EXAMPLE else [f"ppo-{profile_of(task).name}"]
@@ -306,6 +308,7 @@ def test_the_command_resumes_it_but_not_after_its_code_has_changed(mine, short_r
     assert "is for the PPO agents" in train("placement", "--network", "mine:Plain").output
 
 
+@pytest.mark.slow
 def test_from_sb3_leaves_the_classes_of_a_script_alone():
     script = f"""{NETWORKS}
 from sb3_contrib import MaskablePPO

@@ -266,6 +266,7 @@ def test_the_wrapper_of_a_model_from_make_ppo_is_played():
     assert results.difference("plain", "wrapped").low > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stock", [{}, {"policy": "MultiInputPolicy"}])
 @pytest.mark.parametrize("task", TASKS)
 def test_any_model_draws_its_actions_when_asked_and_refuses_nonsense(task, stock):

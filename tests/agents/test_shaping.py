@@ -120,6 +120,7 @@ def separate_copies(task, copies=8, **options):
 CROWDED = {"scenario": load_scenario("random-cells", poses=SMALL_GRID, surfaces=12, mean_users=5)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "options"), [*((one, short_episodes(one)) for one in TASKS), ("Placement", CROWDED)]
 )

@@ -182,6 +182,7 @@ def test_agents_always_deliver_a_feasible_layout(kind, overrides):
     assert len(layout) == cell.surfaces and oracle.is_feasible(cell, layout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", OWN_SITES)
 def test_every_method_works_on_a_users_own_site(site):
     scenario = load_scenario("tiny", mean_users=3, tracking={"horizon": 4}, **OWN_SITES[site])

@@ -28,6 +28,7 @@ def test_a_run_logs_each_round_and_hands_over_its_best_agent(short_rounds):
     assert list(Path("out/seed-0/tensorboard").glob("events.*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", catalogue.KINDS)
 def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds):
     def final_state(folder, seed=0, **options):
@@ -46,6 +47,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds):
     assert np.array_equal(globals_before[1], np.random.get_state()[1])  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_seeds_train_alike_here_and_on_processes():
     def agents(out, jobs):
         runs = train_seeds("tracking", TINY, [0, 1], Path(out), steps=1, jobs=jobs)
@@ -69,6 +71,7 @@ def test_bad_runs_are_refused_and_lose_nothing(short_rounds):
     assert Path("out/seed-0/best.safetensors").read_bytes() == best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", catalogue.KINDS)
 def test_training_validation_and_test_seeds_are_disjoint(kind, short_rounds, monkeypatch):
     """Every generator that a training run makes is recorded, whichever way it was seeded."""

@@ -30,6 +30,7 @@ MARKED = {
 MARKED |= {"least-squares", "least-squares-greedy", "placement", "ppo-placement"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the .* agent is far")
 def test_every_method_follows_interferers_or_is_marked():
     names = sorted({*BASELINES, *MARKED} - {*FIXED_STATIONS})
@@ -51,6 +52,7 @@ def test_every_method_follows_interferers_or_is_marked():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options"),
     [
@@ -80,6 +82,7 @@ def test_a_solver_turns_from_users_who_are_jammed(method, options):
     )
 
 
+@pytest.mark.slow
 def test_greedy_gains_by_knowing_of_jammers_on_cells_that_vary():
     family = load_scenario("varied-cells", surfaces=3, poses={"positions": 12}, others=[CROWD])
     methods = {"knows": "greedy,drops=30", "unaware": "greedy,drops=30,others=false"}
@@ -89,6 +92,7 @@ def test_greedy_gains_by_knowing_of_jammers_on_cells_that_vary():
     assert results.data["records"]["unaware"][0]["aims_at"] == "no others"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["Placement", "Tracking", "Steering", "Stepper", "FreeTracking"])
 def test_networks_read_the_maps_of_others_and_are_saved_with_them(task):
     options = short_episodes(task, others=[JAMMER, TARGET])

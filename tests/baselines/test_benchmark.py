@@ -120,6 +120,7 @@ def test_a_folder_serves_one_set_of_settings():
         load_results("out/settings.json")
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same_results():
     methods = {
         "csm": "csm@40",

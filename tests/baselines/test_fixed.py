@@ -36,6 +36,7 @@ FAMILY = load_scenario("ground-cells", mean_users=8, **SMALL)
 QUICK = {"fixed": "fixed,drops=60,effort=1", "fixed-free": "fixed-free,drops=40,iterations=40"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [
@@ -153,6 +154,7 @@ counted.fits_a_family = True
 counted.fingerprint = "counted"
 
 
+@pytest.mark.slow
 def test_a_run_fits_once_across_workers_values_and_resuming():
     def fits():
         return len(Path("fits.txt").read_text().split())

@@ -28,6 +28,7 @@ def assert_on_steps(poses, step_m, step_deg):
         assert step is None or np.allclose(values / step, np.round(values / step), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [

@@ -38,6 +38,7 @@ def test_an_interrupted_run_keeps_its_jobs_and_a_rerun_does_the_rest():
         run_jobs(jobs, folder)
 
 
+@pytest.mark.slow
 def test_a_crashing_process_costs_only_its_own_job():
     def threads():
         from sixdma_env.support.threads import thread_count
@@ -84,6 +85,7 @@ def scheduler(tmp_path):
         yield cluster.scheduler_address, workers
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_though_a_worker_is_killed(scheduler, tmp_path):
     (address, workers), marker, parent = scheduler, tmp_path / "killed", os.getpid()
 

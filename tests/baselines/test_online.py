@@ -92,6 +92,7 @@ def test_online_scores_as_the_suite_does(short_suite):
     assert results.values("csm@30").tolist() == board.values("online", "mine").tolist()
 
 
+@pytest.mark.slow
 def test_online_runs_under_a_jammer_and_mmse_and_keeps_every_reward():
     def searcher(cell, seed):
         env = gymnasium.make(env_id("Measurement"), scenario=cell)

@@ -32,6 +32,7 @@ def small_cell(link, utility, **overrides):
     return load_scenario("random-cells", link=link, utility=utility, **fields).cell(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("link", "utility"), GOALS)
 def test_solvers_work_for_the_cells_own_utility(link, utility):
     cell = small_cell(link, utility)
@@ -72,6 +73,7 @@ def test_csm_measures_the_utility_even_if_it_is_negative():
     assert set(solve("csm@1", cell).layout) == set(env.step(scores)[4]["layout"])
 
 
+@pytest.mark.slow
 def test_the_table_names_the_goal_and_the_methods_that_aim_elsewhere():
     cell = small_cell("mmse", "fair")
     methods = {

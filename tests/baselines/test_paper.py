@@ -39,6 +39,7 @@ def test_a_claim_holds_or_fails_only_on_an_interval_that_is_clear_of_zero():
     assert verdict(np.array([[5.0]])).endswith("inconclusive")
 
 
+@pytest.mark.slow
 def test_reproduce_writes_five_figures_with_their_data():
     folder, [(_, table)] = reproduce_paper(TINY_PLAN, Path("out"), parts=["figures"])
     assert sorted(path.stem for path in folder.glob("*.png")) == FIGURES

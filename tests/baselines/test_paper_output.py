@@ -32,6 +32,7 @@ def test_the_command_saves_the_differences_that_it_prints():
         assert "vs random" in Path(f"out/results.{suffix}").read_text()
 
 
+@pytest.mark.slow
 def test_tables_are_saved_with_the_users_text_escaped_and_fit_80_columns(saved):
     for found, file in zip(saved, ["benchmark/results", "sweep/sweep", "suite/suite"], strict=True):
         latex = found.to_latex()
@@ -52,6 +53,7 @@ def test_tables_are_saved_with_the_users_text_escaped_and_fit_80_columns(saved):
         assert b"/FontFile2" in pdf and b"/Type3" not in pdf
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_the_tables_compile(saved):
     tables = (file for file in Path().glob("*/*.tex") if "caption" not in file.name)

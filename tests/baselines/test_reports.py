@@ -43,6 +43,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("csv", REPORTS)
 def test_a_report_shows_its_table_and_figure_and_gives_its_numbers(csv, short_suite, monkeypatch):
     report = REPORTS[csv]()

@@ -93,6 +93,7 @@ print(results.failures)
 """
 
 
+@pytest.mark.slow
 def test_a_users_objects_and_streams_are_left_alone():
     done = run_python(SCRIPT)
     assert done.stdout == "{}\n" and done.stderr.count("placing") == 2

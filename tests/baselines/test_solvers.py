@@ -39,6 +39,7 @@ def small_cell(poses, seed, surfaces=3):
     return load_scenario("random-cells", poses=poses, surfaces=surfaces, mean_users=12).cell(seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SMALL)
 def test_bound_then_exhaustive_then_every_solver(kind):
     optimal = 0
@@ -82,6 +83,7 @@ def test_lazy_greedy_is_plain_greedy():
     assert solve("greedy", cell, 1, drops=DROPS).layout.tolist() == layout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*OFFLINE, "random", "csm@20", "formula", "least-squares@20"])
 def test_crowded_codebooks_give_a_full_layout_or_a_clear_no(name):
     options = {"drops": 4} if name in OFFLINE else {}
@@ -207,6 +209,7 @@ def test_the_untrained_rivals_come_near_greedy(name, share):
     assert results.score(name).mean > share * results.score("greedy").mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SMALL)
 def test_the_genetic_algorithm_evolves_to_about_the_optimum(kind):
     shares = []

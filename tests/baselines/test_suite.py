@@ -18,6 +18,7 @@ from sixdma_env.support import estimate
 pytestmark = pytest.mark.usefixtures("short_suite")
 
 
+@pytest.mark.slow
 def test_stored_answers_are_feasible_and_score_as_they_did():
     board = suite()
     assert board.tasks == list(TASKS) and board.failures == {}

@@ -37,6 +37,7 @@ def test_a_sweep_is_the_benchmark_at_each_value_and_is_paired():
     assert (pdf := Path("out/sweep.pdf").read_bytes()).startswith(b"%PDF") and b"Type3" not in pdf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "vary", [{"link": ["joint", "mmse"]}, {"poses.positions": [6, 9]}, {"array": [[1, 1], [2, 1]]}]
 )
@@ -45,6 +46,7 @@ def test_any_field_can_be_varied(vary):
     assert len({one.score("random").mean for one in found.results}) == 2 and not found.failures
 
 
+@pytest.mark.slow
 def test_a_rerun_adds_values_methods_and_cells_and_processes_agree():
     first = run(["greedy"], vary={"noise_dbm": [-50]}, cells=2, out="out")
     more = run(["greedy", "random"], vary={"noise_dbm": [-60, -50]}, out="out", jobs=2)

@@ -11,6 +11,7 @@ from sixdma_env import Scenario, load_scenario
 from sixdma_env.scenario.presets import PRESETS
 
 
+@pytest.mark.slow
 def test_rivals_move_as_their_names_say():
     scenario = load_scenario(
         "random-cells", surfaces=6, poses={"positions": 30}, tracking={"horizon": 90}
@@ -37,6 +38,7 @@ def test_rivals_never_pick_a_masked_pose(overrides):
     assert all(records[0]["invalid_actions"] == 0 for records in results.data["records"].values())
 
 
+@pytest.mark.slow
 def test_predictive_gains_from_the_earlier_map_where_users_move_fast():
     moving = {"horizon": 90, "speed_deg_per_step": 1.5, "turn_deg_per_step": 0}
     scenario = load_scenario(

@@ -107,6 +107,7 @@ def test_bad_input_gets_one_line(sixdma, line, message):
     assert message in err
 
 
+@pytest.mark.slow
 def test_without_the_extra_the_baselines_run_and_the_command_says_how_to_get_it():
     code = "import sys; sys.modules['torch'] = None; from sixdma_cli.main import run; run()"
     done = run_python(code, "benchmark", "-s", "tiny", "--set", "mean_users=4", "--no-bound")
@@ -116,6 +117,7 @@ def test_without_the_extra_the_baselines_run_and_the_command_says_how_to_get_it(
     assert done.returncode == 1 and done.stderr == f"error: {catalogue.INSTALL_HINT}\n"
 
 
+@pytest.mark.slow
 def test_runs_a_users_function_beside_their_own_agents_and_baselines():
     for package in ("agents", "baselines"):
         Path(package).mkdir()
@@ -139,6 +141,7 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
     assert all(f"sixdma_baselines/suites/answers/{task}.json" in names for task in TASKS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("always::sixdma_env.SixdmaWarning")
 def test_each_warning_is_one_line_also_from_workers_and_reused_jobs(sixdma):
     for _ in range(2):
@@ -261,6 +264,7 @@ def test_the_time_left_leaves_out_an_earlier_runs_work():
     assert said == ["", "", "about 0:09:40 left", "about 0:09:35 left", ""]
 
 
+@pytest.mark.slow
 def test_files_that_a_pattern_matches_enter_the_suite_as_one_row(sixdma, short_suite):
     for seed in (0, 1):
         shutil.copy(catalogue.WEIGHTS / "ppo-placement.safetensors", f"seed-{seed}.safetensors")

@@ -66,6 +66,7 @@ def test_batches_do_not_depend_on_threads(task):
     assert np.array_equal(rewards(1), rewards(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [*TASKS, EXAMPLE])
 def test_async_workers_match_native_batches(task):
     native = gymnasium.make_vec(env_id(task), 2, **short_episodes(task))

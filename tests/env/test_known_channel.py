@@ -120,6 +120,7 @@ def test_tracking_refuses_with_the_reason():
         gymnasium.make(env_id("Tracking"), scenario="planar-array")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*could not move")
 @pytest.mark.parametrize(
     ("method", "options"), [("gradient", {"iterations": 150}), ("particle-swarm", {})]

@@ -116,6 +116,7 @@ def test_the_fast_path_agrees_with_the_definition_whatever_the_fields(scenario, 
         assert load_scenario("cell.toml") == cell
 
 
+@pytest.mark.slow
 @given(mixed_scenarios(), st.sampled_from(TASKS))
 def test_a_batch_plays_as_single_environments_do_whatever_the_fields(scenario, task):
     is_plain = not (scenario.survey or scenario.pool or scenario.csi == "instantaneous")

@@ -8,6 +8,7 @@ import pytest
 from helpers import run_python
 
 
+@pytest.mark.slow
 def test_stepping_loads_neither_torch_nor_matplotlib():
     code = """
 import sys, gymnasium, sixdma_baselines, sixdma_agents

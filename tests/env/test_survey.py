@@ -163,6 +163,7 @@ def test_nothing_that_is_handed_to_a_method_holds_the_true_hotspots(jobs):
         assert not holds_a_hotspot(Path(f"handed-{hidden_seed(seed)}").read_bytes(), cell)
 
 
+@pytest.mark.slow
 def test_every_method_plans_from_the_survey_and_is_scored_on_the_true_cell():
     cell = tiny(users=2, direction_noise_deg=60).cell(1_000_000)
     believed = cell.believed()

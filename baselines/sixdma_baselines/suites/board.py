@@ -167,7 +167,7 @@ class Leaderboard(Standings, Report):
                 lead = "" if method == entry else signed(self.difference(task, method, entry), 1)
                 rows.append([f"{rank}. {row['method']}", row["score"], lead, row["time"]])
         caption = f"{self.caption(task)}. The rival of like speed of {entry} is {rival}"
-        return Captioned(["method", "score", "vs yours", "CPU"], rows, caption)
+        return Captioned(["method", "score", "vs yours", "CPU time"], rows, caption)
 
     def summary(self) -> list[Captioned]:
         """What printing shows: each entry with its nearest rows; or with no entry, every score."""
