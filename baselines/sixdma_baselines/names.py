@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import entry_points
 from typing import Any
 
-from sixdma_baselines.solution import declared
+from sixdma_baselines.solution import declared, layers_of
 from sixdma_env import InputError
 from sixdma_env.scenario import parse_assignment
 from sixdma_env.support import unknown
@@ -66,7 +66,7 @@ def open_options(method: Any) -> set[str]:
     parameters = list(inspect.signature(method).parameters)[2:]
     if dataclasses.is_dataclass(method) and not parameters:
         return {one.name for one in dataclasses.fields(method)}
-    given = method.keywords if isinstance(method, partial) else ()
+    given = [option for layer in layers_of(method)[1:] for option in layer.keywords]
     return set(parameters) - {*given, *declared(method).fixed_options}
 
 

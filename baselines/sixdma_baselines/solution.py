@@ -74,8 +74,13 @@ def knowledge(stated: str, cell: Scenario) -> str:
     return A_SURVEY if cell.survey else THE_CHANNEL if cell.csi == "instantaneous" else stated
 
 
+def layers_of(method: Any) -> list[Any]:
+    """The plain method, and then each partial around it. Python does not always merge them."""
+    return [*layers_of(method.func), method] if isinstance(method, partial) else [method]
+
+
 def without_options(method: Any) -> Any:
-    return method.func if isinstance(method, partial) else method
+    return layers_of(method)[0]
 
 
 def is_ours(method: Any) -> bool:
@@ -104,7 +109,7 @@ def declared(method: Any) -> Declared:
     """Read the attributes that a method really has, so that no `__getattr__` of a user's is run."""
     stated = {
         one.name: getattr(holder, one.name)
-        for holder in (without_options(method), method)  # A partial may have some of its own.
+        for holder in layers_of(method)  # A partial may have some of its own.
         for one in fields(Declared)
         if inspect.getattr_static(holder, one.name, None) is not None
     }

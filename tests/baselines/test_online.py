@@ -5,6 +5,7 @@ import pickle
 import runpy
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -14,6 +15,8 @@ from helpers import ROOT, env_id, legal_action, relative_lead
 from sixdma_agents import Tokens, from_sb3, load, make_ppo, make_vec_env
 from sixdma_baselines import Solution, benchmark, load_results, solve, suite, sweep
 from sixdma_baselines.benchmarks import scoring_seed
+from sixdma_baselines.suites.records import stored_answers
+from sixdma_baselines.suites.tasks import TASKS
 from sixdma_env import InputError, Scenario, SixdmaWarning, load_scenario
 from sixdma_env.envs import decode_layout
 from sixdma_env.scenario import About, fields_about
@@ -214,3 +217,28 @@ def test_a_blind_method_cannot_read_a_table_of_users():
 
 def test_every_field_says_what_it_is_about():
     assert fields_about(*About) == tuple(Scenario.model_fields)
+
+
+def test_a_method_under_several_partials_keeps_what_it_declares_and_what_is_fixed(short_suite):
+    def learner(cell, seed, budget=3, unused=0):
+        return solve("csm", cell, seed, budget=budget)
+
+    def wrapped(method, **options):
+        outer = partial(method, **options)
+        outer.label = "Python merges no partial that has attributes"
+        return outer
+
+    vars(learner).update(learned_from="rewards", training_steps=7)
+    methods = {"open": wrapped(learner, unused=1)}
+    methods["fixed"] = wrapped(wrapped(learner, budget=5), unused=1)
+    records = suite(methods, ["blind-50"]).data["tasks"]["blind-50"]["records"]
+    for label, measurements in {"open": 50, "fixed": 5}.items():
+        assert records[label][0]["measurements"] == measurements
+        assert records[label][0]["training_steps"] == 7
+
+
+def test_every_stored_row_of_training_seeds_is_marked_as_learned():
+    for task in TASKS:
+        for label, (first, *_) in stored_answers(task).items():
+            if "runs" in first and "fit_seconds" not in first:
+                assert "learned_from" in first, (task, label)
