@@ -44,7 +44,7 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
     from rich.console import Console
     from rich.table import Table
 
-    from sixdma_baselines.benchmarks import WIDTH
+    from sixdma_baselines.benchmarks import WIDTH, rows_of_part
 
     console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else WIDTH)
     if title:
@@ -60,8 +60,8 @@ def print_table(header: list[str], rows: list[list[str]], title: str = "") -> No
             table.add_column(
                 name, justify="left" if is_text else "right", overflow="fold", width=width
             )
-        for row in rows:
-            table.add_row(*(row[index] for index in columns))
+        for row in rows_of_part(rows, columns):
+            table.add_row(*row)
         console.print(table)
 
 

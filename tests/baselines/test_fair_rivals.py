@@ -142,3 +142,10 @@ def test_the_readme_has_the_checked_findings_and_they_are_the_leaderboards():
             assert f"| {row['verdict']} |" in lines[0]
             quoted += 1
     assert quoted == len(TASKS), "the README leaves out no task"
+
+
+def test_a_part_of_the_printed_summary_has_only_the_methods_that_entered_its_tasks():
+    board = stored_board(TASKS)
+    lines = [line for line in str(board).splitlines() if line.startswith("|")]
+    assert all(set(line.split("|", 2)[2].split()) != {"-", "|"} for line in lines)
+    assert all(any(f"| {label} " in line for line in lines) for label in ("csm", "ppo-stepper"))

@@ -34,12 +34,14 @@ from sixdma_baselines.benchmarks.single import score_in_words, solve_one
 from sixdma_baselines.benchmarks.sweep_results import Sweep
 from sixdma_baselines.benchmarks.sweeps import sweep
 from sixdma_baselines.benchmarks.text import (
+    NOT_ENTERED,
     WIDTH,
     Table,
     columns_that_fit,
     duration,
     markdown_table,
     printed_table,
+    rows_of_part,
     signed,
     wrapped,
 )

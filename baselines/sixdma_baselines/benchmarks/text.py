@@ -7,6 +7,7 @@ from sixdma_env import Estimate
 
 Table = tuple[list[str], list[list[str]]]  # the header and the rows
 WIDTH = 80
+NOT_ENTERED = "-"
 # Their names in a file, and in a table.
 TIME_COLUMNS = {"fit seconds": "time to fit", "seconds": "time", "CPU seconds": "CPU"}
 
@@ -27,15 +28,22 @@ def columns_that_fit(needs: list[int], width: int) -> list[list[int]]:
     return groups
 
 
+def rows_of_part(rows: list[list[str]], columns: list[int]) -> list[list[str]]:
+    """These columns of the rows, without the methods that entered none of them."""
+    part = [[row[column] for column in columns] for row in rows]
+    return [row for row in part if set(row[1:]) != {NOT_ENTERED}]
+
+
 def printed_table(header: list[str], rows: list[list[str]]) -> str:
     """Markdown with its columns lined up, in parts if it is wider than `WIDTH`."""
     cells = [[text.replace("|", "\\|") for text in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
-    parts = [
-        "\n".join(f"| {' | '.join(row[n].ljust(widths[n]) for n in group)} |" for row in cells)
-        for group in columns_that_fit([width + 3 for width in widths], WIDTH - 1)
-    ]
+    parts = []
+    for group in columns_that_fit([width + 3 for width in widths], WIDTH - 1):
+        sizes = [widths[column] for column in group]
+        lines = (" | ".join(map(str.ljust, row, sizes)) for row in rows_of_part(cells, group))
+        parts.append("\n".join(f"| {line} |" for line in lines))
     return "\n\n".join(parts)
 
 

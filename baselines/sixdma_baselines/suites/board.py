@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sixdma_baselines.benchmarks import (
+    NOT_ENTERED,
     Captioned,
     Report,
     Table,
@@ -32,7 +33,6 @@ from sixdma_env.files import write_atomically, write_csv, write_json
 from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
 from sixdma_env.support import decimals_for
 
-NOT_ENTERED = "-"
 YOURS = " (yours)"
 OWN_HARDWARE = " (own hardware)"
 
