@@ -118,8 +118,19 @@ def make_vec_env(
         flatten = partial(wrapper_class, **wrapper_kwargs or {})
     needs_copies = vec_env_cls or vec_env_kwargs or monitor_kwargs or callable(env_id)
     if needs_copies or (wrapper_class and not flatten):
-        first = env_id, copies, seed, start_index, monitor_dir, wrapper_class, options, vec_env_cls
-        venv = env_util.make_vec_env(*first, vec_env_kwargs, monitor_kwargs, wrapper_kwargs)
+        venv = env_util.make_vec_env(
+            env_id,
+            copies,
+            seed,
+            start_index,
+            monitor_dir,
+            wrapper_class,
+            options,
+            vec_env_cls,
+            vec_env_kwargs,
+            monitor_kwargs,
+            wrapper_kwargs,
+        )
         vars(venv)["set_attr"] = partial(set_through_wrappers, venv)
         return venv
     env = BatchedVecEnv(env_id, copies, flatten, **{"render_mode": "rgb_array"} | options)

@@ -37,7 +37,6 @@ def plot_layout(cell: Scenario, layout: Any, seed: int = 0) -> frames.Figure:
     Examples:
         >>> plot_layout(load_scenario("tiny"), [0, 9, 20]).savefig("layout.pdf")
     """
-
     from sixdma_env.rendering.drawing import draw_directions, draw_site
 
     scene = Scene.of(*resolved(require_cell(cell), layout), "", seed)

@@ -68,7 +68,6 @@ def _draw_pattern(axes: Any, scenario: Scenario) -> None:
 
 
 def overview_figure(scenario: Scenario) -> Figure:
-
     figure = new_figure((11, 7.5), 100)
     drops = sampled_drops(scenario)
     _draw_users(figure.add_subplot(2, 2, 1), scenario, drops)

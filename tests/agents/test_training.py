@@ -30,17 +30,23 @@ def test_a_run_logs_each_round_and_hands_over_its_best_agent(short_rounds):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", catalogue.KINDS)
-def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds):
-    def final_state(folder, seed=0, **options):
-        train_one(kind, TINY, seed, 2, Path(folder), **options)
+def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds, monkeypatch):
+    def final_state(folder, seed=0):
+        train_one(kind, TINY, seed, 2, Path(folder))
         return storage.checksum(storage.read(Path(folder) / CHECKPOINT)[1])
 
-    def interrupt(_row):
-        raise KeyboardInterrupt
+    train_round = catalogue.learner_class(kind).train_round
+
+    def stop_at_the_second(learner, index):
+        if index == 1:
+            raise KeyboardInterrupt
+        return train_round(learner, index)
 
     globals_before = torch.get_rng_state(), np.random.get_state()[1].copy()  # noqa: NPY002
-    with pytest.raises(KeyboardInterrupt):
-        final_state("broken", on_round=interrupt)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(catalogue.learner_class(kind), "train_round", stop_at_the_second)
+        final_state("broken")
+    assert len(storage.short_header(Path("broken") / CHECKPOINT)["log"]) == 1
     assert final_state("broken") == final_state("whole") != final_state("other", seed=1)
     assert sixdma_agents.load("broken/best.safetensors").kind == kind
     assert torch.equal(globals_before[0], torch.get_rng_state())

@@ -13,7 +13,14 @@ from sixdma_env.scenario import stored_roles
 _FAR_RATIO = 2.0
 _FAR_DB = 15.0
 _SIZES = ("surfaces", "mean_users", "wavelength_m")
-_TRACKED = ("speed_", "cost_", "motor_", "direction_noise_")
+_TRACKED = (
+    "speed_deg_per_step",
+    "cost_per_m",
+    "cost_per_rad",
+    "motor_m_per_step",
+    "motor_deg_per_step",
+    "direction_noise_deg",
+)
 _LOST_IN_A_SURVEY = ("users.kind", "users' place", "scatterers", "fading")
 _AIR = "in the air"
 _GROUND = "on the ground"
@@ -73,7 +80,7 @@ def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
     sizes |= {f"survey.{key}": fields["survey"][key] for key in surveyed}
     if moving:
         tracking = fields["tracking"].items()
-        sizes |= {f"tracking.{key}": size for key, size in tracking if key.startswith(_TRACKED)}
+        sizes |= {f"tracking.{key}": size for key, size in tracking if key in _TRACKED}
     spans = {key: _span(fields, key, size) for key, size in sizes.items()}
     if fields["users"]["kind"] == "hotspots":
         widths = [one["radius_m"] / one["distance_m"] for one in fields["hotspots"]]

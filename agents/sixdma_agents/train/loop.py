@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -81,7 +80,6 @@ def train_one(
     folder: Path,
     device: str = "cpu",
     tensorboard: bool = False,
-    on_round: Callable[[Row], None] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Train, or resume from the checkpoint in `folder`. Returns the best agent's path and score.
@@ -138,7 +136,5 @@ def train_one(
                         writer.add_scalar(name, value, steps)
             about = {"run": [kind, seed, rounds], "log": log, "curve": curve}
             storage.write(checkpoint, about, learner.state())
-            if on_round:
-                on_round(log[-1])
     kept = storage.read(folder / BEST)[0]["training"]
     return {"agent": str(folder / BEST), "validation": kept["validation"]}

@@ -57,7 +57,6 @@ def scores_figure(
 
     With `ax`, the scores alone are drawn there.
     """
-
     figure = new_figure((10, 2 + 0.34 * len(points)), 110)
     scores, leads = figure.subplots(1, 2, sharey=True)
     scores = ax or scores
@@ -110,7 +109,6 @@ def panels_figure(drawers: Sequence[Drawer], title: str = "", ax: Any = None) ->
 
     With `ax`, the first panel alone is drawn there.
     """
-
     if ax is not None:
         add_legend(ax, drawers[0](ax), fontsize="small")
         return ax.figure

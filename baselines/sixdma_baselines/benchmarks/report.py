@@ -61,13 +61,16 @@ class Report(ABC):
     def _failures_in_words(self) -> list[str]:
         return [f"{name} failed: {reason}" for name, reason in self.failures.items()]
 
+    def _latex(self, versus: str | None) -> str:
+        return "\n".join(latex_table(*table) for table in self._tables(versus))
+
     def to_latex(self, versus: str | None = None) -> str:
         """Its tables as LaTeX, with paired differences from `versus`."""
-        return "\n".join(latex_table(*table) for table in self._tables(versus))
+        return self._latex(versus)
 
     def _write(self, folder: Path, csv: str, tex: str, versus: str | None = None) -> None:
         write_csv(folder / csv, self._rows(versus))
-        write_atomically(folder / tex, Report.to_latex(self, versus).encode())
+        write_atomically(folder / tex, self._latex(versus).encode())
         try:
             self._save_figures(folder, versus)
         except OSError:

@@ -134,10 +134,9 @@ class LayoutProblem(Problem):
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
         informed += ["mixture-greedy"] * bool(scenario.survey)
-        fixed = ["fpa"] * scenarios.constraints_of(scenario).is_open_cube + ["fixed"] * (
-            not scenario.is_cell
-        )
-        return [*fixed, "random", csm, "least-squares", *informed]
+        sectors = ["fpa"] * scenarios.constraints_of(scenario).is_open_cube
+        fixed = ["fixed"] * (not scenario.is_cell)
+        return [*sectors, *fixed, "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
         return 1 if scenario.is_cell else self.usual_cells
