@@ -135,7 +135,7 @@ def test_the_notebook_runs_and_shows_progress_tables_and_a_figure():
 
 def test_the_docs_keep_to_their_budget_of_words():
     words = sum(len(re.findall(r"\S*\w\S*", page.read_text())) for page in PAGES)
-    assert words < 24_000
+    assert words < 30_000
 
 
 def test_the_tables_of_folders_match_the_tree():

@@ -139,7 +139,7 @@ def test_the_readme_has_the_checked_findings_and_they_are_the_leaderboards():
         if lines := [line for line in readme.splitlines() if line.startswith(f"| `{row['task']}`")]:
             for key in ("leaderboard", "new cells"):
                 assert f"{float(row[key]):+.1f} ± {float(row[f'{key} half-width']):.1f}" in lines[0]
-            assert f"| {row['verdict']} |" in lines[0]
+            assert f"| {row['verdict']} |" in lines[0] and f"| `{row['rival']}` |" in lines[0]
             quoted += 1
     assert quoted == len(TASKS), "the README leaves out no task"
 
