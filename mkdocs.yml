@@ -41,7 +41,7 @@ plugins:
             show_source: false
 nav:
   - Start: [index.md, tutorial.md, glossary.md, upgrading.md]
-  - Train an agent: [rl.md, training.md, network.md, trainers.md, blind.md]
+  - Train an agent: [rl.md, training.md, gpu.md, network.md, trainers.md, blind.md]
   - Compare and publish: [benchmark.md, leaderboard.md, letter.md]
   - Change the physics: [scenarios.md, files.md, other-hardware.md, others.md, survey.md, free-poses.md, extending.md]
   - Read the findings: [moving.md, polarisation.md, paper.md, speed.md]

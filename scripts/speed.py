@@ -1,10 +1,12 @@
 """Measure the simulator's speed and print the tables of docs/speed.md.
 
-Run it on an idle machine: python scripts/speed.py
+Run it on an idle machine: python scripts/speed.py [--device cuda]
 """
 
+import argparse
+import ctypes
+import gc
 import json
-import math
 import platform
 import statistics
 import subprocess
@@ -13,6 +15,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +26,13 @@ from threadpoolctl import threadpool_limits
 
 import sixdma_baselines
 from sixdma_env import Paths, Scenario, SixdmaWarning, capacity, load_scenario, physics, use_threads
+from sixdma_env.tensor import Simulator, checked_device
 from sixdma_env.users.drops import DropSampler
 
 PLACEMENT, TRACKING, FREE_TRACKING, STEERING, STEPPER = (
     f"SixDMA/{task}-v0" for task in ("Placement", "Tracking", "FreeTracking", "Steering", "Stepper")
 )
 SURVEY = {"users": 30, "direction_noise_deg": 15, "snr_noise_db": 3}
-TORCH_BATCH = 50  # small enough for the cache
 QUICK = "--quick" in sys.argv  # a check that it runs; its figures mean nothing
 Timer = Callable[[], float]  # runs once, and returns the seconds for each unit of work
 
@@ -132,43 +135,74 @@ def numpy_capacity(cell: Scenario, layout: np.ndarray, drops: int) -> float:
     return total / drops
 
 
-def torch_timer(cell: Scenario, layout: np.ndarray, drops: int) -> Timer:
-    """The strongest peer: the joint rate in batched single precision, on paths drawn beforehand.
+def on_device(work: Callable[[], Any], units: int, device: str) -> Timer:
+    def finished() -> None:
+        work()
+        torch.zeros(1, device=device).item()  # which waits for all that was queued
 
-    The drops are sorted by their number of users, so that little of each batch is padding.
-    """
-    poses = cell.codebook.take(layout)
-    sampled = DropSampler(cell).seeded(drops, 0)
-    offsets = physics.element_offsets(cell.array, cell.wavelength_m)
-    antennas = (poses.positions[:, None] + offsets @ poses.rotations.mT).reshape(-1, 3)
-    to_phase = torch.tensor(2 * np.pi / cell.wavelength_m * antennas, dtype=torch.float32)
-    axes = torch.tensor(poses.rotations.transpose(2, 0, 1).reshape(-1, 3), dtype=torch.float32)
-    batches = []
-    for some in np.array_split(np.argsort(sampled.counts), max(1, drops // TORCH_BATCH)):
-        toward, gains = sampled.part(some).unpacked(cell.wavelength_m)[0]
-        parts = toward[:, :, 0].mT.copy(), abs(gains[:, None, :, 0])
-        batches.append([torch.tensor(one, dtype=torch.float32) for one in parts])
+    return timer(finished, units)
 
-    def capacity_in_torch() -> float:
-        total = 0.0
-        for toward, gains in batches:
-            # The default element, written out: the definition's own layout is half as fast here.
-            x, y, z = (axes @ toward).chunk(3, dim=1)
-            angles = torch.atan2(y, x) ** 2 + z.clamp(-1, 1).asin() ** 2
-            gain_db = 8 - (12 / math.radians(65) ** 2 * angles).clamp_max(25)
-            sizes = (gain_db * (math.log(10) / 20)).exp() * gains
-            sizes = sizes.repeat_interleave(len(offsets), dim=1)
-            phases = to_phase @ toward
-            h = torch.complex(sizes * phases.cos(), sizes * phases.sin())
-            gram = h.mH @ h
-            gram.diagonal(dim1=1, dim2=2).add_(1)
-            factor = torch.linalg.cholesky_ex(gram)[0]
-            total += 2 * factor.diagonal(dim1=1, dim2=2).real.log2().sum().item()
-        return total / drops
 
-    if abs(capacity_in_torch() / capacity(cell, layout, drops, seed=0).mean - 1) > 1e-3:
-        sys.exit("the torch peer does not work out the same rate")
-    return timer(capacity_in_torch, drops)
+def simulator_timer(scenario: Any, cells: int, device: str) -> Timer:
+    """Score one layout on a drop of each cell. The drops are drawn beforehand."""
+    simulator = Simulator(scenario, device)
+    drops = simulator.drops(simulator.cells(cells))
+    layout = sixdma_baselines.solve("random", simulator.scenario.cell(0)).layout
+    layouts = torch.tensor(layout, device=device).expand(cells, 1, -1)
+    return on_device(lambda: simulator.utility(drops, layouts), cells, device)
+
+
+def device_env_timer(env_id: str, scenario: Scenario, copies: int, device: str) -> Timer:
+    """A reset and 16 random steps. Choosing them is timed too."""
+    env: Any = gymnasium.make_vec(env_id, copies, scenario=scenario, device=device)
+    generator = torch.Generator(device).manual_seed(0)
+    scores = torch.rand(copies, len(scenario.codebook), generator=generator, device=device)
+
+    def episode() -> None:
+        mask = env.reset()[1].get("action_mask")
+        for _ in range(scenario.surfaces):
+            mask = env.step(scores if mask is None else (scores * mask).argmax(1))[4].get(
+                "action_mask"
+            )
+
+    return on_device(episode, copies * scenario.surfaces, device)
+
+
+def process_mb(field: str) -> float:
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
+
+def speed_and_memory(make_timer: Callable[[], Timer], device: str) -> str:
+    """The memory is the most that making and running it added."""
+    gc.collect()
+    if is_cuda := torch.device(device).type == "cuda":
+        torch.cuda.reset_peak_memory_stats(device)
+    else:
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")  # which resets the peak
+    before = process_mb("VmRSS")
+    (seconds,) = medians({"": make_timer()}, rounds=3).values()
+    peak = (
+        torch.cuda.max_memory_allocated(device) / 2**20 if is_cuda else process_mb("VmHWM") - before
+    )
+    return f"{1 / seconds:,.0f} in {peak:,.0f} MB"
+
+
+def print_device_speeds(device: str) -> None:
+    copies = 1 if QUICK else 256 if device == "cpu" else 4096
+    family = load_scenario("varied-cells")
+    crowded = load_scenario(family, ranges={"mean_users": (100, 800)})
+    cases = [(family, copies), (family, 10 * copies), (crowded, copies)]
+    makers: dict[str, Callable[..., Timer]] = {
+        "drops scored by `utility`": simulator_timer,
+        "`Placement-v0` steps": partial(device_env_timer, PLACEMENT),
+        "`Measurement-v0` steps": partial(device_env_timer, "SixDMA/Measurement-v0"),
+    }
+    print(f"\n| a second, on {device} | {copies:,} copies | 10 x copies | 10 x users |")
+    print("|---|---|---|---|")
+    for label, make in makers.items():
+        found = [speed_and_memory(partial(make, *case, device), device) for case in cases]
+        print(f"| {label} | {' | '.join(found)} |")
 
 
 def capacity_timer(scenario: Any, drops: int, threads: int = 1, free: bool = False) -> Timer:
@@ -199,8 +233,8 @@ def print_ratios() -> None:
     # Each row's timer, and the row that it is compared with.
     rows: dict[str, tuple[Timer, str | None]] = {
         "NumPy": (timer(lambda: numpy_capacity(cell, layout, few), few), None),
-        "batched torch": (torch_timer(cell, layout, 4 * few), "NumPy"),
-        "`capacity`": (scoring(), "batched torch"),
+        "`Simulator`": (simulator_timer(cell, 4 * few, "cpu"), "NumPy"),
+        "`capacity`": (scoring(), "`Simulator`"),
         "on two threads": (capacity_timer(cell, 10_000, threads=2), "`capacity`"),
         "of free `Poses`": (capacity_timer(cell, 10_000, free=True), "`capacity`"),
         "with `mmse`": (scoring(link="mmse"), "`capacity`"),
@@ -302,17 +336,25 @@ def print_scaling() -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--device", help="time the tensor simulator alone, on this torch device")
+    parser.add_argument("--quick", action="store_true", help="only check that it runs")
+    device = parser.parse_args().device
     if sys.platform != "linux":
         sys.exit("this benchmark reads its memory figures from /proc, so it needs Linux")
     processor = Path("/proc/cpuinfo").read_text().partition("model name")[2].splitlines()[:1]
     name = "".join(processor).strip(": \t") or platform.machine()
+    if device and checked_device(device).type == "cuda":
+        name += f" and {torch.cuda.get_device_name(device)}"
     print(f"{name}, Python {platform.python_version()}\n")
     torch.set_num_threads(1)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=SixdmaWarning):
-        print_ratios()
-        with tempfile.TemporaryDirectory() as folder:
-            print_waits(folder)
-        print_scaling()
+        if not device:
+            print_ratios()
+            with tempfile.TemporaryDirectory() as folder:
+                print_waits(folder)
+            print_scaling()
+        print_device_speeds(device or "cpu")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """Six-dimensional movable antennas: scenarios, physics and Gymnasium environments.
 
 Importing this package registers the environments. The names below are its public interface; the
-submodules are not, except `physics`. Their examples assume `import numpy as np`,
-`import gymnasium`, and the public names of sixdma's packages.
+submodules are not, except `physics` and `tensor`. Their examples assume
+`import numpy as np`, `import gymnasium`, and the public names of sixdma's packages.
 """
 
 from importlib.metadata import version

@@ -88,3 +88,9 @@ def example_environment(monkeypatch):
     env_id = importlib.import_module("new_environment").ID
     yield
     del ENVIRONMENTS[env_id], gymnasium.registry[env_id], sys.modules["new_environment"]
+
+
+@pytest.fixture
+def tables_with_replacement(monkeypatch):
+    """Draws a table's rows as releases before 0.6 did, so that all the rest is held to those."""
+    monkeypatch.setattr("sixdma_env.users.DropSampler.is_systematic", False)

@@ -72,7 +72,8 @@ def test_lower_bounds_exclude_versions_that_are_known_to_fail(package, broken):
 
 
 def public_names():
-    packages = ("sixdma_env", "sixdma_env.physics", "sixdma_baselines", "sixdma_agents")
+    packages = ("sixdma_env", "sixdma_env.physics", "sixdma_env.tensor")
+    packages += ("sixdma_baselines", "sixdma_agents")
     modules = map(importlib.import_module, packages)
     return {name: getattr(one, name) for one in modules for name in one.__all__}
 

@@ -28,7 +28,7 @@ def assert_as_released(prefix, found):
 
 @pytest.mark.parametrize("scenario", release_cases.SCENARIOS)
 @pytest.mark.parametrize("task", FIRST_TASKS)
-def test_every_step_is_as_released(task, scenario):
+def test_every_step_is_as_released(task, scenario, tables_with_replacement):
     assert_as_released(f"{task} {scenario} ", release_cases.episodes(task, scenario))
 
 

@@ -165,7 +165,7 @@ def test_an_agent_of_the_first_design_can_be_saved_again(kind):
 
 
 @each("scenarios")
-def test_stored_scenarios_score_as_they_did(folder, name):
+def test_stored_scenarios_score_as_they_did(folder, name, tables_with_replacement):
     cell = sixdma_env.load_scenario(folder / name).cell(0)
     score = sixdma_env.evaluate(cell, [0, 8, 16], drops=20).mean
     assert score == pytest.approx(EXPECTED[folder]["scenarios"][name], rel=1e-6)
@@ -201,7 +201,7 @@ def test_a_stored_checkpoint_carries_on(short_rounds, folder, kind, overrides):
     assert (run / "log.csv").read_text().splitlines()[:-1] == before
 
 
-def test_pickles_of_the_last_release_open_in_a_new_process():
+def test_pickles_of_the_last_release_open_in_a_new_process(tables_with_replacement):
     """That release made the file, of its own scenarios, layouts, results and a spec."""
     file = ROOT / "tests/pinned/release-0.2.0.pickle"
     run_python("import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", file)

@@ -1,7 +1,6 @@
 """From random numbers to users, from users to paths, and from paths to a map by direction.
 
-regions     (cells, regions, 7): a shell's centre, its inner and outer radius, its share of users,
-            and 1 if it is no shell but a level ring.
+regions     (cells, regions, 7), as `physics.place_users` takes them.
 scatterers  (cells, scatterers, 4): the position, then the amplitude reflection coefficient.
 Consecutive drops belong to one cell, the same number to each.
 """
@@ -13,10 +12,10 @@ import numpy as np
 from sixdma_env._kernels.channel import GAIN_IM, GAIN_RE, JONES_ROWS, PLANE_ROWS
 from sixdma_env._kernels.elementary import cube_root, exp2, phasor
 from sixdma_env._kernels.simd import LANES, broadcast, load, sqrt, store, total
+from sixdma_env.physics import INNER_RADIUS, IS_FLAT, OUTER_RADIUS, SHARE
 from sixdma_env.support import inlined, kernel
 
 UNIFORMS_PER_USER = 4
-INNER_RADIUS, OUTER_RADIUS, SHARE, IS_FLAT = range(3, 7)  # of a region, after its centre
 
 
 @inlined
@@ -191,7 +190,7 @@ def spread_over_bins(
 
 @kernel
 def encode_maps(maps: np.ndarray, fewest_users: float, per_decade: float) -> np.ndarray:
-    """(2, n, bins): `direction_map.encode` of (n, 2, bins) maps."""
+    """(2, n, bins): `physics.observed_map` of (n, 2, bins) maps."""
     observed = np.empty((2, len(maps), maps.shape[2]), np.float32)
     for index in range(len(maps)):
         for at in range(maps.shape[2]):

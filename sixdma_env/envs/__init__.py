@@ -1,6 +1,12 @@
 """Each environment's rules, and the single and batched environments that run them."""
 
-from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, decode_layout, layout_spaces
+from sixdma_env.envs.codebook_rules import (
+    NO_POSE,
+    PoseChoiceRules,
+    decode_layout,
+    layout_spaces,
+    pose_encodings,
+)
 from sixdma_env.envs.flat import FlatObservation, Flattener
 from sixdma_env.envs.following import FollowingRules, following_spaces
 from sixdma_env.envs.free_tracking import FreeTrackingEnv, FreeTrackingRules

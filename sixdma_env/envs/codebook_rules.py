@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules, box
-from sixdma_env.hardware import Hardware, Poses
+from sixdma_env.hardware import Codebook, Hardware, Poses
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import limits
 
@@ -20,6 +20,14 @@ def layout_spaces(hardware: Hardware) -> dict[str, spaces.Space]:
         "layout": box(0, 1, hardware.surfaces),
         "placed": box(-1, 1, 6 * hardware.surfaces),
     }
+
+
+def pose_encodings(book: Codebook) -> Arrays:
+    """Each pose's part of `layout` and of `placed`. NO_POSE picks a last row of zeros."""
+    codes = np.arange(1, len(book) + 1)[:, None] / len(book)
+    scaled = book.positions / (abs(book.positions).max() or 1.0)
+    tables = {"layout": codes, "placed": np.hstack([scaled, book.normals]).clip(-1, 1)}
+    return {key: np.pad(rows, [(0, 1), (0, 0)]).astype(np.float32) for key, rows in tables.items()}
 
 
 def decode_layout(observed: np.ndarray, poses: int) -> np.ndarray:
@@ -52,18 +60,13 @@ class PoseChoiceRules(MaskedRules, CodebookRules):
         book = self.book
         self.set_up_masks(book.unblocked, on_invalid)
         self.dead_end = np.zeros(copies, bool)
-        # One more row than there are poses, so that NO_POSE picks zeros.
-        scaled = book.positions / (abs(book.positions).max() or 1.0)
-        features = np.vstack([np.hstack([scaled, book.normals]), np.zeros(6)])
-        self._pose_features = features.clip(-1, 1).astype(np.float32)
-        self._pose_codes = np.append(np.arange(1, len(book) + 1) / len(book), 0).astype(np.float32)
+        self._encodings = pose_encodings(book)
 
     def observation(self) -> Arrays:
-        return {
-            "action_mask": self.masks.astype(np.int8),
-            "layout": self._pose_codes.take(self.layouts),
-            "placed": self._pose_features.take(self.layouts, axis=0).reshape(self.copies, -1),
-        }
+        seen = {"action_mask": self.masks.astype(np.int8)}
+        for key, table in self._encodings.items():
+            seen[key] = table.take(self.layouts, axis=0).reshape(self.copies, -1)
+        return seen
 
     def info(self) -> Arrays:
         info = super().info()

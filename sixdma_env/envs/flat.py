@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from array_api_compat import array_namespace
 from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
@@ -39,10 +40,13 @@ class Flattener:
             self.space = spaces.Dict({obs_key: flat, **mask})
 
     def __call__(self, seen: Arrays) -> Any:
-        flat = np.concatenate([seen[key] for key in self._keys], axis=-1)
+        xp = array_namespace(seen[self._keys[0]])
+        flat = xp.concat([seen[key] for key in self._keys], axis=-1)
         if self._obs_key is None:
             return flat
-        mask = {self._mask_key: seen["action_mask"].astype(np.float32)} if self._mask_key else {}
+        mask = (
+            {self._mask_key: xp.astype(seen["action_mask"], xp.float32)} if self._mask_key else {}
+        )
         return {self._obs_key: flat, **mask}
 
 
@@ -99,8 +103,9 @@ class _FlatBatch(VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        for copy in np.flatnonzero(info.get("_final_obs", ())):
-            info["final_obs"][copy] = self._flatten(info["final_obs"][copy])
+        for copy, last in enumerate(info.get("final_obs", ())):
+            if last is not None:
+                info["final_obs"][copy] = self._flatten(last)
         return self._flatten(observations), rewards, terminated, truncated, info
 
     def set_attr(self, name: str, values: Any) -> None:
@@ -109,4 +114,5 @@ class _FlatBatch(VectorWrapper):
 
     def action_masks(self) -> np.ndarray:
         batch: Any = self.env.unwrapped
-        return np.array(batch.call("action_masks"))
+        masks = batch.call("action_masks")
+        return array_namespace(masks[0]).stack(masks)

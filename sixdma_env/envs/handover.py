@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from array_api_compat import array_namespace, device
 
 from sixdma_env.envs.rules import Arrays, Outcome, Rules
 from sixdma_env.rendering import Scene
@@ -24,7 +25,11 @@ class Handover:
         new.reset(np.arange(new.copies), np.random.default_rng(0).spawn(new.copies))
 
     def _merged(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        return np.where(self.has_moved.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+        xp = array_namespace(new)
+        has_moved = xp.asarray(
+            self.has_moved.reshape(-1, *[1] * (new.ndim - 1)), device=device(new)
+        )
+        return xp.where(has_moved, new, old)
 
     def _merged_parts(self, old: Arrays, new: Arrays) -> Arrays:
         return {key: self._merged(old[key], new[key]) for key in new}

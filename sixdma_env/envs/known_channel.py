@@ -14,11 +14,11 @@ from sixdma_env._kernels import (
     is_spherical,
 )
 from sixdma_env.envs.rules import box
+from sixdma_env.physics import SNR_RANGE_DB
 from sixdma_env.scenario import CustomUsers, most_users, power_budget
 from sixdma_env.support import InputError, Stream, generator, limits
 from sixdma_env.users import Drops, DropSampler, own_drop
 
-_SNR_RANGE_DB = 100.0
 _TRIAL_DROPS = 100
 
 
@@ -28,7 +28,7 @@ def encode_paths(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sizes = np.hypot(rows[..., GAIN_RE, None], rows[..., GAIN_IM, None])
     is_real = sizes > 0
     sizes = np.where(sizes > 0, sizes, 1)
-    parts = [rows[..., DIRECTION], 20 / _SNR_RANGE_DB * np.log10(sizes), rows[..., GAIN] / sizes]
+    parts = [rows[..., DIRECTION], 20 / SNR_RANGE_DB * np.log10(sizes), rows[..., GAIN] / sizes]
     if is_spherical(paths):
         parts.append(1 / np.maximum(rows[..., SOURCE_DISTANCE, None], 1))
     if has_jones(paths):

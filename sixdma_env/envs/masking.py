@@ -23,7 +23,7 @@ class MaskedRules(Rules):
     def set_up_masks(self, first_mask: np.ndarray, on_invalid: str) -> None:
         if on_invalid not in ("ignore", "raise"):
             raise unknown("on_invalid", on_invalid, ["ignore", "raise"])
-        self._raises = on_invalid == "raise"
+        self.refuses_masked = on_invalid == "raise"
         self.action_space = spaces.Discrete(len(first_mask))
         self.masks = np.tile(first_mask, (self.copies, 1))
         self.invalid = np.zeros(self.copies, bool)
@@ -51,7 +51,7 @@ class MaskedRules(Rules):
     def accepted(self, actions: np.ndarray, active: np.ndarray) -> np.ndarray:
         """The actions that the mask allows, and -1 in the other copies."""
         allowed = accept(actions, active, self.masks, self.invalid)
-        if self._raises and self.invalid.any():
+        if self.refuses_masked and self.invalid.any():
             raise InputError(
                 f"action {actions[self.invalid][0]} is masked: it would break a constraint"
             )

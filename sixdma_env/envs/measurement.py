@@ -55,13 +55,14 @@ class _History:
 
 class MeasurementRules(CodebookRules):
     profile = Profile("measurement", "measured rates", is_blind=True, is_paid_each_step=True)
+    on_device = "sixdma_env.tensor.rules:DeviceMeasurementRules"
 
     def __init__(
         self, copies: int, scenario: ScenarioSource, budget: int = DEFAULT_BUDGET, history: int = 0
     ) -> None:
         given = load_scenario(scenario)
         super().__init__(copies, measured_cell(given))
-        self._meter = meter_of(given)
+        self.meter = meter_of(given)
         self.scenario = given
         self._is_hidden = self.sampler.scenario is not given
         if given.has_hidden_users:
@@ -122,8 +123,8 @@ class MeasurementRules(CodebookRules):
             )
             drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
             scores = self.scorer.score(drops, layouts)
-            if self._meter:
-                self._meter.count(self.sampler.scenario, scores.utilities.tolist())
+            if self.meter:
+                self.meter.count(self.sampler.scenario, scores.utilities.tolist())
             self.sum_rates[copies] = scores.sum_rates
             rewards[copies] = self.utilities[copies] = scores.utilities
             self.layouts[copies] = layouts
@@ -173,6 +174,6 @@ class MeasurementEnv(SingleEnv):
 
 
 class MeasurementVectorEnv(BatchedEnv, VectorEnv):
-    """Natively batched copies of `MeasurementEnv`."""
+    """Natively batched copies of `MeasurementEnv`. With `device`, they run on torch tensors."""
 
     rules_class = MeasurementRules

@@ -20,6 +20,7 @@ from sixdma_env.users import direction_map
 
 class PlacementRules(PoseChoiceRules):
     profile = Profile("placement", "statistics")
+    on_device = "sixdma_env.tensor.rules:DevicePlacementRules"
 
     def __init__(
         self,
@@ -33,9 +34,10 @@ class PlacementRules(PoseChoiceRules):
         has_updates = self.scorer.is_log_det(self.scenario.has_interferers)
         store = FactorisedDrops if has_updates else EpisodeDrops
         self._drops = store(self.scorer, self.sampler, copies, drops)
+        self.drops = self._drops.each
         self.horizon = self.scenario.surfaces
         max_steps = 4 * self.scenario.surfaces if max_steps is None else max_steps
-        max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
+        self.max_steps = whole_number("max_steps", max_steps, 1, limits.STEPS)
         self._paths = ObservedPaths(self.sampler, copies)
         maps = map_spaces() | role_spaces(self.scenario)
         self.observation_space = spaces.Dict(
@@ -43,13 +45,13 @@ class PlacementRules(PoseChoiceRules):
         )
         self._placed = np.zeros(copies, np.int64)
         self._state = PlacementState(
-            max_steps, self.layouts, self._placed, self.steps, self.masks, self.dead_end
+            self.max_steps, self.layouts, self._placed, self.steps, self.masks, self.dead_end
         )
         self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
-        self._drops.put(copies, drops := self.draw(copies, rngs, self._drops.each))
+        self._drops.put(copies, drops := self.draw(copies, rngs, self.drops))
         self._paths.update(copies, drops)
         self._placed[copies] = 0
         self.dead_end[copies] = False
@@ -106,6 +108,6 @@ class PlacementEnv(MaskedEnv):
 
 
 class PlacementVectorEnv(MaskedBatchedEnv, VectorEnv):
-    """Natively batched copies of `PlacementEnv`."""
+    """Natively batched copies of `PlacementEnv`. With `device`, they run on torch tensors."""
 
     rules_class = PlacementRules

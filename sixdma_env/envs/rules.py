@@ -27,8 +27,8 @@ from sixdma_env.support import (
 from sixdma_env.users import SURVEY_SEED, CellBatch, Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
-Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]  # rewards, terminated, truncated
-_FOR_TRAINING_ALONE = ("drops", "max_steps", "on_invalid")
+Outcome = tuple[Any, np.ndarray, np.ndarray]  # rewards, terminated, truncated
+_FOR_TRAINING_ALONE = ("drops", "max_steps", "on_invalid", "device")
 
 
 class Profile(NamedTuple):
@@ -180,6 +180,10 @@ class Rules(ABC):
     @abstractmethod
     def poses(self, copy: int) -> Poses:
         """The poses of one copy's placed surfaces."""
+
+    def exported(self, values: np.ndarray) -> np.ndarray:
+        """A copy for the caller. Rules on a device give a tensor."""
+        return values.copy()
 
     def info(self) -> Arrays:
         """The state's own arrays, unlike those of `observation`, so callers must copy them."""

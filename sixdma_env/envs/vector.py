@@ -1,10 +1,13 @@
 """Many copies of an environment's rules as a Gymnasium vector environment."""
 
+import importlib.util
 import inspect
+import pkgutil
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from array_api_compat import is_torch_array
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.utils.env_checker import data_equivalence
@@ -20,9 +23,15 @@ from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import InputError, unknown, whole_number
 
 
-def _with_presence(info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
-    """Gymnasium's vector format: `_key` says which copies have `key`."""
-    return {**info, **{f"_{key}": present.copy() for key in info}}
+def _rules_on_device(rules_class: type[Rules]) -> type[Rules]:
+    """A subclass has dynamics of its own, so it does not inherit its parent's."""
+    if "on_device" not in vars(rules_class):
+        raise InputError(
+            "device: only Placement-v0 and Measurement-v0 run on tensors, so leave it out here"
+        )
+    if not importlib.util.find_spec("torch"):
+        raise InputError('device: it needs PyTorch. In the checkout, run pip install ".[agents]"')
+    return pkgutil.resolve_name(vars(rules_class)["on_device"])
 
 
 class BatchedEnv(WithCurriculum, VectorEnv):
@@ -41,6 +50,7 @@ class BatchedEnv(WithCurriculum, VectorEnv):
         render_mode: str | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        device: Any = None,
         **options: Any,
     ) -> None:
         try:
@@ -51,7 +61,11 @@ class BatchedEnv(WithCurriculum, VectorEnv):
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
-        self.rules = self.rules_class.create(num_envs, scenario, options)
+        if device is None:
+            self.rules = self.rules_class.create(num_envs, scenario, options)
+        else:
+            options["device"] = device
+            self.rules = _rules_on_device(self.rules_class).create(num_envs, scenario, options)
         self._playing: Any = self.rules  # or a Handover to them
         self.num_envs = self.rules.copies
         self.single_observation_space = self.rules.observation_space
@@ -74,7 +88,8 @@ class BatchedEnv(WithCurriculum, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Arrays, dict[str, Any]]:
-        chosen = np.asarray((options or {}).get("reset_mask", self._everyone))
+        chosen = (options or {}).get("reset_mask", self._everyone)
+        chosen = np.asarray(chosen.cpu() if is_torch_array(chosen) else chosen)
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans")
         if not (self._has_started or chosen.all()):
@@ -100,8 +115,14 @@ class BatchedEnv(WithCurriculum, VectorEnv):
             if rng is None:
                 self._rngs[copy], self._seeds[copy] = seeding.np_random()
 
+    def _with_presence(self, info: dict[str, Any], present: np.ndarray) -> dict[str, Any]:
+        """Gymnasium's vector format: `_key` says which copies have `key`."""
+        present = self.rules.exported(present)
+        return {**info, **{f"_{key}": self.rules.exported(present) for key in info}}
+
     def _info(self, present: np.ndarray) -> dict[str, Any]:
-        return _with_presence({k: v.copy() for k, v in self._playing.info().items()}, present)
+        info = {key: self.rules.exported(value) for key, value in self._playing.info().items()}
+        return self._with_presence(info, present)
 
     def _restart(self, chosen: np.ndarray) -> None:
         if not len(copies := np.flatnonzero(chosen)):
@@ -128,15 +149,16 @@ class BatchedEnv(WithCurriculum, VectorEnv):
             self._restart(self._ended)
             self._ended = ~self._everyone
         info = self._info(self._everyone) | final
+        terminated, truncated = map(self.rules.exported, (terminated, truncated))
         return self._observe(), rewards, terminated, truncated, info
 
     def _final_report(self) -> dict[str, Any]:
         last = self._playing.observation()
         observations = np.full(self.num_envs, None)
-        for copy in np.flatnonzero(self._ended):
+        for copy in np.flatnonzero(self._ended).tolist():
             observations[copy] = {key: value[copy] for key, value in last.items()}
         info = self._info(self._ended)
-        return _with_presence({"final_obs": observations, "final_info": info}, self._ended)
+        return self._with_presence({"final_obs": observations, "final_info": info}, self._ended)
 
     def _observe(self) -> Arrays:
         if self.render_mode == "human":
@@ -192,4 +214,4 @@ class MaskedBatchedEnv(BatchedEnv):
 
     def action_masks(self) -> np.ndarray:
         """(copies, actions) bool: the actions that are allowed now."""
-        return self._playing.masks.copy()
+        return self.rules.exported(self._playing.masks)

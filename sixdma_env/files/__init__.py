@@ -14,4 +14,4 @@ from sixdma_env.files.stored import (
 from sixdma_env.files.table import Table, first_seen_numbers
 from sixdma_env.files.text import FORMATS_READ, read_bytes, read_text
 from sixdma_env.files.traces import TraceTable
-from sixdma_env.files.users import PositionTable, UserTable
+from sixdma_env.files.users import PositionTable, RowLine, UserTable

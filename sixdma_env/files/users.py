@@ -1,15 +1,43 @@
 """Tables of where users are."""
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from array_api_compat import array_namespace
 
 from sixdma_env.files.columns import GEOGRAPHIC, XYZ
 from sixdma_env.files.table import Columns, Table
+from sixdma_env.physics import Array
 from sixdma_env.support import InputError, warn
 
 _HEIGHTS = ("height", "alt", "elev")
+_MOST_PIECES = 1024
+
+
+class RowLine(NamedTuple):
+    """A table's rows laid along the line from 0 to 1, each as long as its share.
+
+    Each drop shuffles the pieces between `edges`. A piece is one row, except in a long table:
+    there it is a fixed random set of rows, so that a drop costs no more than in a short one.
+    """
+
+    rows: Array
+    ends: Array
+    edges: Array
+
+    @classmethod
+    def of(cls, shares: np.ndarray, is_shuffled: bool) -> "RowLine":
+        rows = np.flatnonzero(shares)
+        if is_shuffled:
+            rows = np.random.default_rng(0).permutation(rows)
+        ends = np.cumsum(shares[rows])
+        ends /= ends[-1]
+        cuts = np.linspace(0, len(rows), min(len(rows), _MOST_PIECES) + 1).round().astype(int)
+        return cls(rows, ends, np.append(0, ends)[cuts])
+
+    def rows_at(self, points: Array) -> Array:
+        return self.rows[array_namespace(points).searchsorted(self.ends[:-1], points, side="right")]
 
 
 def _could_count(values: np.ndarray) -> bool:
@@ -22,7 +50,7 @@ def _could_count(values: np.ndarray) -> bool:
 
 
 class UserTable(Table):
-    """Users that drops are drawn from, with replacement, in proportion to `weight`."""
+    """Users that drops are drawn from, in proportion to `weight`."""
 
     def _check(self) -> None:
         if "weight" in self.columns:
@@ -71,12 +99,14 @@ class UserTable(Table):
         return weights / weights.sum()
 
     @cached_property
-    def _cumulative_shares(self) -> np.ndarray:
-        cumulative = np.cumsum(self.shares)
-        return cumulative / cumulative[-1]
+    def line(self) -> RowLine:
+        """For drawing rows independently, as a survey and a believed cell do."""
+        return RowLine.of(self.shares, is_shuffled=False)
 
-    def pick(self, uniforms: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self._cumulative_shares, uniforms, side="right")
+    @cached_property
+    def shuffled_line(self) -> RowLine:
+        """For the systematic sampling of a drop."""
+        return RowLine.of(self.shares, is_shuffled=True)
 
 
 class PositionTable(UserTable):

@@ -1,9 +1,12 @@
-"""What the definition needs beyond the array API standard."""
+"""What the definition needs beyond the array API standard.
+
+Where torch's usual function makes a GPU wait for the host, or is slow, another is called here.
+"""
 
 from typing import Any
 
 import numpy as np
-from array_api_compat import array_namespace, device, is_array_api_obj
+from array_api_compat import array_namespace, device, is_array_api_obj, is_torch_array
 
 Array = Any  # a NumPy array or a torch tensor
 
@@ -60,3 +63,43 @@ def ratio(top: Array, bottom: Array) -> Array:
     """top / bottom, for a `top` that is zero wherever `bottom` is. That gives zero."""
     xp = array_namespace(bottom)
     return top / xp.where(bottom > 0, bottom, xp.ones_like(bottom))
+
+
+def phasor(phases: Array) -> Array:
+    """exp(j phases)."""
+    xp = array_namespace(phases)
+    if is_torch_array(phases):
+        return xp.complex(xp.cos(phases), xp.sin(phases))
+    return xp.exp(1j * phases)
+
+
+def softmax(values: Array) -> Array:
+    """exp(values), scaled to a sum of 1 along the last axis."""
+    if is_torch_array(values):
+        return values.softmax(-1)
+    terms = np.exp(values - values.max(axis=-1, keepdims=True))
+    return terms / terms.sum(axis=-1, keepdims=True)
+
+
+def cholesky(matrices: Array) -> Array:
+    linalg = array_namespace(matrices).linalg
+    return linalg.cholesky_ex(matrices).L if is_torch_array(matrices) else linalg.cholesky(matrices)
+
+
+def inverse(matrices: Array) -> Array:
+    linalg = array_namespace(matrices).linalg
+    return linalg.inv_ex(matrices).inverse if is_torch_array(matrices) else linalg.inv(matrices)
+
+
+def solve_lower(factors: Array, values: Array) -> Array:
+    """factors^-1 values, for lower triangular factors."""
+    if is_torch_array(factors):
+        return array_namespace(factors).linalg.solve_triangular(factors, values, upper=False)
+    return np.linalg.solve(factors, values)
+
+
+def search_sorted(rows: Array, values: Array) -> Array:
+    """For each row of `values`, how many entries of the same sorted row are at most each value."""
+    if is_torch_array(rows):
+        return array_namespace(rows).searchsorted(rows.contiguous(), values, side="right")
+    return np.array([row.searchsorted(own, "right") for row, own in zip(rows, values, strict=True)])

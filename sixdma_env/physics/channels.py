@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from array_api_compat import array_namespace
 
-from sixdma_env.physics.arrays import Array, floating, length, root
+from sixdma_env.physics.arrays import Array, floating, length, phasor, root
 from sixdma_env.physics.elements import gain_3gpp
 from sixdma_env.physics.geometry import antenna_positions
 from sixdma_env.physics.paths import Paths, Sources
@@ -48,10 +48,9 @@ def channel(
         (4, 1)
     """
     positions, rotations, directions, gains = floating(positions, rotations, *paths)
-    xp = array_namespace(positions, rotations)
     toward = _in_one_list(directions)  # (..., 1, K L, 3)
     antennas = antenna_positions(positions, rotations, offsets)  # (..., B, N, 3)
-    steering = xp.exp(2j * math.pi / wavelength_m * (antennas @ toward.mT))  # (20)
+    steering = phasor(2 * math.pi / wavelength_m * antennas @ toward.mT)  # (20)
     coefficients = _coefficients(toward, rotations, Paths(directions, gains), gain, slants_deg)
     return _received(steering, coefficients, *directions.shape[-3:-1])
 
@@ -93,7 +92,6 @@ def spherical_channel(
         (4, 1)
     """
     positions, rotations, directions, gains = floating(positions, rotations, *paths)
-    xp = array_namespace(positions, rotations)
     points = _in_one_list(directions * sources.distances[..., None])  # (..., 1, K L, 3)
     lengths = _in_one_list(sources.lengths[..., None]).mT  # (..., 1, 1, K L)
     antennas = antenna_positions(positions, rotations, offsets)
@@ -101,7 +99,7 @@ def spherical_channel(
         length(points[..., None, :, :] - antennas[..., None, :]) - length(points)[..., None, :]
     )
     spreading = (1 + farther / lengths) ** (-sources.exponent / 2)
-    steering = spreading * xp.exp(-2j * math.pi / wavelength_m * farther)
+    steering = spreading * phasor(-2 * math.pi / wavelength_m * farther)
     from_centre = points - positions[..., None, :]
     toward = from_centre / length(from_centre)[..., None]
     coefficients = _coefficients(toward, rotations, Paths(directions, gains), gain, slants_deg)
@@ -119,7 +117,8 @@ def _coefficients(
 ) -> Array:
     """(..., B, S, K L): each path's gain, times each antenna's field toward it. Equation (21)."""
     xp = array_namespace(toward)
-    amplitudes = root(*floating(gain(toward @ rotations)))[..., None, :]
+    local = (rotations.mT @ toward.mT).mT  # R^T d, stored by coordinate, which is quicker to read
+    amplitudes = root(*floating(gain(local)))[..., None, :]
     gains = _in_one_list(paths.gains if paths.is_polarised else paths.gains[..., None])
     if slants_deg is None:
         if paths.is_polarised:
@@ -135,4 +134,5 @@ def _received(steering: Array, coefficients: Array, users: int, paths: int) -> A
     by_path = steering[..., :, None, :] * coefficients[..., None, :, :]
     *batch, surfaces, elements, antennas, _ = by_path.shape
     rows = surfaces * elements * antennas
-    return xp.sum(xp.reshape(by_path, (*batch, rows, users, paths)), axis=-1)
+    by_path = xp.reshape(by_path, (*batch, rows, users, paths))
+    return by_path[..., 0] if paths == 1 else xp.sum(by_path, axis=-1)  # a sum of one would copy

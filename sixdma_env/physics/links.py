@@ -8,6 +8,7 @@ import math
 
 from array_api_compat import array_namespace, device
 
+from sixdma_env.physics import arrays
 from sixdma_env.physics.arrays import Array, adjoint, floating, identity_like, power, ratio, root
 
 # Zero forcing treats a column as spanned by the others if less than this share of its length lies
@@ -34,8 +35,17 @@ def joint(h: Array) -> Array:
     (h,) = floating(h)
     xp = array_namespace(h)
     tall = h if h.shape[-1] <= h.shape[-2] else adjoint(h)  # both give the same determinant
-    factor = xp.linalg.cholesky(identity_like(tall) + adjoint(tall) @ tall)
-    return 2 * xp.sum(xp.log2(xp.real(xp.linalg.diagonal(factor))), axis=-1)
+    return xp.sum(successive_rates(tall), axis=-1)
+
+
+def successive_rates(h: Array) -> Array:
+    """The chain rule: what each column adds to the joint rate of those before it.
+
+    These are the rates of successive interference cancellation. For H^H, each antenna's part.
+    """
+    xp = array_namespace(h)
+    factor = arrays.cholesky(identity_like(h) + adjoint(h) @ h)
+    return 2 * xp.log2(xp.real(xp.linalg.diagonal(factor)))
 
 
 def whiten(h: Array, interference: Array) -> Array:
@@ -56,9 +66,8 @@ def whiten(h: Array, interference: Array) -> Array:
         array([[0.5, 1. ]])
     """
     h, interference = floating(h, interference)
-    xp = array_namespace(h)
     columns = adjoint(interference)
-    return xp.linalg.solve(xp.linalg.cholesky(identity_like(columns) + interference @ columns), h)
+    return arrays.solve_lower(arrays.cholesky(identity_like(columns) + interference @ columns), h)
 
 
 def mmse(h: Array) -> Array:
@@ -76,7 +85,7 @@ def mmse(h: Array) -> Array:
     """
     (h,) = floating(h)
     xp = array_namespace(h)
-    error = xp.real(xp.linalg.diagonal(xp.linalg.inv(identity_like(h) + adjoint(h) @ h)))
+    error = xp.real(xp.linalg.diagonal(arrays.inverse(identity_like(h) + adjoint(h) @ h)))
     return rate(1 / error - 1)
 
 
@@ -105,7 +114,7 @@ def zf(h: Array, users: Array | None = None) -> Array:
     # below H keep R invertible when some users are spanned, and are too faint to matter otherwise.
     faint = xp.broadcast_to(SPANNED / 100 * identity_like(h), (*batch, columns, columns))
     factor = xp.linalg.qr(xp.concat([scaled, faint], axis=-2))[1]
-    outside = 1 / xp.sum(power(xp.linalg.inv(factor)), axis=-1)
+    outside = 1 / xp.sum(power(arrays.inverse(factor)), axis=-1)
     counts = xp.asarray(columns if users is None else users, device=device(h))
     fits = counts[..., None] <= antennas
     return rate(received * outside * (outside > SPANNED**2) * fits)
@@ -146,7 +155,7 @@ def downlink_rzf(h: Array) -> Array:
     """
     (h,) = floating(h)
     xp = array_namespace(h)
-    beams = h @ xp.linalg.inv(identity_like(h) + adjoint(h) @ h)
+    beams = h @ arrays.inverse(identity_like(h) + adjoint(h) @ h)
     spent = xp.sum(power(beams), axis=-2)
     powers = ratio(power(adjoint(h) @ beams), spent[..., None, :])  # [k, j]: beam j at user k
     return rate(_sinrs_among(powers))
@@ -183,7 +192,7 @@ def downlink_wmmse(h: Array, budget: float | None = None, users: Array | None = 
     for _ in range(1 + _WMMSE_UPDATES):
         loading = xp.where(loading > 0, loading, xp.ones_like(loading))  # if no one has a channel
         # (H diag(a) H^H + loading I)^-1 H, with the inverse on the users' side.
-        inverse = xp.linalg.inv(weights[..., None] * gram + loading[..., None] * identity)
+        inverse = arrays.inverse(weights[..., None] * gram + loading[..., None] * identity)
         beams = h @ inverse * targets[..., None, :]
         spent = xp.sum(power(beams), axis=(-2, -1))[..., None]
         arriving = adjoint(h) @ beams * root(ratio(total, spent))[..., None]  # [k, j]: h_k^H w_j

@@ -54,9 +54,10 @@ def polarisation_coupling(
         >>> polarisation_coupling(np.array([[1.0, 0, 0]]), np.eye(3), [0])
         array([[[1., 0.]]])
     """
-    slants = [math.radians(slant) for slant in slants_deg]
-    mixes = [[math.cos(slant), math.sin(slant)] for slant in slants]
-    directions, rotations, mixes = floating(directions, rotations, mixes)
-    local_fields = mixes @ polarisation_basis(directions @ rotations)
+    directions, rotations = floating(directions, rotations)
+    xp = array_namespace(directions, rotations)
+    theta, phi = xp.unstack(polarisation_basis(directions @ rotations), axis=-2)
+    slants = map(math.radians, slants_deg)
+    local_fields = xp.stack([math.cos(s) * theta + math.sin(s) * phi for s in slants], axis=-2)
     fields = local_fields @ rotations.mT[..., None, :, :]
     return fields @ polarisation_basis(directions).mT

@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from sixdma_env.physics import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
 from sixdma_env.rendering.scene import Scene, role_style
 from sixdma_env.support import azimuth_elevation, unit
-from sixdma_env.users import CENTRE, IS_FLAT, OUTER_RADIUS, SHARE
 
 _SURFACE = "#0072b2"
 _HOTSPOT = "#d55e00"

@@ -6,6 +6,7 @@ from sixdma_env.scenario.consistency import (
     NO_JOINT_USER_RATES,
     NO_NEIGHBOURS_OF_PATHS,
     NO_SPHERICAL_PATHS,
+    highest_snr_db,
 )
 from sixdma_env.scenario.derived import most_users, power_budget, unit_gain_snr
 from sixdma_env.scenario.fields import UTILITIES, About, Link, Utility, constraints_of, fields_about
@@ -37,6 +38,7 @@ from sixdma_env.scenario.parts import (
     Landmark,
     Other,
     PathUsers,
+    Survey,
     TraceUsers,
     Tracking,
     stored_roles,

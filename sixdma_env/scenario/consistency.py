@@ -41,7 +41,7 @@ def check_consistency(scenario: ScenarioFields) -> None:
             f"utility: {NO_JOINT_USER_RATES}, so its utility must be 'sum'. "
             "Choose another link, such as link='mmse'"
         )
-    if (snr_db := _highest_snr_db(scenario)) > limits.SNR_DB:
+    if (snr_db := highest_snr_db(scenario)) > limits.SNR_DB:
         raise ValueError(
             f"{'tx_power_mw and noise_dbm' if scenario.snr_db is None else 'snr_db'}: the "
             f"strongest user's SNR over all antennas is {snr_db:.0f} dB; "
@@ -198,7 +198,7 @@ def _check_landmarks(scenario: ScenarioFields) -> None:
                 raise ValueError(f"{key}.{index}: {parts.BOTH_ANGLES}")
 
 
-def _highest_snr_db(scenario: ScenarioFields) -> float:
+def highest_snr_db(scenario: ScenarioFields) -> float:
     """It assumes isotropic elements. Users that a function draws cannot be foreseen."""
     nearest = nearest_user_m(scenario)
     if isinstance(scenario.users, parts.PathUsers):

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # of WGS 84
 _DEGREES_OF_A_REGION = 1.0
 
 
-def ground_level_m(mast_m: float, user_height_m: float) -> float:
+def ground_level_m(mast_m: Any, user_height_m: float) -> Any:
     """The z of users who stand on the ground."""
     return user_height_m - mast_m
 

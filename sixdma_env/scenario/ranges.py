@@ -9,6 +9,7 @@ from sixdma_env.scenario.parts import Hotspot
 from sixdma_env.support import Metres, Real, Settings, Whole, limits, optional
 
 _HOTSPOT_RANGES = ("hotspots", "distance_m", "radius_fraction", "weight")
+_EVEN_IN_LOG = ("weight", "mean_users", "tx_power_mw")
 # For each field of a scenario, the ranges that would replace it.
 REPLACED_BY = {
     "hotspots": _HOTSPOT_RANGES,
@@ -61,44 +62,37 @@ class Ranges(Settings):
     def any_given(self) -> bool:
         return any(value is not None for value in vars(self).values())
 
+    def at(self, name: str, uniforms: Any) -> Any:
+        """A range's values at these numbers from 0 to 1, which may be an array or a tensor."""
+        low, high = getattr(self, name)
+        if name in _EVEN_IN_LOG:
+            return low * (high / low) ** uniforms
+        if name == "hotspots":
+            return (low + uniforms * (high + 1 - low)) // 1
+        return low + uniforms * (high - low)
+
     def draw(self, rng: np.random.Generator) -> dict[str, Any]:
         """The scenario's fields that these ranges replace. Hotspots have their directions open.
 
         Every range has its own random numbers, so changing one leaves the others' draws alone.
         """
-        ground, mast, count, background, users, power = rng.random(6).tolist()
-        fields: dict[str, Any] = {}
+        ground, mast, count, *others = rng.random(6).tolist()
+        named = zip(("background_fraction", "mean_users", "tx_power_mw"), others, strict=True)
+        fields = {name: self.at(name, uniform) for name, uniform in named if getattr(self, name)}
         if self.mast_m:
-            fields["mast_m"] = (
-                _even(self.mast_m, mast) if ground < (self.ground_probability or 0) else None
-            )
-        if self.background_fraction:
-            fields["background_fraction"] = _even(self.background_fraction, background)
-        if self.mean_users:
-            fields["mean_users"] = _even_in_log(self.mean_users, users)
-        if self.tx_power_mw:
-            fields["tx_power_mw"] = _even_in_log(self.tx_power_mw, power)
-        if self.hotspots and self.distance_m and self.radius_fraction and self.weight:
-            fewest, most = self.hotspots
+            is_grounded = ground < (self.ground_probability or 0)
+            fields["mast_m"] = self.at("mast_m", mast) if is_grounded else None
+        if self.hotspots:
+            uniforms = rng.random((self.hotspots[1], 3))[: int(self.at("hotspots", count))]
             fields["hotspots"] = tuple(
                 Hotspot.model_construct(
-                    distance_m=(distance := _even(self.distance_m, far)),
-                    radius_m=distance * _even(self.radius_fraction, wide),
-                    weight=_even_in_log(self.weight, full),
+                    distance_m=(distance := self.at("distance_m", far)),
+                    radius_m=distance * self.at("radius_fraction", wide),
+                    weight=self.at("weight", full),
                 )
-                for far, wide, full in rng.random((most, 3))[
-                    : int(_even((fewest, most + 1), count))
-                ].tolist()
+                for far, wide, full in uniforms.tolist()
             )
         return fields
-
-
-def _even(ends: tuple[float, float], uniform: float) -> float:
-    return ends[0] + uniform * (ends[1] - ends[0])
-
-
-def _even_in_log(ends: tuple[float, float], uniform: float) -> float:
-    return ends[0] * (ends[1] / ends[0]) ** uniform
 
 
 USUAL_RANGES = {name: (field.examples or [])[0] for name, field in Ranges.model_fields.items()}

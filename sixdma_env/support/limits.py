@@ -41,10 +41,11 @@ def _usable_bytes() -> float:
     return min(cap for cap in caps if cap > 0) / 2
 
 
-def check_memory(doubles: float, what: str) -> None:
-    """Refuse to go on if `what` needs more doubles at once than the limit allows."""
-    if doubles * 8 > _usable_bytes():
+def check_memory(doubles: float, what: str, device_bytes: float | None = None) -> None:
+    """Refuse to go on if `what` needs more doubles at once than the host, or a device, allows."""
+    limit = device_bytes or _usable_bytes()
+    if doubles * 8 > limit:
         raise InputError(
             f"{what} would need {doubles * 8 / 2**30:,.1f} GB; "
-            f"the limit is {_usable_bytes() / 2**30:.2g} GB, so use fewer of them"
+            f"the limit is {limit / 2**30:.2g} GB, so use fewer of them"
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env._kernels import users as kernels
+from sixdma_env.physics import CENTRE, IS_FLAT
 from sixdma_env.scenario import (
     Landmark,
     Scenario,
@@ -16,8 +16,6 @@ from sixdma_env.scenario import (
 )
 from sixdma_env.support import direction, unit
 
-CENTRE = slice(0, 3)
-OUTER_RADIUS, SHARE, IS_FLAT = kernels.OUTER_RADIUS, kernels.SHARE, kernels.IS_FLAT
 MEAN_USERS, POWER, DROP_SEED, MOMENT, SURVEY_SEED = range(5)
 _ABSENT = [100.0, 0, 0, 0, 0, 0, 0]  # pads a cell that has fewer hotspots than the most
 
@@ -63,7 +61,7 @@ class CellSampler:
         self._hotspots = (scenario.ranges.hotspots or [len(scenario.hotspots)])[-1]
         self._hotspots *= scenario.users.kind == "hotspots"
         self.are_in_front: bool = getattr(scenario.users, "in_front", False)
-        self.fixed = self._batch_of(scenario)
+        self.fixed = self.batch_of(scenario)
         open_hotspots = [one.is_open for one in scenario.hotspots]
         if scenario.ranges.hotspots:
             open_hotspots = [True] * self._hotspots
@@ -72,7 +70,8 @@ class CellSampler:
         self._open_others = np.flatnonzero([one.is_open for one in scenario.others])
         self.changes_background = self._has_ranges or len(self._open_scatterers) > 0
 
-    def _batch_of(self, cell: Scenario) -> CellBatch:
+    def batch_of(self, cell: Scenario) -> CellBatch:
+        """One of the scenario's cells, as a batch of one."""
         hotspots = cell.hotspots[: self._hotspots]
         is_flat = cell.mast_m is not None
         per_weight = (1 - cell.background_fraction) / (sum(one.weight for one in hotspots) or 1)
@@ -112,7 +111,7 @@ class CellSampler:
     def draw(self, rngs: Sequence[np.random.Generator]) -> CellBatch:
         """A new cell from each generator."""
         if self._has_ranges:
-            drawn = [self._batch_of(drawn_from_ranges(self._scenario, rng)) for rng in rngs]
+            drawn = [self.batch_of(drawn_from_ranges(self._scenario, rng)) for rng in rngs]
             cells = CellBatch(*map(np.concatenate, zip(*drawn, strict=True)))
         else:
             cells = self.fixed.take(np.zeros(len(rngs), int))

@@ -5,17 +5,26 @@ arrive around each of `DIRECTIONS`.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import roots_jacobi
 
 from sixdma_env._kernels import GAIN_IM, GAIN_RE, encode_maps, spread_over_bins, tracking
+from sixdma_env.physics import (
+    CENTRE,
+    FEWEST_USERS,
+    IS_FLAT,
+    OUTER_RADIUS,
+    SHARE,
+    SHARPNESS,
+    SNR_RANGE_DB,
+)
 from sixdma_env.scenario import CustomUsers, HotspotUsers, power_budget
 from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, unit
 from sixdma_env.users.batch import Drops
-from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, MEAN_USERS, OUTER_RADIUS, SHARE, CellBatch
+from sixdma_env.users.cell_batch import MEAN_USERS, CellBatch
 from sixdma_env.users.drops import DropSampler
 from sixdma_env.users.fading import scattering_matrix
 from sixdma_env.users.survey import Surveyor
@@ -25,12 +34,9 @@ DIRECTIONS = fibonacci_sphere(BINS)
 DIRECTIONS.flags.writeable = False
 
 _BIN_COLUMNS = np.ascontiguousarray(DIRECTIONS.T)
-_SHARPNESS = 1 / np.radians(9.0) ** 2  # half the spacing of the bins, so centroids survive
-_FEWEST_USERS = 1e-6
-_SNR_RANGE_DB = 100.0
 _CUSTOM_DROPS = 500
 _POOLED_DROPS = 2000
-_DROPS_OF_OTHERS = 32
+DROPS_OF_OTHERS = 32
 _CELLS_PER_PASS = 16
 _ROWS_PER_PASS = 4096
 
@@ -51,13 +57,25 @@ def _level_ring(count: int) -> np.ndarray:
 _BALL_POINTS, _BALL_WEIGHTS = _ball_rule()
 # The same for the unit disc: two rings of twelve, at the Gauss points of the area.
 _DISC_POINTS = (np.sqrt((leggauss(2)[0] + 1) / 2)[:, None, None] * _level_ring(12)).reshape(-1, 3)
-_LEVEL_DIRECTIONS = _level_ring(BINS)
-_RADIAL_NODES, _RADIAL_WEIGHTS = leggauss(4)
+# Both rules, to be picked by a region's IS_FLAT.
+HOTSPOT_POINTS = np.stack([_BALL_POINTS, _DISC_POINTS])
+HOTSPOT_WEIGHTS = np.stack([_BALL_WEIGHTS, np.full(len(_DISC_POINTS), 1 / len(_DISC_POINTS))])
+
+
+@lru_cache(maxsize=8)
+def background_rule(radii_m: tuple[float, float], is_flat: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Points around the centre, and weights, that average over a shell or a level ring."""
+    inner, outer = radii_m
+    nodes, weights = leggauss(4)
+    toward, dimensions = (_level_ring(BINS), 2) if is_flat else (DIRECTIONS, 3)
+    radii = inner * (outer / inner) ** ((nodes + 1) / 2)
+    shares = np.repeat(weights * radii**dimensions, BINS)  # for steps in log radius
+    return (radii[:, None, None] * toward).reshape(-1, 3), shares / shares.sum()
 
 
 def map_of_paths(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(drops, 2, BINS), where each user counts `weights[drop, user]` times."""
-    return spread_over_bins(paths, weights, _BIN_COLUMNS, _SHARPNESS)
+    return spread_over_bins(paths, weights, _BIN_COLUMNS, SHARPNESS)
 
 
 def fold_in_noisy_view(
@@ -78,19 +96,16 @@ def fold_in_noisy_view(
     noise = [rng.standard_normal(4 * paths * users) for rng, paths, users in sizes]
     flat = np.concatenate(noise) if len(noise) > 1 else noise[0]
     seen = drops.paths, np.array(paths_in), drops.counts, flat, errors
-    tracking.fold_in_noisy_view(*seen, _BIN_COLUMNS, _SHARPNESS, copies, memories, maps)
+    tracking.fold_in_noisy_view(*seen, _BIN_COLUMNS, SHARPNESS, copies, memories, maps)
 
 
 def encode(maps: np.ndarray, budget: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The observed form: users as u / (1 + u), and their mean SNR in dB / 100, within +-1.
-
-    With a station's power `budget`, that is the SNR when the map's users share it equally.
-    """
+    """`physics.observed_map`, on the fast path."""
     listed = np.ascontiguousarray(maps, float).reshape(-1, 2, BINS)
     if budget:
         listed = listed.copy()
         listed[:, 1] *= budget / listed[:, 0].sum(axis=1, keepdims=True).clip(1)
-    observed = encode_maps(listed, _FEWEST_USERS, 10 / _SNR_RANGE_DB)
+    observed = encode_maps(listed, FEWEST_USERS, 10 / SNR_RANGE_DB)
     observed = observed.reshape(2, *maps.shape[:-2], BINS)
     return observed[0], observed[1]
 
@@ -98,7 +113,7 @@ def encode(maps: np.ndarray, budget: float | None = None) -> tuple[np.ndarray, n
 def decode(users: np.ndarray, snr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Turn an observed map into expected users and their mean linear SNR in each bin."""
     share = np.minimum(users, 1 - 1e-6, dtype=float)
-    return share / (1 - share), 10 ** (snr.astype(float) * (_SNR_RANGE_DB / 10))
+    return share / (1 - share), 10 ** (snr.astype(float) * (SNR_RANGE_DB / 10))
 
 
 class ExpectedMaps:
@@ -120,16 +135,12 @@ class ExpectedMaps:
             unused = [generator(0, Stream.STATISTICS)] * len(cells.parameters)
             known = self._sampler.draw(unused, cells)
             return map_of_paths(known.paths, known.present.astype(float))
-        hotspots = cells.regions[:, 1:, None]
-        is_flat = hotspots[..., IS_FLAT] > 0
-        offsets = (
-            np.where(is_flat[..., None], _DISC_POINTS, _BALL_POINTS)
-            if is_flat.any()
-            else _BALL_POINTS
-        )
-        points = hotspots[..., CENTRE] + hotspots[..., OUTER_RADIUS, None] * offsets
-        weights = np.where(is_flat, 1 / len(_DISC_POINTS), _BALL_WEIGHTS)
-        users = cells.parameters[:, MEAN_USERS, None, None] * hotspots[..., SHARE] * weights
+        hotspots = cells.regions[:, 1:]
+        rule = hotspots[..., IS_FLAT].astype(int)
+        offsets = hotspots[..., OUTER_RADIUS, None, None] * HOTSPOT_POINTS[rule]
+        points = hotspots[..., None, CENTRE] + offsets
+        users = cells.parameters[:, MEAN_USERS, None, None] * hotspots[..., SHARE, None]
+        users = users * HOTSPOT_WEIGHTS[rule]
         count = len(users)
         maps = self._of_points(points.reshape(count, -1, 3), users.reshape(count, -1), cells)
         if self._steady is not None:
@@ -165,13 +176,9 @@ class ExpectedMaps:
         mean_users = cell.parameters[0, MEAN_USERS]
         if isinstance(source, HotspotUsers):
             background = cell.regions[0, 0]
-            inner, outer = scenario.cell_radii_m
-            toward, dimensions = (_LEVEL_DIRECTIONS, 2) if background[IS_FLAT] else (DIRECTIONS, 3)
-            radii = inner * (outer / inner) ** ((_RADIAL_NODES + 1) / 2)
-            shares = np.repeat(_RADIAL_WEIGHTS * radii**dimensions, BINS)  # for steps in log radius
-            users = mean_users * background[SHARE] * shares / shares.sum()
-            points = background[CENTRE] + (radii[:, None, None] * toward).reshape(1, -1, 3)
-            return self._of_points(points, users[None], cell)[0]
+            offsets, shares = background_rule(scenario.cell_radii_m, bool(background[IS_FLAT]))
+            users = mean_users * background[SHARE] * shares
+            return self._of_points(background[CENTRE] + offsets[None], users[None], cell)[0]
         if isinstance(source, CustomUsers):
             return self._sampled(cell, _CUSTOM_DROPS)
         if (moments := self._sampler.moments) is not None:
@@ -212,7 +219,7 @@ class ObservedOthers:
         if sampler.is_known or sampler.scenario.pool:
             others = sampler.draw(rngs, cells, 1 if sampler.is_known else _CUSTOM_DROPS).others
         else:
-            others = sampler.others(rngs, cells, _DROPS_OF_OTHERS)
+            others = sampler.others(rngs, cells, DROPS_OF_OTHERS)
         shown = {}
         for role, drops in others.items():
             maps = map_of_paths(drops.paths, drops.present.astype(float))

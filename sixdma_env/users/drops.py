@@ -10,6 +10,7 @@ import numpy as np
 
 from sixdma_env._kernels import LANES
 from sixdma_env._kernels import users as kernels
+from sixdma_env.physics import systematic_points
 from sixdma_env.scenario import (
     CustomUsers,
     HotspotUsers,
@@ -18,7 +19,7 @@ from sixdma_env.scenario import (
     require_cell,
     trace_moments,
 )
-from sixdma_env.support import InputError, Stream, function_name, generator, takes_drop
+from sixdma_env.support import InputError, Stream, function_name, generator, limits, takes_drop
 from sixdma_env.users.batch import Drops
 from sixdma_env.users.cell_batch import DROP_SEED, MEAN_USERS, MOMENT, CellBatch, CellSampler
 from sixdma_env.users.checks import GivenUsers, checked_users
@@ -45,6 +46,13 @@ class DropSampler(PathTracer):
         self.moments = trace_moments(scenario) if isinstance(scenario.users, TraceUsers) else None
         self._needs_seeds = takes_drop(scenario.link) or takes_drop(scenario.utility)
         self._has_more_than_users = bool(scenario.roles) or self._needs_seeds
+
+    @cached_property
+    def is_systematic(self) -> bool:
+        """Whether drops sample a table systematically. A survey is a belief, and no such table."""
+        survey = self.scenario.survey
+        is_table = self.scenario.users.kind in ("positions", "paths")
+        return is_table and not (survey and survey.is_believed)
 
     def draw(
         self,
@@ -120,18 +128,31 @@ class DropSampler(PathTracer):
             else:
                 some = [rng.poisson(mean)] if each == 1 else rng.poisson(mean, each).tolist()
             drawn_counts += some
-            drawn_uniforms.append(rng.random((sum(some), kernels.UNIFORMS_PER_USER)))
+            drawn_uniforms.append(self._uniforms(rng, some))
         uniforms = np.concatenate(drawn_uniforms) if len(rngs) > 1 else drawn_uniforms[0]
-        return self._placed(uniforms, drawn_counts, cells)
+        return self._placed(uniforms, drawn_counts, cells, self.is_systematic)
 
-    def _placed(self, uniforms: np.ndarray, users: list[int], cells: CellBatch) -> Drops:
+    def _uniforms(self, rng: np.random.Generator, users: list[int]) -> np.ndarray:
+        """A row for each user of these drops. A table's user is one point on its line of rows."""
+        if not self.is_systematic:
+            return rng.random((sum(users), kernels.UNIFORMS_PER_USER))
+        edges = self.scenario.users.table.shuffled_line.edges  # type: ignore[union-attr]
+        limits.check_memory(6.0 * len(users) * len(edges), "these drops from a table")
+        counts = np.array(users)
+        points = systematic_points(edges, rng.random((len(users), len(edges))), counts, max(users))
+        return points[np.arange(max(users)) < counts[:, None], None]
+
+    def _placed(
+        self, uniforms: np.ndarray, users: list[int], cells: CellBatch, is_systematic: bool = False
+    ) -> Drops:
         """Drops of so many users from hotspots or a table, with a row of `uniforms` for each."""
         source: Any = self.scenario.users
         counts = np.array(users)
         if isinstance(source, HotspotUsers):
             positions = kernels.place_users(uniforms, counts, cells.regions, self.width(users))
             return self.trace(self.in_front(positions), counts, cells)
-        return self.from_rows(source.table.pick(uniforms[:, 0]), counts, cells)
+        line = source.table.shuffled_line if is_systematic else source.table.line
+        return self.from_rows(line.rows_at(uniforms[:, 0]), counts, cells)
 
     def independent_users(
         self, rngs: Sequence[np.random.Generator], cells: CellBatch, users: int

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from sixdma_env._kernels import tracking
+from sixdma_env.physics import CENTRE, IS_FLAT, SHARE
 from sixdma_env.scenario import Moments, Tracking
 from sixdma_env.support import InputError, unit
-from sixdma_env.users.cell_batch import CENTRE, IS_FLAT, MOMENT, SHARE, CellBatch
+from sixdma_env.users.cell_batch import MOMENT, CellBatch
 
 _TRAIL_STEPS = 48
 _UP = np.array([0.0, 0.0, 1.0])

@@ -16,9 +16,9 @@ from sixdma_env.users.tracer import PathTracer
 
 NEIGHBOURS = 6
 _COPIES_WHILE_GROUPING = 4
-_NEIGHBOUR_DIRECTIONS = direction(60.0 * np.arange(NEIGHBOURS), 0)
+NEIGHBOUR_DIRECTIONS = direction(60.0 * np.arange(NEIGHBOURS), 0)
 # The golden angle, so that no two cells have their hotspots on the same side.
-_NEIGHBOUR_TURNS = upright_frame(direction(137.5 * np.arange(1, NEIGHBOURS + 1), 0)).mT.copy()
+NEIGHBOUR_TURNS = upright_frame(direction(137.5 * np.arange(1, NEIGHBOURS + 1), 0)).mT.copy()
 
 
 class Group(NamedTuple):
@@ -52,8 +52,8 @@ def in_ball(
 def in_neighbours(own: Drops, distance_m: float) -> Group:
     """Every six drops of the cell's own users become those of the six cells around it."""
     width = own.positions.shape[1]
-    positions = own.positions.reshape(-1, NEIGHBOURS, width, 3) @ _NEIGHBOUR_TURNS
-    positions += distance_m * _NEIGHBOUR_DIRECTIONS[:, None].repeat(width, axis=1)
+    positions = own.positions.reshape(-1, NEIGHBOURS, width, 3) @ NEIGHBOUR_TURNS
+    positions += distance_m * NEIGHBOUR_DIRECTIONS[:, None].repeat(width, axis=1)
     amplitudes = own.present.reshape(len(positions), -1).astype(float)
     return Group(positions.reshape(len(positions), -1, 3), amplitudes)
 

@@ -20,10 +20,10 @@ from sixdma_env._kernels import (
 )
 from sixdma_env._kernels import users as kernels
 from sixdma_env.files import PathTable
-from sixdma_env.physics import Paths, trace_sources
+from sixdma_env.physics import CENTRE, Paths, trace_sources
 from sixdma_env.support import InputError, limits
 from sixdma_env.users.batch import Drops, batch_width, path_columns
-from sixdma_env.users.cell_batch import CENTRE, POWER, CellBatch
+from sixdma_env.users.cell_batch import POWER, CellBatch
 from sixdma_env.users.checks import GivenUsers
 from sixdma_env.users.fading import faded
 

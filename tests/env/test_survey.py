@@ -73,7 +73,8 @@ def tiny(source="hotspots", **survey):
 
 
 @pytest.mark.parametrize("source", SOURCES)
-def test_a_large_survey_without_noise_is_nearly_the_true_cell(source):
+def test_a_large_survey_without_noise_is_nearly_the_true_cell(source, tables_with_replacement):
+    """A believed cell draws with replacement, which differs for a table of a few rows."""
     true, surveyed = tiny(source).cell(1), tiny(source, users=4000).cell(1)
     believed = surveyed.believed()
     (users, snr), (seen, seen_snr) = (decode(*observed_map(one)) for one in (true, believed))

@@ -93,6 +93,10 @@ class BatchedVecEnv(_VectorSteps):
     def __init__(
         self, env_id: str, num_envs: int, flatten: VectorWrap | None = None, /, **options: Any
     ) -> None:
+        if "device" in options:
+            raise InputError(
+                "device: Stable-Baselines3 needs environments on NumPy, so give it to the model"
+            )
         mode = AutoresetMode.SAME_STEP
         batched = gymnasium.make_vec(env_id, num_envs, autoreset_mode=mode, **options)
         if not isinstance(batched, BatchedEnv):

@@ -6,29 +6,16 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-import torch
-
 from sixdma_agents.catalogue import learner_class
 from sixdma_agents.core import seeded_globals, storage, torch_defaults
 from sixdma_env import InputError, Scenario
 from sixdma_env.files import write_csv
 from sixdma_env.support import Stream, derived_seed, whole_number
+from sixdma_env.tensor import checked_device
 
 BEST = "best.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
 Row = dict[str, float]
-
-
-def checked_device(name: str) -> torch.device:
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    try:
-        torch.zeros(1, device=name).cpu()
-    except (RuntimeError, AssertionError, ImportError):
-        raise InputError(
-            f"device: {name!r} is not available here. Allowed: cpu, auto, or one that torch can use"
-        ) from None
-    return torch.device(name)
 
 
 def round_count(kind: str, steps: int | None) -> int:

@@ -13,6 +13,7 @@ from sixdma_baselines.jobs import Job, Record, claim_folder, run_jobs, source_di
 from sixdma_env import Scenario, evaluate
 from sixdma_env.scenario import own_functions, record_to_store
 from sixdma_env.support import LARGEST_SEED, whole_number
+from sixdma_env.tensor import checked_device
 
 Watcher = Callable[[int, int, float | None], None]  # rounds done, rounds in all, best validation
 
@@ -72,7 +73,7 @@ def train_seeds(
     rounds = loop.round_count(kind, steps)
     seeds = [whole_number("seed", seed, 0, LARGEST_SEED) for seed in dict.fromkeys(seeds)]
     if not scheduler:
-        loop.checked_device(device)
+        checked_device(device)
     if tensorboard:
         loop.tensorboard_writer()
     settings = {

@@ -141,15 +141,23 @@ class Scores:
         They are worked out again from the stored layouts. The link must not be `joint`.
         """
         runs = range(len(self.values_by_seed(method)))
-        return np.concatenate(
-            [
-                rates_on_drops(
-                    self.cell(index), self.solution(method, index, run), self.data["drops"], seed
-                )
-                for index, seed in enumerate(self.data["scoring_seeds"])
-                for run in runs
-            ]
-        )
+        cells = range(len(self.data["scoring_seeds"]))
+        return np.concatenate([self._rates(method, index, run) for index in cells for run in runs])
+
+    def _rates(self, method: str, index: int, run: int) -> np.ndarray:
+        cell = self.cell(index)
+        drops = 1 if cell.csi == "instantaneous" else self.data["drops"]
+        solution = self.solution(method, index, run)
+        rates = rates_on_drops(cell, solution, drops, self.data["scoring_seeds"][index])
+        record = runs_in(self.data["records"][method][index])[run]
+        stored = record["sum_rate"]
+        if not math.isclose(rates.sum() / drops, stored, rel_tol=1e-5, abs_tol=1e-5):
+            raise InputError(
+                f"{method}: its stored sum-rate is {stored:.6g}, but the same seed now gives "
+                f"{rates.sum() / drops:.6g}, so its users' rates cannot be recovered. Tables of "
+                "users are drawn differently since sixdma 0.6. Run the benchmark again"
+            )
+        return rates
 
     def rewards(self, method: str) -> np.ndarray:
         """(cells, steps): each step's reward, in the task "online" or in either tracking task.

@@ -20,8 +20,9 @@ from sixdma_baselines.reproduce.plan import (
     Run,
 )
 from sixdma_env import Scenario
+from sixdma_env.physics import CENTRE
 from sixdma_env.support import estimate, unit
-from sixdma_env.users import CENTRE, CellSampler
+from sixdma_env.users import CellSampler
 
 _FACING_DEG = 30
 Measure = Callable[[Record, Scenario], float]
