@@ -13,18 +13,21 @@ from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
 from sixdma_agents.search import with_search
 from sixdma_agents.shaping import shape_rewards
+from sixdma_agents.training import reinforce
 from sixdma_env import FlatObservation, InputError
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
     from sixdma_agents.geometric import GeometricNetwork
+    from sixdma_agents.pointer import PointerNetwork
     from sixdma_agents.ppo import make_ppo
     from sixdma_agents.tokens import Tokens
     from sixdma_agents.validation import Validation, plot_training
 
 __all__ = [
     "GeometricNetwork",
+    "PointerNetwork",
     "Tokens",
     "Validation",
     "from_sb3",
@@ -32,12 +35,14 @@ __all__ = [
     "make_ppo",
     "make_vec_env",
     "plot_training",
+    "reinforce",
     "shape_rewards",
     "with_search",
 ]
 
 _NEED_TORCH = {
     "GeometricNetwork": "geometric",
+    "PointerNetwork": "pointer",
     "Tokens": "tokens",
     "make_ppo": "ppo",
     "Validation": "validation",

@@ -29,6 +29,10 @@ def _ppo(environment: str, task: str = "layout", is_default: bool = False) -> Ki
     return Kind(task, (f"ppo.agent:Ppo{environment}Agent",), _FOR_A_PROFILE, is_default)
 
 
+def _reinforce(environment: str, agent: str) -> Kind:
+    return Kind("layout", (agent,), f"reinforce_trainer.learner:{environment}Learner", False)
+
+
 def _planner(name: str, task: str = "layout", is_default: bool = True) -> Kind:
     agent = f"{name}.agent:{name.title()}Agent"
     has_first_design = name in ("placement", "measurement")
@@ -44,6 +48,8 @@ KINDS = {
     "ppo-steering": _ppo("Steering"),
     "ppo-stepper": _ppo("Stepper"),
     "ppo-free-tracking": _ppo("FreeTracking", "free-tracking"),
+    "reinforce-placement": _reinforce("Placement", "ppo.agent:PpoPlacementAgent"),
+    "reinforce-measurement": _reinforce("Measurement", "reinforce_trainer.agent:BlindAgent"),
     "placement": _planner("placement"),
     "placement-mlp": Kind("layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False),
     "measurement": _planner("measurement"),
@@ -59,6 +65,8 @@ _TRAINED_FOR_A_TASK = {
     "ppo-survey": "ppo-placement",
     "ppo-network": "ppo-placement",
     "ppo-polarised": "ppo-steering",
+    "reinforce-grid": "reinforce-placement",
+    "reinforce-blind-50": "reinforce-measurement",
 }
 _OTHER_NAMES = {
     "ppo-sphere": "ppo-placement",
@@ -68,7 +76,8 @@ _OTHER_NAMES = {
     "ppo-free": "ppo-steering",
     "ppo-steps": "ppo-stepper",
 }
-SHIPPED = {name: name for name in KINDS} | _TRAINED_FOR_A_TASK | _OTHER_NAMES  # with their kinds
+_NAMED_BY_KIND = {name: name for name in KINDS if not name.startswith("reinforce-")}
+SHIPPED = _NAMED_BY_KIND | _TRAINED_FOR_A_TASK | _OTHER_NAMES  # with their kinds
 UNTRAINED_STEERING = "steering-untrained"
 
 
@@ -118,9 +127,9 @@ def untrained_steering() -> Any:
     return _resolve("planners.steering.untrained:steering_untrained")
 
 
-def learner_class(kind: str) -> Any:
+def learner_class(kind: str, device: str = "cpu") -> Any:
     found = _resolve(kind_named(kind).learner)
-    return found(kind.removeprefix("ppo-")) if kind.startswith("ppo-") else found
+    return found(kind.removeprefix("ppo-")) if kind.startswith("ppo-") else found.for_device(device)
 
 
 def read_agent(name: str | os.PathLike[str]) -> tuple[Path, dict[str, Any], Any]:
@@ -146,7 +155,8 @@ def load(name: str | os.PathLike[str], network: Any = None, env: Any = None) -> 
 
     Args:
         name: the path of a saved .safetensors file, or the name of a shipped agent. "ppo-" and the
-            name of any of the suite's tasks is one, such as "ppo-grid". docs/agents.md has more.
+            name of any of the suite's tasks is one, such as "ppo-grid". So are "reinforce-grid" and
+            "reinforce-blind-50", and docs/agents.md has more.
         network: the class of its network, or its "module:Class", if that is your own.
         env: the class of its environment, or its "module:Class", if that is your own and is not
             registered.

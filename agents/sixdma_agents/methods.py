@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_agents import catalogue
-from sixdma_agents.environments import make_env, rules_class_of, rules_of
+from sixdma_agents.environments import rules_class_of
 from sixdma_agents.search import with_search
 from sixdma_baselines.benchmarks import problem_named
-from sixdma_baselines.jobs import source_digest
 from sixdma_baselines.names import find_method, name_and_options, with_options
 from sixdma_env import InputError, Scenario
 
@@ -70,14 +69,15 @@ def from_sb3(
 def _shipped_for(task: str) -> list[str]:
     return [
         name
-        for name, kind in catalogue.KINDS.items()
-        if kind.task == problem_named(task).agents_task
+        for name, kind in catalogue.SHIPPED.items()
+        if catalogue.KINDS[kind].task == problem_named(task).agents_task
     ]
 
 
 def default_methods(task: str, scenario: Scenario) -> list[str]:
     """The baselines, and also the agents if the extra is installed."""
-    agents = [name for name in _shipped_for(task) if catalogue.KINDS[name].is_default]
+    defaults = {name for name, kind in catalogue.KINDS.items() if kind.is_default}
+    agents = [name for name in _shipped_for(task) if name in defaults]
     has_agents = catalogue.extra_is_installed() and task == problem_named(task).agents_task
     return problem_named(task).default_methods(scenario) + agents * has_agents
 
@@ -115,8 +115,7 @@ def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = No
         return with_options(
             name, with_search(agent) if name.endswith(_WITH_SEARCH) else agent, given
         )
-    shipped = [one for one, kind in catalogue.SHIPPED.items() if kind in _shipped_for(task)]
-    shipped += [catalogue.UNTRAINED_STEERING] * (task == "layout")
+    shipped = _shipped_for(task) + [catalogue.UNTRAINED_STEERING] * (task == "layout")
     others = [*shipped, "FILE.safetensors", "MODEL.zip", "module:callable"]
     return find_method(name, problem_named(task).baselines, given, partial(_function, task), others)
 
@@ -129,37 +128,3 @@ def resolve_seeds(text: str, task: str = "layout") -> list[Any]:
     if not (files := sorted(glob.glob(os.path.expanduser(pattern)))):
         raise InputError(f"no file matches '{pattern}'")
     return [resolve(file + "".join(options), task) for file in files]
-
-
-def training_plan(
-    kind: str | None, network: str | None, init: str | None, env: str | None
-) -> tuple[str, dict[str, Any], dict[str, Any]]:
-    """What `sixdma train` needs: the kind of agent, its learner's options, and its folder's mark.
-
-    The marks follow the user's code and first weights, so that no run carries on after an edit.
-    """
-    given = {"network": network, "init": init, "env": env}
-    options = {key: value for key, value in given.items() if value is not None}
-    if not options:
-        return kind or "placement", {}, {}
-    catalogue.require_extra()
-    from sixdma_agents.core import storage
-    from sixdma_agents.ppo import first_weights
-
-    marks = dict(options)
-    usual = "ppo-placement"
-    if network:
-        marks["network_code"] = source_digest(catalogue.imported_network(network))
-    if init:
-        marks["init"] = storage.checksum(first_weights(init)[0])
-        if Path(init).suffix.lower() != ".zip":
-            usual = catalogue.read_agent(init)[1]["kind"]
-    if env:
-        rules = rules_of(make_env(env, "tiny"))
-        marks["env_code"] = source_digest(type(rules))
-        usual = f"ppo-{rules.profile.name}"
-        if kind not in (None, usual):
-            raise InputError(f"--env: the agents of {env} are {usual}, so leave out {kind}")
-    if not (kind := kind or usual).startswith("ppo-"):
-        raise InputError(f"--{next(iter(options))} is for the PPO agents, such as ppo-placement")
-    return kind, options, marks

@@ -64,9 +64,10 @@ def train(
         str | None,
         Argument(
             help="From rewards alone: ppo-placement, ppo-measurement, ppo-tracking, ppo-steering, "
-            "ppo-stepper, ppo-free-tracking, placement-mlp. "
+            "ppo-stepper, ppo-free-tracking, placement-mlp; and on the tensor simulator, "
+            "reinforce-placement and reinforce-measurement. "
             "The planners: placement, measurement, steering, tracking. "
-            "Default: placement; with --network, --init or --env, the PPO agent that fits."
+            "Default: ppo-placement; with --init or --env, the agent that fits."
         ),
     ] = None,
     scenario: ScenarioName = "varied-cells",
@@ -84,6 +85,9 @@ def train(
     env: Annotated[
         str | None, Option(metavar="MODULE:ID", help="An environment that your module registers.")
     ] = None,
+    budget: Annotated[
+        int | None, Option(help="The most measurements, for reinforce-measurement. Default: 50.")
+    ] = None,
     device: Annotated[str, Option(help="A torch device, or auto.")] = "cpu",
     tensorboard: Annotated[bool, Option(help="Write TensorBoard logs too.")] = False,
     out: Out = None,
@@ -91,10 +95,9 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Train an agent. Run the same command again to carry on after an interruption."""
-    from sixdma_agents import catalogue, methods
+    from sixdma_agents.training import training_plan
 
-    agent, options, marks = methods.training_plan(agent, network, init, env)
-    catalogue.learner_class(agent)
+    agent, options, marks = training_plan(agent, network=network, init=init, env=env, budget=budget)
     from sixdma_agents.train import train_seeds
 
     problem = scenario_from(scenario, assignments)

@@ -11,7 +11,7 @@ from sixdma_env.scenario import Landmark, Scenario, Survey, highest_snr_db, requ
 from sixdma_env.support import InputError
 
 # Within these, a channel in single precision keeps a joint rate to 1e-4.
-_MOST_TOTAL_SNR_DB = 65.0
+_MOST_TOTAL_SNR_DB = 58.0
 _MOST_WAVELENGTHS = 34.0
 _NARROWEST_BEAM_DEG = 10.0
 

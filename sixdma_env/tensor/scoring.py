@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,6 +16,7 @@ from sixdma_env.scenario import Scenario
 from sixdma_env.tensor.backend import Backend
 from sixdma_env.tensor.drops import Drops
 
+_MOST_PADDING = 32  # users, in a part that a CPU scores
 _KEPT_FOR_GRADIENTS = 12  # numbers for each entry of a channel
 
 # From (m, antennas, K) channels, (m,) users and (m, B) flags on the placed surfaces, to (m, any).
@@ -102,16 +104,17 @@ class DeviceScorer:
         kept = at_once * _KEPT_FOR_GRADIENTS * self._entries(drops, surfaces, width)
         backend.check_memory(kept + total * (2.0 * surfaces + 8), "these layouts and drops")
         order = backend.arange(total)
-        if backend.is_cpu:  # drops of like size go together, so that little of a part is padding
-            counts = drops.counts[:, None].expand(-1, layouts, -1).flatten()
-            counts, order = counts.sort(descending=True, stable=True)
+        counts = np.broadcast_to(width, total)
+        if backend.is_cpu:  # Drops of like size go together, so that little of a part is padding.
+            by_layout = drops.counts[:, None].expand(-1, layouts, -1).flatten()
+            order = by_layout.argsort(descending=True, stable=True)
+            counts = by_layout[order].numpy()
         parts = []
         first = 0
         while first < total:
-            users = int(counts[first]) if backend.is_cpu else width
-            part = order[
-                first : first + max(1, backend.entries // self._entries(drops, surfaces, users))
-            ]
+            size = max(1, backend.entries // self._entries(drops, surfaces, int(counts[first])))
+            is_alike = counts[first : first + size] > counts[first] - _MOST_PADDING
+            part = order[first : first + np.count_nonzero(is_alike)]
             cell, layout, drop = part // (layouts * each), part // each % layouts, part % each
             own, is_placed = drops[cell, drop], placed[cell, layout]
             h = self._channel(own, positions[cell, layout], rotations[cell, layout], is_placed)

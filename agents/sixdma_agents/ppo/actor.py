@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
+from sixdma_agents.catalogue import imported_network
 from sixdma_agents.core import Tensors
 from sixdma_agents.geometric import (
     MASKED,
@@ -20,6 +22,8 @@ from sixdma_agents.geometric import (
     PlackettLuce,
     scores_from_logits,
 )
+from sixdma_agents.pointer import PointerNetwork, sizes_of
+from sixdma_baselines.solution import without_options
 from sixdma_env import InputError
 from sixdma_env.envs import SingleEnv
 from sixdma_env.support import function_name
@@ -28,6 +32,18 @@ MakeNetwork = Callable[[Any], nn.Module]  # usually a class, which takes the env
 
 _SPREAD = 0.3  # of a Box action's noise, over half of its range
 _SHOWN_MISFITS = 3
+
+
+def is_our_network(make_network: MakeNetwork) -> bool:
+    return without_options(make_network) in (GeometricNetwork, PointerNetwork)
+
+
+def network_for(given: Any, weights: Tensors) -> MakeNetwork:
+    """The user's network. If none is given, it is the one of ours that these weights are from."""
+    network = None if given is None else imported_network(given)
+    if network in (None, PointerNetwork) and (sizes := sizes_of(weights)):
+        return partial(PointerNetwork, **sizes)
+    return network or GeometricNetwork
 
 
 def load_weights(network: nn.Module, weights: Tensors, whose: str, assign: bool = False) -> None:

@@ -25,7 +25,7 @@ from sixdma_agents.environments import (
     with_mask,
 )
 from sixdma_agents.geometric import GeometricNetwork
-from sixdma_agents.ppo.actor import Actor, MakeNetwork, load_weights
+from sixdma_agents.ppo.actor import Actor, MakeNetwork, is_our_network, load_weights, network_for
 from sixdma_agents.ppo.algorithms import Recording
 from sixdma_agents.ppo.probe import check_probe, observations_in, probe_of
 from sixdma_baselines import Solution
@@ -52,20 +52,19 @@ def _actor(make_network: MakeNetwork, env: Any, weights: Tensors) -> Actor:
     return actor
 
 
-def _named_network(stored: str | None, given: MakeNetwork | None) -> MakeNetwork:
+def _named_network(stored: str | None, given: MakeNetwork | None, weights: Tensors) -> MakeNetwork:
     """A file only says which class it needs. It is the user who hands that over."""
-    if given is None:
-        if stored:
-            raise InputError(
-                f"its network is {stored}, and a file never imports code. Name that class, as in "
-                f"load(path, network=Mine), with any arguments of its training in a "
-                f"functools.partial; or on the command line FILE,network={stored}"
-            )
-        return GeometricNetwork
-    stored = stored or function_name(GeometricNetwork)
-    if stored.partition(":")[2] != function_name(given).partition(":")[2]:
-        warn(f"this agent was trained as {stored}, and is loaded as {function_name(given)}")
-    return given
+    if given is None and stored:
+        raise InputError(
+            f"its network is {stored}, and a file never imports code. Name that class, as in "
+            f"load(path, network=Mine), with any arguments of its training in a "
+            f"functools.partial; or on the command line FILE,network={stored}"
+        )
+    stored = stored or function_name(network_for(None, weights))
+    network = network_for(given, weights)
+    if stored.partition(":")[2] != function_name(network).partition(":")[2]:
+        warn(f"this agent was trained as {stored}, and is loaded as {function_name(network)}")
+    return network
 
 
 def _named_environment(stored: str, given: Environment | None) -> Environment:
@@ -98,7 +97,18 @@ class PpoAgent(Agent):
         network: MakeNetwork | None = None,
         env: Environment | None = None,
     ) -> Self:
-        make_network = _named_network(header.get("network"), network)
+        return cls.built(
+            header, tensors, _named_network(header.get("network"), network, tensors), env
+        )
+
+    @classmethod
+    def built(
+        cls,
+        header: dict[str, Any],
+        tensors: Tensors,
+        make_network: MakeNetwork,
+        env: Environment | None = None,
+    ) -> Self:
         env_id = _named_environment(header.get("environment") or str(cls.env_id), env)
         options = header["training"].get("options", {})
         hardware = stored_hardware(header["scenario"])
@@ -120,7 +130,7 @@ class PpoAgent(Agent):
             header["probe"] = probe_of(
                 self._with_own_weights(self._home[1]), self._probe_observations
             )
-        if self.make_network is not GeometricNetwork:
+        if not is_our_network(self.make_network):
             header["network"] = function_name(self.make_network)
         if isinstance(self.env_id, type):
             header["environment"] = registered_id(self.env_id) or function_name(self.env_id)
@@ -144,13 +154,13 @@ class PpoAgent(Agent):
 
     @property
     def name(self) -> str:
-        if self.make_network is GeometricNetwork:
+        if is_our_network(self.make_network):
             return super().name
         return f"the agent with the network {function_name(self.make_network)}"
 
     @property
     def _is_built_in(self) -> bool:
-        return self.make_network is GeometricNetwork and isinstance(self.env_id, str)
+        return is_our_network(self.make_network) and isinstance(self.env_id, str)
 
     @property
     def fingerprint(self) -> str:
@@ -159,12 +169,14 @@ class PpoAgent(Agent):
         return "" if own is None else f"{super().fingerprint} {own}".strip()
 
     def warm_up(self) -> None:
-        if self._is_built_in:  # a user's network may not fit the tiny hardware
+        if self._is_built_in and self.make_network is GeometricNetwork:
             super().warm_up()
+        elif self._is_built_in:  # Other networks may not fit the tiny hardware.
+            self.rehearse()
 
     def _with_own_weights(self, actor: Actor) -> Actor:
         if actor.network is not self.network:  # whose weights a user may have changed since
-            actor.network.load_state_dict(self.network.state_dict())
+            actor.network.load_state_dict(self.network.state_dict(), assign=True)
         return actor
 
     def _actor_for(self, scenario: Scenario, options: dict[str, Any], offered: Shapes) -> Actor:
@@ -321,9 +333,8 @@ def agent_of(model: Recording) -> PpoAgent:
         "scenario": origin["scenario"],
         "training": {"steps": origin["steps"], "options": origin["options"]},
         "observed": shapes_of(policy.observation_space),
-        "network": function_name(policy.make_network),
         "probe": model.probe(),
     }
     rules_class: Any = rules_class_of(origin["env_id"])
     agent = _AGENTS[f"ppo-{rules_class.profile.name}"]
-    return agent.restore(header, policy.network.state_dict(), policy.make_network, rules_class)
+    return agent.built(header, policy.network.state_dict(), policy.make_network, rules_class)

@@ -15,11 +15,10 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.policies import ActorCriticPolicy
 
-from sixdma_agents.catalogue import imported_network, read_agent
+from sixdma_agents.catalogue import read_agent
 from sixdma_agents.core import Tensors, seeded_globals, storage, under
 from sixdma_agents.environments import rules_of
-from sixdma_agents.geometric import GeometricNetwork
-from sixdma_agents.ppo.actor import MakeNetwork, load_weights
+from sixdma_agents.ppo.actor import MakeNetwork, load_weights, network_for
 from sixdma_agents.ppo.agent import agent_of
 from sixdma_agents.ppo.algorithms import BoxPpo, MaskedPpo, Recording
 from sixdma_agents.ppo.policy import BoxPolicy, MaskedPolicy, origin_of
@@ -113,9 +112,10 @@ def make_ppo(
         env: from `make_vec_env`, with about 64 copies. A few `drops` steady its rewards.
         seed: for the first weights, the actions and the environment.
         network: a class of torch module, or its "module:Class". By default it is
-            `GeometricNetwork`. It is made as `network(env)`, from an environment that has the
-            hardware alone. From a dict of n observations it returns (n, actions) logits, or the
-            means of a `Box` action, and (n,) values. The mask and the noise are added for it.
+            `GeometricNetwork`, or that of `init`. It is made as `network(env)`, from an environment
+            that has the hardware alone. From a dict of n observations it returns (n, actions)
+            logits, or the means of a `Box` action, and (n,) values. The mask and the noise are
+            added for it.
         init: the weights to start from: a shipped agent's name, a .safetensors or a .zip.
         **keywords: arguments of the algorithm, which override our settings. `policy_kwargs` may set
             the optimiser. With `policy="MultiInputPolicy"` it trains the stock network on the same
@@ -149,7 +149,7 @@ def make_ppo(
         "max_grad_norm": 1.0,
         "device": "cpu",
     }
-    weights, earlier_steps = (None, 0) if init is None else first_weights(init)
+    weights, earlier_steps = ({}, 0) if init is None else first_weights(init)
     if "policy" not in keywords:
         check_observations(env)
         algorithm = MaskedPpo if is_masked else BoxPpo
@@ -158,7 +158,7 @@ def make_ppo(
             keywords.get("policy_kwargs") or {}
         ) | {
             "origin": origin_of(rules) | {"steps": earlier_steps},
-            "make_network": GeometricNetwork if network is None else imported_network(network),
+            "make_network": network_for(network, weights),
         }
     elif network is not None or init is not None:
         raise InputError(
@@ -166,7 +166,7 @@ def make_ppo(
         )
     warn_if_unshaped(env := shaped(env))
     model = algorithm(env=env, seed=seed, **arguments | keywords)
-    if weights is not None:
+    if weights:
         load_weights(model.policy.network, weights, f"init={init}")
     if isinstance(model, Recording):
         model.probe_observations = probe_observations(rules)

@@ -39,6 +39,11 @@ class Learner(ABC):
         self.device = device
         self.record = scenario_record(scenario)
 
+    @classmethod
+    def for_device(cls, device: str) -> "type[Learner]":
+        """The class whose rounds suit the device of this name."""
+        return cls
+
     def round_seed(self, index: int) -> int:
         return derived_seed(self.seed, Stream.TRAINING, index)
 

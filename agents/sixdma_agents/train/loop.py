@@ -18,8 +18,8 @@ CHECKPOINT = "checkpoint.safetensors"
 Row = dict[str, float]
 
 
-def round_count(kind: str, steps: int | None) -> int:
-    learner = learner_class(kind)
+def round_count(kind: str, steps: int | None, device: str) -> int:
+    learner = learner_class(kind, device)
     if steps is None:
         return learner.default_rounds
     return math.ceil(whole_number("steps", steps, 1, 10**12) / learner.steps_per_round)
@@ -74,7 +74,9 @@ def train_one(
     `options` are those of the learner.
     """
     with torch_defaults(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
-        learner = learner_class(kind)(scenario, seed, rounds, checked_device(device), **options)
+        learner = learner_class(kind, device)(
+            scenario, seed, rounds, checked_device(device), **options
+        )
         log: list[Row] = []
         curve = curve_of(folder)
 

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sixdma_agents.catalogue import learner_class
 from sixdma_agents.train import loop
 from sixdma_baselines import solve
 from sixdma_baselines.jobs import Job, Record, claim_folder, run_jobs, source_digest
@@ -70,10 +71,10 @@ def train_seeds(
     So a finished run can be given more steps. Its learning rate then follows the longer schedule.
     `options` are those of the learner, and `marks` tell runs with other options apart.
     """
-    rounds = loop.round_count(kind, steps)
     seeds = [whole_number("seed", seed, 0, LARGEST_SEED) for seed in dict.fromkeys(seeds)]
     if not scheduler:
-        checked_device(device)
+        device = str(checked_device(device))
+    rounds = loop.round_count(kind, steps, device)
     if tensorboard:
         loop.tensorboard_writer()
     settings = {
@@ -83,6 +84,8 @@ def train_seeds(
         "agent": kind,
         **(marks or {}),
     }
+    if learner_class(kind, device) is not learner_class(kind):  # whose rounds are of another size
+        settings["device"] = "not a CPU"
     folder = claim_folder(out, settings)
     folders = [folder.resolve() / f"seed-{seed}" for seed in seeds]
     train = partial(loop.train_one, kind, scenario, **options or {})

@@ -1,5 +1,6 @@
 """What can be made of observations without learning. Agents and their rivals share it."""
 
+from sixdma_baselines.estimates.beams import beam_layouts
 from sixdma_baselines.estimates.belief import carried_ahead, imagined_objective, objective_on
 from sixdma_baselines.estimates.features import (
     CROWDING,
