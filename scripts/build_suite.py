@@ -38,7 +38,10 @@ ENTRIES = {
         *(*CODEBOOK, "fpa", "rotation-only", "circular", "placement-mlp", "placement"),
         *("ppo-placement", "attention", "ppo-sphere+search"),
     ],
-    "grid": [*CODEBOOK, "placement", "ppo-placement", "ppo-grid+search"],
+    "grid": [
+        *(*CODEBOOK, "roomy-greedy", "placement", "ppo-placement", "ppo-grid+search"),
+        "reinforce-grid",
+    ],
     "mmse-fair": [
         *CODEBOOK,
         "levelled-greedy",
@@ -46,15 +49,18 @@ ENTRIES = {
         "ppo-placement",
         "ppo-mmse-fair+search",
     ],
-    "blind-50": [*BLIND, "least-squares,ridge=64,sharpness=1", "bayes-opt", "memory"],
+    "blind-50": [
+        *(*BLIND, "least-squares,ridge=64,sharpness=1", "least-squares-beams", "bayes-opt"),
+        *("memory", "reinforce-blind-50"),
+    ],
     "blind-400": [
         *(*BLIND, "least-squares-greedy,ridge=4,shrink=0.4", "thompson"),
-        *("bayes-opt", "memory,history=400"),
+        *("least-squares-beams", "bayes-opt", "memory,history=400", "reinforce-blind-50"),
     ],
     "online": [
         *("random", "csm@100", "least-squares@25,sharpness=1", "least-squares-greedy@35"),
         *("measurement@18", "thompson", "ppo-measurement"),
-        *("bayes-opt,exploration=0.2,contrast=1.5", "memory,history=400"),
+        *("bayes-opt,exploration=0.2,contrast=1.5", "memory,history=400", "reinforce-blind-50@25"),
     ],
     "tracking": [
         *("parked", "stay", "chase", "myopic", "predictive", "predictive-averaged", "periodic"),
@@ -75,6 +81,7 @@ ENTRIES = {
 EFFORTS = {
     "greedy": ["drops=1", "drops=4", "drops=16"],
     "mixture-greedy": ["drops=4", "drops=16"],
+    "roomy-greedy": ["drops=2,candidates=400", "swaps=true", "swaps=true,starts=4,drops=16"],
     "levelled-greedy": ["drops=6", "drops=40"],
     "whitened-greedy": ["drops=2", "drops=24"],
     "local-search": ["effort=1,drops=4", "effort=1,drops=16"],

@@ -36,6 +36,7 @@ EDGE = "edge"  # stands at an end of a ladder beyond which there could be better
 PAYBACKS = (EDGE, 6, 10, 16, 24, 36, 54, 80, EDGE)
 SHRINKS = (0.0, 0.4, 0.7, 1.0, 1.3, 1.6, EDGE)
 RIDGES = (0.0, 4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0, EDGE)
+SATURATIONS = (EDGE, 0.0016, 0.006, 0.025, 0.1, 0.4, 1.6, 6.4, EDGE)
 SHARPNESSES = (EDGE, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, EDGE)
 BUDGETS = (EDGE, 6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200, 400)
 LEADS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, EDGE)
@@ -67,12 +68,27 @@ SEARCHES = {
         {
             "lobes": (1, 2, 3, 4, EDGE),
             "scatter": (0.0, 0.02, 0.1, 0.3, EDGE),
-            "saturation": (EDGE, 0.0016, 0.006, 0.025, 0.1, 0.4, 1.6, 6.4, EDGE),
+            "saturation": SATURATIONS,
             **REGRESSION,
         },
         40,
     ),
     "least-squares-greedy": Search(IMAGINING, 40),
+    "least-squares-beams": Search(
+        IMAGINING | {"optimism": (0.0, 0.03, 0.1, 0.3, 1.0, EDGE), "saturation": SATURATIONS},
+        60,
+        start={"budget": 50},
+        preset="varied-cells",
+    ),
+    "roomy-greedy": Search(
+        {
+            "candidates": (EDGE, 100, 200, 400, 800, 1600, 3200, 16200),
+            "price": (0.0, 0.4, 0.8, 1.5, 2.5, 4.0, EDGE),
+        },
+        40,
+        suite_task("grid").overrides,
+        preset="varied-cells",
+    ),
     f"{ONLINE}csm": Search({"budget": BUDGETS}, 200, start={"budget": 100}),
     f"{ONLINE}least-squares": Search({"budget": BUDGETS} | REGRESSION, 100, start=FOR_FEW),
     f"{ONLINE}least-squares-greedy": Search({"budget": BUDGETS} | IMAGINING, 60, start=FOR_FEW),

@@ -31,7 +31,7 @@ def short_rounds(monkeypatch):
     from sixdma_agents import catalogue
     from sixdma_agents.environments import make_env
 
-    for kind in ("placement-mlp", "tracking"):
+    for kind in ("placement-mlp", "tracking", "reinforce-placement", "reinforce-measurement"):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 256)
     for kind in ("ppo-own", *(one for one in catalogue.KINDS if one.startswith("ppo-"))):
         monkeypatch.setattr(catalogue.learner_class(kind), "steps_per_round", 128)

@@ -20,6 +20,8 @@ METHODS = [
     "ppo-stepper,horizon=6",
     "ppo-steering,horizon=2",
     "ppo-free-tracking",
+    "reinforce-grid",
+    "reinforce-blind-50@4",
     *("placement", "placement-mlp", "ppo-placement", "steering", "tracking", "ppo-tracking"),
 ]
 
@@ -72,7 +74,8 @@ def test_so_does_an_agent_of_the_first_design(kind, request):
 
 
 def test_the_list_of_methods_has_every_agent():
-    assert set(catalogue.KINDS) <= {name.split(",")[0].split("@")[0] for name in METHODS}
+    names = {name.split(",")[0].split("@")[0] for name in METHODS}
+    assert set(catalogue.KINDS) <= {catalogue.SHIPPED.get(name) for name in names}
 
 
 def test_a_new_network_is_in_single_precision():

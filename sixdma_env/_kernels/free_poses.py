@@ -16,6 +16,8 @@ _FIRST_SLACK = 0.02  # of the worst violation
 _SLACK_GROWTH = 1.2
 _MOST_SLACK = 0.04  # of the least distance between surfaces
 _HALVINGS = 4
+_CLIPPINGS = 12
+_CLIP_SHRINK = 0.9  # Each clipping leaves the next repair a little more room.
 _SHIFTS_ALONE = np.repeat([1.0, 0.0], 3)
 
 
@@ -214,6 +216,57 @@ def _move(out: np.ndarray, poses: np.ndarray, moves: np.ndarray, share: float) -
                 )
 
 
+@helper
+def _moves_between(moves: np.ndarray, poses: np.ndarray, goals: np.ndarray) -> None:
+    """The inverse of `_move`, for turns of less than half a circle."""
+    for b in range(len(poses)):
+        twice_cosine = -1.0
+        for axis in range(3):
+            moves[b, axis] = goals[b, axis] - poses[b, axis]
+            moves[b, 3 + axis] = 0.0
+        for first in (3, 6, 9):
+            twice_cosine += _dot(poses, b, first, goals, b, first)
+            for axis in range(3):
+                i, j = first + (axis + 1) % 3, first + (axis + 2) % 3
+                moves[b, 3 + axis] += poses[b, i] * goals[b, j] - poses[b, j] * goals[b, i]
+        twice_sine = math.sqrt(_dot(moves, b, 3, moves, b, 3)) + 1e-100
+        for axis in range(3, 6):
+            moves[b, axis] *= math.atan2(twice_sine, twice_cosine) / twice_sine
+
+
+@helper
+def _repair_within(
+    trial: np.ndarray, poses: np.ndarray, room: Room, sweeps: int, reach: tuple[float, float]
+) -> int:
+    """`repair`, so that no surface ends beyond `reach` from `poses`, along or about any axis.
+
+    Clipping to the reach and repairing take turns, until the result keeps to both.
+    """
+    outcome = repair(trial, room, sweeps)
+    if outcome <= 0 or reach[0] == math.inf:
+        return outcome
+    # From here on a repair shifts and turns in the proportion that the motors can.
+    turns = (room.turns > 0) * (reach[1] / reach[0]) ** 2
+    half_sides, spacing, has_blockage, has_reflection, max_tilt, shifts, _ = room
+    motors = Room(half_sides, spacing, has_blockage, has_reflection, max_tilt, shifts, turns)
+    moves = np.empty((len(poses), 6))
+    for clippings in range(1, _CLIPPINGS + 1):
+        _moves_between(moves, poses, trial)
+        is_within = True
+        for b in range(len(poses)):
+            for axis in range(6):
+                limit = reach[axis // 3]
+                if abs(moves[b, axis]) > limit * (1 + TOLERANCE):
+                    moves[b, axis] = math.copysign(limit * _CLIP_SHRINK**clippings, moves[b, axis])
+                    is_within = False
+        if is_within:
+            return outcome
+        _move(trial, poses, moves, 1.0)
+        if repair(trial, motors, sweeps) < 0:
+            break
+    return -1
+
+
 @kernel
 def steer(
     layouts: np.ndarray,
@@ -222,8 +275,9 @@ def steer(
     room: Room,
     sweeps: int,
     repairs: np.ndarray,
+    reach: tuple[float, float],
 ) -> None:
-    """Move these copies' feasible layouts to feasible ones.
+    """Move these copies' feasible layouts to feasible ones, within `reach` metres and radians.
 
     If a proposal cannot be repaired, half of the move is tried, and so on. `repairs`, (2, copies),
     gets the farthest that any surface ends from its proposal, in metres and in radians.
@@ -236,12 +290,12 @@ def steer(
         _move(proposal, poses, moves[copy], 1.0)
         for halvings in range(_HALVINGS + 1):
             _move(trial, poses, moves[copy], 0.5**halvings)
-            outcome = repair(trial, room, sweeps)
+            outcome = _repair_within(trial, poses, room, sweeps, reach)
             if outcome >= 0:
                 break
         if outcome < 0 and min(room.half_sides) == 0:  # on a flat site there may be no turn at all
             _move(trial, poses, moves[copy] * _SHIFTS_ALONE, 1.0)
-            outcome = repair(trial, room, sweeps)
+            outcome = _repair_within(trial, poses, room, sweeps, reach)
         result = trial if outcome >= 0 else poses
         shifted = 0.0
         turned = 0.0

@@ -26,8 +26,8 @@ class FreeTrackingRules(FollowingRules, SteeredRules):
         super().__init__(copies, scenario, mode, start)
         self.set_up_following()
         settings = self.scenario.tracking
-        limits = settings.motor_m_per_step, math.radians(settings.motor_deg_per_step)
-        self.set_up_steering(np.repeat(limits, 3))
+        self.reach = float(settings.motor_m_per_step), math.radians(settings.motor_deg_per_step)
+        self.set_up_steering(np.repeat(self.reach, 3))
         self._prices = np.array([settings.cost_per_m, settings.cost_per_rad])
         self.rows[:] = self._first_rows = as_rows(self.start or self.space.spread())
         own = {"poses": box(-1, 1, 12 * self.scenario.surfaces)}

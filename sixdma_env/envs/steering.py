@@ -11,7 +11,7 @@ from sixdma_env.envs.free_rules import FreePoseRules, FreeRules
 from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import SingleEnv
 from sixdma_env.envs.vector import BatchedEnv
-from sixdma_env.hardware import as_rows
+from sixdma_env.hardware import ANY_REACH, as_rows
 from sixdma_env.scenario import ScenarioSource
 from sixdma_env.support import InputError
 
@@ -23,6 +23,8 @@ def largest_moves(site_size_m: float) -> np.ndarray:
 
 class SteeredRules(FreePoseRules):
     """Rules whose action shifts and turns every surface, and is repaired where it must be."""
+
+    reach = ANY_REACH
 
     def set_up_steering(self, largest: np.ndarray) -> None:
         """`largest` are the six shifts and turns that an action of 1 stands for."""
@@ -51,7 +53,7 @@ class SteeredRules(FreePoseRules):
         return np.maximum(np.minimum(values, 1.0), -1.0).reshape(self.copies, *each)
 
     def steer(self, actions: np.ndarray, copies: np.ndarray) -> None:
-        self.space.steer(self.rows, actions @ self._to_moves, copies, self._repairs)
+        self.space.steer(self.rows, actions @ self._to_moves, copies, self._repairs, self.reach)
 
     def info(self) -> Arrays:
         info = super().info()

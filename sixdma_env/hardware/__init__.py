@@ -3,6 +3,7 @@
 from sixdma_env.hardware.codebook import Codebook, OwnLayout, move_costs
 from sixdma_env.hardware.constraints import CONSTRAINTS, ConstraintName, Constraints, Violation
 from sixdma_env.hardware.free import (
+    ANY_REACH,
     FreeSpace,
     as_poses,
     as_rows,

@@ -16,6 +16,7 @@ from sixdma_env.hardware.starts import is_filled, spread_layouts
 from sixdma_env.support import NoLayoutError, unknown
 
 MODES = ("both", "rotations", "positions")  # what may change
+ANY_REACH = math.inf, math.inf  # metres and radians that a step may move a surface
 _SWEEPS_IN_A_STEP = 80
 _SWEEPS_AT_LEISURE = 5000
 _STEPS_TOWARD_A_GOAL = 16
@@ -107,12 +108,17 @@ class FreeSpace:
         return as_poses(rows[0])
 
     def steer(
-        self, layouts: np.ndarray, moves: np.ndarray, copies: np.ndarray, repairs: np.ndarray
+        self,
+        layouts: np.ndarray,
+        moves: np.ndarray,
+        copies: np.ndarray,
+        repairs: np.ndarray,
+        reach: tuple[float, float] = ANY_REACH,
     ) -> None:
         """Shift and turn these feasible rows in place, repairing where needed; see the kernel."""
         if not self.constraints.is_open_cube:
             moves = moves * self.movable
-        free_poses.steer(layouts, moves, copies, self.room, _SWEEPS_IN_A_STEP, repairs)
+        free_poses.steer(layouts, moves, copies, self.room, _SWEEPS_IN_A_STEP, repairs, reach)
 
     def scatter(self, layouts: np.ndarray, rng: np.random.Generator) -> None:
         """Shift these feasible rows in place toward random points of the site."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -172,7 +173,7 @@ class DropSampler:
             slants = math.pi * self.backend.uniform((*amplitudes.shape, 1))
             slants = slants if polarisation == "random" else torch.full_like(slants, math.pi / 2)
             gains = torch.stack([gains * slants.cos(), gains * slants.sin()], dim=-1)
-        sources: tuple[Tensor, ...] = ()
+        sources: Any = ()
         if self.scenario.wavefront == "spherical":
             sources = physics.trace_sources(positions, cells.scatterers[:, None, :, CENTRE])[:2]
         present = amplitudes > 0

@@ -52,7 +52,7 @@ OWN_SITES = {
 }
 
 
-@pytest.mark.parametrize("kind", catalogue.KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in catalogue.KINDS if kind in catalogue.SHIPPED])
 def test_shipped_agents_are_small_and_say_how_they_were_made(kind):
     before = torch.get_rng_state()
     agent = sixdma_agents.load(kind)

@@ -48,7 +48,8 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds, monke
         final_state("broken")
     assert len(storage.short_header(Path("broken") / CHECKPOINT)["log"]) == 1
     assert final_state("broken") == final_state("whole") != final_state("other", seed=1)
-    assert sixdma_agents.load("broken/best.safetensors").kind == kind
+    saved_as = kind.replace("reinforce-placement", "ppo-placement")
+    assert sixdma_agents.load("broken/best.safetensors").kind == saved_as
     assert torch.equal(globals_before[0], torch.get_rng_state())
     assert np.array_equal(globals_before[1], np.random.get_state()[1])  # noqa: NPY002
 

@@ -149,3 +149,10 @@ def test_a_part_of_the_printed_summary_has_only_the_methods_that_entered_its_tas
     lines = [line for line in str(board).splitlines() if line.startswith("|")]
     assert all(set(line.split("|", 2)[2].split()) != {"-", "|"} for line in lines)
     assert all(any(f"| {label} " in line for line in lines) for label in ("csm", "ppo-stepper"))
+
+
+@pytest.mark.slow
+def test_paying_for_room_and_swapping_earn_something_on_the_grid():
+    methods = ["roomy-greedy,swaps=true", "roomy-greedy", "roomy-greedy,price=0"]
+    results = benchmark(methods, TASKS["grid"].scenario, cells=24, drops=50, seed=500, bound=False)
+    assert relative_lead(results, *methods[:2]).low > 0 < relative_lead(results, *methods[1:]).low

@@ -137,7 +137,8 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
     names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
     packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
     assert packages == {"sixdma_env", "sixdma_baselines", "sixdma_agents", "sixdma_cli"}
-    assert all(f"sixdma_agents/weights/{kind}.safetensors" in names for kind in catalogue.KINDS)
+    files = {catalogue.read_agent(name)[0].name for name in catalogue.SHIPPED}
+    assert all(f"sixdma_agents/weights/{file}" in names for file in files)
     assert all(f"sixdma_baselines/suites/answers/{task}.json" in names for task in TASKS)
 
 
@@ -187,7 +188,8 @@ def test_train_saves_an_agent_for_the_scenario_that_was_asked_for(sixdma, short_
     code, _, err = sixdma(f"train {kind} {settings} --steps 1 --out out")
     assert code == 0, err
     agent = sixdma_agents.load("out/seed-0/best.safetensors")
-    assert agent.kind == kind and load_scenario(agent.scenario).mean_users == 3
+    assert agent.kind == kind.replace("reinforce-placement", "ppo-placement")
+    assert load_scenario(agent.scenario).mean_users == 3
 
 
 def test_help_loads_no_simulator_and_names_every_agent():

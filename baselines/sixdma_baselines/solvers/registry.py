@@ -10,6 +10,7 @@ from typing import Any
 from sixdma_baselines.names import method_named, with_options
 from sixdma_baselines.progress import shown_in_notebook
 from sixdma_baselines.solution import Solution, declared, is_ours, knowledge, without_options
+from sixdma_baselines.solvers.beam_search import least_squares_beams
 from sixdma_baselines.solvers.csm import csm, random_layout
 from sixdma_baselines.solvers.exhaustive import exhaustive
 from sixdma_baselines.solvers.fixed import fixed, fixed_free
@@ -29,6 +30,7 @@ from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.mixture_greedy import mixture_greedy
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
+from sixdma_baselines.solvers.roomy_greedy import roomy_greedy
 from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
 from sixdma_baselines.solvers.whitened_greedy import whitened_greedy
@@ -45,11 +47,13 @@ BASELINES: dict[str, Callable[..., Solution]] = {
     "formula": formula,
     "least-squares": least_squares,
     "least-squares-greedy": least_squares_greedy,
+    "least-squares-beams": least_squares_beams,
     "thompson": thompson,
     "greedy": greedy,
     "mixture-greedy": mixture_greedy,
     "whitened-greedy": whitened_greedy,
     "levelled-greedy": levelled_greedy,
+    "roomy-greedy": roomy_greedy,
     "local-search": local_search,
     "genetic": genetic,
     "exhaustive": exhaustive,

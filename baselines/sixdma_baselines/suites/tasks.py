@@ -25,7 +25,7 @@ from sixdma_env.hardware import DEFAULT_STEP_DEG, DEFAULT_STEP_M, MotorSteps
 from sixdma_env.scenario import free_space_of, scenario_record
 from sixdma_env.support import unknown
 
-VERSION = 4
+VERSION = 5
 BEST_KNOWN = "best known"
 OTHER_HARDWARE = "other_hardware"  # marks a fixed station whose poses are not the task's
 _DROPS = 500
