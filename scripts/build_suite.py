@@ -75,7 +75,7 @@ ENTRIES = {
         *("random", "frank-wolfe-paper", "greedy,others=false", "greedy", "whitened-greedy"),
         *("formula", "local-search", "genetic", "ppo-network", "ppo-network+search"),
     ],
-    "free-tracking": ["parked", "gradient", "oracle", "ppo-free-tracking"],
+    "free-tracking": ["parked", "gradient", "spreading", "oracle", "ppo-free-tracking"],
 }
 # Wherever one of these enters, it also enters with each of these options.
 EFFORTS = {

@@ -166,6 +166,16 @@ SEARCHES = {
         },
         preset="varied-cells",
     ),
+    f"{FREE}spreading": Search(
+        {
+            **dict.fromkeys(["shift_payback_steps", "turn_payback_steps"], FREE_PAYBACKS),
+            "eagerness": (EDGE, 0.035, 0.07, 0.14, 0.28, 0.56, EDGE),
+            "lead": LEADS,
+            "spread": (0.0, 0.012, 0.025, 0.05, 0.1, 0.2, EDGE),
+            "yielding": (0.0, 1.75, 3.5, 7.0, 14.0, EDGE),
+        },
+        preset="varied-cells",
+    ),
     "oracle-averaged": Search(
         {"payback_steps": PAYBACKS, "lead_steps": (0, 8, 16, 20, 28, 40, EDGE)},
         8,

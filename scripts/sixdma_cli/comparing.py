@@ -10,7 +10,7 @@ from typer import Context, Option
 from sixdma_cli import options
 from sixdma_cli.output import exit_if_failed, note, print_table, progress_bar
 
-_AS_IN_PYTHON = ("task", "budget", "cells", "seed", "drops", "versus", "jobs", "scheduler")
+_AS_IN_PYTHON = ("task", "budget", "start", "cells", "seed", "drops", "versus", "jobs", "scheduler")
 
 
 def _compared(function: Callable[..., Any], problem: Any, context: Context, **more: Any) -> Any:
@@ -34,6 +34,7 @@ def benchmark(
     assignments: options.Assignments = None,
     task: options.TaskName = "layout",
     budget: options.Budget = None,
+    start: options.Start = None,
     cells: Annotated[
         int | None,
         Option("--cells", "--episodes", "--repeats", help="How many; of one cell, how many runs."),
@@ -116,9 +117,11 @@ def sweep(
     assignments: options.Assignments = None,
     task: options.TaskName = "layout",
     budget: options.Budget = None,
+    start: options.Start = None,
     cells: Annotated[
-        int, Option("--cells", "--episodes", "--repeats", help="How many at each value.")
-    ] = 5,
+        int | None,
+        Option("--cells", "--episodes", "--repeats", help="How many at each value. Default: 5."),
+    ] = None,
     seed: options.FirstCell = 0,
     drops: options.Drops = 1000,
     versus: options.Versus = None,

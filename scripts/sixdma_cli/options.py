@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from sixdma_env import Scenario
 
 METHOD_HELP = (
-    "A baseline, an agent's name or file, a MODEL.zip or module:callable. "
+    "A baseline, an agent's name or file, a MODEL.zip, a layout.json or module:callable. "
     "Add a budget as NAME@400, or options as NAME,KEY=VALUE. AGENT+search searches with it."
 )
 ScenarioName = Annotated[str, Option("--scenario", "-s", help="A preset, or a TOML or JSON file.")]
@@ -29,6 +29,10 @@ Methods = Annotated[
 MoreMethods = Annotated[list[str] | None, Option("--add", help="Run this method as well.")]
 TaskName = Annotated[str, Option("--task", help="layout, online, tracking or free-tracking.")]
 Budget = Annotated[int | None, Option(help="The steps of the task online. Default: 400.")]
+Start = Annotated[
+    str | None,
+    Option(help="Where every tracker starts: fixed, fixed-free, or a layout.json from solve."),
+]
 TaskScenario = Annotated[
     str | None,
     Option(

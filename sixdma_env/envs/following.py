@@ -43,6 +43,7 @@ class FollowingRules(Rules):
         drift: moves the users.
         loads: (copies,): the users that are expected now, relative to the scenario's mean.
         moves: (3, copies): the last step's metres, radians and cost.
+        measured: the last step's drops, layouts and frames, as a scorer takes them.
     """
 
     def set_up_following(self) -> None:
@@ -95,8 +96,8 @@ class FollowingRules(Rules):
     ) -> None:
         """Score these copies' layouts on their next drops. There is a generator for every copy."""
         own = rngs if len(copies) == self.copies else [rngs[copy] for copy in copies.tolist()]
-        scores = self.scorer.score(self.next_drops(copies, own), layouts, frames)
-        self.sum_rates[copies], self.utilities[copies] = scores
+        self.measured = self.next_drops(copies, own), layouts, frames
+        self.sum_rates[copies], self.utilities[copies] = self.scorer.score(*self.measured)
 
     def net_outcome(self, is_paid: np.ndarray, active: np.ndarray) -> Outcome:
         """The utility less the price of the move. The horizon is a truncation."""

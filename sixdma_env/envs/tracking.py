@@ -1,7 +1,8 @@
 """SixDMA/Tracking-v0."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -10,13 +11,15 @@ from gymnasium.vector import VectorEnv
 from sixdma_env._kernels import tracking
 from sixdma_env.envs.codebook_rules import NO_POSE, PoseChoiceRules, layout_spaces
 from sixdma_env.envs.following import FollowingRules, following_spaces
+from sixdma_env.envs.free_rules import checked_start
 from sixdma_env.envs.rules import Arrays, Outcome, Profile, box
 from sixdma_env.envs.single import MaskedEnv
 from sixdma_env.envs.vector import MaskedBatchedEnv
-from sixdma_env.hardware import Hardware, best_allowed, build_layout
+from sixdma_env.hardware import Hardware, Poses, best_allowed, build_layout
+from sixdma_env.radio import resolved
 from sixdma_env.rendering import Move, Scene
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.support import warn
+from sixdma_env.support import InputError, warn
 
 
 def parked_layout(hardware: Hardware) -> np.ndarray:
@@ -36,7 +39,9 @@ def parked_layout(hardware: Hardware) -> np.ndarray:
 class TrackingRules(FollowingRules, PoseChoiceRules):
     profile = Profile("tracking", "observations", "tracking", is_paid_each_step=True)
 
-    def __init__(self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore") -> None:
+    def __init__(
+        self, copies: int, scenario: ScenarioSource, on_invalid: str = "ignore", start: Any = None
+    ) -> None:
         super().__init__(copies, scenario, on_invalid)
         self.set_up_following()
         settings = self.scenario.tracking
@@ -45,7 +50,7 @@ class TrackingRules(FollowingRules, PoseChoiceRules):
                 warn(f"tracking.{name} is for FreeTracking-v0. Here any move takes one step")
         own = layout_spaces(self.hardware) | {"turn": box(0, 1, self.hardware.surfaces)}
         self.observation_space = spaces.Dict(own | following_spaces(self.scenario))
-        self._parked = parked_layout(self.hardware)
+        self._parked = parked_layout(self.hardware) if start is None else self._indices_of(start)
         self._first_mask = self.book.mask(self._parked[1:])
         self.layouts[:] = self._parked
         self.masks[:] = self._first_mask
@@ -66,6 +71,22 @@ class TrackingRules(FollowingRules, PoseChoiceRules):
             moves=self.moves,
             moved_from=self._moved_from,
         )
+
+    def _indices_of(self, start: Any) -> np.ndarray:
+        checked_start(self.scenario, start)
+        own, layout = resolved(self.scenario, start)
+        if isinstance(layout, Poses | Mapping) or own.poses != self.scenario.poses:
+            raise InputError(
+                "start: Tracking-v0 needs poses of its codebook, such as those of fixed. Free "
+                "poses are for FreeTracking-v0"
+            )
+        return self.book.checked(layout)
+
+    def options(self) -> dict[str, Any]:
+        options = super().options()
+        if options.pop("start", None) is None:
+            return options
+        return options | {"start": self._parked.tolist()}
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         super().reset(copies, rngs)
@@ -104,7 +125,7 @@ class TrackingEnv(MaskedEnv):
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
         render_mode: "rgb_array" or "human".
-        **options: `on_invalid` ("ignore" or "raise").
+        **options: `on_invalid` ("ignore" or "raise") and `start` (an evenly spread layout).
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Tracking-v0", scenario="random-cells")

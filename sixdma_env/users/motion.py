@@ -86,7 +86,14 @@ class Drift:
 
 
 class Replay:
-    """Moves each cell through the trace, one moment for each step."""
+    """Moves each cell through the trace, one moment for each step.
+
+    Attributes:
+        stretches: how many episodes the trace holds, one after another.
+        stretch: which of those every episode plays. By default each starts at a random moment.
+    """
+
+    stretch: int | None = None
 
     def __init__(self, moments: Moments, cells: CellBatch, warm_up: int, horizon: int) -> None:
         self._cells = cells
@@ -99,10 +106,14 @@ class Replay:
                 f"needs {needed:,}, or {(needed - 1) * step_s:,.10g} s: {warm_up} to fill the maps "
                 f"and {horizon:,} to play. Use a longer trace, or lower tracking.horizon or step_s"
             )
+        self._length = warm_up + horizon
+        self.stretches = moments.length // self._length
         self.trails = np.zeros((len(cells.parameters), 0, 0, 3))
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        self._cells.parameters[copies, MOMENT] = [rng.integers(self._starts) - 1 for rng in rngs]
+        starts = [rng.integers(self._starts) for rng in rngs]
+        first = np.array(starts) if self.stretch is None else self.stretch * self._length
+        self._cells.parameters[copies, MOMENT] = first - 1
 
     def ahead(self, steps: float) -> CellBatch:
         cells = self._cells.take(np.arange(len(self._cells.parameters)))

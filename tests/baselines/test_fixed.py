@@ -111,7 +111,6 @@ def test_what_a_pool_cannot_be_is_refused_by_name():
         ),
         "pool: it has many drops": lambda: load_scenario(pool, csi="instantaneous"),
         "drop_seed": load_scenario(FAMILY, csi="instantaneous", drop_seed=1).pooled,
-        "this scenario is one cell": lambda: solve("fixed", FAMILY.cell(0)),
     }.items():
         with pytest.raises(InputError, match=cause):
             attempt()
@@ -176,14 +175,16 @@ def test_a_run_fits_once_across_workers_values_and_resuming():
 
 
 def test_a_fit_that_fails_fails_its_row_alone():
-    results = benchmark(["fixed", "random"], "tiny", cells=2, drops=4, bound=False)
-    assert list(results.failures) == ["fixed"] and "one cell" in results.failures["fixed"]
+    results = benchmark(["fixed,effort=0", "random"], "tiny", cells=2, drops=4, bound=False)
+    assert list(results.failures) == ["fixed,effort=0"] and "effort" in str(results.failures)
 
 
-@pytest.mark.parametrize("task", ["layout", "tracking"])
-def test_fixed_is_a_default_for_a_family_alone(task):
-    defaults = problem_named(task).default_methods
+def test_fixed_is_a_default_wherever_it_differs_from_the_best_layout():
+    defaults = problem_named("layout").default_methods
     assert "fixed" in defaults(FAMILY) and "fixed" not in defaults(FAMILY.cell(0))
+    for task in ("tracking", "free-tracking"):
+        for scenario in (FAMILY, FAMILY.cell(0)):
+            assert {*QUICK, "fpa"} <= set(problem_named(task).default_methods(scenario))
 
 
 def test_in_tracking_it_meets_the_same_users_and_pays_for_no_move():
@@ -214,4 +215,4 @@ def test_an_entered_fixed_station_is_marked_and_any_other_free_layout_fails(shor
     board = suite({"mine": QUICK["fixed-free"], "moves": "planes"}, ["sphere"], out="out")
     assert list(board.failures) == ["moves on sphere"]
     assert "mine (yours) (own hardware)" in str(Leaderboard.load("out"))
-    assert json.loads(Path("out/suite.json").read_text())["format_version"] == 5
+    assert json.loads(Path("out/suite.json").read_text())["format_version"] == 6

@@ -18,7 +18,7 @@ from sixdma_baselines.benchmarks.plot import (
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.layout import score_layout
 from sixdma_baselines.benchmarks.problems.online import check_measurements, served, within_budget
-from sixdma_baselines.benchmarks.problems.tracking import OWN_START, score_episode
+from sixdma_baselines.benchmarks.problems.tracking import OWN_START, score_episode, stands_still
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.results import Results, load_results

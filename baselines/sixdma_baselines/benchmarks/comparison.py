@@ -1,12 +1,13 @@
 """Every method on the same cells, scored on the same fresh drops."""
 
+import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks.entries import job_maker
+from sixdma_baselines.benchmarks.entries import BuiltStation, job_maker
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.base import Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
@@ -19,6 +20,8 @@ from sixdma_baselines.jobs import (
     Progress,
     Record,
     claim_folder,
+    digest,
+    fingerprint,
     run_jobs,
     set_aside,
     stamp_for,
@@ -27,9 +30,9 @@ from sixdma_baselines.jobs import (
 from sixdma_baselines.progress import in_notebook
 from sixdma_env import InputError, Scenario, load_scenario
 from sixdma_env.scenario import ScenarioSource, record_to_store, scenario_record
-from sixdma_env.support import limits, unknown, whole_number
+from sixdma_env.support import function_name, limits, unknown, whole_number
 
-Methods = Iterable[str] | Mapping[str, str | Callable[..., Any] | Sequence[Any]]
+Methods = Iterable[str] | Mapping[str, Any]
 
 
 def named_methods(methods: Methods, problem: Problem) -> dict[str, list[Any]]:
@@ -53,6 +56,13 @@ def check_job_count(count: int) -> None:
         raise InputError(f"this run has {count:,} jobs; the limit is {limits.JOBS:,}")
 
 
+def _start_in_words(given: Any, start: Any) -> str:
+    """It differs between any two starts, so that a folder holds the runs of one alone."""
+    if isinstance(start, BuiltStation):
+        return f"the given layout {digest(json.dumps(start.record['layout']).encode())[:8]}"
+    return given if isinstance(given, str) else fingerprint(start) or function_name(start)
+
+
 class Comparison:
     """The jobs of one benchmark, and how their records become its results."""
 
@@ -66,7 +76,13 @@ class Comparison:
         drops: int,
         bound: bool,
         versus: str | None,
+        start: Any = None,
     ) -> None:
+        if start is not None:
+            first, *others = training_seeds("start", start, problem)
+            if others:
+                raise InputError("start: give one layout")
+            problem = problem.with_start(first)
         self._problem = problem
         self._scenario = scenario
         named = named_methods(methods, self._problem)
@@ -77,14 +93,22 @@ class Comparison:
         self._seeds = test_seeds(
             seed, self._problem.default_cells(scenario) if cells is None else cells
         )
+        if (most := problem.most_cells(scenario)) and seed + len(self._seeds) > most:
+            raise InputError(
+                f"cells: the trace holds {most} episodes that do not overlap, and seed + cells is "
+                f"{seed + len(self._seeds)}. Ask for fewer, lower tracking.horizon, or use a "
+                "longer trace"
+            )
         check_job_count(len(self._seeds) * sum(map(len, named.values())))
         self._settings = {
             "task": problem.name,
             "first_cell_seed": self._seeds[0],
             **self._problem.settings(drops, bool(bound)),
         }
+        if start is not None:
+            self._settings["start"] = _start_in_words(start, problem.start)
         makers = {
-            (label, number): job_maker(label, method, scenario)
+            (label, number): job_maker(label, method, scenario, problem.family_of, problem.start)
             for label, runs in named.items()
             for number, method in enumerate(runs)
         }
@@ -142,6 +166,7 @@ def benchmark(
     *,
     task: str = "layout",
     budget: int | None = None,
+    start: Any = None,
     cells: int | None = None,
     seed: int = 0,
     drops: int = 1000,
@@ -157,13 +182,17 @@ def benchmark(
     Args:
         methods: names as the command takes them, such as "csm@400" or "ppo-placement"; or a dict
             from row labels to names or callables. A list of methods, or a pattern of files, is one
-            learner's training seeds: they share a row, whose intervals cover them.
+            learner's training seeds: they share a row, whose intervals cover them. Pose indices,
+            `Poses`, a `Solution` or the path of a layout.json is a station that stands still.
         scenario: anything that `load_scenario` takes.
         task: "layout" for methods `(cell, seed) -> Solution`; "online" for those that are blind,
             and serve the users while they measure; or "tracking" or "free-tracking".
         budget: the steps of the task "online"; by default 400.
+        start: in the tracking tasks, the layout that every tracker starts from: "fixed",
+            "fixed-free", or a station as in `methods`. By default it is an even spread.
         cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By
-            default 1 of a fixed cell, 5 of an open scenario, or 10 episodes.
+            default 1 of a fixed cell, 5 of an open scenario, or 10 episodes. On a trace, episodes
+            are stretches that follow one another, so there are only as many as it holds.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
         bound: whether to work out the upper bound of each cell.
@@ -185,7 +214,7 @@ def benchmark(
     """
     scenario = load_scenario(scenario)
     comparison = Comparison(
-        methods, scenario, problem_named(task, budget), cells, seed, drops, bound, versus
+        methods, scenario, problem_named(task, budget), cells, seed, drops, bound, versus, start
     )
     folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
     progress = progress or in_notebook("benchmark")

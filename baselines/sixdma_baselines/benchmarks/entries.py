@@ -2,16 +2,19 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from sixdma_baselines.benchmarks.protocol import timed
-from sixdma_baselines.jobs import Job, Record, digest, stamp_for
+from sixdma_baselines.jobs import FORMAT_VERSION, Job, Record, digest, stamp_for
 from sixdma_baselines.solution import Solution, declared
 from sixdma_env import InputError, Poses, Scenario
+from sixdma_env.files import read_versioned_json
 from sixdma_env.hardware import pose_arguments
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
@@ -46,7 +49,16 @@ def restored_solution(record: Record, cell: Scenario) -> Solution:
     if not hardware:
         return Solution(layout)
     spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
-    return Solution(layout, cell=load_without_warnings(cell, **spacing | hardware))
+    own = load_without_warnings(cell, **spacing | hardware)
+    return Solution(layout, cell=None if own == cell else own)
+
+
+def own_hardware(own: Scenario | None, cell: Scenario | None = None) -> Record:
+    """What a record says of a method's own hardware, if that is not the cell's."""
+    if own is None or own == cell:
+        return {}
+    described = scenario_record(own, without=["users"])
+    return {"hardware": {field: described[field] for field in HARDWARE_FIELDS}}
 
 
 @dataclass(frozen=True)
@@ -55,27 +67,69 @@ class BuiltStation:
 
     record: Record
 
+    @classmethod
+    def of(cls, answer: Any) -> Self:
+        """From pose indices, `Poses` or a `Solution`."""
+        solution = answer if isinstance(answer, Solution) else Solution(answer)
+        record = {"layout": stored_layout(solution.layout), "knows": solution.knows}
+        if isinstance(solution.layout, Poses):
+            record["freedom"] = str(solution.freedom or "free poses")
+        return cls(record | own_hardware(solution.cell))
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """From the layout.json that `sixdma solve` writes."""
+        stored = read_versioned_json(path, FORMAT_VERSION)
+        if stored.get("task") != "solve" or "layout" not in stored:
+            raise InputError(f"{path}: not a layout.json from sixdma solve")
+        record = {key: stored[key] for key in ("layout", "knows", "freedom") if key in stored}
+        # Its indices belong to the codebook that it was solved on.
+        hardware = {field: stored["scenario"][field] for field in HARDWARE_FIELDS}
+        return cls(record | {"hardware": hardware | stored.get("hardware", {})})
+
     def __call__(self, cell: Scenario, _seed: int) -> Solution:
-        layout = restored_solution(self.record, cell).layout
-        return Solution(layout, self.record["knows"], freedom=self.record.get("freedom"))
+        about = {key: self.record[key] for key in ("knows", "freedom") if key in self.record}
+        return replace(restored_solution(self.record, cell), **about)
 
 
-def _fit(method: Any, family: Scenario) -> Record:
-    solution, times = timed(method, partial(method, family, 0))
-    about = {"knows": solution.knows, "freedom": solution.freedom}
-    return {"layout": stored_layout(solution.layout), **about, **times}
+def _fit(method: Any, scenario: Scenario, family_of: Callable[[Scenario], Scenario]) -> Record:
+    if isinstance(method, BuiltStation):
+        return method.record
+    solution, times = timed(method, lambda: method(family_of(scenario), 0))
+    return BuiltStation.of(solution).record | times
+
+
+def fit_job(
+    label: str, method: Any, scenario: Scenario, family_of: Callable[[Scenario], Scenario]
+) -> tuple[str, Job]:
+    """The one job that finds a station's layout, under a key that all who need it share."""
+    fit = stamp_for(label, method, scenario)(partial(_fit, method, scenario, family_of))
+    # Without a stamp, two functions of the user's own may be stored alike.
+    code = fit.stamp or repr([method, *own_functions(scenario)])
+    return f"fit {digest(json.dumps([code, scenario_record(scenario)]).encode())}", fit
 
 
 def _with_station(run: Run, fit: Record) -> Record:
     return run(BuiltStation(fit)) | {"fit_seconds": fit["cpu_seconds"]}
 
 
-def job_maker(label: str, method: Any, scenario: Scenario) -> Callable[[Run], Job]:
+def _from_start(run: Any, method: Any, start: Record) -> Record:
+    return run(method, start=start)
+
+
+def job_maker(
+    label: str,
+    method: Any,
+    scenario: Scenario,
+    family_of: Callable[[Scenario], Scenario] = copy,
+    start: Any = None,
+) -> Callable[[Run], Job]:
+    """A fixed station is fitted to `family_of(scenario)`, and so is a tracker's `start`."""
     stamp = stamp_for(label, method, scenario)
-    if not declared(method).fits_a_family:
+    if declared(method).fits_a_family:
+        fit = fit_job(label, method, scenario, family_of)
+        return lambda run: stamp(partial(_with_station, run), needs=fit)
+    if start is None:
         return lambda run: stamp(partial(run, method))
-    fit = stamp(partial(_fit, method, scenario))
-    # Without a stamp, two functions of the user's own may be stored alike.
-    code = fit.stamp or repr([method, *own_functions(scenario)])
-    key = f"fit {digest(json.dumps([code, scenario_record(scenario)]).encode())}"
-    return lambda run: stamp(partial(_with_station, run), needs=(key, fit))
+    fit = fit_job("start", start, scenario, family_of)
+    return lambda run: stamp(partial(_from_start, run, method), needs=fit)

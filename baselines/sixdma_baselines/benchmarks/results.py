@@ -142,7 +142,7 @@ class Results(Scores, Report):
         figures: dict[str, Any] = {
             self.score_name: self.score(method),
             f"vs {reference}": None if method == reference else self.difference(method, reference),
-            **task.estimates(column, self._utility),
+            **self.other_figures(method),
         }
         if self.data["bound"]:
             bounds = sum(record.get("bound", math.nan) for record in self.data["bounds"])

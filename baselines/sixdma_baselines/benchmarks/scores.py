@@ -15,7 +15,7 @@ from sixdma_baselines.jobs import Record
 from sixdma_baselines.solution import Solution, goal_of
 from sixdma_env import Estimate, InputError, Scenario, SixdmaError
 from sixdma_env.radio import rates_on_drops
-from sixdma_env.scenario import StoredScenario, load_without_warnings
+from sixdma_env.scenario import NO_JOINT_USER_RATES, StoredScenario, load_without_warnings
 from sixdma_env.support import estimate, unknown, whole_number
 
 _BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
@@ -92,9 +92,12 @@ class Scores:
 
     def values_by_seed(self, method: str) -> np.ndarray:
         """(training seeds, cells): the `values` of each training seed of a method."""
+        return self._by_seed(method, "score")
+
+    def _by_seed(self, method: str, field: str) -> np.ndarray:
         self._values(method)  # refuses a method that failed
         runs = zip(*map(runs_in, self.data["records"][method]), strict=True)
-        return np.array([_samples(records, "score") for records in runs])
+        return np.array([_samples(records, field) for records in runs])
 
     def score(self, method: str) -> Estimate:
         """The mean utility, or for tracking the net return of a step."""
@@ -105,6 +108,14 @@ class Scores:
         if method == other:
             return estimate(0 * self._values(method))
         return over_seeds_and_cells(self.values_by_seed(method), self.values_by_seed(other))
+
+    def other_figures(self, method: str) -> dict[str, Estimate]:
+        """What the table shows after the score, such as the sum-rate and the price of moving."""
+        return {
+            name: over_seeds_and_cells(values)
+            for name, key in self._problem.other_figures(self._utility).items()
+            if not np.isnan(values := self._by_seed(method, key)).any()
+        }
 
     def values(self, method: str) -> np.ndarray:
         """A method's score on each cell; or, of a single run, on each drop."""
@@ -138,9 +149,17 @@ class Scores:
     def user_rates(self, method: str) -> np.ndarray:
         """The rate of every user of every scoring drop, on all cells and for all training seeds.
 
-        They are worked out again from the stored layouts. The link must not be `joint`.
+        They are worked out again from the stored layouts, or in tracking kept from every step.
+        The link must not be `joint`.
         """
         runs = range(len(self.values_by_seed(method)))
+        if self._problem.agents_task != "layout":
+            episodes = [run for record in self.data["records"][method] for run in runs_in(record)]
+            if self.data["scenario"].get("link", "joint") == "joint":
+                raise InputError(f"{NO_JOINT_USER_RATES}. Run the benchmark with link='mmse'")
+            if "user_rates" not in episodes[0]:
+                raise InputError("tracking results hold the users' rates from sixdma 0.6 on")
+            return np.concatenate([episode["user_rates"] for episode in episodes])
         cells = range(len(self.data["scoring_seeds"]))
         return np.concatenate([self._rates(method, index, run) for index in cells for run in runs])
 

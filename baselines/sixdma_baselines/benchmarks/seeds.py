@@ -1,35 +1,47 @@
 """A learner's training seeds as one row: their methods, their records and their intervals."""
 
 import math
+from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sixdma_baselines.benchmarks.entries import BuiltStation
 from sixdma_baselines.benchmarks.problems import Problem
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.names import methods_named
-from sixdma_env import Estimate, InputError
+from sixdma_baselines.solution import Solution
+from sixdma_env import Estimate, InputError, Poses
 from sixdma_env.support import estimate
 
 _AVERAGED = (
     *("score", "sum_rate", "search_rate", "measurements", "on_bound_drops", "moved_m"),
+    *("turned_rad", "price"),
     *("rewards", "rates", "sum_rates", "seconds", "cpu_seconds", "fit_seconds"),
 )
-_ANSWERS = ("layout", "actions")
+_ANSWERS = ("layout", "actions", "user_rates")
+
+
+def _is_layout(method: Any) -> bool:
+    if isinstance(method, list | tuple):
+        return bool(method) and all(isinstance(one, Integral) for one in method)
+    return isinstance(method, np.ndarray | Poses | Solution)
 
 
 def training_seeds(label: str, method: Any, problem: Problem) -> list[Any]:
-    """Turn a method, a name, a pattern of files or a list of those into each seed's method."""
-    listed = method if isinstance(method, list | tuple) else [method]
-    if not listed:
-        raise InputError(f"methods: the list for {label} is empty")
-    return [
-        found
-        for one in listed
-        for found in (
-            [one] if callable(one) else methods_named(one, problem.name, problem.baselines)
-        )
-    ]
+    """Turn a method, a layout, a name, a pattern of files or a list into each seed's method."""
+    if _is_layout(method):
+        return [BuiltStation.of(method)]
+    if isinstance(method, list | tuple):
+        if not method:
+            raise InputError(f"methods: the list for {label} is empty")
+        return [found for one in method for found in training_seeds(label, one, problem)]
+    if callable(method):
+        return [method]
+    if str(method).endswith(".json"):
+        return [BuiltStation.read(Path(method))]
+    return methods_named(method, problem.name, problem.baselines)
 
 
 def job_key(cell_seed: int, label: str, run: int) -> str:

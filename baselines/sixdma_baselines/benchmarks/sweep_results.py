@@ -182,6 +182,8 @@ class Sweep(Report):
             if index and curve[0] is not None:
                 change = self.difference(method, value, self.values[0])
                 row |= {"change from first": change.mean, "change half_width": change.half_width}
+            for name, one in results.other_figures(method).items():
+                row |= {name: one.mean, f"{name} half_width": one.half_width}
         return {"link": link, "utility": utility} | row | {"failure": results.failures.get(method)}
 
     def _seconds(self, method: str, index: int) -> float | None:

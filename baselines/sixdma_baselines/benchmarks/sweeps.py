@@ -76,7 +76,8 @@ def sweep(
     vary: Mapping[str, Iterable[Any]],
     task: str = "layout",
     budget: int | None = None,
-    cells: int = _DEFAULT_CELLS,
+    start: Any = None,
+    cells: int | None = None,
     seed: int = 0,
     drops: int = 1000,
     versus: str | None = None,
@@ -96,7 +97,9 @@ def sweep(
             are told apart by their arguments.
         task: as `benchmark` takes it.
         budget: likewise.
-        cells: how many cells or episodes; of a fixed cell, how many runs with different seeds.
+        start: likewise. "fixed" and "fixed-free" are fitted at each value.
+        cells: how many cells or episodes; of a fixed cell, how many runs with different seeds. By
+            default 5, or as many as a trace holds if that is fewer.
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
         versus: as `benchmark` takes it.
@@ -121,14 +124,13 @@ def sweep(
     base = scenarios.load_without_warnings(scenario)
     problem = problem_named(task, budget)
     named = comparison.named_methods(methods, problem)
+    is_option = field.startswith(_METHOD)
+    at_values = [base if is_option else _at_value(base, field, value) for value in values]
+    if cells is None:
+        cells = min(filter(None, [_DEFAULT_CELLS, *map(problem.most_cells, at_values)]))
     comparisons = {}
-    for value in values:
-        if field.startswith(_METHOD):
-            varied = base
-            entered = _with_option(named, field.removeprefix(_METHOD), value)
-        else:
-            varied = _at_value(base, field, value)
-            entered = named
+    for value, varied in zip(values, at_values, strict=True):
+        entered = _with_option(named, field.removeprefix(_METHOD), value) if is_option else named
         scenarios.warn_if_misleading(varied)
         # Named by content, so that a value that names a file is run again when the file changes.
         content = digest(
@@ -136,7 +138,7 @@ def sweep(
         )[:8]
         name = f"{re.sub(r'[^A-Za-z0-9.+-]+', '_', value_label(value))[:40].strip('._')}-{content}"
         comparisons[name] = comparison.Comparison(
-            entered, varied, problem, cells, seed, drops, bound=False, versus=versus
+            entered, varied, problem, cells, seed, drops, bound=False, versus=versus, start=start
         )
         comparison.check_job_count(len(values) * len(comparisons[name].jobs))
     identity = comparisons[name].identity(base) | {"vary": field}

@@ -72,7 +72,7 @@ def cell_text(column: str, value: Any, digits: int) -> str:
         case Estimate() if column.startswith("vs "):
             return signed(value, digits)
         case Estimate():
-            digits = 2 if column in ("sum-rate", "moved (m)") else digits
+            digits = 2 if column in ("sum-rate", "moved (m)", "turned (rad)") else digits
             return f"{value.mean:.{digits}f} ± {value.half_width:.{digits}f}"
         case float():
             return duration(value) if column in TIME_COLUMNS else f"{value:.1f}"

@@ -11,6 +11,7 @@ from sixdma_env.users import BINS, DIRECTIONS, Drops, decode
 _PULL = np.exp((DIRECTIONS @ DIRECTIONS.T - 1) / np.radians(14) ** 2)
 _JITTER = np.radians(5)
 _CLIMBS = 3
+_LOWEST_GROUND, _THIN_BAND = -0.55, 0.07  # a mean and a variance of the sine of the elevation
 _TRAIL_SHARPNESS = 1 / np.radians(25) ** 2
 
 
@@ -24,6 +25,14 @@ def carried_ahead(seen: Arrays, leads: np.ndarray, directions: np.ndarray) -> np
     return unit(directions + leads[:, None, None] * (centres[0] - centres[1]))
 
 
+def _seems_on_the_ground(seen: Arrays) -> bool:
+    """Whether the slower map is a thin band below the horizon."""
+    users = decode(seen["earlier_users"], seen["earlier_snr"])[0] + 1e-30
+    height = np.average(DIRECTIONS[:, 2], weights=users)
+    variance = np.average((DIRECTIONS[:, 2] - height) ** 2, weights=users)
+    return bool(_LOWEST_GROUND < height < 0 and variance < _THIN_BAND)
+
+
 def imagined_objective(
     scorer: Scorer,
     seen: Arrays,
@@ -31,10 +40,12 @@ def imagined_objective(
     shrink: float,
     rng: np.random.Generator,
     lead: float = 0,
+    flatten: float = 0,
 ) -> Objective:
     """The map is blurred, so each bin moves the share `shrink` of the way to its nearest peak.
 
-    Then it moves on with that peak, by `lead` times the peak's shift since the earlier map.
+    Then it moves on with that peak, by `lead` times the peak's shift since the earlier map. If the
+    users seem to be on the ground, their elevations move the share `flatten` toward their peak's.
     """
     if scorer.takes_drop:
         raise InputError(
@@ -57,10 +68,10 @@ def imagined_objective(
     order = np.argsort((peaks @ DIRECTIONS.T).argmax(axis=1), kind="stable")
     spots = (np.arange(count) + rng.random((drops, count))) / max(count, 1) * users.sum()
     bins = order[np.searchsorted(np.cumsum(users[order]), spots).clip(max=BINS - 1)]
-    toward = unit(
-        sharpened[bins] + _JITTER * (1 - shrink / 2) * rng.standard_normal((drops, count, 3))
-    )
-    paths = map(Paths, toward[:, :, None], np.sqrt(snr[bins])[:, :, None])
+    toward = sharpened[bins] + _JITTER * (1 - shrink / 2) * rng.standard_normal((drops, count, 3))
+    if flatten and _seems_on_the_ground(seen):
+        toward[..., 2] += flatten * (peaks[bins, 2] - toward[..., 2])
+    paths = map(Paths, unit(toward)[:, :, None], np.sqrt(snr[bins])[:, :, None])
     return objective_on(scorer, list(paths), rng)
 
 

@@ -13,7 +13,7 @@ from sixdma_env import InputError
 from sixdma_env.files import read_versioned_json
 
 _RESULTS = ("results", "layout", "sweep", "suite", "scores", "times", "parameters")
-FORMAT_VERSION = 5  # 2 to 5 added keys, so earlier results are read as they are
+FORMAT_VERSION = 6  # 2 to 6 added keys, so earlier results are read as they are
 
 
 def stamped(settings: dict[str, Any]) -> dict[str, Any]:

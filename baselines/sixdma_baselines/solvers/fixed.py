@@ -1,6 +1,7 @@
 """`fixed` and `fixed-free`: the best station that never moves, for a whole family of cells.
 
-They are handed the family, and not a cell. So a benchmark fits each of them once.
+They are handed the family, and not a cell. So a benchmark fits each of them once. For a trace or a
+single cell, they are the best layouts for that site's users over the long run.
 """
 
 from dataclasses import replace
@@ -8,19 +9,16 @@ from dataclasses import replace
 from sixdma_baselines.solution import THE_FAMILY, Solution, fits_a_family
 from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.local_search import local_search
-from sixdma_env import InputError, Scenario
+from sixdma_env import Scenario
 from sixdma_env.scenario import require_scenario
 from sixdma_env.support import Stream, derived_seed, whole_number
 
 
 def _pool(family: Scenario, seed: int, run: int) -> tuple[Scenario, int]:
     """The pooled cell, and a seed whose drops no one would score it on."""
-    if require_scenario(family).is_cell and not family.pool:
-        raise InputError(
-            "a fixed station is fitted to a family of cells, such as varied-cells, and this "
-            "scenario is one cell. There the best fixed station is simply the best layout"
-        )
-    return family.pooled(), derived_seed(seed, Stream.TRAINING, whole_number("run", run, 0, 2**32))
+    return require_scenario(family).pooled(), derived_seed(
+        seed, Stream.TRAINING, whole_number("run", run, 0, 2**32)
+    )
 
 
 @fits_a_family

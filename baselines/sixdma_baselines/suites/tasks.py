@@ -14,6 +14,7 @@ from sixdma_baselines.benchmarks import (
     score_episode,
     score_layout,
     served,
+    stands_still,
     test_seeds,
     within_budget,
 )
@@ -143,6 +144,11 @@ class Stepping(Steering):
         return None if is_on_steps else f"this task needs Poses on {motors.in_words()}"
 
 
+def _check_start(record: Record) -> None:
+    if record.get("freedom", "").endswith(OWN_START):
+        raise InputError("this task starts every tracker from the evenly spread layout")
+
+
 class Tracking(SuiteTask):
     # Random moves only pay their costs, and would squeeze every other score up against 100.
     kind = "tracking"
@@ -152,8 +158,9 @@ class Tracking(SuiteTask):
     def run(self, method: Any, seed: int) -> Record:
         actions: list[Any] = []
         record = score_episode(method, self.scenario, seed, actions.append)
-        if isinstance(method, BuiltStation):
+        if stands_still(method):
             return record | ({OTHER_HARDWARE: True} if "freedom" in record else {})
+        _check_start(record)
         return record | {"actions": list(map(int, actions))}
 
     def rescore(self, record: Record, seed: int) -> float:
@@ -170,8 +177,7 @@ class FreeTracking(Tracking):
 
     def run(self, method: Any, seed: int) -> Record:
         record = score_episode(method, self.scenario, seed, env_class=FreeTrackingEnv)
-        if record.get("freedom", "").endswith(OWN_START):
-            raise InputError("this task starts every tracker from the evenly spread layout")
+        _check_start(record)
         return record
 
     def rescore(self, record: Record, seed: int) -> float:

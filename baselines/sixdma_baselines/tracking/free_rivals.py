@@ -12,12 +12,28 @@ from sixdma_baselines.solvers import load_torch, slopes_for
 from sixdma_baselines.tracking.protocol import Policy, Privileged, Station
 from sixdma_baselines.tracking.rivals import payback_of
 from sixdma_env.envs import Arrays, SingleEnv
+from sixdma_env.hardware import FreeSpace
 from sixdma_env.support import Stream, generator, real_number, whole_number
 from sixdma_env.users import Drops
 
 
+def observed_rows(space: FreeSpace, seen: Arrays) -> np.ndarray:
+    """(B, 12): each surface's position in metres, and its axes."""
+    return seen["poses"].reshape(-1, 12) * np.repeat([space.size_m / 2, 1], [3, 9])
+
+
+def as_action(space: FreeSpace, moves: np.ndarray) -> np.ndarray:
+    return moves.reshape(-1, 6)[:, space.free_axes].ravel().astype(np.float32)
+
+
+def prices_of(station: Station) -> np.ndarray:
+    """(2, 1): of a metre and of a radian."""
+    motors = station.hardware_alone.tracking
+    return np.maximum([motors.cost_per_m, motors.cost_per_rad], 1e-12)[:, None]
+
+
 @dataclass(frozen=True)
-class _AlongSlopes:
+class AlongSlopes:
     """Each surface shifts, and turns, along a running mean of the utility's slope.
 
     It goes `eagerness` times (payback * slope / price - 1) of its motor's limit. So it stands still
@@ -54,33 +70,37 @@ class _AlongSlopes:
     def warm_up(self) -> None:
         load_torch()
 
+    def paybacks(self, station: Station, step: int, patience: float = 1) -> np.ndarray:
+        """(2, 1): the steps in which a shift and a turn must repay their price."""
+        usual = self.shift_payback_steps, self.turn_payback_steps
+        return np.array([[payback_of(station, patience * one, step, True)] for one in usual])
+
+    def paying_moves(
+        self, station: Station, slopes: np.ndarray, paybacks: np.ndarray
+    ) -> np.ndarray:
+        """From (B, 2, 3) slopes to shifts and turns, as shares of the motors' limit."""
+        sizes = np.linalg.norm(slopes, axis=2, keepdims=True)
+        shares = (self.eagerness * (paybacks * sizes / prices_of(station) - 1)).clip(0, 1)
+        # The limit holds for each axis, so the longest of the three may reach it.
+        return shares * slopes / (abs(slopes).max(axis=2, keepdims=True) + 1e-300)
+
     def _policy(self, station: Station, next_users: Callable[[Arrays], Drops]) -> Policy:
         slopes_at = slopes_for(station.scorer)
         space = station.blank_rules.space
-        motors = station.hardware_alone.tracking
-        prices = np.maximum([motors.cost_per_m, motors.cost_per_rad], 1e-12)[:, None]
-        to_metres = np.repeat([space.size_m / 2, 1], [3, 9])
         mean = np.zeros((station.surfaces, 2, 3))
         steps = count()
 
         def act(seen: Arrays) -> np.ndarray:
-            rows = seen["poses"].reshape(-1, 12) * to_metres
-            slopes = slopes_at(next_users(seen), rows) * space.movable
+            slopes = slopes_at(next_users(seen), observed_rows(space, seen)) * space.movable
             mean[:] += (1 - self.momentum) * (slopes.reshape(mean.shape) - mean)
-            step = next(steps)
-            usual = self.shift_payback_steps, self.turn_payback_steps
-            paybacks = np.array([[payback_of(station, one, step, True)] for one in usual])
-            sizes = np.linalg.norm(mean, axis=2, keepdims=True)
-            shares = (self.eagerness * (paybacks * sizes / prices - 1)).clip(0, 1)
-            # The limit holds for each axis, so the longest of the three may reach it.
-            moves = shares * mean / (abs(mean).max(axis=2, keepdims=True) + 1e-300)
-            return moves.reshape(-1, 6)[:, space.free_axes].ravel().astype(np.float32)
+            moves = self.paying_moves(station, mean, self.paybacks(station, next(steps)))
+            return as_action(space, moves)
 
         return act
 
 
 @dataclass(frozen=True)
-class GradientTracker(_AlongSlopes):
+class GradientTracker(AlongSlopes):
     """It follows the slope for users whom it imagines from the map, as `predictive` does."""
 
     shrink: float = 0.7
@@ -100,7 +120,7 @@ class GradientTracker(_AlongSlopes):
 
 
 @dataclass(frozen=True)
-class GradientOracle(_AlongSlopes, Privileged):
+class GradientOracle(AlongSlopes, Privileged):
     """It follows the slope for the true users, carried `lead_steps` along their true headings."""
 
     lead_steps: float = 24
@@ -117,12 +137,5 @@ class GradientOracle(_AlongSlopes, Privileged):
 
 
 def parked(station: Station, seed: int = 0) -> Policy:
-    """Never leave the evenly spread layout that every episode starts from."""
+    """Never leave the layout that every episode starts from: by default, an even spread."""
     return lambda _seen: np.zeros(station.action_space.shape or (), np.float32)
-
-
-FREE_RIVALS: dict[str, Any] = {
-    "parked": parked,
-    "gradient": GradientTracker(),
-    "oracle": GradientOracle(),
-}

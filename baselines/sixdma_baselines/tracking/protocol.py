@@ -1,6 +1,6 @@
 """What a tracking method is handed, and how one episode is scored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -86,51 +86,72 @@ class Privileged:
         raise NotImplementedError
 
 
+class Episode:
+    """What each step of an episode came to."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer = scorer
+        self._steps: list[list[float]] = []
+        self._measured: list[Any] = []
+
+    def add(self, reward: float, info: Mapping[str, Any], measured: Any) -> None:
+        efforts = [info.get(key, 0) for key in ("moved_m", "turned_rad", "move_cost")]
+        counts = [efforts[0] + efforts[1] > 0, info.get("invalid_action", False)]
+        self._steps.append([reward, info["sum_rate"], *efforts, *counts])
+        if not self._scorer.is_joint:
+            self._measured.append(measured)
+
+    def figures(self) -> dict[str, Any]:
+        """Means over the steps, totals for the movement, and every user's rate at every step."""
+        reward, rate, metres, radians, cost, moves, invalid = np.sum(self._steps, axis=0).tolist()
+        figures = {
+            "score": reward / len(self._steps),
+            "sum_rate": rate / len(self._steps),
+            "price": cost / len(self._steps),
+            "moved_m": metres,
+            "turned_rad": radians,
+            "moves": moves,
+            "invalid_actions": invalid,
+            "rewards": [step[0] for step in self._steps],
+        }
+        if self._measured:
+            rates = [self._scorer.user_rates(*one)[one[0].present] for one in self._measured]
+            figures["user_rates"] = [float(f"{one:.6g}") for one in np.concatenate(rates)]
+        return figures
+
+
 def play_episode(
     method: TrackingMethod | Privileged,
     env: SingleEnv,
     episode_seed: int,
     method_seed: int,
     on_step: Callable[[Any], Any] | None = None,
-) -> dict[str, Any]:
-    """Means over the steps, and totals for the movement. `on_step` is told each action."""
+) -> Episode:
+    """`on_step` is told each action."""
     observation, _ = env.reset(seed=episode_seed)
     if isinstance(method, Privileged):
         act = method(env, method_seed)
     elif not callable(act := method(Station.of(env), method_seed)):
         raise InputError("a tracking method must return a function from observation to action")
-    steps = []
+    rules: Any = env.rules
+    episode = Episode(rules.scorer)
     ended = False
     while not ended:
         observation, reward, _, ended, info = env.step(action := act(observation))
-        moved = info["moved_m"] + info["turned_rad"] > 0
-        is_invalid = info.get("invalid_action", False)
-        steps.append([reward, info["sum_rate"], info["moved_m"], moved, is_invalid])
+        episode.add(reward, info, rules.measured)
         if on_step:
             on_step(action)
-    return _figures(steps)
+    return episode
 
 
-def stand_still(layout: Layout, env: SingleEnv, episode_seed: int) -> dict[str, Any]:
+def stand_still(scorer: Scorer, layout: Layout, env: SingleEnv, episode_seed: int) -> Episode:
     """Play an episode without moving from this layout. It meets the users that a policy would."""
     env.reset(seed=episode_seed)
     rules: Any = env.rules
-    mounted = rules.hardware.mounted(layout)
-    steps = []
+    mounted = scorer.hardware.mounted(layout)
+    episode = Episode(scorer)
     for _ in range(rules.horizon):
-        drop = rules.next_drops(np.zeros(1, np.int64), [env.np_random])
-        sum_rate, utility = rules.scorer.score(drop, *mounted)
-        steps.append([utility.item(), sum_rate.item(), 0, 0, 0])
-    return _figures(steps)
-
-
-def _figures(steps: list[list[Any]]) -> dict[str, Any]:
-    reward, rate, metres, moves, invalid = np.sum(steps, axis=0).tolist()
-    return {
-        "net_return": reward / len(steps),
-        "sum_rate": rate / len(steps),
-        "moved_m": metres,
-        "moves": moves,
-        "invalid_actions": invalid,
-        "rewards": [step[0] for step in steps],
-    }
+        measured = rules.next_drops(np.zeros(1, np.int64), [env.np_random]), *mounted
+        sum_rate, utility = scorer.score(*measured)
+        episode.add(utility.item(), {"sum_rate": sum_rate.item()}, measured)
+    return episode

@@ -161,7 +161,7 @@ class Oracle(Privileged):
 
 
 def parked(station: Station, seed: int = 0) -> Policy:
-    """Never leave the evenly spread layout that every episode starts from."""
+    """Never leave the layout that every episode starts from: by default, an even spread."""
 
     def act(seen: Arrays) -> int:
         layout, mover = _layout_and_mover(station, seen)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sixdma_baselines.jobs import Record
-from sixdma_env import Estimate, InputError, Scenario
+from sixdma_env import InputError, Scenario
 
 Column = Callable[[str], np.ndarray]  # from a key of the records to one method's values of it
 
@@ -21,6 +21,7 @@ class Problem(ABC):
     default_scenario: ClassVar[str] = "random-cells"
     usual_cells: ClassVar[int] = 5
     usual_score_name: ClassVar[str]
+    start: Any = None
 
     @property
     def agents_task(self) -> str:
@@ -31,6 +32,17 @@ class Problem(ABC):
         raise InputError(
             f"budget: only the task online has one. In {self.name}, write csm@{budget}"
         )
+
+    def with_start(self, start: Any) -> "Problem":
+        raise InputError(f"start: only the tracking tasks have one, and not {self.name}")
+
+    def most_cells(self, scenario: Scenario) -> int | None:
+        """How many independent cells or episodes the scenario holds, if there is an end to them."""
+        return None
+
+    def family_of(self, scenario: Scenario) -> Scenario:
+        """The users that a station which never moves is fitted to."""
+        return scenario
 
     @abstractmethod
     def default_methods(self, scenario: Scenario) -> list[str]: ...
@@ -57,9 +69,9 @@ class Problem(ABC):
         """What was drawn for each cell, for the results file."""
         return []
 
-    @abstractmethod
-    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
-        """The columns that follow the score."""
+    def other_figures(self, utility: str) -> dict[str, str]:
+        """The columns that follow the score, and the key of the records that each one shows."""
+        return {}
 
     def counts(self, column: Column) -> dict[str, int]:
         """The columns that come before the time."""

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from sixdma_baselines import solution as solutions
-from sixdma_baselines.benchmarks.entries import cell_records, stored_layout
+from sixdma_baselines.benchmarks.entries import cell_records, own_hardware, stored_layout
 from sixdma_baselines.benchmarks.problems.base import Column, Problem
 from sixdma_baselines.benchmarks.protocol import hidden_seed, scoring_seed, timed
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import Record
 from sixdma_baselines.solvers import BASELINES, SECTORS, is_sector_scheme, sector_elements
-from sixdma_env import Estimate, InputError, Poses, Scenario, violations
+from sixdma_env import InputError, Poses, Scenario, violations
 from sixdma_env import scenario as scenarios
 from sixdma_env.radio import Scorer, drop_scores, resolved
 from sixdma_env.support import estimate
@@ -101,9 +101,7 @@ def score_layout(
         record["freedom"] = str(solution.freedom or "free poses")
     elif own == cell:  # the bound holds for the cell's own codebook alone
         record["on_bound_drops"] = float(scores[: solutions.DEFAULT_DROPS].mean())
-    if own != cell:
-        described = scenarios.scenario_record(own, without=["users"])
-        record["hardware"] = {field: described[field] for field in scenarios.HARDWARE_FIELDS}
+    record |= own_hardware(own, cell)
     if aim := solutions.stated_aim(method, solution.aims_at, cell):
         record["aims_at"] = aim
     if keep_rates:
@@ -135,7 +133,7 @@ class LayoutProblem(Problem):
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
         informed += ["mixture-greedy"] * bool(scenario.survey)
         sectors = ["fpa"] * scenarios.constraints_of(scenario).is_open_cube
-        fixed = ["fixed"] * (not scenario.is_cell)
+        fixed = ["fixed"] * (not scenario.is_cell)  # In one cell it is `local-search` again.
         return [*sectors, *fixed, "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
@@ -157,8 +155,8 @@ class LayoutProblem(Problem):
     def score_name(self, utility: str) -> str:
         return {"sum": "capacity", "fair": "fair rate", "min": "least rate"}.get(utility, "utility")
 
-    def estimates(self, column: Column, utility: str) -> dict[str, Estimate]:
-        return {} if utility == "sum" else {"sum-rate": estimate(column("sum_rate"))}
+    def other_figures(self, utility: str) -> dict[str, str]:
+        return {} if utility == "sum" else {"sum-rate": "sum_rate"}
 
     def counts(self, column: Column) -> dict[str, int]:
         return {"measurements": round(column("measurements").mean())}

@@ -86,7 +86,7 @@ class OnlineProblem(LayoutProblem):
     def score_name(self, utility: str) -> str:
         return "mean reward"
 
-    def estimates(self, column: Any, utility: str) -> dict[str, Any]:
+    def other_figures(self, utility: str) -> dict[str, str]:
         return {}
 
     def samples(self, data: Mapping[str, Any], unit: str) -> str:
