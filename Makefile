@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 TORCH := torch==2.13.0
+SIONNA := sionna-no-rt==2.2.0  # for the test of one example
 
 .PHONY: benchmark test test-slow test-lowest lint docs notebook install
 
@@ -44,5 +45,5 @@ install: .venv/dev
 	touch $@
 
 .venv/agents .venv/dev: .venv/%: .venv/torch pyproject.toml
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --editable ".[$*]" $(if $(filter dev,$*),$(SIONNA))
 	touch $@

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class SpreadingTracker(GradientTracker):
         yielding: how much it holds back where repairs have lately undone its moves.
         rehearsal_steps: that it plays on a copy of the hardware at the start, in order to go
             straight to where they end.
+        period: it takes a new slope only every so many steps, which saves most of its time.
     """
 
     momentum: float = 0.7
@@ -45,6 +47,7 @@ class SpreadingTracker(GradientTracker):
     spread: float = 0.05
     yielding: float = 3.5
     rehearsal_steps: int = 40
+    period: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,6 +55,7 @@ class SpreadingTracker(GradientTracker):
         real_number("spread", self.spread, 0, 1e6)
         real_number("yielding", self.yielding, 0, 1e6)
         whole_number("rehearsal_steps", self.rehearsal_steps, 0, 10_000)
+        whole_number("period", self.period, 1, 10_000)
 
     def __call__(self, station: Station, seed: int = 0) -> Policy:
         return _Episode(self, station, generator(seed, Stream.METHOD)).act
@@ -71,6 +75,7 @@ class _Episode:
         self._mean_slopes, self._resistance = np.zeros((2, station.surfaces, 2, 3))
         self._last: tuple[np.ndarray, np.ndarray] | None = None  # the rows, and the move from them
         self._step = 0
+        self._turns = cycle(range(settings.period))
 
     def act(self, seen: Arrays) -> np.ndarray:
         rows = observed_rows(self._space, seen)
@@ -102,11 +107,12 @@ class _Episode:
     def _wanted_moves(self, seen: Arrays, rows: np.ndarray, age: float) -> np.ndarray:
         """A young layout is far from any good one, so its moves get longer to repay their price."""
         own, station, space = self._settings, self._station, self._space
-        belief = imagined_objective(
-            station.scorer, seen, own.drops, own.shrink, self._rng, own.lead, own.flatten
-        )
-        slopes = self._slopes_at(belief.drops, rows).reshape(-1, 2, 3)
-        self._mean_slopes += (1 - own.momentum) * (slopes - self._mean_slopes)
+        if next(self._turns) == 0:
+            belief = imagined_objective(
+                station.scorer, seen, own.drops, own.shrink, self._rng, own.lead, own.flatten
+            )
+            slopes = self._slopes_at(belief.drops, rows).reshape(-1, 2, 3)
+            self._mean_slopes += (1 - own.momentum**own.period) * (slopes - self._mean_slopes)
         if self._last is not None:
             undone = self._moves_between(self._last[0], rows) - self._last[1]
             self._resistance += (1 - _RESISTANCE_MEMORY) * (undone - self._resistance)
