@@ -109,8 +109,8 @@ FITS = 3  # of each fixed station, so that its interval covers the luck of a fit
 EXAMPLES = {  # what the scripts in scripts/examples save
     "attention": "seed-*/best.safetensors,network=examples.attention:Attention",
     "memory": "seed-*/best.safetensors,network=examples.memory:Memory",
-    "sac": "seed-*/model.zip",
-    "td3": "seed-*/model.zip",
+    "sac": "seed-*/model.zip,trust_code=true",
+    "td3": "seed-*/model.zip,trust_code=true",
 }
 TRAINED_FOR = {"blind-50": "online", "blind-400": "online"}  # whose agents a task borrows
 # These tasks have the cells of `sphere`, and there these methods give the very same answers.

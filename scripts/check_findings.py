@@ -18,9 +18,8 @@ from sixdma_agents import catalogue
 from sixdma_baselines import Leaderboard
 from sixdma_baselines.benchmarks import duration, job_maker, signed, test_seeds
 from sixdma_baselines.jobs import Record
-from sixdma_baselines.suites.rivals import LIKE_SPEED, Timed, best_within
 from sixdma_baselines.suites.running import stored_board
-from sixdma_baselines.suites.standings import point_sizes
+from sixdma_baselines.suites.standings import LIKE_SPEED, Timed, best_within
 from sixdma_baselines.suites.tasks import TASKS
 from sixdma_env import Estimate
 from sixdma_env.files import write_csv
@@ -65,7 +64,7 @@ def findings(board: Leaderboard, task: str, options: argparse.Namespace) -> list
     seeds = test_seeds(FIRST_CELL, options.cells)
     records = run_by_turns(task, [*agents.values(), *rivals], seeds, options)
 
-    point = point_sizes(board, task).mean()
+    point = board.standings(task).point_sizes.mean()
     scores = {name: np.array([one["score"] for one in records[name]]) / point for name in records}
     timed = {
         name: Timed(scores[name].mean(), np.mean([one["cpu_seconds"] for one in records[name]]))

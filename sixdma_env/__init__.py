@@ -7,7 +7,7 @@ submodules are not, except `physics` and `tensor`. Their examples assume
 
 from importlib.metadata import version
 
-from sixdma_env import _old_names, physics
+from sixdma_env import physics
 from sixdma_env.envs import (
     FlatObservation,
     LayoutRules,

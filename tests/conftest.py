@@ -48,7 +48,7 @@ def short_rounds(monkeypatch):
         "planners.measurement.learner._VALIDATION_BUDGET": 8,
         "planners.placement.learner._CELLS": 6,
         "planners.steering.learner._CELLS": 2,
-        "mlp.learner._COPIES": 16,
+        "planners.mlp.learner._COPIES": 16,
         "planners.tracking.learner._COPIES": 16,
         "train.learner._VALIDATION_CELLS": 2,
     }.items():

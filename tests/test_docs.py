@@ -145,7 +145,7 @@ def test_the_tables_of_folders_match_the_tree():
     for package, rows in tables:
         listed = re.findall(r"`(\S+?)/?`", " ".join(row.split("|")[1] for row in rows.splitlines()))
         held = {path.name for path in (ROOT / package).iterdir()}
-        assert set(listed) == held - {"__init__.py", "__pycache__", "_old_names.py", "py.typed"}
+        assert set(listed) == held - {"__init__.py", "__pycache__", "py.typed"}
 
 
 def test_the_extension_examples_are_short_and_use_public_names_alone():

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import sixdma_agents
 from helpers import run_python
-from sixdma_agents.core import storage
+from sixdma_agents.storage import files
 from sixdma_baselines import benchmark, load_results
 from sixdma_env import load_scenario
 from sixdma_env.scenario import scenario_record
@@ -139,6 +139,4 @@ def test_an_agent_is_saved_with_a_scenario_that_no_safetensors_header_could_hold
     agent.save("large.safetensors")
     loaded = sixdma_agents.load("large.safetensors")
     assert loaded.scenario["users"] == agent.scenario["users"]
-    assert storage.checksum(loaded.network.state_dict()) == storage.checksum(
-        agent.network.state_dict()
-    )
+    assert files.checksum(loaded.network.state_dict()) == files.checksum(agent.network.state_dict())

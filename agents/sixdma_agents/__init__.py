@@ -8,7 +8,7 @@ import importlib
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sixdma_agents import _old_names, catalogue
+from sixdma_agents import catalogue
 from sixdma_agents.catalogue import load
 from sixdma_agents.methods import from_sb3
 from sixdma_agents.search import with_search
@@ -110,7 +110,7 @@ def make_vec_env(
     catalogue.require_extra()
     from stable_baselines3.common import env_util
 
-    from sixdma_agents.adapters import BatchedVecEnv, set_through_wrappers
+    from sixdma_agents.sb3 import BatchedVecEnv, set_through_wrappers
 
     if None not in (n_envs, num_envs):
         raise InputError("give n_envs or num_envs, not both")

@@ -51,7 +51,9 @@ KINDS = {
     "reinforce-placement": _reinforce("Placement", "ppo.agent:PpoPlacementAgent"),
     "reinforce-measurement": _reinforce("Measurement", "reinforce_trainer.agent:BlindAgent"),
     "placement": _planner("placement"),
-    "placement-mlp": Kind("layout", ("mlp.agent:MlpAgent",), "mlp.learner:MlpLearner", False),
+    "placement-mlp": Kind(
+        "layout", ("planners.mlp.agent:MlpAgent",), "planners.mlp.learner:MlpLearner", False
+    ),
     "measurement": _planner("measurement"),
     "steering": _planner("steering", is_default=False),
     "tracking": _planner("tracking", "tracking"),
@@ -142,9 +144,9 @@ def read_agent(name: str | os.PathLike[str]) -> tuple[Path, dict[str, Any], Any]
     require_extra()
     if path.suffix == ".zip":
         raise InputError(f"{path}: for a Stable-Baselines3 model, use sixdma_agents.from_sb3")
-    from sixdma_agents.core import storage
+    from sixdma_agents.storage import files
 
-    header, tensors = storage.read(path)
+    header, tensors = files.read(path)
     if "run" in header:
         raise InputError(f"{path}: this is a training checkpoint; the agent is best.safetensors")
     return path, header, tensors
@@ -179,8 +181,10 @@ def load(name: str | os.PathLike[str], network: Any = None, env: Any = None) -> 
     try:
         designs = kind_named(header.get("kind")).agents
         design = whole_number("design", header.get("design", 1), 1, len(designs))
-        return _resolve(designs[design - 1]).restore(header, tensors, **own)
+        agent = _resolve(designs[design - 1]).restore(header, tensors, **own)
     except InputError as error:
         raise InputError(f"{path}: this agent cannot be loaded: {error}") from None
     except (KeyError, RuntimeError) as error:
         raise InputError(f"{path}: not an agent that this sixdma can load: {error}") from None
+    agent.source = f"the {name} agent" if name in SHIPPED else f"the agent in {name}"
+    return agent

@@ -13,8 +13,17 @@ from sixdma_agents.search import with_search
 from sixdma_baselines.benchmarks import problem_named
 from sixdma_baselines.names import find_method, name_and_options, with_options
 from sixdma_env import InputError, Scenario
+from sixdma_env.support import TRUST, true_or_false
 
-_MODEL_OPTIONS = ("env", "wrapper", "vec_wrapper", "vec_normalize")
+_MODEL_OPTIONS = (
+    "env",
+    "wrapper",
+    "vec_wrapper",
+    "vec_normalize",
+    "network",
+    "ignore_wrappers",
+    "trust_code",
+)
 _AGENT_OPTIONS = ("network", "env")
 _WITH_SEARCH = "+search"
 
@@ -25,22 +34,29 @@ def from_sb3(
     wrapper: Any = None,
     vec_wrapper: Any = None,
     vec_normalize: Any = None,
+    *,
+    network: Any = None,
+    ignore_wrappers: bool = False,
+    trust_code: bool = False,
     **options: Any,
 ) -> Any:
     """A Stable-Baselines3 model as a method for `benchmark` and `suite`.
 
     A live model brings its environment, its `VecNormalize` and its `VecFrameStack` along. A saved
-    one plays the one environment that its spaces fit, plain or flattened. Any other wrapper of a
-    live model is named, in an error or a warning, unless it is known to be harmless.
+    one plays the one environment that its spaces fit, plain or flattened. A model that is known to
+    have had another wrapper is refused without it, unless that wrapper is known to be harmless.
 
     Args:
-        model: the model, or the path of a saved one. That file format holds pickled code, so load
-            only files that you trust.
+        model: the model, or the path of a saved one. One from `make_ppo` is read without running
+            its pickles, and any other needs `trust_code`.
         env: the id of its environment, or a class that takes `scenario`.
         wrapper: a function that puts the observation and action wrappers of its training around
             one environment, such as `lambda env: FrameStackObservation(FlatObservation(env), 4)`.
         vec_wrapper: the same for a `VecEnv`, such as `lambda env: VecFrameStack(env, 4)`.
         vec_normalize: its `VecNormalize`, or the path of a saved one, which is a pickle too.
+        network: the class of your own network, for a saved model from `make_ppo`.
+        ignore_wrappers: whether to play without its wrappers, as they only watch or pay rewards.
+        trust_code: whether to run the pickles in its files.
         **options: those of its environment, such as `budget=30`, in place of those of its training.
 
     Returns:
@@ -52,12 +68,20 @@ def from_sb3(
         >>> from_sb3(model).save("mine.safetensors")
     """
     catalogue.require_extra()
-    from sixdma_agents.adapters import Sb3Method
-    from sixdma_agents.ppo import NetworkPolicy, agent_of
+    from sixdma_agents.ppo import NetworkPolicy, agent_of, rebuilt_model, uncompiled
+    from sixdma_agents.sb3 import Sb3Method
 
-    method = Sb3Method(model, env, wrapper, vec_wrapper, vec_normalize, options)
+    true_or_false("ignore_wrappers", ignore_wrappers)
+    is_trusted = true_or_false("trust_code", trust_code)
+    if isinstance(vec_normalize, str | os.PathLike) and not is_trusted:
+        raise InputError(f"{vec_normalize}: it is a pickle, and opening it runs code. {TRUST}")
+    if isinstance(model, str | os.PathLike) and (network or not is_trusted):
+        model = rebuilt_model(Path(model).expanduser(), network)
+    elif network:
+        raise InputError("network: a live model has its own, so leave it out")
+    method = Sb3Method(model, env, wrapper, vec_wrapper, vec_normalize, options, ignore_wrappers)
     trained = model if hasattr(model, "policy") else method.warm_up()
-    if not isinstance(trained.policy, NetworkPolicy) or method.changes_observations:
+    if not isinstance(uncompiled(trained.policy), NetworkPolicy) or method.changes_observations:
         return method
     if env is not None and rules_class_of(env) is not rules_class_of(
         trained.policy.origin["env_id"]

@@ -24,7 +24,7 @@ def _completed(
     agent: Any, env: PlacementVectorEnv, starts: Sequence[np.ndarray], seed: int, draws: bool
 ) -> list[np.ndarray]:
     """The whole layouts that the policy makes from these partial ones."""
-    from sixdma_agents.adapters import mended
+    from sixdma_agents.sb3 import mended
 
     rules: Any = env.rules
     act = agent.batch_policy(env, seed, deterministic=not draws)

@@ -13,6 +13,17 @@ from sixdma_env.hardware import as_rows
 from sixdma_env.users import DIRECTIONS
 
 _POSE_WIDTH = 12
+POSE_CODES = ("layout", "past_layouts")  # the observations that hold (pose + 1) / P
+
+
+def decoded_poses(codes: Tensor, poses: int) -> Tensor:
+    """Pose indices, with -1 for a surface that is not placed."""
+    if poses * torch.finfo(codes.dtype).eps > 1:
+        raise InputError(
+            f"observations: {codes.dtype} cannot tell the codes of {poses:,} poses apart. Leave "
+            f"{' and '.join(POSE_CODES)} in float32"
+        )
+    return (codes.float() * poses).round().long() - 1
 
 
 class TokenSets(NamedTuple):
@@ -78,7 +89,8 @@ class Tokens(nn.Module):
         if key not in observations:
             raise InputError(f"observations: Tokens needs the environment's own dict, with '{key}'")
         like = self.directions
-        values = torch.as_tensor(observations[key], dtype=like.dtype, device=like.device)
+        dtype = None if key in POSE_CODES else like.dtype
+        values = torch.as_tensor(observations[key], dtype=dtype, device=like.device)
         if values.ndim != 2:
             raise InputError(f"observations: '{key}' must have the shape (batch, size)")
         return values
@@ -89,8 +101,8 @@ class Tokens(nn.Module):
 
     def _decoded(self, codes: Tensor) -> tuple[Tensor, Tensor]:
         """Turn codes such as Placement-v0's into pose indices, and a 1 for each real pose."""
-        indices = (codes.float() * len(self.poses)).round().long() - 1
-        return indices, (indices >= 0).to(codes.dtype)
+        indices = decoded_poses(codes, len(self.poses))
+        return indices, (indices >= 0).to(self.poses.dtype)
 
     def history(self, observations: Mapping[str, Any]) -> tuple[Tensor, Tensor, Tensor]:
         """The past measurements of Measurement-v0 with `history=H`, the newest first.
@@ -119,7 +131,7 @@ class Tokens(nn.Module):
                 indices, placed = self._decoded(layout)
             else:
                 indices = layout.argsort(dim=1, descending=True, stable=True)[:, : self._surfaces]
-                placed = layout.gather(1, indices)
+                placed = layout.gather(1, indices).to(self.poses.dtype)
             rows = self.poses[indices] * placed[..., None]
         flags = [placed, self._read(observations, "turn")] if self._takes_turns else [placed]
         return torch.cat([rows, torch.stack(flags, dim=2)], dim=2)

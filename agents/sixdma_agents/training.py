@@ -28,8 +28,8 @@ def training_plan(kind: str | None, **given: Any) -> tuple[str, dict[str, Any], 
     The marks follow the user's code and first weights, so that no run carries on after an edit.
     """
     catalogue.require_extra()
-    from sixdma_agents.core import storage
     from sixdma_agents.ppo import first_weights
+    from sixdma_agents.storage import files
 
     options = {key: value for key, value in given.items() if value is not None}
     marks = dict(options)
@@ -44,7 +44,7 @@ def training_plan(kind: str | None, **given: Any) -> tuple[str, dict[str, Any], 
         else:
             _, header, weights = catalogue.read_agent(init)
             usual = header["kind"]
-        marks["init"] = storage.checksum(weights)
+        marks["init"] = files.checksum(weights)
     if env := options.get("env"):
         rules = rules_of(make_env(env, "tiny"))
         marks["env_code"] = source_digest(type(rules))

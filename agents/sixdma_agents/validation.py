@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from sixdma_agents.core import seeded_globals
 from sixdma_agents.environments import rules_of
 from sixdma_agents.methods import from_sb3
-from sixdma_agents.train import Curve, curve_of, validation_scores
+from sixdma_agents.storage import files, seeded_globals
+from sixdma_agents.train import BEST, CHECKPOINT, Curve, curve_in, validation_scores
 from sixdma_baselines.benchmarks import label_axes, panels_figure, styles_for
 from sixdma_env import InputError, Scenario, SixdmaWarning, load_scenario
 from sixdma_env.rendering import Figure, shown_in_notebooks
-from sixdma_env.scenario import ScenarioSource
+from sixdma_env.scenario import About, ScenarioSource, fields_about, migrated, scenario_record
 from sixdma_env.support import limits, whole_number
 
 
@@ -58,6 +58,7 @@ class Validation(BaseCallback):
         self._scenario: Scenario | None = None if scenario is None else load_scenario(scenario)
         self._keywords = keywords
         self._offset = 0  # from the model's own count, which `learn` may set back
+        self._watched: Any = None
         self.steps: list[int] = []
         self.scores: list[list[float]] = []
 
@@ -75,6 +76,13 @@ class Validation(BaseCallback):
         self.steps.append(steps)
 
     def _on_training_start(self) -> None:
+        is_resumed = self.model.num_timesteps + self._offset == (self.steps or [0])[-1] > 0
+        if self._watched not in (None, self.model) and not is_resumed:
+            raise InputError(
+                "callback: this Validation has watched another model, and their curves would be "
+                "joined. Give each model its own"
+            )
+        self._watched = self.model
         if self.steps:
             self._offset = self.steps[-1] - self.model.num_timesteps
 
@@ -92,7 +100,7 @@ def _curve(run: Any) -> Curve:
     if isinstance(run, Validation):
         curve = Curve(run.steps, run.scores)
     elif isinstance(run, str | os.PathLike):
-        curve = curve_of(Path(run).expanduser())
+        curve = curve_in(files.short_header(Path(run, CHECKPOINT).expanduser()))
     else:
         raise InputError(
             f"runs: give a Validation or a folder such as runs/mine/seed-0, not {run!r}"
@@ -103,6 +111,27 @@ def _curve(run: Any) -> Curve:
             "folder that holds a checkpoint.safetensors"
         )
     return curve
+
+
+def _cells_of(run: Any) -> dict[str, Any]:
+    """The fields that decide a run's validation cells and their score, whatever its hardware."""
+    if isinstance(run, Validation):
+        stored = scenario_record(load_scenario(run._scenario or {}))
+    else:
+        stored = files.read(Path(run, BEST).expanduser())[0]["scenario"]
+    fields = scenario_record(load_scenario()) | migrated(stored)
+    names = fields_about(About.OBJECTIVE, About.USERS, About.SURROUNDINGS, About.SETTING)
+    return {name: fields.get(name) for name in names}
+
+
+def _check_share_their_cells(runs: list[Any]) -> None:
+    first, *others = map(_cells_of, runs)
+    if differing := [name for name in first if any(one[name] != first[name] for one in others)]:
+        raise InputError(
+            f"runs: they were validated on different scenarios ({', '.join(differing)}), so their "
+            "scores cannot share an axis. Give each the same Validation(scenario=...), or draw "
+            "them apart"
+        )
 
 
 def _draw(curves: Mapping[str, Sequence[Curve]], axes: Any) -> dict[str, Any]:
@@ -149,4 +178,5 @@ def plot_training(runs: Mapping[str, Any], ax: Any = None) -> Figure:
         raise InputError("runs: give them in a dict, as in {'mine': [watch, 'runs/mine/seed-1']}")
     listed = {name: one if isinstance(one, list | tuple) else [one] for name, one in runs.items()}
     curves = {name: list(map(_curve, own)) for name, own in listed.items()}
+    _check_share_their_cells([run for own in listed.values() for run in own])
     return shown_in_notebooks(panels_figure([partial(_draw, curves)], ax=ax))

@@ -4,7 +4,6 @@ The names below are the public interface; the submodules are not. Their examples
 names of sixdma_env too.
 """
 
-from sixdma_baselines import _old_names
 from sixdma_baselines.benchmarks import Results, Sweep, benchmark, load_results, sweep
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.solution import Solution

@@ -13,7 +13,11 @@ from sixdma_baselines.suites import suite_task
 from sixdma_env import Scenario, load_scenario
 
 BAYES_OPT = "examples.bayes_opt:bayes_opt"
-_TINY = {"surfaces": 3, "poses": {"kind": "sphere", "positions": 6}, "mean_users": 2}
+_TINY: dict[str, Any] = {
+    "surfaces": 3,
+    "poses": {"kind": "sphere", "positions": 6},
+    "mean_users": 2,
+}
 
 
 def parser_for(description: str | None, name: str) -> argparse.ArgumentParser:

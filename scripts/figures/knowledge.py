@@ -15,7 +15,6 @@ from sixdma_agents.train import train_seeds
 from sixdma_baselines import suite
 from sixdma_baselines.benchmarks import Panel, over_seeds_and_cells, save_curves
 from sixdma_baselines.suites import suite_task
-from sixdma_baselines.suites.standings import point_sizes
 from sixdma_env import Scenario, load_scenario
 from sixdma_env.files import write_csv
 
@@ -47,7 +46,7 @@ def main() -> None:
         scenario = load_scenario(suite_task("survey").scenario, survey=survey)
         found = capacities(scenario, options.out / label, options) | {"fixed": fixed}
         for name, values in found.items():
-            score = over_seeds_and_cells(values, zero, point_sizes(board, "survey"))
+            score = over_seeds_and_cells(values, zero, board.standings("survey").point_sizes)
             curves.setdefault(name, []).append(score)
     labels = [*surveys, EXACT]
     rows = (

@@ -18,8 +18,8 @@ def _compared(function: Callable[..., Any], problem: Any, context: Context, **mo
     from sixdma_agents import methods
 
     given = context.params
-    chosen = given["method"] or methods.default_methods(given["task"], problem)
-    names = [*chosen, *(given["add"] or ())]
+    chosen = given["method"] or methods.default_methods(given["task"], problem.scenario)
+    names = options.labelled([*chosen, *(given["add"] or ())], given["trust_code"])
     out = given["out"] or f"results/{context.info_name}-{{digest}}"
     settings = {name: given[name] for name in _AS_IN_PYTHON} | more
     with progress_bar(str(context.info_name)) as progress:
@@ -46,6 +46,7 @@ def benchmark(
     out: options.Out = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    trust_code: options.TrustCode = False,
 ) -> None:
     """Compare methods on the same cells and the same fresh drops."""
     import sixdma_baselines
@@ -53,11 +54,11 @@ def benchmark(
     from sixdma_baselines.benchmarks import problem_named
 
     scenario = scenario or problem_named(task).default_scenario
-    problem = options.scenario_from(scenario, assignments)
+    problem = options.draft_from(scenario, assignments, trust_code)
     results: sixdma_baselines.Results = _compared(
         sixdma_baselines.benchmark, problem, context, bound=bound
     )
-    print_table(*results.table(versus), title=f"{scenario}: {results.caption()}")
+    print_table(*results.table(), title=f"{scenario}: {results.caption()}")
     for line in results.notes():
         print(f"Note: {line}")
     print(f"Saved results.json, .csv, .tex and .png in {results.folder}")
@@ -83,13 +84,14 @@ def suite(
     out: options.Out = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    trust_code: options.TrustCode = False,
 ) -> None:
     """Place methods against every baseline, on fixed tasks and cells."""
     import sixdma_baselines
 
     with progress_bar("suite") as progress:
         board = sixdma_baselines.suite(
-            {name: name for name in method or []},
+            options.labelled(method or [], trust_code),
             task,
             out=out or "results/suite-{digest}",
             jobs=jobs,
@@ -128,22 +130,23 @@ def sweep(
     out: options.Out = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    trust_code: options.TrustCode = False,
 ) -> None:
     """Compare methods at each value of one setting, and draw the figure."""
     import sixdma_baselines
     from sixdma_baselines.benchmarks import problem_named
     from sixdma_env import InputError
-    from sixdma_env.scenario import apply_assignments, load_without_warnings, parse_values
+    from sixdma_env.scenario import parse_values
 
     scenario = scenario or problem_named(task).default_scenario
-    problem = apply_assignments(load_without_warnings(scenario), assignments or [])
+    problem = options.draft_from(scenario, assignments, trust_code)
     if len(vary) > 1:
         raise InputError("--vary takes one field. Fix the others with --set")
     varied = dict(map(parse_values, vary))
     found: sixdma_baselines.Sweep = _compared(sixdma_baselines.sweep, problem, context, vary=varied)
     print_table(*found.table(), title=f"{scenario}: {found.caption()}")
     if len(found.results[0].methods) > 1:
-        print_table(*found.lead_table(versus), title="Paired differences")
+        print_table(*found.lead_table(), title="Paired differences")
     for line in found.notes():
         print(f"Note: {line}")
     print(f"Saved sweep.csv, .tex, .png, .pdf and parameters.tex in {found.folder}")

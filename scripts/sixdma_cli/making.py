@@ -13,7 +13,9 @@ from sixdma_cli.options import (
     Out,
     ScenarioName,
     Scheduler,
-    scenario_from,
+    TrustCode,
+    draft_from,
+    labelled,
 )
 from sixdma_cli.output import exit_if_failed, print_table, progress_bar
 
@@ -28,6 +30,7 @@ def solve(
     seed: Annotated[int, Option(help="The number of the test cell, and the method's seed.")] = 0,
     drops: Drops = 1000,
     out: Out = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Find one layout, print its positions and angles, and draw it."""
     from sixdma_agents import methods
@@ -35,8 +38,10 @@ def solve(
     from sixdma_baselines.progress import reported_to
     from sixdma_env.scenario import parse_assignment
 
-    solver = methods.resolve(method, options=dict(map(parse_assignment, option or [])))
-    problem = scenario_from(scenario, assignments)
+    solver = methods.resolve(
+        labelled([method], trust_code)[method], options=dict(map(parse_assignment, option or []))
+    )
+    problem = draft_from(scenario, assignments, trust_code).checked()
     with progress_bar("solving", resumes=False) as progress, reported_to(progress):
         record, poses, folder = solve_one(
             method, solver, problem, seed, drops, out or Path("results/solve-{digest}")
@@ -93,6 +98,7 @@ def train(
     out: Out = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Train an agent. Run the same command again to carry on after an interruption."""
     from sixdma_agents.training import training_plan
@@ -100,7 +106,7 @@ def train(
     agent, options, marks = training_plan(agent, network=network, init=init, env=env, budget=budget)
     from sixdma_agents.train import train_seeds
 
-    problem = scenario_from(scenario, assignments)
+    problem = draft_from(scenario, assignments, trust_code).checked()
     folder = out or Path(f"runs/{agent}-{{digest}}")
     with progress_bar("training", announce_reuse=False) as progress:
 
@@ -123,22 +129,27 @@ def print_scenario(
     name: Annotated[str, Argument(help="A preset or a file.")] = "paper-online",
     assignments: Assignments = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON, without comments.")] = False,
+    trust_code: TrustCode = False,
 ) -> None:
     """Print a commented scenario file to start from."""
     from sixdma_env.scenario import to_json, to_toml
 
-    print((to_json if as_json else to_toml)(scenario_from(name, assignments)), end="")
+    print(
+        (to_json if as_json else to_toml)(draft_from(name, assignments, trust_code).checked()),
+        end="",
+    )
 
 
 def inspect(
     name: Annotated[str, Argument(metavar="SCENARIO", help="A preset or a file.")],
     assignments: Assignments = None,
     out: Annotated[Path, Option("--out", "-o", help="The picture's file.")] = Path("scenario.png"),
+    trust_code: TrustCode = False,
 ) -> None:
     """Say how a scenario and its files were read, and draw its users, poses and pattern."""
     from sixdma_env.rendering import overview_figure, save_figure, summary_lines
 
-    scenario = scenario_from(name, assignments)
+    scenario = draft_from(name, assignments, trust_code).checked()
     print("\n".join(summary_lines(scenario)))
     save_figure(overview_figure(scenario), out)
     print(f"Saved {out}")

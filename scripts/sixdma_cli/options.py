@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 if TYPE_CHECKING:
-    from sixdma_env import Scenario
+    from sixdma_env.scenario import Draft
 
 METHOD_HELP = (
     "A baseline, an agent's name or file, a MODEL.zip, a layout.json or module:callable. "
@@ -44,11 +44,23 @@ TaskScenario = Annotated[
 Versus = Annotated[str | None, Option(help="The method that differences are taken from.")]
 FirstCell = Annotated[int, Option("--seed", help="The number of the first test cell.")]
 Drops = Annotated[int, Option(help="Fresh drops that score a layout.")]
+TrustCode = Annotated[
+    bool,
+    Option("--trust-code", help="Run the code that a scenario file or a model's .zip brings."),
+]
 
 
-def scenario_from(name: str, assignments: list[str] | None) -> "Scenario":
-    from sixdma_env.scenario import apply_assignments, load_without_warnings, warn_if_misleading
+def draft_from(name: str, assignments: list[str] | None, trust_code: bool) -> "Draft":
+    from sixdma_env.scenario import draft_of, parse_assignment
 
-    scenario = apply_assignments(load_without_warnings(name), assignments or [])
-    warn_if_misleading(scenario)
-    return scenario
+    return draft_of(name, trust_code=trust_code).with_values(
+        map(parse_assignment, assignments or [])
+    )
+
+
+def labelled(methods: list[str], trust_code: bool) -> dict[str, str]:
+    """Map each row's label to its method, which gets the flag if it is a model's .zip."""
+    return {
+        name: f"{name},trust_code=true" if trust_code and ".zip" in name.lower() else name
+        for name in methods
+    }

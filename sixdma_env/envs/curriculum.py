@@ -7,15 +7,10 @@ from typing import Any
 
 from sixdma_env.envs.common import WithPlainSpec
 from sixdma_env.envs.rules import Rules
-from sixdma_env.scenario import Scenario, ScenarioSource
+from sixdma_env.scenario import Scenario, ScenarioSource, load_scenario
 from sixdma_env.support import InputError, warn
 
-_READ_ONCE = ("horizon", "render_mode", "max_episode_steps")
-_HOW_TO_CHANGE = 'Only "scenario" can be changed, as in load_scenario(scenario, mean_users=20)'
-
-
-def warn_of_no_effect(what: str) -> None:
-    warn(f"{what} has no effect on an environment that is made already. {_HOW_TO_CHANGE}")
+_READ_ONCE = ("horizon", "max_episode_steps")
 
 
 def _changed_parts(old: Rules, new: Rules) -> list[str]:
@@ -29,16 +24,27 @@ class WithCurriculum(WithPlainSpec):
     """A scenario that is set holds from the next reset on."""
 
     _next_rules: Rules | None = None
+    _is_made = False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and self._is_made:
+            self.refuse_if_unread(name)
+        super().__setattr__(name, value)
 
     @property  # type: ignore[override]
     def scenario(self) -> Scenario:
-        """The next episode's scenario. Set it to any that keeps the spaces as they are."""
+        """The next episode's scenario. Set it to any that keeps the spaces as they are.
+
+        A dict changes the fields that it names, and leaves the others.
+        """
         return (self._next_rules or self.rules).scenario
 
     @scenario.setter
     def scenario(self, scenario: ScenarioSource) -> None:
         if "rules" not in vars(self) or scenario is self.scenario:  # a subclass may set it first
             return
+        if isinstance(scenario, Mapping) and "format_version" not in scenario:
+            scenario = load_scenario(self.scenario, **scenario)
         rules = self.rules.with_scenario(scenario)
         if changed := _changed_parts(self.rules, rules):
             raise InputError(
@@ -63,7 +69,15 @@ class WithCurriculum(WithPlainSpec):
             if name == "scenario":
                 self.scenario = value
             elif name not in others:
-                warn_of_no_effect(f"reset's option '{name}'")
+                self.refuse_if_unread(name)
+                warn(f"reset's option '{name}' is not one of sixdma's, whose only one is scenario")
+
+    def refuse_if_unread(self, name: str) -> None:
+        if self.is_unread(name):
+            raise InputError(
+                f"{name}: it is read only when an environment is made. Only the scenario can be "
+                'changed, as in set_attr("scenario", {"mean_users": 20})'
+            )
 
     def is_unread(self, name: str) -> bool:
         """Whether it names a setting that is read only when one of our environments is made."""

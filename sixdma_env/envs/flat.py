@@ -103,9 +103,13 @@ class _FlatBatch(VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        for copy, last in enumerate(info.get("final_obs", ())):
-            if last is not None:
-                info["final_obs"][copy] = self._flatten(last)
+        if isinstance(info, list):  # from DictInfoToList
+            places = [(one, "final_obs") for one in info if "final_obs" in one]
+        else:
+            places = [(info["final_obs"], n) for n in range(len(info.get("final_obs", ())))]
+        for holder, key in places:
+            if holder[key] is not None:
+                holder[key] = self._flatten(holder[key])
         return self._flatten(observations), rewards, terminated, truncated, info
 
     def set_attr(self, name: str, values: Any) -> None:

@@ -51,7 +51,7 @@ class FreePoseRules(Rules):
         options.pop("start", None)
         return options if self.start is None else options | {"start": pose_arguments(self.start)}
 
-    def mounted(self, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def for_scoring(self, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These copies' layouts as a scorer takes them: rows of indices, and their frames."""
         return self._indices.take(copies, axis=0), (self.rows * self._to_frames).reshape(-1, 12)
 
@@ -101,7 +101,7 @@ class FreeRules(FreePoseRules):
         """Score these copies' poses. Returns each copy's rise in utility since its last score."""
         before = self.utilities.copy()
         if len(copies):
-            scores = self._drops.mean_scores(copies, *self.mounted(copies))
+            scores = self._drops.mean_scores(copies, *self.for_scoring(copies))
             self.sum_rates[copies], self.utilities[copies] = scores
         return self.utilities - before
 

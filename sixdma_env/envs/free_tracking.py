@@ -46,7 +46,7 @@ class FreeTrackingRules(FollowingRules, SteeredRules):
             efforts = _efforts(before, self.rows).take(copies, axis=1)
             self.moves[:2, copies] = efforts
             self.moves[2, copies] = self._prices @ efforts
-            self.measure(copies, rngs, *self.mounted(copies))
+            self.measure(copies, rngs, *self.for_scoring(copies))
         return self.net_outcome(active, active)
 
     def observation(self) -> Arrays:

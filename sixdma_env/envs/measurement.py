@@ -29,7 +29,8 @@ class _History:
         self, copies: int, length: int, surfaces: int, poses: int, bounds: tuple[float, float]
     ) -> None:
         length = whole_number("history", length, 0, limits.STEPS)
-        limits.check_memory(float(copies) * length * surfaces, "these copies and this history")
+        # The spaces' bounds, batched and single, take as much as the history and its copies.
+        limits.check_memory(4.0 * (copies + 1) * length * surfaces, "these copies and this history")
         self._poses = poses
         self._bounds = bounds
         self._layouts = np.zeros((copies, length, surfaces), np.float32)
@@ -65,6 +66,8 @@ class MeasurementRules(CodebookRules):
         self.meter = meter_of(given)
         self.scenario = given
         self._is_hidden = self.sampler.scenario is not given
+        # A method that chose the seed could measure its luckiest drop again and again.
+        self.meters_rng = self.meter.rng if self.meter and self._is_hidden else None
         if given.has_hidden_users:
             warn("survey: Measurement-v0 shows no map of the users, so a survey changes nothing")
         self.horizon = self.budget = whole_number("budget", budget, 1, limits.STEPS)
@@ -121,7 +124,7 @@ class MeasurementRules(CodebookRules):
             layouts = np.array(
                 [round_scores(self.book, actions[c], surfaces, ties[c]) for c in copies.tolist()]
             )
-            drops = self.draw(copies, [rngs[copy] for copy in copies.tolist()])
+            drops = self.draw(copies, [self.meters_rng or rngs[one] for one in copies.tolist()])
             scores = self.scorer.score(drops, layouts)
             if self.meter:
                 self.meter.count(self.sampler.scenario, scores.utilities.tolist())

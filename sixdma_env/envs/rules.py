@@ -24,7 +24,7 @@ from sixdma_env.support import (
     suggestion,
     whole_number,
 )
-from sixdma_env.users import SURVEY_SEED, CellBatch, Drops, DropSampler, direction_map
+from sixdma_env.users import SURVEY_SEED, Drops, DropSampler, direction_map
 
 Arrays = dict[str, np.ndarray]
 Outcome = tuple[Any, np.ndarray, np.ndarray]  # rewards, terminated, truncated
@@ -125,11 +125,6 @@ class Rules(ABC):
     def with_scenario(self, scenario: ScenarioSource) -> Self:
         """New rules with the same copies and options."""
         return self.create(self.copies, scenario, self._options)
-
-    @property
-    def sites(self) -> CellBatch:
-        """`cells`, by the name that users' environments have copied from sixdma 0.3."""
-        return self.cells
 
     def options(self) -> dict[str, Any]:
         """The options that a policy depends on, as plain data."""

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from sixdma_env.envs.common import METADATA, Viewer
-from sixdma_env.envs.curriculum import WithCurriculum, warn_of_no_effect
+from sixdma_env.envs.curriculum import WithCurriculum
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules
 from sixdma_env.scenario import ScenarioSource
@@ -33,6 +33,7 @@ class SingleEnv(WithCurriculum, gymnasium.Env[Any, Any]):
         self.observation_space = self.rules.observation_space
         self.action_space = self.rules.action_space
         self._running = False
+        self._is_made = True
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -62,13 +63,8 @@ class SingleEnv(WithCurriculum, gymnasium.Env[Any, Any]):
         info = self.rules.info()
         return observation, {k: v.item() if v.ndim == 1 else v[0].copy() for k, v in info.items()}
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name[0] != "_" and "_running" in vars(self) and self.is_unread(name):
-            warn_of_no_effect(f"setting '{name}'")
-        super().__setattr__(name, value)
-
     def render(self) -> Any:
-        return self._viewer.show(self.rules, 0)
+        return self._viewer.show(self.render_mode, self.rules, 0)
 
     def close(self) -> None:
         self._viewer.close()

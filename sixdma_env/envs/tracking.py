@@ -19,7 +19,7 @@ from sixdma_env.hardware import Hardware, Poses, best_allowed, build_layout
 from sixdma_env.radio import resolved
 from sixdma_env.rendering import Move, Scene
 from sixdma_env.scenario import ScenarioSource
-from sixdma_env.support import InputError, warn
+from sixdma_env.support import InputError
 
 
 def parked_layout(hardware: Hardware) -> np.ndarray:
@@ -47,7 +47,10 @@ class TrackingRules(FollowingRules, PoseChoiceRules):
         settings = self.scenario.tracking
         for name in ("motor_m_per_step", "motor_deg_per_step"):
             if getattr(settings, name) != type(settings).model_fields[name].default:
-                warn(f"tracking.{name} is for FreeTracking-v0. Here any move takes one step")
+                raise InputError(
+                    f"tracking.{name}: it is for FreeTracking-v0. In Tracking-v0 any move takes one "
+                    "step, so leave it out"
+                )
         own = layout_spaces(self.hardware) | {"turn": box(0, 1, self.hardware.surfaces)}
         self.observation_space = spaces.Dict(own | following_spaces(self.scenario))
         self._parked = parked_layout(self.hardware) if start is None else self._indices_of(start)

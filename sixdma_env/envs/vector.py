@@ -4,6 +4,7 @@ import importlib.util
 import inspect
 import pkgutil
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from sixdma_env.envs.common import METADATA, Viewer
-from sixdma_env.envs.curriculum import WithCurriculum, warn_of_no_effect
+from sixdma_env.envs.curriculum import WithCurriculum
 from sixdma_env.envs.handover import Handover
 from sixdma_env.envs.masking import MaskedRules
 from sixdma_env.envs.rules import Arrays, Rules
@@ -81,6 +82,7 @@ class BatchedEnv(WithCurriculum, VectorEnv):
         self._has_started = False
         self._everyone = np.ones(self.num_envs, bool)
         self._ended = np.zeros(self.num_envs, bool)
+        self._is_made = True
 
     def reset(
         self,
@@ -168,13 +170,20 @@ class BatchedEnv(WithCurriculum, VectorEnv):
     def render(self) -> Any:
         """A frame of each copy. A window shows the first copy alone."""
         if self.render_mode != "rgb_array":
-            return self._viewer.show(self._playing, 0)
-        return tuple(self._viewer.show(self._playing, copy) for copy in range(self.num_envs))
+            return self._viewer.show(self.render_mode, self._playing, 0)
+        show = partial(self._viewer.show, self.render_mode, self._playing)
+        return tuple(map(show, range(self.num_envs)))
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """What each copy's attribute holds, or what its method returns."""
         if name in ("reset", "step", "close"):
             raise InputError(f"call {name}() on the batch itself")
+        if name == "get_wrapper_attr":
+            return self._attribute_of_each(*arguments, **keywords)
+        if name == "has_wrapper_attr":
+            return (hasattr(self, *arguments, *keywords.values()),) * self.num_envs
+        if name == "set_wrapper_attr":
+            return (self.set_wrapper_attr(*arguments, **keywords),) * self.num_envs
         if name in ("np_random", "np_random_seed"):
             self._seed_the_unseeded()
             return tuple(self._rngs if name == "np_random" else self._seeds)
@@ -183,6 +192,15 @@ class BatchedEnv(WithCurriculum, VectorEnv):
             return (value,) * self.num_envs
         results = value(*arguments, **keywords)
         return (None,) * self.num_envs if results is None else tuple(results)
+
+    def _attribute_of_each(self, name: str) -> tuple[Any, ...]:
+        """A method is not called, but is handed out as each copy's own."""
+        if not inspect.ismethod(getattr(self, name)):
+            return self.call(name)
+        return tuple(partial(self._call_one, copy, name) for copy in range(self.num_envs))
+
+    def _call_one(self, copy: int, name: str, *arguments: Any, **keywords: Any) -> Any:
+        return self.call(name, *arguments, **keywords)[copy]
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
@@ -200,8 +218,6 @@ class BatchedEnv(WithCurriculum, VectorEnv):
                     f"{name}: batched copies share their attributes, so give one value"
                 )
             values = values[0]
-        if name != "scenario":
-            warn_of_no_effect(f"setting '{name}'")
         setattr(self, name, values)
 
     def close_extras(self, **_options: Any) -> None:

@@ -19,7 +19,8 @@ from sixdma_env.files.rows import (
     HEADER_WITHIN_LINES,
     Row,
     Sheet,
-    first_row_of_numbers,
+    checked_headings,
+    first_line_of_numbers,
     headings_of,
     known_count,
     sheet_of,
@@ -164,7 +165,9 @@ def _cell_text(stored: Any, typed: Any) -> str:
     return "" if value is None else stripped(str(int(value) if isinstance(value, bool) else value))
 
 
-def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> Sheet:
+def _workbook_table(
+    path: Path, data: bytes, quantities: Collection[str], columns: Sequence[str]
+) -> Sheet:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles
@@ -198,25 +201,27 @@ def _workbook_table(path: Path, data: bytes, quantities: Collection[str]) -> She
         )
     known, line, headings = headers[tables[0]]
     top = tops[tables[0]]
-    if known >= 2:
+    if known >= 2 and not columns:
         check_headings(f"{path}, line {line}", headings, quantities)
         return sheet_of(str(path), headings, islice(rows_of(tables[0]), line, None))
-    line, cells = top[first_row_of_numbers(str(path), top, quantities)]
-    margin = next(index for index, cell in enumerate(cells) if cell)
+    line = first_line_of_numbers(str(path), top, quantities, columns)
+    margin = next(index for index, cell in enumerate(dict(top)[line]) if cell)
     return sheet_of(
         str(path),
-        [],
+        checked_headings(f"{path}: columns", columns, quantities),
         ((n, row[margin:]) for n, row in islice(rows_of(tables[0]), line - 1, None)),
     )
 
 
-def _archive_table(path: Path, data: bytes, quantities: Collection[str]) -> Any:
+def _archive_table(
+    path: Path, data: bytes, quantities: Collection[str], columns: Sequence[str]
+) -> Any:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # Reading stops at the size that an entry declares, so that is the most it can cost.
         if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
             raise too_large(path)
         if "xl/workbook.xml" in (names := archive.namelist()):
-            return _workbook_table(path, data, quantities)
+            return _workbook_table(path, data, quantities, columns)
         arrays = {
             name[:-4]: _numpy_array(path, archive.open(name))
             for name in names
@@ -247,7 +252,9 @@ def _parquet_table(path: Path, data: bytes) -> Any:
     raise InputError(f"{path}: a Parquet file needs polars or pyarrow. Install one, or save as CSV")
 
 
-def read_binary_table(path: Path, data: bytes, quantities: Collection[str]) -> Any:
+def read_binary_table(
+    path: Path, data: bytes, quantities: Collection[str], columns: Sequence[str]
+) -> Any:
     """A `Sheet`, an array or a dict of columns; or None if the file is of no format of these."""
     for signature, advice in _OTHER_FORMATS.items():
         if re.search(signature, data[:_SIGNATURE_WITHIN_BYTES]):
@@ -258,7 +265,7 @@ def read_binary_table(path: Path, data: bytes, quantities: Collection[str]) -> A
         if data.startswith(b"PAR1") and b"\0" in data:
             return _parquet_table(path, data)
         if data.startswith(b"PK\x03\x04"):
-            return _archive_table(path, data, quantities)
+            return _archive_table(path, data, quantities, columns)
         is_version_4 = path.suffix.lower() == ".mat" and b"\0\0" in data[:4]
         if is_version_4 or (data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")):
             return _one_table(path, _matlab_arrays(path, data), quantities)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sixdma_env.support import UNITS, InputError, Unit, converted, did_you_mean, split_unit, warn
+from sixdma_env.support import UNITS, InputError, Unit, converted, did_you_mean, split_unit
 
 XYZ = ("x_m", "y_m", "z_m")
 # For each quantity, named with our own unit, the words that tables use for it.
@@ -20,7 +20,9 @@ _WORDS = {
     "latitude_deg": "latitude lat",
     "longitude_deg": "longitude lon lng long",
     "time_s": "time t timestamp timestep timesteptime",
-    "frame": "frame frameid framenumber",
+    "frame": "frame frameid framenumber snapshot",
+    "carrier": "frequency freq subcarrier frequencyhz frequencyghz freqhz freqghz",
+    "transmitter": "tx txid bs bsid transmitter",
     "id": "track trackid user userid id ue ueid vehicle vehicleid personid pedestrianid agentid",
     "kind": "vehicletype",
     **{f"person_{name}": f"person{name.removesuffix('_m')}" for name in ("id", *XYZ)},
@@ -28,7 +30,7 @@ _WORDS = {
     "user": "user userid ue ueid rx rxid receiver",
     "azimuth_deg": "azimuth az phi",
     "bearing_deg": "bearing compass",
-    "elevation_deg": "elevation el",
+    "elevation_deg": "elevation el elevationup",
     "zenith_deg": "zenith",
     "theta_deg": "theta",
     "gain_re": "gainre gainreal re real",
@@ -41,8 +43,8 @@ _WORDS = {
     "gain_theta": "gaintheta gainv",
     "gain_phi": "gainphi gainh",
     "gain_db": (
-        "gain pathgain gaintotal totalgain realizedgain realizedgaintotal grlz absgain absgrlz "
-        "total"
+        "gain pathgain powergain gaintotal totalgain realizedgain realizedgaintotal grlz "
+        "absgain absgrlz total"
     ),
     "directivity_db": "directivity directivitytotal dir dirtotal absdir",
     "loss_db": "loss pathloss",
@@ -54,11 +56,12 @@ _WORDS = {
     **{f"{word}_deg": word for word in ("alpha", "beta", "gamma", "yaw", "pitch", "roll")},
 }
 GEOGRAPHIC = ("latitude_deg", "longitude_deg")
-LABELS = ("user", "id", "person_id", "kind")  # quantities that are names, and not numbers
+LABELS = ("user", "id", "person_id", "kind", "carrier", "transmitter")  # names, and not numbers
 NO_LABEL = ("", "nan", "NaN", "None", "<NA>", "NA", "NaT", "NULL", "#N/A")  # as programs write it
 OF_SUMO = ("kind", *(f"person_{name}" for name in ("id", *XYZ)))
 _GAINS = {"gain_re", "gain_db", "gain_theta", "gain_theta_re"}
-_NEVER_MISSED = (*GEOGRAPHIC, "frame", "time_s", "id", *OF_SUMO)  # a table that needs one says so
+SNAPSHOTS = ("time_s", "frame", "carrier", "transmitter")  # each of which has a channel of its own
+_NEVER_MISSED = (*GEOGRAPHIC, *SNAPSHOTS, "id", *OF_SUMO)  # a table that needs one says so
 Columns = dict[str, np.ndarray]
 _UNRELATED = ("height",)  # near a known word, yet no slip of the pen
 OTHER_DIRECTIONS = ("bearing_deg", "zenith_deg", "theta_deg")
@@ -113,7 +116,9 @@ def read_heading(title: str, quantities: Collection[str]) -> Heading:
 def unknown_columns(where: str, titles: Sequence[str], needed: Iterable[str]) -> InputError:
     """The error for a table whose columns are not those that it needs."""
     found = f"{where}: its columns are {', '.join(titles)[:200]}"
-    return InputError(f"{found}. Name them from: {', '.join(needed)}")
+    return InputError(
+        f"{found}. Name them, in the header or as `columns`, from: {', '.join(needed)}"
+    )
 
 
 def check_headings(where: str, headings: Sequence[Heading], quantities: Collection[str]) -> None:
@@ -151,7 +156,7 @@ def in_own_unit(where: str, heading: Heading, values: np.ndarray) -> np.ndarray:
     ):
         raise InputError(
             f"{where}: '{heading.title}' could be in dB or linear, as no value is negative. "
-            f"Name it {heading.title}_db, or {heading.title}_linear if it is a ratio of powers. "
+            f"Name it {heading.title}_db, or power_gain_linear if it is a ratio of powers. "
             "If it is a path's amplitude, name it amplitude"
         )
     if heading.unit not in (None, own):
@@ -159,12 +164,12 @@ def in_own_unit(where: str, heading: Heading, values: np.ndarray) -> np.ndarray:
             return np.maximum(
                 converted(values, heading.unit, own), -300 if own.is_level else -np.inf
             )
-    if own.quantity == "angle" and len(values) > 1 and heading.quantity not in GEOGRAPHIC:
+    if own.quantity == "angle" and not heading.unit and heading.quantity not in GEOGRAPHIC:
         most = math.pi / 2 if heading.quantity == "elevation_deg" else 2 * math.pi
         if abs(values).max() <= most + 1e-3 and (values != values.round()).mean() > 0.5:
-            warn(
-                f"{where}: '{heading.title}' is read as degrees, but all its values could be "
-                f"radians. If they are, name it {split_unit(str(heading.quantity)).stem}_rad"
+            raise InputError(
+                f"{where}: all values of '{heading.title}' could be radians. Name it "
+                f"{heading.title}_rad or {heading.title}_deg"
             )
     return values
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from sixdma_env.files.rows import (
     HEADER_WITHIN_LINES,
     Row,
     Sheet,
-    first_row_of_numbers,
+    checked_headings,
+    first_line_of_numbers,
     headings_of,
     is_number,
     known_count,
@@ -79,7 +80,10 @@ def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[
         raise InputError(f"{path}, line {first + reader.line_num}: {error}") from None
 
 
-def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet:
+def read_text_table(
+    path: Path, text: str, quantities: Collection[str], names: Sequence[str]
+) -> Sheet:
+    """`names` take the place of any header."""
     filled_lines = text.count("\n") - text.count("\n\n")
     if (
         filled_lines > limits.TABLE_ROWS + HEADER_WITHIN_LINES
@@ -92,7 +96,7 @@ def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet
         raise InputError(
             f"{path}: a line is too long; the limit is {limits.LINE_LETTERS:,} letters"
         )
-    if header := _find_header(lines, quantities):
+    if not names and (header := _find_header(lines, quantities)):
         line, delimiter, headings = header
         check_headings(f"{path}, line {line + 1}", headings, quantities)
         return sheet_of(str(path), headings, _rows(path, lines, line + 1, delimiter), delimiter)
@@ -102,5 +106,6 @@ def read_text_table(path: Path, text: str, quantities: Collection[str]) -> Sheet
         for index, line in enumerate(lines[:HEADER_WITHIN_LINES])
         if line.strip()
     ]
-    first, _ = top[first_row_of_numbers(str(path), top, quantities)]
-    return sheet_of(str(path), [], _rows(path, lines, first - 1, delimiter), delimiter)
+    first = first_line_of_numbers(str(path), top, quantities, names)
+    headings = checked_headings(f"{path}: columns", names, quantities)
+    return sheet_of(str(path), headings, _rows(path, lines, first - 1, delimiter), delimiter)

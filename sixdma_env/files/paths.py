@@ -7,7 +7,9 @@ import numpy as np
 
 from sixdma_env.files.columns import (
     GEOGRAPHIC,
+    NO_LABEL,
     OTHER_DIRECTIONS,
+    SNAPSHOTS,
     XYZ,
     Heading,
     one_of,
@@ -17,7 +19,7 @@ from sixdma_env.files.rows import Sheet
 from sixdma_env.files.table import Columns, first_seen_numbers
 from sixdma_env.files.users import UserTable
 from sixdma_env.physics import Paths
-from sixdma_env.support import InputError, azimuth_elevation, direction, limits, unmasked, warn
+from sixdma_env.support import InputError, azimuth_elevation, direction, limits, unmasked
 
 _PATH = ("user", "azimuth_deg", "elevation_deg", "gain_re", "gain_im")
 _FIELDS = ("gain_theta", "gain_phi")
@@ -29,6 +31,7 @@ GAIN_ABOVE_ONE = (
 )
 _ENOUGH_PATHS = 5
 _OVERHEAD_DEG = 55
+_FAR_WEAKER_DB = 30
 
 
 class PathTable(UserTable):
@@ -44,6 +47,7 @@ class PathTable(UserTable):
         *_FIELDS,
         *_POLARISED_GAINS,
         *GEOGRAPHIC,
+        *SNAPSHOTS,
     )
 
     @classmethod
@@ -54,32 +58,72 @@ class PathTable(UserTable):
         parts = np.stack([gains.real, gains.imag], axis=3)[is_path].reshape(is_path.sum(), -1)
         names = (*_PATH[:3], *_POLARISED_GAINS) if paths.is_polarised else _PATH
         columns = [is_path.nonzero()[0], *azimuth_elevation(paths.directions[is_path]), *parts.T]
-        return cls(dict(zip(names, columns, strict=True)))
+        return cls(dict(zip(names, columns, strict=True)), is_stored=True)
 
     def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
         """Matrices of users by paths, as ray tracers give them, become a row for each path."""
-        ours = {one: values for one, values in zip(headings, arrays, strict=True) if one.quantity}
-        shapes = {np.shape(ours[one]) for one in ours if one.quantity not in _OF_A_USER}
+        ours = {
+            one: unmasked(values)
+            for one, values in zip(headings, arrays, strict=True)
+            if one.quantity and not (one.quantity in SNAPSHOTS and np.size(values) == 1)
+        }
+        shapes = {values.shape for one, values in ours.items() if one.quantity not in _OF_A_USER}
         if len(shapes) != 1 or len(shape := shapes.pop()) != 2:
             return Sheet(headings, arrays)
+        self._refuse_zero_padding(ours)
+        if self._is_file and not self._matrix_rows:
+            raise InputError(
+                f"{self.name}: its matrices could be {shape[0]:,} users with {shape[1]:,} paths "
+                'each, or the other way round. Set rows="users" or rows="paths", or give a row '
+                "for each path"
+            )
+        if self._matrix_rows == "paths":
+            ours, shape = {one: values.T for one, values in ours.items()}, shape[::-1]
         users, each = shape
-        warn(f"{self.name}: its matrices are read as {users:,} users with {each} paths each")
         columns = [
-            unmasked(values).repeat(each if one.quantity in _OF_A_USER else 1)
-            for one, values in ours.items()
+            values.repeat(each if one.quantity in _OF_A_USER else 1) for one, values in ours.items()
         ]
         if "user" in {one.quantity for one in ours}:
             return Sheet(list(ours), columns)
         return Sheet([*ours, Heading("user", "user")], [*columns, np.arange(users).repeat(each)])
 
+    def _refuse_zero_padding(self, given: dict[Heading, np.ndarray]) -> None:
+        """A level of 0 dB is the strongest path that there can be."""
+        numbers = {
+            one.quantity: values for one, values in given.items() if values.dtype.kind in "iuf"
+        }
+        levels = [
+            one
+            for one in given
+            if one.quantity in ("gain_db", "loss_db") and one.quantity in numbers
+        ]
+        for level in (given[one] for one in levels if not one.unit or one.unit.is_level):
+            angles = [numbers[name] for name in numbers if name in (*_PATH[1:3], *OTHER_DIRECTIONS)]
+            is_alone = (abs(level[level != 0]) > _FAR_WEAKER_DB).all() and level.any()
+            if ((level == 0) & (is_alone | ~np.any(angles, axis=0))).any():
+                raise InputError(
+                    f"{self.name}: some paths have 0 dB, which looks like padding with zeros. Pad "
+                    "with NaN, or delete them. If they are real, give the column amplitude"
+                )
+
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""
+        self._refuse_zero_padding(given)
         tidy = {}
         for one, values in given.items():
-            if one.quantity == "gain_db" and one.unit and not one.unit.is_level:
-                warn(
-                    f"{self.name}: '{one.title}' is read as a ratio of powers. If it holds "
-                    "amplitudes, name it amplitude"
+            if one.quantity in SNAPSHOTS:
+                if len(set(map(str, values.tolist())) - set(NO_LABEL)) > 1:
+                    raise InputError(
+                        f"{self.name}: the paths at each '{one.title}' are a channel of their own, "
+                        "and would be added up. Keep those of one, or number each as a user. If it "
+                        "is a path's delay, name it delay"
+                    )
+                continue
+            is_linear = one.quantity == "gain_db" and one.unit and not one.unit.is_level
+            if is_linear and "power" not in one.title.lower():
+                raise InputError(
+                    f"{self.name}: '{one.title}' could hold amplitudes or powers. Name it "
+                    "amplitude or power_gain_linear"
                 )
             if (
                 values.dtype.kind == "c"
@@ -105,7 +149,10 @@ class PathTable(UserTable):
             raise InputError(f"{self.name}: all its paths are NaN")
         for users in (values for one, values in tidy.items() if one.quantity == "user"):
             if pathless := len(set(users.tolist()) - set(users[is_path].tolist())):
-                warn(f"{self.name}: {pathless} users have only NaN for paths, and are left out")
+                raise InputError(
+                    f"{self.name}: {pathless} users have only NaN for paths. Delete them, or give "
+                    "each a path with an amplitude of 0, so that it counts as a user without signal"
+                )
         return self._rows_where(is_path, tidy)
 
     def _standardised(self, found: Columns) -> Columns:
@@ -134,10 +181,17 @@ class PathTable(UserTable):
         super()._check()
         user = self._user
         self.refuse(abs(self.columns["elevation_deg"]) > 90, "'elevation_deg' is outside +-90")
-        if len(self) >= _ENOUGH_PATHS and (self.columns["elevation_deg"] > _OVERHEAD_DEG).all():
-            warn(
-                f"{self.name}: all its paths come from overhead. If that angle is measured down "
-                "from z, name its column zenith"
+        is_in_doubt = not self.is_stored and any(
+            one.quantity == "elevation_deg" and "up" not in one.title.lower()
+            for one in self.headings
+        )
+        is_overhead = (
+            len(self) >= _ENOUGH_PATHS and (self.columns["elevation_deg"] > _OVERHEAD_DEG).all()
+        )
+        if is_overhead and is_in_doubt:
+            raise InputError(
+                f"{self.name}: all its paths come from overhead. Is that angle a zenith angle, "
+                "down from z? Then name its column zenith, and else elevation_up"
             )
         paths_each = np.bincount(user)
         self.refuse(

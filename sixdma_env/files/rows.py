@@ -12,6 +12,7 @@ from sixdma_env.files.columns import (
     GEOGRAPHIC,
     LABELS,
     Heading,
+    check_headings,
     plain,
     read_heading,
     unit_named,
@@ -26,7 +27,6 @@ _ROWS_AT_ONCE = 250  # so few that they are gone before the garbage collector ke
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"#(?![A-Z/0_]+[!?]$|N/A$|#+$)|%|//")  # but not a spreadsheet's #REF!
-_ID = re.compile(r"[_ .-](?i:id)$|[a-z]I[dD]$")  # as in taxi_id and busId
 _DATE_OR_CLOCK = re.compile(r"\d:\d|\d[-/]\d\d?[-/]\d")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
 
@@ -37,7 +37,7 @@ class Sheet(NamedTuple):
     """A table as it was found, before its columns are given their meaning.
 
     Attributes:
-        headings: of the columns. There are none if the table has no header.
+        headings: of the columns.
         columns: numbers, or text where a column holds labels; None where it is not ours.
         lines: each row's line in its file, if it came from one.
     """
@@ -58,14 +58,16 @@ def is_comment(cells: Sequence[str]) -> bool:
 def headings_of(cells: Sequence[str], quantities: Collection[str]) -> list[Heading]:
     """A header may be commented out, as NumPy's and MATLAB's are. x wins over longitude."""
     headings = [read_heading(plain(cell).lstrip("#% "), quantities) for cell in cells]
-    named = {one.quantity for one in headings}
-    if "id" in quantities and named.isdisjoint(("id", "person_id")):
-        ids = [n for n, one in enumerate(headings) if not one.quantity and _ID.search(one.title)]
-        if len(ids) == 1:
-            headings[ids[0]] = Heading(headings[ids[0]].title, "id")
-    if "x_m" not in named:
+    if "x_m" not in {one.quantity for one in headings}:
         return headings
     return [Heading(one.title) if one.quantity in GEOGRAPHIC else one for one in headings]
+
+
+def checked_headings(
+    where: str, titles: Sequence[str], quantities: Collection[str]
+) -> list[Heading]:
+    check_headings(where, headings := headings_of(titles, quantities), quantities)
+    return headings
 
 
 def known_count(headings: Sequence[Heading]) -> int:
@@ -80,26 +82,22 @@ def too_many_rows(name: object) -> InputError:
 
 
 def _data_rows(name: str, rows: Iterable[Row], width: int) -> Iterator[Row]:
-    """Leave out blank lines, rules of dashes and remarks. Wherever it has to judge, it says so."""
+    """Leave out blank lines, rules of dashes and remarks. If all start with #, those are ids."""
     filled = (row for row in rows if "".join(row[1]).strip("-"))
     top = list(islice(filled, _ROWS_TO_JUDGE_BY))
     unmarked = [cells[0] for _, cells in top if not is_comment(cells)]
-    are_named = width > 0 and not any(map(is_number, unmarked))
-    judged: dict[str, list[int]] = {"read as a row": [], "left out as a comment": []}
+    are_named = not any(map(is_number, unmarked))
     for line, cells in chain(top, filled):
         if is_comment(cells):
-            if len(cells) < width or not any(map(is_number, cells[1:])):
+            is_whole = len(cells) >= width and any(map(is_number, cells[1:]))
+            if not (is_whole and are_named and re.match(r"#\S", cells[0])):
                 continue
-            is_name = are_named and re.match(r"#\S", cells[0]) is not None
-            if unmarked or not is_name:
-                judged["read as a row" if is_name else "left out as a comment"].append(line)
-            if not is_name:
-                continue
+            if unmarked:
+                raise InputError(
+                    f"{name}, line {line}: '{cells[0]}' could start a comment, or be a name. "
+                    "Put a space after the # of a comment, or take it off a name"
+                )
         yield line, cells
-    for verdict, lines in judged.items():
-        if lines:
-            more = f", as are {len(lines) - 1} more like it" if len(lines) > 1 else ""
-            warn(f"{name}, line {lines[0]}: it starts like a comment, and is {verdict}{more}")
 
 
 def _without_total(name: str, rows: Iterator[Row]) -> Iterator[Row]:
@@ -194,7 +192,7 @@ def _filled_width(cells: Sequence[str]) -> int:
 
 
 def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter: str = "") -> Sheet:
-    """Read the rows below a header. Without headings, every column must be numbers."""
+    """Read the rows below a header."""
     width = _filled_width([one.title for one in headings])
     needed = _filled_width([one.quantity or "" for one in headings])
     data = _without_total(name, _data_rows(name, rows, needed))
@@ -204,16 +202,7 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         headings = with_units
     else:
         data = chain([first], data)
-    if not headings:
-        width = _filled_width(first[1])
-        values = [cell for cell in first[1] if cell]
-        if values in ([str(start + n) for n in range(len(values))] for start in (0, 1)):
-            raise InputError(
-                f"{name}, line {first[0]}: this could be a row, or one that only numbers the "
-                "columns, like the header that pandas writes. Name the columns. " + FORMATS_READ
-            )
-    named = headings[:width] or [Heading(str(1 + index), "any") for index in range(width)]
-    parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(named) if one.quantity}
+    parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(headings) if one.quantity}
     numbers = _Numbers(name)
     as_text = {*LABELS}
     all_lines = [np.zeros(0, int)]
@@ -221,14 +210,12 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         for line, cells in chunk:
             if any(cells[width:]):
                 hint = ". With decimal commas, separate by semicolons" if delimiter == "," else ""
-                than = f"the header names{hint}" if headings else f"the first row has{hint}"
-                others = f". {FORMATS_READ}" * (not headings)
-                raise InputError(f"{name}, line {line}: more values than {than}{others}")
+                raise InputError(f"{name}, line {line}: more values than the header names{hint}")
             cells += [""] * (width - len(cells))
         lines = [line for line, _ in chunk]
         for index, part in parts.items():
             texts = [cells[index] for _, cells in chunk]
-            title, quantity, _ = named[index]
+            title, quantity, _ = headings[index]
             if quantity == "time_s" and not part and _DATE_OR_CLOCK.search(texts[0]):
                 as_text.add(quantity)
             is_text = quantity in as_text
@@ -243,24 +230,41 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
     return Sheet(headings[:width], columns, np.concatenate(all_lines))
 
 
-def first_row_of_numbers(name: str, top: Sequence[Row], quantities: Collection[str]) -> int:
-    """Where in `top` a table starts that has no header that we know.
+def no_header(name: str, quantities: Collection[str]) -> InputError:
+    return InputError(
+        f"{name}: it has no header, so its columns cannot be told apart. Add one, or give their "
+        f"names in order as `columns`, from: {', '.join(quantities)}. {FORMATS_READ}"
+    )
 
-    Columns go by their order only if no header says otherwise. A title or a comment may stay.
+
+def first_line_of_numbers(
+    name: str, top: Sequence[Row], quantities: Collection[str], names: Sequence[str]
+) -> int:
+    """Where the rows start whose columns the user has given these `names`.
+
+    Without names, a table that has no header that we know is refused.
     """
-    for index, (_, cells) in enumerate(top):
+    above: list[str] = []
+    for line, cells in top:
         values = [cell for cell in cells if cell]
-        if is_comment(cells) or sum(map(is_number, values)) < 2:
+        numbers = sum(map(is_number, values))
+        is_title = len(values) != len(names) and 2 * numbers < len(values)
+        if is_comment(cells) or numbers < 2 or (is_title and names):
+            above = list(filter(None, (cell.lstrip("#% ") for cell in cells)))
+            if names and numbers and len(values) == len(names) and not is_comment(cells):
+                return line  # a row with a flaw, which reading it will name
             continue
-        above = [cell.lstrip("#% ") for cell in top[index - 1][1] if cell] if index else []
-        if len(titles := list(filter(None, above))) >= max(2, len(values) - 1):
-            raise unknown_columns(name, titles, quantities)
-        if all(map(is_number, values)):
-            return index
-        below = top[index + 1][1] if index + 1 < len(top) else []
-        if len(values) == sum(map(bool, below)):  # a row with a flaw, and not a title
-            stranger = next(cell for cell in values if not is_number(cell))
-            raise InputError(
-                f"{name}, line {top[index][0]}: '{stranger}' is not a number. Name the columns"
+        if not names:
+            has_header = len(above) >= max(2, len(values) - 1)
+            raise (
+                unknown_columns(name, above, quantities)
+                if has_header
+                else no_header(name, quantities)
             )
+        if values in ([str(start + n) for n in range(len(values))] for start in (0, 1)):
+            raise InputError(
+                f"{name}, line {line}: this could be a row, or one that only numbers the columns, "
+                "like the header that pandas writes. Replace it by names, or write it as 1.0, 2.0"
+            )
+        return line
     raise InputError(f"{name}: its layout is not one that sixdma knows. {FORMATS_READ}")

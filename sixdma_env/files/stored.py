@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from sixdma_env.files.text import read_bytes
 from sixdma_env.support import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_TRIES = 20
 
 
 def check_format_version(found: object, newest: int) -> None:
@@ -33,6 +36,16 @@ def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
     return data
 
 
+def _replace(new: Path, old: Path) -> None:
+    """Windows refuses this for as long as a reader, such as a progress bar's, has the file open."""
+    for _ in range(_TRIES):
+        with suppress(PermissionError):
+            new.replace(old)
+            return
+        time.sleep(0.05)
+    new.replace(old)
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
@@ -42,15 +55,19 @@ def write_atomically(path: Path, content: bytes) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            temporary.replace(path)
+            _replace(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
 
 
+def json_bytes(data: Any) -> bytes:
+    return json.dumps(data, allow_nan=False).encode() + b"\n"
+
+
 def write_json(path: Path, data: Any) -> None:
-    write_atomically(path, json.dumps(data, allow_nan=False).encode() + b"\n")
+    write_atomically(path, json_bytes(data))
 
 
 def _as_text(value: Any) -> Any:
@@ -59,7 +76,7 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if is_risky else value
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+def csv_bytes(rows: Iterable[Mapping[str, Any]]) -> bytes:
     table = [{_as_text(key): _as_text(value) for key, value in row.items()} for row in rows]
     text = io.StringIO()
     writer = csv.DictWriter(text, list({key: None for row in table for key in row}))
@@ -67,4 +84,8 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     writer.writerows(table)
     # Excel reads anything else as the local code page.
     encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
-    write_atomically(path, text.getvalue().encode(encoding))
+    return text.getvalue().encode(encoding)
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    write_atomically(path, csv_bytes(rows))

@@ -4,13 +4,15 @@ import difflib
 import hashlib
 import numbers
 import os
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+from pydantic import model_validator
 from pydantic_core import core_schema
 
 from sixdma_env.files.binary_reader import read_binary_table
@@ -19,20 +21,25 @@ from sixdma_env.files.columns import (
     NO_LABEL,
     Columns,
     Heading,
-    check_headings,
     in_own_unit,
     unknown_columns,
 )
 from sixdma_env.files.csv_reader import read_text_table
-from sixdma_env.files.rows import Sheet, headings_of, is_number
+from sixdma_env.files.rows import Sheet, checked_headings, is_number, no_header
 from sixdma_env.files.text import (
-    FORMATS_READ,
     as_text,
     packed_column,
     read_unpacked,
     unpacked_column,
 )
-from sixdma_env.support import InputError, did_you_mean, limits, split_unit, unmasked, warn
+from sixdma_env.support import (
+    InputError,
+    Settings,
+    did_you_mean,
+    limits,
+    split_unit,
+    unmasked,
+)
 
 _LARGEST_VALUE = 1e12
 _MOST_ROWS_AS_LISTS = 20_000  # in a stored scenario
@@ -80,21 +87,35 @@ def _column_names(source: Any) -> list[Any]:
     return list(source.keys()) if hasattr(source, "keys") else []
 
 
+class Described(NamedTuple):
+    """A table's source, with what the user has said of its layout."""
+
+    source: Any
+    columns: Sequence[str] = ()  # their names, in order
+    rows: str | None = None  # what the rows of its matrices are
+
+
 class Table:
     """Immutable numeric columns. A stored scenario holds the values, not the file's name.
 
     Attributes:
         name: of its file, for messages.
         headings: how each of the source's columns was read.
-        has_header: false if they were read by their order.
+        is_stored: whether these are values that sixdma wrote, of which nothing is in doubt.
     """
 
-    orders: ClassVar[tuple[tuple[str, ...], ...]]  # the columns of a table that has no header
+    orders: ClassVar[tuple[tuple[str, ...], ...]]  # the columns of an array in Python
     alternatives: ClassVar[tuple[str, ...]] = ()  # quantities that `_standardised` turns into those
 
-    def __init__(self, source: Any) -> None:
-        self.name = "the table"
+    def __init__(self, given: Any, is_stored: bool = False) -> None:
+        source, self._names, self._matrix_rows = (
+            given if isinstance(given, Described) else Described(given)
+        )
+        self._is_file = isinstance(source, str | os.PathLike)
+        self.name = str(source) if self._is_file else "the table"
+        self.is_stored = is_stored and not self._is_file
         self._lines: np.ndarray | None = None
+        self._titles: list[str] = []
         self.columns = self._standardised(self._read(source))
         for column in self.columns.values():
             column.flags.writeable = False
@@ -107,20 +128,18 @@ class Table:
         return *max(self.orders, key=len), *self.alternatives
 
     def _read(self, source: Any) -> Columns:
-        if isinstance(source, str | os.PathLike):
-            self.name = str(source)
+        if self._is_file:
             data = read_unpacked(path := Path(source))
-            source = read_binary_table(path, data, self._quantities)
+            source = read_binary_table(path, data, self._quantities, self._names)
             if source is None:
                 source = self._from_text(path, data)
-        headings, columns, self._lines = (
+        self.headings, columns, self._lines = (
             source if isinstance(source, Sheet) else self._sheet_of(source)
         )
-        self.has_header = bool(headings)
-        self.headings = headings = headings or self._headings_by_order(columns)
+        self._titles = self._titles or [one.title for one in self.headings]
         ours = {
             one: unmasked(values) if one.quantity in LABELS else _as_floats(unmasked(values))
-            for one, values in zip(headings, columns, strict=True)
+            for one, values in zip(self.headings, columns, strict=True)
             if one.quantity
         }
         lengths = {len(values) if values.ndim == 1 else -1 for values in ours.values()}
@@ -134,10 +153,6 @@ class Table:
             )
         ours = self._tidied(ours)
         return {str(one.quantity): self._numeric(one, values) for one, values in ours.items()}
-
-    @property
-    def _titles(self) -> list[str]:
-        return [one.title for one in self.headings]
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """The columns as they came, with whatever only this kind of table allows put right."""
@@ -155,14 +170,22 @@ class Table:
         return Sheet(headings, arrays)
 
     def _from_text(self, path: Path, data: bytes) -> Any:
-        return read_text_table(path, as_text(path, data), self._quantities)
+        return read_text_table(path, as_text(path, data), self._quantities, self._names)
 
     def _sheet_of(self, source: Any) -> Sheet:
         """It takes an array, or anything with named columns."""
         if keys := _column_names(source):
-            headings = headings_of(list(map(str, keys)), self._quantities)
-            check_headings(self.name, headings, self._quantities)
-            return self._flattened(headings, [unpacked_column(source[key]) for key in keys])
+            arrays = [unpacked_column(source[key]) for key in keys]
+        else:
+            arrays = self._columns_of_matrix(source)
+            keys = next((list(one) for one in self.orders if len(one) == len(arrays)), [])
+        self._titles = list(map(str, self._names or keys))
+        if len(self._titles) != len(arrays):
+            wanted = " or ".join(map(", ".join, [self._names] if self._names else self.orders))
+            raise InputError(f"{self.name}: it has {len(arrays)} columns, and not {wanted}")
+        return self._flattened(checked_headings(self.name, self._titles, self._quantities), arrays)
+
+    def _columns_of_matrix(self, source: Any) -> list[np.ndarray]:
         try:
             rows = _as_floats(unmasked(source))
         except ValueError:
@@ -172,31 +195,12 @@ class Table:
                 f"{self.name}: a table is a file's path, a dict of columns, or a matrix; "
                 f"this has shape {rows.shape}"
             )
-        widths = list(map(len, self.orders))
+        if self._is_file and not self._names:
+            raise no_header(self.name, self._quantities)
+        widths = [len(self._names)] if self._names else list(map(len, self.orders))
         # MATLAB users often keep a column for each point.
-        return Sheet(
-            [], list(rows if len(rows) in widths and rows.shape[1] > max(widths) + 3 else rows.T)
-        )
-
-    def _headings_by_order(self, columns: list[Any]) -> list[Heading]:
-        order = next((one for one in self.orders if len(one) == len(columns)), None)
-        if order is None:
-            raise InputError(
-                f"{self.name}: it has {len(columns)} columns and no header, so they cannot be told "
-                f"apart. Name them, or give just these: {' or '.join(map(', '.join, self.orders))}"
-                f". {FORMATS_READ}"
-            )
-        are_numbers = all(np.asarray(one).dtype.kind in "iuf" for one in columns)
-        remark = self._remark_on_order(columns) if are_numbers and len(columns[0]) > 2 else ""
-        warn(
-            f"{self.name}: it has no header, so it is read as {', '.join(order)}. {remark}"
-            "If that is wrong, name the columns"
-        )
-        return [Heading(name, name, split_unit(name).unit) for name in order]
-
-    def _remark_on_order(self, columns: list[Any]) -> str:
-        """What helps a reader to see whether columns without a header were read rightly."""
-        return ""
+        is_transposed = len(rows) in widths and rows.shape[1] > max(widths) + 3 * (not self._names)
+        return list(rows if is_transposed else rows.T)
 
     def _numeric(self, heading: Heading, values: np.ndarray) -> np.ndarray:
         if heading.quantity in LABELS:
@@ -226,19 +230,24 @@ class Table:
         loose = np.strings.strip(np.strings.lower(labels), " .,;:")
         is_total = np.isin(loose, ["total", "sum"])
         self.refuse(is_total[by_row], "this looks like a row of totals; delete it")
-        users = len(set(labels.tolist()))
-        if len(set(loose.tolist())) < users:
-            warn(f"{self.name}: ids that differ only in case or punctuation are different users")
-        if users < len({str(one).strip() for one in seen}):
-            warn(f"{self.name}: ids that are the same number, such as 1 and 01, are one user")
+        spellings = {str(one).strip().removesuffix(".0") for one in seen}
+        has_leading_zeros = any(re.match(r"0\d", one) for one in spellings)
+        if len(set(loose.tolist())) < len(spellings if has_leading_zeros else set(labels.tolist())):
+            raise InputError(
+                f"{self.name}: some ids in '{heading.title}' differ only in case, punctuation or "
+                "leading zeros, so they could be one user or two. Write each user's id in one way"
+            )
         return first_seen_numbers(labels)[0][by_row].astype(float)
 
+    def place_of(self, rows: np.ndarray) -> str:
+        """The table and the first of these flagged rows, for a message."""
+        row = int(rows.argmax())
+        where = f"row {row} (from 0)" if self._lines is None else f"line {self._lines[row]}"
+        return f"{self.name}, {where}"
+
     def refuse(self, wrong: np.ndarray, cause: str) -> None:
-        """Name the first row where `wrong` is set, if there is one."""
         if wrong.any():
-            row = int(wrong.argmax())
-            where = f"row {row} (from 0)" if self._lines is None else f"line {self._lines[row]}"
-            raise InputError(f"{self.name}, {where}: {cause}")
+            raise InputError(f"{self.place_of(wrong)}: {cause}")
 
     def _picked(
         self, found: Columns, needed: Sequence[str], optional: Sequence[str] = ()
@@ -266,12 +275,6 @@ class Table:
     def stack(self, names: tuple[str, ...]) -> np.ndarray:
         return np.stack([self.columns[name] for name in names], axis=-1)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """What is cached is worked out again, as an earlier release held it in another form."""
-        self.headings = []
-        self.has_header = True
-        vars(self).update({key: state[key] for key in state if not hasattr(type(self), key)})
-
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
@@ -287,9 +290,13 @@ class Table:
     @classmethod
     def __get_pydantic_core_schema__(cls, _source: Any, _handler: Any) -> core_schema.CoreSchema:
         def validate(value: Any, info: core_schema.ValidationInfo) -> Table:
-            if isinstance(value, str | os.PathLike) and info.context:
-                value = info.context["folder"] / Path(value).expanduser()
-            return value if isinstance(value, cls) else cls(value)
+            if isinstance(value, cls):
+                return value
+            context = info.context or {}
+            given = value if isinstance(value, Described) else Described(value)
+            if isinstance(given.source, str | os.PathLike) and context:
+                given = given._replace(source=context["folder"] / Path(given.source).expanduser())
+            return cls(given, context.get("is_stored", False))
 
         def serialise(table: Table, info: core_schema.SerializationInfo) -> Any:
             if not info.mode_is_json():
@@ -304,3 +311,22 @@ class Table:
                 serialise, info_arg=True
             ),
         )
+
+
+class TableSettings(Settings):
+    """Settings with a table. Beside it, `columns` and `rows` say how it is to be read."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_layout(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.keys().isdisjoint(("columns", "rows")):
+            return given
+        fields, key = dict(given), "file" if "file" in cls.model_fields else "table"
+        names, rows = fields.pop("columns", None) or (), fields.pop("rows", None)
+        if not (isinstance(names, list | tuple) and all(isinstance(one, str) for one in names)):
+            raise InputError(f'columns must be a list of names, such as ["x", "y"], not {names!r}')
+        if rows not in (None, "users", "paths") or (rows and given.get("kind") != "paths"):
+            raise InputError('rows is for matrices of paths, and must be "users" or "paths"')
+        if isinstance(fields.get(key), Table | None):
+            raise InputError(f"columns and rows say how a {key} is read, so give them with it")
+        return fields | {key: Described(fields[key], names, rows)}

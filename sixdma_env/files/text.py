@@ -17,7 +17,7 @@ _COPIES_WHILE_PARSING = 3
 _PACKED = "float64+zlib+base64:"
 # Among all code pages, a Western degree sign would be read as Japanese. Latin-1 stands for every
 # Windows page: it has their digits and degree sign, and keeps different names different.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "latin_1"]
 FORMATS_READ = (
     "Scenarios are read from TOML or JSON. Tables are read from text with a named column for each "
     "quantity, .xlsx, .npy, .npz, .mat or .parquet; patterns also from Planet files (.msi); and "

@@ -11,7 +11,7 @@ import numpy as np
 
 from sixdma_env.files.columns import GEOGRAPHIC, XYZ, read_heading
 from sixdma_env.files.rows import Sheet, too_many_rows
-from sixdma_env.support import InputError, limits, warn
+from sixdma_env.support import InputError, limits
 
 _MOVERS = ("vehicle", "person")  # SUMO's containers are not users
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")  # SUMO may add days
@@ -49,7 +49,7 @@ def seconds_of(times: np.ndarray) -> np.ndarray:
     return np.array(list(map(_seconds, distinct.tolist())))[rows]
 
 
-def past_midnight(name: str, seconds: np.ndarray) -> np.ndarray:
+def past_midnight(name: str, seconds: np.ndarray, ids: np.ndarray) -> np.ndarray:
     """Clock times, where those after a midnight that the rows pass are on the next day."""
     if not (np.diff(seconds) < -_DAY_S / 2).any() or seconds.max() >= _DAY_S:
         return seconds
@@ -57,7 +57,10 @@ def past_midnight(name: str, seconds: np.ndarray) -> np.ndarray:
     gaps = np.diff(distinct)
     if _DAY_S - np.ptp(distinct) < _HOUR_S < gaps.max():
         return seconds + _DAY_S * (seconds <= distinct[gaps.argmax()])
-    warn(f"{name}: its clock times are read as those of one day. If they pass midnight, give dates")
+    # In a day that is listed user by user, the clock goes back only where a user's rows start.
+    first_rows = np.unique(ids.astype(str), return_index=True)[1]
+    if not np.isin(np.flatnonzero(np.diff(seconds) < -_DAY_S / 2) + 1, first_rows).all():
+        raise InputError(f"{name}: its clock times could be of one day or of two, so give dates")
     return seconds
 
 

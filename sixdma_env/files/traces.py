@@ -1,12 +1,13 @@
 """Traces: where each user is at each time."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sixdma_env.files.columns import GEOGRAPHIC, NO_LABEL, OF_SUMO, XYZ, Heading, read_heading
+from sixdma_env.files.columns import GEOGRAPHIC, NO_LABEL, OF_SUMO, XYZ, Heading
 from sixdma_env.files.table import Columns, first_seen_numbers
 from sixdma_env.files.trace_readers import (
     is_clock_time,
@@ -16,10 +17,11 @@ from sixdma_env.files.trace_readers import (
     seconds_of,
 )
 from sixdma_env.files.users import PositionTable
-from sixdma_env.support import InputError, warn
+from sixdma_env.support import InputError
 
 _LATEST_UNIX_S = 1e11  # in the year 5138, so a larger time has a smaller unit
 _SUMOS_CONTAINER = "DEFAULT_CONTAINERTYPE"
+_ID = re.compile(r"[_ .-](?i:id)$|[a-z]I[dD]$")  # as in taxi_id and busId
 _TIMES = ("time_s", "frame")
 
 
@@ -45,15 +47,6 @@ class TraceTable(PositionTable):
     def _from_text(self, path: Path, data: bytes) -> Any:
         return read_xml_trace(path, data) if is_xml(data) else super()._from_text(path, data)
 
-    def _remark_on_order(self, columns: list[Any]) -> str:
-        if (np.diff(columns[0]) < 0).any() or (columns[1] % 1).any():
-            raise InputError(
-                f"{self.name}: it has no header, and does not look like time, user, x and y in the "
-                "order of time. Name the columns"
-            )
-        times, users = (len(np.unique(one)) for one in columns[:2])
-        return f"That gives {users:,} users at {times:,} times. "
-
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """SUMO writes rows for its containers, and a row with only the time for an empty step."""
         if rest := [values for one, values in given.items() if one.quantity not in _TIMES]:
@@ -68,13 +61,7 @@ class TraceTable(PositionTable):
         columns = {str(one.quantity): (one, values) for one, values in given.items()}
         self._join_persons_and_vehicles(columns)
         if "time_s" in columns:
-            columns["time_s"] = self._as_numbers(*columns["time_s"])
-        if "id" in columns and not read_heading(columns["id"][0].title, ["id"]).quantity:
-            heading, ids = columns["id"]
-            if len(set(ids.tolist())) == len(ids):  # it only counts the rows
-                del columns["id"]
-            else:
-                warn(f"{self.name}: '{heading.title}' is taken to name the users")
+            columns["time_s"] = self._as_numbers(*columns["time_s"], columns.get("id", (0, 0))[1])
         return dict(columns.values())
 
     def _join_persons_and_vehicles(self, columns: dict[str, tuple[Heading, np.ndarray]]) -> None:
@@ -101,7 +88,9 @@ class TraceTable(PositionTable):
             parts = np.broadcast_arrays(ids, is_person, kinds)
             columns["id"] = heading, first_seen_numbers(np.array(parts, str).T)[0]
 
-    def _as_numbers(self, heading: Heading, times: np.ndarray) -> tuple[Heading, np.ndarray]:
+    def _as_numbers(
+        self, heading: Heading, times: np.ndarray, ids: Any
+    ) -> tuple[Heading, np.ndarray]:
         """Turn dates, clock times, and counts from 1970 in any unit into seconds."""
         if times.dtype.kind in "OUMm":
             has_dates = any(title.lower() in ("date", "day") for title in self._titles)
@@ -111,7 +100,7 @@ class TraceTable(PositionTable):
             forms = "a date such as 2024-05-31 14:05:09, or a clock time such as 14:05:09"
             self.refuse(np.isnan(times), f"'{heading.title}' must be {forms}")
             if is_clock:
-                times = past_midnight(self.name, times)
+                times = past_midnight(self.name, times, np.broadcast_to(ids, times.shape))
         elif times.dtype.kind != "f":
             return heading, times
         elif heading.unit:
@@ -127,6 +116,11 @@ class TraceTable(PositionTable):
         found = self._without_repeats(
             self._picked(found, ["time_s"], ["id"]) | self._coordinates(found)
         )
+        if "id" not in found and (ids := list(filter(_ID.search, self._titles))):
+            raise InputError(
+                f"{self.name}: '{ids[0]}' could name the users, or something else. Rename the "
+                "column of users to id, in the header or by `columns`, or add one"
+            )
         if "id" not in found and (np.diff(found["time_s"]) > 0).all():
             found = found | {"id": np.zeros_like(found["time_s"])}  # a single user
         return self._picked(found, ["time_s", "id"]) | found

@@ -1,7 +1,7 @@
 """Tables of where users are."""
 
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from array_api_compat import array_namespace
@@ -9,7 +9,7 @@ from array_api_compat import array_namespace
 from sixdma_env.files.columns import GEOGRAPHIC, XYZ
 from sixdma_env.files.table import Columns, Table
 from sixdma_env.physics import Array
-from sixdma_env.support import InputError, warn
+from sixdma_env.support import InputError
 
 _HEIGHTS = ("height", "alt", "elev")
 _MOST_PIECES = 1024
@@ -38,15 +38,6 @@ class RowLine(NamedTuple):
 
     def rows_at(self, points: Array) -> Array:
         return self.rows[array_namespace(points).searchsorted(self.ends[:-1], points, side="right")]
-
-
-def _could_count(values: np.ndarray) -> bool:
-    """Whole numbers that never fall, or that are all different and fill a range."""
-    if (values != values.round()).any() or values.min() < 0 or values.min() == values.max():
-        return False
-    return bool(
-        (np.diff(values) >= 0).all() or np.ptp(values) + 1 == len(np.unique(values)) == len(values)
-    )
 
 
 class UserTable(Table):
@@ -115,18 +106,15 @@ class PositionTable(UserTable):
     orders: ClassVar[tuple[tuple[str, ...], ...]] = (XYZ, (*XYZ, "weight"), XYZ[:2])
     alternatives: ClassVar[tuple[str, ...]] = GEOGRAPHIC
 
-    def _remark_on_order(self, columns: list[Any]) -> str:
-        """An index, a frame or an id in any column would pass for a coordinate or a weight."""
-        counters = [n for n, one in enumerate(columns) if _could_count(one)]
-        if not counters or len(columns) == 2:
-            return ""
-        return f"But column {counters[0] + 1} could be an index, a frame or an id. "
-
     def _standardised(self, found: Columns) -> Columns:
         return self._coordinates(found) | self._picked(found, (), ["weight"])
 
     def _check(self) -> None:
         super()._check()
         columns = self.stack(tuple(self.columns))
-        if len(self) > 2 and np.allclose(columns[:-1].sum(axis=0), columns[-1], rtol=1e-6, atol=0):
-            warn(f"{self.name}: its last row is the sum of the others. If it is a total, delete it")
+        is_total = np.allclose(columns[:-1].sum(axis=0), columns[-1], rtol=1e-6, atol=0)
+        if is_total and len(self) > 2 and self._is_file:
+            raise InputError(
+                f"{self.name}: its last row is the sum of the others. If it is a total, delete it. "
+                "If it is a user, move it up"
+            )

@@ -37,6 +37,7 @@ from sixdma_env.hardware.settings import (
     PoseSet,
     SpherePoses,
     StandardPattern,
+    derived_peak_dbi,
     tabulated_gains,
 )
 from sixdma_env.hardware.station import Hardware, Layout

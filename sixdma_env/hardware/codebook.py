@@ -12,7 +12,7 @@ from sixdma_env._kernels import constraints as kernels
 from sixdma_env._kernels import tracking
 from sixdma_env.hardware.constraints import Constraints, Violation
 from sixdma_env.hardware.poses import Poses, frozen, pose_rows
-from sixdma_env.support import InputError, angles_from_rotation, unmasked, warn
+from sixdma_env.support import InputError, angles_from_rotation, unmasked
 
 _CROWDING_SAMPLE = 1024
 
@@ -121,7 +121,7 @@ class Codebook:
         if isinstance(layout, OwnLayout) and not np.array_equal(
             layout.codebook.geometry, self.geometry
         ):
-            warn("this layout's indices belong to solution.cell.codebook, not to this codebook")
+            raise InputError("this layout's indices belong to solution.cell.codebook, not this one")
         if isinstance(layout, Poses):
             raise InputError("this needs a codebook's pose indices, and free Poses have none")
         try:

@@ -18,10 +18,10 @@ class Violation(NamedTuple):
     """A broken constraint, and the surfaces (places in the layout) that break it.
 
     For "reflection", the first surface faces the second. "site" is a pose outside the site, and
-    "tilt" one that is turned too far from +x.
+    "tilt" one that is turned too far from +x. "count" is for surfaces that the cell does not have.
     """
 
-    constraint: Literal["blockage", "reflection", "distance", "site", "tilt"]
+    constraint: Literal["blockage", "reflection", "distance", "site", "tilt", "count"]
     surfaces: tuple[int, ...]
 
     def __str__(self) -> str:

@@ -1,14 +1,27 @@
 """The settings that choose a codebook and an element pattern."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from sixdma_env.files import XYZ, PatternTable, PoseTable, first_seen_numbers
-from sixdma_env.support import Count, Function, Real, Settings, Whole, limits, optional, setting
+from sixdma_env.files import XYZ, PatternTable, PoseTable, TableSettings, first_seen_numbers
+from sixdma_env.physics import gain_3gpp, pointing_vector
+from sixdma_env.support import (
+    AUTO,
+    Count,
+    Function,
+    Real,
+    Settings,
+    Whole,
+    limits,
+    optional,
+    or_auto,
+    setting,
+)
 
 
 class SpherePoses(Settings):
@@ -61,7 +74,7 @@ class CirclePoses(Settings):
         return (poses * self.panel_points**2,) * 2
 
 
-class TablePoses(Settings):
+class TablePoses(TableSettings):
     kind: Literal["table"] = "table"
     table: PoseTable = Field(description="x_m, y_m, z_m, alpha_deg, beta_deg, gamma_deg")
 
@@ -69,18 +82,37 @@ class TablePoses(Settings):
         return len(first_seen_numbers(self.table.stack(XYZ))[1]), len(self.table)
 
 
+@lru_cache(maxsize=64)
+def _mean_gain_db(*shape: float) -> float:
+    """Over the sphere, for a peak of 0 dBi. The steps are finest near the normal."""
+    edges = np.linspace(-1, 1, 361) ** 3 * np.pi
+    middles = (edges[1:] + edges[:-1]) / 2
+    gains = gain_3gpp(pointing_vector(*np.meshgrid(middles, middles / 2)), 0, *shape)
+    return 10 * math.log10(np.diff(np.sin(edges / 2)) @ gains @ np.diff(edges) / (4 * np.pi))
+
+
+def derived_peak_dbi(fields: Mapping[str, Any]) -> float:
+    """Another beamwidth radiates as much power as the standard's does, and never more than 1."""
+    widths = fields["azimuth_beamwidth_deg"], fields["elevation_beamwidth_deg"]
+    floors = fields["front_back_db"], fields["sidelobe_db"]
+    own, standard = _mean_gain_db(*widths, *floors), _mean_gain_db(65.0, 65.0, *floors)
+    return min(8 + (standard - own), -own)
+
+
 class StandardPattern(Settings):
     """The 3GPP element, equations (67) to (69)."""
 
     kind: Literal["3gpp"] = "3gpp"
-    peak_gain_dbi: Real = setting(8.0, "on boresight", ge=-100, le=100)
     azimuth_beamwidth_deg: Real = setting(65.0, "at 3 dB", ge=0.1, le=360)
     elevation_beamwidth_deg: Real = setting(65.0, "at 3 dB", ge=0.1, le=360)
     front_back_db: Real = setting(25.0, "the most that is ever lost", ge=0, le=200)
     sidelobe_db: Real = setting(25.0, "the most that elevation loses", ge=0, le=200)
+    peak_gain_dbi: Annotated[Real, Field(ge=-100, le=100), *or_auto(derived_peak_dbi)] = setting(
+        AUTO, 'on boresight; "auto" is 8 at 65 degrees, and follows the beamwidths'
+    )
 
 
-class FilePattern(Settings):
+class FilePattern(TableSettings):
     """A pattern that was measured or simulated. The scenario keeps its values."""
 
     kind: Literal["file"] = "file"
@@ -90,7 +122,9 @@ class FilePattern(Settings):
     clockwise: bool | None = optional(
         True, "of azimuth, from above; by default in Planet files alone"
     )
-    boresight: Literal["x", "z"] = setting("x", "the file's axis along the normal")
+    boresight: Annotated[Literal["x", "z"], *or_auto(lambda _fields: "x")] = setting(
+        AUTO, 'the axis of the file that is the normal; "auto" is x, if the beam is there'
+    )
 
 
 @lru_cache(maxsize=8)

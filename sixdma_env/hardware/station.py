@@ -71,11 +71,6 @@ class Hardware:
             frames, np.concatenate(antenna, axis=None, dtype=float), _NO_CUSTOM_PATTERN
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """It is built again, as an earlier release laid out the kernels' arrays otherwise."""
-        parts = [state[key] for key in ("codebook", "surfaces", "array", "wavelength_m", "pattern")]
-        Hardware.__init__(self, *parts, state.get("polarisation", Polarisation()))  # type: ignore[call-arg]
-
     @property
     def elements(self) -> int:
         """N: the elements of one surface."""
@@ -91,7 +86,7 @@ class Hardware:
         if isinstance(self.pattern, FilePattern):
             return gain_from_table(local, tabulated_gains(self.pattern))
         if not isinstance(self.pattern, CustomPattern):
-            return gain_3gpp(local, **self.pattern.model_dump(exclude={"kind"}))
+            return gain_3gpp(local, **{key: one for key, one in self.pattern if key != "kind"})
         function = self.pattern.function
         directions = local.reshape(-1, 3)
         gains = np.asarray(function(directions) if len(directions) else [])
@@ -131,7 +126,7 @@ class Hardware:
             book, self.surfaces, self.array, self.wavelength_m, self.pattern, self.polarisation
         )
 
-    def mounted(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    def for_scoring(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """A layout of either kind as one row of indices, and the frames that they point into."""
         if isinstance(layout, Poses):
             indices = np.arange(len(layout))

@@ -15,9 +15,9 @@ from sixdma_env.scenario import (
     NO_JOINT_USER_RATES,
     Scenario,
     free_space_of,
-    hardware_fields,
     require_cell,
     require_scenario,
+    table_positions,
 )
 from sixdma_env.support import (
     Estimate,
@@ -27,7 +27,7 @@ from sixdma_env.support import (
     generator,
     limits,
     threads,
-    warn,
+    true_or_false,
     whole_number,
 )
 from sixdma_env.users import CHUNK, NEIGHBOURS, Drops, DropSampler, checked_users, sample_users
@@ -54,11 +54,6 @@ def resolved(cell: Scenario, layout: Any) -> tuple[Scenario, Layout]:
     poses = layout.layout if hasattr(layout, "knows") else layout
     if not isinstance(poses, OwnLayout):
         return cell, poses
-    if poses is layout and poses.hardware_fields != hardware_fields(cell):
-        warn(
-            "this layout's indices belong to its method's own hardware, not to the cell's, so it "
-            "is scored on that hardware. Pass the Solution itself: capacity(cell, solution)"
-        )
     return cell.model_copy(update=poses.hardware_fields), np.asarray(poses)
 
 
@@ -71,25 +66,38 @@ def own_poses(cell: Scenario, start: Any, name: str = "start") -> Poses:
     return poses
 
 
-def _warn_of_shared_draws(cell: Scenario, scorer: Scorer) -> None:
-    is_spread = any(one.radius_m for one in cell.others) or cell.neighbour_distance_m
-    is_drawn = {
-        "the fading": cell.fading,
-        "the users' slants": cell.element_polarisation and cell.user_polarisation == "random",
-        "the others": is_spread and (cell.has_interferers or scorer.takes_drop),
-        "drop.rng": scorer.takes_drop,
-    }
-    if drawn := [name for name in is_drawn if is_drawn[name]]:
-        warn(
-            f"seed: without one, every call has the same draw of {' and '.join(drawn)}, so a mean "
-            "or a CDF over many drops is wrong. Give each drop its own seed"
+def _scorable(cell: Scenario, layout: Scorable, allow_infeasible: bool) -> tuple[Scenario, Layout]:
+    cell, layout = resolved(require_cell(cell), layout)
+    if not true_or_false("allow_infeasible", allow_infeasible) and (
+        broken := violations(cell, layout)
+    ):
+        raise InputError(
+            f"this layout is infeasible: it breaks {broken[0]}. To score it anyway, give "
+            "allow_infeasible=True. If it is from a sector scheme such as fpa, its indices belong "
+            "to other hardware, so pass the Solution itself"
+        )
+    return cell, layout
+
+
+def _check_are_relative(cell: Scenario, users: np.ndarray) -> None:
+    """Refuse users who lie where the table has its own before the station's place is taken off."""
+    if not (any(cell.station_m or ()) and len(users) and hasattr(cell.users, "table")):
+        return
+    centre = table_positions(cell).mean(axis=0)
+    as_given, as_in_table, from_origin, from_station = (
+        np.linalg.norm(users - at, axis=1)
+        for at in (centre, centre + cell.station_m, 0, cell.station_m)
+    )
+    if ((2 * as_in_table < as_given) & (2 * from_station < from_origin)).all():
+        raise InputError(
+            "users must be given relative to the station, but these lie around station_m. "
+            "Subtract it"
         )
 
 
 def _one_drop(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None
+    cell: Scenario, layout: Layout, users: ArrayLike | Paths, seed: int | None
 ) -> tuple[Scorer, Drops, np.ndarray, np.ndarray]:
-    cell, layout = resolved(cell, layout)
     sampler = DropSampler(require_cell(cell))
     if cell.pool:
         raise InputError(
@@ -98,30 +106,26 @@ def _one_drop(
         )
     scorer = Scorer.of(cell)
     given = checked_users(users, cell)
-    if cell.station_m and isinstance(given, np.ndarray) and len(given):
-        from_origin, from_station = (
-            np.linalg.norm(given - at, axis=1) for at in (0, cell.station_m)
-        )
-        if (2 * from_station < from_origin).all():
-            warn(
-                "users must be given relative to the station, but these lie around station_m. "
-                "Subtract it"
-            )
-    rng = generator(seed or 0, Stream.DROPS)
+    if isinstance(given, np.ndarray):
+        _check_are_relative(cell, given)
+    rng = np.random.default_rng() if seed is None else generator(seed, Stream.DROPS)
     here = sampler.cells.fixed
     drop = sampler.at([given], here)
     if sampler.is_known:
         own = sampler.at([sample_users(cell, rng)], here).paths
         if own.shape == drop.paths.shape and np.allclose(own, drop.paths, rtol=1e-9, atol=1e-12):
             # The cell's own users have the fading, the slants and the others that it has.
-            return scorer, sampler.seeded(1, seed or 0), *scorer.hardware.mounted(layout)
-    if seed is None:
-        _warn_of_shared_draws(cell, scorer)
-    return scorer, sampler.finished(drop, [rng], here), *scorer.hardware.mounted(layout)
+            return scorer, sampler.seeded(1, seed or 0), *scorer.hardware.for_scoring(layout)
+    return scorer, sampler.finished(drop, [rng], here), *scorer.hardware.for_scoring(layout)
 
 
 def channel_matrix(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None = None
+    cell: Scenario,
+    layout: Scorable,
+    users: ArrayLike | Paths,
+    seed: int | None = None,
+    *,
+    allow_infeasible: bool = False,
 ) -> np.ndarray:
     """The channel from each user to each antenna: equation (14) of the paper.
 
@@ -129,8 +133,9 @@ def channel_matrix(
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading, the users' slants and the others, if the cell has those. Give each
-            drop a seed of its own, or all drops share one draw.
+        seed: draws the fading, the users' slants and the others, if the cell has those. Without
+            one they are drawn afresh.
+        allow_infeasible: whether to score a layout that breaks a constraint. It may be partial.
 
     Returns:
         (antennas, K), complex, scaled so that noise and each user's signal have unit power. Rows
@@ -142,7 +147,9 @@ def channel_matrix(
         >>> channel_matrix(load_scenario("tiny"), [0, 9, 20], [[40, 0, 0], [0, 60, 0]]).shape
         (12, 2)
     """
-    scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
+    scorer, drop, layouts, frames = _one_drop(
+        *_scorable(cell, layout, allow_infeasible), users, seed
+    )
     return scorer.channel(drop, 0, layouts[0], frames)
 
 
@@ -158,7 +165,7 @@ def rates_on_drops(cell: Scenario, layout: Scorable, drops: int, seed: int) -> n
     cell, layout = resolved(cell, layout)
     sampler = DropSampler(require_cell(cell))
     _check_has_user_rates(scorer := Scorer.of(cell))
-    mounted = scorer.hardware.mounted(layout)
+    mounted = scorer.hardware.for_scoring(layout)
     drops = 1 if sampler.is_known else drops
     rates = []
     for first in range(0, drops, CHUNK):
@@ -168,7 +175,12 @@ def rates_on_drops(cell: Scenario, layout: Scorable, drops: int, seed: int) -> n
 
 
 def user_rates(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None = None
+    cell: Scenario,
+    layout: Scorable,
+    users: ArrayLike | Paths,
+    seed: int | None = None,
+    *,
+    allow_infeasible: bool = False,
 ) -> np.ndarray:
     """Each user's rate under the cell's link, which must not be `joint`.
 
@@ -176,8 +188,9 @@ def user_rates(
         cell: a scenario with nothing left open.
         layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading, the users' slants and the others, if the cell has those. Give each
-            drop a seed of its own, or all drops share one draw.
+        seed: draws the fading, the users' slants and the others, if the cell has those. Without
+            one they are drawn afresh.
+        allow_infeasible: whether to score a layout that breaks a constraint. It may be partial.
 
     Returns:
         (K,) bit/s/Hz.
@@ -187,22 +200,30 @@ def user_rates(
         >>> user_rates(cell, [0, 9, 20], [[40, 0, 0], [0, 60, 0]]).shape
         (2,)
     """
-    scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
+    scorer, drop, layouts, frames = _one_drop(
+        *_scorable(cell, layout, allow_infeasible), users, seed
+    )
     _check_has_user_rates(scorer)
     return scorer.user_rates(drop, layouts, frames)[0, : drop.counts[0]]
 
 
 def sum_rate(
-    cell: Scenario, layout: Scorable, users: ArrayLike | Paths, seed: int | None = None
+    cell: Scenario,
+    layout: Scorable,
+    users: ArrayLike | Paths,
+    seed: int | None = None,
+    *,
+    allow_infeasible: bool = False,
 ) -> float:
     """The sum of these users' rates under the cell's link, whatever its utility.
 
     Args:
         cell: a scenario with nothing left open.
-        layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
+        layout: pose indices, `Poses`, or a `Solution`.
         users: (K, 3) positions in metres, or their `Paths`.
-        seed: draws the fading, the users' slants and the others, if the cell has those. Give each
-            drop a seed of its own, or all drops share one draw.
+        seed: draws the fading, the users' slants and the others, if the cell has those. Without
+            one they are drawn afresh.
+        allow_infeasible: whether to score a layout that breaks a constraint. It may be partial.
 
     Returns:
         bit/s/Hz.
@@ -211,7 +232,9 @@ def sum_rate(
         >>> sum_rate(load_scenario("tiny"), [0, 9, 20], [[40, 0, 0], [0, 60, 0]]) > 0
         True
     """
-    scorer, drop, layouts, frames = _one_drop(cell, layout, users, seed)
+    scorer, drop, layouts, frames = _one_drop(
+        *_scorable(cell, layout, allow_infeasible), users, seed
+    )
     return float(replace(scorer, utility="sum").score(drop, layouts, frames).sum_rates[0])
 
 
@@ -220,7 +243,7 @@ def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scor
     cell, layout = resolved(cell, layout)
     sampler = DropSampler(require_cell(cell))
     scorer = Scorer.of(cell)
-    layouts, frames = scorer.hardware.mounted(layout)
+    layouts, frames = scorer.hardware.for_scoring(layout)
     scores = np.empty((2, whole_number("drops", drops, 1, limits.DROPS)))
 
     if sampler.is_known:
@@ -243,14 +266,22 @@ def drop_scores(cell: Scenario, layout: Scorable, drops: int, seed: int) -> Scor
     return Scores(*scores)
 
 
-def capacity(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0) -> Estimate:
+def capacity(
+    cell: Scenario,
+    layout: Scorable,
+    drops: int = 1000,
+    seed: int = 0,
+    *,
+    allow_infeasible: bool = False,
+) -> Estimate:
     """The mean sum-rate over random drops, under the cell's link: equation (37) of the paper.
 
     Args:
         cell: a scenario with nothing left open.
-        layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
+        layout: pose indices, `Poses`, or a `Solution`.
         drops: how many to average over.
         seed: gives the same drops for every layout, so differences between layouts are paired.
+        allow_infeasible: whether to score a layout that breaks a constraint. It may be partial.
 
     Returns:
         The mean in bit/s/Hz, with its 95% interval.
@@ -259,18 +290,27 @@ def capacity(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0)
         >>> capacity(load_scenario("tiny"), [0, 9, 20], drops=100).samples
         100
     """
-    summed = require_cell(cell).model_copy(update={"utility": "sum"})
+    cell, layout = _scorable(cell, layout, allow_infeasible)
+    summed = cell.model_copy(update={"utility": "sum"})
     return estimate(drop_scores(summed, layout, drops, seed).sum_rates)
 
 
-def evaluate(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0) -> Estimate:
+def evaluate(
+    cell: Scenario,
+    layout: Scorable,
+    drops: int = 1000,
+    seed: int = 0,
+    *,
+    allow_infeasible: bool = False,
+) -> Estimate:
     """The mean of the cell's utility over random drops. For the utility `sum`, it is `capacity`.
 
     Args:
         cell: a scenario with nothing left open.
-        layout: pose indices, `Poses`, or a `Solution`. It need not be feasible; see `violations`.
+        layout: pose indices, `Poses`, or a `Solution`.
         drops: how many to average over.
         seed: gives the same drops for every layout, so differences between layouts are paired.
+        allow_infeasible: whether to score a layout that breaks a constraint. It may be partial.
 
     Returns:
         The mean, with its 95% interval.
@@ -280,7 +320,7 @@ def evaluate(cell: Scenario, layout: Scorable, drops: int = 1000, seed: int = 0)
         >>> evaluate(cell, [0, 9, 20]).mean < capacity(cell, [0, 9, 20]).mean
         True
     """
-    return estimate(drop_scores(cell, layout, drops, seed).utilities)
+    return estimate(drop_scores(*_scorable(cell, layout, allow_infeasible), drops, seed).utilities)
 
 
 def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
@@ -292,8 +332,8 @@ def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
 
     Returns:
         An empty list if the layout is feasible. Each entry has `constraint`, which is "blockage",
-        "reflection", "distance", "site" or "tilt", and `surfaces`, the places in the layout that
-        break it.
+        "reflection", "distance", "site", "tilt" or "count", and `surfaces`, the places in the
+        layout that break it. "count" is for those beyond the cell's number of surfaces.
 
     Examples:
         >>> "distance" in [one.constraint for one in violations(load_scenario("tiny"), [0, 1, 9])]
@@ -301,8 +341,14 @@ def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
     """
     cell, layout = resolved(cell, layout)
     if isinstance(layout, Poses):
-        return free_space_of(cell).violations(layout)
-    return cell.codebook.violations(layout)
+        poses, constraints = layout, free_space_of(cell).constraints
+    else:
+        poses, constraints = cell.codebook.take(layout), cell.codebook.constraints
+    count = whole_number("the length of layout", len(poses), 0, limits.SURFACES)
+    found = constraints.violations(poses.positions, poses.rotations)
+    if count > cell.surfaces:
+        found.insert(0, Violation("count", tuple(range(cell.surfaces, count))))
+    return found
 
 
 def repair(cell: Scenario, poses: Scorable) -> Poses:

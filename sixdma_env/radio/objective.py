@@ -88,7 +88,7 @@ class Objective:
 
     def value(self, layout: Layout) -> float:
         """The mean utility of pose indices or `Poses`. An empty layout scores 0."""
-        mounted = self.scorer.hardware.mounted(layout)
+        mounted = self.scorer.hardware.for_scoring(layout)
         return float(self.scorer.score(self.drops, *mounted).utilities.mean())
 
     def values(self, rows: np.ndarray) -> np.ndarray:

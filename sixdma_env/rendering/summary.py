@@ -39,8 +39,7 @@ def _span(values: np.ndarray, digits: int = 4) -> str:
 
 
 def _reading(table: Table) -> Iterator[str]:
-    by_order = "" if table.has_header else ", with no header, so read by the columns' order"
-    yield f"  {table.name}: {len(table):,} rows{by_order}"
+    yield f"  {table.name}: {len(table):,} rows"
     renamed = [
         f"'{one.title}' as {one.quantity}" + (f", from {one.unit.symbol}" if one.unit else "")
         for one in table.headings

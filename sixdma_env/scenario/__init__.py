@@ -1,5 +1,6 @@
 """Scenarios: their fields, the presets, and loading them."""
 
+from sixdma_env.scenario.assignments import parse_assignment, parse_values
 from sixdma_env.scenario.consistency import (
     NEEDS_POLARISED_ELEMENTS,
     NO_FADING_ON_PATHS,
@@ -9,26 +10,24 @@ from sixdma_env.scenario.consistency import (
     highest_snr_db,
 )
 from sixdma_env.scenario.derived import most_users, power_budget, unit_gain_snr
+from sixdma_env.scenario.effects import is_under, leaves, without_effect
 from sixdma_env.scenario.fields import UTILITIES, About, Link, Utility, constraints_of, fields_about
-from sixdma_env.scenario.freedom import AutoSpacing, paper_spacing_m
+from sixdma_env.scenario.freedom import paper_spacing_m
 from sixdma_env.scenario.hardware_alone import hardware_alone, stored_hardware
-from sixdma_env.scenario.hidden import IS_BLIND, HiddenCell
 from sixdma_env.scenario.loading import (
+    Draft,
     ScenarioSource,
     StoredScenario,
-    apply_assignments,
+    draft_of,
     load_scenario,
-    load_without_warnings,
-    parse_assignment,
-    parse_values,
+    load_unchecked,
+    migrated,
     record_to_store,
     scenario_record,
-    warn_if_misleading,
-    with_values,
 )
-from sixdma_env.scenario.meter import Meter, measured_cell
+from sixdma_env.scenario.meter import IS_BLIND, HiddenCell, Meter, measured_cell
 from sixdma_env.scenario.model import Scenario, drawn_from_ranges, meter_of
-from sixdma_env.scenario.moments import Moments, trace_moments
+from sixdma_env.scenario.moments import Moments, trace_moments, usual_interval
 from sixdma_env.scenario.parts import (
     INTERFERER,
     ROLES,

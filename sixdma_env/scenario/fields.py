@@ -13,6 +13,7 @@ from sixdma_env.scenario.freedom import ConstraintNames, SiteSize, Spacing, fitt
 from sixdma_env.scenario.parts import Hotspot, Scatterer
 from sixdma_env.scenario.ranges import Ranges
 from sixdma_env.support import (
+    AUTO,
     Count,
     Flag,
     Metres,
@@ -22,6 +23,7 @@ from sixdma_env.support import (
     limits,
     name_or_function,
     optional,
+    or_auto,
     setting,
 )
 
@@ -47,6 +49,7 @@ LINKS = ("joint", "mmse", "zf", "mrc", "downlink-rzf", "downlink-wmmse")
 UTILITIES = ("sum", "fair", "min")
 Link = Annotated[str | Callable[..., Any], *name_or_function(LINKS)]
 Utility = Annotated[str | Callable[..., Any], *name_or_function(UTILITIES)]
+Wavefront = Annotated[Literal["plane", "spherical"], *or_auto(lambda _fields: "plane")]
 _BY_KIND = Field(discriminator="kind")
 
 
@@ -119,7 +122,7 @@ class ScenarioFields(Settings):
     )
     constraints: ConstraintNames = About.HARDWARE.setting(hardware.CONSTRAINTS, "those that apply")
     min_distance_m: Spacing = About.CHOSEN.setting(
-        0.125 * (math.sqrt(2) + 1) / 2, 'between two surfaces\' centres; "auto" follows the array'
+        AUTO, 'between two surfaces\' centres; "auto" follows the array'
     )
     hotspots: tuple[Hotspot, ...] = About.USERS.setting(
         _PAPER_HOTSPOTS, "balls that hold the other users", max_length=limits.HOTSPOTS
@@ -163,8 +166,8 @@ class ScenarioFields(Settings):
     utility: Utility = About.OBJECTIVE.setting(
         "sum", f"a drop's score from its rates: {', '.join(UTILITIES)}"
     )
-    wavefront: Literal["plane", "spherical"] = About.SETTING.setting(
-        "plane", "plane, or spherical for the near field"
+    wavefront: Wavefront = About.SETTING.setting(
+        AUTO, 'plane or spherical; "auto" is plane, and is refused in the near field'
     )
     csi: Literal["statistical", "instantaneous"] = About.HARDWARE.setting(
         "statistical", "statistical, or instantaneous for a cell of one drop"

@@ -1,21 +1,20 @@
 """The fields that say how much freedom the surfaces have."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    PlainSerializer,
     TypeAdapter,
     ValidationInfo,
     WrapValidator,
 )
 
 from sixdma_env.hardware import CONSTRAINTS, ConstraintName, GridPoses, SpherePoses
-from sixdma_env.support import InputError, Metres, real_number
+from sixdma_env.support import InputError, Metres, or_auto, real_number
 
 _METRES = TypeAdapter[float](Metres)
 _POINTS_ALONG_A_SIDE = {0: 1, 1: 49, 2: 13, 3: 7}  # by the site's dimensions
@@ -28,24 +27,9 @@ def paper_spacing_m(array: tuple[int, int], wavelength_m: float) -> float:
     return (math.hypot(array[0] - 1, array[1] - 1) + 1) * wavelength_m / 2
 
 
-class AutoSpacing(float):
-    """A distance that is stored as "auto", so that it follows a later change of the array."""
-
-
-def _auto_or_metres(value: Any, as_metres: Callable[[Any], float], info: ValidationInfo) -> float:
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        # A field that is missing here was wrong, and reports that itself.
-        array = info.data.get("array", (1, 1))
-        wavelength = info.data.get("wavelength_m", 1.0)
-        return AutoSpacing(paper_spacing_m(array, wavelength))
-    return as_metres(value)
-
-
-def _auto_or_number(value: float) -> float | str:
-    return "auto" if isinstance(value, AutoSpacing) else value
-
-
-Spacing = Annotated[Metres, WrapValidator(_auto_or_metres), PlainSerializer(_auto_or_number)]
+Spacing = Annotated[
+    Metres, *or_auto(lambda fields: paper_spacing_m(fields["array"], fields["wavelength_m"]))
+]
 
 
 def _one_side_or_three(value: Any, _as_either: Any) -> float | Sides:

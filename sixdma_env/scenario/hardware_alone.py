@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from sixdma_env.hardware import CustomPattern
 from sixdma_env.scenario.fields import About, fields_about
-from sixdma_env.scenario.loading import load_without_warnings
+from sixdma_env.scenario.loading import StoredScenario, load_unchecked
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.parts import Tracking
 from sixdma_env.support import InputError
@@ -39,4 +39,4 @@ def stored_hardware(record: Mapping[str, Any]) -> Scenario:
     fields = {name: record[name] for name in _STATION_FIELDS if name in record}
     if fields.get("element_pattern", {}).get("kind") == "custom":
         fields["element_pattern"] = _withheld_pattern
-    return hardware_alone(load_without_warnings(fields | _NOISE))
+    return hardware_alone(load_unchecked(StoredScenario(fields | _NOISE)))

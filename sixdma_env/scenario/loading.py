@@ -2,97 +2,204 @@
 
 import json
 import os
-import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from sixdma_env.files import FORMATS_READ, check_format_version, read_text
-from sixdma_env.scenario.freedom import holds_stand_in
-from sixdma_env.scenario.hidden import HiddenCell
+from sixdma_env.hardware import derived_peak_dbi
+from sixdma_env.scenario.assignments import as_changes
+from sixdma_env.scenario.effects import is_under, leaves, without_effect
+from sixdma_env.scenario.freedom import holds_stand_in, paper_spacing_m
 from sixdma_env.scenario.messages import explain
+from sixdma_env.scenario.meter import HiddenCell
 from sixdma_env.scenario.model import Scenario, meter_of, with_meter
-from sixdma_env.scenario.plausibility import warnings_for
+from sixdma_env.scenario.plausibility import doubts_about
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.queries import own_functions
 from sixdma_env.scenario.ranges import REPLACED_BY
-from sixdma_env.support import InputError, can_be_stored, function_name, unknown, warn
+from sixdma_env.support import (
+    AUTO,
+    InputError,
+    can_be_stored,
+    function_name,
+    true_or_false,
+    unknown,
+    warn,
+)
 
-FORMAT_VERSION = 5  # 2 to 5 added fields, so an earlier file is read as it is
-ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any]
+FORMAT_VERSION = 6  # 2 to 5 added fields, and 6 writes "auto" for a value that was not given
 
 
 class StoredScenario(dict[str, Any]):
-    """The fields that an agent or results file holds. What they name is imported only on use."""
+    """The fields that an agent's or a result's file holds. What they name is not trusted."""
 
 
-def load_scenario(source: ScenarioSource = "paper-online", /, **overrides: Any) -> Scenario:
+@dataclass(frozen=True)
+class Draft:
+    """A valid scenario that may still be changed, and so is not yet held to being plausible.
+
+    Attributes:
+        chosen: the paths of the fields that the user has set.
+        is_stored: whether sixdma has accepted it before, so that it must still open.
+        parent: the scenario that it was made from. What was so there is not said again.
+    """
+
+    scenario: Scenario
+    chosen: frozenset[str] = frozenset()
+    is_stored: bool = False
+    parent: Scenario | None = None
+
+    def changed(self, overrides: Mapping[str, Any]) -> "Draft":
+        if not overrides:
+            return self
+        source = self.scenario
+        changed = _validated(source, overrides)
+        if not {"users", "hotspots"} & set(overrides):  # A method's own model hides nothing.
+            if isinstance(source, HiddenCell):
+                changed = type(source).model_construct(**vars(changed))
+            changed = with_meter(changed, meter_of(source))
+        return replace(self, scenario=changed, chosen=self.chosen | _paths_set(overrides))
+
+    def with_values(self, values: Iterable[tuple[str, Any]]) -> "Draft":
+        """Set fields by their paths, as in `hotspots.0.weight`."""
+        values = list(values)
+        changed = self.changed(as_changes(self.scenario.model_dump(), values))
+        return replace(changed, chosen=self.chosen | _paths_set(dict(values)))
+
+    def checked(self) -> Scenario:
+        """Refuse what has no effect or would be a guess, and warn of what may surprise."""
+        scenario = self.scenario
+        if scenario is self.parent or isinstance(scenario, HiddenCell):
+            return scenario
+        for unused, reason in without_effect(scenario.model_dump(exclude_none=True)).items():
+            if any(is_under(path, unused) for path in self.chosen):
+                raise InputError(f"{unused}: it has no effect, as {reason}. Leave it out")
+        for doubt in doubts_about(scenario):
+            if self.parent is None or doubt not in doubts_about(self.parent):
+                if doubt.is_refused and not self.is_stored:
+                    raise InputError(doubt.message)
+                warn(doubt.message)
+        return scenario
+
+
+ScenarioSource = str | os.PathLike[str] | Scenario | Mapping[str, Any] | Draft
+
+
+def load_scenario(
+    source: ScenarioSource = "paper-online", /, *, trust_code: bool = False, **overrides: Any
+) -> Scenario:
     """A preset, a TOML or JSON file, a dict of fields or a scenario, with `overrides` on top.
 
     Args:
-        source: where the fields come from. Those that it leaves out are as in `paper-online`. If
-            it names a function as "module:name", that module is imported, with a warning.
+        source: where the fields come from. Those that it leaves out are as in `paper-online`.
+        trust_code: whether to import the functions that a file names as "module:name", which runs
+            their code. The scenario of a saved agent or result counts as a file.
         **overrides: fields to change. A dict given for a nested field changes only the keys that
             it names, unless it names another `kind`. Lists are replaced whole.
 
     Returns:
-        The scenario. If its numbers would mislead, a `SixdmaWarning` says why.
+        The scenario. A field that you set and that has no effect is refused, and so is anything
+        that sixdma would have to guess at.
 
     Examples:
         >>> load_scenario("tiny", link="mmse", poses={"positions": 30}).poses.rotations
         2
     """
-    scenario = load_without_warnings(source, **overrides)
-    if scenario is not source:
-        warn_if_misleading(scenario, source if isinstance(source, Scenario) else None)
-    return scenario
+    return draft_of(source, overrides, true_or_false("trust_code", trust_code)).checked()
 
 
-def warn_if_misleading(scenario: Scenario, parent: Scenario | None = None) -> None:
-    """What was already so in the scenario that this one was made from is not said again."""
-    for warning in warnings_for(scenario):
-        if parent is None or warning not in warnings_for(parent):
-            warn(warning)
-
-
-def load_without_warnings(source: ScenarioSource, /, **overrides: Any) -> Scenario:
+def load_unchecked(source: ScenarioSource, /, **overrides: Any) -> Scenario:
     """Load a scenario that is a step on the way to another, or that a method makes for itself."""
+    return draft_of(source, overrides).scenario
+
+
+def draft_of(
+    source: ScenarioSource, overrides: Mapping[str, Any] | None = None, trust_code: bool = False
+) -> Draft:
+    overrides = overrides or {}
     if isinstance(source, Scenario):
-        if not overrides:
-            return source
-        changed = _validated(source, overrides)
-        if {"users", "hotspots"} & set(overrides):  # a method's own model, which hides nothing
-            return changed
-        if isinstance(source, HiddenCell):
-            changed = type(source).model_construct(**vars(changed))
-        return with_meter(changed, meter_of(source))
+        source = Draft(source, parent=source)
+    if isinstance(source, Draft):
+        return source.changed(overrides)
     if isinstance(source, Mapping):
-        context = {"origin": "this scenario", "import_on_use": isinstance(source, StoredScenario)}
-        return _validated(None, _merged(_respelt(_without_version(source)), overrides), **context)
+        is_record = "format_version" in source or isinstance(source, StoredScenario)
+        fields = _respelt(migrated(source))
+        is_trusted = trust_code or not isinstance(source, StoredScenario)
+        context = {"trust_code": is_trusted, "is_stored": is_record}
+        scenario = _validated(None, _merged(fields, overrides), **context)
+        own = set() if is_record else _paths_set(fields, unless_as_in=["paper-online"])
+        return Draft(scenario, frozenset(own | _paths_set(overrides)), is_record)
     if isinstance(source, str) and source in PRESETS:
-        return _validated(None, _merged(PRESETS[source], overrides))
+        return Draft(_validated(None, _merged(PRESETS[source], overrides)), _paths_set(overrides))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"scenario must be a preset's name, a path or a scenario, not {source!r}")
     path = Path(source).expanduser()
     if not path.suffix and not path.is_file():
         raise unknown("preset", str(source), [*PRESETS, "or a .toml or .json file"])
+    return _from_file(path, trust_code).changed(overrides)
+
+
+def _from_file(path: Path, trust_code: bool) -> Draft:
+    """Only a file that sixdma has printed or stored has a format version."""
     text = read_text(path)
     try:
-        scenario = _validated(
-            None, _without_version(_parse(text, path.suffix)), folder=path.parent, origin=path
-        )
+        given = _parse(text, path.suffix)
+        fields, is_printed = migrated(given), "format_version" in given
+        context = {"folder": path.parent, "trust_code": trust_code, "is_stored": is_printed}
+        scenario = _validated(None, fields, **context)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return load_without_warnings(scenario, **overrides)
+    if is_printed and given["format_version"] < FORMAT_VERSION:
+        return Draft(scenario, is_stored=True)
+    return Draft(scenario, _paths_set(fields, PRESETS if is_printed else ["paper-online"]))
 
 
-def _without_version(fields: Mapping[str, Any]) -> dict[str, Any]:
-    check_format_version(fields.get("format_version", 1), FORMAT_VERSION)
-    return {key: value for key, value in fields.items() if key != "format_version"}
+@cache
+def _values_of(preset: str) -> dict[str, Any]:
+    return dict(leaves(scenario_record(load_unchecked(preset))))
+
+
+def _paths_set(fields: Mapping[str, Any], unless_as_in: Iterable[str] = ()) -> frozenset[str]:
+    """The paths that these fields give a value, other than that of one of these presets."""
+    usual = list(map(_values_of, unless_as_in))
+    return frozenset(
+        path
+        for path, value in leaves(_respelt(fields))
+        if value is not None and not (isinstance(value, str) and value == AUTO)
+        if not any(path in one and np.array_equal(one[path], value) for one in usual)
+    )
+
+
+def migrated(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields without their version. Before format 6, a default was written as its value."""
+    fields = _built_in(stored)
+    check_format_version(version := fields.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    if version < 6:
+        with suppress(AttributeError, KeyError, TypeError):  # Validation names what is wrong.
+            _mark_defaults(fields)
+    return fields
+
+
+def _mark_defaults(fields: dict[str, Any]) -> None:
+    pattern = fields.get("element_pattern", {})
+    defaults = [
+        (fields, "wavefront", "plane"),
+        (fields, "min_distance_m", paper_spacing_m(fields["array"], fields["wavelength_m"])),
+        *((other, "power_db", 0) for other in fields.get("others", ())),
+    ]
+    if "peak_gain_dbi" in pattern and derived_peak_dbi(pattern) == 8:
+        defaults.append((pattern, "peak_gain_dbi", 8))
+    for part, name, default in defaults:
+        if part.get(name) == default:
+            part[name] = AUTO
 
 
 def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -175,50 +282,6 @@ def scenario_record(scenario: Scenario, without: Iterable[str] = ()) -> dict[str
     return {"format_version": FORMAT_VERSION, **fields}
 
 
-def parse_assignment(assignment: str) -> tuple[str, Any]:
-    """Split `key=value`. The value is TOML or JSON where it parses, and otherwise text."""
-    key, equals, text = (part.strip() for part in assignment.partition("="))
-    if not equals or not key:
-        raise InputError(f"a setting must look like key=value, not {assignment!r}")
-    with suppress(ValueError):
-        return key, tomllib.loads(f"value = {text}")["value"]
-    with suppress(ValueError):
-        return key, json.loads(text)
-    return key, text
-
-
-def apply_assignments(scenario: Scenario, assignments: Iterable[str]) -> Scenario:
-    """Apply `key=value` texts."""
-    return with_values(scenario, map(parse_assignment, assignments))
-
-
-def with_values(scenario: Scenario, values: Iterable[tuple[str, Any]]) -> Scenario:
-    """Set fields by name. Dots reach into tables and lists, as in `hotspots.0.weight`."""
-    current = scenario.model_dump()
-    changes: dict[str, Any] = {}
-    for key, value in values:
-        first, *rest = key.split(".")
-        is_list = isinstance(current.get(first), tuple)
-        start = changes.get(first, current[first] if is_list else {})
-        changes[first] = _assigned(start, rest, value, key)
-    return load_without_warnings(scenario, **changes)
-
-
-def _assigned(container: Any, keys: list[str], value: Any, name: str) -> Any:
-    if not keys:
-        return value
-    key, *rest = keys
-    if isinstance(container, Mapping):
-        return {**container, key: _assigned(container.get(key, {}), rest, value, name)}
-    if not isinstance(container, list | tuple):
-        raise InputError(f"{name}: '{key}' follows a value that has no parts")
-    if not key.isdecimal() or int(key) >= len(container):
-        raise InputError(f"{name}: '{key}' must be an index below {len(container)}")
-    items = list(container)
-    items[int(key)] = _assigned(items[int(key)], rest, value, name)
-    return items
-
-
 def record_to_store(scenario: Scenario) -> dict[str, Any]:
     """`scenario_record`, with a warning about any function that it cannot hold."""
     for function in own_functions(scenario):
@@ -228,16 +291,3 @@ def record_to_store(scenario: Scenario) -> dict[str, Any]:
                 "pass it again to use that. To store it, define it at the top of a module"
             )
     return scenario_record(scenario)
-
-
-def parse_values(assignment: str) -> tuple[str, list[Any]]:
-    """Split `key=a,b,c`. Commas inside brackets or quotes belong to one value."""
-    key, equals, text = assignment.partition("=")
-    if not equals:
-        raise InputError(f"--vary must look like key=value,value, not {assignment!r}")
-    pieces = [""]
-    depth = 0
-    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text):
-        depth += (token in "[{") - (token in "]}")
-        pieces[-1:] = [pieces[-1], ""] if token == "," and not depth else [pieces[-1] + token]
-    return key.strip(), [parse_assignment(f"{key}={piece}")[1] for piece in pieces if piece.strip()]

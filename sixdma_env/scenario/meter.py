@@ -1,23 +1,60 @@
-"""Handing a cell to a method, and counting the measurements that the method takes of it."""
+"""Handing a cell to a method: hiding its users, and counting the measurements taken of it."""
 
 import os
 import threading
 import uuid
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from sixdma_env.scenario.fields import About, fields_about
-from sixdma_env.scenario.hidden import HiddenCell, hidden
 from sixdma_env.scenario.model import Scenario, meter_of, with_meter
+from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.support import InputError
 
+IS_BLIND = (
+    "this task is blind, so a method may learn of the users only from the rewards of "
+    "Measurement-v0. This one read a field about them, such as cell.hotspots, or used something "
+    "that does: Objective, evaluate, capacity, sample_users, a picture, or another environment"
+)
 _MAY_CHANGE = fields_about(About.CHOSEN, About.OBJECTIVE)
 _CANNOT_BE_COUNTED = (
     "these measurements cannot be counted, as they are taken in another process or after their "
     "entry has ended. Make Measurement-v0 from the cell that the method is handed, in its process"
 )
 _by_ticket: WeakValueDictionary[str, "Meter"] = WeakValueDictionary()  # for pickled copies
+
+
+class HiddenCell(Scenario):
+    """Its fields about the users hold stand-ins, and reading one is an error."""
+
+    hidden_fields: ClassVar[tuple[str, ...]] = fields_about(About.USERS)
+
+    if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check
+
+        def __getattribute__(self, name: str) -> Any:
+            if name in type(self).hidden_fields:
+                raise InputError(IS_BLIND)
+            return super().__getattribute__(name)
+
+    @property
+    def is_cell(self) -> bool:
+        return True
+
+
+class HiddenSite(HiddenCell):
+    """A hidden cell whose own surroundings, such as a table of users, are hidden too."""
+
+    hidden_fields = fields_about(About.USERS, About.SURROUNDINGS)
+
+
+def hidden(cell: Scenario) -> HiddenCell:
+    usual = vars(Scenario.model_validate(PRESETS["random-cells"]))
+    is_usual = all(getattr(cell, name) == usual[name] for name in fields_about(About.SURROUNDINGS))
+    kind = HiddenCell if is_usual else HiddenSite
+    return kind.model_construct(**vars(cell) | {name: usual[name] for name in kind.hidden_fields})
 
 
 def _users(cell: Scenario) -> list[Any]:
@@ -33,12 +70,14 @@ class Meter:
 
     Attributes:
         handed: the cell's hardware alone if the method is blind, or else what its survey shows.
+        rng: draws the drops that are measured, if the cell is hidden. No reset reseeds it.
         rewards: what each measurement paid.
         are_all_on_the_cell: false if any had other hardware, or another link or utility.
     """
 
-    def __init__(self, cell: Scenario, is_blind: bool = False) -> None:
+    def __init__(self, cell: Scenario, seed: int, is_blind: bool = False) -> None:
         self._cell = cell
+        self.rng = np.random.default_rng(seed)
         self._hides = is_blind or cell.has_hidden_users
         self._process: int | None = os.getpid()
         self._lock = threading.Lock()

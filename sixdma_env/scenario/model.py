@@ -1,7 +1,8 @@
 """The scenario, whose fields agree with each other, and the cells that are drawn from it."""
 
 import math
-from typing import Any, Self, TypeVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
@@ -30,6 +31,8 @@ class Scenario(ScenarioFields):
 
     # The meter of a cell that a method was handed. It is no field, so equality ignores it.
     __slots__ = ("_meter",)
+    # Taking a survey draws users, so `sixdma_env.users`, which builds on this class, provides it.
+    _take_survey: ClassVar[Callable[["Scenario"], "Scenario"]]
 
     def __copy__(self) -> Self:
         return with_meter(super().__copy__(), meter_of(self))
@@ -110,9 +113,7 @@ class Scenario(ScenarioFields):
         Its users are drawn from those that were seen, errors and all. It keeps the true
         `mean_users`, and nothing else about the true users. Without a survey it is the cell itself.
         """
-        from sixdma_env.users import believed_cell  # which draws users, so it is a layer above
-
-        return believed_cell(self) if self.has_hidden_users else self
+        return Scenario._take_survey(self) if self.has_hidden_users else self
 
 
 _NO_RANGES = Ranges()

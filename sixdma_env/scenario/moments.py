@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sixdma_env.files import TraceTable
 from sixdma_env.scenario.fields import ScenarioFields
 from sixdma_env.scenario.parts import TraceUsers
 from sixdma_env.scenario.positions import StationPlace, from_station, station_in_table
@@ -45,7 +46,9 @@ def _runs(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
 
 
-def _usual_interval(tracks: np.ndarray, times: np.ndarray) -> float:
+def usual_interval(table: TraceTable) -> float:
+    """The time between a user's rows, in seconds."""
+    tracks, times = (table.columns[name][table.by_track] for name in ("id", "time_s"))
     intervals = np.diff(times)[np.diff(tracks) == 0]
     if not len(intervals):
         intervals = np.diff(np.unique(times))
@@ -76,7 +79,7 @@ def _moments(trace: TraceUsers, station: StationPlace) -> Moments:
     order = trace.table.by_track
     tracks = table.columns["id"][order]
     times = table.columns["time_s"][order]
-    usual = _usual_interval(tracks, times)
+    usual = usual_interval(table)
     step_s = trace.step_s or usual
     first_s = times.min()
     steps = (times - first_s) / step_s

@@ -1,13 +1,14 @@
 """The nested settings of a scenario."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from sixdma_env.files import PathTable, PositionTable, TraceTable
+from sixdma_env.files import PathTable, PositionTable, TableSettings, TraceTable
 from sixdma_env.support import (
+    AUTO,
     Flag,
     Function,
     Metres,
@@ -16,6 +17,7 @@ from sixdma_env.support import (
     Whole,
     limits,
     optional,
+    or_auto,
     setting,
 )
 
@@ -63,7 +65,7 @@ def _clear_of_the_station(ball: Any) -> Any:
 
 
 class Hotspot(Landmark):
-    """A ball that holds users, or on the ground a disc. There its elevation is not used."""
+    """A ball that holds users, or on the ground a disc. There it has no elevation."""
 
     radius_m: Real = Field(ge=0, description="of the ball or disc")
     weight: Real = setting(1.0, "users, relative to the other hotspots", gt=0, le=1e9)
@@ -83,7 +85,9 @@ class Other(Landmark):
     role: Role = Field(description="interferer, eavesdropper or target")
     radius_m: Real = setting(0.0, "of the ball", ge=0)
     count: Whole = setting(1, "in every drop", ge=1, le=limits.MEAN_USERS)
-    power_db: Real = setting(0.0, "of each, over a user's power", ge=-200, le=200)
+    power_db: Annotated[Real, Field(ge=-200, le=200), *or_auto(lambda _fields: 0.0)] = setting(
+        AUTO, 'of each, over the power of a user; "auto" is 0'
+    )
     power_dbm: Real | None = optional(30.0, "of each, in place of power_db", ge=-200, le=200)
 
     _is_clear = model_validator(mode="after")(_clear_of_the_station)
@@ -108,17 +112,17 @@ class HotspotUsers(Settings):
     in_front: bool = setting(False, "mirrors those behind the station to x > 0")
 
 
-class MeasuredUsers(Settings):
+class MeasuredUsers(TableSettings):
     kind: Literal["positions"] = "positions"
     table: PositionTable = Field(description="x_m, y_m, z_m, and optionally weight")
 
 
-class PathUsers(Settings):
+class PathUsers(TableSettings):
     kind: Literal["paths"] = "paths"
     table: PathTable = Field(description="user, azimuth_deg, elevation_deg, gain_re, gain_im")
 
 
-class TraceUsers(Settings):
+class TraceUsers(TableSettings):
     kind: Literal["trace"] = "trace"
     table: TraceTable = Field(description="time, user, x_m, y_m, and optionally z_m; or SUMO's XML")
     step_s: Real | None = optional(

@@ -1,24 +1,27 @@
-"""Scenarios that are allowed, but whose numbers would mislead."""
+"""Valid scenarios that would rest on a guess, and those that are right but may surprise."""
 
 import math
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sixdma_env.hardware import FilePattern, StandardPattern, tabulated_gains
+from sixdma_env.hardware import FilePattern, tabulated_gains
 from sixdma_env.scenario.derived import nearest_user_m, why_poses_are_lost
 from sixdma_env.scenario.freedom import paper_spacing_m
-from sixdma_env.scenario.hidden import HiddenCell
 from sixdma_env.scenario.model import Scenario
 from sixdma_env.scenario.moments import trace_moments
 from sixdma_env.scenario.positions import table_positions
 from sixdma_env.scenario.queries import hardware_of
-from sixdma_env.support import fibonacci_sphere, is_deferred
+from sixdma_env.support import Auto, fibonacci_sphere
 
 _SPHERE_POINTS = 20_000
 _MOSTLY = 0.5
 _CLEARLY_TOO_MUCH = 1.5
 _DEGREES_OF_A_CITY = 0.5
 _FAR_IN_ANY_CASE_M = 20_000
+_NO_FIX_M = 200_000
+_MOST_GLITCHES = 0.1  # of the rows of a trace
 _FASTEST_M_PER_S = 350
 _HARDEST_M_PER_S2 = 20
 _POSITION_ERROR_M = 10
@@ -44,11 +47,11 @@ def _near_field(scenario: Scenario) -> str | None:
     positions = scenario.codebook.positions
     aperture = 2 * np.linalg.norm(positions - positions.mean(axis=0), axis=1).max()
     far_field = 2 * aperture**2 / scenario.wavelength_m
-    if scenario.wavefront != "plane" or nearest >= _DEEP_IN_THE_NEAR_FIELD * far_field:
+    if not isinstance(scenario.wavefront, Auto) or nearest >= _DEEP_IN_THE_NEAR_FIELD * far_field:
         return None
     return (
-        f"waves are taken to be plane, but sources come as near as {nearest:.3g} m, and this "
-        f'site\'s far field begins at {far_field:.0f} m. Set wavefront="spherical"'
+        f"wavefront: sources come as near as {nearest:.3g} m, and this site's far field begins at "
+        f'{far_field:.0f} m. Set wavefront="spherical", or "plane" to keep the far-field model'
     )
 
 
@@ -67,64 +70,38 @@ def _has_positions(scenario: Scenario) -> bool:
 def _misplaced_users(scenario: Scenario) -> str | None:
     if not _has_positions(scenario):
         return None
-    given = scenario.users.table.positions[:, :2]  # type: ignore[union-attr]
-    extent = np.ptp(given, axis=0)
-    largest = np.sort(abs(given).max(axis=0))
-    is_small = 0 < extent.max() < _DEGREES_OF_A_CITY
-    if is_small and (largest <= [90, 180]).all() and not scenario.station_deg:
-        return (
-            f"the users' x and y span less than {_DEGREES_OF_A_CITY}, so they look like longitude "
-            "and latitude. They are read as metres. If they are degrees, set station_deg"
-        )
-    nearest = np.linalg.norm(table_positions(scenario), axis=1).min()
+    table: Any = scenario.users.table  # type: ignore[union-attr]
     is_placed = scenario.station_m or scenario.station_deg
-    if nearest <= (_FAR_IN_ANY_CASE_M if is_placed else 2 * scenario.cell_radii_m[1]):
+    largest = np.sort(abs(table.positions[:, :2]).max(axis=0))
+    is_small = 0 < np.ptp(table.positions[:, :2], axis=0).max() < _DEGREES_OF_A_CITY
+    if is_small and (largest <= [90, 180]).all() and not is_placed:
+        return (
+            f"{table.name}: the users' x and y span less than {_DEGREES_OF_A_CITY}, so they look "
+            "like longitude and latitude. If they are, set station_deg. If they are metres, set "
+            "station_m, if only to [0, 0, 0]"
+        )
+    distances = np.linalg.norm(table_positions(scenario), axis=1)
+    reach = max(2 * scenario.cell_radii_m[1], _FAR_IN_ANY_CASE_M if is_placed else 0)
+    if distances.min() > reach:
+        return (
+            f"{table.name}: the nearest user is {distances.min():,.0f} m from the station. Set "
+            f"{'station_deg' if scenario.station_deg else 'station_m'} to where the station is in "
+            "the table's coordinates, and check their unit and their order. If users are really "
+            "so far, set cell_radii_m to reach them"
+        )
+    if scenario.station_deg and (is_lost := distances > max(reach, _NO_FIX_M)).any():
+        return (
+            f"{table.place_of(table.by_row(is_lost))}: this user is {distances[is_lost][0]:,.0f} m "
+            f"away, as a logger without a fix writes. Delete the {is_lost.sum():,} such rows, or "
+            "set cell_radii_m to reach them"
+        )
+    return None
+
+
+def _power_beside_snr(scenario: Scenario) -> str | None:
+    is_usual = scenario.tx_power_mw == Scenario.model_fields["tx_power_mw"].default
+    if scenario.station_power_mw is None or scenario.snr_db is None or is_usual:
         return None
-    return (
-        f"the nearest user is {nearest:,.0f} m from the station. Set "
-        f"{'station_deg' if scenario.station_deg else 'station_m'} to where the station is in the "
-        "table's coordinates, and check their unit and their order"
-    )
-
-
-def _unused_station(scenario: Scenario) -> str | None:
-    if not any(scenario.station_m or ()) or _has_positions(scenario):
-        return None
-    return "station_m has no effect without a table of positions. To raise the station, set mast_m"
-
-
-def _unused_mast(scenario: Scenario) -> str | None:
-    table = getattr(scenario.users, "table", None)
-    if scenario.mast_m is None or scenario.users.kind == "hotspots":
-        return None
-    if table is None or not table.has_positions:
-        return "mast_m does not move these users, which are given from the station's centre"
-    if "z_m" not in table.columns:
-        return None
-    heights = table_positions(scenario)[:, 2]
-    return (
-        f"mast_m has no effect, as {table.name} has heights. They put the users from "
-        f"{heights.min():+.3g} to {heights.max():+.3g} m above the station. Set station_m, with "
-        "the z of the ground there plus the mast, or delete the table's z"
-    )
-
-
-def _is_set(scenario: Scenario, name: str) -> bool:
-    return getattr(scenario, name) != Scenario.model_fields[name].default
-
-
-def _unused_load(scenario: Scenario) -> str | None:
-    names = [name for name in ("mean_users", "user_count") if _is_set(scenario, name)]
-    if not names or scenario.users.kind not in ("trace", "custom"):
-        return None
-    return f"{' and '.join(names)}: no effect, as the trace or function gives each drop's users"
-
-
-def _unused_power(scenario: Scenario) -> str | None:
-    if scenario.station_power_mw is None or not _is_set(scenario, "tx_power_mw"):
-        return None
-    if scenario.snr_db is None:
-        return "tx_power_mw changes no rate beside station_power_mw"
     return (
         "tx_power_mw: beside station_power_mw, it is only the power at which snr_db holds. So more "
         "of it means more noise, and lower rates. To send with more, raise station_power_mw"
@@ -137,20 +114,21 @@ def _gaps_in_a_trace(scenario: Scenario) -> str | None:
     if not (share := trace_moments(scenario).left_out):
         return None
     return (
-        f"{scenario.users.table.name}: {100 * share:.3g}% of its users' time is left out, as a "
-        "user is taken to have gone during a long gap between its rows. Set users.max_gap_s to the "
+        f"{scenario.users.table.name}: {100 * share:.3g}% of its users' time would be left out, "
+        "if a user has gone during a long gap between its rows. Set users.max_gap_s to the "
         "longest time that a user stays without a row"
     )
 
 
 def _empty_moments(scenario: Scenario) -> str | None:
-    if scenario.users.kind != "trace":
+    trace: Any = scenario.users
+    if trace.kind != "trace" or (trace.start_s, trace.end_s) != (None, None):
         return None
     if (share := np.mean(trace_moments(scenario).counts == 0)) <= _MOSTLY:
         return None
     return (
-        f"{scenario.users.table.name}: {math.floor(100 * share)}% of its moments are empty, and "
-        "each scores 0. If it holds several recordings, choose one by users.start_s and end_s"
+        f"{trace.table.name}: {math.floor(100 * share)}% of its moments are empty, and "
+        "each would score 0. Say which part is meant, or all of it, by users.start_s and end_s"
     )
 
 
@@ -164,24 +142,27 @@ def _near_neighbours(scenario: Scenario) -> str | None:
     )
 
 
-def _unused_path_loss(scenario: Scenario) -> str | None:
-    if scenario.users.kind != "paths" or not _is_set(scenario, "path_loss_exponent"):
+def _one_row_each(scenario: Scenario) -> str | None:
+    trace = scenario.users
+    if trace.kind != "trace" or trace.max_gap_s is not None:
+        return None
+    if not 1 < len(trace.table) == len(np.unique(trace.table.columns["id"])):
         return None
     return (
-        f"path_loss_exponent={scenario.path_loss_exponent:g} has no effect on users who are given "
-        "by their paths, as a survey's are. Their gains hold the path loss already"
+        f"{trace.table.name}: every user has one row, so its ids may only count the rows. Name "
+        "the column of users id. If each row is a new user, set users.max_gap_s to any time"
     )
 
 
-def _impossible_tracks(scenario: Scenario) -> str | None:
-    """Users that were merged into one, or split into many, show in the tracks that they make."""
+def _impossible_tracks(scenario: Scenario, least_share: float, most_share: float) -> str | None:
+    """Users that were merged into one show in the tracks that they make."""
     if scenario.users.kind != "trace":
         return None
     table = scenario.users.table
-    advice = "Check which column names the users, and the units of time and length"
     goes_on = np.diff(table.columns["id"][table.by_track]) == 0
-    if len(table) > 1 and not goes_on.any():
-        return f"{table.name}: every user has one row, so its ids may only count the rows. {advice}"
+    goes_on &= np.diff(table.columns["time_s"][table.by_track]) <= (
+        scenario.users.max_gap_s or math.inf
+    )
     seconds = np.where(goes_on, np.diff(table.columns["time_s"][table.by_track]), np.nan)[:, None]
     velocities = np.diff(table_positions(scenario)[table.by_track], axis=0) / seconds
     is_wrong = np.linalg.norm(velocities, axis=1) > _FASTEST_M_PER_S
@@ -191,25 +172,27 @@ def _impossible_tracks(scenario: Scenario) -> str | None:
         np.linalg.norm(np.diff(velocities, axis=0), axis=1) * before * after / (before + after)
     )
     is_wrong[1:] |= swerves > _POSITION_ERROR_M + _HARDEST_M_PER_S2 * before * after / 2
-    if not is_wrong.any():
+    if not least_share < is_wrong.sum() / len(table) <= most_share:
         return None
     return (
         f"{table.name}: no one could travel its tracks, which jump or swerve at {is_wrong.sum():,} "
-        f"of its {len(table):,} rows. {advice}"
+        f"of its {len(table):,} rows. Check which column names the users, and the units. If users "
+        "do jump, set users.max_gap_s below the time between their rows"
     )
 
 
 def _element_facing_away(scenario: Scenario) -> str | None:
-    if not isinstance(scenario.element_pattern, FilePattern):
+    pattern = scenario.element_pattern
+    if not (isinstance(pattern, FilePattern) and isinstance(pattern.boresight, Auto)):
         return None
-    gains = tabulated_gains(scenario.element_pattern)
+    gains = tabulated_gains(pattern)
     rows, columns = gains.shape
     in_front = gains[rows // 4 : -(rows // 4), 3 * columns // 8 : -(3 * columns // 8)]
     if (shortfall := gains.max() - in_front.max()) < 3:
         return None
     return (
         f"element_pattern: within 45 degrees of the normal it stays {shortfall:.0f} "
-        'dB below its peak. If the file\'s antenna faces along z, set boresight="z"'
+        'dB below its peak. If the file\'s antenna faces along z, set boresight="z", and else "x"'
     )
 
 
@@ -220,7 +203,7 @@ def mean_gain(scenario: Scenario) -> float:
 
 def _radiating_too_much(scenario: Scenario) -> str | None:
     pattern = scenario.element_pattern
-    if pattern == StandardPattern() or is_deferred(getattr(pattern, "function", None)):
+    if isinstance(getattr(pattern, "peak_gain_dbi", None), Auto):
         return None
     try:
         radiated = mean_gain(scenario)
@@ -234,24 +217,32 @@ def _radiating_too_much(scenario: Scenario) -> str | None:
     )
 
 
-def warnings_for(scenario: Scenario) -> list[str]:
-    if isinstance(scenario, HiddenCell):
-        return []
-    checks = (
-        _overlapping_surfaces,
-        _near_field,
-        _lost_poses,
-        _misplaced_users,
-        _unused_station,
-        _unused_mast,
-        _unused_load,
-        _unused_power,
-        _gaps_in_a_trace,
-        _empty_moments,
-        _near_neighbours,
-        _unused_path_loss,
-        _impossible_tracks,
-        _element_facing_away,
-        _radiating_too_much,
-    )
-    return [warning for check in checks if (warning := check(scenario))]
+class Doubt(NamedTuple):
+    message: str
+    is_refused: bool
+
+
+# Each of these names the setting that settles it.
+_GUESSES = (
+    _misplaced_users,
+    _near_field,
+    _one_row_each,
+    partial(_impossible_tracks, least_share=_MOST_GLITCHES, most_share=1),
+    _gaps_in_a_trace,
+    _empty_moments,
+    _element_facing_away,
+)
+# Here the numbers are right for what the user has stated.
+_SURPRISES = (
+    _overlapping_surfaces,
+    _lost_poses,
+    _power_beside_snr,
+    _near_neighbours,
+    partial(_impossible_tracks, least_share=0, most_share=_MOST_GLITCHES),
+    _radiating_too_much,
+)
+
+
+def doubts_about(scenario: Scenario) -> list[Doubt]:
+    checks: Any = *_GUESSES, *_SURPRISES
+    return [Doubt(text, check in _GUESSES) for check in checks if (text := check(scenario))]

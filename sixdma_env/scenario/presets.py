@@ -12,7 +12,6 @@ _OPEN_HOTSPOTS = [
 
 _FLAT_ARRAY: dict[str, Any] = {
     "array": (1, 1),
-    "min_distance_m": "auto",
     "constraints": ["distance"],
     "users": {"in_front": True},
 }

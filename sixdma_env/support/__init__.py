@@ -15,11 +15,10 @@ from sixdma_env.support.errors import (
     whole_number,
 )
 from sixdma_env.support.functions import (
+    TRUST,
     Function,
     can_be_stored,
     function_name,
-    is_deferred,
-    keep_old_names,
     name_or_function,
     takes_drop,
 )
@@ -44,6 +43,8 @@ from sixdma_env.support.seeding import (
     side_seed,
 )
 from sixdma_env.support.settings import (
+    AUTO,
+    Auto,
     Count,
     Flag,
     Metres,
@@ -51,6 +52,7 @@ from sixdma_env.support.settings import (
     Settings,
     Whole,
     optional,
+    or_auto,
     setting,
 )
 from sixdma_env.support.threads import use_threads

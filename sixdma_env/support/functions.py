@@ -1,4 +1,4 @@
-"""Code that is stored by its name: a user's own functions, and classes that have since moved."""
+"""A user's own functions, which are stored by their names."""
 
 import inspect
 import json
@@ -6,23 +6,21 @@ import pkgutil
 import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from types import ModuleType
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationInfo
 
-from sixdma_env.support.errors import InputError, warn
+from sixdma_env.support.errors import InputError
 from sixdma_env.support.hints import unknown
+
+TRUST = "If you trust the file, give trust_code=True, or on the command line --trust-code"
 
 
 def function_name(function: Callable[..., Any]) -> str:
     """`module:name`, or for an object that can be called, that of its class."""
     if isinstance(function, partial):
         return function_name(function.func)
-    if isinstance(function, _ImportedOnUse):
-        return function.name
     is_named = inspect.isroutine(function) or inspect.isclass(function)
     # A decorator may return an object that carries the name of the function inside it.
     is_named = is_named or inspect.getattr_static(function, "__qualname__", None) is not None
@@ -56,27 +54,10 @@ def _cannot_reopen(name: str) -> str:
     )
 
 
-@dataclass(frozen=True)
-class _ImportedOnUse:
-    name: str
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return _import(self.name)(*arguments, **keywords)
-
-
-def is_deferred(function: Any) -> bool:
-    """Whether calling it would import a module that a stored file names."""
-    return isinstance(function.func if isinstance(function, partial) else function, _ImportedOnUse)
-
-
 def takes_drop(function: Any) -> bool:
     """Whether a link or a utility has a second parameter `drop`, with no default."""
     if isinstance(function, str):
         return False
-    if isinstance(function, _ImportedOnUse):
-        function = _import(function.name)
-    elif is_deferred(function):
-        function = partial(_import(function.func.name), *function.args, **function.keywords)
     try:
         second = list(inspect.signature(function).parameters.values())[1:2]
     except (TypeError, ValueError):  # a compiled function may not say
@@ -97,7 +78,7 @@ def stored_function(function: Callable[..., Any]) -> str | dict[str, Any]:
     """Its name; a partial's name and arguments; or a note that it could not be stored."""
     name = function_name(function)
     plain = function.func if isinstance(function, partial) else function
-    if isinstance(plain, _ImportedOnUse) or _already_imported(name) is plain:
+    if _already_imported(name) is plain:
         if not isinstance(function, partial):
             return name
         stored = {"partial": name, "args": list(function.args), "keywords": function.keywords}
@@ -124,11 +105,9 @@ def reopened(value: Any, info: ValidationInfo) -> Any:
         return value
     if "<" in value:  # as in <lambda> and <locals>
         raise InputError(_cannot_reopen(value))
-    context = info.context or {}
-    if origin := context.get("origin"):
-        warn(f"{origin} names '{value}', which sixdma imports and runs. Use only what you trust")
-    is_deferred = context.get("import_on_use") and _already_imported(value) is None
-    return _ImportedOnUse(value) if is_deferred else _import(value)
+    if not (info.context or {}).get("trust_code", True):
+        raise InputError(f"it names the function '{value}', and importing that runs code. {TRUST}")
+    return _import(value)
 
 
 Function = Annotated[
@@ -157,8 +136,3 @@ def name_or_function(names: Sequence[str]) -> tuple[Any, ...]:
         return value if isinstance(value, str) else stored_function(value)
 
     return BeforeValidator(validate), PlainSerializer(store, when_used="json")
-
-
-def keep_old_names(module: str, **names: Any) -> None:
-    """Let `module` offer these names. It need not exist any more."""
-    vars(sys.modules.setdefault(module, ModuleType(module))).update(names)

@@ -28,7 +28,7 @@ class _CompileNotice(event.Listener):
         self.has_spoken: Any = ctypes.c_byte()  # worker processes share one
 
     def on_start(self, started: Any) -> None:
-        is_ours = started.data["dispatcher"].py_func.__module__.startswith("sixdma_")
+        is_ours = str(started.data["dispatcher"].py_func.__module__).startswith("sixdma_")
         if is_ours and not self.has_spoken.value:
             self.has_spoken.value = True
             logging.getLogger("sixdma").warning(

@@ -53,7 +53,8 @@ class DeviceRules(Rules):
         return torch.asarray(values, device=self._simulator.device, copy=True)
 
     def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        self._simulator.generator.manual_seed(int(rngs[0].integers(2**63)))
+        rng = getattr(self._host, "meters_rng", None) or rngs[0]
+        self._simulator.generator.manual_seed(int(rng.integers(2**63)))
         self.steps[copies] = 0
         ids = self.exported(copies)
         self._cells.put(ids, self._simulator.cells(len(copies)))

@@ -26,8 +26,8 @@ from sixdma_env.support import Stream, direction, fibonacci_sphere, generator, u
 from sixdma_env.users.batch import Drops
 from sixdma_env.users.cell_batch import MEAN_USERS, CellBatch
 from sixdma_env.users.drops import DropSampler
-from sixdma_env.users.fading import scattering_matrix
 from sixdma_env.users.survey import Surveyor
+from sixdma_env.users.tracer import scattering_matrix
 
 BINS = 128
 DIRECTIONS = fibonacci_sphere(BINS)
@@ -125,7 +125,7 @@ class ExpectedMaps:
         self._scattering = scattering_matrix(fading, DIRECTIONS) if fading else None
         is_pool = sampler.scenario.pool
         is_steady = not (sampler.cells.changes_background or sampler.is_known or is_pool)
-        self._steady = self._rest(sampler.cells.fixed) if is_steady else None
+        self._before_fading = self._rest(sampler.cells.fixed) if is_steady else None
 
     def of(self, cells: CellBatch) -> np.ndarray:
         """(cells, 2, BINS)."""
@@ -143,8 +143,8 @@ class ExpectedMaps:
         users = users * HOTSPOT_WEIGHTS[rule]
         count = len(users)
         maps = self._of_points(points.reshape(count, -1, 3), users.reshape(count, -1), cells)
-        if self._steady is not None:
-            return maps + self._steady
+        if self._before_fading is not None:
+            return maps + self._before_fading
         return maps + [self._rest(cells.take([cell])) for cell in range(count)]
 
     def _sampled(self, cell: CellBatch, count: int) -> np.ndarray:

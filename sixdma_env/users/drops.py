@@ -65,13 +65,13 @@ class DropSampler(PathTracer):
         if self.scenario.pool:  # every drop has a cell of its own, in place of `cells`
             rngs = [rng for rng in rngs for _ in range(each)]
             cells = self.cells.draw(rngs)
-            return self.finished(self._steady(rngs, cells, 1, None), rngs, cells)
+            return self.finished(self._before_fading(rngs, cells, 1, None), rngs, cells)
         if self.is_known:
             seeds = cells.parameters[np.arange(len(rngs)) % len(cells.parameters), DROP_SEED]
             rngs = [generator(int(seed), Stream.DROPS) for seed in seeds]
-            known = self.finished(self._steady(rngs, cells, 1, None), rngs, cells)
+            known = self.finished(self._before_fading(rngs, cells, 1, None), rngs, cells)
             return known.part(np.arange(len(rngs)).repeat(each))
-        return self.finished(self._steady(rngs, cells, each, loads), rngs, cells)
+        return self.finished(self._before_fading(rngs, cells, each, loads), rngs, cells)
 
     def finished(
         self, drops: Drops, rngs: Sequence[np.random.Generator], cells: CellBatch
@@ -101,9 +101,9 @@ class DropSampler(PathTracer):
 
     @cached_property
     def _draw_positions(self) -> Callable[..., Drops]:
-        return partial(_PositionSampler(self.scenario)._steady, loads=None)
+        return partial(_PositionSampler(self.scenario)._before_fading, loads=None)
 
-    def _steady(
+    def _before_fading(
         self,
         rngs: Sequence[np.random.Generator],
         cells: CellBatch,

@@ -1,7 +1,6 @@
 """A survey: some of a cell's users, seen with errors, and the cell that they suggest."""
 
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +18,7 @@ from sixdma_env.scenario import (
     require_cell,
     unit_gain_snr,
 )
-from sixdma_env.support import InputError, SixdmaWarning, Stream, generator
+from sixdma_env.support import InputError, Stream, generator
 from sixdma_env.users.batch import Drops
 from sixdma_env.users.cell_batch import MEAN_USERS, SURVEY_SEED, CellBatch
 from sixdma_env.users.drops import DropSampler, own_drop
@@ -113,8 +112,7 @@ def believed_cell(cell: Scenario) -> Scenario:
     believed = cell.model_copy(update=fields)
 
     seen = Paths(directions[0], gains[0] / math.sqrt(unit_gain_snr(believed)))
-    with warnings.catch_warnings(action="ignore", category=SixdmaWarning):  # those are for files
-        users = PathUsers(table=PathTable.of_paths(seen))
+    users = PathUsers(table=PathTable.of_paths(seen))
     survey = surveyor.survey.model_copy(update={"seed": None, "is_believed": True})
     slants = {"user_polarisation": "vertical"} if seen.is_polarised else {}
     # Others are known as they are. Their power is counted from the users', which is forgotten.
@@ -126,3 +124,6 @@ def believed_cell(cell: Scenario) -> Scenario:
     return believed.model_copy(
         update={"users": users, "survey": survey, "others": others, **slants}
     )
+
+
+Scenario._take_survey = believed_cell

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from helpers import MASKED_TASKS, SMALL_GRID, TASKS, env_id, legal_action, make, short_episodes
 from sixdma_agents import GeometricNetwork, make_vec_env
-from sixdma_agents.core import seeded_globals
 from sixdma_agents.geometric.distributions import SCORE_UNIT, Categorical, PlackettLuce
+from sixdma_agents.storage import seeded_globals
 from sixdma_env import FlatObservation, InputError, load_scenario
 
 

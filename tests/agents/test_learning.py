@@ -10,10 +10,10 @@ import torch
 import sixdma_agents
 from helpers import ROOT, SMALL_GRID, relative_lead
 from sixdma_agents import catalogue
-from sixdma_agents.core import seeded_globals, torch_defaults
 from sixdma_agents.planners.measurement.prober import Prober
 from sixdma_agents.planners.placement.policy import Policy
 from sixdma_agents.planners.tracking.agent import MOVE
+from sixdma_agents.storage import seeded_globals, torch_defaults
 from sixdma_baselines import benchmark
 from sixdma_env import load_scenario
 from sixdma_env.radio import Scorer

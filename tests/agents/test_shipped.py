@@ -12,12 +12,12 @@ import oracle
 import sixdma_agents
 from helpers import SMALL_GRID, relative_lead
 from sixdma_agents import catalogue
-from sixdma_agents.core import seeded_globals, storage
 from sixdma_agents.planners.measurement.agent import search
 from sixdma_agents.planners.measurement.prober import Prober
 from sixdma_agents.planners.placement.agent import plan
 from sixdma_agents.planners.placement.policy import Policy
 from sixdma_agents.planners.steering.agent import policy
+from sixdma_agents.storage import files, seeded_globals
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.solvers.registry import BASELINES, FIXED_STATIONS
 from sixdma_baselines.tracking.rivals import RIVALS
@@ -213,8 +213,8 @@ def test_an_agent_that_does_not_fit_says_why():
 
 def test_broken_files_are_named():
     good = (catalogue.WEIGHTS / "placement.safetensors").read_bytes()
-    header, tensors = storage.read(catalogue.WEIGHTS / "placement.safetensors")
-    later = {"sixdma": json.dumps(header | {"format_version": storage.FORMAT_VERSION + 1})}
+    header, tensors = files.read(catalogue.WEIGHTS / "placement.safetensors")
+    later = {"sixdma": json.dumps(header | {"format_version": files.FORMAT_VERSION + 1})}
     torch.save(tensors, "pickled.pt")
     for content, message in [
         (good[:-100], "damaged"),

@@ -7,7 +7,7 @@ import torch
 
 import sixdma_agents
 from sixdma_agents import catalogue
-from sixdma_agents.core import storage
+from sixdma_agents.storage import files
 from sixdma_agents.train.loop import CHECKPOINT, train_one
 from sixdma_agents.train.seeds import train_seeds
 from sixdma_baselines import benchmark
@@ -33,7 +33,7 @@ def test_a_run_logs_each_round_and_hands_over_its_best_agent(short_rounds):
 def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds, monkeypatch):
     def final_state(folder, seed=0):
         train_one(kind, TINY, seed, 2, Path(folder))
-        return storage.checksum(storage.read(Path(folder) / CHECKPOINT)[1])
+        return files.checksum(files.read(Path(folder) / CHECKPOINT)[1])
 
     train_round = catalogue.learner_class(kind).train_round
 
@@ -46,7 +46,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(kind, short_rounds, monke
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(catalogue.learner_class(kind), "train_round", stop_at_the_second)
         final_state("broken")
-    assert len(storage.short_header(Path("broken") / CHECKPOINT)["log"]) == 1
+    assert len(files.short_header(Path("broken") / CHECKPOINT)["log"]) == 1
     assert final_state("broken") == final_state("whole") != final_state("other", seed=1)
     saved_as = kind.replace("reinforce-placement", "ppo-placement")
     assert sixdma_agents.load("broken/best.safetensors").kind == saved_as
@@ -136,7 +136,7 @@ def test_a_finished_run_can_be_given_more_steps(short_rounds):
 
 
 def test_a_checkpoint_of_an_earlier_design_is_refused():
-    storage.write(
+    files.write(
         Path("out") / CHECKPOINT,
         {"run": ["placement", 0, 2], "log": []},
         {"policy.w": torch.ones(1)},

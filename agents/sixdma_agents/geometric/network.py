@@ -14,7 +14,6 @@ from sixdma_agents.geometric.moves import Following, Steering, Stepping
 from sixdma_agents.geometric.paths import PATH_KEYS
 from sixdma_agents.geometric.pose_choice import PoseChoice
 from sixdma_agents.geometric.pose_scores import PoseScores
-from sixdma_baselines.tracking import Station
 from sixdma_env import InputError
 from sixdma_env.scenario import ROLES, constraints_of
 from sixdma_env.support import warn
@@ -33,7 +32,7 @@ def _actor_critic(rules: Any) -> ActorCritic:
         case "placement":
             return PoseChoice(rules.book, None, maps, wavelength_m)
         case "tracking":
-            return PoseChoice(rules.book, Station(scenario).move_costs, maps)
+            return PoseChoice(rules.book, scenario.tracking, maps)
         case "measurement":
             if "past_layouts" in rules.observation_space.spaces:
                 warn(
@@ -93,14 +92,16 @@ class GeometricNetwork(nn.Module):
                 raise InputError(
                     f"observations: GeometricNetwork needs the environment's own dict, with '{key}'"
                 )
-            dtype = None if key == "action_mask" else like.dtype
+            is_code = key == "layout" and "placed" in self._sizes
+            dtype = None if key == "action_mask" or is_code else like.dtype
             tensors[key] = torch.as_tensor(observations[key], dtype=dtype, device=like.device)
             if tensors[key].shape[1:] != (size,) and key not in PATH_KEYS:  # any number will do
                 raise InputError(
                     f"observations: '{key}' must have the shape (batch, {size}), "
                     f"not {tuple(tensors[key].shape)}"
                 )
-        return self.body(tensors)
+        with torch.autocast(like.device.type, enabled=False):  # Its features need their digits.
+            return self.body(tensors)
 
     def distribution(self, outputs: Tensor) -> Distribution:
         """The action for these outputs, with `sample`, `mode`, `log_prob` and `entropy`."""

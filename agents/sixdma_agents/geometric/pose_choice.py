@@ -1,6 +1,8 @@
 """The network for Placement-v0 and Tracking-v0: a logit for each pose of a codebook."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +17,16 @@ from sixdma_agents.geometric.layers import (
     Observations,
     Scale,
     SharedMlp,
+    as_tensor,
     critic,
     root,
     squared,
 )
 from sixdma_agents.geometric.paths import PATH_KEYS, PathReader, Places
 from sixdma_agents.geometric.pose_tables import OWN_FEATURES, pose_tables
+from sixdma_agents.tokens import decoded_poses
 from sixdma_env import Codebook
+from sixdma_env.scenario import Tracking
 from sixdma_env.users import BINS
 
 MOST_CANDIDATES = 1024  # of more allowed poses, only the least crowding are considered
@@ -82,21 +87,23 @@ class PoseChoice(ActorCritic):
     rotation_index: Tensor
     plane_index: Tensor
     by_crowding: Tensor
+    positions_m: Tensor
+    distinct_axes: Tensor
     lobes: Tensor
 
     def __init__(
         self,
         book: Codebook,
-        move_costs: Callable[[int], np.ndarray] | None,
+        prices: Tracking | None,
         maps: Sequence[str],
         wavelength_m: float | None = None,
     ) -> None:
-        """Tracking gives `move_costs`, which maps a pose to the price of each move from it.
+        """Tracking gives the `prices` of moves.
 
         With `wavelength_m` it reads the paths of a known channel.
         """
         super().__init__()
-        self._move_costs = move_costs
+        self._prices = prices
         self.map_reader = MapReader(maps)
         tables = pose_tables(book)
         self._planes = int(tables.plane_index.max()) + 1
@@ -106,10 +113,12 @@ class PoseChoice(ActorCritic):
             rotation_index=tables.rotation_index,
             plane_index=tables.plane_index,
             by_crowding=tables.by_crowding,
+            positions_m=as_tensor(book.positions),
+            distinct_axes=tables.distinct_axes.flatten(1),
             lobes=self.map_reader.lobes(tables.distinct_axes),
         )
         inputs = POOLED + 1 + OWN_FEATURES + _NEARNESS_FEATURES + _ROOM_FEATURES
-        if move_costs:
+        if prices:
             inputs += _COST_FEATURES
             self.log_cost_weight = nn.Parameter(torch.zeros(()))
         self.to_worth = SharedMlp(POOLED + 1, _WORTH_WIDTH, _ROOM_FEATURES - 2)
@@ -212,16 +221,24 @@ class PoseChoice(ActorCritic):
         inputs = torch.cat([pooled, own[6:], torch.stack(features)])
         return _LOGIT_SCALE * self.to_logit(inputs, summary, from_paths)[0] - price
 
+    def _move_costs(self, poses: Tensor, prices: Tracking) -> Tensor:
+        """(n, P): what `Station.move_costs` gives for each of these poses, on the device."""
+        distances = partial(torch.cdist, compute_mode="donot_use_mm_for_euclid_dist")
+        metres = distances(self.positions_m[poses], self.positions_m)
+        apart = distances(self.distinct_axes[self.rotation_index[poses]], self.distinct_axes)
+        radians = 2 * (apart / math.sqrt(8)).clamp(max=1).asin()[:, self.rotation_index]
+        return prices.cost_per_m * metres + prices.cost_per_rad * radians
+
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         batch, size = observations["action_mask"].shape
         rotations = self.lobes.shape[1]
-        layout = (observations["layout"].float() * size).round().long() - 1
+        layout = decoded_poses(observations["layout"], size)
         counted = (layout >= 0).to(self.lobes.dtype)
         costs = None
-        if self._move_costs:
+        if self._prices:
             counted = counted * (1 - observations["turn"])
             movers = layout.gather(1, observations["turn"].argmax(dim=1, keepdim=True))
-            costs = counted.new_tensor(np.array([self._move_costs(p) for (p,) in movers.tolist()]))
+            costs = self._move_costs(movers[:, 0], self._prices)
 
         turned = counted.new_zeros(batch, rotations)
         turned.scatter_add_(1, self.rotation_index[layout], counted)
@@ -272,8 +289,10 @@ class PoseChoice(ActorCritic):
 
 
 def _nonzero(mask: Tensor, order: Tensor) -> tuple[Tensor, Tensor]:
-    """`mask[:, order].nonzero()`, by way of NumPy, which is several times as fast at it."""
-    is_set = mask.cpu().numpy() != 0
-    flat = np.flatnonzero(is_set.take(order.cpu().numpy(), axis=1))
-    rows, columns = (torch.from_numpy(one).to(mask.device) for one in np.divmod(flat, len(order)))
+    """`mask[:, order].nonzero()`. On a CPU, NumPy is several times as fast at it."""
+    if mask.is_cpu:
+        flat = np.flatnonzero((mask != 0).numpy().take(order.numpy(), axis=1))
+        rows, columns = map(torch.from_numpy, np.divmod(flat, len(order)))
+    else:
+        rows, columns = mask[:, order].nonzero(as_tuple=True)
     return rows, columns

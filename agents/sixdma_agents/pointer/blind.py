@@ -3,8 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from sixdma_agents.pointer.layers import normalised, perceptron, zeroed
-from sixdma_agents.pointer.network import Placer
+from sixdma_agents.pointer.network import Placer, normalised, perceptron, zeroed
 from sixdma_env import Scenario
 
 _USUAL_BUDGET = 50  # the features are near 1 after so many measurements

@@ -11,7 +11,6 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from sixdma_agents.catalogue import imported_network
-from sixdma_agents.core import Tensors
 from sixdma_agents.geometric import (
     MASKED,
     Categorical,
@@ -23,6 +22,8 @@ from sixdma_agents.geometric import (
     scores_from_logits,
 )
 from sixdma_agents.pointer import PointerNetwork, sizes_of
+from sixdma_agents.storage import Tensors
+from sixdma_agents.tokens import POSE_CODES, Tokens
 from sixdma_baselines.solution import without_options
 from sixdma_env import InputError
 from sixdma_env.envs import SingleEnv
@@ -32,6 +33,11 @@ MakeNetwork = Callable[[Any], nn.Module]  # usually a class, which takes the env
 
 _SPREAD = 0.3  # of a Box action's noise, over half of its range
 _SHOWN_MISFITS = 3
+
+
+def uncompiled(module: Any) -> Any:
+    """The module inside what `torch.compile` returns, whose weights have their usual names."""
+    return getattr(module, "_orig_mod", module)
 
 
 def is_our_network(make_network: MakeNetwork) -> bool:
@@ -48,6 +54,7 @@ def network_for(given: Any, weights: Tensors) -> MakeNetwork:
 
 def load_weights(network: nn.Module, weights: Tensors, whose: str, assign: bool = False) -> None:
     """Load weights into a network, or raise an error that names those that do not fit."""
+    network = uncompiled(network)
     given, wanted = (
         {name: tuple(tensor.shape) for name, tensor in one.items()}
         for one in (weights, network.state_dict())
@@ -81,6 +88,26 @@ class Actor:
             raise InputError("env: its action must be Discrete, or a Box with one axis")
         self._ranked_surfaces = env.scenario.surfaces if env.rules.profile.is_blind else None
         self._noise = GaussianWithRest if env.rules.profile.follows_users else Gaussian
+        if any(map(nn.parameter.is_lazy, self.network.state_dict(keep_vars=True).values())):
+            self._size_lazy_layers(env.rules.observation_space)
+
+    def _size_lazy_layers(self, space: spaces.Dict) -> None:
+        ones = {key: torch.ones(2, *part.shape or ()) for key, part in space.items()}
+        with torch.no_grad():
+            self.network.eval()(self._as_inputs(ones))
+        self.network.train()
+
+    def _as_inputs(self, seen: Mapping[str, Any]) -> dict[str, Tensor]:
+        """Half precision cannot tell the codes of poses apart, so `Tokens` gets those uncast."""
+        like = next(self.network.parameters(), torch.empty(0))
+        decodes = any(isinstance(one, Tokens | PointerNetwork) for one in self.network.modules())
+        exact = torch.promote_types(like.dtype, torch.float32) if decodes else like.dtype
+        return {
+            key: torch.as_tensor(
+                value, dtype=exact if key in POSE_CODES else like.dtype, device=like.device
+            )
+            for key, value in seen.items()
+        }
 
     def __call__(
         self, observations: Mapping[str, Any], masks: Any = None
@@ -97,7 +124,7 @@ class Actor:
         allowed = self._allowed(observations.get("action_mask"), masks)
         if "action_mask" in seen:
             seen["action_mask"] = allowed
-        if type(self.network) is GeometricNetwork:
+        if type(uncompiled(self.network)) is GeometricNetwork:
             return self.network(seen)
         outputs, values = self._checked_outputs(seen)
         if allowed is not None and self._is_discrete:
@@ -120,12 +147,7 @@ class Actor:
         return allowed
 
     def _checked_outputs(self, seen: Mapping[str, Any]) -> tuple[Tensor, Tensor]:
-        like = next(self.network.parameters(), torch.empty(0))
-        tensors = {
-            key: torch.as_tensor(value, dtype=like.dtype, device=like.device)
-            for key, value in seen.items()
-        }
-        answer = self.network(tensors)
+        answer = self.network(tensors := self._as_inputs(seen))
         count = len(tensors[self._keys[0]])
         wanted = count, spaces.flatdim(self._actions)
         parts = answer if isinstance(answer, tuple | list) else [answer]
@@ -135,7 +157,7 @@ class Actor:
                 f"{self.name} must return outputs of shape {wanted} and values of shape "
                 f"{(count,)}, not {' and '.join(map(str, shapes))}"
             )
-        outputs, values = answer
+        outputs, values = (part.float() for part in answer)  # which is what the trainers keep
         lowest = MASKED if self._is_discrete else None  # a logit of minus infinity is a mask
         for part in (outputs.detach().clamp(lowest, math.inf), values):
             if not part.isfinite().all():
@@ -146,8 +168,8 @@ class Actor:
         return outputs, values.flatten()
 
     def _distribution(self, outputs: Tensor) -> Distribution:
-        if isinstance(self.network, GeometricNetwork):
-            return self.network.distribution(outputs)
+        if isinstance(network := uncompiled(self.network), GeometricNetwork):
+            return network.distribution(outputs)
         if self._is_discrete:
             return Categorical(outputs)
         if self._ranked_surfaces:

@@ -9,8 +9,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import torch
 
-from sixdma_agents.adapters import play
-from sixdma_agents.core import Agent, Tensors, seeded_globals, torch_defaults
 from sixdma_agents.environments import (
     Environment,
     Shapes,
@@ -25,9 +23,18 @@ from sixdma_agents.environments import (
     with_mask,
 )
 from sixdma_agents.geometric import GeometricNetwork
-from sixdma_agents.ppo.actor import Actor, MakeNetwork, is_our_network, load_weights, network_for
-from sixdma_agents.ppo.algorithms import Recording
+from sixdma_agents.ppo.actor import (
+    Actor,
+    MakeNetwork,
+    is_our_network,
+    load_weights,
+    network_for,
+    uncompiled,
+)
+from sixdma_agents.ppo.algorithms import RecordsItsTraining
 from sixdma_agents.ppo.probe import check_probe, observations_in, probe_of
+from sixdma_agents.sb3 import play
+from sixdma_agents.storage import Agent, Tensors, seeded_globals, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.solution import declared
 from sixdma_baselines.tracking import Policy, Station
@@ -38,7 +45,6 @@ from sixdma_env.support import (
     Stream,
     derived_seed,
     function_name,
-    keep_old_names,
     true_or_false,
     warn,
 )
@@ -48,6 +54,7 @@ def _actor(make_network: MakeNetwork, env: Any, weights: Tensors) -> Actor:
     # Building layers draws from the global generators. No training has had this seed.
     with torch_defaults(), seeded_globals(derived_seed(0, Stream.VALIDATION)):
         actor = Actor(make_network, env)
+        actor.network = uncompiled(actor.network)
         load_weights(actor.network.eval(), weights, "the agent")
     return actor
 
@@ -154,7 +161,7 @@ class PpoAgent(Agent):
 
     @property
     def name(self) -> str:
-        if is_our_network(self.make_network):
+        if self.source or is_our_network(self.make_network):
             return super().name
         return f"the agent with the network {function_name(self.make_network)}"
 
@@ -321,11 +328,9 @@ _AGENTS: dict[str, type[PpoAgent]] = {
         *(PpoSteeringAgent, PpoStepperAgent, PpoFreeTrackingAgent, LayoutAgent),
     )
 }
-# As pickles of sixdma 0.3 name them.
-keep_old_names(__name__, **{one.__name__.removeprefix("Ppo"): one for one in _AGENTS.values()})
 
 
-def agent_of(model: Recording) -> PpoAgent:
+def agent_of(model: RecordsItsTraining) -> PpoAgent:
     """A snapshot of a model's policy, on the CPU."""
     policy = model.policy
     origin = copy.deepcopy(policy.origin)
@@ -337,4 +342,5 @@ def agent_of(model: Recording) -> PpoAgent:
     }
     rules_class: Any = rules_class_of(origin["env_id"])
     agent = _AGENTS[f"ppo-{rules_class.profile.name}"]
-    return agent.built(header, policy.network.state_dict(), policy.make_network, rules_class)
+    weights = uncompiled(policy.network).state_dict()
+    return agent.built(header, weights, policy.make_network, rules_class)

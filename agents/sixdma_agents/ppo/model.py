@@ -1,54 +1,39 @@
 """A stock PPO with our settings, and with our network or a user's own."""
 
 import inspect
-import io
-import json
 import os
-import pickle
-import zipfile
 from pathlib import Path
 from typing import Any
 
-import torch
 from gymnasium.vector import VectorEnv
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from sixdma_agents.catalogue import read_agent
-from sixdma_agents.core import Tensors, seeded_globals, storage, under
 from sixdma_agents.environments import rules_of
 from sixdma_agents.ppo.actor import MakeNetwork, load_weights, network_for
 from sixdma_agents.ppo.agent import agent_of
-from sixdma_agents.ppo.algorithms import BoxPpo, MaskedPpo, Recording
+from sixdma_agents.ppo.algorithms import (
+    BoxPpo,
+    MaskedPpo,
+    RecordsItsTraining,
+    check_observations,
+    shaped,
+    warn_if_unshaped,
+)
 from sixdma_agents.ppo.policy import BoxPolicy, MaskedPolicy, origin_of
 from sixdma_agents.ppo.probe import probe_observations
-from sixdma_agents.ppo.rewards import check_observations, shaped, warn_if_unshaped
+from sixdma_agents.ppo.saved_model import origin_in, read_model
 from sixdma_agents.ppo.settings import falling_rate, settings_for
 from sixdma_agents.ppo.soap import Soap
+from sixdma_agents.storage import Tensors, files, seeded_globals
 from sixdma_env import InputError
 from sixdma_env.envs import MaskedRules
-from sixdma_env.files import read_bytes
 from sixdma_env.support import unknown, warn
 
 _STOCK_NETWORK = 'train the stock network, with policy="MultiInputPolicy"'
 _FOR_THE_OPTIMISER = ("optimizer_class", "optimizer_kwargs")
-
-
-def _from_model(path: Path) -> tuple[Tensors, int]:
-    content = read_bytes(path)
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            data = json.loads(archive.read("data"))
-            saved = io.BytesIO(archive.read("policy.pth"))
-        weights = under("network", torch.load(saved, map_location="cpu", weights_only=True))
-        origin = data["policy_kwargs"].get("origin")  # text, if it is not plain data
-        steps = (origin if isinstance(origin, dict) else {}).get("steps", data["num_timesteps"])
-    except (zipfile.BadZipFile, pickle.UnpicklingError, KeyError, ValueError, RuntimeError):
-        weights = {}
-    if not weights:
-        raise InputError(f"init: {path} is not a saved model from make_ppo")
-    return weights, int(steps)
 
 
 def first_weights(init: str | os.PathLike[str]) -> tuple[Tensors, int]:
@@ -56,7 +41,10 @@ def first_weights(init: str | os.PathLike[str]) -> tuple[Tensors, int]:
     if not isinstance(init, str | os.PathLike):
         raise InputError(f"init must be an agent's name, a .safetensors or a .zip, not {init!r}")
     if Path(init).suffix.lower() == ".zip":
-        return _from_model(Path(init).expanduser())
+        data, weights = read_model(Path(init).expanduser())
+        if not weights:
+            raise InputError(f"init: {init} is not a saved model from make_ppo")
+        return weights, int(origin_in(data)["steps"])
     _, header, weights = read_agent(init)
     if not str(header.get("kind")).startswith("ppo-"):
         raise InputError(f"init: {init} is a {header.get('kind')} agent, and not one from PPO")
@@ -168,7 +156,7 @@ def make_ppo(
     model = algorithm(env=env, seed=seed, **arguments | keywords)
     if weights:
         load_weights(model.policy.network, weights, f"init={init}")
-    if isinstance(model, Recording):
+    if isinstance(model, RecordsItsTraining):
         model.probe_observations = probe_observations(rules)
         model.obstacle_to_saving = obstacle = _obstacle_to_saving(model)
         if obstacle:
@@ -176,12 +164,12 @@ def make_ppo(
     return model
 
 
-def _obstacle_to_saving(model: Recording) -> str | None:
+def _obstacle_to_saving(model: RecordsItsTraining) -> str | None:
     """Rehearse what follows training: build the network again, save it, and act on one state."""
     try:
         with seeded_globals(0):
             agent = agent_of(model)
-            storage.encoded(agent.header(), agent.network.state_dict())
+            files.encoded(agent.header(), agent.network.state_dict())
             agent.rehearse()
     except InputError as error:
         return str(error)

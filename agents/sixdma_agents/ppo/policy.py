@@ -11,7 +11,7 @@ from torch import Tensor
 
 from sixdma_agents.environments import blank_env, environment_of, shapes_of
 from sixdma_agents.geometric import Distribution, GeometricNetwork
-from sixdma_agents.ppo.actor import Actor, MakeNetwork, load_weights
+from sixdma_agents.ppo.actor import Actor, MakeNetwork, load_weights, uncompiled
 from sixdma_agents.ppo.algorithms import hand_over
 from sixdma_env.envs import Rules
 from sixdma_env.scenario import scenario_record, stored_hardware
@@ -56,6 +56,11 @@ class NetworkPolicy(torch.nn.Module):
         self.make_network = make_network
         super().__init__(*arguments, **keywords)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "network":  # A user may put a compiled one in its place.
+            self.actor.network = value
+
     def new_actor(self) -> Actor:
         """An untrained network for the hardware of its training."""
         origin = self.origin
@@ -85,7 +90,7 @@ class NetworkPolicy(torch.nn.Module):
         self.origin.update(origin_of(rules))
         if built_for() == before:
             return
-        weights = self.network.state_dict(keep_vars=True)  # the optimiser holds these
+        weights = uncompiled(self.network).state_dict(keep_vars=True)  # the optimiser holds these
         are_trained = {one: one.requires_grad for one in self.network.parameters()}
         self.actor = self.new_actor()
         self.network = self.actor.network.to(next(iter(are_trained)).device).train(self.training)

@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
-from sixdma_agents.adapters import drawn_anew
-from sixdma_agents.core import Tensors, prefixed, seeded_globals, torch_defaults, under
 from sixdma_agents.environments import make_env, with_mask
 from sixdma_agents.geometric import MASKED
 from sixdma_agents.ppo.actor import Actor
+from sixdma_agents.sb3 import drawn_anew
+from sixdma_agents.storage import Tensors, prefixed, seeded_globals, torch_defaults, under
 from sixdma_env import InputError
 from sixdma_env.envs import Arrays, Rules
 
@@ -50,7 +50,8 @@ def probe_of(actor: Actor, observations: Arrays) -> Tensors:
     modes = {layer: layer.training for layer in actor.network.modules()}
     actor.network.eval()
     try:
-        with torch_defaults(), seeded_globals(0), torch.no_grad():
+        device = next(actor.network.parameters(), torch.empty(0)).device
+        with torch_defaults(), seeded_globals(0, device), torch.no_grad():
             outputs, values = actor.outputs({key: one.copy() for key, one in observations.items()})
     finally:
         for layer, was_training in modes.items():

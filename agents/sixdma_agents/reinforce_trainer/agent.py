@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 import torch
 
-from sixdma_agents.core import Agent, Tensors, seeded_globals, torch_defaults
 from sixdma_agents.pointer import BlindNetwork, BlindSearch, sizes_of
 from sixdma_agents.reinforce_trainer.update import sampled
+from sixdma_agents.storage import Agent, Tensors, seeded_globals, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import meter_for
 from sixdma_baselines.solution import MEASUREMENTS

@@ -10,7 +10,6 @@ import torch
 from torch import Tensor, nn
 
 from sixdma_agents.catalogue import load
-from sixdma_agents.core import Agent, Tensors, prefixed, under
 from sixdma_agents.environments import blank_env, make_env, shapes_of
 from sixdma_agents.pointer import BlindNetwork, Block, PointerNetwork, sizes_of
 from sixdma_agents.ppo import (
@@ -27,6 +26,7 @@ from sixdma_agents.reinforce_trainer.agent import BlindAgent
 from sixdma_agents.reinforce_trainer.graph import graphed
 from sixdma_agents.reinforce_trainer.settings import SETTINGS, settings_for
 from sixdma_agents.reinforce_trainer.update import Update, measurement_loss, placement_loss
+from sixdma_agents.storage import Agent, Tensors, prefixed, under
 from sixdma_agents.train import Learner, optimiser_state, restore_optimiser
 from sixdma_baselines.estimates import beam_layouts
 from sixdma_env import InputError, Scenario

@@ -14,7 +14,7 @@ from sixdma_agents.shaping.paired import PairedBaseline
 from sixdma_env import InputError
 
 
-def shape_rewards(envs: Any, group: int = 4) -> Any:
+def shape_rewards(envs: Any, group: int = 4, look_ahead: bool = True) -> Any:
     """Wrap a batch of environments so that its rewards are easier to learn from, by any trainer.
 
     Copies play in groups that share a seed, and so a cell and its users. Each is paid its lead over
@@ -28,6 +28,8 @@ def shape_rewards(envs: Any, group: int = 4) -> Any:
         envs: from `gymnasium.make_vec`, with `autoreset_mode="SameStep"`. For Stable-Baselines3, a
             batch from `make_vec_env`, or a `DummyVecEnv`.
         group: how many copies share a seed. It must divide the number of copies.
+        look_ahead: whether tracking pays a move for the coming steps. That replaces the reward, so
+            a reward that you have changed is refused. Without it, train with a long discount.
 
     Returns:
         A batch of the same kind, for training alone: evaluate on the plain environment.
@@ -37,9 +39,9 @@ def shape_rewards(envs: Any, group: int = 4) -> Any:
     """
     sb3 = sys.modules.get("stable_baselines3.common.vec_env")  # other trainers need not import it
     if sb3 and isinstance(envs, sb3.VecEnv):
-        from sixdma_agents.adapters import ShapedVecEnv
+        from sixdma_agents.sb3 import ShapedVecEnv
 
-        return ShapedVecEnv(envs, partial(shape_rewards, group=group))
+        return ShapedVecEnv(envs, partial(shape_rewards, group=group, look_ahead=look_ahead))
     if not isinstance(envs, VectorEnv):
         raise InputError(
             f"envs must be a batch from gymnasium.make_vec or make_vec_env, not {envs!r}"
@@ -49,9 +51,9 @@ def shape_rewards(envs: Any, group: int = 4) -> Any:
         rules = rules_of(envs)
     if rules is None:
         return PairedBaseline(envs, group)
-    if rules.profile.task == "tracking":
+    if look_ahead and rules.profile.task == "tracking":
         return HindsightReward(envs, rules)
-    if rules.profile.task == "free-tracking":
+    if look_ahead and rules.profile.task == "free-tracking":
         envs = LookAheadReward(envs, rules)
     is_long = rules.profile.is_blind or rules.profile.follows_users
     return PairedBaseline(envs, group, rules.horizon * is_long)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from sixdma_agents.shaping.seeded import Reseeding
+from sixdma_agents.shaping.seeded import Reseeding, check_reward_is_unchanged
 from sixdma_env.envs import TrackingRules
 from sixdma_env.users import Drops
 
@@ -66,6 +66,7 @@ class HindsightReward(Reseeding):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, paid, terminated, truncated, info = self.env.step(actions)
+        check_reward_is_unchanged(paid, info)
         outcome = info.get("final_info", info)  # all copies end at the same step
         rewards = self._scaled(self._gains(self._layouts, outcome["layout"]) - outcome["move_cost"])
         self._layouts = outcome["layout"]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from sixdma_agents.shaping.seeded import check_reward_is_unchanged
 from sixdma_env.hardware import joined_rows
 from sixdma_env.support import Stream, generator
 
@@ -52,12 +53,13 @@ class LookAheadReward(VectorWrapper):
         utilities = []
         for rows in (self._rows, after):
             twin.rows[copies] = rows[copies]
-            layouts, frames = twin.mounted(copies.repeat(_DROPS))
+            layouts, frames = twin.for_scoring(copies.repeat(_DROPS))
             utilities.append(twin.scorer.score(drops, layouts, frames).utilities)
         return (utilities[1] - utilities[0]).reshape(-1, _DROPS).mean(axis=1)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, paid, terminated, truncated, info = self.env.step(actions)
+        check_reward_is_unchanged(paid, info)
         ended = terminated | truncated
         last = info.get("final_info", info)
         after = np.where(ended[:, None, None], _rows_in(last), _rows_in(info))

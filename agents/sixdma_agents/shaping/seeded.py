@@ -10,6 +10,23 @@ from sixdma_env import InputError
 from sixdma_env.support import Stream, generator
 
 
+def check_reward_is_unchanged(paid: np.ndarray, info: dict[str, Any]) -> None:
+    """A look-ahead works the reward out for itself, so it would drop any change to it."""
+
+    def own_rewards(outcome: dict[str, Any]) -> np.ndarray:
+        is_paid = np.logical_not(outcome.get("invalid_action", False))
+        return is_paid * (outcome["utility"] - outcome["move_cost"])
+
+    last = own_rewards(info.get("final_info", info))
+    own = np.where(info.get("_final_info", False), last, own_rewards(info))
+    if not np.allclose(paid, own, rtol=1e-5, atol=1e-5):
+        raise InputError(
+            "envs: a wrapper has changed the reward, and the look-ahead for tracking cannot follow "
+            "that. Set the scenario's utility and tracking.cost_per_m instead, or train without "
+            "it, as in make_ppo(shape_rewards(envs, look_ahead=False), gamma=0.97)"
+        )
+
+
 class Reseeding(VectorWrapper, ABC):
     def __init__(self, envs: VectorEnv) -> None:
         if envs.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:

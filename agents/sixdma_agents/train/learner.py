@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, Tensors, prefixed, under
+from sixdma_agents.storage import Agent, Tensors, prefixed, under
 from sixdma_agents.train.scoring import utilities, validation_cells
 from sixdma_env import InputError, Scenario
 from sixdma_env.scenario import scenario_record

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from sixdma_agents.catalogue import learner_class
-from sixdma_agents.core import seeded_globals, storage, torch_defaults
+from sixdma_agents.storage import files, seeded_globals, torch_defaults
 from sixdma_env import InputError, Scenario
 from sixdma_env.files import write_csv
 from sixdma_env.support import Stream, derived_seed, whole_number
@@ -35,7 +35,7 @@ def tensorboard_writer() -> Any:
 
 def log_of(folder: Path) -> list[Row]:
     """A run's log so far. It is read from the checkpoint, since people edit and resave log.csv."""
-    return storage.short_header(folder / CHECKPOINT).get("log", [])
+    return files.short_header(folder / CHECKPOINT).get("log", [])
 
 
 class Curve(NamedTuple):
@@ -44,9 +44,8 @@ class Curve(NamedTuple):
     is_by_cell: bool = True  # sixdma 0.4 kept only the mean
 
 
-def curve_of(folder: Path) -> Curve:
-    """A run's validation scores so far."""
-    header = storage.short_header(folder / CHECKPOINT)
+def curve_in(header: dict[str, Any]) -> Curve:
+    """The validation scores that a checkpoint's header holds."""
     if "curve" in header:
         return Curve(*header["curve"])
     log = header.get("log", [])
@@ -73,12 +72,11 @@ def train_one(
 
     `options` are those of the learner.
     """
-    with torch_defaults(), seeded_globals(derived_seed(seed, Stream.TRAINING)):
-        learner = learner_class(kind, device)(
-            scenario, seed, rounds, checked_device(device), **options
-        )
+    place = checked_device(device)
+    with torch_defaults(), seeded_globals(derived_seed(seed, Stream.TRAINING), place):
+        learner = learner_class(kind, device)(scenario, seed, rounds, place, **options)
         log: list[Row] = []
-        curve = curve_of(folder)
+        curve = Curve([], [])
 
         def add_point(steps: int) -> tuple[Any, float]:
             with seeded_globals(0):
@@ -89,7 +87,7 @@ def train_one(
 
         learner.add_point = add_point
         if (checkpoint := folder / CHECKPOINT).exists():
-            header, state = storage.read(checkpoint)
+            header, state = files.read(checkpoint)
             if list(header.get("run", ()))[:2] != [kind, seed]:
                 raise InputError(f"{checkpoint}: this checkpoint belongs to another run")
             try:
@@ -99,11 +97,11 @@ def train_one(
                     f"{checkpoint}: this run trained an earlier design of the agent, so it cannot "
                     f"go on. Its {BEST} still loads. Choose another folder for a new run"
                 ) from None
-            log = header["log"]
+            log, curve = header["log"], curve_in(header)
             _write_logs(folder, log, curve)
         for index in range(len(log), rounds):
             started = time.perf_counter()
-            with seeded_globals(learner.round_seed(index)):
+            with seeded_globals(learner.round_seed(index), place):
                 figures = learner.train_round(index)
             steps = (index + 1) * learner.steps_per_round
             agent, score = add_point(steps)
@@ -124,6 +122,6 @@ def train_one(
                     for name, value in log[-1].items():
                         writer.add_scalar(name, value, steps)
             about = {"run": [kind, seed, rounds], "log": log, "curve": curve}
-            storage.write(checkpoint, about, learner.state())
-    kept = storage.read(folder / BEST)[0]["training"]
+            files.write(checkpoint, about, learner.state())
+    kept = files.read(folder / BEST)[0]["training"]
     return {"agent": str(folder / BEST), "validation": kept["validation"]}

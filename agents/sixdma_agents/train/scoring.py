@@ -55,7 +55,7 @@ def _alone(agent: Any, rules: Rules, cell: Scenario, seed: int) -> float:
     if rules.profile.follows_users:
         env = make_env(type(rules), cell, **rules.options())
         return play_episode(agent, env, seed, 0).figures()["score"]
-    with Meter(cell, rules.profile.is_blind) as meter:
+    with Meter(cell, seed, rules.profile.is_blind) as meter:
         solution = agent(meter.handed, seed)
     return float(np.mean(meter.rewards or utilities({seed: cell}, [solution])))
 

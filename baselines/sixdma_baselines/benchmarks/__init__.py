@@ -1,7 +1,13 @@
 """The benchmark: its problems, their scoring, and the results."""
 
 from sixdma_baselines.benchmarks.comparison import benchmark
-from sixdma_baselines.benchmarks.entries import BuiltStation, job_maker, restored_solution
+from sixdma_baselines.benchmarks.entries import (
+    BuiltStation,
+    job_key,
+    job_maker,
+    restored_solution,
+    training_seeds,
+)
 from sixdma_baselines.benchmarks.latex import latex_table
 from sixdma_baselines.benchmarks.parameters import axis_label, parameters_latex
 from sixdma_baselines.benchmarks.plot import (
@@ -22,13 +28,11 @@ from sixdma_baselines.benchmarks.problems.tracking import OWN_START, score_episo
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
 from sixdma_baselines.benchmarks.results import Results, load_results
-from sixdma_baselines.benchmarks.scores import check_scores
-from sixdma_baselines.benchmarks.seeds import (
-    job_key,
+from sixdma_baselines.benchmarks.score_table import (
+    ScoreTable,
     joined,
     over_seeds_and_cells,
     runs_in,
-    training_seeds,
 )
 from sixdma_baselines.benchmarks.single import score_in_words, solve_one
 from sixdma_baselines.benchmarks.sweep_results import Sweep

@@ -7,13 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sixdma_baselines.benchmarks.entries import BuiltStation, job_maker
+from sixdma_baselines.benchmarks.entries import BuiltStation, job_key, job_maker, training_seeds
 from sixdma_baselines.benchmarks.problems import problem_named
 from sixdma_baselines.benchmarks.problems.base import Problem
 from sixdma_baselines.benchmarks.protocol import scoring_seed, test_seeds
-from sixdma_baselines.benchmarks.results import Results, load_results
-from sixdma_baselines.benchmarks.scores import without_drops
-from sixdma_baselines.benchmarks.seeds import job_key, joined, training_seeds
+from sixdma_baselines.benchmarks.results import Results
+from sixdma_baselines.benchmarks.score_table import joined, without_drops
 from sixdma_baselines.bounds import upper_bound
 from sixdma_baselines.jobs import (
     Job,
@@ -23,7 +22,6 @@ from sixdma_baselines.jobs import (
     digest,
     fingerprint,
     run_jobs,
-    set_aside,
     stamp_for,
     stamped,
 )
@@ -45,7 +43,7 @@ def named_methods(methods: Methods, problem: Problem) -> dict[str, list[Any]]:
     ):
         if not isinstance(label, str):
             raise InputError("methods: give callables in a dict, as in {'my agent': agent}")
-        named[label] = training_seeds(label, method, problem)
+        named[label] = training_seeds(label, method, problem.name, problem.baselines)
     if not named:
         raise InputError("methods: give at least one")
     return named
@@ -79,7 +77,7 @@ class Comparison:
         start: Any = None,
     ) -> None:
         if start is not None:
-            first, *others = training_seeds("start", start, problem)
+            first, *others = training_seeds("start", start, problem.name, problem.baselines)
             if others:
                 raise InputError("start: give one layout")
             problem = problem.with_start(first)
@@ -143,6 +141,7 @@ class Comparison:
         found = {
             "scenario": scenario_record(scenario),
             "methods": {label: self._stamp(label) for label in self._runs},
+            "versus": self._versus,
             "cell_seeds": list(seeds),
             "scoring_seeds": list(map(scoring_seed, seeds)),
             "cells": self._problem.drawn_cells(scenario, seeds),
@@ -154,9 +153,7 @@ class Comparison:
         }
         results = Results(stamped(self._settings) | found, folder, scenario)
         if folder:
-            if _holds_more(folder, results):
-                set_aside(folder)
-            results.save(folder, self._versus)
+            results.save(folder)
         return results
 
 
@@ -196,7 +193,7 @@ def benchmark(
         seed: the number of the first test cell.
         drops: the fresh drops that score each layout.
         bound: whether to work out the upper bound of each cell.
-        versus: the method that the saved differences are taken from. By default it is CSM if that
+        versus: the method that differences are taken from. By default it is CSM if that
             runs, and else the first.
         out: a folder for the results. A rerun reuses what is there, also if it adds methods or
             cells. A `{digest}` in the name becomes a digest of the other settings.
@@ -219,15 +216,3 @@ def benchmark(
     folder = None if out is None else claim_folder(Path(out), comparison.identity(scenario))
     progress = progress or in_notebook("benchmark")
     return comparison.results(run_jobs(comparison.jobs, folder, jobs, scheduler, progress), folder)
-
-
-def _holds_more(folder: Path, new: Results) -> bool:
-    """Whether the folder's results have a method or a cell that the new ones lack."""
-    if not (folder / "results.json").exists():
-        return False
-    try:
-        old = load_results(folder)
-    except InputError:
-        return True
-    more_cells = len(old.data["cell_seeds"]) > len(new.data["cell_seeds"])
-    return more_cells or not set(old.methods) <= set(new.methods)

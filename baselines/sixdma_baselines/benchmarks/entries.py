@@ -1,10 +1,11 @@
 """What a method enters: its jobs, and its layouts as the plain data that results hold."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,13 +13,14 @@ import numpy as np
 
 from sixdma_baselines.benchmarks.protocol import timed
 from sixdma_baselines.jobs import FORMAT_VERSION, Job, Record, digest, stamp_for
+from sixdma_baselines.names import methods_named
 from sixdma_baselines.solution import Solution, declared
 from sixdma_env import InputError, Poses, Scenario
 from sixdma_env.files import read_versioned_json
 from sixdma_env.hardware import pose_arguments
 from sixdma_env.scenario import (
     HARDWARE_FIELDS,
-    load_without_warnings,
+    load_unchecked,
     own_functions,
     scenario_record,
 )
@@ -49,7 +51,7 @@ def restored_solution(record: Record, cell: Scenario) -> Solution:
     if not hardware:
         return Solution(layout)
     spacing = {"min_distance_m": float(cell.min_distance_m)}  # which earlier formats leave out
-    own = load_without_warnings(cell, **spacing | hardware)
+    own = load_unchecked(cell, **spacing | hardware)
     return Solution(layout, cell=None if own == cell else own)
 
 
@@ -133,3 +135,29 @@ def job_maker(
         return lambda run: stamp(partial(run, method))
     fit = fit_job("start", start, scenario, family_of)
     return lambda run: stamp(partial(_from_start, run, method), needs=fit)
+
+
+def _is_layout(method: Any) -> bool:
+    if isinstance(method, list | tuple):
+        return bool(method) and all(isinstance(one, Integral) for one in method)
+    return isinstance(method, np.ndarray | Poses | Solution)
+
+
+def training_seeds(label: str, method: Any, task: str, baselines: Mapping[str, Any]) -> list[Any]:
+    """Turn a method, a layout, a name, a pattern of files or a list into each seed's method."""
+    if _is_layout(method):
+        return [BuiltStation.of(method)]
+    if isinstance(method, list | tuple):
+        if not method:
+            raise InputError(f"methods: the list for {label} is empty")
+        return [found for one in method for found in training_seeds(label, one, task, baselines)]
+    if callable(method):
+        return [method]
+    if str(method).endswith(".json"):
+        return [BuiltStation.read(Path(method))]
+    return methods_named(method, task, baselines)
+
+
+def job_key(cell_seed: int, label: str, run: int) -> str:
+    """The label comes last, so that no label can be taken for another's training seed."""
+    return f"{cell_seed} run {run} of {label}"

@@ -1,11 +1,16 @@
 """The table of simulation settings that a paper needs, from a stored scenario."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from sixdma_baselines.benchmarks.latex import Typeset, latex_table
 from sixdma_baselines.solution import goal_of
-from sixdma_env.support import split_unit
+from sixdma_env.files import TraceTable
+from sixdma_env.scenario import is_under, leaves, stored_hardware, usual_interval, without_effect
+from sixdma_env.support import AUTO, split_unit
 
 # By its path, each setting's name in a paper and its symbol. Others are named by their paths.
 _NAMES = {
@@ -38,6 +43,7 @@ _NAMES = {
     "survey.direction_noise_deg": ("survey's error in direction", ""),
     "survey.snr_noise_db": ("survey's error in SNR", ""),
     "users.kind": ("source of the users", ""),
+    "users.step_s": ("time of a step", ""),
     "csi": ("CSI", ""),
     "ranges.hotspots": ("number of hotspots", ""),
     "ranges.distance_m": ("distance of a hotspot", ""),
@@ -49,17 +55,9 @@ _NAMES = {
     "drops": ("drops that score a layout", ""),
 }
 _IN_PLACE_OF_OTHERS = {"interferer": "jammer"}
-_NEVER_SHOWN = {
-    "format_version",
-    "max_users",
-    "drop_seed",
-    "seed",
-    "is_believed",
-    "table",
-    "file",
-    "role",
-}
-_OF_HOTSPOT_USERS = {"hotspots", "background_fraction", "cell_radii_m"}
+_NEVER_SHOWN = re.compile(
+    r"\b(format_version|max_users|drop_seed|seed|is_believed|table|file|role)$"
+)
 
 
 def _name_and_symbol(path: str, otherwise: str) -> tuple[str, str]:
@@ -86,46 +84,49 @@ def axis_label(field: str, scenario: Mapping[str, Any] | None = None) -> str:
     return f"{name} ({unit.replace('deg', 'degrees')})" if unit else name
 
 
-def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:
-    is_list = isinstance(value, list) and all(isinstance(one, Mapping) for one in value)
-    if not (is_list or isinstance(value, Mapping)):
-        yield path, value
-        return
-    for key, part in enumerate(value) if is_list else value.items():
-        if key not in _NEVER_SHOWN and part is not False:
-            yield from _leaves(part, f"{path}.{key}".lstrip("."))
-
-
-def _without_effect(scenario: Mapping[str, Any], task: str, uses_codebook: bool) -> set[str]:
-    """The paths that change nothing here, with all that is below them."""
+def _not_shown(scenario: Mapping[str, Any], task: str, uses_codebook: bool) -> set[str]:
+    """The paths that change nothing in this task, with all that is below them."""
     users = scenario["users"]["kind"]
     ranges = scenario.get("ranges", {})
-    is_on_ground = "mast_m" in scenario or "mast_m" in ranges
+    has_background = scenario["background_fraction"] > 0 or "background_fraction" in ranges
     others = {f"others.{n}": one for n, one in enumerate(scenario.get("others", ()))}
     unused_if = {
         "tracking": "tracking" not in task,
-        **dict.fromkeys(
-            ["tracking.motor_m_per_step", "tracking.motor_deg_per_step"], task == "tracking"
-        ),
+        "tracking.motor_m_per_step": task == "tracking",
+        "tracking.motor_deg_per_step": task == "tracking",
         "poses": not uses_codebook,
         "users": users == "hotspots" and not scenario["users"].get("in_front"),
-        **dict.fromkeys(_OF_HOTSPOT_USERS, users != "hotspots"),
-        **dict.fromkeys(["mean_users", "user_count"], users in ("trace", "custom")),
-        **dict.fromkeys(["noise_dbm", "tx_power_mw"], "snr_db" in scenario),
-        "path_loss_exponent": "snr_db" in scenario or (users == "paths" and not others),
-        "user_height_m": not is_on_ground,
+        "cell_radii_m": users != "hotspots" or not has_background,
+        "noise_dbm": "snr_db" in scenario,
+        "tx_power_mw": "snr_db" in scenario and "station_power_mw" not in scenario,
         "user_polarisation": "element_polarisation" not in scenario,
-        "min_distance_m": "distance" not in scenario.get("constraints", ["distance"]),
         **{f"{path}.power_db": "power_dbm" in one for path, one in others.items()},
     }
-    if scenario.get("background_fraction") == 0 and "background_fraction" not in ranges:
-        unused_if["cell_radii_m"] = True
-    return {path for path in unused_if if unused_if[path]} | set(ranges)
+    return {*(path for path in unused_if if unused_if[path]), *without_effect(scenario), *ranges}
+
+
+def _as_used(scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of each path whose stored form leaves it open, such as "auto"."""
+    hardware = stored_hardware(scenario)
+    values = {
+        "min_distance_m": hardware.min_distance_m,
+        "element_pattern.peak_gain_dbi": getattr(hardware.element_pattern, "peak_gain_dbi", None),
+        "element_pattern.boresight": "x",
+        "wavefront": "plane",
+    }
+    used = {path: values.get(path, 0) for path, value in leaves(scenario) if value == AUTO}
+    if scenario["users"]["kind"] == "trace" and "step_s" not in scenario["users"]:
+        used["users.step_s"] = usual_interval(TraceTable(scenario["users"]["table"], True))
+    return used
 
 
 def _in_words(path: str, value: Any) -> str:
+    if isinstance(value, float):
+        is_exact = abs(value) >= 1000 or path.startswith("station_")
+        digits = 12 if is_exact else 4  # A map's coordinates need all of theirs.
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
     if not isinstance(value, list):
-        return f"{value:.4g}" if isinstance(value, float) else str(value)
+        return str(value)
     joint = " to " if path.startswith("ranges.") else " \u00d7 " if path == "array" else ", "
     return joint.join(_in_words(path, one) for one in value) or "none"
 
@@ -140,19 +141,19 @@ def parameters_latex(
     link, _, utility = goal_of(scenario).partition(" ")
     firsts = [records[0] for records in data["records"].values()]
     uses_codebook = any("freedom" not in one and "hardware" not in one for one in firsts)
-    unused = _without_effect(
-        scenario, data["task"], uses_codebook and data["task"] != "free-tracking"
-    )
+    unused = _not_shown(scenario, data["task"], uses_codebook and data["task"] != "free-tracking")
+    stored = dict(leaves({**scenario, "link": link, "utility": utility}))
     settings = {
         path: value
-        for path, value in _leaves({**scenario, "link": link, "utility": utility}, "")
-        if not any(f"{path}.".startswith(f"{one}.") for one in unused)
+        for path, value in (stored | _as_used(scenario)).items()
+        if value is not False and not _NEVER_SHOWN.search(path)
+        if not any(is_under(path, parent) for parent in unused)
     }
     for path, values in (varied or {}).items():
         settings.pop(path.replace("power_dbm", "power_mw"), None)
         settings = {key: one for key, one in settings.items() if not key.startswith(f"{path}.")}
         settings[path] = values
-    settings |= {key: data[key] for key in ("drops", "budget") if data.get(key)}
+    settings |= {key: data[key] for key in ("drops", "budget", "start") if data.get(key)}
     rows = []
     for path, value in (settings | {"cells or runs": len(data["cell_seeds"])}).items():
         name, unit = name_and_unit(path, scenario)

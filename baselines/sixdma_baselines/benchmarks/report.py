@@ -1,23 +1,27 @@
 """What results, sweeps and leaderboards share: one way to show, save and open their tables."""
 
+import csv
 import html
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from sixdma_baselines.benchmarks.latex import latex_table
 from sixdma_baselines.benchmarks.text import printed_table, wrapped
-from sixdma_baselines.jobs import FORMAT_VERSION
+from sixdma_baselines.jobs import FORMAT_VERSION, set_aside
 from sixdma_env import InputError, SixdmaError
-from sixdma_env.files import read_versioned_json, write_atomically, write_csv
+from sixdma_env.files import csv_bytes, read_bytes, read_versioned_json, write_atomically
+from sixdma_env.rendering import Figure, save_figure
 from sixdma_env.support import warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Opened = TypeVar("Opened")
+_CHANGES_FREELY = re.compile(r"seconds|^vs |^versus|^lead|^change|% of bound")
 _UNBROKEN = "white-space: nowrap"  # keeps a figure beside its ±
 
 
@@ -40,8 +44,34 @@ def _as_text(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
+def _scores_in(table: bytes) -> list[dict[str, str]]:
+    """A CSV file's rows, without the failed ones, the times and the choice of reference."""
+    rows = csv.DictReader(table.decode("utf-8-sig", "replace").splitlines())
+    return [
+        {key: str(value) for key, value in row.items() if not _CHANGES_FREELY.search(str(key))}
+        for row in rows
+        if not row.get("failure")
+    ]
+
+
+def _would_lose_scores(old_file: Path, new_table: bytes) -> bool:
+    new = _scores_in(new_table)
+    return old_file.exists() and not all(
+        any(all(one.get(key, "") == value for key, value in row.items()) for one in new)
+        for row in _scores_in(read_bytes(old_file))
+    )
+
+
 class Report(ABC):
-    """It prints as its tables, and a notebook shows those."""
+    """It prints as its tables, and a notebook shows those.
+
+    Attributes:
+        stem: of the names of its files.
+        table_file: the CSV file of its scores.
+    """
+
+    stem: ClassVar[str]
+    table_file: ClassVar[str]
 
     @property
     @abstractmethod
@@ -56,7 +86,12 @@ class Report(ABC):
         """Its figures as numbers, for a CSV file or a data frame."""
 
     @abstractmethod
-    def _save_figures(self, folder: Path, versus: str | None) -> None: ...
+    def _other_files(self, versus: str | None) -> dict[str, bytes]:
+        """What it saves besides its tables and figures, by name."""
+
+    @abstractmethod
+    def _figures(self, versus: str | None) -> dict[str, Callable[[], Figure]]:
+        """How to draw each figure that it saves, by the name of its file."""
 
     def _failures_in_words(self) -> list[str]:
         return [f"{name} failed: {reason}" for name, reason in self.failures.items()]
@@ -68,11 +103,28 @@ class Report(ABC):
         """Its tables as LaTeX, with paired differences from `versus`."""
         return self._latex(versus)
 
-    def _write(self, folder: Path, csv: str, tex: str, versus: str | None = None) -> None:
-        write_csv(folder / csv, self._rows(versus))
-        write_atomically(folder / tex, self._latex(versus).encode())
+    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
+        """Write its numbers, its tables as CSV and LaTeX, its figures and parameters.tex.
+
+        If the folder holds scores that these lack, its files are first moved to `earlier`.
+        """
+        folder = Path(folder).expanduser()
+        files = self._other_files(versus) | {
+            self.table_file: csv_bytes(self._rows(versus)),
+            f"{self.stem}.tex": self._latex(versus).encode(),
+        }
+        figures = self._figures(versus)
+        held = [folder / name for name in files | figures if (folder / name).exists()]
+        is_of_another_run = held and folder / self.table_file not in held
+        if is_of_another_run or _would_lose_scores(
+            folder / self.table_file, files[self.table_file]
+        ):
+            set_aside(folder, held)
+        for name, content in files.items():
+            write_atomically(folder / name, content)
         try:
-            self._save_figures(folder, versus)
+            for name, draw in figures.items():
+                save_figure(draw(), folder / name)
         except OSError:
             raise
         except Exception as error:  # of any kind, from Matplotlib. It must not cost the numbers

@@ -2,11 +2,12 @@
 
 import math
 import os
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from sixdma_baselines.benchmarks import text
+from sixdma_baselines.benchmarks.answers import Answers
 from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO
 from sixdma_baselines.benchmarks.parameters import parameters_latex
 from sixdma_baselines.benchmarks.plot import (
@@ -17,14 +18,13 @@ from sixdma_baselines.benchmarks.plot import (
     scores_figure,
 )
 from sixdma_baselines.benchmarks.report import Captioned, Report, opened
-from sixdma_baselines.benchmarks.scores import Scores, check_scores
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS
 from sixdma_baselines.tracking import Privileged
 from sixdma_env import Estimate, InputError
-from sixdma_env.files import write_atomically, write_json
-from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
+from sixdma_env.files import json_bytes
+from sixdma_env.rendering import Figure, shown_in_notebooks
 from sixdma_env.scenario import INTERFERER, UTILITIES, stored_roles
-from sixdma_env.support import decimals_for, unknown
+from sixdma_env.support import decimals_for, true_or_false, unknown
 
 _FAR_APART = 1.25
 _CLOCK_TICK_S = 0.002
@@ -42,7 +42,7 @@ def _with_measurements_as_knowledge(header: list[str], rows: list[list[str]]) ->
     return list(named[0]), [list(row.values()) for row in named]
 
 
-class Results(Scores, Report):
+class Results(Answers, Report):
     """Printing it gives the table.
 
     With several cells, or repeats on one, an interval is over those and covers each method's own
@@ -57,6 +57,8 @@ class Results(Scores, Report):
         >>> results.values("greedy").shape
         (3,)
     """
+
+    stem, table_file = "results", "results.csv"
 
     def plot(
         self,
@@ -76,7 +78,7 @@ class Results(Scores, Report):
             intervals: whether to show the 95% intervals. A CDF has none.
         """
         self.reference(versus)  # refuses an unknown one
-        scored = [name for name in self.methods if name not in self.failures]
+        scored = self._scored
         if kind == "scores":
             return shown_in_notebooks(self._scores_figure(versus, ax, intervals))
         if kind == "cdf" and versus is None:
@@ -115,8 +117,9 @@ class Results(Scores, Report):
         return self._problem.score_name(self._utility)
 
     def reference(self, versus: str | None = None) -> str | None:
-        """The method that differences are taken from: `versus`, or else the usual one."""
-        scored = [name for name in self.methods if name not in self.failures]
+        """The method that differences are taken from: `versus`, or else the benchmark's."""
+        scored = self._scored
+        versus = versus or self.data.get("versus")
         if versus is not None and versus not in self.methods:
             raise unknown("method to compare with", versus, self.methods)
         usual = [name for name in scored if name.partition("@")[0] == self._problem.usual_reference]
@@ -128,16 +131,16 @@ class Results(Scores, Report):
 
     def _other_aim(self, method: str) -> str | None:
         """What a method works for, if that is not what it is scored on."""
-        aim = self.data["records"][method][0].get("aims_at")
+        aim = self.records[method][0].get("aims_at")
         return None if aim == self._goal else aim
 
     def _freedom(self, method: str) -> str:
-        first = self.data["records"][method][0]
+        first = self.records[method][0]
         return first.get("freedom", "own hardware" if "hardware" in first else "codebook")
 
-    def _figures(self, method: str, reference: str) -> dict[str, Any]:
+    def _columns(self, method: str, reference: str) -> dict[str, Any]:
         """Estimates and plain numbers, by column."""
-        column = partial(self._values, method)
+        column = partial(self.values, method)
         task = self._problem
         figures: dict[str, Any] = {
             self.score_name: self.score(method),
@@ -148,14 +151,14 @@ class Results(Scores, Report):
             bounds = sum(record.get("bound", math.nan) for record in self.data["bounds"])
             share = 100 * column("on_bound_drops").sum() / (bounds or math.nan)
             figures["% of bound"] = None if math.isnan(share) else float(share)
-        figures["knows"] = self.data["records"][method][0]["knows"]
-        if any("freedom" in records[0] for records in self.data["records"].values()):
+        figures["knows"] = self.records[method][0]["knows"]
+        if any("freedom" in records[0] for records in self.records.values()):
             figures["freedom"] = self._freedom(method)
         if any(map(self._other_aim, self.methods)):
             figures["aims at"] = self._other_aim(method)
         figures |= task.counts(column)
-        if any("fit_seconds" in records[0] for records in self.data["records"].values()):
-            figures["fit seconds"] = self.data["records"][method][0].get("fit_seconds")
+        if any("fit_seconds" in records[0] for records in self.records.values()):
+            figures["fit seconds"] = self.records[method][0].get("fit_seconds")
         figures["seconds"] = float(column("seconds").mean())
         if self._shows_cpu_time:
             figures["CPU seconds"] = float(column("cpu_seconds").mean())
@@ -164,10 +167,8 @@ class Results(Scores, Report):
     @property
     def _shows_cpu_time(self) -> bool:
         """Whether threads, or waiting, put any method's CPU time far from its time by the clock."""
-        if self.data.get("format_version", 1) < 5:  # these print as they always did
-            return False
         times = (
-            sorted(self._values(method, key).mean() for key in ("seconds", "cpu_seconds"))
+            sorted(self.values(method, key).mean() for key in ("seconds", "cpu_seconds"))
             for method in self.methods
             if method not in self.failures
         )
@@ -184,9 +185,9 @@ class Results(Scores, Report):
             if method in failures or reference is None:
                 rows.append([method, "FAILED"])
                 continue
-            figures = self._figures(method, reference)
+            figures = self._columns(method, reference)
             header = ["method", *(text.TIME_COLUMNS.get(column, column) for column in figures)]
-            own = self.data["records"][method][0].get("hardware")
+            own = self.records[method][0].get("hardware")
             label = f"{method} ({own['surfaces']}x{math.prod(own['array'])})" if own else method
             rows.append(
                 [
@@ -200,21 +201,19 @@ class Results(Scores, Report):
         """What the scores are, and what their intervals cover."""
         unit = "bit/s/Hz" if self._utility in UTILITIES else "the utility's own unit"
         caption = f"{self._problem.samples(self.data, unit)}, with 95% intervals"
-        if any("runs" in records[0] for records in self.data["records"].values()):
+        if any("runs" in records[0] for records in self.records.values()):
             caption += " that cover the training seeds too"
-        if "link" not in self.data["scenario"]:  # results of format 1
-            return caption
         if len(self.data["cell_seeds"]) == 1:
             caption += ". Each method ran once, so the intervals leave out its own randomness"
         return f"{text.goal_in_words(self._goal)}; {caption}"
 
     def notes(self) -> list[str]:
         """What a reader of the table must know about its methods."""
-        return self._problem.notes(self.data) if "link" in self.data["scenario"] else []
+        return self._problem.notes(self.data)
 
     def _caveats(self) -> list[str]:
         """The notes, and what this table says in its columns, for a table that lacks those."""
-        firsts = {name: self.data["records"][name][0] for name in self.methods}
+        firsts = {name: self.records[name][0] for name in self.methods}
         aims = [f"{name} aims at {aim}" for name in firsts if (aim := self._other_aim(name))]
         free = [f"{name} has {one['freedom']}" for name, one in firsts.items() if "freedom" in one]
         oracles = [
@@ -227,11 +226,7 @@ class Results(Scores, Report):
 
     def __str__(self) -> str:
         below = [self.caption(), *self.notes(), *self._failures_in_words()]
-        if self.data.get("format_version", 1) < 3:  # these print as they always did
-            return "\n".join([text.markdown_table(*self.table()), "", *below])
-        table = self.table()
-        if self.data["format_version"] >= 5:
-            table = _with_measurements_as_knowledge(*table)
+        table = _with_measurements_as_knowledge(*self.table())
         return "\n".join([text.printed_table(*table), "", *map(text.wrapped, below)])
 
     def _tables(self, versus: str | None) -> list[Captioned]:
@@ -246,7 +241,7 @@ class Results(Scores, Report):
         for method in self.methods:
             row: dict[str, Any] = {"method": method}
             if reference and method not in self.failures:
-                for column, value in self._figures(method, reference).items():
+                for column, value in self._columns(method, reference).items():
                     if isinstance(value, Estimate) or column.startswith("vs "):
                         row[column] = value and value.mean
                         row[f"{column} half-width"] = value and value.half_width
@@ -257,20 +252,19 @@ class Results(Scores, Report):
             )
         return rows
 
-    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
-        """Write results.json, results.csv, results.tex, results.png and parameters.tex."""
-        self.reference(versus)  # refuses an unknown one before anything is written
+    def _other_files(self, versus: str | None) -> dict[str, bytes]:
         shared = {id(one) for one in self.data["scenario"].values() if isinstance(one, dict)}
         cells = [
             {key: AS_IN_SCENARIO if id(one) in shared else one for key, one in cell.items()}
             for cell in self.data["cells"]
         ]
-        write_json(Path(folder, "results.json"), self.data | {"cells": cells})
-        write_atomically(Path(folder, "parameters.tex"), parameters_latex(self.data).encode())
-        self._write(Path(folder), "results.csv", "results.tex", versus)
+        return {
+            "results.json": json_bytes(self.data | {"cells": cells}),
+            "parameters.tex": parameters_latex(self.data).encode(),
+        }
 
-    def _save_figures(self, folder: Path, versus: str | None) -> None:
-        save_figure(self.plot(versus=versus), folder / "results.png")
+    def _figures(self, versus: str | None) -> dict[str, Callable[[], Figure]]:
+        return {"results.png": partial(self.plot, versus=versus)}
 
     def _scores_figure(self, versus: str | None, ax: Any, intervals: bool) -> Figure:
         reference = self.reference(versus)
@@ -283,18 +277,20 @@ class Results(Scores, Report):
             return None
         lead = None if method == reference else self.difference(method, reference)
         group = f"knows: {self.data['records'][method][0]['knows']}"
-        if freedom := self.data["records"][method][0].get("freedom"):
+        if freedom := self.records[method][0].get("freedom"):
             group += f"; {freedom}"
         if aim := self._other_aim(method):
             group += f"; aims at {aim}"
         return Point(self.score(method), lead, group)
 
 
-def load_results(path: str | os.PathLike[str]) -> Results:
-    """Open a benchmark's saved results. No code from them is run.
+def load_results(path: str | os.PathLike[str], trust_code: bool = False) -> Results:
+    """Open a benchmark's saved results.
 
     Args:
         path: a results.json, or the folder that holds one.
+        trust_code: whether `cell`, `solution` and `user_rates` may import the functions that its
+            scenario names, which runs their code. Its scores, tables and figures need none.
 
     Returns:
         The `Results`, as `benchmark` returned them.
@@ -304,9 +300,5 @@ def load_results(path: str | os.PathLike[str]) -> Results:
         >>> load_results("mine").methods
         ['random']
     """
-
-    def checked(data: dict[str, Any], folder: Path) -> Results:
-        check_scores(data["records"])
-        return Results(data, folder)
-
-    return opened(path, "results.json", "a benchmark", checked)
+    trusting = partial(Results, trust_code=true_or_false("trust_code", trust_code))
+    return opened(path, "results.json", "a benchmark", trusting)

@@ -1,7 +1,7 @@
 """A sweep's results: its tables, its figures and its files."""
 
 import json
-import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,12 +14,11 @@ from sixdma_baselines.benchmarks.parameters import axis_label, parameters_latex
 from sixdma_baselines.benchmarks.plot import Drawer, Panel, draw_curves, panels_figure
 from sixdma_baselines.benchmarks.report import Captioned, Report
 from sixdma_baselines.benchmarks.results import Results
-from sixdma_baselines.benchmarks.seeds import over_seeds_and_cells
+from sixdma_baselines.benchmarks.score_table import over_seeds_and_cells
 from sixdma_baselines.benchmarks.text import signed
 from sixdma_baselines.solution import goal_of
 from sixdma_env import Estimate
-from sixdma_env.files import write_atomically
-from sixdma_env.rendering import Figure, save_figure, shown_in_notebooks
+from sixdma_env.rendering import Figure, shown_in_notebooks
 from sixdma_env.support import decimals_for, function_name, unknown
 
 _CAVEATS = ("knows", "aims_at", "freedom")
@@ -70,6 +69,8 @@ class Sweep(Report):
     values: list[Any]
     results: list[Results]
     folder: Path | None
+
+    stem, table_file = "sweep", "sweep.csv"
 
     @property
     def failures(self) -> dict[str, str]:
@@ -160,12 +161,11 @@ class Sweep(Report):
             Captioned(*self.table(), caption),
             Captioned(*self.lead_table(versus), f"paired differences; {caption}"),
         ]
-        if self.results[0].data["format_version"] >= 5:  # earlier ones print as they always did
-            label, values = self._axis()
-            for header, rows, _ in tables:
-                header[0] = label
-                for row, value in zip(rows, values, strict=True):
-                    row[0] = value_label(value)
+        label, values = self._axis()
+        for header, rows, _ in tables:
+            header[0] = label
+            for row, value in zip(rows, values, strict=True):
+                row[0] = value_label(value)
         return tables[: len(self.results[0].methods)]
 
     def _row(self, method: str, index: int, curve: list[Estimate | None]) -> dict[str, Any]:
@@ -190,7 +190,7 @@ class Sweep(Report):
         results = self.results[index]
         if method in results.failures:
             return None
-        return float(results._values(method, "seconds").mean())
+        return float(results.values(method, "seconds").mean())
 
     def _rows(self, versus: str | None) -> list[dict[str, Any]]:
         reference, leads = self._leads(versus)
@@ -203,18 +203,18 @@ class Sweep(Report):
             for index, lead in enumerate(leads[name])
         ]
 
-    def save(self, folder: str | os.PathLike[str], versus: str | None = None) -> None:
-        """Write sweep.csv, sweep.tex, parameters.tex, and the figures with their captions."""
-        self._write(Path(folder), "sweep.csv", "sweep.tex", versus)
+    def _other_files(self, versus: str | None) -> dict[str, bytes]:
         values = ", ".join(map(value_label, self.values))
         parameters = parameters_latex(self.results[0].data, varied={self.field: values})
-        write_atomically(Path(folder, "parameters.tex"), parameters.encode())
+        caption = caption_command(self._figure_caption(self._panels(versus)["scores"][1]))
+        return {"parameters.tex": parameters.encode(), "sweep-caption.tex": f"{caption}\n".encode()}
 
     def _yardstick(self, versus: str | None) -> str | None:
         """The method that a figure's bars are taken from: `versus`, or else the best one."""
         whole = {name: curve for name, curve in self._curves().items() if all(curve)}
         means = {name: sum(one.mean for one in curve if one) for name, curve in whole.items()}
-        return versus or max(means, key=means.__getitem__, default=None)
+        chosen = versus or self.results[0].data.get("versus")
+        return chosen or max(means, key=means.__getitem__, default=None)
 
     def _panels(self, versus: str | None) -> dict[str, tuple[Panel, str]]:
         """Map each kind of panel to that panel and the meaning of its bars.
@@ -261,7 +261,8 @@ class Sweep(Report):
         Args:
             kind: "scores" or "leads", for that panel alone in the width of a paper's column. By
                 default it has both, under a caption.
-            versus: the method that leads and bars are taken from. By default it is the best one.
+            versus: the method that leads and bars are taken from. By default it is the sweep's
+                `versus`, or else the best one.
             ax: axes to draw one panel on, in place of a new figure.
             intervals: whether to draw bars. Each is the 95% interval of a paired difference.
         """
@@ -273,11 +274,7 @@ class Sweep(Report):
         drawers = [self._drawer(panel, intervals) for panel, _ in chosen]
         return shown_in_notebooks(panels_figure(drawers, "" if kind else caption, ax))
 
-    def _save_figures(self, folder: Path, versus: str | None) -> None:
-        save_figure(self.plot(versus=versus), folder / "sweep.png")
-        panels = self._panels(versus)
-        for kind in panels:
-            name = "sweep" if kind == "scores" else f"sweep-{kind}"
-            save_figure(self.plot(kind, versus=versus), folder / f"{name}.pdf")
-        caption = caption_command(self._figure_caption(panels["scores"][1]))
-        write_atomically(folder / "sweep-caption.tex", f"{caption}\n".encode())
+    def _figures(self, versus: str | None) -> dict[str, Callable[[], Figure]]:
+        names = {None: "sweep.png", "scores": "sweep.pdf", "leads": "sweep-leads.pdf"}
+        kinds = None, *self._panels(versus)
+        return {names[kind]: partial(self.plot, kind, versus=versus) for kind in kinds}

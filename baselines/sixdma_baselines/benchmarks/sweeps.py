@@ -19,7 +19,7 @@ from sixdma_baselines.names import open_options, with_options
 from sixdma_baselines.progress import in_notebook
 from sixdma_env import InputError, Scenario
 from sixdma_env import scenario as scenarios
-from sixdma_env.support import limits, real_number, warn
+from sixdma_env.support import Auto, limits, real_number, warn
 
 _DEFAULT_CELLS = 5
 _METHOD = "method."
@@ -36,17 +36,19 @@ def _with_option(methods: dict[str, Any], option: str, value: Any) -> dict[str, 
     }
 
 
-def _at_value(base: Scenario, field: str, value: Any) -> Scenario:
+def _at_value(base: scenarios.Draft, field: str, value: Any) -> Scenario:
     """A power whose field is in mW may be varied in dBm."""
     if field in ("tx_power_dbm", "station_power_dbm"):
         value = 10 ** (real_number(field, value, -200, 200) / 10)
         field = field.replace("_dbm", "_mw")
-    if field == "tx_power_mw" and any(one.power_dbm is None for one in base.others):
-        warn(
-            "vary: the others' power_db is relative, so their power follows the users'. To hold it "
-            "still, give them power_dbm"
-        )
-    return scenarios.with_values(base, [(field, value)])
+    for index, other in enumerate(base.scenario.others if field == "tx_power_mw" else ()):
+        has_no_power = other.power_dbm is None and isinstance(other.power_db, Auto)
+        if other.role == scenarios.INTERFERER and has_no_power:
+            raise InputError(
+                f"others.{index}: its power was never given, so it would rise with the users'. "
+                "Give power_dbm to hold it still, or power_db to let it follow"
+            )
+    return base.with_values([(field, value)]).checked()
 
 
 def _checked_values(field: str, given: Any) -> list[Any]:
@@ -121,17 +123,16 @@ def sweep(
         raise InputError('vary must name one field, as in {"tx_power_mw": [10, 20, 60]}')
     ((field, given),) = vary.items()
     values = _checked_values(field, given)
-    base = scenarios.load_without_warnings(scenario)
+    base = scenarios.draft_of(scenario)
     problem = problem_named(task, budget)
     named = comparison.named_methods(methods, problem)
     is_option = field.startswith(_METHOD)
-    at_values = [base if is_option else _at_value(base, field, value) for value in values]
+    at_values = [base.checked() if is_option else _at_value(base, field, value) for value in values]
     if cells is None:
         cells = min(filter(None, [_DEFAULT_CELLS, *map(problem.most_cells, at_values)]))
     comparisons = {}
     for value, varied in zip(values, at_values, strict=True):
         entered = _with_option(named, field.removeprefix(_METHOD), value) if is_option else named
-        scenarios.warn_if_misleading(varied)
         # Named by content, so that a value that names a file is run again when the file changes.
         content = digest(
             json.dumps([value_label(value), scenarios.scenario_record(varied)]).encode()
@@ -141,7 +142,7 @@ def sweep(
             entered, varied, problem, cells, seed, drops, bound=False, versus=versus, start=start
         )
         comparison.check_job_count(len(values) * len(comparisons[name].jobs))
-    identity = comparisons[name].identity(base) | {"vary": field}
+    identity = comparisons[name].identity(base.scenario) | {"vary": field}
     folder = None if out is None else claim_folder(Path(out), identity)
     work = {
         f"{name} {key}": job for name, one in comparisons.items() for key, job in one.jobs.items()
@@ -160,5 +161,5 @@ def sweep(
         )
     found = Sweep(field, values, results, folder)
     if folder:
-        found.save(folder, versus)
+        found.save(folder)
     return found

@@ -1,6 +1,5 @@
 """What can be made of observations without learning. Agents and their rivals share it."""
 
-from sixdma_baselines.estimates.beams import beam_layouts
 from sixdma_baselines.estimates.belief import carried_ahead, imagined_objective, objective_on
 from sixdma_baselines.estimates.features import (
     CROWDING,
@@ -15,6 +14,7 @@ from sixdma_baselines.estimates.planning import observed_map, plan_layout
 from sixdma_baselines.estimates.probes import (
     Design,
     Meter,
+    beam_layouts,
     fitted_map,
     log_coverage,
     meter_for,

@@ -7,12 +7,13 @@ squares gives the weights, which are read as the users' shares.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from sixdma_env import Codebook, Scenario
+from sixdma_env import Codebook, Scenario, round_scores
 from sixdma_env.envs import Arrays, MeasurementEnv
 from sixdma_env.scenario import require_cell
 from sixdma_env.support import fibonacci_sphere, limits, unit
@@ -23,6 +24,8 @@ Meter = Callable[[np.ndarray], tuple[np.ndarray, float]]
 # The regression does not infer the load or the SNR. These are those of `random-cells`.
 _ASSUMED_USERS = 40.0
 _ASSUMED_SNR = 0.125
+_NARROW, _WIDE = 64, 32
+_PLACE_WEIGHT = 0.05  # so that poses which face alike are told apart by where they are
 
 
 class Design(NamedTuple):
@@ -46,15 +49,15 @@ def probe_scores(
     return (facing + design.scatter * rng.uniform(-1, 1, len(book))) / (2 + design.scatter)
 
 
-def meter_for(cell: Scenario, seed: int, budget: int) -> Meter:
-    """All that a blind method gets of a cell, besides its hardware."""
+def meter_for(cell: Scenario, seed: int, budget: int, reads: str = "utility") -> Meter:
+    """All that a blind method gets of a cell, besides its hardware. `reads` is a key of `info`."""
     env = MeasurementEnv(require_cell(cell), budget=budget)
     limits.check_memory(4.0 * BINS * budget, "these measurements")
     env.reset(seed=seed)
 
     def meter(scores: np.ndarray) -> tuple[np.ndarray, float]:
-        observation, reward, *_ = env.step(scores)
-        return np.flatnonzero(observation["layout"]), reward
+        observation, *_, info = env.step(scores)
+        return np.flatnonzero(observation["layout"]), info[reads]
 
     return meter
 
@@ -88,3 +91,26 @@ def fitted_map(
     shares **= sharpness
     users = _ASSUMED_USERS * shares / shares.sum()
     return dict(zip(("users", "snr"), encode(np.array([users, _ASSUMED_SNR * users])), strict=True))
+
+
+@lru_cache(maxsize=4)
+def beam_layouts(book: Codebook, surfaces: int) -> np.ndarray:
+    """(96, surfaces) feasible layouts, each of which faces one direction.
+
+    A narrow beam has the poses that face its direction best. A wide one skips every
+    second position.
+    """
+    facing = book.normals + _PLACE_WEIGHT * book.positions / (
+        np.ptp(book.positions, axis=0).max() or 1
+    )
+    directions = np.vstack([fibonacci_sphere(_NARROW), fibonacci_sphere(_WIDE)])
+    layouts = []
+    for index, direction in enumerate(directions):
+        scores = facing @ direction - book.crowding
+        if index >= _NARROW:
+            best = np.full(book.position_index.max() + 1, -np.inf)
+            np.maximum.at(best, book.position_index, scores)
+            ranks = (-best).argsort(kind="stable").argsort()
+            scores -= 4 * (ranks % 2)[book.position_index]
+        layouts.append(round_scores(book, scores, surfaces))
+    return np.array(layouts)

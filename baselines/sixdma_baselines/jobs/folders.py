@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import sixdma_env
 from sixdma_baselines.jobs.fingerprints import digest
 from sixdma_env import InputError
-from sixdma_env.files import read_versioned_json
+from sixdma_env.files import read_versioned_json, write_json
 
 _RESULTS = ("results", "layout", "sweep", "suite", "scores", "times", "parameters")
 FORMAT_VERSION = 6  # 2 to 6 added keys, so earlier results are read as they are
@@ -29,14 +28,20 @@ def _differences(old: Any, new: Any, path: str = "") -> list[str]:
     return [at for key in keys for at in _differences(old.get(key), new.get(key), f"{path}.{key}")]
 
 
-def _create_once(path: Path, text: str) -> None:
+def _create_once(path: Path, data: Any) -> None:
     """Only one of several runs that try this at the same moment writes the file."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with suppress(FileExistsError), path.open("x") as file:
-            file.write(text)
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        return
     except OSError as error:
         raise InputError(f"{path}: cannot write the file: {error.strerror}") from None
+    try:
+        write_json(path, data)
+    except BaseException:
+        path.unlink()  # An empty file would block every later run.
+        raise
 
 
 def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
@@ -54,7 +59,7 @@ def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
             raise InputError(
                 f"{folder} is not empty and holds no sixdma run. Choose another folder"
             )
-        _create_once(marker, json.dumps(settings, allow_nan=False) + "\n")
+        _create_once(marker, settings)
     if not marker.stat().st_size:
         raise InputError(f"another run is claiming {folder}. If none is, delete that folder")
     if changed := _differences(read_versioned_json(marker, FORMAT_VERSION), settings):
@@ -65,11 +70,14 @@ def claim_folder(folder: Path, settings: dict[str, Any]) -> Path:
     return folder
 
 
-def set_aside(folder: Path, jobs: Sequence[Path] = ()) -> Path:
-    """Move a folder's finished results, and these jobs, to a new subfolder of `earlier`."""
+def results_in(folder: Path) -> list[Path]:
+    return [path for name in _RESULTS for path in folder.glob(f"{name}[.-]*")]
+
+
+def set_aside(folder: Path, files: Sequence[Path]) -> Path:
+    """Move these files of a folder to a new subfolder of `earlier`."""
     kept_in = next(path for n in count(1) if not (path := folder / "earlier" / str(n)).exists())
-    results = [path for name in _RESULTS for path in folder.glob(f"{name}[.-]*")]
-    for path in (*results, *jobs):
+    for path in files:
         (target := kept_in / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
         path.rename(target)
     return kept_in

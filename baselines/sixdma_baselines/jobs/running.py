@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sixdma_baselines.jobs.fingerprints import digest, fingerprint
-from sixdma_baselines.jobs.folders import FORMAT_VERSION, set_aside
+from sixdma_baselines.jobs.folders import FORMAT_VERSION, results_in, set_aside
 from sixdma_baselines.jobs.workers import Job, Outcome, Record, finish
 from sixdma_baselines.progress import Progress
 from sixdma_env import InputError, Scenario
@@ -40,13 +40,13 @@ def _saved(folder: Path, key: str) -> dict[str, Any] | None:
     return stored
 
 
-def _still_holding(jobs: Mapping[str, Job], folder: Path) -> dict[str, dict[str, Any]]:
+def _reusable(jobs: Mapping[str, Job], folder: Path) -> dict[str, dict[str, Any]]:
     """The saved jobs that can be reused. The others are set aside, with a warning."""
     saved = {key: stored for key in jobs if (stored := _saved(folder, key))}
     unknown = {jobs[key].method for key in saved if jobs[key].stamp is None}
     changed = {jobs[key].method for key in saved if saved[key].get("stamp") != jobs[key].stamp}
     if stale := [key for key in saved if jobs[key].method in unknown | changed]:
-        kept_in = set_aside(folder, [_path(folder, key) for key in stale])
+        kept_in = set_aside(folder, [*results_in(folder), *(_path(folder, key) for key in stale)])
         reasons = {
             f"has changed since the run in {folder}": changed - unknown,
             "rests on code of your own that declares no `fingerprint`": unknown,
@@ -72,7 +72,7 @@ def run_jobs(
         raise InputError("give jobs or scheduler, not both")
     shared = dict(job.needs for job in jobs.values() if job.needs)
     everything = shared | dict(jobs)
-    saved = _still_holding(everything, folder) if folder else {}
+    saved = _reusable(everything, folder) if folder else {}
     records: dict[str, Record] = {}
     shown: set[str] = set()
 

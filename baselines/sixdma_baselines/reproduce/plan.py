@@ -8,7 +8,7 @@ from sixdma_baselines.names import find_method
 from sixdma_baselines.solution import Method
 from sixdma_baselines.solvers import BASELINES
 from sixdma_env import InputError, Scenario, load_scenario
-from sixdma_env.scenario import apply_assignments, load_without_warnings, parse_assignment
+from sixdma_env.scenario import draft_of, parse_assignment
 
 OFFLINE = "offline (Algorithm 1)"
 ONLINE = "online (CSM)"
@@ -90,10 +90,11 @@ class Plan:
     assignments: tuple[str, ...] = ()  # key=value, for every scenario
 
     def base(self, preset: str) -> Scenario:
-        for key, _ in map(parse_assignment, self.assignments):
+        values = list(map(parse_assignment, self.assignments))
+        for key, _ in values:
             if key.partition(".")[0] in _NOT_TO_BE_SET:
                 raise InputError(f"--set {key}: the paper's experiments set this field themselves")
-        return apply_assignments(load_without_warnings(preset), self.assignments)
+        return draft_of(preset).with_values(values).checked()
 
     def offline(self, size: int = -1, angle_steps: int = 3, **options: Any) -> Run:
         poses = {"kind": "grid", "shape": self.grids[size], "angle_steps": angle_steps}

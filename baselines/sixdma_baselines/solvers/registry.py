@@ -10,7 +10,6 @@ from typing import Any
 from sixdma_baselines.names import method_named, with_options
 from sixdma_baselines.progress import shown_in_notebook
 from sixdma_baselines.solution import Solution, declared, is_ours, knowledge, without_options
-from sixdma_baselines.solvers.beam_search import least_squares_beams
 from sixdma_baselines.solvers.csm import csm, random_layout
 from sixdma_baselines.solvers.exhaustive import exhaustive
 from sixdma_baselines.solvers.fixed import fixed, fixed_free
@@ -24,16 +23,18 @@ from sixdma_baselines.solvers.genetic import genetic
 from sixdma_baselines.solvers.gradient.solver import gradient
 from sixdma_baselines.solvers.greedy import greedy
 from sixdma_baselines.solvers.hill_climbing import hill_climbing
-from sixdma_baselines.solvers.least_squares import least_squares, least_squares_greedy
-from sixdma_baselines.solvers.levelled_greedy import levelled_greedy
+from sixdma_baselines.solvers.least_squares import (
+    least_squares,
+    least_squares_beams,
+    least_squares_greedy,
+)
 from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.mixture_greedy import mixture_greedy
 from sixdma_baselines.solvers.particle_swarm import particle_swarm
 from sixdma_baselines.solvers.planes import planes
-from sixdma_baselines.solvers.roomy_greedy import roomy_greedy
+from sixdma_baselines.solvers.quick_greedy import levelled_greedy, roomy_greedy, whitened_greedy
 from sixdma_baselines.solvers.sectors import circular, fluid, fpa, rotation_only
 from sixdma_baselines.solvers.thompson import thompson
-from sixdma_baselines.solvers.whitened_greedy import whitened_greedy
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import Meter, require_cell
 
@@ -90,7 +91,7 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
     with shown_in_notebook("solving"):
         if declared(found).fits_a_family or not require_cell(cell).has_hidden_users:
             return found(cell, seed)
-        with Meter(cell) as meter:
+        with Meter(cell, seed) as meter:
             solution = found(meter.handed, seed)
     if not isinstance(solution, Solution):
         return solution

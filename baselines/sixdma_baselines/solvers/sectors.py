@@ -19,7 +19,7 @@ from sixdma_baselines.solvers.local_search import local_search
 from sixdma_baselines.solvers.moves import swap_until_stable
 from sixdma_env import NoLayoutError, Objective, Scenario
 from sixdma_env.hardware import CirclePoses
-from sixdma_env.scenario import constraints_of, load_without_warnings
+from sixdma_env.scenario import constraints_of, load_unchecked
 from sixdma_env.support import whole_number
 
 SECTORS = 3
@@ -35,7 +35,7 @@ def _on_circle(cell: Scenario, circle: dict[str, Any], **hardware: Any) -> Scena
     if not constraints_of(cell).is_open_cube:
         raise NoLayoutError("three sectors face all round, so they need a cube and no max_tilt_deg")
     poses = CirclePoses(**circle).model_dump()
-    return load_without_warnings(cell, poses=poses, **hardware)
+    return load_unchecked(cell, poses=poses, **hardware)
 
 
 def sector_cell(cell: Scenario, positions: int, rotations: int) -> Scenario:

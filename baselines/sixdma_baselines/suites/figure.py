@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sixdma_baselines.benchmarks import COLUMN_INCHES, MARKERS, add_legend, paper_style
-from sixdma_baselines.suites.rivals import Timed
+from sixdma_baselines.suites.standings import ENTERED, KINDS, Standings, Timed
 from sixdma_baselines.suites.tasks import BEST_KNOWN
 from sixdma_env import Estimate
 from sixdma_env.rendering import COLOURS, new_figure
@@ -65,14 +65,6 @@ def scores_figure(
     return figure
 
 
-KINDS = UNTRAINED, LEARNED, SEARCHING, ENTERED = (
-    "untrained",
-    "learned",
-    "learned, and searches",
-    "yours",
-)
-
-
 def _draw_times(axes: Any, points: Mapping[str, Timed], kinds: Mapping[str, str]) -> None:
     """A line joins one solver's efforts. Its best is drawn as its rank, as names would overlap."""
     efforts: dict[str, list[str]] = {}
@@ -102,13 +94,8 @@ def _draw_times(axes: Any, points: Mapping[str, Timed], kinds: Mapping[str, str]
     axes.grid(alpha=0.25)
 
 
-def times_figure(
-    tasks: Mapping[str, Mapping[str, Timed]], kind_of: Callable[[str, str], str]
-) -> Any:
-    """A panel for each task, from its rows in rank order. Grey is the best that each time can buy.
-
-    `kind_of` gives one of `KINDS` for a task and a method.
-    """
+def times_figure(tasks: Mapping[str, Standings]) -> Any:
+    """A panel for each task. Grey is the best score that each time can buy."""
     from matplotlib.lines import Line2D
 
     across = min(2, len(tasks))
@@ -116,8 +103,9 @@ def times_figure(
     shown = set[str]()
     with paper_style():
         figure = new_figure((5 * across, 0.3 + 2.5 * down), 130)
-        for index, (task, points) in enumerate(tasks.items(), start=1):
-            kinds = {method: kind_of(task, method) for method in points}
+        for index, (task, standings) in enumerate(tasks.items(), start=1):
+            points = standings.timed()
+            kinds = {method: standings.kind(method) for method in points}
             _draw_times(figure.add_subplot(down, across, index, title=task), points, kinds)
             shown.update(kinds.values())
         handles = {

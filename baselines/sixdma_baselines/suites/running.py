@@ -78,9 +78,9 @@ def _entries_by_task(
         for name, own in (
             method if isinstance(method, Mapping) else dict.fromkeys(tasks or (), method)
         ).items():
-            entries.setdefault(name, {})[label] = benchmarks.training_seeds(
-                label, own, benchmarks.problem_named(suite_task(name).kind)
-            )
+            problem = benchmarks.problem_named(suite_task(name).kind)
+            runs = benchmarks.training_seeds(label, own, problem.name, problem.baselines)
+            entries.setdefault(name, {})[label] = runs
     for name in entries:
         suite_task(name)
     return {name: entries[name] for name in TASKS if name in entries}

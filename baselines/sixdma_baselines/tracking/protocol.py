@@ -148,7 +148,7 @@ def stand_still(scorer: Scorer, layout: Layout, env: SingleEnv, episode_seed: in
     """Play an episode without moving from this layout. It meets the users that a policy would."""
     env.reset(seed=episode_seed)
     rules: Any = env.rules
-    mounted = scorer.hardware.mounted(layout)
+    mounted = scorer.hardware.for_scoring(layout)
     episode = Episode(scorer)
     for _ in range(rules.horizon):
         measured = rules.next_drops(np.zeros(1, np.int64), [env.np_random]), *mounted

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, torch_defaults
 from sixdma_agents.planners.first_design.placement import PoseScorer, plan
+from sixdma_agents.storage import Agent, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import Design, Meter, meter_for, probe
 from sixdma_baselines.solution import JOINT_SUM, MEASUREMENTS, REWARDS_AND_LABELS

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent, torch_defaults
+from sixdma_agents.storage import Agent, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import (
     CROWDING,

@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 from torch import nn
 
-from sixdma_agents.core import torch_defaults
 from sixdma_agents.planners.first_design.measurement import FirstMeasurementAgent
 from sixdma_agents.planners.measurement.posterior import Posterior
 from sixdma_agents.planners.measurement.prober import OPENING, Prober
 from sixdma_agents.planners.placement import PlacementNetwork, Planner
 from sixdma_agents.planners.rate_model import Clusters, find_clusters
+from sixdma_agents.storage import torch_defaults
 from sixdma_baselines.estimates import Meter
 from sixdma_env.hardware import Hardware
 from sixdma_env.users import encode

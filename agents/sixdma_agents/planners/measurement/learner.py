@@ -13,11 +13,10 @@ import numpy as np
 import torch
 
 from sixdma_agents.catalogue import load
-from sixdma_agents.core import Agent, Tensors, prefixed, under
 from sixdma_agents.planners.measurement.agent import MeasurementAgent, MeasurementNetwork
 from sixdma_agents.planners.measurement.posterior import MOST_READINGS, Evidence, gather_evidence
-from sixdma_agents.planners.measurement.prober import Prober
-from sixdma_agents.planners.measurement.probes import probes_of
+from sixdma_agents.planners.measurement.prober import Prober, probes_of
+from sixdma_agents.storage import Agent, Tensors, prefixed, under
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario
 from sixdma_env.radio import Scorer

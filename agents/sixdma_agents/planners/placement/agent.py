@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from sixdma_agents.core import Agent, torch_defaults
 from sixdma_agents.planners.placement.planner import PlacementNetwork, Planner
 from sixdma_agents.planners.rate_model import find_clusters
+from sixdma_agents.storage import Agent, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solution import STATISTICS

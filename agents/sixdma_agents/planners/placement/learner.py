@@ -10,10 +10,10 @@ import copy
 import numpy as np
 import torch
 
-from sixdma_agents.core import Agent
 from sixdma_agents.planners import rate_model
 from sixdma_agents.planners.placement.agent import PlacementAgent
 from sixdma_agents.planners.placement.planner import Decision, PlacementNetwork, Planner
+from sixdma_agents.storage import Agent
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Objective, Scenario, load_scenario
 from sixdma_env.hardware import as_rows

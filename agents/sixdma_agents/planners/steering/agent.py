@@ -11,9 +11,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from sixdma_agents.adapters import play
-from sixdma_agents.core import Agent, torch_defaults
 from sixdma_agents.planners.rate_model import CellModel, Gains, RateModel, find_clusters, slopes
+from sixdma_agents.sb3 import play
+from sixdma_agents.storage import Agent, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_env import Codebook, NoLayoutError, Scenario
 from sixdma_env.envs import Arrays, SteeringEnv, largest_moves

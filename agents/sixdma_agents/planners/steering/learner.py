@@ -9,7 +9,6 @@ import copy
 import numpy as np
 import torch
 
-from sixdma_agents.core import Agent
 from sixdma_agents.planners.rate_model import (
     CellModel,
     Clusters,
@@ -19,6 +18,7 @@ from sixdma_agents.planners.rate_model import (
     training_cells,
 )
 from sixdma_agents.planners.steering.agent import SteeringAgent, ascent, first_rows
+from sixdma_agents.storage import Agent
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario
 from sixdma_env.envs import largest_moves

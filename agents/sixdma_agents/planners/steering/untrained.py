@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from sixdma_agents.core import torch_defaults
 from sixdma_agents.planners.rate_model import CellModel, RateModel, find_clusters
 from sixdma_agents.planners.steering.agent import ascent, first_rows
+from sixdma_agents.storage import torch_defaults
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.solution import JOINT_SUM, STATISTICS, Solution, ignores_interferers
 from sixdma_env import Poses, Scenario

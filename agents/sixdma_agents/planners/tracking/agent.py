@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.core import Agent
+from sixdma_agents.storage import Agent
 from sixdma_baselines.estimates import FEATURES, PoseFeatures, carried_ahead, tables_of
 from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError

@@ -8,7 +8,6 @@ opposite changes of the weights can be compared on the same episode, where that 
 import numpy as np
 import torch
 
-from sixdma_agents.core import Agent, Tensors, under
 from sixdma_agents.planners.tracking.agent import (
     FAR,
     LEADS,
@@ -19,6 +18,7 @@ from sixdma_agents.planners.tracking.agent import (
     TrackingAgent,
     Weights,
 )
+from sixdma_agents.storage import Agent, Tensors, under
 from sixdma_agents.train import Learner, validation_seed
 from sixdma_baselines.estimates import CROWDING, FEATURES, PoseFeatures, tables_of
 from sixdma_baselines.tracking import Station

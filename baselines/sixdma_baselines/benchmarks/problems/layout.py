@@ -77,7 +77,7 @@ def score_layout(
 ) -> Record:
     cell = scenario.cell(cell_seed)
     seed = hidden_seed(cell_seed) if is_blind or cell.has_hidden_users else cell_seed
-    with scenarios.Meter(cell, is_blind) as tally:
+    with scenarios.Meter(cell, seed, is_blind) as tally:
         answer, times = timed(method, partial(method, tally.handed, seed))
     solution, own = checked_solution(answer, cell, is_sector_scheme(method), tally)
     sum_rates, scores = drop_scores(own, solution.layout, drops, scoring_seed(cell_seed))
@@ -170,9 +170,9 @@ class LayoutProblem(Problem):
         if "frank-wolfe" in data["records"]:
             notes.append("frank-wolfe is strengthened; frank-wolfe-paper is the paper's algorithm")
         for method, records in data["records"].items():
-            if records[0].get("searches") and data["format_version"] > 3:  # as they always printed
+            if records[0].get("searches"):
                 notes.append(f"{method} searches: it tries many layouts before it answers")
-            if (own := records[0].get("hardware")) and data["format_version"] > 4:
+            if own := records[0].get("hardware"):
                 theirs, ours = (
                     one["surfaces"] * math.prod(one["array"]) for one in (own, scenario)
                 )

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.adapters import play
-from sixdma_agents.core import Agent, Tensors, torch_defaults
+from sixdma_agents.sb3 import play
+from sixdma_agents.storage import Agent, Tensors, torch_defaults
 from sixdma_baselines import Solution
 from sixdma_env import InputError, Scenario
 from sixdma_env.envs import Arrays, PlacementEnv

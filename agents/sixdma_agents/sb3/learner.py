@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.logger import Logger
 
-from sixdma_agents.core import Tensors, prefixed, under
+from sixdma_agents.storage import Tensors, prefixed, under
 from sixdma_agents.train import Learner, optimiser_state, restore_optimiser
 
 

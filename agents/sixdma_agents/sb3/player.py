@@ -14,9 +14,9 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
-from sixdma_agents.adapters.relay import Relay
-from sixdma_agents.adapters.sb3_training import VecWrapper, vec_layers, wrapper_names
-from sixdma_agents.core import seeded_globals, torch_defaults
+from sixdma_agents.sb3.relay import Relay
+from sixdma_agents.sb3.wrappers import VecWrapper, vec_layers, wrapper_names
+from sixdma_agents.storage import seeded_globals, torch_defaults
 from sixdma_env import FlatObservation, InputError
 
 Wrapper = Callable[[gymnasium.Env], gymnasium.Env]

@@ -1,8 +1,9 @@
 """Agent and checkpoint files: tensors and a JSON header in safetensors, so loading runs no code."""
 
+import io
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import safetensors.torch
 import torch
@@ -13,7 +14,8 @@ from sixdma_baselines.jobs import digest
 from sixdma_env import InputError
 from sixdma_env.files import check_format_version, read_bytes, write_atomically
 
-FORMAT_VERSION = 4  # 2 added `design`, 3 a user's own `network` and `environment`, and 4 `probe`
+# 2 added `design`, 3 a user's own `network` and `environment`, 4 `probe`, and 5 REINFORCE.
+FORMAT_VERSION = 5
 _LONGEST_HEADER = 20_000_000  # safetensors allows 100 MB. A longer one is stored as a tensor
 _HEADER = "sixdma.header"
 _PROBE = "sixdma.probe"
@@ -47,12 +49,16 @@ def encoded(header: dict[str, Any], tensors: Tensors) -> bytes:
     return safetensors.torch.save(_plain(tensors), {"sixdma": text})
 
 
+def _header_from(file: BinaryIO) -> dict[str, Any]:
+    length = min(int.from_bytes(file.read(8), "little"), 5 * _LONGEST_HEADER)
+    return dict(json.loads(json.loads(file.read(length))["__metadata__"]["sixdma"]))
+
+
 def read(path: Path) -> tuple[dict[str, Any], Tensors]:
     content = read_bytes(path)
     try:
         tensors = safetensors.torch.load(content)
-        length = int.from_bytes(content[:8], "little")
-        header = dict(json.loads(json.loads(content[8 : 8 + length])["__metadata__"]["sixdma"]))
+        header = _header_from(io.BytesIO(content))
         if _HEADER in tensors:
             header = dict(json.loads(tensors.pop(_HEADER).numpy().tobytes()))
     except (SafetensorError, ValueError, KeyError, TypeError) as error:
@@ -70,9 +76,9 @@ def read(path: Path) -> tuple[dict[str, Any], Tensors]:
 def short_header(path: Path) -> dict[str, Any]:
     """A header, without reading or checking the tensors. It is empty if there is none to read."""
     try:
-        with safetensors.safe_open(path, "pt") as file:
-            return dict(json.loads(file.metadata()["sixdma"]))
-    except (OSError, SafetensorError, ValueError, KeyError, TypeError):
+        with path.open("rb") as file:  # Not every file system can map a file into memory.
+            return _header_from(file)
+    except (OSError, ValueError, KeyError, TypeError):
         return {}
 
 

@@ -25,7 +25,7 @@ from stable_baselines3.common.vec_env import (
     VecVideoRecorder,
 )
 
-from sixdma_agents.adapters.vec_env import BatchedVecEnv, ShapedVecEnv
+from sixdma_agents.sb3.vec_env import BatchedVecEnv, ShapedVecEnv
 from sixdma_env import FlatObservation, InputError
 from sixdma_env.files import read_bytes
 
@@ -41,7 +41,7 @@ _HARMLESS_AROUND_A_BATCH = (ShapedVecEnv, VecMonitor, VecCheckNan, VecVideoRecor
 _FOLLOWED_AROUND_A_BATCH = (VecNormalize, VecFrameStack)
 
 
-class Stranger(ABC):  # noqa: B024
+class UnknownWrapper(ABC):  # noqa: B024
     """Any wrapper that is not known to be harmless.
 
     Copies in other processes can only be asked whether they are wrapped in a class, so this is one.
@@ -49,14 +49,8 @@ class Stranger(ABC):  # noqa: B024
 
     @classmethod
     def __subclasshook__(cls, other: type) -> bool:
-        if other in _HARMLESS or issubclass(other, gymnasium.RewardWrapper):
-            return False
-        changes = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
-        return issubclass(other, changes if cls is ChangesValues else gymnasium.Wrapper)
-
-
-class ChangesValues(Stranger):
-    """A stranger that is known to change observations or actions."""
+        is_harmless = other in _HARMLESS or issubclass(other, gymnasium.RewardWrapper)
+        return issubclass(other, gymnasium.Wrapper) and not is_harmless
 
 
 class FrozenNormalisation:
@@ -108,7 +102,7 @@ def vec_wrappers_of(env: VecEnv | None) -> list[VecWrapper]:
     return found[::-1]
 
 
-def vec_strangers(env: VecEnv | None) -> list[str]:
+def unknown_vec_wrappers(env: VecEnv | None) -> list[str]:
     """The names of the wrappers around a batch that are neither harmless nor put back."""
     known = (*_HARMLESS_AROUND_A_BATCH, *_FOLLOWED_AROUND_A_BATCH)
     return [type(layer).__name__ for layer in vec_layers(env) if type(layer) not in known]
@@ -119,21 +113,26 @@ def wrapper_names(described: str) -> list[str]:
     return re.findall(r"<([^<>]+)", re.sub(r"<[^<>]*-v\d+>", "", described))[:-1]
 
 
-def strangers(env: VecEnv | None, kind: type[Stranger] = Stranger) -> list[str]:
-    """The names of the strangers on a batch's copies, if any of them is of this kind."""
+def unknown_wrappers(env: VecEnv | None) -> list[str]:
+    """The names of the unknown wrappers on a batch's copies."""
     if env is None or isinstance(env.unwrapped, BatchedVecEnv):
         return []
-    if not any(env.env_is_wrapped(kind)):  # type: ignore[arg-type]
+    if not any(env.env_is_wrapped(UnknownWrapper)):  # type: ignore[arg-type]
         return []
     harmless = {one.__name__ for one in _HARMLESS}
     names = (name for text in env.env_method("__str__") for name in wrapper_names(text))
     return [name for name in dict.fromkeys(names) if name not in harmless]
 
 
-def saw_normalised_observations(model: BaseAlgorithm) -> bool:
-    """A saved model keeps its last observation. Normalised, that lies outside its own space."""
+def wrappers_of(env: VecEnv | None) -> list[str]:
+    """The names of all that a model must be given again in order to play as it was trained."""
+    return [*unknown_wrappers(env), *unknown_vec_wrappers(env)]
+
+
+def saw_other_observations(model: BaseAlgorithm) -> bool:
+    """A saved model keeps its last observation. Once changed, that often lies outside its space."""
     last: Any = model._last_obs
-    if last is None or model._last_original_obs is None:
+    if last is None:
         return False
     space = model.observation_space
     parts = (

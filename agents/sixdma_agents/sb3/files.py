@@ -1,4 +1,4 @@
-"""Opening a saved Stable-Baselines3 model."""
+"""Opening a saved Stable-Baselines3 model, and finding the tensors that its file lacks."""
 
 import io
 import json
@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+import torch
 from sb3_contrib import ARS, QRDQN, TQC, CrossQ, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
+from torch import nn
 
-from sixdma_agents.core import seeded_globals, torch_defaults
+from sixdma_agents.storage import seeded_globals, torch_defaults
 from sixdma_env import InputError
 from sixdma_env.support import Stream, derived_seed
 
@@ -29,16 +32,21 @@ _ALGORITHMS: dict[str, Any] = {
 }
 
 
-def algorithm_of(saved: bytes, name: str) -> Any:
-    """The class that opens a model's file, which does not name it."""
+def data_of(saved: bytes, name: str) -> dict[str, Any]:
+    """A model's settings as its file lists them, with its pickles left as text."""
     try:
         with zipfile.ZipFile(io.BytesIO(saved)) as archive:
             data = json.loads(archive.read("data"))
-        module = data["policy_class"]["__module__"]
-        if module.startswith("sixdma_agents."):  # from make_ppo
-            return MaskablePPO if "Discrete" in data["action_space"][":type:"] else PPO
+        return data | {"policy_module": str(data["policy_class"]["__module__"])}
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError) as error:
         raise InputError(f"{name}: not a saved Stable-Baselines3 model ({error})") from None
+
+
+def algorithm_of(saved: bytes, name: str) -> Any:
+    """The class that opens a model's file, which does not name it."""
+    data = data_of(saved, name)
+    if (module := data["policy_module"]).startswith("sixdma_agents."):  # from make_ppo
+        return MaskablePPO if "Discrete" in str(data.get("action_space")) else PPO
     for prefix, algorithm in _ALGORITHMS.items():
         if module.startswith(prefix):
             return algorithm
@@ -80,8 +88,39 @@ def _live_classes_kept() -> Iterator[None]:
 def loaded(algorithm: Any, saved: bytes, name: str, seed: int = 0) -> Any:
     """The model on the CPU. `seed` is for what building it draws, if it has no seed of its own."""
     try:
-        seed = derived_seed(seed, Stream.VALIDATION)
+        own_seed = data_of(saved, name)["seed"]
+        seed = derived_seed(seed, Stream.VALIDATION) if own_seed is None else int(own_seed)
         with torch_defaults(), seeded_globals(seed), _live_classes_kept():
-            return algorithm.load(io.BytesIO(saved), device="cpu")
+            # Given its seed, Stable-Baselines3 would reseed every device.
+            return algorithm.load(io.BytesIO(saved), device="cpu", custom_objects={"seed": None})
     except Exception as error:
         raise InputError(f"{name}: cannot be loaded: {error}") from None
+
+
+def _unsaved(network: nn.Module) -> dict[str, Any]:
+    held = {
+        f"{path}.{name}".lstrip("."): value
+        for path, layer in network.named_modules()
+        for name, value in [*vars(layer).items(), *layer.named_buffers(recurse=False)]
+        if isinstance(value, torch.Tensor | np.ndarray)
+    }
+    return {name: held[name] for name in held.keys() - network.state_dict().keys()}
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    first, second = (torch.as_tensor(value).detach().cpu() for value in (one, other))
+    return first.shape == second.shape and torch.allclose(first, second, equal_nan=True)
+
+
+def drawn_anew(network: nn.Module, rebuilt: nn.Module) -> str | None:
+    """Name the unsaved tensors in which two builds of one network differ, if there are any."""
+    first, second = map(_unsaved, (network, rebuilt))
+    names = sorted(
+        name for name in first.keys() & second.keys() if not _are_alike(first[name], second[name])
+    )
+    if not names:
+        return None
+    return (
+        f"its {', '.join(names)} is not in its state_dict, and differs each time that it is built. "
+        "Keep it by register_buffer, and train again"
+    )

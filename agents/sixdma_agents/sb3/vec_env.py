@@ -1,10 +1,10 @@
 """Batched environments, and their shaped rewards, as a Stable-Baselines3 `VecEnv`."""
 
-import inspect
 import os
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress, repeat
 from typing import Any
 
 import gymnasium
@@ -23,12 +23,14 @@ VectorWrap = Callable[[VectorEnv], VectorEnv]
 
 def _by_copy(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
     """A `Monitor`'s "episode" is left out, as the batch keeps its own."""
-    keys = [key for key in info if not key.startswith(("_", "final_")) and key != "episode"]
-    columns = [
-        _by_copy(info[key], copies) if isinstance(info[key], dict) else info[key] for key in keys
-    ]
-    rows = zip(*columns, strict=True) if keys else [()] * copies
-    return [dict(zip(keys, row, strict=True)) for row in rows]
+    infos: list[dict[str, Any]] = [{} for _ in range(copies)]
+    for key, values in info.items():
+        if not key.startswith(("_", "final_")) and key != "episode":
+            column = _by_copy(values, copies) if isinstance(values, dict) else values
+            present = info[f"_{key}"].tolist() if f"_{key}" in info else repeat(True)
+            for one, value in compress(zip(infos, column, strict=True), present):
+                one[key] = value
+    return infos
 
 
 class _VectorSteps(VecEnv):
@@ -126,13 +128,8 @@ class BatchedVecEnv(_VectorSteps):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "observation_space":
             return [self.observation_space for _ in self._get_indices(indices)]
-        if inspect.ismethod(getattr(self.batched, attr_name)):
-            return [partial(self._call_one, copy, attr_name) for copy in self._get_indices(indices)]
-        values = self.batched.get_attr(attr_name)
+        values = self.batched.call("get_wrapper_attr", attr_name)
         return [values[copy] for copy in self._get_indices(indices)]
-
-    def _call_one(self, copy: int, name: str, *arguments: Any, **keywords: Any) -> Any:
-        return self.batched.call(name, *arguments, **keywords)[copy]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:

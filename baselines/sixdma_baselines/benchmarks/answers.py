@@ -1,7 +1,6 @@
-"""The numbers of a benchmark: its scores, its layouts and its rates."""
+"""What a benchmark's records hold besides the scores: its cells, its layouts and its rates."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,45 +9,32 @@ import numpy as np
 
 from sixdma_baselines.benchmarks.entries import AS_IN_SCENARIO, restored_solution
 from sixdma_baselines.benchmarks.problems import problem_named
-from sixdma_baselines.benchmarks.seeds import over_seeds_and_cells, runs_in
-from sixdma_baselines.jobs import Record
+from sixdma_baselines.benchmarks.score_table import (
+    ScoreTable,
+    failures_in,
+    over_seeds_and_cells,
+    runs_in,
+)
 from sixdma_baselines.solution import Solution, goal_of
-from sixdma_env import Estimate, InputError, Scenario, SixdmaError
+from sixdma_env import Estimate, InputError, Scenario
 from sixdma_env.radio import rates_on_drops
-from sixdma_env.scenario import NO_JOINT_USER_RATES, StoredScenario, load_without_warnings
-from sixdma_env.support import estimate, unknown, whole_number
-
-_BY_DROP = {"score": "rates", "sum_rate": "sum_rates"}  # what a run on one cell keeps of each drop
+from sixdma_env.scenario import NO_JOINT_USER_RATES, StoredScenario, draft_of
+from sixdma_env.support import whole_number
 
 
-def without_drops(record: Record) -> Record:
-    return {key: value for key, value in record.items() if key not in _BY_DROP.values()}
-
-
-def _samples(records: Sequence[Record], field: str) -> np.ndarray:
-    """A figure on each cell; or, of a single run that kept them, on each drop."""
-    if (by_drop := _BY_DROP.get(field)) in records[0]:
-        return np.array(records[0][by_drop])
-    return np.array([record.get(field, np.nan) for record in records], float)
-
-
-def check_scores(records: Mapping[str, list[Record]]) -> None:
-    """Refuse stored records in which a score is not a finite number."""
-    for method, cells in records.items():
-        for record in (one for cell in cells for one in (cell, *cell.get("runs", ()))):
-            scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
-            for score in scores:
-                if type(score) not in (int, float) or not math.isfinite(score):
-                    raise InputError(f"{method} has a score of {score!r}, which is not a number")
-
-
-class Scores:
-    """What a benchmark's records say, before any table or figure is made of them."""
+class Answers(ScoreTable):
+    """A benchmark's table of scores, with the cells and the answers behind it."""
 
     def __init__(
-        self, data: dict[str, Any], folder: Path | None = None, live: Scenario | None = None
+        self,
+        data: dict[str, Any],
+        folder: Path | None = None,
+        live: Scenario | None = None,
+        trust_code: bool = False,
     ) -> None:
+        super().__init__(data["records"])
         self._live = live  # which may hold functions that its record cannot
+        self._trusts_code = trust_code or live is not None
         scenario = StoredScenario(data["scenario"])
         cells = [
             StoredScenario(
@@ -62,64 +48,22 @@ class Scores:
         self._goal = goal_of(data["scenario"])
         self._utility = str(data["scenario"].get("utility", "sum"))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"data": self.data, "folder": self.folder}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(Scores(state["data"], state["folder"])))
-
-    @property
-    def methods(self) -> list[str]:
-        """The labels of the table's rows."""
-        return list(self.data["records"])
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The live scenario may hold a function that cannot be pickled."""
+        return type(self), (self.data, self.folder, None, self._trusts_code)
 
     @property
     def failures(self) -> dict[str, str]:
         """Why each failed method failed. It gets no score, as its other cells would flatter it."""
-        found = {}
-        for name, records in [*self.data["records"].items(), ("upper bound", self.data["bounds"])]:
-            if errors := [record["error"] for record in records if "error" in record]:
-                share = f"on {len(errors)} of {len(records)} cells: " if len(records) > 1 else ""
-                found[name] = share + errors[0]
-        return found
-
-    def _values(self, method: str, field: str = "score") -> np.ndarray:
-        if method not in self.data["records"]:
-            raise unknown("method", method, self.methods)
-        if method in self.failures:
-            raise SixdmaError(f"{method} has no score: {self.failures[method]}")
-        return _samples(self.data["records"][method], field)
-
-    def values_by_seed(self, method: str) -> np.ndarray:
-        """(training seeds, cells): the `values` of each training seed of a method."""
-        return self._by_seed(method, "score")
-
-    def _by_seed(self, method: str, field: str) -> np.ndarray:
-        self._values(method)  # refuses a method that failed
-        runs = zip(*map(runs_in, self.data["records"][method]), strict=True)
-        return np.array([_samples(records, field) for records in runs])
-
-    def score(self, method: str) -> Estimate:
-        """The mean utility, or for tracking the net return of a step."""
-        return over_seeds_and_cells(self.values_by_seed(method))
-
-    def difference(self, method: str, other: str) -> Estimate:
-        """`method` less `other`, paired on the cells or drops that both met."""
-        if method == other:
-            return estimate(0 * self._values(method))
-        return over_seeds_and_cells(self.values_by_seed(method), self.values_by_seed(other))
+        return failures_in({"upper bound": self.data["bounds"]}) | super().failures
 
     def other_figures(self, method: str) -> dict[str, Estimate]:
         """What the table shows after the score, such as the sum-rate and the price of moving."""
         return {
             name: over_seeds_and_cells(values)
             for name, key in self._problem.other_figures(self._utility).items()
-            if not np.isnan(values := self._by_seed(method, key)).any()
+            if not np.isnan(values := self.values_by_seed(method, key)).any()
         }
-
-    def values(self, method: str) -> np.ndarray:
-        """A method's score on each cell; or, of a single run, on each drop."""
-        return self._values(method)
 
     def cell(self, index: int = 0) -> Scenario:
         """One of the cells that the layouts were scored on, counted from 0."""
@@ -132,7 +76,7 @@ class Scores:
         stored = self.data["cells"][index] if self.data["cells"] else {}
         if "format_version" not in stored:  # Early formats hold only what differs from the family.
             stored = self.data["scenario"] | stored
-        return load_without_warnings(stored)
+        return draft_of(StoredScenario(stored), trust_code=self._trusts_code).scenario
 
     def solution(self, method: str, index: int = 0, training_seed: int = 0) -> Solution:
         """A method's answer for `cell(index)`. `training_seed` counts a row's seeds from 0."""
@@ -183,8 +127,7 @@ class Scores:
 
         Once an online method stops measuring, each step has the mean of the layout that it keeps.
         """
-        self._values(method)  # refuses a method that failed
-        records = self.data["records"][method]
+        records = self._records_of(method)
         if "rewards" not in records[0]:
             raise InputError(
                 "these results hold no rewards by step. Those of the tasks online, tracking and "

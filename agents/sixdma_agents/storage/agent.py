@@ -5,13 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import torch
 from torch import nn
 
-from sixdma_agents.core import storage
-from sixdma_agents.core.fit import far_settings
+from sixdma_agents.storage import files
+from sixdma_agents.storage.fit import far_settings
 from sixdma_baselines.solution import REWARDS, goal_of, is_ours
-from sixdma_baselines.torch_state import torch_defaults
+from sixdma_baselines.torch_state import seeded_globals, torch_defaults
 from sixdma_env import Scenario, SixdmaWarning, load_scenario
 from sixdma_env.scenario import INTERFERER, StoredScenario, require_scenario, stored_roles
 from sixdma_env.support import warn
@@ -41,17 +40,18 @@ class Agent:
         self.network = network
         self.scenario = StoredScenario(scenario)
         self.training = training or {}
+        self.source: str | None = None  # the shipped name, or the file, that it was loaded by
         self._warned_of: set[str] = set()
 
     @classmethod
-    def blank_network(cls, tensors: storage.Tensors) -> nn.Module:
+    def blank_network(cls, tensors: files.Tensors) -> nn.Module:
         """A network of the shape that `tensors` fit."""
         return cls.network_class()
 
     @classmethod
-    def restore(cls, header: dict[str, Any], tensors: storage.Tensors) -> Self:
+    def restore(cls, header: dict[str, Any], tensors: files.Tensors) -> Self:
         # Building layers draws from torch's global generator.
-        with torch_defaults(), torch.random.fork_rng(devices=[]):
+        with torch_defaults(), seeded_globals(0):
             network = cls.blank_network(tensors)
             network.load_state_dict(tensors)
         return cls(network.eval(), header["scenario"], header["training"])
@@ -59,7 +59,7 @@ class Agent:
     @property
     def name(self) -> str:
         """What messages call it."""
-        return f"the {self.kind} agent"
+        return self.source or "your agent"
 
     @property
     def aims_at(self) -> str:
@@ -90,7 +90,7 @@ class Agent:
         if not is_ours(self):  # a user's subclass
             return ""
         options = self.training.get("options", "")
-        return f"{self.kind} {storage.checksum(self.network.state_dict())} {options}".rstrip()
+        return f"{self.kind} {files.checksum(self.network.state_dict())} {options}".rstrip()
 
     def warm_up(self) -> None:
         """Compile and load what it needs, so that the benchmark does not time that."""
@@ -127,4 +127,4 @@ class Agent:
         }
 
     def save(self, path: str | Path) -> None:
-        storage.write(Path(path), self.header(), self.network.state_dict())
+        files.write(Path(path), self.header(), self.network.state_dict())

@@ -3,7 +3,7 @@
 import inspect
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,28 +15,25 @@ from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import unwrap_vec_normalize
 
-from sixdma_agents.adapters.episodes import play
-from sixdma_agents.adapters.relay import Relay, RelayedPolicy
-from sixdma_agents.adapters.sb3_files import algorithm_of, loaded
-from sixdma_agents.adapters.sb3_player import (
+from sixdma_agents.environments import empty_maps, make_env, registered_id, rules_class_of, rules_of
+from sixdma_agents.sb3.episodes import play
+from sixdma_agents.sb3.files import algorithm_of, drawn_anew, loaded
+from sixdma_agents.sb3.player import (
     MisfitError,
     Wrapper,
     behind_wrappers,
     names_of_wrappers,
     play_for_ever,
 )
-from sixdma_agents.adapters.sb3_training import (
-    ChangesValues,
+from sixdma_agents.sb3.relay import Relay, RelayedPolicy
+from sixdma_agents.sb3.wrappers import (
     FrozenNormalisation,
     VecWrapper,
-    saw_normalised_observations,
-    strangers,
-    vec_strangers,
+    saw_other_observations,
     vec_wrappers_of,
+    wrappers_of,
 )
-from sixdma_agents.adapters.unsaved import drawn_anew
-from sixdma_agents.core import seeded_globals
-from sixdma_agents.environments import empty_maps, make_env, registered_id, rules_class_of, rules_of
+from sixdma_agents.storage import seeded_globals
 from sixdma_baselines import Solution
 from sixdma_baselines.jobs import digest
 from sixdma_baselines.solution import REWARDS
@@ -44,7 +41,7 @@ from sixdma_baselines.tracking import Policy, Station
 from sixdma_env import InputError, Scenario, SixdmaError
 from sixdma_env.envs import ENVIRONMENTS, Arrays, MaskedEnv
 from sixdma_env.files import read_bytes
-from sixdma_env.support import Stream, generator, true_or_false, warn
+from sixdma_env.support import Stream, generator, true_or_false
 
 _LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 _MODES = ("rotations", "positions")
@@ -57,25 +54,11 @@ _NEEDS_STATISTICS = (
 )
 
 
-def _warn_of_left_out(names: Sequence[str], argument: str) -> None:
-    if names:
-        warn(
-            f"the model was trained behind {' and '.join(names)}, and plays without. If that "
-            f"changes observations, masks or actions, give from_sb3 a {argument} that puts it back"
-        )
-
-
 class Sb3Method:
     """The arguments are those of `from_sb3`."""
 
     learned_from = REWARDS
     searches = False
-    # These have defaults for the sake of earlier releases' pickles.
-    fixed_options: tuple[str, ...] = ()
-    _expected_wrappers: tuple[str, ...] = ()  # of its training, which the user is to put back
-    _trained_on: tuple[str, ...] = ()  # the parts of the observation, before any wrapper
-    _is_order_known = True  # of the vector wrappers
-    _episode_lengths: frozenset[int] = frozenset()  # in training, where the options are not known
 
     def __init__(
         self,
@@ -85,35 +68,44 @@ class Sb3Method:
         vec_wrapper: VecWrapper | None = None,
         vec_normalize: Any = None,
         options: dict[str, Any] | None = None,
+        ignore_wrappers: bool = False,
     ) -> None:
         self._model: Any = None
         self._env: Any = env
         self._wrapper = wrapper
         self._options: dict[str, Any] = {}
         self._vec_wrappers: list[VecWrapper] = []
+        self._ignores_wrappers = ignore_wrappers
+        self._trained_on: tuple[str, ...] = ()  # the parts of the observation, before any wrapper
+        self._expected_wrappers: list[str] = []  # of its training, which the user is to put back
+        trained_on = model.get_env() if isinstance(model, BaseAlgorithm) else None
         if isinstance(model, BaseAlgorithm):
             buffer = io.BytesIO()
             model.save(buffer)
             self._saved = buffer.getvalue()
             self._name = "the model"
             self._algorithm = type(model)
-            self._follow_wrappers(model.get_env(), vec_wrapper is not None)
-            self._follow_environment(model.get_env(), hasattr(model.policy, "origin"))
+            self._vec_wrappers = vec_wrappers_of(trained_on)
+            self._follow_environment(trained_on, hasattr(model.policy, "origin"))
         else:
             self._saved = read_bytes(Path(model))
             self._name = str(model)
             self._algorithm = algorithm_of(self._saved, self._name)
         self._take_vec_wrappers(vec_wrapper, vec_normalize)
         opened = self.warm_up()
-        if not (vec_wrapper or any(map(_normalises, self._vec_wrappers))):
-            self._check_needs_no_statistics()
         origin = getattr(opened.policy, "origin", {})  # of a model from make_ppo
+        if not ignore_wrappers:
+            self._expected_wrappers = origin.get("wrappers") or wrappers_of(trained_on)
+        self._is_wrapped = bool(wrapper or vec_wrapper or callable(env))
+        if not self._is_wrapped:
+            self._check_wrappers(set(), any(map(_normalises, self._vec_wrappers)))
         if origin and self._env is None:
             self._env, self._options = origin["env_id"], origin["options"]
         if not origin:  # which has a probe
             self._check_is_rebuilt(model)
-        if not self._options:
-            self._episode_lengths = frozenset(one["l"] for one in opened.ep_info_buffer or ())
+        # A stock model's file does not hold its environment's options, but its log shows this.
+        lengths = {one["l"] for one in opened.ep_info_buffer or ()}
+        self._episode_length = lengths.pop() if len(lengths) == 1 and not self._options else None
         self._options = self._options | (options or {})
         self.fixed_options = tuple(options or ())
         self.training_steps = origin.get("steps", opened.num_timesteps)
@@ -124,24 +116,6 @@ class Sb3Method:
         is_built_in = self._env is None or (known and known.__module__.startswith("sixdma_env."))
         is_plain = not (wrapper or vec_wrapper) and is_built_in
         self.fingerprint = self._digest() if is_plain else ""
-
-    def _follow_wrappers(self, trained_on: Any, has_vec_wrapper: bool) -> None:
-        """A live model still has its wrappers. Each is put back, or known as harmless, or named."""
-        self._vec_wrappers = vec_wrappers_of(trained_on)
-        if has_vec_wrapper:
-            self._expected_wrappers += tuple(vec_strangers(trained_on))
-        else:
-            _warn_of_left_out(vec_strangers(trained_on), "`vec_wrapper`")
-        if self._wrapper or callable(self._env):
-            self._expected_wrappers += tuple(strangers(trained_on))
-        elif changing := strangers(trained_on, ChangesValues):
-            raise InputError(
-                f"the model was trained behind {' and '.join(changing)}, which changes its "
-                "observations or its actions. Give from_sb3 a `wrapper` that puts the same around "
-                "an environment"
-            )
-        else:
-            _warn_of_left_out(strangers(trained_on), "`wrapper`")
 
     def _follow_environment(self, trained_on: Any, knows_its_environment: bool) -> None:
         if trained_on is None or knows_its_environment:
@@ -173,9 +147,21 @@ class Sb3Method:
                 normalisers + others if is_normalised_first else others + normalisers
             )
 
-    def _check_needs_no_statistics(self) -> None:
-        if saw_normalised_observations(self.warm_up()):
-            raise InputError(f"{self._name} {_NEEDS_STATISTICS}")
+    def _check_wrappers(self, present: set[str], is_normalised: bool) -> None:
+        """Refuse to play without what it was trained behind, wherever that can be told."""
+        missing = [name for name in self._expected_wrappers if name not in present]
+        model = self.warm_up()
+        if not is_normalised and saw_other_observations(model):
+            if model._last_original_obs is not None:
+                raise InputError(f"{self._name} {_NEEDS_STATISTICS}")
+            if not (self._is_wrapped or self._ignores_wrappers):
+                missing = missing or ["a wrapper that changes its observations"]
+        if missing:
+            raise InputError(
+                f"{self._name} was trained behind {' and '.join(missing)}. Give from_sb3 a "
+                "`wrapper` or a `vec_wrapper` that puts the same back. If that changes no "
+                "observation, mask or action, give ignore_wrappers=True"
+            )
 
     def _check_is_rebuilt(self, model: Any) -> None:
         """A layer of the user's own may hold a tensor that is drawn anew at every load."""
@@ -196,7 +182,7 @@ class Sb3Method:
         policy = self.warm_up().policy
         weights = b"".join(value.numpy().tobytes() for value in policy.state_dict().values())
         vec_wrappers = [getattr(one, "keywords", one) for one in self._vec_wrappers]
-        setting = repr([policy, self._env, self._options, vec_wrappers])
+        setting = repr([policy, self._env, self._options, self._episode_length, vec_wrappers])
         return f"{self._algorithm.__name__} {digest(weights + setting.encode())}"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -217,10 +203,7 @@ class Sb3Method:
         relay = Relay(observed, actions, source, absent)
         orders = [self._vec_wrappers, *[self._vec_wrappers[::-1]] * (not self._is_order_known)]
         env = behind_wrappers(model, relay, self._wrapper, orders)
-        present = names_of_wrappers(env, relay)
-        _warn_of_left_out([one for one in self._expected_wrappers if one not in present], "wrapper")
-        if unwrap_vec_normalize(env) is None:
-            self._check_needs_no_statistics()
+        self._check_wrappers(names_of_wrappers(env, relay), bool(unwrap_vec_normalize(env)))
         rng = generator(seed, Stream.METHOD)
         return RelayedPolicy(relay, partial(play_for_ever, model, env, deterministic, rng))
 
@@ -262,6 +245,9 @@ class Sb3Method:
         is_known = self._env is not None and not _follows_users(self._env)
         for env in [self._env] if is_known else guesses:
             own = self._options | options
+            for option in ("budget", "horizon"):
+                if self._episode_length and _takes(env, option):
+                    own.setdefault(option, self._episode_length)
             if budget is not None and _takes(env, "budget"):
                 own["budget"] = budget
             yield f"env={env}", partial(make_env, env, cell, **own)
@@ -307,22 +293,8 @@ class Sb3Method:
                 f"{' or '.join(fitting)}, as in MODEL.zip,{next(iter(fitting))}"
             )
         ((env, act),) = fitting.values()
-        if budget is None and not options and not self.fixed_options:
-            self._check_episode_length(getattr(env.unwrapped, "rules", None))
         with seeded_globals(seed):
             return play(env, act, seed)
-
-    def _check_episode_length(self, rules: Any) -> None:
-        """A stock model's file does not hold its environment's options, but its log shows this."""
-        if rules is None or list(self._episode_lengths) in ([], [rules.horizon]):
-            return
-        for option in ("budget", "horizon"):
-            if _takes(type(rules), option) and len(self._episode_lengths) == 1:
-                (length,) = self._episode_lengths
-                warn(
-                    f"{self._name} was trained on episodes of {length} steps, and plays "
-                    f"{rules.horizon}. To play it as it was trained, give {option}={length}"
-                )
 
     def _misfit(self, reasons: list[str]) -> InputError:
         return InputError(

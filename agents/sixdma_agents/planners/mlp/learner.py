@@ -8,10 +8,10 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from torch import nn
 
-from sixdma_agents.adapters import BatchedVecEnv
-from sixdma_agents.core import Agent
-from sixdma_agents.mlp.agent import MlpAgent
-from sixdma_agents.sb3_learner import Sb3Learner
+from sixdma_agents.planners.mlp.agent import MlpAgent
+from sixdma_agents.sb3 import BatchedVecEnv
+from sixdma_agents.sb3.learner import Sb3Learner
+from sixdma_agents.storage import Agent
 from sixdma_env import Scenario
 
 _COPIES = 128
