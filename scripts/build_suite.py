@@ -133,7 +133,7 @@ def labels_of(name: str) -> list[str]:
     for entry in ENTRIES[name]:
         efforts = EFFORTS.get(f"{entry} on {name}", EFFORTS.get(entry.rpartition("+")[2], []))
         if is_known:
-            efforts = list(dict.fromkeys(re.sub(r",?drops=\d+", "", one) for one in efforts))
+            efforts = list(dict.fromkeys(re.sub(r",?drops=\d+", "", effort) for effort in efforts))
         labels += [entry, *(f"{entry},{effort}" for effort in efforts if effort)]
     return labels
 
@@ -143,31 +143,31 @@ def best_known(name: str, answers: Answers) -> list[Record]:
     task = TASKS[name]
     # A mean over training seeds has no one answer to store, which only free-tracking does without.
     apart = {"hardware"} if task.kind == "free-tracking" else {"hardware", "runs"}
-    rivals = [one for one in answers.values() if not apart & set(one[0])]
+    rivals = [answer for answer in answers.values() if not apart & set(answer[0])]
     if task.kind != "layout":
-        chosen = max(rivals, key=lambda records: sum(one["score"] for one in records))
+        chosen = max(rivals, key=lambda records: sum(record["score"] for record in records))
     else:
         chosen = []
         for seed, *records in zip(task.seeds, *rivals, strict=True):
             cell = task.scenario.cell(seed)
             drops = derived_seed(seed, Stream.VALIDATION)
-            close = sorted(records, key=lambda one: -one["score"])[:3]
+            close = sorted(records, key=lambda record: -record["score"])[:3]
             scores = [
-                evaluate(cell, restored_solution(one, cell), CHOOSING_DROPS, drops).mean
-                for one in close
+                evaluate(cell, restored_solution(record, cell), CHOOSING_DROPS, drops).mean
+                for record in close
             ]
             chosen.append(close[np.argmax(scores)])
-    return [{key: one[key] for key in ANSWER_KEYS if key in one} for one in chosen]
+    return [{key: record[key] for key in ANSWER_KEYS if key in record} for record in chosen]
 
 
 def shortened(value: Any, digits: int = 5) -> Any:
     """Poses keep enough digits to meet the constraints' tolerance."""
     if isinstance(value, dict):
         return {
-            key: shortened(one, 11 if key == "layout" else digits) for key, one in value.items()
+            key: shortened(item, 11 if key == "layout" else digits) for key, item in value.items()
         }
     if isinstance(value, list):
-        return [shortened(one, digits) for one in value]
+        return [shortened(item, digits) for item in value]
     return round(value, digits) if isinstance(value, float) else value
 
 
@@ -210,7 +210,10 @@ def build(name: str, options: argparse.Namespace) -> None:
         new = [] if is_kept else shortened(answers_of(name, label, answers, options))
         if records := new or old.get(label):
             answers[label] = records
-            print(f"{name}, {label}: {np.mean([one['score'] for one in records]):.3f}", flush=True)
+            print(
+                f"{name}, {label}: {np.mean([record['score'] for record in records]):.3f}",
+                flush=True,
+            )
     file = options.out / f"{name}.json" if options.quick else answers_file(name)
     write_answers(file, answers, VERSION)
 

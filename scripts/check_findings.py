@@ -31,7 +31,9 @@ SHORTLIST = (LIKE_SPEED, 3.0)  # the second, in case a rival's stored time is to
 
 def shipped_agents(board: Leaderboard, task: str) -> dict[str, str]:
     """Map the label of each learned row to the name of its shipped agent."""
-    labels = [one for one in board.methods(task) if one.partition("@")[0] in catalogue.SHIPPED]
+    labels = [
+        label for label in board.methods(task) if label.partition("@")[0] in catalogue.SHIPPED
+    ]
     return {label: f"ppo-{task}" if label.startswith("ppo-") else label for label in labels}
 
 
@@ -40,7 +42,7 @@ def run_by_turns(
 ) -> dict[str, list[Record]]:
     """Cell by cell, so that a busy spell of the machine slows every method alike."""
     problem = TASKS[task]
-    makers = {one: job_maker(one, method_of(task, one), problem.scenario) for one in names}
+    makers = {name: job_maker(name, method_of(task, name), problem.scenario) for name in names}
     jobs = {
         f"{task} {seed} {name}": make(partial(problem.run, seed=seed))
         for seed in seeds
@@ -65,9 +67,13 @@ def findings(board: Leaderboard, task: str, options: argparse.Namespace) -> list
     records = run_by_turns(task, [*agents.values(), *rivals], seeds, options)
 
     point = board.standings(task).point_sizes.mean()
-    scores = {name: np.array([one["score"] for one in records[name]]) / point for name in records}
+    scores = {
+        name: np.array([record["score"] for record in records[name]]) / point for name in records
+    }
     timed = {
-        name: Timed(scores[name].mean(), np.mean([one["cpu_seconds"] for one in records[name]]))
+        name: Timed(
+            scores[name].mean(), np.mean([record["cpu_seconds"] for record in records[name]])
+        )
         for name in records
     }
     is_grounded = np.array([TASKS[task].scenario.cell(seed).mast_m is not None for seed in seeds])
@@ -77,7 +83,7 @@ def findings(board: Leaderboard, task: str, options: argparse.Namespace) -> list
         rival = str(best_within(LIKE_SPEED * seconds, {name: timed[name] for name in rivals}))
         leads = scores[agent] - scores[rival]
         stored = [
-            board.difference(task, label, str(one)) for one in (rival, board.rival(task, label))
+            board.difference(task, label, str(other)) for other in (rival, board.rival(task, label))
         ]
         has_both = 0 < is_grounded.sum() < len(seeds)
         rows.append(

@@ -68,7 +68,7 @@ def medians(timers: dict[str, Timer], rounds: int = 7) -> dict[str, float]:
     taken = [
         {name: run() for name, run in timers.items()} for _ in range(1 if QUICK else rounds + 1)
     ]
-    return {name: statistics.median(one[name] for one in taken[-rounds:]) for name in timers}
+    return {name: statistics.median(timing[name] for timing in taken[-rounds:]) for name in timers}
 
 
 def random_action(rng: np.random.Generator, info: dict[str, Any], space: Any) -> Any:
@@ -316,22 +316,22 @@ def print_scaling() -> None:
     print("|---|---|---|---|---|---|")
     works = [("", link) for link in ("joint", "mmse", "downlink-rzf")]
     works += [(PLACEMENT, "joint"), (PLACEMENT, "mmse")]
-    for env_id, link in [*works, *((one, "joint") for one in (TRACKING, STEERING, STEPPER))]:
+    for env_id, link in [*works, *((env_id, "joint") for env_id in (TRACKING, STEERING, STEPPER))]:
         scenarios = [case | {"link": link} for case in cases[: 1 if QUICK else None]]
         timers = {
-            str(one): single_timer(env_id, 320, scenario=one)
+            str(scenario): single_timer(env_id, 320, scenario=scenario)
             if env_id
-            else capacity_timer(one, 300)
-            for one in scenarios
+            else capacity_timer(scenario, 300)
+            for scenario in scenarios
         }
         first, *others = medians(timers, rounds=3).values()
         weighed = scenarios[1:] if env_id else []
-        memory = max((f"{footprint(env_id, one)[3]:5.1f}" for one in weighed), default="")
+        memory = max((f"{footprint(env_id, copies)[3]:5.1f}" for copies in weighed), default="")
         label = f"`{env_id.removeprefix('SixDMA/')}` step" if env_id else "`capacity`"
-        growth = [f"{one / first:.1f} x" for one in others]
+        growth = [f"{other / first:.1f} x" for other in others]
         print(
             f"| {label}, `{link}` | {first * 1e6:.0f} us |",
-            *(f"{one} |" for one in [*growth, memory.strip()]),
+            *(f"{text} |" for text in [*growth, memory.strip()]),
         )
 
 

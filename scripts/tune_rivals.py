@@ -188,7 +188,7 @@ def defaults(name: str) -> dict[str, Any]:
     if name in TRACKERS:
         return asdict(TRACKERS[name])
     parameters = inspect.signature(resolve(name.removeprefix(ONLINE))).parameters
-    return {key: one.default for key, one in parameters.items()}
+    return {key: parameter.default for key, parameter in parameters.items()}
 
 
 def job(name: str, settings: dict[str, Any], scenario: Scenario, seed: int) -> Job:
@@ -223,7 +223,9 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
         best |= dict.fromkeys({"iterations", "generations"} & set(defaults(name)), 1)
     while True:
         around = neighbours(best, ladders)
-        points = {json.dumps(one): one for one in (best, *around) if EDGE not in one.values()}
+        points = {
+            json.dumps(point): point for point in (best, *around) if EDGE not in point.values()
+        }
         new = [key for key in points if key not in scores]
         work = {
             f"{name} {key} {s}": job(name, points[key], scenario, s) for key in new for s in seeds
@@ -236,7 +238,7 @@ def tune(name: str, options: argparse.Namespace) -> list[dict[str, Any]]:
         if (winner := points[max(points, key=scores.__getitem__)]) == best or options.quick:
             break
         best = winner
-    if any(EDGE in one.values() for one in around) and not options.quick:
+    if any(EDGE in point.values() for point in around) and not options.quick:
         sys.exit(f"{name}: the best, {best}, is at the edge of its grid. Widen the grid")
     print(f"{name}: {scores[json.dumps(best)]:.2f} with {best}, of {len(scores)} tried", flush=True)
     return [{"rival": name, "score": round(s, 4)} | json.loads(key) for key, s in scores.items()]

@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import pickle
 import re
 import shutil
 from functools import partial
@@ -16,7 +15,7 @@ from typer.main import get_command
 import sixdma_agents
 import sixdma_baselines
 import sixdma_env
-from helpers import ROOT, env_id, play, run_python
+from helpers import ROOT, env_id, play
 from sixdma_agents.methods import resolve
 from sixdma_agents.train.loop import train_one
 from sixdma_baselines.suites import suite_task
@@ -120,11 +119,6 @@ def test_a_stored_agent_with_a_users_network_acts_as_it_did(monkeypatch, name):
     assert score.mean == pytest.approx(EXPECTED[folder]["own_network"], rel=0.005)
 
 
-def test_a_users_rules_may_still_call_their_cells_sites():
-    rules = gymnasium.make(env_id("Placement")).unwrapped.rules
-    assert rules.sites is rules.cells
-
-
 @each("flags")
 def test_the_commands_keep_their_flags(folder, name):
     parameters = get_command(app).commands[name].params
@@ -140,17 +134,6 @@ def test_the_methods_keep_their_names(folder, name):
 @each("suite_tasks")
 def test_the_suite_keeps_its_tasks(folder, name):
     assert suite_task(name).seeds
-
-
-def test_pickled_agents_of_the_last_release_act_as_the_stored_ones():
-    held = pickle.loads((ROOT / "tests/pinned/agents-0.3.0.pickle").read_bytes())
-    held[FIRST / "placement.safetensors"] = held.pop("first design")
-    scenario = sixdma_env.load_scenario("tiny", tracking={"horizon": 8})
-    for name, agent in held.items():
-        methods = {"pickled": agent, "stored": sixdma_agents.load(name)}
-        task = "tracking" if name == "tracking" else "layout"
-        results = sixdma_baselines.benchmark(methods, scenario, task=task, cells=1, bound=False)
-        assert results.difference("pickled", "stored").mean == 0
 
 
 def test_a_stored_preset_is_still_that_preset():
@@ -210,22 +193,3 @@ def test_a_stored_checkpoint_carries_on(short_rounds, folder, kind, overrides):
     before = (run / "log.csv").read_text().splitlines()
     train_one(kind, sixdma_env.load_scenario("tiny", **overrides), 0, 2, run)
     assert (run / "log.csv").read_text().splitlines()[:-1] == before
-
-
-def test_pickles_of_the_last_release_open_in_a_new_process(tables_with_replacement):
-    """That release made the file, of its own scenarios, layouts, results and a spec."""
-    file = ROOT / "tests/pinned/release-0.2.0.pickle"
-    run_python("import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))", file)
-    held = pickle.loads(file.read_bytes())
-    for name, cell in held["cells"].items():
-        assert sixdma_env.capacity(cell, [0, 1, 2], 20).mean == pytest.approx(held["scores"][name])
-        assert sixdma_env.load_scenario(cell, surfaces=3) == cell
-    cell = held["cells"]["tiny"]
-    assert sixdma_env.capacity(cell, held["sectors"], 20).mean == pytest.approx(
-        held["sectors_score"]
-    )
-    assert held["objective"].value([0, 9]) == pytest.approx(held["objective_value"])
-    assert held["codebook"].violations([0, 1]) == held["violations"]
-    assert [str(held["results"]), str(held["board"])] == held["texts"]
-    assert "mean\\_users" in held["sweep"].to_latex()
-    assert gymnasium.make(held["spec"]).unwrapped.scenario == cell

@@ -36,8 +36,8 @@ def _reinforce(environment: str, agent: str) -> Kind:
 def _planner(name: str, task: str = "layout", is_default: bool = True) -> Kind:
     agent = f"{name}.agent:{name.title()}Agent"
     has_first_design = name in ("placement", "measurement")
-    earlier = [f"first_design.{name}:First{name.title()}Agent"] * has_first_design
-    designs = tuple(f"planners.{one}" for one in (*earlier, agent))
+    earlier = [f"first_design.{name}:First{name.title()}Agent"] if has_first_design else []
+    designs = tuple(f"planners.{design}" for design in (*earlier, agent))
     return Kind(task, designs, f"planners.{name}.learner:{name.title()}Learner", is_default)
 
 

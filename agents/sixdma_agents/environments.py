@@ -45,7 +45,9 @@ def rules_of(env: Any) -> Rules:
 
 def registered_id(rules_class: type[Rules]) -> str | None:
     """A parent's id does not count: it may have the same spaces and yet be another environment."""
-    return next((one for one, env in ENVIRONMENTS.items() if env.rules_class is rules_class), None)
+    return next(
+        (env_id for env_id, env in ENVIRONMENTS.items() if env.rules_class is rules_class), None
+    )
 
 
 def environment_of(rules_class: type[Rules]) -> Environment:
@@ -107,7 +109,9 @@ def empty_maps(trained_on: Iterable[str], offered: Container[str]) -> Arrays:
     """An empty map for each role that the agent was trained among, and that this cell lacks."""
     users, snr = direction_map.encode(np.zeros((2, direction_map.BINS)))
     maps = {
-        f"{role}_{name}": one for role in ROLES for name, one in (("users", users), ("snr", snr))
+        f"{role}_{name}": values
+        for role in ROLES
+        for name, values in (("users", users), ("snr", snr))
     }
     return {key: maps[key] for key in trained_on if key in maps and key not in offered}
 

@@ -139,7 +139,7 @@ def resolve(text: str, task: str = "layout", options: dict[str, Any] | None = No
         return with_options(
             name, with_search(agent) if name.endswith(_WITH_SEARCH) else agent, given
         )
-    shipped = _shipped_for(task) + [catalogue.UNTRAINED_STEERING] * (task == "layout")
+    shipped = _shipped_for(task) + ([catalogue.UNTRAINED_STEERING] if task == "layout" else [])
     others = [*shipped, "FILE.safetensors", "MODEL.zip", "module:callable"]
     return find_method(name, problem_named(task).baselines, given, partial(_function, task), others)
 

@@ -39,7 +39,7 @@ def _completed(
         _, terminated, truncated = rules.advance(act(rules.observation()), running, [])
         running &= ~(terminated | truncated)
     layouts = rules.layouts[: len(starts)].copy()
-    return [mended(rules.book, one) if NO_POSE in one else one for one in layouts]
+    return [mended(rules.book, layout) if NO_POSE in layout else layout for layout in layouts]
 
 
 def _without_a_group(book: Codebook, layout: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -100,13 +100,15 @@ class Search:
         starts = [np.zeros(0, int)] * samples
         for _ in range(1 + rounds):
             built = _completed(self._agent, env, starts, int(rng.integers(2**53)), draws=True)
-            new = {key: one for one in built if (key := frozenset(one.tolist())) not in tried}
+            new = {
+                key: layout for layout in built if (key := frozenset(layout.tolist())) not in tried
+            }
             tried.update(new)
             if new:
                 leaders += _raced(objective, list(new.values()), rng)
-                leaders = sorted(leaders, key=lambda one: -one[0])[:_PARENTS]
+                leaders = sorted(leaders, key=lambda scored: -scored[0])[:_PARENTS]
             parents = [leaders[copy % len(leaders)][1] for copy in range(samples)]
-            starts = [_without_a_group(objective.book, one, rng) for one in parents]
+            starts = [_without_a_group(objective.book, parent, rng) for parent in parents]
         return Solution(leaders[0][1], STATISTICS)
 
 

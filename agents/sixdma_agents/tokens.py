@@ -65,7 +65,10 @@ class Tokens(nn.Module):
         keys = set(rules.observation_space.spaces)
         prefixes = sorted(key.removesuffix("users") for key in keys if key.endswith("users"))
         self._map_keys = [
-            f"{one}{part}" for one in prefixes if f"{one}snr" in keys for part in ("users", "snr")
+            f"{prefix}{part}"
+            for prefix in prefixes
+            if f"{prefix}snr" in keys
+            for part in ("users", "snr")
         ]
         self._surfaces = rules.scenario.surfaces
         self._is_free = "poses" in keys

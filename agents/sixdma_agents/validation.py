@@ -126,7 +126,7 @@ def _cells_of(run: Any) -> dict[str, Any]:
 
 def _check_share_their_cells(runs: list[Any]) -> None:
     first, *others = map(_cells_of, runs)
-    if differing := [name for name in first if any(one[name] != first[name] for one in others)]:
+    if differing := [name for name in first if any(other[name] != first[name] for other in others)]:
         raise InputError(
             f"runs: they were validated on different scenarios ({', '.join(differing)}), so their "
             "scores cannot share an axis. Give each the same Validation(scenario=...), or draw "
@@ -136,7 +136,7 @@ def _check_share_their_cells(runs: list[Any]) -> None:
 
 def _draw(curves: Mapping[str, Sequence[Curve]], axes: Any) -> dict[str, Any]:
     counts = {len(curve.scores[0]) for runs in curves.values() for curve in runs}
-    if any(not one.is_by_cell for runs in curves.values() for one in runs) and len(counts) > 1:
+    if any(not run.is_by_cell for runs in curves.values() for run in runs) and len(counts) > 1:
         raise InputError(
             "runs: those of sixdma 0.4 hold means alone, so draw them apart from others"
         )
@@ -176,7 +176,7 @@ def plot_training(runs: Mapping[str, Any], ax: Any = None) -> Figure:
     """
     if not isinstance(runs, Mapping) or not runs or [] in runs.values():
         raise InputError("runs: give them in a dict, as in {'mine': [watch, 'runs/mine/seed-1']}")
-    listed = {name: one if isinstance(one, list | tuple) else [one] for name, one in runs.items()}
+    listed = {name: run if isinstance(run, list | tuple) else [run] for name, run in runs.items()}
     curves = {name: list(map(_curve, own)) for name, own in listed.items()}
     _check_share_their_cells([run for own in listed.values() for run in own])
     return shown_in_notebooks(panels_figure([partial(_draw, curves)], ax=ax))

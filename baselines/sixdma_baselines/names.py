@@ -65,7 +65,7 @@ def open_options(method: Any) -> set[str]:
     """The names of the options that a method has, and that nothing has fixed yet."""
     parameters = list(inspect.signature(method).parameters)[2:]
     if dataclasses.is_dataclass(method) and not parameters:
-        return {one.name for one in dataclasses.fields(method)}
+        return {field.name for field in dataclasses.fields(method)}
     given = [option for layer in layers_of(method)[1:] for option in layer.keywords]
     return set(parameters) - {*given, *declared(method).fixed_options}
 
@@ -78,7 +78,7 @@ def with_options(name: str, method: Any, options: dict[str, Any]) -> Any:
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return partial(method, **options)
     has_fields = dataclasses.is_dataclass(method) and not parameters
-    allowed = [one.name for one in (dataclasses.fields(method) if has_fields else parameters)]
+    allowed = [option.name for option in (dataclasses.fields(method) if has_fields else parameters)]
     for option in set(options) - set(allowed):
         if not allowed:
             raise InputError(f"{name} takes no options, so it cannot take '{option}'")

@@ -108,10 +108,10 @@ class Declared:
 def declared(method: Any) -> Declared:
     """Read the attributes that a method really has, so that no `__getattr__` of a user's is run."""
     stated = {
-        one.name: getattr(holder, one.name)
+        field.name: getattr(holder, field.name)
         for holder in layers_of(method)  # A partial may have some of its own.
-        for one in fields(Declared)
-        if inspect.getattr_static(holder, one.name, None) is not None
+        for field in fields(Declared)
+        if inspect.getattr_static(holder, field.name, None) is not None
     }
     return Declared(**stated)
 
@@ -138,8 +138,8 @@ def learning_of(method: Any) -> dict[str, Any]:
 def stated_aim(method: Any, aims_at: str | None, cell: Scenario) -> str:
     """What a method works for, with a mark for each part of this cell that it ignores."""
     own = declared(method)
-    marks = ["no polarisation"] * bool(own.ignores_polarisation and cell.element_polarisation)
-    marks += ["no interferers"] * bool(own.ignores_interferers and cell.has_interferers)
+    marks = ["no polarisation"] if own.ignores_polarisation and cell.element_polarisation else []
+    marks += ["no interferers"] if own.ignores_interferers and cell.has_interferers else []
     return ", ".join(filter(None, [str(aims_at or ""), *marks]))
 
 

@@ -65,7 +65,9 @@ def train(scenario: Any, steps: int, seed: int) -> Iterator[tuple[int, Geometric
         advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
 
         # Learn, in one pass over the rollout.
-        joined = {key: np.concatenate([one[key] for one in seen]) for key in observations}
+        joined = {
+            key: np.concatenate([observation[key] for observation in seen]) for key in observations
+        }
         for batch in torch.randperm(COPIES * ROLLOUT).split(BATCH):
             logits, value = network({key: part[batch] for key, part in joined.items()})
             choice = network.distribution(logits)

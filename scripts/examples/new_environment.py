@@ -19,12 +19,12 @@ Generators = Sequence[np.random.Generator]
 class RelocationRules(LayoutRules):
     """Every array has a row for each copy, so one class serves single and batched environments."""
 
-    def reset(self, copies: np.ndarray, rngs: Generators) -> None:
-        super().reset(copies, rngs)
-        for copy, rng in zip(copies, rngs, strict=True):
+    def reset(self, env_ids: np.ndarray, rngs: Generators) -> None:
+        super().reset(env_ids, rngs)
+        for copy, rng in zip(env_ids, rngs, strict=True):
             self.layouts[copy] = round_scores(self.book, rng.random(len(self.book)), self.horizon)
-        self.rescore(copies)
-        self._mask_for_next_mover(copies)
+        self.rescore(env_ids)
+        self._mask_for_next_mover(env_ids)
 
     def step(self, actions: np.ndarray, active: np.ndarray, rngs: Generators) -> tuple:
         poses = self.accepted(actions, active)
@@ -34,8 +34,8 @@ class RelocationRules(LayoutRules):
         terminated = active & (self.steps == self.horizon)
         return self.rescore(moved), terminated, np.zeros_like(terminated)
 
-    def _mask_for_next_mover(self, copies: np.ndarray) -> None:
-        for copy in copies:
+    def _mask_for_next_mover(self, env_ids: np.ndarray) -> None:
+        for copy in env_ids:
             others = np.delete(self.layouts[copy], self.steps[copy] % self.horizon)
             self.masks[copy] = self.book.mask(others)
 

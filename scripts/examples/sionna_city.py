@@ -127,8 +127,11 @@ def main() -> None:
         element_polarisation="vertical",
         users={"kind": "paths", "table": folder / "paths.csv"},
     )
-    cells = [load_scenario(cell, element_polarisation=one) for one in SIONNA_POLARISATIONS]
-    if max(channel_error(scene, one, paths, positions) for one in cells) > 1e-4:
+    cells = [
+        load_scenario(cell, element_polarisation=sionna_polarisation)
+        for sionna_polarisation in SIONNA_POLARISATIONS
+    ]
+    if max(channel_error(scene, cell, paths, positions) for cell in cells) > 1e-4:
         sys.exit("the converted paths do not reproduce Sionna's channel")
     blind = ["csm", "csm@400", "least-squares-greedy", "measurement"]
     informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy"]

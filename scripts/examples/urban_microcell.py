@@ -76,4 +76,9 @@ def error_db(pattern: str, drops: int = 150) -> float:
 
 
 if __name__ == "__main__":
-    print({f"error with {one} (dB)": round(error_db(one), 2) for one in ("omni", "38.901")})
+    print(
+        {
+            f"error with {pattern} (dB)": round(error_db(pattern), 2)
+            for pattern in ("omni", "38.901")
+        }
+    )

@@ -50,16 +50,16 @@ def main() -> None:
             curves.setdefault(name, []).append(score)
     labels = [*surveys, EXACT]
     rows = (
-        {"method": name, "users": label, "score": round(one.mean, 2)}
-        | {"half_width": round(one.half_width, 2)}
+        {"method": name, "users": label, "score": round(score.mean, 2)}
+        | {"half_width": round(score.half_width, 2)}
         for name, curve in curves.items()
-        for label, one in zip(labels, curve, strict=True)
+        for label, score in zip(labels, curve, strict=True)
     )
     write_csv(options.out / "knowledge.csv", rows)
     panel = Panel("score (0: random, 100: best known)", curves)
     title = "What knowledge is worth, with errors of 15° and 3 dB in each survey"
     save_curves(labels, "users in the survey", [panel], title, options.out / "knowledge")
-    table = [[name, *(f"{one.mean:.1f}" for one in curve)] for name, curve in curves.items()]
+    table = [[name, *(f"{score.mean:.1f}" for score in curve)] for name, curve in curves.items()]
     show(["method", *labels], table)
 
 

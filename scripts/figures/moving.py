@@ -147,7 +147,7 @@ def capacities(link: str, options: argparse.Namespace) -> list[dict[str, np.ndar
 def stored_capacities(link: str, file: Path) -> list[dict[str, np.ndarray]]:
     rows = np.genfromtxt(file, delimiter=",", names=True, dtype=None, encoding="utf-8")
     at_each_noise = [
-        rows[(rows["link"] == link) & (rows["noise_dbm"] == one)] for one in NOISES_DBM
+        rows[(rows["link"] == link) & (rows["noise_dbm"] == noise)] for noise in NOISES_DBM
     ]
     return [
         {name: own["capacity"][own["station"] == name] for name in (FIXED, *MOVING)}

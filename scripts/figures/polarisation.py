@@ -59,7 +59,8 @@ def main() -> None:
     write_csv(options.out / "polarisation.csv", rows)
     panels = [
         Panel(
-            f"{name} (bit/s/Hz)", {one: [pair[n] for pair in found[one].values()] for one in found}
+            f"{name} (bit/s/Hz)",
+            {name: [pair[n] for pair in found[name].values()] for name in found},
         )
         for n, name in enumerate((AWARE, UNAWARE))
     ]
@@ -69,11 +70,11 @@ def main() -> None:
     save_curves(labels, axis, panels, "Ergodic sum-rate", options.out / "polarisation")
 
     def gains(case: str, scores: list[Estimate]) -> str:
-        aware, unaware = (one.mean / sectors[case][0].mean - 1 for one in scores)
-        return f"{aware:+.0%}" + f" ({unaware:+.0%})" * (case != "none")
+        aware, unaware = (score.mean / sectors[case][0].mean - 1 for score in scores)
+        return f"{aware:+.0%}" + (f" ({unaware:+.0%})" if case != "none" else "")
 
     table = [
-        [case, f"{sectors[case][0].mean:.1f}", *(gains(case, one[case]) for one in movable)]
+        [case, f"{sectors[case][0].mean:.1f}", *(gains(case, station[case]) for station in movable)]
         for case in sectors
     ]
     show(["elements, users", *HARDWARE], table)

@@ -70,15 +70,15 @@ def main() -> None:
     for column, (axis, values) in zip(panels.T, VALUES.items(), strict=True):
         found = [gains(methods, settings(axis, value), options) for value in values]
         for axes, place in zip(column, ("air", "ground"), strict=True):
-            curves = {start: [one[place, start] for one in found] for start in STARTS}
+            curves = {start: [results[place, start] for results in found] for start in STARTS}
             handles = draw_curves(values, axis, Panel(f"net gain, {place} (%)", curves), True, axes)
             axes.axhline(0, color="black", linewidth=0.8)
             axes.label_outer()
         rows += [
             {"axis": axis, "value": value, "place": place, "start": start}
-            | {"gain_percent": round(one.mean, 2), "half_width": round(one.half_width, 2)}
+            | {"gain_percent": round(gain.mean, 2), "half_width": round(gain.half_width, 2)}
             for value, at_value in zip(values, found, strict=True)
-            for (place, start), one in at_value.items()
+            for (place, start), gain in at_value.items()
         ]
         table = [[f"{x:g}", *map(percent, y.values())] for x, y in zip(values, found, strict=True)]
         show([axis, *map(", ".join, found[0])], table)

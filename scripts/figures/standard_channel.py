@@ -77,7 +77,7 @@ def capacities(options: argparse.Namespace) -> list[Record]:
     jobs = {}
     for seed in seeds:
         layouts = {key: found[key] for key in fits} | {
-            one: found[f"{one} {seed}"] for one in MOVING
+            name: found[f"{name} {seed}"] for name in MOVING
         }
         jobs[str(seed)] = Job(partial(scored, seed, layouts, drops), "scoring", str(layouts))
     return list(all_done(jobs, options).values())

@@ -119,6 +119,10 @@ def progress_bar(
     except KeyboardInterrupt:
         note(
             "Stopped."
-            + resumes * " What was finished is saved: run the same command again to resume."
+            + (
+                " What was finished is saved: run the same command again to resume."
+                if resumes
+                else ""
+            )
         )
         raise typer.Exit(130) from None

@@ -87,7 +87,7 @@ class MeasurementLog(NamedTuple):
 
 @kernel
 def record_measurements(
-    copies: np.ndarray,
+    env_ids: np.ndarray,
     layouts: np.ndarray,
     rates: np.ndarray,
     rewards: np.ndarray,
@@ -96,7 +96,7 @@ def record_measurements(
     steps = log.steps
     tallies = log.tallies
     poses = tallies.shape[2]
-    for index, copy in enumerate(copies):
+    for index, copy in enumerate(env_ids):
         reward = min(max(rewards[index], log.lowest_reward), log.highest_reward)
         row = log.shown[copy]
         row[0] = 1 - steps[copy] / log.budget

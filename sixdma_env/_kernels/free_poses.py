@@ -271,7 +271,7 @@ def _repair_within(
 def steer(
     layouts: np.ndarray,
     moves: np.ndarray,
-    copies: np.ndarray,
+    env_ids: np.ndarray,
     room: Room,
     sweeps: int,
     repairs: np.ndarray,
@@ -284,7 +284,7 @@ def steer(
     """
     proposal = np.empty(layouts.shape[1:])
     trial = np.empty(layouts.shape[1:])
-    for copy in copies:
+    for copy in env_ids:
         poses = layouts[copy]
         outcome = -1
         _move(proposal, poses, moves[copy], 1.0)

@@ -70,11 +70,11 @@ class StepperState(NamedTuple):
 
 @kernel
 def advance_stepper(
-    actions: np.ndarray, copies: np.ndarray, state: StepperState, room: Room
+    actions: np.ndarray, env_ids: np.ndarray, state: StepperState, room: Room
 ) -> None:
     """Make each copy's move, or none if it is negative, and pass the turn on."""
     counts, poses, steps, masks, moves, sizes = state
-    for copy in copies:
+    for copy in env_ids:
         surface = (steps[copy] - 1) % counts.shape[1]
         move = moves[max(actions[copy], 0)]
         _write_pose(poses[copy, surface], counts[copy, surface], move, sizes)

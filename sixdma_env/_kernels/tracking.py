@@ -50,13 +50,13 @@ class DriftState(NamedTuple):
 
 
 @kernel
-def drift(copies: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarray:
+def drift(env_ids: np.ndarray, noise: np.ndarray, state: DriftState) -> np.ndarray:
     """One step of `users.Drift`, by (copies, hotspots, 2) normal numbers. Returns the loads."""
     speed, turn, turns_back_below, kept, spread, regions, usual, headings, log_loads, trails = state
-    loads = np.empty(len(copies))
+    loads = np.empty(len(env_ids))
     ahead = math.cos(speed)
     aside = math.sin(speed)
-    for index, copy in enumerate(copies):
+    for index, copy in enumerate(env_ids):
         cell = regions[copy]
         trail = trails[copy].reshape(-1)
         for at in range(len(trail) - 3 * noise.shape[1]):
@@ -107,7 +107,7 @@ def fold_in_noisy_view(
     errors: tuple[float, float],
     bins: np.ndarray,
     sharpness: float,
-    copies: np.ndarray,
+    env_ids: np.ndarray,
     memories: np.ndarray,
     maps: np.ndarray,
 ) -> None:
@@ -117,7 +117,7 @@ def fold_in_noisy_view(
     normal numbers in turn. `errors` are in radians, and in the gain's logarithm.
     """
     first = 0
-    for drop, copy in enumerate(copies):
+    for drop, copy in enumerate(env_ids):
         each = paths_in[drop]
         users = counts[drop]
         seen = np.zeros((1, each, PLANE_ROWS, users))
@@ -182,11 +182,11 @@ class TrackingState(NamedTuple):
 
 
 @kernel
-def advance_tracking(poses: np.ndarray, copies: np.ndarray, state: TrackingState) -> None:
+def advance_tracking(poses: np.ndarray, env_ids: np.ndarray, state: TrackingState) -> None:
     """Move each copy's surface, unless its pose is negative, and mask the next surface's moves."""
     positions, rotations, geometry, spacing, unblocked, per_m, per_rad = state[:7]
     layouts, steps, masks, moves, moved_from = state[7:]
-    for copy in copies:
+    for copy in env_ids:
         layout = layouts[copy]
         mask = masks[copy]
         mover = (steps[copy] - 1) % len(layout)

@@ -44,9 +44,9 @@ class CodebookRules(Rules):
         limits.check_memory(3.0 * copies * len(self.book), "these copies and poses")
         self.layouts = np.full((copies, self.scenario.surfaces), NO_POSE)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self.layouts[copies] = NO_POSE
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self.layouts[env_ids] = NO_POSE
 
     def poses(self, copy: int) -> Poses:
         return self.book.take(self.layouts[copy][self.layouts[copy] != NO_POSE])

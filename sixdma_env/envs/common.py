@@ -84,6 +84,10 @@ class WithPlainSpec:
             self._is_in_a_wrapper
         ):  # Gymnasium's wrappers keep a copy, and no link leads out to them.
             self._is_in_a_wrapper = False
-            for one in gc.get_objects():
-                if issubclass(type(one), Wrapper) and "env" in vars(one) and one.unwrapped is self:
-                    one._cached_spec = None
+            for found in gc.get_objects():
+                if (
+                    issubclass(type(found), Wrapper)
+                    and "env" in vars(found)
+                    and found.unwrapped is self
+                ):
+                    found._cached_spec = None

@@ -15,7 +15,7 @@ _READ_ONCE = ("horizon", "max_episode_steps")
 
 def _changed_parts(old: Rules, new: Rules) -> list[str]:
     before, after = (
-        {**one.observation_space.spaces, "the action": one.action_space} for one in (old, new)
+        {**rules.observation_space.spaces, "the action": rules.action_space} for rules in (old, new)
     )
     return [key for key in before | after if before.get(key) != after.get(key)]
 

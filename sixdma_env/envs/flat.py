@@ -104,7 +104,7 @@ class _FlatBatch(VectorWrapper):
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if isinstance(info, list):  # from DictInfoToList
-            places = [(one, "final_obs") for one in info if "final_obs" in one]
+            places = [(own_info, "final_obs") for own_info in info if "final_obs" in own_info]
         else:
             places = [(info["final_obs"], n) for n in range(len(info.get("final_obs", ())))]
         for holder, key in places:

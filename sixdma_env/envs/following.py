@@ -63,41 +63,41 @@ class FollowingRules(Rules):
             settings.snr_noise_db * math.log(10) / 20,
         )
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self.moves[:, copies] = 0
-        self._maps[:, copies] = 0
-        self._others.update(copies, self.cells)
-        self.drift.reset(copies, rngs)
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self.moves[:, env_ids] = 0
+        self._maps[:, env_ids] = 0
+        self._others.update(env_ids, self.cells)
+        self.drift.reset(env_ids, rngs)
         for seen in range(1, _STEPS_BEFORE_START + 1):
-            self.next_drops(copies, rngs, np.minimum(_MEMORY_STEPS, seen))
+            self.next_drops(env_ids, rngs, np.minimum(_MEMORY_STEPS, seen))
 
     def next_drops(
         self,
-        copies: np.ndarray,
+        env_ids: np.ndarray,
         rngs: Sequence[np.random.Generator],
         memory: np.ndarray = _MEMORY_STEPS,
     ) -> Drops:
         """Drift on, draw a drop, and fold a noisy view of it into the maps."""
-        self.loads[copies] = loads = self.drift.step(copies, rngs)
-        drops = self.draw(copies, rngs, loads=loads.tolist())
+        self.loads[env_ids] = loads = self.drift.step(env_ids, rngs)
+        drops = self.draw(env_ids, rngs, loads=loads.tolist())
         paths = self.sampler.paths_in(drops)
         direction_map.fold_in_noisy_view(
-            self._maps, memory, copies, drops, paths, rngs, self._errors
+            self._maps, memory, env_ids, drops, paths, rngs, self._errors
         )
         return drops
 
     def measure(
         self,
-        copies: np.ndarray,
+        env_ids: np.ndarray,
         rngs: Sequence[np.random.Generator],
         layouts: np.ndarray,
         frames: np.ndarray | None = None,
     ) -> None:
         """Score these copies' layouts on their next drops. There is a generator for every copy."""
-        own = rngs if len(copies) == self.copies else [rngs[copy] for copy in copies.tolist()]
-        self.measured = self.next_drops(copies, own), layouts, frames
-        self.sum_rates[copies], self.utilities[copies] = self.scorer.score(*self.measured)
+        own = rngs if len(env_ids) == self.copies else [rngs[copy] for copy in env_ids.tolist()]
+        self.measured = self.next_drops(env_ids, own), layouts, frames
+        self.sum_rates[env_ids], self.utilities[env_ids] = self.scorer.score(*self.measured)
 
     def net_outcome(self, is_paid: np.ndarray, active: np.ndarray) -> Outcome:
         """The utility less the price of the move. The horizon is a truncation."""

@@ -51,9 +51,9 @@ class FreePoseRules(Rules):
         options.pop("start", None)
         return options if self.start is None else options | {"start": pose_arguments(self.start)}
 
-    def for_scoring(self, copies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def for_scoring(self, env_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These copies' layouts as a scorer takes them: rows of indices, and their frames."""
-        return self._indices.take(copies, axis=0), (self.rows * self._to_frames).reshape(-1, 12)
+        return self._indices.take(env_ids, axis=0), (self.rows * self._to_frames).reshape(-1, 12)
 
     def poses(self, copy: int) -> Poses:
         return as_poses(self.rows[copy])
@@ -89,20 +89,20 @@ class FreeRules(FreePoseRules):
         self.rows[:] = self._first_rows = first_rows
         self.horizon = whole_number("horizon", horizon, 1, limits.STEPS)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self._drops.put(copies, drops := self.draw(copies, rngs, self._drops.each))
-        self._paths.update(copies, drops)
-        self._statistics.update(copies, self.cells)
-        self.rows[copies] = self._first_rows
-        self.rises(copies)
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self._drops.put(env_ids, drops := self.draw(env_ids, rngs, self._drops.each))
+        self._paths.update(env_ids, drops)
+        self._statistics.update(env_ids, self.cells)
+        self.rows[env_ids] = self._first_rows
+        self.rises(env_ids)
 
-    def rises(self, copies: np.ndarray) -> np.ndarray:
+    def rises(self, env_ids: np.ndarray) -> np.ndarray:
         """Score these copies' poses. Returns each copy's rise in utility since its last score."""
         before = self.utilities.copy()
-        if len(copies):
-            scores = self._drops.mean_scores(copies, *self.for_scoring(copies))
-            self.sum_rates[copies], self.utilities[copies] = scores
+        if len(env_ids):
+            scores = self._drops.mean_scores(env_ids, *self.for_scoring(env_ids))
+            self.sum_rates[env_ids], self.utilities[env_ids] = scores
         return self.utilities - before
 
     def outcome(self, rewards: np.ndarray, active: np.ndarray) -> Outcome:

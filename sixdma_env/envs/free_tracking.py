@@ -33,20 +33,20 @@ class FreeTrackingRules(FollowingRules, SteeredRules):
         own = {"poses": box(-1, 1, 12 * self.scenario.surfaces)}
         self.observation_space = spaces.Dict(following_spaces(self.scenario) | own)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self.rows[copies] = self._first_rows
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self.rows[env_ids] = self._first_rows
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        if len(copies := active.nonzero()[0]):
+        if len(env_ids := active.nonzero()[0]):
             before = self.rows.copy()
-            self.steer(actions, copies)
-            efforts = _efforts(before, self.rows).take(copies, axis=1)
-            self.moves[:2, copies] = efforts
-            self.moves[2, copies] = self._prices @ efforts
-            self.measure(copies, rngs, *self.for_scoring(copies))
+            self.steer(actions, env_ids)
+            efforts = _efforts(before, self.rows).take(env_ids, axis=1)
+            self.moves[:2, env_ids] = efforts
+            self.moves[2, env_ids] = self._prices @ efforts
+            self.measure(env_ids, rngs, *self.for_scoring(env_ids))
         return self.net_outcome(active, active)
 
     def observation(self) -> Arrays:

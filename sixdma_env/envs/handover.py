@@ -42,9 +42,9 @@ class Handover:
     def masks(self) -> np.ndarray:
         return self._merged(self._old.masks, self._new.masks)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        self._new.reset(copies, rngs)
-        self.has_moved[copies] = True
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        self._new.reset(env_ids, rngs)
+        self.has_moved[env_ids] = True
 
     def advance(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]

@@ -68,7 +68,7 @@ class ObservedPaths:
             for key, shown in self._shown.items()
         }
 
-    def update(self, copies: np.ndarray, drops: Drops) -> None:
+    def update(self, env_ids: np.ndarray, drops: Drops) -> None:
         """It takes one drop for each of these copies."""
         if not self._shown:
             return
@@ -81,15 +81,15 @@ class ObservedPaths:
                 f"room for {most} with {most_each}. Raise max_users, and give all as many paths"
             )
         for shown in self._shown.values():
-            shown[copies] = 0
+            shown[env_ids] = 0
         paths = drops.paths[..., :users]
         if self._budget:  # as if the users shared it equally
             paths = paths.copy()
             paths[:, :, GAIN] *= np.sqrt(self._budget / drops.counts.clip(1))[:, None, None, None]
         features, is_real = encode_paths(paths)
-        self._shown["paths"][copies, :users, :each] = features
-        self._shown["path_mask"][copies, :users, :each] = is_real
-        self._shown["user_mask"][copies, :users] = drops.present[:, :users]
+        self._shown["paths"][env_ids, :users, :each] = features
+        self._shown["path_mask"][env_ids, :users, :each] = is_real
+        self._shown["user_mask"][env_ids, :users] = drops.present[:, :users]
 
     def observation(self) -> dict[str, np.ndarray]:
         return {key: shown.reshape(len(shown), -1).copy() for key, shown in self._shown.items()}

@@ -28,9 +28,9 @@ class MaskedRules(Rules):
         self.masks = np.tile(first_mask, (self.copies, 1))
         self.invalid = np.zeros(self.copies, bool)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self.invalid[copies] = False
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self.invalid[env_ids] = False
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         count = self.masks.shape[1]

@@ -40,14 +40,14 @@ class _History:
             self.spaces["past_layouts"] = box(0, 1, length * surfaces)
             self.spaces["past_rewards"] = box(*bounds, length)
 
-    def clear(self, copies: np.ndarray) -> None:
-        self._layouts[copies] = self._rewards[copies] = 0
+    def clear(self, env_ids: np.ndarray) -> None:
+        self._layouts[env_ids] = self._rewards[env_ids] = 0
 
-    def add(self, copies: np.ndarray, layouts: np.ndarray, rewards: np.ndarray) -> None:
+    def add(self, env_ids: np.ndarray, layouts: np.ndarray, rewards: np.ndarray) -> None:
         newest = (layouts + 1) / self._poses, rewards.clip(*self._bounds)
         for past, new in zip((self._layouts, self._rewards), newest, strict=True):
-            past[copies, 1:] = past[copies, :-1]
-            past[copies, 0] = new
+            past[env_ids, 1:] = past[env_ids, :-1]
+            past[env_ids, 0] = new
 
     def observation(self) -> Arrays:
         layouts = self._layouts.reshape(len(self._layouts), -1)
@@ -95,13 +95,13 @@ class MeasurementRules(CodebookRules):
     def options(self) -> dict[str, Any]:
         return super().options() | {"budget": self.budget}
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self._log.tallies[copies] = self._log.shown[copies] = 0
-        self._log.shown[copies, 0] = 1
-        self._history.clear(copies)
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self._log.tallies[env_ids] = self._log.shown[env_ids] = 0
+        self._log.shown[env_ids, 0] = 1
+        self._history.clear(env_ids)
         # Ties have a stream of their own, so that they do not change which users come.
-        self._tie_breakers.update(zip(copies.tolist(), map(side_generator, rngs), strict=True))
+        self._tie_breakers.update(zip(env_ids.tolist(), map(side_generator, rngs), strict=True))
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         scores = np.asarray(actions)
@@ -116,24 +116,26 @@ class MeasurementRules(CodebookRules):
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        copies = active.nonzero()[0]
+        env_ids = active.nonzero()[0]
         rewards = np.zeros(self.copies)
-        if len(copies):
+        if len(env_ids):
             surfaces = self.hardware.surfaces
             ties = self._tie_breakers
             layouts = np.array(
-                [round_scores(self.book, actions[c], surfaces, ties[c]) for c in copies.tolist()]
+                [round_scores(self.book, actions[c], surfaces, ties[c]) for c in env_ids.tolist()]
             )
-            drops = self.draw(copies, [self.meters_rng or rngs[one] for one in copies.tolist()])
+            drops = self.draw(
+                env_ids, [self.meters_rng or rngs[env_id] for env_id in env_ids.tolist()]
+            )
             scores = self.scorer.score(drops, layouts)
             if self.meter:
                 self.meter.count(self.sampler.scenario, scores.utilities.tolist())
-            self.sum_rates[copies] = scores.sum_rates
-            rewards[copies] = self.utilities[copies] = scores.utilities
-            self.layouts[copies] = layouts
-            record_measurements(copies, layouts, *scores, self._log)
+            self.sum_rates[env_ids] = scores.sum_rates
+            rewards[env_ids] = self.utilities[env_ids] = scores.utilities
+            self.layouts[env_ids] = layouts
+            record_measurements(env_ids, layouts, *scores, self._log)
             if self._history.spaces:
-                self._history.add(copies, layouts, scores.utilities)
+                self._history.add(env_ids, layouts, scores.utilities)
         return rewards, active & (self.steps >= self.budget), np.zeros(self.copies, bool)
 
     def info(self) -> Arrays:

@@ -47,19 +47,19 @@ class LayoutRules(PoseChoiceRules):
         self._drops = EpisodeDrops(self.scorer, self.sampler, copies, drops)
         self._statistics = ObservedStatistics(self.sampler, copies)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         """Give these copies new cells, new drops and empty layouts. Each has its own generator."""
-        super().reset(copies, rngs)
-        self._drops.put(copies, self.draw(copies, rngs, self._drops.each))
-        self._statistics.update(copies, self.cells)
-        self.masks[copies] = self.book.unblocked
+        super().reset(env_ids, rngs)
+        self._drops.put(env_ids, self.draw(env_ids, rngs, self._drops.each))
+        self._statistics.update(env_ids, self.cells)
+        self.masks[env_ids] = self.book.unblocked
 
-    def rescore(self, copies: np.ndarray) -> np.ndarray:
+    def rescore(self, env_ids: np.ndarray) -> np.ndarray:
         """Score these copies' layouts, and return the rise in utility of every copy."""
         before = self.utilities.copy()
-        if len(copies):
-            scores = self._drops.mean_scores(copies, self.layouts[copies])
-            self.sum_rates[copies], self.utilities[copies] = scores
+        if len(env_ids):
+            scores = self._drops.mean_scores(env_ids, self.layouts[env_ids])
+            self.sum_rates[env_ids], self.utilities[env_ids] = scores
         return self.utilities - before
 
     def observation(self) -> Arrays:

@@ -49,14 +49,14 @@ class PlacementRules(PoseChoiceRules):
         )
         self._statistics = direction_map.ObservedStatistics(self.sampler, copies)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self._drops.put(copies, drops := self.draw(copies, rngs, self.drops))
-        self._paths.update(copies, drops)
-        self._placed[copies] = 0
-        self.dead_end[copies] = False
-        self.masks[copies] = self.book.unblocked
-        self._statistics.update(copies, self.cells)
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self._drops.put(env_ids, drops := self.draw(env_ids, rngs, self.drops))
+        self._paths.update(env_ids, drops)
+        self._placed[env_ids] = 0
+        self.dead_end[env_ids] = False
+        self.masks[env_ids] = self.book.unblocked
+        self._statistics.update(env_ids, self.cells)
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
@@ -77,10 +77,10 @@ class PlacementRules(PoseChoiceRules):
             self.sum_rates += rises
             return rises
         before = self.utilities.copy()
-        if len(copies := np.flatnonzero(poses != NO_POSE)):
-            layouts = np.column_stack([self.layouts[copies], poses[copies]])
-            self.sum_rates[copies], self.utilities[copies] = self._drops.mean_scores(
-                copies, layouts
+        if len(env_ids := np.flatnonzero(poses != NO_POSE)):
+            layouts = np.column_stack([self.layouts[env_ids], poses[env_ids]])
+            self.sum_rates[env_ids], self.utilities[env_ids] = self._drops.mean_scores(
+                env_ids, layouts
             )
         return self.utilities - before
 

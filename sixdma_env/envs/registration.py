@@ -53,7 +53,11 @@ def register(
         batched = _class_for(single, MaskedBatchedEnv if is_masked else BatchedEnv, "VectorEnv")
         single = _class_for(single, MaskedEnv if is_masked else SingleEnv, "Env")
     ENVIRONMENTS[env_id] = cast("type[SingleEnv]", single)
-    paths = [f"{one.__module__}:{one.__name__}" for one in (single, batched) if one]
+    paths = [
+        f"{env_class.__module__}:{env_class.__name__}"
+        for env_class in (single, batched)
+        if env_class
+    ]
     gymnasium.register(env_id, paths[0], vector_entry_point=paths[1])
 
 

@@ -70,7 +70,7 @@ def map_spaces(prefix: str = "") -> dict[str, spaces.Space]:
 
 def role_spaces(scenario: Scenario) -> dict[str, spaces.Space]:
     """A map for each role that the scenario has."""
-    return {key: one for role in scenario.roles for key, one in map_spaces(f"{role}_").items()}
+    return {key: value for role in scenario.roles for key, value in map_spaces(f"{role}_").items()}
 
 
 class Rules(ABC):
@@ -130,15 +130,15 @@ class Rules(ABC):
         """The options that a policy depends on, as plain data."""
         return {key: self._options[key] for key in self._options if key not in _FOR_TRAINING_ALONE}
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         """Start new episodes in these copies, with one generator for each of them."""
         if self._cells_change:
-            self.cells.put(copies, self.sampler.cells.draw(rngs))
+            self.cells.put(env_ids, self.sampler.cells.draw(rngs))
         if self.scenario.survey and self.scenario.survey.is_open:
-            self.cells.parameters[copies, SURVEY_SEED] = list(map(side_seed, rngs))
-        self.sum_rates[copies] = self.utilities[copies] = 0
-        self.steps[copies] = 0
-        for copy in copies.tolist():
+            self.cells.parameters[env_ids, SURVEY_SEED] = list(map(side_seed, rngs))
+        self.sum_rates[env_ids] = self.utilities[env_ids] = 0
+        self.steps[env_ids] = 0
+        for copy in env_ids.tolist():
             self._last_drops[copy] = None
 
     def advance(
@@ -186,16 +186,16 @@ class Rules(ABC):
 
     def draw(
         self,
-        copies: np.ndarray,
+        env_ids: np.ndarray,
         rngs: Sequence[np.random.Generator],
         each: int = 1,
         loads: Sequence[float] | None = None,
     ) -> Drops:
         """New drops for these copies. The first of each copy's is kept for its picture."""
-        cells = self.cells if len(copies) == self.copies else self.cells.take(copies)
+        cells = self.cells if len(env_ids) == self.copies else self.cells.take(env_ids)
         drops = self.sampler.draw(rngs, cells, each, loads)
         places = Drops(drops.counts, drops.counts, drops.positions, others=drops.others)  # no paths
-        for index, copy in enumerate(copies.tolist()):
+        for index, copy in enumerate(env_ids.tolist()):
             self._last_drops[copy] = places, index * each
         return drops
 

@@ -35,9 +35,9 @@ class SteeredRules(FreePoseRules):
     def options(self) -> dict[str, Any]:
         return super().options() | {"mode": self.space.mode}
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self._repairs[:, copies] = 0
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self._repairs[:, env_ids] = 0
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         values = np.asarray(actions)
@@ -52,8 +52,8 @@ class SteeredRules(FreePoseRules):
             raise InputError("action must be finite, with no NaN")
         return np.maximum(np.minimum(values, 1.0), -1.0).reshape(self.copies, *each)
 
-    def steer(self, actions: np.ndarray, copies: np.ndarray) -> None:
-        self.space.steer(self.rows, actions @ self._to_moves, copies, self._repairs, self.reach)
+    def steer(self, actions: np.ndarray, env_ids: np.ndarray) -> None:
+        self.space.steer(self.rows, actions @ self._to_moves, env_ids, self._repairs, self.reach)
 
     def info(self) -> Arrays:
         info = super().info()
@@ -84,8 +84,8 @@ class SteeringRules(SteeredRules, FreeRules):
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
-        self.steer(actions, copies := active.nonzero()[0])
-        return self.outcome(self.rises(copies), active)
+        self.steer(actions, env_ids := active.nonzero()[0])
+        return self.outcome(self.rises(env_ids), active)
 
 
 class SteeringEnv(SingleEnv):

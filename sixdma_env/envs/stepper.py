@@ -71,10 +71,10 @@ class StepperRules(MaskedRules, FreeRules):
             del options["horizon"]
         return options
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self._state.counts[copies] = self._first_counts
-        self.masks[copies] = self._first_mask
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self._state.counts[env_ids] = self._first_counts
+        self.masks[env_ids] = self._first_mask
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]

@@ -48,8 +48,8 @@ class TrackingRules(FollowingRules, PoseChoiceRules):
         for name in ("motor_m_per_step", "motor_deg_per_step"):
             if getattr(settings, name) != type(settings).model_fields[name].default:
                 raise InputError(
-                    f"tracking.{name}: it is for FreeTracking-v0. In Tracking-v0 any move takes one "
-                    "step, so leave it out"
+                    f"tracking.{name}: it is for FreeTracking-v0. In Tracking-v0 any move takes "
+                    "one step, so leave it out"
                 )
         own = layout_spaces(self.hardware) | {"turn": box(0, 1, self.hardware.surfaces)}
         self.observation_space = spaces.Dict(own | following_spaces(self.scenario))
@@ -91,19 +91,19 @@ class TrackingRules(FollowingRules, PoseChoiceRules):
             return options
         return options | {"start": self._parked.tolist()}
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
-        super().reset(copies, rngs)
-        self.layouts[copies] = self._parked
-        self.masks[copies] = self._first_mask
-        self._moved_from[copies] = NO_POSE
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        super().reset(env_ids, rngs)
+        self.layouts[env_ids] = self._parked
+        self.masks[env_ids] = self._first_mask
+        self._moved_from[env_ids] = NO_POSE
 
     def step(
         self, actions: np.ndarray, active: np.ndarray, rngs: Sequence[np.random.Generator]
     ) -> Outcome:
         poses = self.accepted(actions, active)
-        if len(copies := active.nonzero()[0]):
-            tracking.advance_tracking(poses, copies, self._state)
-            self.measure(copies, rngs, self.layouts.take(copies, axis=0))
+        if len(env_ids := active.nonzero()[0]):
+            tracking.advance_tracking(poses, env_ids, self._state)
+            self.measure(env_ids, rngs, self.layouts.take(env_ids, axis=0))
         return self.net_outcome(poses != NO_POSE, active)
 
     def observation(self) -> Arrays:

@@ -127,11 +127,11 @@ class BatchedEnv(WithCurriculum, VectorEnv):
         return self._with_presence(info, present)
 
     def _restart(self, chosen: np.ndarray) -> None:
-        if not len(copies := np.flatnonzero(chosen)):
+        if not len(env_ids := np.flatnonzero(chosen)):
             return
         if self.take_next_rules():
             self._playing = self.rules if chosen.all() else Handover(self._playing, self.rules)
-        self._playing.reset(copies, [self._rngs[copy] for copy in copies])
+        self._playing.reset(env_ids, [self._rngs[copy] for copy in env_ids])
         if isinstance(self._playing, Handover) and self._playing.has_moved.all():
             self._playing = self.rules
 

@@ -97,13 +97,17 @@ def _matlab_arrays(path: Path, data: bytes) -> dict[str, np.ndarray]:
             continue
         if issparse(value):
             _check_shape(path, value.shape)
-        if isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
-            value = {field: [one[field] for one in value] for field in value[0]}  # a struct array
-        for field, one in (value if isinstance(value, dict) else {name: value}).items():
+        if isinstance(value, list) and value and all(isinstance(struct, dict) for struct in value):
+            value = {
+                field: [struct[field] for struct in value] for field in value[0]
+            }  # a struct array
+        for field, variable in (value if isinstance(value, dict) else {name: value}).items():
             if field in arrays:
                 raise InputError(f"{path}: it holds two variables or fields called '{field}'")
             if not field.startswith("__"):
-                arrays[field] = np.atleast_1d(one.toarray() if issparse(one) else _as_array(one))
+                arrays[field] = np.atleast_1d(
+                    variable.toarray() if issparse(variable) else _as_array(variable)
+                )
     return arrays
 
 
@@ -118,20 +122,20 @@ def _one_table(path: Path, arrays: dict[str, np.ndarray], quantities: Collection
     """Vectors that are named as columns, or else the file's only matrix."""
     matrices = [
         name
-        for name, one in arrays.items()
-        if one.dtype.names or (one.ndim == 2 and one.size > 1 and one.dtype.kind in "biufc")
+        for name, array in arrays.items()
+        if array.dtype.names or (array.ndim == 2 and array.size > 1 and array.dtype.kind in "biufc")
     ]
     headings = headings_of(list(arrays), quantities)
-    named = [name for name, one in zip(arrays, headings, strict=True) if one.quantity]
+    named = [name for name, heading in zip(arrays, headings, strict=True) if heading.quantity]
     # Beside a matrix, a single x and y are more likely the station's than the only user's.
     are_beside_matrix = matrices and all(arrays[name].size == 1 for name in named)
     if known_count(headings) >= 2 and not are_beside_matrix:
         return {
-            name: np.ravel(one) if one.size == max(one.shape, default=0) else one
-            for name, one in arrays.items()
+            name: np.ravel(array) if array.size == max(array.shape, default=0) else array
+            for name, array in arrays.items()
         }
-    vectors = [one for one in arrays.values() if one.ndim == 1 and one.dtype.kind in "iuf"]
-    if not matrices and len(rows := [one for one in vectors if one.size > 1]) == 1:
+    vectors = [array for array in arrays.values() if array.ndim == 1 and array.dtype.kind in "iuf"]
+    if not matrices and len(rows := [vector for vector in vectors if vector.size > 1]) == 1:
         return rows[0][None]  # a matrix of one row
     if len(matrices) != 1:
         found = (
@@ -177,8 +181,10 @@ def _workbook_table(
         ]
     rows_of = partial(_worksheet_rows, path, books)
     tops = {
-        one.title: [row for row in islice(rows_of(one.title), HEADER_WITHIN_LINES) if any(row[1])]
-        for one in books[0].worksheets
+        worksheet.title: [
+            row for row in islice(rows_of(worksheet.title), HEADER_WITHIN_LINES) if any(row[1])
+        ]
+        for worksheet in books[0].worksheets
     }
     headers = {
         worksheet: max(
@@ -186,7 +192,7 @@ def _workbook_table(
                 (known_count(found := headings_of(cells, quantities)), line, found)
                 for line, cells in top
             ),
-            key=lambda one: one[:2],
+            key=lambda header: header[:2],
         )
         for worksheet, top in tops.items()
         if top

@@ -123,17 +123,21 @@ def unknown_columns(where: str, titles: Sequence[str], needed: Iterable[str]) ->
 
 def check_headings(where: str, headings: Sequence[Heading], quantities: Collection[str]) -> None:
     """Refuse a repeated column, and one that looks meant for a quantity that is missing."""
-    named = [one.quantity for one in headings]
+    named = [heading.quantity for heading in headings]
     for quantity in quantities:
         if named.count(quantity) > 1:
-            titles = " and ".join(f"'{one.title}'" for one in headings if one.quantity == quantity)
+            titles = " and ".join(
+                f"'{heading.title}'" for heading in headings if heading.quantity == quantity
+            )
             raise InputError(f"{where}: the column '{quantity}' appears twice, as {titles}")
     strangers = [
-        one.title.lower()
-        for one in headings
-        if not one.quantity and _letters(one.title) not in _UNRELATED
+        heading.title.lower()
+        for heading in headings
+        if not heading.quantity and _letters(heading.title) not in _UNRELATED
     ]
-    for quantity in (one for one in quantities if one not in (*named, *_NEVER_MISSED)):
+    for quantity in (
+        quantity for quantity in quantities if quantity not in (*named, *_NEVER_MISSED)
+    ):
         stem = split_unit(quantity).stem
         alike = [title for title in strangers if re.match(rf"{stem}([^a-z]|$)", title)]
         close = difflib.get_close_matches(quantity, strangers, n=1, cutoff=0.82)

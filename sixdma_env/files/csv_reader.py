@@ -52,7 +52,7 @@ def _find_header(
             for mark in _DELIMITERS
         ]
     # Among equals the last line wins, since a title above the header may use the same words.
-    best = max(found, key=lambda one: (known_count(one[2]), one[1] != _BLANKS, one[0]))
+    best = max(found, key=lambda header: (known_count(header[2]), header[1] != _BLANKS, header[0]))
     return best if known_count(best[2]) >= 2 else None
 
 
@@ -61,7 +61,7 @@ def _likeliest_delimiter(lines: list[str]) -> str:
 
     def rows_with_numbers(delimiter: str) -> int:
         rows: list[list[str]] = [
-            next(_split([one], delimiter)) for one in lines[:HEADER_WITHIN_LINES]
+            next(_split([line], delimiter)) for line in lines[:HEADER_WITHIN_LINES]
         ]
         return sum(sum(is_number(cell) for cell in cells) > 1 for cells in rows)
 

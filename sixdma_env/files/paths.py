@@ -63,11 +63,13 @@ class PathTable(UserTable):
     def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
         """Matrices of users by paths, as ray tracers give them, become a row for each path."""
         ours = {
-            one: unmasked(values)
-            for one, values in zip(headings, arrays, strict=True)
-            if one.quantity and not (one.quantity in SNAPSHOTS and np.size(values) == 1)
+            heading: unmasked(values)
+            for heading, values in zip(headings, arrays, strict=True)
+            if heading.quantity and not (heading.quantity in SNAPSHOTS and np.size(values) == 1)
         }
-        shapes = {values.shape for one, values in ours.items() if one.quantity not in _OF_A_USER}
+        shapes = {
+            values.shape for heading, values in ours.items() if heading.quantity not in _OF_A_USER
+        }
         if len(shapes) != 1 or len(shape := shapes.pop()) != 2:
             return Sheet(headings, arrays)
         self._refuse_zero_padding(ours)
@@ -78,27 +80,26 @@ class PathTable(UserTable):
                 "for each path"
             )
         if self._matrix_rows == "paths":
-            ours, shape = {one: values.T for one, values in ours.items()}, shape[::-1]
+            ours, shape = {heading: values.T for heading, values in ours.items()}, shape[::-1]
         users, each = shape
         columns = [
-            values.repeat(each if one.quantity in _OF_A_USER else 1) for one, values in ours.items()
+            values.repeat(each if heading.quantity in _OF_A_USER else 1)
+            for heading, values in ours.items()
         ]
-        if "user" in {one.quantity for one in ours}:
+        if "user" in {column.quantity for column in ours}:
             return Sheet(list(ours), columns)
         return Sheet([*ours, Heading("user", "user")], [*columns, np.arange(users).repeat(each)])
 
     def _refuse_zero_padding(self, given: dict[Heading, np.ndarray]) -> None:
         """A level of 0 dB is the strongest path that there can be."""
         numbers = {
-            one.quantity: values for one, values in given.items() if values.dtype.kind in "iuf"
+            heading: given[heading] for heading in given if given[heading].dtype.kind in "iuf"
         }
-        levels = [
-            one
-            for one in given
-            if one.quantity in ("gain_db", "loss_db") and one.quantity in numbers
-        ]
-        for level in (given[one] for one in levels if not one.unit or one.unit.is_level):
-            angles = [numbers[name] for name in numbers if name in (*_PATH[1:3], *OTHER_DIRECTIONS)]
+        directions = *_PATH[1:3], *OTHER_DIRECTIONS
+        angles = [numbers[heading] for heading in numbers if heading.quantity in directions]
+        for (_, quantity, unit), level in numbers.items():
+            if quantity not in ("gain_db", "loss_db") or (unit and not unit.is_level):
+                continue
             is_alone = (abs(level[level != 0]) > _FAR_WEAKER_DB).all() and level.any()
             if ((level == 0) & (is_alone | ~np.any(angles, axis=0))).any():
                 raise InputError(
@@ -110,44 +111,45 @@ class PathTable(UserTable):
         """A complex gain becomes two columns, and rows that only pad a user's paths are dropped."""
         self._refuse_zero_padding(given)
         tidy = {}
-        for one, values in given.items():
-            if one.quantity in SNAPSHOTS:
+        for heading, values in given.items():
+            if heading.quantity in SNAPSHOTS:
                 if len(set(map(str, values.tolist())) - set(NO_LABEL)) > 1:
                     raise InputError(
-                        f"{self.name}: the paths at each '{one.title}' are a channel of their own, "
-                        "and would be added up. Keep those of one, or number each as a user. If it "
-                        "is a path's delay, name it delay"
+                        f"{self.name}: the paths at each '{heading.title}' are a channel of their "
+                        "own, and would be added up. Keep those of one, or number each as a user. "
+                        "If it is a path's delay, name it delay"
                     )
                 continue
-            is_linear = one.quantity == "gain_db" and one.unit and not one.unit.is_level
-            if is_linear and "power" not in one.title.lower():
+            is_linear = heading.quantity == "gain_db" and heading.unit and not heading.unit.is_level
+            if is_linear and "power" not in heading.title.lower():
                 raise InputError(
-                    f"{self.name}: '{one.title}' could hold amplitudes or powers. Name it "
+                    f"{self.name}: '{heading.title}' could hold amplitudes or powers. Name it "
                     "amplitude or power_gain_linear"
                 )
             if (
                 values.dtype.kind == "c"
-                and one.quantity in ("gain_db", "amplitude")
-                and not one.unit
+                and heading.quantity in ("gain_db", "amplitude")
+                and not heading.unit
             ):
-                tidy[Heading(one.title, "gain_re")] = values.real
-                tidy[Heading(one.title, "gain_im")] = values.imag
-            elif one.quantity in _FIELDS:
-                tidy[Heading(one.title, f"{one.quantity}_re")] = values.real
-                tidy[Heading(one.title, f"{one.quantity}_im")] = values.imag
+                tidy[Heading(heading.title, "gain_re")] = values.real
+                tidy[Heading(heading.title, "gain_im")] = values.imag
+            elif heading.quantity in _FIELDS:
+                tidy[Heading(heading.title, f"{heading.quantity}_re")] = values.real
+                tidy[Heading(heading.title, f"{heading.quantity}_im")] = values.imag
             else:
-                tidy[one] = values
+                tidy[heading] = values
         of_path = [
             values
-            for one, values in tidy.items()
-            if one.quantity not in ("user", *_OF_A_USER) and not str(one.quantity).endswith("_im")
+            for heading, values in tidy.items()
+            if heading.quantity not in ("user", *_OF_A_USER)
+            and not str(heading.quantity).endswith("_im")
         ]
         if not of_path or any(values.dtype.kind != "f" for values in of_path):
             return tidy
         is_path: Any = ~np.isnan(of_path).all(axis=0)
         if not is_path.any():
             raise InputError(f"{self.name}: all its paths are NaN")
-        for users in (values for one, values in tidy.items() if one.quantity == "user"):
+        for users in (values for heading, values in tidy.items() if heading.quantity == "user"):
             if pathless := len(set(users.tolist()) - set(users[is_path].tolist())):
                 raise InputError(
                     f"{self.name}: {pathless} users have only NaN for paths. Delete them, or give "
@@ -158,7 +160,7 @@ class PathTable(UserTable):
     def _standardised(self, found: Columns) -> Columns:
         found = with_azimuth_and_elevation(self.name, found)
         if "z_m" not in found:  # then they give no position, and paths need none
-            found = {name: one for name, one in found.items() if name not in GEOGRAPHIC}
+            found = {name: value for name, value in found.items() if name not in GEOGRAPHIC}
         if polarised := [name for name in _POLARISED_GAINS if name in found]:
             one_of(self.name, found, polarised[0], "gain_re", "gain_db", "loss_db", "amplitude")
             return self._picked(found, (*_PATH[:3], *_POLARISED_GAINS), _OF_A_USER)
@@ -182,8 +184,8 @@ class PathTable(UserTable):
         user = self._user
         self.refuse(abs(self.columns["elevation_deg"]) > 90, "'elevation_deg' is outside +-90")
         is_in_doubt = not self.is_stored and any(
-            one.quantity == "elevation_deg" and "up" not in one.title.lower()
-            for one in self.headings
+            heading.quantity == "elevation_deg" and "up" not in heading.title.lower()
+            for heading in self.headings
         )
         is_overhead = (
             len(self) >= _ENOUGH_PATHS and (self.columns["elevation_deg"] > _OVERHEAD_DEG).all()
@@ -199,7 +201,7 @@ class PathTable(UserTable):
             f"this user has more than {limits.PATHS_PER_USER} paths",
         )
         limits.check_memory(5.0 * len(paths_each) * paths_each.max(), "these users and paths")
-        for name in (one for one in _OF_A_USER if one in self.columns):
+        for name in (column_name for column_name in _OF_A_USER if column_name in self.columns):
             column = self.columns[name]
             differs = column != column[self._user_rows][user]
             self.refuse(differs, f"'{name}' differs from this user's first row")

@@ -48,18 +48,18 @@ class PatternTable(Table):
     def _flattened(self, headings: list[Heading], arrays: list[Any]) -> Sheet:
         """A matrix of gains with its two axes. A square one has a row for each elevation."""
         named = dict(zip(headings, map(unmasked, arrays), strict=True))
-        matrices = [one for one in named if named[one].ndim == 2]
-        axes = [one for one in named if one.quantity and named[one].ndim == 1]
+        matrices = [heading for heading in named if named[heading].ndim == 2]
+        axes = [heading for heading in named if heading.quantity and named[heading].ndim == 1]
         if len(matrices) != 1 or len(axes) != 2:
             return Sheet(headings, arrays)
-        axes.sort(key=lambda one: one.quantity in ("azimuth_deg", "bearing_deg"))
-        grids = np.meshgrid(*(named[one] for one in axes), indexing="ij")
+        axes.sort(key=lambda heading: heading.quantity in ("azimuth_deg", "bearing_deg"))
+        grids = np.meshgrid(*(named[axis] for axis in axes), indexing="ij")
         gains = named[matrices[0]]
         gains = gains if gains.shape == grids[0].shape else gains.T
         if gains.shape != grids[0].shape:
             raise InputError(f"{self.name}: '{matrices[0].title}' is not as large as its two axes")
         heading = matrices[0] if matrices[0].quantity else Heading("gain", "gain_db")
-        return Sheet([*axes, heading], [one.ravel() for one in (*grids, gains)])
+        return Sheet([*axes, heading], [grid.ravel() for grid in (*grids, gains)])
 
     def _standardised(self, found: Columns) -> Columns:
         if "cut" in found:
@@ -167,9 +167,10 @@ class PatternTable(Table):
         # A narrow null must neither raise the whole rear, nor deepen all that lies off the cuts.
         least = on_cuts.min(axis=0) * is_behind
         wide = (
-            minimum_filter1d(one(np.arange(360)), _NULL_DEG, mode="wrap") for one in (across, down)
+            minimum_filter1d(losses_of(np.arange(360)), _NULL_DEG, mode="wrap")
+            for losses_of in (across, down)
         )
-        most = on_cuts.max(axis=0).clip(min=max(one.max() for one in wide))
+        most = on_cuts.max(axis=0).clip(min=max(widened.max() for widened in wide))
         return peak[0] - loss.clip(least.clip(min=0), most.clip(min=0))
 
     def on_even_steps(self, clockwise: bool, boresight: str) -> np.ndarray:

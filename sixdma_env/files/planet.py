@@ -94,7 +94,7 @@ def read_planet(path: Path, text: str) -> dict[str, np.ndarray]:
         for name in ("HORIZONTAL", "VERTICAL")
     ]
     angles, losses = np.hstack(found)
-    which = np.repeat([0.0, 1.0], [one.shape[1] for one in found])
+    which = np.repeat([0.0, 1.0], [cut_points.shape[1] for cut_points in found])
     return {
         "cut": which,
         "angle_deg": angles,

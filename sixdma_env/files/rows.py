@@ -58,9 +58,12 @@ def is_comment(cells: Sequence[str]) -> bool:
 def headings_of(cells: Sequence[str], quantities: Collection[str]) -> list[Heading]:
     """A header may be commented out, as NumPy's and MATLAB's are. x wins over longitude."""
     headings = [read_heading(plain(cell).lstrip("#% "), quantities) for cell in cells]
-    if "x_m" not in {one.quantity for one in headings}:
+    if "x_m" not in {heading.quantity for heading in headings}:
         return headings
-    return [Heading(one.title) if one.quantity in GEOGRAPHIC else one for one in headings]
+    return [
+        Heading(heading.title) if heading.quantity in GEOGRAPHIC else heading
+        for heading in headings
+    ]
 
 
 def checked_headings(
@@ -71,7 +74,7 @@ def checked_headings(
 
 
 def known_count(headings: Sequence[Heading]) -> int:
-    return len({one.quantity for one in headings} - {None})
+    return len({heading.quantity for heading in headings} - {None})
 
 
 def too_many_rows(name: object) -> InputError:
@@ -116,17 +119,19 @@ def _without_total(name: str, rows: Iterator[Row]) -> Iterator[Row]:
 
 def _with_units(name: str, headings: list[Heading], row: Row) -> list[Heading] | None:
     """The headings with the units that this row gives them, or None if it is not a row of units."""
-    pairs = [(one, cell) for one, cell in zip(headings, row[1], strict=False) if one.quantity]
+    pairs = [
+        (heading, cell) for heading, cell in zip(headings, row[1], strict=False) if heading.quantity
+    ]
     if any(is_number(cell) for _, cell in pairs) or not any(unit_named(c) for _, c in pairs):
         return None
     changed = {}
-    for one, cell in pairs:
-        if cell.strip("-[]() ") and one.quantity not in LABELS:
-            stem = one.title if one.unit is None else str(one.quantity).rpartition("_")[0]
-            changed[one] = read_heading(f"{stem} {cell}", [str(one.quantity)])
-            if not changed[one].quantity or one.unit not in (None, changed[one].unit):
-                raise InputError(f"{name}, line {row[0]}: '{cell}' is no unit for '{one.title}'")
-    return [changed.get(one, one) for one in headings]
+    for column, cell in pairs:
+        if cell.strip("-[]() ") and column.quantity not in LABELS:
+            stem = column.title if column.unit is None else str(column.quantity).rpartition("_")[0]
+            changed[column] = read_heading(f"{stem} {cell}", [str(column.quantity)])
+            if not changed[column].quantity or column.unit not in (None, changed[column].unit):
+                raise InputError(f"{name}, line {row[0]}: '{cell}' is no unit for '{column.title}'")
+    return [changed.get(heading, heading) for heading in headings]
 
 
 class _Numbers:
@@ -160,10 +165,11 @@ class _Numbers:
                 values.append(_complex(spelt) if is_complex else float(spelt))
             except ValueError:
                 where = f"{self._name}, line {line}, column '{title}'"
-                hint = ", but a formula with no stored value. Open the workbook and save it again"
-                raise InputError(
-                    f"{where}: '{cell}' is not a number{hint * (cell[0] == '=')}"
-                ) from None
+                formula = (
+                    ", but a formula with no stored value. Open the workbook and save it again"
+                )
+                hint = formula if cell[0] == "=" else ""
+                raise InputError(f"{where}: '{cell}' is not a number{hint}") from None
         return np.array(values)
 
     def check_marks(self, delimiter: str) -> None:
@@ -193,8 +199,8 @@ def _filled_width(cells: Sequence[str]) -> int:
 
 def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter: str = "") -> Sheet:
     """Read the rows below a header."""
-    width = _filled_width([one.title for one in headings])
-    needed = _filled_width([one.quantity or "" for one in headings])
+    width = _filled_width([heading.title for heading in headings])
+    needed = _filled_width([heading.quantity or "" for heading in headings])
     data = _without_total(name, _data_rows(name, rows, needed))
     if (first := next(data, None)) is None:
         raise InputError(f"{name}: it has no rows")
@@ -202,7 +208,9 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
         headings = with_units
     else:
         data = chain([first], data)
-    parts: dict[int, list[np.ndarray]] = {n: [] for n, one in enumerate(headings) if one.quantity}
+    parts: dict[int, list[np.ndarray]] = {
+        n: [] for n, heading in enumerate(headings) if heading.quantity
+    }
     numbers = _Numbers(name)
     as_text = {*LABELS}
     all_lines = [np.zeros(0, int)]

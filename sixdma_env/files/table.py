@@ -70,7 +70,7 @@ def _as_label(value: Any) -> str:
 def _as_floats(values: np.ndarray) -> np.ndarray:
     """Real numbers of any type as doubles, such as a database's decimals. Others stay."""
     are_real = values.dtype.kind == "O" and all(
-        isinstance(one, numbers.Real | Decimal) or str(one) in NO_LABEL for one in values.flat
+        isinstance(value, numbers.Real | Decimal) or str(value) in NO_LABEL for value in values.flat
     )
     if are_real:
         values = np.where(np.isin(values.astype(str), NO_LABEL), np.nan, values)
@@ -136,23 +136,28 @@ class Table:
         self.headings, columns, self._lines = (
             source if isinstance(source, Sheet) else self._sheet_of(source)
         )
-        self._titles = self._titles or [one.title for one in self.headings]
+        self._titles = self._titles or [heading.title for heading in self.headings]
         ours = {
-            one: unmasked(values) if one.quantity in LABELS else _as_floats(unmasked(values))
-            for one, values in zip(self.headings, columns, strict=True)
-            if one.quantity
+            heading: unmasked(values)
+            if heading.quantity in LABELS
+            else _as_floats(unmasked(values))
+            for heading, values in zip(self.headings, columns, strict=True)
+            if heading.quantity
         }
         lengths = {len(values) if values.ndim == 1 else -1 for values in ours.values()}
         if lengths == {0}:
             raise InputError(f"{self.name}: it has no rows")
         if len(lengths) > 1 or not all(0 < length <= limits.TABLE_ROWS for length in lengths):
-            shapes = sorted({one.shape for one in ours.values()})
+            shapes = sorted({column.shape for column in ours.values()})
             raise InputError(
                 f"{self.name}: the columns must be lists of one length, of 1 to "
                 f"{limits.TABLE_ROWS:,} rows, not of shapes {shapes}"
             )
         ours = self._tidied(ours)
-        return {str(one.quantity): self._numeric(one, values) for one, values in ours.items()}
+        return {
+            str(heading.quantity): self._numeric(heading, values)
+            for heading, values in ours.items()
+        }
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """The columns as they came, with whatever only this kind of table allows put right."""
@@ -178,7 +183,7 @@ class Table:
             arrays = [unpacked_column(source[key]) for key in keys]
         else:
             arrays = self._columns_of_matrix(source)
-            keys = next((list(one) for one in self.orders if len(one) == len(arrays)), [])
+            keys = next((list(order) for order in self.orders if len(order) == len(arrays)), [])
         self._titles = list(map(str, self._names or keys))
         if len(self._titles) != len(arrays):
             wanted = " or ".join(map(", ".join, [self._names] if self._names else self.orders))
@@ -230,8 +235,8 @@ class Table:
         loose = np.strings.strip(np.strings.lower(labels), " .,;:")
         is_total = np.isin(loose, ["total", "sum"])
         self.refuse(is_total[by_row], "this looks like a row of totals; delete it")
-        spellings = {str(one).strip().removesuffix(".0") for one in seen}
-        has_leading_zeros = any(re.match(r"0\d", one) for one in spellings)
+        spellings = {str(label).strip().removesuffix(".0") for label in seen}
+        has_leading_zeros = any(re.match(r"0\d", spelling) for spelling in spellings)
         if len(set(loose.tolist())) < len(spellings if has_leading_zeros else set(labels.tolist())):
             raise InputError(
                 f"{self.name}: some ids in '{heading.title}' differ only in case, punctuation or "
@@ -254,7 +259,7 @@ class Table:
     ) -> Columns:
         for name in needed:
             if name not in found:
-                strangers = [one.title for one in self.headings if not one.quantity]
+                strangers = [heading.title for heading in self.headings if not heading.quantity]
                 close = difflib.get_close_matches(name, strangers, n=1)
                 hint = did_you_mean(close[0], name) if close else ""
                 error = unknown_columns(f"{self.name}: no column '{name}'", self._titles, needed)
@@ -323,7 +328,7 @@ class TableSettings(Settings):
             return given
         fields, key = dict(given), "file" if "file" in cls.model_fields else "table"
         names, rows = fields.pop("columns", None) or (), fields.pop("rows", None)
-        if not (isinstance(names, list | tuple) and all(isinstance(one, str) for one in names)):
+        if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
             raise InputError(f'columns must be a list of names, such as ["x", "y"], not {names!r}')
         if rows not in (None, "users", "paths") or (rows and given.get("kind") != "paths"):
             raise InputError('rows is for matrices of paths, and must be "users" or "paths"')

@@ -134,7 +134,7 @@ def read_xml_trace(path: Path, data: bytes) -> Sheet:
     as_text = ("id", "time_s") if ":" in given["time_s"][0] or "x_m" not in given else ("id",)
     try:
         columns = [
-            np.array(one, object if name in as_text else float) for name, one in given.items()
+            np.array(value, object if name in as_text else float) for name, value in given.items()
         ]
     except ValueError as error:
         raise InputError(f"{path}: a time or a coordinate is not a number ({error})") from None

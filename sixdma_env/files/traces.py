@@ -49,16 +49,18 @@ class TraceTable(PositionTable):
 
     def _tidied(self, given: dict[Heading, np.ndarray]) -> dict[Heading, np.ndarray]:
         """SUMO writes rows for its containers, and a row with only the time for an empty step."""
-        if rest := [values for one, values in given.items() if one.quantity not in _TIMES]:
+        if rest := [values for heading, values in given.items() if heading.quantity not in _TIMES]:
             is_empty = np.ones(len(rest[0]), bool)
-            for values in sorted(rest, key=lambda one: one.dtype.kind != "f"):  # the quick first
+            for values in sorted(
+                rest, key=lambda values: values.dtype.kind != "f"
+            ):  # the quick first
                 is_empty[is_empty] = _is_empty(values[is_empty])
-            for kinds in (given[one] for one in given if one.quantity == "kind"):
+            for kinds in (given[heading] for heading in given if heading.quantity == "kind"):
                 is_empty |= kinds == _SUMOS_CONTAINER
             if is_empty.all():
                 raise InputError(f"{self.name}: it has times, but no users")
             given = self._rows_where(~is_empty, given)
-        columns = {str(one.quantity): (one, values) for one, values in given.items()}
+        columns = {str(heading.quantity): (heading, values) for heading, values in given.items()}
         self._join_persons_and_vehicles(columns)
         if "time_s" in columns:
             columns["time_s"] = self._as_numbers(*columns["time_s"], columns.get("id", (0, 0))[1])
@@ -129,7 +131,9 @@ class TraceTable(PositionTable):
         """A logger may write a row twice."""
         order = np.lexsort([found[name] for name in ("time_s", "id") if name in found])
         is_new = np.ones(len(order), bool)
-        is_new[order[1:]] = np.any([np.diff(one[order]) != 0 for one in found.values()], axis=0)
+        is_new[order[1:]] = np.any(
+            [np.diff(values[order]) != 0 for values in found.values()], axis=0
+        )
         return found if is_new.all() else self._rows_where(is_new, found)
 
     def _check(self) -> None:

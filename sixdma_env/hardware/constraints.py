@@ -65,7 +65,9 @@ class Constraints(NamedTuple):
         """Each constraint on a single pose, with (P,) flags on the poses that break it."""
         margins = self.margins(positions[:, None], rotations[:, None])
         return {
-            name: one[:, 0] < -kernels.TOLERANCE for name, one in margins.items() if one.ndim == 2
+            name: margin[:, 0] < -kernels.TOLERANCE
+            for name, margin in margins.items()
+            if margin.ndim == 2
         }
 
     def violations(self, positions: np.ndarray, rotations: np.ndarray) -> list[Violation]:
@@ -76,4 +78,6 @@ class Constraints(NamedTuple):
             for name, margin in margins.items()
             for surfaces in np.argwhere(margin < -kernels.TOLERANCE).tolist()
         ]
-        return sorted(found, key=lambda one: (len(one.surfaces), sorted(one.surfaces)))
+        return sorted(
+            found, key=lambda violation: (len(violation.surfaces), sorted(violation.surfaces))
+        )

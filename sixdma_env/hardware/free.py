@@ -111,14 +111,14 @@ class FreeSpace:
         self,
         layouts: np.ndarray,
         moves: np.ndarray,
-        copies: np.ndarray,
+        env_ids: np.ndarray,
         repairs: np.ndarray,
         reach: tuple[float, float] = ANY_REACH,
     ) -> None:
         """Shift and turn these feasible rows in place, repairing where needed; see the kernel."""
         if not self.constraints.is_open_cube:
             moves = moves * self.movable
-        free_poses.steer(layouts, moves, copies, self.room, _SWEEPS_IN_A_STEP, repairs, reach)
+        free_poses.steer(layouts, moves, env_ids, self.room, _SWEEPS_IN_A_STEP, repairs, reach)
 
     def scatter(self, layouts: np.ndarray, rng: np.random.Generator) -> None:
         """Shift these feasible rows in place toward random points of the site."""

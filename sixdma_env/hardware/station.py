@@ -86,7 +86,7 @@ class Hardware:
         if isinstance(self.pattern, FilePattern):
             return gain_from_table(local, tabulated_gains(self.pattern))
         if not isinstance(self.pattern, CustomPattern):
-            return gain_3gpp(local, **{key: one for key, one in self.pattern if key != "kind"})
+            return gain_3gpp(local, **{key: value for key, value in self.pattern if key != "kind"})
         function = self.pattern.function
         directions = local.reshape(-1, 3)
         gains = np.asarray(function(directions) if len(directions) else [])

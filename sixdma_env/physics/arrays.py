@@ -13,10 +13,10 @@ Array = Any  # a NumPy array or a torch tensor
 
 def floating(*values: Any) -> tuple[Array, ...]:
     """Lists, numbers and arrays of whole numbers, as floating-point arrays like the others."""
-    given = [one for one in values if is_array_api_obj(one)] or [np.zeros(0)]
+    given = [value for value in values if is_array_api_obj(value)] or [np.zeros(0)]
     xp = array_namespace(*given)
     home = device(given[0])
-    reals = (one.dtype for one in given if xp.isdtype(one.dtype, "real floating"))
+    reals = (array.dtype for array in given if xp.isdtype(array.dtype, "real floating"))
     dtype = next(reals, xp.float64)
 
     def converted(value: Any) -> Array:

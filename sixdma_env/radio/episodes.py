@@ -36,34 +36,34 @@ class EpisodeDrops:
             self._paths, [(0, 0), (0, paths - old_paths), (0, 0), (0, width - old_width)]
         )
 
-    def put(self, copies: np.ndarray, new: Drops) -> None:
+    def put(self, env_ids: np.ndarray, new: Drops) -> None:
         if self._whole is not None:
-            for index, copy in enumerate(copies.tolist()):
+            for index, copy in enumerate(env_ids.tolist()):
                 self._whole[copy] = new.part(index * self.each + np.arange(self.each))
             return
         _, paths, _, width = new.paths.shape
         _, held_paths, _, held_width = self._paths.shape
         if paths > held_paths or width > held_width:
             self._make_room(max(paths, held_paths), max(width, held_width))
-        slots = (copies[:, None] * self.each + np.arange(self.each)).ravel()
+        slots = (env_ids[:, None] * self.each + np.arange(self.each)).ravel()
         if paths < held_paths:
             self._paths[slots] = 0
         self._paths[slots, :paths, :, :width] = new.paths
         self._counts[slots] = new.counts
 
     def mean_scores(
-        self, copies: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None
+        self, env_ids: np.ndarray, layouts: np.ndarray, frames: np.ndarray | None = None
     ) -> Scores:
         """These copies' mean sum-rate and utility, each under its row of `layouts`."""
         drops = Drops(self._paths, self._counts, self._counts)  # positions are not needed
         if self._whole is not None:
-            drops = Drops.joined([self._whole[copy] for copy in copies.tolist()])
-        elif len(copies) < self._copies:
-            drops = drops.part((copies[:, None] * self.each + np.arange(self.each)).ravel())
+            drops = Drops.joined([self._whole[copy] for copy in env_ids.tolist()])
+        elif len(env_ids) < self._copies:
+            drops = drops.part((env_ids[:, None] * self.each + np.arange(self.each)).ravel())
         if self.each == 1:  # the usual case, where the means would cost a tenth of a step
             return self._scorer.score(drops, layouts, frames)
         scores = self._scorer.score(drops, layouts.repeat(self.each, axis=0), frames)
-        return Scores(*(one.reshape(-1, self.each).mean(axis=1) for one in scores))
+        return Scores(*(score.reshape(-1, self.each).mean(axis=1) for score in scores))
 
 
 class FactorisedDrops(EpisodeDrops):

@@ -336,7 +336,7 @@ def violations(cell: Scenario, layout: Scorable) -> list[Violation]:
         layout that break it. "count" is for those beyond the cell's number of surfaces.
 
     Examples:
-        >>> "distance" in [one.constraint for one in violations(load_scenario("tiny"), [0, 1, 9])]
+        >>> "distance" in dict(violations(load_scenario("tiny"), [0, 1, 9]))
         True
     """
     cell, layout = resolved(cell, layout)

@@ -81,7 +81,7 @@ class WholeDrop:
     def __getattr__(self, name: str) -> Party:
         role = name.removesuffix("s")
         if role == name or role not in ("user", *ROLES):
-            parts = ", ".join(f"{one}s" for one in ("user", *ROLES))
+            parts = ", ".join(f"{role}s" for role in ("user", *ROLES))
             raise AttributeError(f"drop has no '{name}'. It has {parts}, poses, antennas and rng")
         drops = self._drops
         sources = drops if role == "user" else drops.others.get(role) or drops.emptied()

@@ -32,7 +32,7 @@ _LABEL: dict[str, Any] = {
 
 def _hotspots(scene: Scene) -> list[tuple[int, np.ndarray]]:
     """The hotspots with their numbers. A cell may have fewer than its arrays have room for."""
-    return [(n, one) for n, one in enumerate(scene.cell.regions[0, 1:]) if one[SHARE] > 0]
+    return [(n, region) for n, region in enumerate(scene.cell.regions[0, 1:]) if region[SHARE] > 0]
 
 
 def _distance(hotspot: np.ndarray) -> str:
@@ -147,7 +147,7 @@ def draw_directions(axes: Any, scene: Scene, font_size: float = 9) -> None:
             Line2D([], [], color=_HOTSPOT, marker="o", mfc="none", ls="", label="hotspot")
         )
     if scene.trails is not None:
-        handles += [Line2D([], [], color=_HOTSPOT, ls=":", label="its track")] * bool(hotspots)
+        handles += [Line2D([], [], color=_HOTSPOT, ls=":", label="its track")] if hotspots else []
         if scene.sides_m is None:  # On free poses, all surfaces move at once.
             handles.append(Line2D([], [], color=_MOVE, lw=2, label="last move"))
     if scene.move:

@@ -17,7 +17,7 @@ _SHOWN_DB = 20
 
 def gain_by_direction(scene: Scene) -> np.ndarray:
     """(elevations, azimuths) dBi: the summed gain of all antennas, as a matched beam has it."""
-    toward = direction(*(one.ravel() for one in np.meshgrid(_AZIMUTHS_DEG, _ELEVATIONS_DEG)))
+    toward = direction(*(angles.ravel() for angles in np.meshgrid(_AZIMUTHS_DEG, _ELEVATIONS_DEG)))
     hardware = scene.hardware.with_poses(scene.poses)
     gains = hardware.elements * hardware.pose_gains(toward).sum(axis=0)
     return 10 * np.log10(gains.clip(1e-30)).reshape(len(_ELEVATIONS_DEG), -1)

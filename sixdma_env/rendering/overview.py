@@ -29,7 +29,7 @@ def _draw_users(axes: Any, scenario: Scenario, drops: Drops) -> None:
     axes.plot(0, 0, "^", color=COLOURS[1], label="station")
     axes.legend(loc="best" if drops.others else "upper right", fontsize=8)
     are_stand_ins = not getattr(getattr(scenario.users, "table", None), "has_positions", True)
-    title = "Users from above" + " (distances not known)" * are_stand_ins
+    title = "Users from above" + (" (distances not known)" if are_stand_ins else "")
     axes.set(xlabel="x (m)", ylabel="y (m)", title=title)
     axes.axis("equal")
 

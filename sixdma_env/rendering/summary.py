@@ -41,13 +41,16 @@ def _span(values: np.ndarray, digits: int = 4) -> str:
 def _reading(table: Table) -> Iterator[str]:
     yield f"  {table.name}: {len(table):,} rows"
     renamed = [
-        f"'{one.title}' as {one.quantity}" + (f", from {one.unit.symbol}" if one.unit else "")
-        for one in table.headings
-        if one.quantity not in (None, one.title)
+        f"'{heading.title}' as {heading.quantity}"
+        + (f", from {heading.unit.symbol}" if heading.unit else "")
+        for heading in table.headings
+        if heading.quantity not in (None, heading.title)
     ]
     if renamed:
         yield f"    read {'; '.join(renamed)}"
-    if ignored := [one.title for one in table.headings if one.title and not one.quantity]:
+    if ignored := [
+        heading.title for heading in table.headings if heading.title and not heading.quantity
+    ]:
         yield f"    ignored {', '.join(ignored)}"
     for name, column in table.columns.items():
         about = f"{len(np.unique(column)):,} different" if name in LABELS else _span(column, 8)
@@ -58,7 +61,7 @@ def _users(scenario: Scenario) -> Iterator[str]:
     source = scenario.users
     drops = sampled_drops(scenario)
     first = "" if scenario.is_cell else ", in the first of its cells"
-    first += ", each from a new cell" * bool(scenario.pool)
+    first += ", each from a new cell" if scenario.pool else ""
     yield f"Users: {source.kind}, about {drops.counts.mean():.3g} in a drop{first}"
     if table := getattr(source, "table", None):
         yield from _reading(table)
@@ -80,7 +83,7 @@ def _users(scenario: Scenario) -> Iterator[str]:
 def _arriving(drops: Drops) -> Iterator[str]:
     toward, snr_db = arrivals(drops)
     if len(toward):
-        azimuth, elevation = (_span(one.round()) for one in azimuth_elevation(toward))
+        azimuth, elevation = (_span(angles.round()) for angles in azimuth_elevation(toward))
         yield f"  paths come from azimuth {azimuth} and elevation {elevation} degrees"
         yield f"  a path's SNR at an isotropic antenna is {_span(snr_db.round())} dB"
 
@@ -113,8 +116,8 @@ def _pattern(scenario: Scenario) -> Iterator[str]:
 
 def summary_lines(scenario: Scenario) -> list[str]:
     link, utility = (
-        one if isinstance(one, str) else function_name(one)
-        for one in (scenario.link, scenario.utility)
+        choice if isinstance(choice, str) else function_name(choice)
+        for choice in (scenario.link, scenario.utility)
     )
     goal = f"Link: {link}, with the utility {utility}"
     return [*_users(scenario), *_poses(scenario), *_pattern(scenario), goal]

@@ -179,7 +179,7 @@ def _check_power(scenario: ScenarioFields) -> None:
     for name in ("station_power_mw", "snr_db"):
         if getattr(scenario, name) is not None and scenario.ranges.tx_power_mw:
             raise ValueError(f"ranges.tx_power_mw: it has no effect beside {name}")
-    unused = ["noise_dbm"] + ["tx_power_mw"] * (scenario.station_power_mw is None)
+    unused = ["noise_dbm"] + (["tx_power_mw"] if scenario.station_power_mw is None else [])
     for name in unused * (scenario.snr_db is not None):
         if getattr(scenario, name) != type(scenario).model_fields[name].default:
             raise ValueError(f"{name}: it has no effect beside snr_db. Change that instead")

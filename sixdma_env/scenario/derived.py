@@ -23,7 +23,7 @@ _WHY_LOST = {
 def why_poses_are_lost(book: Codebook) -> str:
     """Name the constraint that rules out the most poses."""
     broken = book.constraints.broken_alone(book.positions, book.rotations)
-    name = max(broken, key=lambda one: broken[one].sum())
+    name = max(broken, key=lambda constraint: broken[constraint].sum())
     return f"{broken[name].sum():,} of the {len(book):,} {_WHY_LOST[name]}"
 
 

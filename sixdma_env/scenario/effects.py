@@ -15,7 +15,7 @@ _OF_HOTSPOTS = (
 
 def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     """Each plain value under its dotted path, such as "hotspots.0.weight". A table is one value."""
-    is_list = isinstance(value, list | tuple) and all(isinstance(one, Mapping) for one in value)
+    is_list = isinstance(value, list | tuple) and all(isinstance(item, Mapping) for item in value)
     if not (is_list or isinstance(value, Mapping)) or path.endswith((".table", ".file")):
         yield path, value
         return
@@ -49,7 +49,7 @@ def without_effect(fields: Mapping[str, Any]) -> dict[str, str]:
     if users in ("trace", "custom"):
         reason = "the trace or the function gives each drop's users"
         add(reason, "mean_users", "user_count", "ranges.mean_users")
-    if not stand_on_the_ground and all("azimuth_deg" in one for one in others):
+    if not stand_on_the_ground and all("azimuth_deg" in other for other in others):
         reason = "the users come with their heights. Give the station's own in station_m"
         add(reason, "mast_m", "user_height_m", "ranges.mast_m", "ranges.ground_probability")
     elif not (has_ground or has_positions):

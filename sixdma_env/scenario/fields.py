@@ -205,7 +205,7 @@ class ScenarioFields(Settings):
     @property
     def roles(self) -> list[str]:
         """The roles that its drops have besides users. Neighbouring cells are interferers."""
-        return parts.roles_of((one.role for one in self.others), self.neighbour_distance_m)
+        return parts.roles_of((other.role for other in self.others), self.neighbour_distance_m)
 
     @property
     def has_interferers(self) -> bool:

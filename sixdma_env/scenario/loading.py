@@ -174,7 +174,7 @@ def _paths_set(fields: Mapping[str, Any], unless_as_in: Iterable[str] = ()) -> f
         path
         for path, value in leaves(_respelt(fields))
         if value is not None and not (isinstance(value, str) and value == AUTO)
-        if not any(path in one and np.array_equal(one[path], value) for one in usual)
+        if not any(path in preset and np.array_equal(preset[path], value) for preset in usual)
     )
 
 
@@ -218,7 +218,7 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
             json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else tomllib.loads(text)
         )
     except (ValueError, RecursionError) as error:
-        others = f". {FORMATS_READ}" * (suffix.lower() not in (".toml", ".json"))
+        others = f". {FORMATS_READ}" if suffix.lower() not in (".toml", ".json") else ""
         raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}{others}") from None
     if not isinstance(fields, dict):
         raise InputError("the file must hold one object of scenario fields")
@@ -228,7 +228,7 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
 def _built_in(value: Any) -> Any:
     """Any mapping as a dict and any other library's sequence as a list, such as Hydra's."""
     if isinstance(value, Mapping):
-        return {key: _built_in(one) for key, one in value.items()}
+        return {key: _built_in(item) for key, item in value.items()}
     if isinstance(value, Sequence) and not isinstance(value, str | bytes | range | tuple):
         return list(map(_built_in, value))
     return tuple(map(_built_in, value)) if type(value) is tuple else value

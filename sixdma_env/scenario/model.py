@@ -61,7 +61,7 @@ class Scenario(ScenarioFields):
             return False
         hotspots = self.hotspots if self.users.kind == "hotspots" else ()
         marks = *hotspots, *self.scatterers, *self.others
-        return not (self.ranges.any_given or any(one.is_open for one in marks))
+        return not (self.ranges.any_given or any(mark.is_open for mark in marks))
 
     def cell(self, seed: int = 0) -> "Scenario":
         """This scenario with all that it leaves open drawn, its survey too. A cell returns itself.

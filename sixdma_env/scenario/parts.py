@@ -28,7 +28,7 @@ INTERFERER = "interferer"
 
 
 def stored_roles(fields: Mapping[str, Any]) -> list[str]:
-    listed = [one["role"] for one in fields.get("others", ())]
+    listed = [other["role"] for other in fields.get("others", ())]
     return roles_of(listed, fields.get("neighbour_distance_m"))
 
 

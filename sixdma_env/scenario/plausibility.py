@@ -42,8 +42,8 @@ def _overlapping_surfaces(scenario: Scenario) -> str | None:
 
 def _near_field(scenario: Scenario) -> str | None:
     marks = *scenario.scatterers, *scenario.others
-    sources = [nearest_user_m(scenario), *(one.distance_m for one in marks)]
-    nearest = min((one for one in sources if one is not None), default=math.inf)
+    sources = [nearest_user_m(scenario), *(mark.distance_m for mark in marks)]
+    nearest = min((source for source in sources if source is not None), default=math.inf)
     positions = scenario.codebook.positions
     aperture = 2 * np.linalg.norm(positions - positions.mean(axis=0), axis=1).max()
     far_field = 2 * aperture**2 / scenario.wavelength_m

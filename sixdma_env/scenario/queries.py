@@ -77,4 +77,4 @@ def as_in_the_paper(scenario: Scenario) -> Scenario:
 def own_functions(scenario: Scenario) -> list[Callable[..., Any]]:
     """The functions of the user's own that it holds."""
     held = [getattr(part, "function", None) for part in (scenario.users, scenario.element_pattern)]
-    return [one for one in (*held, scenario.link, scenario.utility) if callable(one)]
+    return [part for part in (*held, scenario.link, scenario.utility) if callable(part)]

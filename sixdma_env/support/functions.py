@@ -62,7 +62,9 @@ def takes_drop(function: Any) -> bool:
         second = list(inspect.signature(function).parameters.values())[1:2]
     except (TypeError, ValueError):  # a compiled function may not say
         return False
-    return any(one.name == "drop" and one.default is one.empty for one in second)
+    return any(
+        parameter.name == "drop" and parameter.default is parameter.empty for parameter in second
+    )
 
 
 def _is_plain(data: Any) -> bool:

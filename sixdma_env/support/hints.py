@@ -20,8 +20,8 @@ def _closest(name: str, allowed: list[str]) -> str | None:
         "freq" in name or "carrier" in name or _quantity(name) == "frequency"
     ):
         return "wavelength_m"
-    same_stem = [one for one in allowed if split_unit(one).stem == given.stem]
-    alike = [one for one in same_stem if _quantity(one) == _quantity(name)]
+    same_stem = [key for key in allowed if split_unit(key).stem == given.stem]
+    alike = [key for key in same_stem if _quantity(key) == _quantity(name)]
     return next(iter(alike or same_stem or difflib.get_close_matches(name, allowed, n=1)), None)
 
 
@@ -30,14 +30,14 @@ def _in_unit_of(wanted: Named, given: Named, value: Any) -> str | None:
     numbers = np.array(value, object)
     if not (given.unit and wanted.unit) or given.per != wanted.per or numbers.ndim > 1:
         return None
-    if not all(isinstance(one, int | float | np.number) for one in numbers.flat):
+    if not all(isinstance(number, int | float | np.number) for number in numbers.flat):
         return None
     power = -1.0 if given.per else 1.0
     with np.errstate(all="ignore"):
         result = converted(numbers.astype(float) ** power, given.unit, wanted.unit)
         if result is None or not np.isfinite(result := result**power).all():
             return None
-    text = ", ".join(f"{one:.6g}" for one in np.ravel(result))
+    text = ", ".join(f"{number:.6g}" for number in np.ravel(result))
     return f"[{text}]" if numbers.ndim else text
 
 

@@ -36,7 +36,7 @@ def _usable_bytes() -> float:
         import resource
 
         caps.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        caps += [resource.getrlimit(one)[0] for one in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+        caps += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
         caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(cap for cap in caps if cap > 0) / 2
 

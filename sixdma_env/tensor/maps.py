@@ -149,8 +149,8 @@ class Maps:
 
         def of_part(part: slice) -> Tensor:
             uniforms, normals, errors = (
-                one.expand(len(cells), *one.shape[1:])[part]
-                for one in numbers or self._fixed_survey
+                noise.expand(len(cells), *noise.shape[1:])[part]
+                for noise in numbers or self._fixed_survey
             )
             paths = self._sampler.independent_users(cells[part], uniforms)[1]
             directions, gains = self._sampler.faded(paths, normals)

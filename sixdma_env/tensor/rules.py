@@ -52,12 +52,12 @@ class DeviceRules(Rules):
     def exported(self, values: Any) -> Tensor:  # type: ignore[override]
         return torch.asarray(values, device=self._simulator.device, copy=True)
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         rng = getattr(self._host, "meters_rng", None) or rngs[0]
         self._simulator.generator.manual_seed(int(rng.integers(2**63)))
-        self.steps[copies] = 0
-        ids = self.exported(copies)
-        self._cells.put(ids, self._simulator.cells(len(copies)))
+        self.steps[env_ids] = 0
+        ids = self.exported(env_ids)
+        self._cells.put(ids, self._simulator.cells(len(env_ids)))
         self.sum_rates[ids] = self.utilities[ids] = 0
         self.layouts[ids] = NO_POSE
         self._begin(ids)

@@ -65,19 +65,19 @@ class Drops(NamedTuple):
     @classmethod
     def of_paths(cls, drops: Sequence[Paths], amplitude: float = 1.0) -> Self:
         """It takes each drop's paths, whose gains times `amplitude` square to an SNR."""
-        counts = np.array([len(one.gains) for one in drops])
-        most_paths = max(one.gains.shape[1] for one in drops)
+        counts = np.array([len(drop.gains) for drop in drops])
+        most_paths = max(drop.gains.shape[1] for drop in drops)
         width = batch_width(counts.max())
-        rows = PLANE_ROWS + JONES_ROWS * any(one.is_polarised for one in drops)
+        rows = PLANE_ROWS + JONES_ROWS * any(drop.is_polarised for drop in drops)
         limits.check_memory(float(rows) * len(drops) * most_paths * width, "these drops and users")
         paths = np.zeros((len(drops), most_paths, rows, width))
         positions = np.zeros((len(drops), width, 3))
-        for drop, one in enumerate(drops):
-            columns = path_columns(one)
+        for drop, own_paths in enumerate(drops):
+            columns = path_columns(own_paths)
             users, each, filled = columns.shape
             paths[drop, :each, :filled, :users] = columns.transpose(1, 2, 0)
             strongest = np.hypot(columns[..., GAIN_RE], columns[..., GAIN_IM]).argmax(axis=1)
-            positions[drop, :users] = STAND_IN_M * one.directions[np.arange(users), strongest]
+            positions[drop, :users] = STAND_IN_M * own_paths.directions[np.arange(users), strongest]
         paths[:, :, GAIN] *= amplitude
         return cls(paths, counts, positions, has_positions=False)
 
@@ -85,19 +85,21 @@ class Drops(NamedTuple):
     def joined(parts: Sequence["Drops"]) -> "Drops":
         """One batch of them all, in their order."""
         first = parts[0]
-        counts = np.concatenate([one.counts for one in parts])
-        shape = np.max([one.paths.shape[1:] for one in parts], axis=0)
+        counts = np.concatenate([part.counts for part in parts])
+        shape = np.max([part.paths.shape[1:] for part in parts], axis=0)
         paths = np.zeros((len(counts), *shape))
         positions = np.zeros((len(counts), shape[-1], 3))
         start = 0
-        for one in parts:
-            drops, each, _, width = one.paths.shape
-            paths[start : start + drops, :each, :, :width] = one.paths
-            positions[start : start + drops, :width] = one.positions
+        for part in parts:
+            drops, each, _, width = part.paths.shape
+            paths[start : start + drops, :each, :, :width] = part.paths
+            positions[start : start + drops, :width] = part.positions
             start += drops
-        others = {role: Drops.joined([one.others[role] for one in parts]) for role in first.others}
-        seeds = None if first.seeds is None else np.concatenate([one.seeds for one in parts])
-        has_positions = all(one.has_positions for one in parts)
+        others = {
+            role: Drops.joined([part.others[role] for part in parts]) for role in first.others
+        }
+        seeds = None if first.seeds is None else np.concatenate([part.seeds for part in parts])
+        has_positions = all(part.has_positions for part in parts)
         return Drops(paths, counts, positions, has_positions, others, seeds)
 
     @property

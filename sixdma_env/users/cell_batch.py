@@ -62,35 +62,41 @@ class CellSampler:
         self._hotspots *= scenario.users.kind == "hotspots"
         self.are_in_front: bool = getattr(scenario.users, "in_front", False)
         self.fixed = self.batch_of(scenario)
-        open_hotspots = [one.is_open for one in scenario.hotspots]
+        open_hotspots = [hotspot.is_open for hotspot in scenario.hotspots]
         if scenario.ranges.hotspots:
             open_hotspots = [True] * self._hotspots
         self._open_regions = 1 + np.flatnonzero(open_hotspots[: self._hotspots])
-        self._open_scatterers = np.flatnonzero([one.is_open for one in scenario.scatterers])
-        self._open_others = np.flatnonzero([one.is_open for one in scenario.others])
+        self._open_scatterers = np.flatnonzero(
+            [scatterer.is_open for scatterer in scenario.scatterers]
+        )
+        self._open_others = np.flatnonzero([other.is_open for other in scenario.others])
         self.changes_background = self._has_ranges or len(self._open_scatterers) > 0
 
     def batch_of(self, cell: Scenario) -> CellBatch:
         """One of the scenario's cells, as a batch of one."""
         hotspots = cell.hotspots[: self._hotspots]
         is_flat = cell.mast_m is not None
-        per_weight = (1 - cell.background_fraction) / (sum(one.weight for one in hotspots) or 1)
+        per_weight = (1 - cell.background_fraction) / (
+            sum(hotspot.weight for hotspot in hotspots) or 1
+        )
         level = ground_level_m(cell.mast_m, cell.user_height_m) if cell.mast_m else 0.0
         regions = [[0, 0, level, *cell.cell_radii_m, cell.background_fraction, is_flat]]
-        for one in hotspots:
-            centre = [one.distance_m, 0, 0] if one.is_open else _place(one)
+        for hotspot in hotspots:
+            centre = [hotspot.distance_m, 0, 0] if hotspot.is_open else _place(hotspot)
             if is_flat:
-                azimuth = math.radians(one.azimuth_deg or 0.0)
+                azimuth = math.radians(hotspot.azimuth_deg or 0.0)
                 centre = [
-                    one.distance_m * math.cos(azimuth),
-                    one.distance_m * math.sin(azimuth),
+                    hotspot.distance_m * math.cos(azimuth),
+                    hotspot.distance_m * math.sin(azimuth),
                     level,
                 ]
             if self.are_in_front:
                 centre[0] = abs(centre[0])
-            regions.append([*centre, 0, one.radius_m, one.weight * per_weight, is_flat])
+            regions.append([*centre, 0, hotspot.radius_m, hotspot.weight * per_weight, is_flat])
         regions += [_ABSENT] * (self._hotspots - len(hotspots))
-        scatterers = [[*_place(one), 10 ** (-one.loss_db / 20)] for one in cell.scatterers]
+        scatterers = [
+            [*_place(scatterer), 10 ** (-scatterer.loss_db / 20)] for scatterer in cell.scatterers
+        ]
         power = cell.tx_power_mw / self._scenario.tx_power_mw
         survey_seed = (cell.survey and cell.survey.seed) or 0
         parameters = [cell.mean_users, power, cell.drop_seed or 0, math.nan, survey_seed]

@@ -81,7 +81,7 @@ def map_of_paths(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def fold_in_noisy_view(
     maps: np.ndarray,
     memories: np.ndarray,
-    copies: np.ndarray,
+    env_ids: np.ndarray,
     drops: Drops,
     paths_in: list[int],
     rngs: Sequence[np.random.Generator],
@@ -96,7 +96,7 @@ def fold_in_noisy_view(
     noise = [rng.standard_normal(4 * paths * users) for rng, paths, users in sizes]
     flat = np.concatenate(noise) if len(noise) > 1 else noise[0]
     seen = drops.paths, np.array(paths_in), drops.counts, flat, errors
-    tracking.fold_in_noisy_view(*seen, _BIN_COLUMNS, SHARPNESS, copies, memories, maps)
+    tracking.fold_in_noisy_view(*seen, _BIN_COLUMNS, SHARPNESS, env_ids, memories, maps)
 
 
 def encode(maps: np.ndarray, budget: float | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -185,7 +185,7 @@ class ExpectedMaps:
             parts = np.array_split(moments.positions, 1 + len(moments.positions) // _ROWS_PER_PASS)
             each = np.full((1, _ROWS_PER_PASS), 1 / moments.length)
             return sum(
-                self._of_points(one[None], each[:, : len(one)].copy(), cell)[0] for one in parts
+                self._of_points(part[None], each[:, : len(part)].copy(), cell)[0] for part in parts
             )  # type: ignore[return-value]
         shares = source.table.shares
         total = np.zeros((2, BINS))
@@ -229,10 +229,10 @@ class ObservedOthers:
             )
         return shown
 
-    def update(self, copies: np.ndarray, cells: CellBatch) -> None:
+    def update(self, env_ids: np.ndarray, cells: CellBatch) -> None:
         """Call it after these copies have drawn new cells."""
-        for first in range(0, len(copies) * self._changes, _CELLS_PER_PASS):
-            some = copies[first : first + _CELLS_PER_PASS]
+        for first in range(0, len(env_ids) * self._changes, _CELLS_PER_PASS):
+            some = env_ids[first : first + _CELLS_PER_PASS]
             for key, values in self._of(cells.take(some)).items():
                 self._shown[key][some] = values
 
@@ -259,11 +259,13 @@ class ObservedStatistics:
         self.users, self.snr = self._encode(first.repeat(copies, axis=0))
         self.others = ObservedOthers(sampler, copies)
 
-    def update(self, copies: np.ndarray, cells: CellBatch) -> None:
+    def update(self, env_ids: np.ndarray, cells: CellBatch) -> None:
         """Call it after these copies have drawn new cells."""
-        self.others.update(copies, cells)
+        self.others.update(env_ids, cells)
         if self._changes:
-            self.users[copies], self.snr[copies] = self._encode(self._maps_of(cells.take(copies)))
+            self.users[env_ids], self.snr[env_ids] = self._encode(
+                self._maps_of(cells.take(env_ids))
+            )
 
     def observation(self) -> dict[str, np.ndarray]:
         return {"snr": self.snr.copy(), "users": self.users.copy(), **self.others.observation()}

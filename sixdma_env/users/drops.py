@@ -90,7 +90,7 @@ class DropSampler(PathTracer):
         if not self._needs_seeds:
             return drops
         return drops._replace(
-            seeds=np.concatenate([one.integers(2**63, size=each) for one in rngs])
+            seeds=np.concatenate([rng.integers(2**63, size=each) for rng in rngs])
         )
 
     def others(

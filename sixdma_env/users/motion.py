@@ -58,13 +58,13 @@ class Drift:
             trails=self.trails,
         )
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         noise = np.array([rng.standard_normal((self._hotspots, 4)) for rng in rngs])
-        hotspots = self._cells.regions[copies, 1:]
+        hotspots = self._cells.regions[env_ids, 1:]
         noise[..., :2] *= 1 - hotspots[..., IS_FLAT, None]  # on the ground, about the vertical
-        self._headings[copies] = unit(np.cross(_apart_from_height(hotspots)[0], noise[..., :3]))
-        self._usual_shares[copies] = self._cells.regions[copies, :, SHARE]
-        self._log_loads[copies] = self._settings.load_spread * noise[..., 3]
+        self._headings[env_ids] = unit(np.cross(_apart_from_height(hotspots)[0], noise[..., :3]))
+        self._usual_shares[env_ids] = self._cells.regions[env_ids, :, SHARE]
+        self._log_loads[env_ids] = self._settings.load_spread * noise[..., 3]
 
     def ahead(self, steps: float) -> CellBatch:
         """The cells after `steps` more steps, if no heading or load changed."""
@@ -75,14 +75,14 @@ class Drift:
         cells.regions[:, 1:, CENTRE] = np.cos(angle) * centres + np.sin(angle) * sideways + heights
         return cells
 
-    def step(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
+    def step(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
         """Move these cells on by a step. Returns their users, relative to the scenario's mean."""
         if not self._hotspots:
-            return np.ones(len(copies))
+            return np.ones(len(env_ids))
         noise = np.empty((len(rngs), self._hotspots, 2))
         for index, rng in enumerate(rngs):
             rng.standard_normal(out=noise[index])
-        return tracking.drift(copies, noise, self._state)
+        return tracking.drift(env_ids, noise, self._state)
 
 
 class Replay:
@@ -110,16 +110,16 @@ class Replay:
         self.stretches = moments.length // self._length
         self.trails = np.zeros((len(cells.parameters), 0, 0, 3))
 
-    def reset(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+    def reset(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
         starts = [rng.integers(self._starts) for rng in rngs]
         first = np.array(starts) if self.stretch is None else self.stretch * self._length
-        self._cells.parameters[copies, MOMENT] = first - 1
+        self._cells.parameters[env_ids, MOMENT] = first - 1
 
     def ahead(self, steps: float) -> CellBatch:
         cells = self._cells.take(np.arange(len(self._cells.parameters)))
         cells.parameters[:, MOMENT] += round(steps)
         return cells
 
-    def step(self, copies: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
-        self._cells.parameters[copies, MOMENT] += 1
-        return np.ones(len(copies))
+    def step(self, env_ids: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
+        self._cells.parameters[env_ids, MOMENT] += 1
+        return np.ones(len(env_ids))

@@ -118,8 +118,8 @@ def believed_cell(cell: Scenario) -> Scenario:
     # Others are known as they are. Their power is counted from the users', which is forgotten.
     shift_db = 10 * math.log10(unit_gain_snr(cell) / unit_gain_snr(believed))
     others = tuple(
-        one.model_copy(update={"power_db": one.power_db + shift_db * (one.power_dbm is None)})
-        for one in cell.others
+        other.model_copy(update={"power_db": other.power_db + shift_db * (other.power_dbm is None)})
+        for other in cell.others
     )
     return believed.model_copy(
         update={"users": users, "survey": survey, "others": others, **slants}

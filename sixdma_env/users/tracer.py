@@ -128,10 +128,10 @@ class PathTracer:
 
     def at(self, given: Sequence[GivenUsers], cells: CellBatch) -> Drops:
         """Drops made of these (K, 3) positions, or of these paths."""
-        users = [one for one in given if not isinstance(one, Paths)]
+        users = [drop for drop in given if not isinstance(drop, Paths)]
         if len(users) < len(given):
             return self._at_power(self._with_paths(given), cells)
-        counts = np.array([len(one) for one in users])
+        counts = np.array([len(user) for user in users])
         if isinstance(self.scenario.users, scenarios.PathUsers):
             lookup = _position_lookup(
                 self.scenario.users.table, scenarios.station_in_table(self.scenario)
@@ -176,12 +176,12 @@ class PathTracer:
         )
 
     def _with_paths(self, given: Sequence[GivenUsers]) -> Drops:
-        if any(len(one) for one in given if not isinstance(one, Paths)):
+        if any(len(drop) for drop in given if not isinstance(drop, Paths)):
             raise InputError("users.function must return positions every time, or Paths every time")
-        if len({one.is_polarised for one in given if isinstance(one, Paths)}) > 1:
+        if len({drop.is_polarised for drop in given if isinstance(drop, Paths)}) > 1:
             raise InputError("users.function must give each path two gains every time, or never")
         nobody = Paths(np.zeros((0, 1, 3)), np.zeros((0, 1), complex))
-        paths = [one if isinstance(one, Paths) else nobody for one in given]
+        paths = [drop if isinstance(drop, Paths) else nobody for drop in given]
         return Drops.of_paths(paths, self._snr_amplitude)
 
     def paths_in(self, drops: Drops) -> list[int]:

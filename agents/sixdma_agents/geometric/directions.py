@@ -85,7 +85,7 @@ class MapReader(WithTables):
     def _spreads(self, power: Tensor) -> list[Tensor]:
         """The variance of the directions that power comes from, in all and in height."""
         total, *sums = ((power + 1e-9) @ self.moments).view(len(power), -1, BINS).unbind(1)
-        x, y, z, z_squared = (one / total for one in sums)
+        x, y, z, z_squared = (moment / total for moment in sums)
         in_all = 1 - x * x - y * y - z * z
         in_height = z_squared - z * z
         return [_SPREAD(in_all).clamp(-2, 2), _SPREAD_IN_HEIGHT(in_height).clamp(-2, 2)]

@@ -27,7 +27,7 @@ def _actor_critic(rules: Any) -> ActorCritic:
     wavelength_m = scenario.wavelength_m if "paths" in rules.observation_space.spaces else None
     wavelengths = wavelength_m and constraints.size_m / 2 / wavelength_m
     prefixes = [*(f"{role}_" for role in ROLES), "", "earlier_"]
-    maps = [one for one in prefixes if f"{one}users" in rules.observation_space.spaces]
+    maps = [prefix for prefix in prefixes if f"{prefix}users" in rules.observation_space.spaces]
     match rules.profile.name:
         case "placement":
             return PoseChoice(rules.book, None, maps, wavelength_m)

@@ -92,7 +92,7 @@ class PathReader(nn.Module):
 
         products = signals @ theirs.mH
         alike = _power(products) / (totals * their_totals)
-        log_totals = [(one.log1p() / 2 - 1).expand_as(alike) for one in (totals, their_totals)]
+        log_totals = [(total.log1p() / 2 - 1).expand_as(alike) for total in (totals, their_totals)]
         surface_weights = (
             self.for_surfaces(torch.stack([_PAIR_LIKENESS(alike), *log_totals])) * counted
         )

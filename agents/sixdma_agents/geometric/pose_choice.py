@@ -157,7 +157,8 @@ class PoseChoice(ActorCritic):
         middling = (near * alike).sum(dim=1)
         closest = squared(near, 2).mul_(alike).sum(dim=1)
         rooted = [
-            _NEARNESS(root(one + _LITTLE_NEARNESS)) for one in (far_reaching, middling, *levelled)
+            _NEARNESS(root(nearness + _LITTLE_NEARNESS))
+            for nearness in (far_reaching, middling, *levelled)
         ]
         return [*rooted, 2 * closest, any_facing]
 
@@ -261,7 +262,9 @@ class PoseChoice(ActorCritic):
         counts = samples.bincount(minlength=batch)
         chunks = list(_chunks(allowed, counts))
         order = torch.cat([chunk.samples for chunk in chunks])
-        parts = by_rotation.index_select(1, order).split([len(one.samples) for one in chunks], 1)
+        parts = by_rotation.index_select(1, order).split(
+            [len(chunk.samples) for chunk in chunks], 1
+        )
         found = []
         places = []
         for chunk, part in zip(chunks, parts, strict=True):

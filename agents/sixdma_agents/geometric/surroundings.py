@@ -66,8 +66,8 @@ class View(NamedTuple):
         if reader is None:
             return PathReading(None, self.vectors)
         own, others = (
-            Places(one.position.permute(1, 2, 0), one.normal.permute(1, 2, 0))
-            for one in (self.movers, self.everyone)
+            Places(frames.position.permute(1, 2, 0), frames.normal.permute(1, 2, 0))
+            for frames in (self.movers, self.everyone)
         )
         hidden, pulls = reader(seen, own, others, self.is_other, pulls=True)
         return PathReading(hidden, torch.cat([self.vectors, pulls], dim=1))

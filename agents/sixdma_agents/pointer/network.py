@@ -110,7 +110,9 @@ class Placer(nn.Module):
         """They are most of the work, so in play they are kept until the weights change."""
         if self.training or torch.is_grad_enabled():
             return self._new_tables()
-        weights = [(one.data_ptr(), one._version) for one in (*self.parameters(), self.waves)]
+        weights = [
+            (weight.data_ptr(), weight._version) for weight in (*self.parameters(), self.waves)
+        ]
         if self._kept is None or self._kept[0] != weights:
             self._kept = weights, self._new_tables()
         return self._kept[1]
@@ -189,8 +191,8 @@ class PointerNetwork(nn.Module):
         """
         placer = self.placer
         seen = {
-            key: torch.as_tensor(one, device=placer.rows.device)
-            for key, one in observations.items()
+            key: torch.as_tensor(observation, device=placer.rows.device)
+            for key, observation in observations.items()
         }
         layouts = decoded_poses(seen["layout"], len(placer.rows))
         allowed = seen["action_mask"][:, placer.usable]

@@ -56,8 +56,8 @@ def load_weights(network: nn.Module, weights: Tensors, whose: str, assign: bool 
     """Load weights into a network, or raise an error that names those that do not fit."""
     network = uncompiled(network)
     given, wanted = (
-        {name: tuple(tensor.shape) for name, tensor in one.items()}
-        for one in (weights, network.state_dict())
+        {name: tuple(tensor.shape) for name, tensor in state.items()}
+        for state in (weights, network.state_dict())
     )
     misfits = [
         f"{name} is {given.get(name, 'absent')} there and {wanted.get(name, 'absent')} here"
@@ -100,7 +100,9 @@ class Actor:
     def _as_inputs(self, seen: Mapping[str, Any]) -> dict[str, Tensor]:
         """Half precision cannot tell the codes of poses apart, so `Tokens` gets those uncast."""
         like = next(self.network.parameters(), torch.empty(0))
-        decodes = any(isinstance(one, Tokens | PointerNetwork) for one in self.network.modules())
+        decodes = any(
+            isinstance(module, Tokens | PointerNetwork) for module in self.network.modules()
+        )
         exact = torch.promote_types(like.dtype, torch.float32) if decodes else like.dtype
         return {
             key: torch.as_tensor(
@@ -151,7 +153,7 @@ class Actor:
         count = len(tensors[self._keys[0]])
         wanted = count, spaces.flatdim(self._actions)
         parts = answer if isinstance(answer, tuple | list) else [answer]
-        shapes = [tuple(one.shape) if isinstance(one, Tensor) else type(one) for one in parts]
+        shapes = [tuple(part.shape) if isinstance(part, Tensor) else type(part) for part in parts]
         if shapes not in ([wanted, (count,)], [wanted, (count, 1)]):
             raise InputError(
                 f"{self.name} must return outputs of shape {wanted} and values of shape "

@@ -149,7 +149,13 @@ class PpoAgent(Agent):
     def rehearse(self) -> None:
         """Act on one observation alone, as in play. Training never has so small a batch."""
         if self._home and self._probe_observations:
-            probe_of(self._home[1], {key: one[:1] for key, one in self._probe_observations.items()})
+            probe_of(
+                self._home[1],
+                {
+                    key: probe_observation[:1]
+                    for key, probe_observation in self._probe_observations.items()
+                },
+            )
 
     def with_options(self, options: dict[str, Any]) -> Self:
         """A copy that plays with these options of its environment."""
@@ -206,7 +212,7 @@ class PpoAgent(Agent):
         rules = rules_of(env)
         space = rules.observation_space
         no_one = empty_maps(self.observed or (), space.spaces)
-        offered = shapes_of(space) | {key: list(one.shape) for key, one in no_one.items()}
+        offered = shapes_of(space) | {key: list(value.shape) for key, value in no_one.items()}
         actor = self._actor_for(rules.scenario, rules.options(), offered)
         if deterministic is not None:
             true_or_false("deterministic", deterministic)
@@ -216,7 +222,7 @@ class PpoAgent(Agent):
             usual = self._explores(env, observations)
             explores = usual if deterministic is None else not deterministic
             count = len(next(iter(observations.values())))
-            absent = {key: np.tile(one, (count, 1)) for key, one in no_one.items()}
+            absent = {key: np.tile(value, (count, 1)) for key, value in no_one.items()}
             with torch_defaults(), torch.inference_mode():
                 distribution = actor(observations | absent)[0]
                 actions = distribution.sample(generator) if explores else distribution.mode()
@@ -230,7 +236,9 @@ class PpoAgent(Agent):
 
     def policy(self, env: Any, seed: int, deterministic: bool | None) -> Callable[[Arrays], Any]:
         act = self.batch_policy(env, seed, deterministic)
-        return lambda seen: act({key: one[None] for key, one in with_mask(env, seen).items()})[0]
+        return lambda seen: act({key: value[None] for key, value in with_mask(env, seen).items()})[
+            0
+        ]
 
     def _play(
         self, cell: Scenario, seed: int, deterministic: bool | None, options: dict[str, Any]

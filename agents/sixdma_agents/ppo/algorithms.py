@@ -89,7 +89,7 @@ class RecordsItsTraining(OnPolicyAlgorithm):
         )
 
     def save(self, *arguments: Any, **keywords: Any) -> None:
-        self.listed_probe = {name: one.tolist() for name, one in self.probe().items()}
+        self.listed_probe = {name: value.tolist() for name, value in self.probe().items()}
         self.saved_probe = None
         super().save(*arguments, **keywords)
 

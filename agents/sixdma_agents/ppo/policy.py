@@ -91,7 +91,9 @@ class NetworkPolicy(torch.nn.Module):
         if built_for() == before:
             return
         weights = uncompiled(self.network).state_dict(keep_vars=True)  # the optimiser holds these
-        are_trained = {one: one.requires_grad for one in self.network.parameters()}
+        are_trained = {
+            parameter: parameter.requires_grad for parameter in self.network.parameters()
+        }
         self.actor = self.new_actor()
         self.network = self.actor.network.to(next(iter(are_trained)).device).train(self.training)
         load_weights(self.network, weights, "the model", assign=True)

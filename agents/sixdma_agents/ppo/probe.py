@@ -42,7 +42,7 @@ def probe_observations(rules: Rules) -> Arrays:
 
 
 def observations_in(probe: Tensors) -> Arrays:
-    return {key: one.numpy() for key, one in under("seen", probe).items()}
+    return {key: value.numpy() for key, value in under("seen", probe).items()}
 
 
 def probe_of(actor: Actor, observations: Arrays) -> Tensors:
@@ -52,11 +52,13 @@ def probe_of(actor: Actor, observations: Arrays) -> Tensors:
     try:
         device = next(actor.network.parameters(), torch.empty(0)).device
         with torch_defaults(), seeded_globals(0, device), torch.no_grad():
-            outputs, values = actor.outputs({key: one.copy() for key, one in observations.items()})
+            outputs, values = actor.outputs(
+                {key: observation.copy() for key, observation in observations.items()}
+            )
     finally:
         for layer, was_training in modes.items():
             layer.training = was_training
-    seen = {key: torch.from_numpy(one) for key, one in observations.items()}
+    seen = {key: torch.from_numpy(observation) for key, observation in observations.items()}
     return prefixed("seen", seen) | {"outputs": outputs.cpu(), "values": values.cpu()}
 
 

@@ -65,8 +65,8 @@ class Soap(torch.optim.Optimizer):
 
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
-        gradients = [one.grad for group in self.param_groups for one in group["params"]]
-        totals = [one.sum().abs() for one in gradients if one is not None]
+        gradients = [weight.grad for group in self.param_groups for weight in group["params"]]
+        totals = [gradient.sum().abs() for gradient in gradients if gradient is not None]
         if totals and not torch.stack(totals).isfinite().all():
             raise InputError(f"a gradient is NaN or infinite, so no weight was changed. {_ADVICE}")
         for stored in self.param_groups:

@@ -77,7 +77,7 @@ class ReinforceLearner(Learner):
         blocks = [module for module in self.network.modules() if isinstance(module, Block)]
         layers = [
             self.network.placer.marks,
-            *(layer for one in blocks for layer in (one.up, one.down)),
+            *(layer for block in blocks for layer in (block.up, block.down)),
         ]
         hidden = dict.fromkeys(layer.weight for layer in layers)
         rest = [weight for weight in self.network.parameters() if weight not in hidden]

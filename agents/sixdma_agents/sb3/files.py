@@ -64,8 +64,8 @@ def _classes_of_scripts() -> set[type]:
         new: set[type] = set(type.__subclasses__(waiting.pop())) - found
         found |= new
         waiting += new
-    homes = {one: (vars(one).get("__module__"), one.__qualname__) for one in found}
-    return {one for one, (module, name) in homes.items() if module == "__main__" or "<" in name}
+    homes = {cls: (vars(cls).get("__module__"), cls.__qualname__) for cls in found}
+    return {cls for cls, (module, name) in homes.items() if module == "__main__" or "<" in name}
 
 
 @contextmanager
@@ -75,14 +75,14 @@ def _live_classes_kept() -> Iterator[None]:
     Cloudpickle saves those whole. It loads them over the live ones, whose methods then see a frozen
     copy of the script's globals.
     """
-    classes = {one: dict(vars(one)) for one in _classes_of_scripts()}
+    classes = {cls: dict(vars(cls)) for cls in _classes_of_scripts()}
     try:
         yield
     finally:
-        for one, attributes in classes.items():
+        for cls, attributes in classes.items():
             for name, value in attributes.items():
-                if vars(one).get(name) is not value:
-                    setattr(one, name, value)
+                if vars(cls).get(name) is not value:
+                    setattr(cls, name, value)
 
 
 def loaded(algorithm: Any, saved: bytes, name: str, seed: int = 0) -> Any:

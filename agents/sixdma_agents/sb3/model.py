@@ -104,13 +104,13 @@ class Sb3Method:
         if not origin:  # which has a probe
             self._check_is_rebuilt(model)
         # A stock model's file does not hold its environment's options, but its log shows this.
-        lengths = {one["l"] for one in opened.ep_info_buffer or ()}
+        lengths = {episode["l"] for episode in opened.ep_info_buffer or ()}
         self._episode_length = lengths.pop() if len(lengths) == 1 and not self._options else None
         self._options = self._options | (options or {})
         self.fixed_options = tuple(options or ())
         self.training_steps = origin.get("steps", opened.num_timesteps)
         self.changes_observations = bool(wrapper or vec_wrapper) or any(
-            getattr(one, "changes_observations", True) for one in self._vec_wrappers
+            getattr(vec_wrapper, "changes_observations", True) for vec_wrapper in self._vec_wrappers
         )
         known = ENVIRONMENTS.get(str(self._env))
         is_built_in = self._env is None or (known and known.__module__.startswith("sixdma_env."))
@@ -135,8 +135,8 @@ class Sb3Method:
     def _take_vec_wrappers(self, vec_wrapper: VecWrapper | None, vec_normalize: Any) -> None:
         """Wrappers that are given take the places of a live model's own."""
         own = self._vec_wrappers
-        normalisers = [one for one in own if _normalises(one)]
-        others = [one for one in own if not _normalises(one)]
+        normalisers = [layer for layer in own if _normalises(layer)]
+        others = [layer for layer in own if not _normalises(layer)]
         is_normalised_first = bool(others) and _normalises(own[0])
         self._is_order_known = bool(normalisers and others)
         if vec_normalize is not None:
@@ -173,7 +173,7 @@ class Sb3Method:
 
     def _has_code_of_its_own(self) -> bool:
         parts = self.warm_up(), *self.warm_up().policy.modules()
-        return not all(type(one).__module__.startswith(_LIBRARIES) for one in parts)
+        return not all(type(part).__module__.startswith(_LIBRARIES) for part in parts)
 
     def _digest(self) -> str:
         """Empty if the model holds code of the user's own, which could change unseen."""
@@ -181,7 +181,9 @@ class Sb3Method:
             return ""
         policy = self.warm_up().policy
         weights = b"".join(value.numpy().tobytes() for value in policy.state_dict().values())
-        vec_wrappers = [getattr(one, "keywords", one) for one in self._vec_wrappers]
+        vec_wrappers = [
+            getattr(vec_wrapper, "keywords", vec_wrapper) for vec_wrapper in self._vec_wrappers
+        ]
         setting = repr([policy, self._env, self._options, self._episode_length, vec_wrappers])
         return f"{self._algorithm.__name__} {digest(weights + setting.encode())}"
 
@@ -201,7 +203,10 @@ class Sb3Method:
         trained_on = self._trained_on or getattr(model.observation_space, "spaces", ())
         absent = empty_maps(trained_on, getattr(observed, "spaces", ()))
         relay = Relay(observed, actions, source, absent)
-        orders = [self._vec_wrappers, *[self._vec_wrappers[::-1]] * (not self._is_order_known)]
+        orders = [
+            self._vec_wrappers,
+            *([self._vec_wrappers[::-1]] if not self._is_order_known else []),
+        ]
         env = behind_wrappers(model, relay, self._wrapper, orders)
         self._check_wrappers(names_of_wrappers(env, relay), bool(unwrap_vec_normalize(env)))
         rng = generator(seed, Stream.METHOD)
@@ -225,7 +230,7 @@ class Sb3Method:
         spaces = env.rules.observation_space, env.rules.action_space
         seeds = generator(seed, Stream.METHOD).integers(2**53, size=env.num_envs).tolist()
         try:
-            players = [self._player(*spaces, env, deterministic, one) for one in seeds]
+            players = [self._player(*spaces, env, deterministic, seed) for seed in seeds]
         except MisfitError as error:
             raise self._misfit([str(error)]) from None
         return lambda seen: np.array(
@@ -266,7 +271,7 @@ class Sb3Method:
         """`options` are those that its environment had in training, such as `mode` or `horizon`."""
         true_or_false("deterministic", deterministic)
         if isinstance(cell, Station):
-            if refused := [*options, *["budget"] * (budget is not None)]:
+            if refused := [*options, *(["budget"] if budget is not None else [])]:
                 raise InputError(f"in tracking a model takes deterministic, and not {refused[0]}")
             own_spaces = cell.observation_space, cell.action_space
             try:

@@ -66,16 +66,22 @@ def behind_wrappers(
     """The relay as the model knows it, behind the first order of vector wrappers that fits."""
     trained = model.observation_space
     offered = relay.observation_space
-    for one, vec_wrappers in product([wrapper] if wrapper else _usual_wrappers(trained), orders):
+    for put_back, vec_wrappers in product(
+        [wrapper] if wrapper else _usual_wrappers(trained), orders
+    ):
         try:
-            env: VecEnv = DummyVecEnv([partial(one, relay)])
+            env: VecEnv = DummyVecEnv([partial(put_back, relay)])
             for vec_wrapper in vec_wrappers:
                 env = vec_wrapper(env)
         except (InputError, AssertionError):  # a form that is not on offer, or misfit statistics
             continue
         normalisers = [layer for layer in vec_layers(env) if isinstance(layer, VecNormalize)]
         # A loaded VecNormalize keeps the spaces of its training, whatever it is put around.
-        misplaced = [one.venv for one in normalisers if one.action_space != one.venv.action_space]
+        misplaced = [
+            normaliser.venv
+            for normaliser in normalisers
+            if normaliser.action_space != normaliser.venv.action_space
+        ]
         actions = (misplaced or [env])[0].action_space
         if not _has_same_actions(actions, model.action_space):
             raise MisfitError(_sizes("actions", model.action_space, actions))

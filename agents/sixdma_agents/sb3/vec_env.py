@@ -28,8 +28,8 @@ def _by_copy(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
         if not key.startswith(("_", "final_")) and key != "episode":
             column = _by_copy(values, copies) if isinstance(values, dict) else values
             present = info[f"_{key}"].tolist() if f"_{key}" in info else repeat(True)
-            for one, value in compress(zip(infos, column, strict=True), present):
-                one[key] = value
+            for own_info, value in compress(zip(infos, column, strict=True), present):
+                own_info[key] = value
     return infos
 
 
@@ -57,7 +57,7 @@ class _VectorSteps(VecEnv):
     def reset(self) -> Any:
         inner = self.unwrapped
         options, *others = inner._options
-        if not all(data_equivalence(one, options, exact=True) for one in others):
+        if not all(data_equivalence(other, options, exact=True) for other in others):
             raise InputError("options: these copies are reset together, so give all the same")
         seeds: Any = inner._seeds
         observation, info = self.played.reset(seed=seeds, options=options or None)
@@ -84,8 +84,8 @@ class _VectorSteps(VecEnv):
             if not infos[copy].get("is_partial"):  # `shape_rewards` has cut it short
                 infos[copy]["episode"] = self._episode(copy)
         self._returns[ended] = self._lengths[ended] = 0
-        for one, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
-            one["TimeLimit.truncated"] = cut_short
+        for own_info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            own_info["TimeLimit.truncated"] = cut_short
         return observation, rewards.astype(np.float32), ended, infos
 
 

@@ -80,7 +80,7 @@ class FrozenNormalisation:
         """All that decides what it does."""
         moments = self._state.get("obs_rms", {}) if self._state["norm_obs"] else {}
         parts = moments.items() if isinstance(moments, dict) else [("", moments)]
-        statistics = [(key, one.mean.tolist(), one.var.tolist()) for key, one in parts]
+        statistics = [(key, moment.mean.tolist(), moment.var.tolist()) for key, moment in parts]
         return repr([statistics, self._state["clip_obs"], self._state["epsilon"]])
 
 
@@ -119,7 +119,7 @@ def unknown_wrappers(env: VecEnv | None) -> list[str]:
         return []
     if not any(env.env_is_wrapped(UnknownWrapper)):  # type: ignore[arg-type]
         return []
-    harmless = {one.__name__ for one in _HARMLESS}
+    harmless = {wrapper.__name__ for wrapper in _HARMLESS}
     names = (name for text in env.env_method("__str__") for name in wrapper_names(text))
     return [name for name in dict.fromkeys(names) if name not in harmless]
 

@@ -31,29 +31,31 @@ class LookAheadReward(VectorWrapper):
         self._rows = self._newest.rows.copy()
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        copies = np.flatnonzero((options or {}).get("reset_mask", np.ones(self.num_envs)))
+        env_ids = np.flatnonzero((options or {}).get("reset_mask", np.ones(self.num_envs)))
         observations, info = self.env.reset(seed=seed, options=options)
         batch: Any = self.env.unwrapped
         if (scenario := batch.get_attr("scenario")[0]) != self._newest.scenario:
             self._newest = self._newest.with_scenario(scenario)
-        self._twins[copies] = self._newest
-        for copy in copies.tolist():
+        self._twins[env_ids] = self._newest
+        for copy in env_ids.tolist():
             self._twin_rngs[copy] = np.random.default_rng(seed[copy])
             self._drop_rngs[copy] = generator(seed[copy], Stream.TRAINING)
-        self._newest.reset(copies, list(self._twin_rngs[copies]))
+        self._newest.reset(env_ids, list(self._twin_rngs[env_ids]))
         for _ in range(_STEPS_AHEAD):
-            self._newest.next_drops(copies, list(self._twin_rngs[copies]))
-        self._rows[copies] = _rows_in(info)[copies]
+            self._newest.next_drops(env_ids, list(self._twin_rngs[env_ids]))
+        self._rows[env_ids] = _rows_in(info)[env_ids]
         return observations, info
 
-    def _gains(self, twin: Any, copies: np.ndarray, after: np.ndarray) -> np.ndarray:
-        twin.next_drops(copies, list(self._twin_rngs[copies]))
-        cells = twin.cells.take(copies)
-        drops = twin.sampler.draw(list(self._drop_rngs[copies]), cells, _DROPS, twin.loads[copies])
+    def _gains(self, twin: Any, env_ids: np.ndarray, after: np.ndarray) -> np.ndarray:
+        twin.next_drops(env_ids, list(self._twin_rngs[env_ids]))
+        cells = twin.cells.take(env_ids)
+        drops = twin.sampler.draw(
+            list(self._drop_rngs[env_ids]), cells, _DROPS, twin.loads[env_ids]
+        )
         utilities = []
         for rows in (self._rows, after):
-            twin.rows[copies] = rows[copies]
-            layouts, frames = twin.for_scoring(copies.repeat(_DROPS))
+            twin.rows[env_ids] = rows[env_ids]
+            layouts, frames = twin.for_scoring(env_ids.repeat(_DROPS))
             utilities.append(twin.scorer.score(drops, layouts, frames).utilities)
         return (utilities[1] - utilities[0]).reshape(-1, _DROPS).mean(axis=1)
 
@@ -65,8 +67,8 @@ class LookAheadReward(VectorWrapper):
         after = np.where(ended[:, None, None], _rows_in(last), _rows_in(info))
         rewards = -np.where(ended, last["move_cost"], info["move_cost"])
         for twin in dict.fromkeys(self._twins):
-            copies = np.flatnonzero(self._twins == twin)
-            rewards[copies] += _PAYBACK_STEPS * self._gains(twin, copies, after)
+            env_ids = np.flatnonzero(self._twins == twin)
+            rewards[env_ids] += _PAYBACK_STEPS * self._gains(twin, env_ids, after)
         self._rows = after
         if ended.any():  # the twin has run past the end, so both start from a new seed
             seeds = [int(rng.integers(2**52, 2**53)) for rng in self._drop_rngs]

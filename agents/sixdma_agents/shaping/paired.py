@@ -87,9 +87,9 @@ class PairedBaseline(Reseeding):
         terminated = ended & (terminated | waited)
         return observations, leads, terminated, ended & (truncated | is_cut) & ~waited, info
 
-    def _end_groups_of(self, copies: np.ndarray, info: dict[str, Any]) -> Any:
+    def _end_groups_of(self, env_ids: np.ndarray, info: dict[str, Any]) -> Any:
         """Report these copies' ends in `info`, and give their groups new episodes."""
-        out_of_step = copies.reshape(-1, self._group).any(axis=1).repeat(self._group)
+        out_of_step = env_ids.reshape(-1, self._group).any(axis=1).repeat(self._group)
         observations, fresh = self.env.reset(
             seed=self._seeds(),  # type: ignore[arg-type]
             options={"reset_mask": out_of_step},

@@ -100,7 +100,7 @@ class Agent:
                 stand_in: Any = copy.copy(self)
                 stand_in._warned_of = set()
                 csi = self.scenario.get("csi", "statistical")
-                others = [{"role": one, "distance_m": 80} for one in stored_roles(self.scenario)]
+                others = [{"role": role, "distance_m": 80} for role in stored_roles(self.scenario)]
                 tiny = load_scenario("tiny", mean_users=2, csi=csi, others=others)
                 stand_in(tiny.cell(), **self.warm_up_options)
 
@@ -110,7 +110,7 @@ class Agent:
         tables = {"poses": {"table"}, "users": {"table"}, "element_pattern": {"file"}}
         given = require_scenario(scenario).model_dump(mode="json", exclude=tables)
         far = far_settings(self.scenario, given, self.moves_surfaces, self.codebooks)
-        if new := [one for one in far if one not in self._warned_of]:
+        if new := [setting for setting in far if setting not in self._warned_of]:
             self._warned_of.update(new)
             warn(
                 f"{self.name} is far from what it was trained on, and may lose to the "

@@ -69,7 +69,9 @@ def read(path: Path) -> tuple[dict[str, Any], Tensors]:
         raise InputError(f"{path}: {error}") from None
     if header.get("checksum") != checksum(tensors):
         raise InputError(f"{path}: damaged: the weights do not match their checksum")
-    weights = {name: one for name, one in tensors.items() if not name.startswith(f"{_PROBE}.")}
+    weights = {
+        name: tensor for name, tensor in tensors.items() if not name.startswith(f"{_PROBE}.")
+    }
     return header | {"probe": under(_PROBE, tensors)}, weights
 
 

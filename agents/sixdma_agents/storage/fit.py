@@ -50,7 +50,7 @@ def _kinds(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
     grounded = fields.get("ranges", {}).get("ground_probability")
     if grounded is None:
         grounded = fields.get("mast_m") is not None
-    kinds["users' place"] = [_AIR] * (grounded < 1) + [_GROUND] * (grounded > 0)
+    kinds["users' place"] = ([_AIR] if grounded < 1 else []) + ([_GROUND] if grounded > 0 else [])
     return kinds | {
         "link and utility": [goal_of(fields)],
         "scatterers": [len(fields["scatterers"])],
@@ -83,7 +83,7 @@ def _sizes(fields: Mapping[str, Any], moving: bool) -> dict[str, Span]:
         sizes |= {f"tracking.{key}": size for key, size in tracking if key in _TRACKED}
     spans = {key: _span(fields, key, size) for key, size in sizes.items()}
     if fields["users"]["kind"] == "hotspots":
-        widths = [one["radius_m"] / one["distance_m"] for one in fields["hotspots"]]
+        widths = [hotspot["radius_m"] / hotspot["distance_m"] for hotspot in fields["hotspots"]]
         spans["hotspots"] = _span(fields, "hotspots", len(widths))
         if widths:
             spans["hotspots' radius over distance"] = _span(

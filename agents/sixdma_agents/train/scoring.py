@@ -40,7 +40,9 @@ def _side_by_side(agent: Any, cells: dict[int, Scenario]) -> list[float]:
     rewards: list[list[float]] = [[] for _ in envs]
     while running:
         seen = list(map(with_mask, envs, seen))
-        actions = act({key: np.array([one[key] for one in seen]) for key in seen[0]})
+        actions = act(
+            {key: np.array([observation[key] for observation in seen]) for key in seen[0]}
+        )
         for index in sorted(running):
             seen[index], reward, terminated, truncated, _ = envs[index].step(actions[index])
             rewards[index].append(reward)

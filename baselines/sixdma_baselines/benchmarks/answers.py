@@ -38,7 +38,10 @@ class Answers(ScoreTable):
         scenario = StoredScenario(data["scenario"])
         cells = [
             StoredScenario(
-                {key: scenario[key] if one == AS_IN_SCENARIO else one for key, one in cell.items()}
+                {
+                    key: scenario[key] if value == AS_IN_SCENARIO else value
+                    for key, value in cell.items()
+                }
             )
             for cell in data["cells"]
         ]

@@ -139,7 +139,7 @@ def job_maker(
 
 def _is_layout(method: Any) -> bool:
     if isinstance(method, list | tuple):
-        return bool(method) and all(isinstance(one, Integral) for one in method)
+        return bool(method) and all(isinstance(pose, Integral) for pose in method)
     return isinstance(method, np.ndarray | Poses | Solution)
 
 
@@ -150,7 +150,7 @@ def training_seeds(label: str, method: Any, task: str, baselines: Mapping[str, A
     if isinstance(method, list | tuple):
         if not method:
             raise InputError(f"methods: the list for {label} is empty")
-        return [found for one in method for found in training_seeds(label, one, task, baselines)]
+        return [found for run in method for found in training_seeds(label, run, task, baselines)]
     if callable(method):
         return [method]
     if str(method).endswith(".json"):

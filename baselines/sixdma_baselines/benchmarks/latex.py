@@ -65,7 +65,7 @@ def latex_table(
     letters = sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True))
     float_kind = "table*" if letters > _LETTERS_IN_A_COLUMN and not is_narrow else "table"
     columns = list(zip(*rows, strict=True))[1:] if rows else [()] * (len(header) - 1)
-    alignment = "l" + "".join("r" if all(map(_NUMBER.match, one)) else "l" for one in columns)
+    alignment = "l" + "".join("r" if all(map(_NUMBER.match, column)) else "l" for column in columns)
     head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (header, *rows))
     lines = [
         r"% Needs \usepackage{booktabs, graphicx}",

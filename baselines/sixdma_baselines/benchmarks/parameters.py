@@ -72,9 +72,12 @@ def name_and_unit(path: str, scenario: Mapping[str, Any]) -> tuple[str, str]:
     has_unit = unit is not None and not per and "per" not in stem.split("_")
     if parents and parents[-1].isdecimal():  # one of a list, which is numbered if there are several
         listed = scenario[parents[0]]
-        kinds = [one.get("role", parents[0].removesuffix("s")) for one in listed]
+        kinds = [entry.get("role", parents[0].removesuffix("s")) for entry in listed]
         kind = kinds[index := int(parents[-1])]
-        parents = [_IN_PLACE_OF_OTHERS.get(kind, kind), *[str(index + 1)] * (kinds.count(kind) > 1)]
+        parents = [
+            _IN_PLACE_OF_OTHERS.get(kind, kind),
+            *([str(index + 1)] if kinds.count(kind) > 1 else []),
+        ]
     words = " ".join([*parents, stem if has_unit else last]).replace("_", " ")
     return _name_and_symbol(path, words)[0], unit.symbol if unit and has_unit else ""
 
@@ -89,7 +92,7 @@ def _not_shown(scenario: Mapping[str, Any], task: str, uses_codebook: bool) -> s
     users = scenario["users"]["kind"]
     ranges = scenario.get("ranges", {})
     has_background = scenario["background_fraction"] > 0 or "background_fraction" in ranges
-    others = {f"others.{n}": one for n, one in enumerate(scenario.get("others", ()))}
+    others = {f"others.{n}": other for n, other in enumerate(scenario.get("others", ()))}
     unused_if = {
         "tracking": "tracking" not in task,
         "tracking.motor_m_per_step": task == "tracking",
@@ -100,7 +103,7 @@ def _not_shown(scenario: Mapping[str, Any], task: str, uses_codebook: bool) -> s
         "noise_dbm": "snr_db" in scenario,
         "tx_power_mw": "snr_db" in scenario and "station_power_mw" not in scenario,
         "user_polarisation": "element_polarisation" not in scenario,
-        **{f"{path}.power_db": "power_dbm" in one for path, one in others.items()},
+        **{f"{path}.power_db": "power_dbm" in other for path, other in others.items()},
     }
     return {*(path for path in unused_if if unused_if[path]), *without_effect(scenario), *ranges}
 
@@ -128,7 +131,7 @@ def _in_words(path: str, value: Any) -> str:
     if not isinstance(value, list):
         return str(value)
     joint = " to " if path.startswith("ranges.") else " \u00d7 " if path == "array" else ", "
-    return joint.join(_in_words(path, one) for one in value) or "none"
+    return joint.join(_in_words(path, part) for part in value) or "none"
 
 
 def parameters_latex(
@@ -140,7 +143,7 @@ def parameters_latex(
     scenario = data["scenario"]
     link, _, utility = goal_of(scenario).partition(" ")
     firsts = [records[0] for records in data["records"].values()]
-    uses_codebook = any("freedom" not in one and "hardware" not in one for one in firsts)
+    uses_codebook = any("freedom" not in first and "hardware" not in first for first in firsts)
     unused = _not_shown(scenario, data["task"], uses_codebook and data["task"] != "free-tracking")
     stored = dict(leaves({**scenario, "link": link, "utility": utility}))
     settings = {
@@ -151,7 +154,9 @@ def parameters_latex(
     }
     for path, values in (varied or {}).items():
         settings.pop(path.replace("power_dbm", "power_mw"), None)
-        settings = {key: one for key, one in settings.items() if not key.startswith(f"{path}.")}
+        settings = {
+            key: setting for key, setting in settings.items() if not key.startswith(f"{path}.")
+        }
         settings[path] = values
     settings |= {key: data[key] for key in ("drops", "budget", "start") if data.get(key)}
     rows = []

@@ -160,7 +160,7 @@ def draw_over_steps(
     handles = {}
     for name, style in styles_for(by_method).items():
         steps = 1 + np.arange(by_method[name].shape[1])
-        means, widths = np.array([astuple(estimate(one))[:2] for one in by_method[name].T]).T
+        means, widths = np.array([astuple(estimate(step))[:2] for step in by_method[name].T]).T
         (handles[name],) = axes.plot(steps, means, **style | {"marker": ""})
         if intervals and np.isfinite(widths).all():
             axes.fill_between(steps, means - widths, means + widths, fc=style["color"], alpha=0.15)
@@ -177,7 +177,9 @@ def draw_distributions(
     for name, style in styles_for(by_method).items():
         quantiles = np.quantile(by_method[name], shares)
         (handles[name],) = axes.plot(quantiles, shares, markevery=(25, 100), **style)
-    axes.set(ylim=(0, 1), xlim=(0, max(np.quantile(one, 0.99) for one in by_method.values()) or 1))
+    axes.set(
+        ylim=(0, 1), xlim=(0, max(np.quantile(values, 0.99) for values in by_method.values()) or 1)
+    )
     label_axes(axes, label, "CDF")
     return handles
 
@@ -186,6 +188,6 @@ def save_curves(
     values: Sequence[Any], x_label: str, panels: Sequence[Panel], title: str, path: Path
 ) -> None:
     """Write a PNG with the title, and a PDF without it for one column of a paper."""
-    drawers = [partial(draw_curves, values, x_label, one, True) for one in panels]
+    drawers = [partial(draw_curves, values, x_label, panel, True) for panel in panels]
     save_figure(panels_figure(drawers, title), path.with_suffix(".png"))
     save_figure(panels_figure(drawers), path.with_suffix(".pdf"))

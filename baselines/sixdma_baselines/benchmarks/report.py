@@ -32,7 +32,7 @@ class Captioned(NamedTuple):
 
     def html(self) -> str:
         def row(tag: str, cells: list[str]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{_as_text(one)}</{tag}>' for one in cells)}</tr>"
+            return f"<tr>{''.join(f'<{tag}>{_as_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
         body = "".join(row("td", cells) for cells in self.rows)
         table = f'<thead>{row("th", self.header)}</thead><tbody style="{_UNBROKEN}">{body}</tbody>'
@@ -57,7 +57,7 @@ def _scores_in(table: bytes) -> list[dict[str, str]]:
 def _would_lose_scores(old_file: Path, new_table: bytes) -> bool:
     new = _scores_in(new_table)
     return old_file.exists() and not all(
-        any(all(one.get(key, "") == value for key, value in row.items()) for one in new)
+        any(all(new_row.get(key, "") == value for key, value in row.items()) for new_row in new)
         for row in _scores_in(read_bytes(old_file))
     )
 
@@ -133,7 +133,7 @@ class Report(ABC):
     def __str__(self) -> str:
         tables = self._tables(None)
         below = "\n".join(map(wrapped, [tables[0].caption, *self._failures_in_words()]))
-        return "\n\n".join([*(printed_table(one.header, one.rows) for one in tables), below])
+        return "\n\n".join([*(printed_table(table.header, table.rows) for table in tables), below])
 
     def __repr__(self) -> str:
         return str(self)

@@ -89,7 +89,8 @@ class Results(Answers, Report):
             drawers = [partial(draw_over_steps, self._axis_label("reward"), rewards, intervals)]
             if versus:
                 losses = {
-                    one: (self.rewards(versus) - rewards[one]).cumsum(axis=1) for one in scored
+                    method: (self.rewards(versus) - rewards[method]).cumsum(axis=1)
+                    for method in scored
                 }
                 drawers.append(
                     partial(draw_over_steps, f"regret against {versus}", losses, intervals)
@@ -109,7 +110,9 @@ class Results(Answers, Report):
 
     def _axis_label(self, name: str | None = None) -> str:
         """The score, or another figure of this name, with its unit: "sum-rate (bit/s/Hz)"."""
-        return (name or self._name_in_a_paper) + " (bit/s/Hz)" * (self._utility in UTILITIES)
+        return (name or self._name_in_a_paper) + (
+            " (bit/s/Hz)" if self._utility in UTILITIES else ""
+        )
 
     @property
     def score_name(self) -> str:
@@ -215,11 +218,13 @@ class Results(Answers, Report):
         """The notes, and what this table says in its columns, for a table that lacks those."""
         firsts = {name: self.records[name][0] for name in self.methods}
         aims = [f"{name} aims at {aim}" for name in firsts if (aim := self._other_aim(name))]
-        free = [f"{name} has {one['freedom']}" for name, one in firsts.items() if "freedom" in one]
+        free = [
+            f"{name} has {first['freedom']}" for name, first in firsts.items() if "freedom" in first
+        ]
         oracles = [
             f"{name} knows the true cell"
-            for name, one in firsts.items()
-            if one.get("knows") == Privileged.knows
+            for name, first in firsts.items()
+            if first.get("knows") == Privileged.knows
         ]
         is_mixed = len(free) < len(firsts) - len(self.failures)
         return [*self.notes(), *aims, *free * is_mixed, *oracles]
@@ -231,7 +236,9 @@ class Results(Answers, Report):
 
     def _tables(self, versus: str | None) -> list[Captioned]:
         header, rows = self.table(versus)
-        header = [self._name_in_a_paper if one == self.score_name else one for one in header]
+        header = [
+            self._name_in_a_paper if column == self.score_name else column for column in header
+        ]
         return [Captioned(header, rows, ". ".join([self.caption(), *self.notes()]))]
 
     def _rows(self, versus: str | None) -> list[dict[str, Any]]:
@@ -253,9 +260,9 @@ class Results(Answers, Report):
         return rows
 
     def _other_files(self, versus: str | None) -> dict[str, bytes]:
-        shared = {id(one) for one in self.data["scenario"].values() if isinstance(one, dict)}
+        shared = {id(part) for part in self.data["scenario"].values() if isinstance(part, dict)}
         cells = [
-            {key: AS_IN_SCENARIO if id(one) in shared else one for key, one in cell.items()}
+            {key: AS_IN_SCENARIO if id(value) in shared else value for key, value in cell.items()}
             for cell in self.data["cells"]
         ]
         return {

@@ -84,7 +84,7 @@ class ScoreTable:
     def __init__(self, records: Mapping[str, list[Record]]) -> None:
         self.records = records
         for method, cells in records.items():
-            for record in (one for cell in cells for one in (cell, *cell.get("runs", ()))):
+            for record in (run for cell in cells for run in (cell, *cell.get("runs", ()))):
                 scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
                 for score in scores:
                     if type(score) not in (int, float) or not math.isfinite(score):

@@ -34,7 +34,9 @@ def score_in_words(record: Record, cell: Scenario) -> str:
 def _motor_angles(poses: Poses) -> list[dict[str, float]]:
     with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 degrees the roll is set to 0
         angles = Rotation.from_matrix(poses.rotations.copy()).as_euler("ZYX", degrees=True)
-    return [dict(zip(YAW_PITCH_ROLL, one, strict=True)) for one in (angles.round(9) + 0.0).tolist()]
+    return [
+        dict(zip(YAW_PITCH_ROLL, turns, strict=True)) for turns in (angles.round(9) + 0.0).tolist()
+    ]
 
 
 def solve_one(

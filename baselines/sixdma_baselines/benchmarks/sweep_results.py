@@ -31,7 +31,7 @@ def _is_number(value: Any) -> bool:
 
 def value_label(value: Any) -> str:
     if isinstance(value, partial) and (value.args or value.keywords):
-        named = (f"{key}={value_label(one)}" for key, one in value.keywords.items())
+        named = (f"{key}={value_label(keyword)}" for key, keyword in value.keywords.items())
         return f"{value_label(value.func)}({', '.join([*map(value_label, value.args), *named])})"
     if callable(value):
         return function_name(value).rpartition(":")[2]
@@ -42,12 +42,17 @@ def value_label(value: Any) -> str:
 
 def _only_difference(values: list[Any]) -> str | None:
     """The one keyword in which these partials of one function differ, if that is what they are."""
-    if not all(isinstance(one, partial) for one in values):
+    if not all(isinstance(value, partial) for value in values):
         return None
-    if len({(one.func, value_label(one.args), *sorted(one.keywords)) for one in values}) > 1:
+    if (
+        len({(value.func, value_label(value.args), *sorted(value.keywords)) for value in values})
+        > 1
+    ):
         return None
     keys = values[0].keywords
-    differing = [key for key in keys if len({value_label(one.keywords[key]) for one in values}) > 1]
+    differing = [
+        key for key in keys if len({value_label(value.keywords[key]) for value in values}) > 1
+    ]
     return differing[0] if len(differing) == 1 else None
 
 
@@ -93,29 +98,31 @@ class Sweep(Report):
 
     def difference(self, method: str, value: Any, other: Any) -> Estimate:
         """A method's score at `value` less that at `other`, paired on the cells that both met."""
-        here, there = (self._at(one).values_by_seed(method) for one in (value, other))
+        here, there = (self._at(setting).values_by_seed(method) for setting in (value, other))
         return over_seeds_and_cells(here - there)
 
     def _curves(self) -> Curves:
         return {
-            name: [None if name in one.failures else one.score(name) for one in self.results]
+            name: [
+                None if name in result.failures else result.score(name) for result in self.results
+            ]
             for name in self.results[0].methods
         }
 
     def caption(self) -> str:
         """What the scores are, and what their intervals cover."""
-        first, *others = (one.caption() for one in self.results)
+        first, *others = (result.caption() for result in self.results)
         return first.partition("; ")[2] if set(others) - {first} else first
 
     def notes(self) -> list[str]:
         """What a reader of its tables and figures must know about its methods."""
-        return list(dict.fromkeys(note for one in self.results for note in one._caveats()))
+        return list(dict.fromkeys(note for result in self.results for note in result._caveats()))
 
     def _axis(self) -> tuple[str, list[Any]]:
         """The varied setting in words, and its values as numbers or as text."""
         field, values = self.field, self.values
         if argument := _only_difference(values):
-            field, values = argument, [one.keywords[argument] for one in values]
+            field, values = argument, [value.keywords[argument] for value in values]
         label = axis_label(field, self.results[0].data["scenario"])
         return label, values if all(map(_is_number, values)) else list(map(value_label, values))
 
@@ -123,7 +130,7 @@ class Sweep(Report):
         """The header and the rows, as text."""
         curves = self._curves()
         rows = [
-            [value_label(value), *(str(one[index] or "FAILED") for one in curves.values())]
+            [value_label(value), *(str(curve[index] or "FAILED") for curve in curves.values())]
             for index, value in enumerate(self.values)
         ]
         return [self.field, *curves], rows
@@ -141,16 +148,19 @@ class Sweep(Report):
             return None if has_failed else results.difference(name, str(reference))
 
         methods = self.results[0].methods
-        return reference, {name: [lead(name, one) for one in self.results] for name in methods}
+        return reference, {
+            name: [lead(name, result) for result in self.results] for name in methods
+        }
 
     def lead_table(self, versus: str | None = None) -> tuple[list[str], list[list[str]]]:
         """The header and the rows of each method's paired difference from `versus`, as text."""
         reference, leads = self._leads(versus)
         leads.pop(str(reference), None)
-        scores = [abs(one.mean) for curve in self._curves().values() for one in curve if one]
+        scores = [abs(score.mean) for curve in self._curves().values() for score in curve if score]
         digits = decimals_for(max(scores, default=0))
         texts = [
-            [signed(one, digits) if one else "FAILED" for one in curve] for curve in leads.values()
+            [signed(lead, digits) if lead else "FAILED" for lead in curve]
+            for curve in leads.values()
         ]
         rows = [list(row) for row in zip(map(value_label, self.values), *texts, strict=True)]
         return [self.field, *(f"{name} vs {reference}" for name in leads)], rows
@@ -182,8 +192,8 @@ class Sweep(Report):
             if index and curve[0] is not None:
                 change = self.difference(method, value, self.values[0])
                 row |= {"change from first": change.mean, "change half_width": change.half_width}
-            for name, one in results.other_figures(method).items():
-                row |= {name: one.mean, f"{name} half_width": one.half_width}
+            for name, figure in results.other_figures(method).items():
+                row |= {name: figure.mean, f"{name} half_width": figure.half_width}
         return {"link": link, "utility": utility} | row | {"failure": results.failures.get(method)}
 
     def _seconds(self, method: str, index: int) -> float | None:
@@ -212,7 +222,7 @@ class Sweep(Report):
     def _yardstick(self, versus: str | None) -> str | None:
         """The method that a figure's bars are taken from: `versus`, or else the best one."""
         whole = {name: curve for name, curve in self._curves().items() if all(curve)}
-        means = {name: sum(one.mean for one in curve if one) for name, curve in whole.items()}
+        means = {name: sum(score.mean for score in curve if score) for name, curve in whole.items()}
         chosen = versus or self.results[0].data.get("versus")
         return chosen or max(means, key=means.__getitem__, default=None)
 
@@ -222,7 +232,7 @@ class Sweep(Report):
         Cells differ far more than methods do, so bars for the scores would hide close curves.
         """
         curves = self._curves()
-        labels = {one._axis_label() for one in self.results}
+        labels = {result._axis_label() for result in self.results}
         label = labels.pop() if len(labels) == 1 else "utility"
         reference, leads = self._leads(self._yardstick(versus))
         if len(curves) == 1 or reference is None:

@@ -31,7 +31,7 @@ def _with_option(methods: dict[str, Any], option: str, value: Any) -> dict[str, 
     if not takers:
         raise InputError(f"vary: none of these methods has an option '{option}' that is still open")
     return methods | {
-        label: [with_options(label, one, {option: value}) for one in methods[label]]
+        label: [with_options(label, run, {option: value}) for run in methods[label]]
         for label in takers
     }
 
@@ -54,8 +54,8 @@ def _at_value(base: scenarios.Draft, field: str, value: Any) -> Scenario:
 def _checked_values(field: str, given: Any) -> list[Any]:
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     values = [
-        np.asarray(one).tolist() if isinstance(one, np.generic | np.ndarray) else one
-        for one in islice(given if is_list else (), limits.SWEEP_VALUES + 1)
+        np.asarray(value).tolist() if isinstance(value, np.generic | np.ndarray) else value
+        for value in islice(given if is_list else (), limits.SWEEP_VALUES + 1)
     ]
     if len(values) > limits.SWEEP_VALUES:
         raise InputError(f"vary: {field} has too many values; the limit is {limits.SWEEP_VALUES:,}")
@@ -65,9 +65,9 @@ def _checked_values(field: str, given: Any) -> list[Any]:
 
 
 def _is_flat(results: list[Results]) -> bool:
-    if len(results) < 2 or any(one.failures for one in results):
+    if len(results) < 2 or any(result.failures for result in results):
         return False
-    first, *others = ([one.values(name) for name in one.methods] for one in results)
+    first, *others = ([result.values(name) for name in result.methods] for result in results)
     return np.allclose(others, first, rtol=1e-9, atol=0)
 
 
@@ -145,14 +145,17 @@ def sweep(
     identity = comparisons[name].identity(base.scenario) | {"vary": field}
     folder = None if out is None else claim_folder(Path(out), identity)
     work = {
-        f"{name} {key}": job for name, one in comparisons.items() for key, job in one.jobs.items()
+        f"{name} {key}": job
+        for name, comparison in comparisons.items()
+        for key, job in comparison.jobs.items()
     }
     records = run_jobs(work, folder, jobs, scheduler, progress or in_notebook("sweep"))
     results = [
-        one.results(
-            {key: records[f"{name} {key}"] for key in one.jobs}, folder and folder / "values" / name
+        comparison.results(
+            {key: records[f"{name} {key}"] for key in comparison.jobs},
+            folder and folder / "values" / name,
         )
-        for name, one in comparisons.items()
+        for name, comparison in comparisons.items()
     ]
     if _is_flat(results):
         warn(

@@ -22,7 +22,7 @@ def columns_that_fit(needs: list[int], width: int) -> list[list[int]]:
     """Groups of columns, each led by the first, whose `needs` add up to at most `width`."""
     groups = [[0]]
     for column in range(1, len(needs)):
-        if len(groups[-1]) > 1 and sum(needs[one] for one in (*groups[-1], column)) > width:
+        if len(groups[-1]) > 1 and sum(needs[index] for index in (*groups[-1], column)) > width:
             groups.append([0])
         groups[-1].append(column)
     return groups

@@ -19,7 +19,7 @@ from sixdma_env.support import warn, whole_number
 
 def stamp_for(name: str, method: Callable[..., Any], scenario: Scenario) -> Callable[..., Job]:
     """Makes this method's jobs on this scenario: call it with what each job runs."""
-    parts = [fingerprint(one) or "" for one in (method, *own_functions(scenario))]
+    parts = [fingerprint(function) or "" for function in (method, *own_functions(scenario))]
     return partial(Job, method=name, stamp=" and ".join(parts) if all(parts) else None)
 
 

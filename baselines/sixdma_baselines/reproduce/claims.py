@@ -71,9 +71,9 @@ class Claim(NamedTuple):
 def verdict(leads: np.ndarray) -> str:
     """A claim holds if every contrast is clearly above zero, and fails if one is clearly below."""
     estimates = list(map(estimate, leads))
-    if (lowest := min(estimates, key=lambda one: one.high)).high < 0:
+    if (lowest := min(estimates, key=lambda lead: lead.high)).high < 0:
         return f"{signed(lowest)}: does not hold"
-    weakest = min(estimates, key=lambda one: one.low)
+    weakest = min(estimates, key=lambda lead: lead.low)
     return f"{signed(weakest)}: {'holds' if weakest.low > 0 else 'inconclusive'}"
 
 

@@ -70,27 +70,27 @@ def _by_scheme(
 ) -> dict[str, list[Record]]:
     found = {name: records[run] for name, run in _schemes(plan, noise_dbm).items()}
     both = found.pop(LITERAL)
-    return {name: [one[name] for one in both] for name in (_OFFLINE, LITERAL)} | found
+    return {name: [trial[name] for trial in both] for name in (_OFFLINE, LITERAL)} | found
 
 
 def _claims() -> dict[str, tuple[str, str]]:
     """Each in words, with the scheme that should lead and the one that should trail."""
     claims = {"CSM's capacity rises with M": (_CSM, _FEWER_POSITIONS)}
     for first in (_CSM, _OFFLINE, LITERAL):
-        rivals = [_CSM] * (first != _CSM) + list(SECTOR_SCHEMES)
+        rivals = ([_CSM] if first != _CSM else []) + list(SECTOR_SCHEMES)
         claims |= {f"{first} beats {rival}": (first, rival) for rival in rivals}
     return claims
 
 
 def _capacity(records: list[Record]) -> str:
-    text = f"{np.mean([one['score'] for one in records]):.1f}"
-    broken = [one.get("broken", 0) for one in records]
-    return text + f", breaking {min(broken)} to {max(broken)} constraints" * any(broken)
+    text = f"{np.mean([record['score'] for record in records]):.1f}"
+    broken = [record.get("broken", 0) for record in records]
+    return text + (f", breaking {min(broken)} to {max(broken)} constraints" if any(broken) else "")
 
 
 def _judged(first: list[Record], second: list[Record]) -> str:
     leads = np.array(
-        [one["score"] - other["score"] for one, other in zip(first, second, strict=True)]
+        [record["score"] - other["score"] for record, other in zip(first, second, strict=True)]
     )
     return f"{verdict(leads[None])} ({(leads > 0).sum()} of {len(leads)})"
 

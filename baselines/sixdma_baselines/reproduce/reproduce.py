@@ -99,7 +99,9 @@ def reproduce_paper(
     }
     folder = claim_folder(out, settings)
     records = run_jobs(work, folder, jobs, scheduler, progress)
-    if failed := [f"{key}: {one['error']}" for key, one in records.items() if "error" in one]:
+    if failed := [
+        f"{key}: {record['error']}" for key, record in records.items() if "error" in record
+    ]:
         raise SixdmaError(
             f"{len(failed)} of {len(work)} jobs failed. The others are kept in {folder}, so run "
             f"the same command again. The first was {failed[0]}"
@@ -107,7 +109,7 @@ def reproduce_paper(
     found = {trial: records[key] for trial, key in keys.items()}
     tables = []
     if "figures" in parts:
-        tables.append(_save_figures(plan, {one: found[one] for one in _trials(plan)}, folder))
+        tables.append(_save_figures(plan, {trial: found[trial] for trial in _trials(plan)}, folder))
         write_json(folder / "data.json", stamped(settings) | {"records": records})
     if "noise" in parts:
         by_run = {run: [found[RANDOM_CELLS, s, run] for s in seeds] for run in noise_runs(plan)}
@@ -175,9 +177,9 @@ def _save_chart(chart: Chart, found: Mapping[Trial, Record], seeds: range, path:
     }
     draw_chart(chart, curves, path.with_suffix(".png"))
     rows = (
-        {"curve": label, chart.field: x, "capacity": one.mean, "half_width": one.half_width}
+        {"curve": label, chart.field: x, "capacity": score.mean, "half_width": score.half_width}
         for label, curve in curves.items()
-        for x, one in zip(chart.values, curve, strict=True)
+        for x, score in zip(chart.values, curve, strict=True)
     )
     write_csv(path.with_suffix(".csv"), rows)
 

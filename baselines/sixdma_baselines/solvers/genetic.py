@@ -50,7 +50,7 @@ def genetic(
         return round_scores(book, scores, cell.surfaces)
 
     layouts = np.array(
-        [round_scores(book, one, cell.surfaces) for one in islice(blind, population)]
+        [round_scores(book, scores, cell.surfaces) for scores in islice(blind, population)]
     )
     elite = max(1, round(_ELITE_SHARE * population))
     for generation in counted(range(generations), generations):

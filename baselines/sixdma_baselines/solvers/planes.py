@@ -55,7 +55,7 @@ def plane_layouts(
     choices = list(product([directions[strong], directions[strong[:-1]]], _OFFSETS))
     if not space.constraints.is_open_cube:  # its front may be the only plane that fits
         choices.append((np.eye(1, 3), space.room.half_sides[0] / space.size_m))
-    for normals, offset in (one for one in choices if len(one[0])):
+    for normals, offset in (choice for choice in choices if len(choice[0])):
         spots = _spots(normals, offset, space, hardware.polarisation.matched_roll)
         if len(spots) and (on_planes := hardware.with_poses(spots)).codebook.unblocked.any():
             with suppress(NoLayoutError):

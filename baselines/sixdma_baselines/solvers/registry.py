@@ -101,9 +101,8 @@ def solve(method: str, cell: Scenario, seed: int = 0, **options: Any) -> Solutio
 
 def _with_its_options(name: str) -> str:
     _cell, _seed, *options = inspect.signature(BASELINES[name]).parameters.values()
-    return (
-        f"        {name}: {', '.join(f'{one.name}={one.default!r}' for one in options) or 'none'}"
-    )
+    listed = ", ".join(f"{option.name}={option.default!r}" for option in options)
+    return f"        {name}: {listed or 'none'}"
 
 
 solve.__doc__ = "\n".join(

@@ -110,7 +110,9 @@ class Leaderboard(Report):
         return self.standings(task).rival(method, slower)
 
     def _marked(self, method: str, tasks: list[str]) -> str:
-        entered = [one for one in map(self.standings, tasks) if method in one.records]
+        entered = [
+            standings for standings in map(self.standings, tasks) if method in standings.records
+        ]
         is_yours = any(method in standings.about["entered"] for standings in entered)
         is_apart = all(standings.has_own_hardware(method) for standings in entered)
         return method + (YOURS if is_yours else "") + (OWN_HARDWARE if is_apart else "")
@@ -190,7 +192,7 @@ class Leaderboard(Report):
         if any("runs" in records[0] for records in about["records"].values()):
             caption += " and the training seeds"
         if self.standings(task).ranked():
-            zero, best = (self.values(task, one).mean() for one in (about["zero"], BEST_KNOWN))
+            zero, best = (self.values(task, row).mean() for row in (about["zero"], BEST_KNOWN))
             digits = decimals_for(best)
             caption += f". A score of 0 is {zero:.{digits}f} bit/s/Hz, and 100 is {best:.{digits}f}"
         return caption
@@ -209,7 +211,9 @@ class Leaderboard(Report):
         return Captioned(["method", "score", "vs yours", "CPU time"], rows, caption)
 
     def _entries(self) -> list[tuple[str, str]]:
-        return [(task, one) for task in self.tasks for one in self.standings(task).about["entered"]]
+        return [
+            (task, entry) for task in self.tasks for entry in self.standings(task).about["entered"]
+        ]
 
     def summary(self) -> list[Captioned]:
         """What printing shows: each entry with its nearest rows; or with no entry, every score."""
@@ -222,12 +226,14 @@ class Leaderboard(Report):
         ]
 
     def __str__(self) -> str:
-        parts = [f"{wrapped(one.caption)}\n\n{printed_table(*one[:2])}" for one in self.summary()]
+        parts = [
+            f"{wrapped(table.caption)}\n\n{printed_table(*table[:2])}" for table in self.summary()
+        ]
         rest = f"Version {self._version} of the suite. task_table(task) and the files have all rows"
         return "\n\n".join([*parts, *map(wrapped, [rest, *self._failures_in_words()])])
 
     def _tables(self, versus: str | None) -> list[Captioned]:
-        of_tasks = [Captioned(*self.task_table(one), self.caption(one)) for one in self.tasks]
+        of_tasks = [Captioned(*self.task_table(task), self.caption(task)) for task in self.tasks]
         return [Captioned(*self.table(), self.title), *of_tasks]
 
     def to_latex(self, task: str | None = None) -> str:

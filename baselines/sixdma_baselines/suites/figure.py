@@ -42,7 +42,7 @@ def scores_figure(
         axes = figure.subplots()
         handles = {}
         for row, (task, of_task) in enumerate(scores.items()):
-            picked = [one for one in of_task if label_of(one) in (entered or ["PPO"])]
+            picked = [method for method in of_task if label_of(method) in (entered or ["PPO"])]
             if rival := picked and rival_of(task, picked[0]):
                 at = max(of_task[rival].mean, _LOWEST)
                 (handles["rival of like speed"],) = axes.plot(at, row, "|", c="k", ms=9, zorder=2)

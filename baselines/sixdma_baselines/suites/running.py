@@ -27,8 +27,8 @@ def entry_jobs(name: str, label: str, methods: list[Any]) -> dict[str, Job]:
     """One entry's job for each cell of one task, and for each of its training seeds."""
     task = suite_task(name)
     jobs = dict[str, Job]()
-    for run, one in enumerate(methods):
-        make = benchmarks.job_maker(f"{label} on {name}", one, task.scenario)
+    for run, method in enumerate(methods):
+        make = benchmarks.job_maker(f"{label} on {name}", method, task.scenario)
         jobs |= {_key(name, s, label, run): make(partial(task.run, seed=s)) for s in task.seeds}
     return jobs
 
@@ -158,7 +158,7 @@ def suite(
         seeds = TASKS[name].seeds
         fresh = [done[f"{name} {seed} stored"] for seed in seeds]
         records = {
-            label: [one["records"][label] if "records" in one else one for one in fresh]
+            label: [record["records"][label] if "records" in record else record for record in fresh]
             for label in answers[name]
         }
         for label, runs in entered.items():

@@ -73,7 +73,9 @@ class AlongSlopes:
     def paybacks(self, station: Station, step: int, patience: float = 1) -> np.ndarray:
         """(2, 1): the steps in which a shift and a turn must repay their price."""
         usual = self.shift_payback_steps, self.turn_payback_steps
-        return np.array([[payback_of(station, patience * one, step, True)] for one in usual])
+        return np.array(
+            [[payback_of(station, patience * payback, step, True)] for payback in usual]
+        )
 
     def paying_moves(
         self, station: Station, slopes: np.ndarray, paybacks: np.ndarray

@@ -115,8 +115,10 @@ class Episode:
             "rewards": [step[0] for step in self._steps],
         }
         if self._measured:
-            rates = [self._scorer.user_rates(*one)[one[0].present] for one in self._measured]
-            figures["user_rates"] = [float(f"{one:.6g}") for one in np.concatenate(rates)]
+            rates = [self._scorer.user_rates(*step)[step[0].present] for step in self._measured]
+            figures["user_rates"] = [
+                float(f"{user_rate:.6g}") for user_rate in np.concatenate(rates)
+            ]
         return figures
 
 

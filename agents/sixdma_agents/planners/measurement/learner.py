@@ -60,7 +60,7 @@ class MeasurementLearner(NetworkLearner):
     def _loss(self, rng: np.random.Generator) -> torch.Tensor:
         """The divergence from the true shares, least at their mean, and the error in the totals."""
         count = round(_FEWEST_READINGS * (max(_BUDGETS) / _FEWEST_READINGS) ** rng.random())
-        long_enough = [one for one in self._groups if one["chosen"].shape[1] >= count]
+        long_enough = [group for group in self._groups if group["chosen"].shape[1] >= count]
         # Newer groups have been seen less often, so they are picked more often.
         group = long_enough[int(len(long_enough) * np.sqrt(rng.random()))]
         cells = rng.permutation(_CELLS)[:_BATCH]

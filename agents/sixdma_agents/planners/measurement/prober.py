@@ -53,7 +53,9 @@ def probes_of(hardware: Hardware) -> Probes:
     left, sizes, right = np.linalg.svd(basis - basis.mean(axis=0), full_matrices=False)
     patterns = right[:_PATTERNS]
     loads = (left * sizes)[:, :_PATTERNS]
-    return Probes(layouts, *(torch.tensor(one, dtype=torch.float32) for one in (patterns, loads)))
+    return Probes(
+        layouts, *(torch.tensor(values, dtype=torch.float32) for values in (patterns, loads))
+    )
 
 
 class Prober:

@@ -73,13 +73,15 @@ class PlacementLearner(NetworkLearner):
 
     def _policy_loss(self, logs: list[list[Decision]], advantages: np.ndarray) -> torch.Tensor:
         decisions = [decision for log in logs for decision in log]
-        sizes = torch.tensor([len(one.inputs) for one in decisions])
-        logits = self.network.policy(torch.from_numpy(np.vstack([one.inputs for one in decisions])))
+        sizes = torch.tensor([len(decision.inputs) for decision in decisions])
+        logits = self.network.policy(
+            torch.from_numpy(np.vstack([decision.inputs for decision in decisions]))
+        )
         offered = torch.arange(int(sizes.max())) < sizes[:, None]
         log_odds = (
             torch.full(offered.shape, -1e4).masked_scatter(offered, logits).log_softmax(dim=1)
         )
-        taken = log_odds[range(len(decisions)), [one.choice for one in decisions]]
+        taken = log_odds[range(len(decisions)), [decision.choice for decision in decisions]]
         weights = torch.from_numpy(np.repeat(advantages.clip(-5, 5), [len(log) for log in logs]))
         return _ENTROPY_BONUS * (log_odds.exp() * log_odds).sum() - (weights * taken).sum()
 
@@ -87,8 +89,8 @@ class PlacementLearner(NetworkLearner):
         rng = self.start_round(index)
         examples = []
         sources = [
-            rate_model.training_cells(one, _CELLS // len(self._scenarios), rng)
-            for one in self._scenarios
+            rate_model.training_cells(scenario, _CELLS // len(self._scenarios), rng)
+            for scenario in self._scenarios
         ]
         for number, cells in enumerate(zip(*sources, strict=True), 1):
             for clusters, objective in cells:
@@ -105,5 +107,5 @@ class PlacementLearner(NetworkLearner):
         return {"error": error}
 
     def agent(self) -> Agent:
-        codebooks = [one.poses.kind for one in self._scenarios]
+        codebooks = [scenario.poses.kind for scenario in self._scenarios]
         return PlacementAgent(copy.deepcopy(self.network), self.record, {"codebooks": codebooks})

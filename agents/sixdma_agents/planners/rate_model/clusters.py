@@ -76,7 +76,7 @@ def _blurred(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @cache
 def _backgrounds() -> np.ndarray:
-    points = np.array([*(_ring(BINS, one) for one in _RING_ELEVATIONS_DEG), DIRECTIONS])
+    points = np.array([*(_ring(BINS, elevation) for elevation in _RING_ELEVATIONS_DEG), DIRECTIONS])
     return _blurred(points, np.full(BINS, 1 / BINS))
 
 

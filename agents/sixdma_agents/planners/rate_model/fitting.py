@@ -49,9 +49,9 @@ def scored(clusters: Clusters, crowding: float, rows: np.ndarray, objective: Obj
 def errors(model: RateModel, hardware: Hardware, examples: Sequence[Example]) -> torch.Tensor:
     """(cells, layouts), in %, for examples with equally many clusters and one `crowding`."""
     device = next(model.parameters()).device
-    cells = [one.clusters for one in examples]
-    positions, rotations = split_rows(np.array([one.rows for one in examples]))
-    directions = np.array([one.directions for one in cells])
+    cells = [example.clusters for example in examples]
+    positions, rotations = split_rows(np.array([example.rows for example in examples]))
+    directions = np.array([cell.directions for cell in cells])
     responses = array_responses(
         hardware, directions, cells[0].hotspots, rotations.reshape(len(cells), -1, 3, 3)
     )
@@ -63,7 +63,7 @@ def errors(model: RateModel, hardware: Hardware, examples: Sequence[Example]) ->
         Gains(*(part.unflatten(1, positions.shape[1:3]) for part in gains)),
         torch.tensor(positions, dtype=torch.float32, device=device),
     )
-    leads = estimates.new_tensor(np.array([one.leads for one in examples]))
+    leads = estimates.new_tensor(np.array([example.leads for example in examples]))
     return estimates - estimates.mean(dim=1, keepdim=True) - leads
 
 
@@ -77,8 +77,8 @@ def fit_rate_model(
     """Returns the root mean square error, in %, on the first pass over the examples."""
     alike = defaultdict(list)
     squares = []
-    for one in examples:
-        alike[one.clusters.hotspots, one.crowding].append(one)
+    for example in examples:
+        alike[example.clusters.hotspots, example.crowding].append(example)
     for passes_done in range(_PASSES):
         batches = [
             [group[index] for index in part]

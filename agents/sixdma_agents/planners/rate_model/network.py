@@ -153,7 +153,9 @@ class RateModel(nn.Module):
         for_directions, for_interference, for_own = for_rest.unbind(-1)
         members = torch.from_numpy(membership(state.shape[1])).to(state.device)
         presence = cells.users / (1 + cells.users) / cells.size
-        stretches = [cells.stretches * one[..., None, :] for one in for_stretches.chunk(2, -1)]
+        stretches = [
+            cells.stretches * factor[..., None, :] for factor in for_stretches.chunk(2, -1)
+        ]
         shape = Shape(
             weights=torch.cat([presence * for_main, 0.3 * presence * for_second], dim=1),
             stretches=torch.cat(stretches, dim=1),

@@ -46,7 +46,7 @@ def fit_reward_model(scenario: Scenario, rng: np.random.Generator) -> tuple[np.n
     """
     env = PlacementVectorEnv(_COPIES, scenario, drops=8)
     tables = tables_of(env.rules.hardware)
-    copies = np.arange(_COPIES)
+    env_ids = np.arange(_COPIES)
     weights = np.zeros(FEATURES)
     rows = []
     rewards = []
@@ -60,8 +60,8 @@ def fit_reward_model(scenario: Scenario, rng: np.random.Generator) -> tuple[np.n
             liking = np.where(seen["action_mask"], weights @ by_pose / _TEMPERATURE, -np.inf)
             chosen, other = (liking + rng.gumbel(size=(2, *liking.shape))).argmax(axis=2)
             seen, reward, ended, *_ = env.step(chosen)
-            rows.append(by_pose[copies, :, chosen][running])
-            contrasts.append(rows[-1] - by_pose[copies, :, other][running])
+            rows.append(by_pose[env_ids, :, chosen][running])
+            contrasts.append(rows[-1] - by_pose[env_ids, :, other][running])
             rewards.append(reward[running])
             running &= ~ended
         # A gain is zero where the features are, so the model needs no constant.

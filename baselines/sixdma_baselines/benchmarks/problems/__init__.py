@@ -7,7 +7,7 @@ from sixdma_baselines.benchmarks.problems.tracking import FreeTrackingProblem, T
 from sixdma_env.support import unknown
 
 _ALL = LayoutProblem(), OnlineProblem(), TrackingProblem(), FreeTrackingProblem()
-PROBLEMS: dict[str, Problem] = {one.name: one for one in _ALL}
+PROBLEMS: dict[str, Problem] = {problem.name: problem for problem in _ALL}
 
 
 def problem_named(name: object, budget: int | None = None) -> Problem:

@@ -131,9 +131,9 @@ class LayoutProblem(Problem):
         is_small = len(scenario.codebook) ** 2 <= _MOST_DEFAULT_MEASUREMENTS
         csm = "csm" if is_small else f"csm@{_MOST_DEFAULT_MEASUREMENTS}"
         informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy", "local-search"]
-        informed += ["mixture-greedy"] * bool(scenario.survey)
-        sectors = ["fpa"] * scenarios.constraints_of(scenario).is_open_cube
-        fixed = ["fixed"] * (not scenario.is_cell)  # In one cell it is `local-search` again.
+        informed += ["mixture-greedy"] if scenario.survey else []
+        sectors = ["fpa"] if scenarios.constraints_of(scenario).is_open_cube else []
+        fixed = ["fixed"] if not scenario.is_cell else []  # In one cell it is `local-search` again.
         return [*sectors, *fixed, "random", csm, "least-squares", *informed]
 
     def default_cells(self, scenario: Scenario) -> int:
@@ -164,7 +164,7 @@ class LayoutProblem(Problem):
     def notes(self, data: Mapping[str, Any]) -> list[str]:
         notes = super().notes(data)
         scenario = data["scenario"]
-        measures = any(one[0].get("measurements") for one in data["records"].values())
+        measures = any(row[0].get("measurements") for row in data["records"].values())
         if "survey" in scenario and measures:
             notes.append("Measurements are of the true cell, and not of its survey")
         if "frank-wolfe" in data["records"]:
@@ -174,15 +174,16 @@ class LayoutProblem(Problem):
                 notes.append(f"{method} searches: it tries many layouts before it answers")
             if own := records[0].get("hardware"):
                 theirs, ours = (
-                    one["surfaces"] * math.prod(one["array"]) for one in (own, scenario)
+                    hardware["surfaces"] * math.prod(hardware["array"])
+                    for hardware in (own, scenario)
                 )
                 notes.append(f"{method} has its own hardware: {theirs} elements, against {ours}")
-            if differing := next((one for one in records if "counted" in one), None):
+            if differing := next((record for record in records if "counted" in record), None):
                 stated = differing["stated"]
                 counted = differing["counted"]
                 notes.append(f"{method} states {stated:,} measurements; {counted:,} were counted")
         arrays = [
-            one[0]["hardware"]["array"] for one in data["records"].values() if "hardware" in one[0]
+            row[0]["hardware"]["array"] for row in data["records"].values() if "hardware" in row[0]
         ]
         tallest = max(
             ((max(array) - 1) * scenario["wavelength_m"] / 2 for array in arrays), default=0

@@ -71,21 +71,21 @@ def score_episode(
         record["aims_at"] = aim
     has_own_start = start is None and "start" in rules.options()
     if rules.freedom or has_own_start:
-        record["freedom"] = (rules.freedom or "codebook") + OWN_START * has_own_start
+        record["freedom"] = (rules.freedom or "codebook") + (OWN_START if has_own_start else "")
     return record | {"knows": str(declared(method).knows or "observations")}
 
 
 def _as_its_episodes_meet_it(scenario: Scenario) -> Scenario:
     """A trace of drops from many episodes, in which the hotspots have drifted from their start."""
     rules: Any = TrackingEnv.rules_class.create(_FITTED_EPISODES, scenario, {})
-    copies = np.arange(_FITTED_EPISODES)
-    rngs = [generator(0, Stream.TRAINING, copy) for copy in copies.tolist()]
-    rules.reset(copies, rngs)
+    env_ids = np.arange(_FITTED_EPISODES)
+    rngs = [generator(0, Stream.TRAINING, copy) for copy in env_ids.tolist()]
+    rules.reset(env_ids, rngs)
     drops: list[np.ndarray] = []
     for step in range(rules.horizon):
-        drawn = rules.next_drops(copies, rngs)
+        drawn = rules.next_drops(env_ids, rngs)
         if step % -(-rules.horizon // _FITTED_DROPS_EACH) == 0:
-            drops += map(drawn.users, copies)
+            drops += map(drawn.users, env_ids)
     times = np.repeat(np.arange(len(drops)), list(map(len, drops)))
     x, y, z = np.concatenate(drops).T
     table: Any = {"time_s": times, "id": np.arange(len(times)), "x_m": x, "y_m": y, "z_m": z}
@@ -129,7 +129,9 @@ class TrackingProblem(Problem):
         return min(self.usual_cells, self.most_cells(scenario) or self.usual_cells)
 
     def family_of(self, scenario: Scenario) -> Scenario:
-        starts_alike = scenario.hotspots and not any(one.is_open for one in scenario.hotspots)
+        starts_alike = scenario.hotspots and not any(
+            hotspot.is_open for hotspot in scenario.hotspots
+        )
         is_one_site = starts_alike and not scenario.ranges.any_given and scenario.mean_users
         drifts = scenario.users.kind == "hotspots"
         return _as_its_episodes_meet_it(scenario) if is_one_site and drifts else scenario

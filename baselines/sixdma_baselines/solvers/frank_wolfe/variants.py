@@ -84,9 +84,10 @@ def _solve_from(
         whole = whole.on_positions(np.flatnonzero(whole.usable.any(axis=1)))
         steps = iterations if stages == 1 else math.ceil(iterations / 3)
         scores = (
-            whole.scores(*one, caution) for one in iterates_from(whole, layout[fixed:], steps)
+            whole.scores(*iterate, caution)
+            for iterate in iterates_from(whole, layout[fixed:], steps)
         )
-        rounded = [round_scores(book, one, surfaces) for one in scores]
+        rounded = [round_scores(book, score, surfaces) for score in scores]
         layout = max(rounded, key=objective.value, default=layout)
         best = max(best, layout, key=objective.value)
     return best

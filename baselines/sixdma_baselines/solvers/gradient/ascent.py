@@ -1,6 +1,7 @@
 """Adam on many layouts at once, with a rising penalty on the constraints."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +49,13 @@ def ascend_layouts(
     """The layouts that it reaches keep to the site, and nearly to the other constraints."""
     side = space.size_m
     edges = torch.tensor(space.room.half_sides, dtype=torch.float64) / side
-    first = torch.tensor(np.array([one.rotations for one in starts]))
-    places = torch.tensor(np.array([one.positions for one in starts]) / side, requires_grad=True)
+    first = torch.tensor(np.array([start.rotations for start in starts]))
+    places = torch.tensor(
+        np.array([start.positions for start in starts]) / side, requires_grad=True
+    )
     turns = torch.zeros_like(places, requires_grad=True)
     can_shift, can_turn = space.movable.reshape(2, 3).any(axis=1).tolist()
-    free = [places] * can_shift + [turns] * can_turn
+    free = list(compress([places, turns], [can_shift, can_turn]))
     if not free:
         return list(starts)
     optimiser = torch.optim.Adam(free, betas=(0.8, 0.99))
@@ -84,4 +87,7 @@ def ascend_layouts(
         optimiser.step()
         if can_shift:
             places.data.clamp_(-edges, edges)
-    return [Poses(*one) for one in zip(*(part.detach().numpy() for part in layouts()), strict=True)]
+    return [
+        Poses(*layout)
+        for layout in zip(*(part.detach().numpy() for part in layouts()), strict=True)
+    ]

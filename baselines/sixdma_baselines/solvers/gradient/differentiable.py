@@ -93,7 +93,8 @@ def pose_slopes(scorer: Scorer, drops: Drops, rows: np.ndarray) -> np.ndarray:
         return np.zeros((len(rows), 6))
     poses = [torch.tensor(part[None], requires_grad=True) for part in split_rows(rows)]
     forces, pulls = (
-        one[0].numpy() for one in torch.autograd.grad(mean_utility(scorer, drops, *poses), poses)
+        gradient[0].numpy()
+        for gradient in torch.autograd.grad(mean_utility(scorer, drops, *poses), poses)
     )
     # A small turn t moves each axis a by t x a, so its slope is the sum of a x the slope in a.
     torques = np.cross(split_rows(rows)[1], pulls, axis=1).sum(axis=2)

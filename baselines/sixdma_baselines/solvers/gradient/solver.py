@@ -71,7 +71,7 @@ def _on_steps(
 ) -> Poses:
     """The best of several roundings, improved by discrete moves."""
     roundings = [motors.feasible_near(poses, rng) for _ in range(_ROUNDINGS)]
-    counts = max(roundings, key=lambda one: objective.value(motors.poses(one)))
+    counts = max(roundings, key=lambda rounding: objective.value(motors.poses(rounding)))
     has_roll = objective.scorer.hardware.polarisation.element is not None
     moves = np.vstack([_NEARBY, SINGLE_STEPS]) if has_roll else _NEARBY
     moves = np.unique(moves * motors.space.movable, axis=0)
@@ -137,7 +137,7 @@ def gradient(
     )
 
     def feasible(layouts: list[Poses]) -> list[Poses]:
-        return [one for one in map(space.repaired, layouts) if one is not None]
+        return [layout for layout in map(space.repaired, layouts) if layout is not None]
 
     with threadpool_limits(1, user_api="openmp"):
         layouts = list(islice(_starts(cell, space, first, objective, rng), starts))
