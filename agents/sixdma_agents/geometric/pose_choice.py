@@ -1,12 +1,12 @@
 """The network for Placement-v0 and Tracking-v0: a logit for each pose of a codebook."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.spatial.transform import Rotation
 from torch import Tensor, nn
 
 from sixdma_agents.geometric.directions import LOBES, POOLED, SUMMARIES, MapReader
@@ -88,7 +88,7 @@ class PoseChoice(ActorCritic):
     plane_index: Tensor
     by_crowding: Tensor
     positions_m: Tensor
-    distinct_axes: Tensor
+    quaternions: Tensor
     lobes: Tensor
 
     def __init__(
@@ -114,7 +114,7 @@ class PoseChoice(ActorCritic):
             plane_index=tables.plane_index,
             by_crowding=tables.by_crowding,
             positions_m=as_tensor(book.positions),
-            distinct_axes=tables.distinct_axes.flatten(1),
+            quaternions=as_tensor(Rotation.from_matrix(book.rotations.copy()).as_quat()),
             lobes=self.map_reader.lobes(tables.distinct_axes),
         )
         inputs = POOLED + 1 + OWN_FEATURES + _NEARNESS_FEATURES + _ROOM_FEATURES
@@ -226,8 +226,8 @@ class PoseChoice(ActorCritic):
         """(n, P): what `Station.move_costs` gives for each of these poses, on the device."""
         distances = partial(torch.cdist, compute_mode="donot_use_mm_for_euclid_dist")
         metres = distances(self.positions_m[poses], self.positions_m)
-        apart = distances(self.distinct_axes[self.rotation_index[poses]], self.distinct_axes)
-        radians = 2 * (apart / math.sqrt(8)).clamp(max=1).asin()[:, self.rotation_index]
+        near, far = (distances(sign * self.quaternions[poses], self.quaternions) for sign in (1, -1))
+        radians = 4 * torch.atan2(near.minimum(far), near.maximum(far))
         return prices.cost_per_m * metres + prices.cost_per_rad * radians
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:

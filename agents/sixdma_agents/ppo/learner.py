@@ -13,8 +13,7 @@ from sixdma_agents.environments import make_env, rules_of
 from sixdma_agents.ppo.agent import PpoAgent, agent_of
 from sixdma_agents.ppo.model import make_ppo
 from sixdma_agents.ppo.settings import SETTINGS, Settings
-from sixdma_agents.sb3 import BatchedVecEnv
-from sixdma_agents.sb3.learner import Sb3Learner
+from sixdma_agents.sb3 import BatchedVecEnv, Sb3Learner
 from sixdma_agents.train import validation_scores
 from sixdma_env import InputError, Scenario
 

@@ -87,7 +87,11 @@ class ScoreTable:
             for record in (run for cell in cells for run in (cell, *cell.get("runs", ()))):
                 scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
                 for score in scores:
-                    if type(score) not in (int, float) or not math.isfinite(score):
+                    if (
+                        not isinstance(score, int | float)
+                        or isinstance(score, bool)
+                        or not math.isfinite(score)
+                    ):
                         raise InputError(
                             f"{method} has a score of {score!r}, which is not a number"
                         )

@@ -66,6 +66,7 @@ class Leaderboard(Report):
         return list(self._standings)
 
     def standings(self, task: str) -> Standings:
+        """One task's table of scores."""
         if task not in self.tasks:
             raise unknown("task", task, self.tasks)
         return self._standings[task]

@@ -15,7 +15,8 @@ import torch
 from sixdma_agents.catalogue import load
 from sixdma_agents.planners.measurement.agent import MeasurementAgent, MeasurementNetwork
 from sixdma_agents.planners.measurement.posterior import MOST_READINGS, Evidence, gather_evidence
-from sixdma_agents.planners.measurement.prober import Prober, probes_of
+from sixdma_agents.planners.measurement.prober import Prober
+from sixdma_agents.planners.measurement.probes import probes_of
 from sixdma_agents.storage import Agent, Tensors, prefixed, under
 from sixdma_agents.train import NetworkLearner
 from sixdma_env import Scenario

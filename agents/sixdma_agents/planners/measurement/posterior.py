@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sixdma_agents.planners.measurement.prober import SATURATIONS, Probes
+from sixdma_agents.planners.measurement.probes import SATURATIONS, Probes
 from sixdma_env.users import BINS, DIRECTIONS
 
 MOST_READINGS = 400  # seen in training; more are trusted no further than this many

@@ -9,8 +9,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from torch import nn
 
 from sixdma_agents.planners.mlp.agent import MlpAgent
-from sixdma_agents.sb3 import BatchedVecEnv
-from sixdma_agents.sb3.learner import Sb3Learner
+from sixdma_agents.sb3 import BatchedVecEnv, Sb3Learner
 from sixdma_agents.storage import Agent
 from sixdma_env import Scenario
 
