@@ -10,6 +10,8 @@ import numpy as np
 from sixdma_baselines.reproduce.plan import QUICK
 from sixdma_env import Poses, load_scenario
 from sixdma_env.envs import ENVIRONMENTS, MaskedEnv
+from sixdma_env.scenario.assignments import parse_assignment
+from sixdma_env.scenario.loading import draft_of
 from sixdma_env.support import estimate
 
 ROOT = Path(__file__).parents[1]
@@ -55,6 +57,11 @@ def short_episodes(task, scenario="tiny", **overrides):
         "Steering": {"horizon": 4},
         "Stepper": {"horizon": 7},
     }.get(task, {})
+
+
+def apply_assignments(scenario, assignments):
+    """The scenario after `--set` has been given each of these."""
+    return draft_of(scenario).with_values(map(parse_assignment, assignments)).checked()
 
 
 def make(task, scenario="tiny", **overrides):

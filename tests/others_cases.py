@@ -12,4 +12,5 @@ UPLINKS = ["joint", "mmse", "zf", "mrc"]
 
 
 def tiny(**fields):
-    return load_scenario("tiny", **{"mean_users": 5} | fields)
+    load = {} if callable(fields.get("users")) else {"mean_users": 5}
+    return load_scenario("tiny", **load | fields)

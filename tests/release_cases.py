@@ -22,7 +22,15 @@ PATHS = [[0, 9, 0, 2e-4, 0], [0, 99, 9, 0, 1e-4], [1, -90, 0, 1e-4, 0], [2, 30, 
 SCENARIOS = {
     "paper": ("paper-online", {}),
     "open": ("random-cells", {"surfaces": 5, "scatterers": [{"distance_m": 30}]}),
-    "multipath": ("multipath", {"surfaces": 4, "array": (1, 3), "path_loss_exponent": 2.5}),
+    "multipath": (
+        "multipath",
+        {
+            "surfaces": 4,
+            "array": (1, 3),
+            "path_loss_exponent": 2.5,
+            "min_distance_m": load_scenario().min_distance_m,
+        },
+    ),
     "grid": ("random-cells", {"surfaces": 6, "poses": SMALL_GRID, "mean_users": 9}),
     "crowd": ("tiny", {"mean_users": 90, "noise_dbm": -94}),
     "positions": (

@@ -18,6 +18,7 @@ import sixdma_env
 from helpers import ROOT, env_id, play
 from sixdma_agents.methods import resolve
 from sixdma_agents.train.loop import train_one
+from sixdma_baselines.benchmarks import printed_table
 from sixdma_baselines.suites import suite_task
 from sixdma_cli.main import app
 from sixdma_env.hardware import FreeSpace
@@ -76,11 +77,15 @@ def test_public_names_stay(folder, name):
     assert set(EXPECTED[folder]["names"][name]) <= set(package.__all__) <= set(dir(package))
 
 
-@each("episodes")
-def test_version_0_of_each_environment_stays_as_it_is(folder, name, monkeypatch):
+@pytest.fixture
+def motors_of_its_time(folder, monkeypatch):
     if folder.name == "format-5":  # Its repairs could exceed the motors' limit, which was wrong.
         steer = FreeSpace.steer
         monkeypatch.setattr(FreeSpace, "steer", lambda *arguments: steer(*arguments[:5]))
+
+
+@each("episodes")
+def test_version_0_of_each_environment_stays_as_it_is(folder, name, motors_of_its_time):
     assert episode_summary(name) == pytest.approx(EXPECTED[folder]["episodes"][name], rel=1e-5)
 
 
@@ -91,7 +96,7 @@ def test_stored_agents_act_as_they_did(folder, name):
 
 
 @each("policies")
-def test_stored_policies_give_the_outputs_that_they_did(folder, name):
+def test_stored_policies_give_the_outputs_that_they_did(folder, name, motors_of_its_time):
     expected = EXPECTED[folder]["policies"][name]
     assert policy_summary(folder, name) == pytest.approx(
         expected, abs=1e-3 * np.abs(expected).max()
@@ -167,8 +172,13 @@ def test_stored_scenarios_score_as_they_did(folder, name, tables_with_replacemen
 
 @each("results")
 def test_stored_results_show_the_scores_that_they_did(folder, name):
-    load = sixdma_baselines.Leaderboard.load if name == "suite" else sixdma_baselines.load_results
-    assert set() < scores_in(EXPECTED[folder]["results"][name]) <= scores_in(load(folder / name))
+    if name == "suite":
+        board = sixdma_baselines.Leaderboard.load(folder / name)
+        tables = (printed_table(*board.task_table(task)) for task in board.tasks)
+        shown = scores_in("\n".join(tables))
+    else:
+        shown = scores_in(sixdma_baselines.load_results(folder / name))
+    assert set() < scores_in(EXPECTED[folder]["results"][name]) <= shown
 
 
 def test_a_stored_layout_is_a_table_of_poses_with_the_stored_score():

@@ -28,7 +28,7 @@ class FreeTrackingRules(FollowingRules, SteeredRules):
         settings = self.scenario.tracking
         self.reach = float(settings.motor_m_per_step), math.radians(settings.motor_deg_per_step)
         self.set_up_steering(np.repeat(self.reach, 3))
-        self._prices = np.array([settings.cost_per_m, settings.cost_per_rad])
+        self._prices = np.array([[settings.cost_per_m], [settings.cost_per_rad]])
         self.rows[:] = self._first_rows = as_rows(self.start or self.space.spread())
         own = {"poses": box(-1, 1, 12 * self.scenario.surfaces)}
         self.observation_space = spaces.Dict(following_spaces(self.scenario) | own)
@@ -45,7 +45,7 @@ class FreeTrackingRules(FollowingRules, SteeredRules):
             self.steer(actions, env_ids)
             efforts = _efforts(before, self.rows).take(env_ids, axis=1)
             self.moves[:2, env_ids] = efforts
-            self.moves[2, env_ids] = self._prices @ efforts
+            self.moves[2, env_ids] = (self._prices * efforts).sum(axis=0)
             self.measure(env_ids, rngs, *self.for_scoring(env_ids))
         return self.net_outcome(active, active)
 

@@ -113,12 +113,15 @@ def read_heading(title: str, quantities: Collection[str]) -> Heading:
     return Heading(plain(title))
 
 
+def listed(quantities: Iterable[str]) -> str:
+    """The names that a user would give to columns, for a message."""
+    return ", ".join(quantity for quantity in quantities if quantity not in OF_SUMO)
+
+
 def unknown_columns(where: str, titles: Sequence[str], needed: Iterable[str]) -> InputError:
     """The error for a table whose columns are not those that it needs."""
     found = f"{where}: its columns are {', '.join(titles)[:200]}"
-    return InputError(
-        f"{found}. Name them, in the header or as `columns`, from: {', '.join(needed)}"
-    )
+    return InputError(f"{found}. Name them, in the header or as `columns`, from: {listed(needed)}")
 
 
 def check_headings(where: str, headings: Sequence[Heading], quantities: Collection[str]) -> None:

@@ -13,6 +13,7 @@ from sixdma_env.files.columns import (
     LABELS,
     Heading,
     check_headings,
+    listed,
     plain,
     read_heading,
     unit_named,
@@ -241,7 +242,7 @@ def sheet_of(name: str, headings: list[Heading], rows: Iterable[Row], delimiter:
 def no_header(name: str, quantities: Collection[str]) -> InputError:
     return InputError(
         f"{name}: it has no header, so its columns cannot be told apart. Add one, or give their "
-        f"names in order as `columns`, from: {', '.join(quantities)}. {FORMATS_READ}"
+        f"names in order as `columns`, from: {listed(quantities)}. {FORMATS_READ}"
     )
 
 

@@ -235,9 +235,9 @@ class Table:
         loose = np.strings.strip(np.strings.lower(labels), " .,;:")
         is_total = np.isin(loose, ["total", "sum"])
         self.refuse(is_total[by_row], "this looks like a row of totals; delete it")
-        spellings = {str(label).strip().removesuffix(".0") for label in seen}
-        has_leading_zeros = any(re.match(r"0\d", spelling) for spelling in spellings)
-        if len(set(loose.tolist())) < len(spellings if has_leading_zeros else set(labels.tolist())):
+        leading_zeros = [re.findall(r"^0+(?=\d)", str(label).strip()) for label in seen]
+        spellings = set(zip(labels.tolist(), map(tuple, leading_zeros), strict=True))
+        if len(set(loose.tolist())) < len(spellings):
             raise InputError(
                 f"{self.name}: some ids in '{heading.title}' differ only in case, punctuation or "
                 "leading zeros, so they could be one user or two. Write each user's id in one way"

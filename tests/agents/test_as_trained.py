@@ -118,7 +118,7 @@ def test_a_stock_policy_with_such_a_tensor_is_refused_too():
     (model := MaskablePPO("MlpPolicy", flat(), policy_kwargs=extractor)).save("model.zip")
     for one in (model, "model.zip"):
         with pytest.raises(InputError, match=r"features_extractor.phases"):
-            from_sb3(one)
+            from_sb3(one, trust_code=True)
 
 
 @pytest.mark.parametrize("stock", [{}, {"policy": "MultiInputPolicy"}])
@@ -129,11 +129,11 @@ def test_a_model_takes_the_measurements_of_its_training_or_those_it_is_given(sto
     assert from_sb3(model)(cell).measurements == 7
     assert from_sb3(model)(cell, budget=5).measurements == 5
     if stock:
-        with pytest.warns(SixdmaWarning, match="give budget=7"):
-            from_sb3("model.zip")(cell)
+        with pytest.raises(InputError, match="give budget=7"):
+            from_sb3("model.zip", trust_code=True)(cell)
     else:
-        assert from_sb3("model.zip")(cell).measurements == 7
-    board = suite({"mine": from_sb3("model.zip", budget=3)}, "blind-50")
+        assert from_sb3("model.zip", trust_code=True)(cell).measurements == 7
+    board = suite({"mine": from_sb3("model.zip", trust_code=True, budget=3)}, "blind-50")
     assert board.values("blind-50", "mine", "measurements").tolist() == [3, 3]
     with pytest.raises(InputError, match="budgit"):
         from_sb3(model, budgit=3)(cell)
@@ -141,7 +141,7 @@ def test_a_model_takes_the_measurements_of_its_training_or_those_it_is_given(sto
 
 def test_crossq_opens():
     CrossQ("MlpPolicy", flat("Steering"), buffer_size=9, seed=0).save("model.zip")
-    assert len(from_sb3("model.zip")(CELL).layout) == 3
+    assert len(from_sb3("model.zip", trust_code=True)(CELL).layout) == 3
 
 
 @pytest.mark.parametrize("stock", [{}, {"policy": "MultiInputPolicy"}])

@@ -74,7 +74,7 @@ def test_a_scenario_that_changes_the_spaces_is_refused(fields, part):
 
 
 @pytest.mark.parametrize("name", ["budget", "mean_users"])
-def test_any_other_option_or_attribute_warns(name):
+def test_any_other_option_or_attribute_is_refused(name):
     single = make("Measurement")
     batch = gymnasium.make_vec(env_id("Measurement"), 2, scenario="tiny")
     attempts = [
@@ -84,7 +84,7 @@ def test_any_other_option_or_attribute_warns(name):
         lambda: make_vec_env(env_id("Measurement"), 2, scenario="tiny").set_attr(name, 3),
     ]
     for attempt in attempts:
-        with pytest.warns(SixdmaWarning, match=f"'{name}' has no effect"):
+        with pytest.raises(InputError, match=f"{name}: it is read only when"):
             attempt()
 
 

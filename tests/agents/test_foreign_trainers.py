@@ -206,7 +206,9 @@ def test_saved_models_for_free_poses_train_and_enter_the_benchmark(learner, task
         "MultiInputPolicy", make_vec_env(env_id(task), 2, **short_episodes(task)), **settings
     )
     model.learn(16).save("mine.zip")
-    results = benchmark({"mine": resolve("mine.zip,horizon=4")}, "tiny", drops=5, bound=False)
+    results = benchmark(
+        {"mine": resolve("mine.zip,horizon=4", trust_code=True)}, "tiny", drops=5, bound=False
+    )
     env = gymnasium.make(env_id(task), scenario="tiny", horizon=4)
     seen, _ = env.reset(seed=0)
     for _ in range(4):
@@ -223,8 +225,8 @@ def test_a_saved_model_for_one_mode_must_be_told_which():
     assert from_sb3(model)(cell).freedom == "free rotations"
     model.save("mine.zip")
     with pytest.raises(InputError, match="add mode=rotations or mode=positions"):
-        from_sb3("mine.zip")(cell)
-    assert from_sb3("mine.zip")(cell, mode="rotations").freedom == "free rotations"
+        from_sb3("mine.zip", trust_code=True)(cell)
+    assert from_sb3("mine.zip", trust_code=True)(cell, mode="rotations").freedom == "free rotations"
 
 
 @pytest.mark.parametrize("keys", [{}, {"obs_key": "obs", "mask_key": "mask"}])

@@ -61,7 +61,8 @@ class Small(nn.Module):
 
 def test_importing_changes_nothing_for_the_rest_of_the_process():
     run_python("""
-import logging, os, signal, sys, warnings, numba, numpy, threadpoolctl, gymnasium, scipy.linalg, scipy.optimize
+import logging, os, signal, sys, warnings
+import numba, numpy, threadpoolctl, gymnasium, scipy.linalg, scipy.optimize
 def state():
     threads = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
     hooks = sys.excepthook, warnings.showwarning, signal.getsignal(signal.SIGINT), sys.path[:]
@@ -106,7 +107,7 @@ def test_a_changed_reward_is_refused_by_the_look_ahead_and_honoured_without_it(t
         model = trained(env if look_ahead else shape_rewards(env, look_ahead=False))
         return torch.cat([weight.flatten() for weight in model.policy.parameters()])
 
-    with pytest.raises(InputError, match="changed the reward.*look_ahead=False"):
+    with pytest.raises(InputError, match=r"changed the reward.*look_ahead=False"):
         weights(-1, True)
     assert not torch.equal(weights(1, False), weights(-1, False))
 
@@ -276,7 +277,7 @@ def test_a_saved_model_is_refused_without_its_wrapper_and_keeps_its_horizon():
     env = batch("Steering", horizon=3, wrapper_class=scaled)
     (stock := trained(env, policy="MlpPolicy")).save("stock.zip")
     for path in ("ours.zip", "stock.zip"):
-        with pytest.raises(InputError, match="trained behind.*`wrapper`.*ignore_wrappers"):
+        with pytest.raises(InputError, match=r"trained behind.*`wrapper`.*ignore_wrappers"):
             from_sb3(path, trust_code=True)
     assert hasattr(from_sb3("ours.zip", ignore_wrappers=True), "save")
     saved, live = (from_sb3(one, wrapper=scaled, trust_code=True) for one in ("stock.zip", stock))

@@ -23,7 +23,7 @@ def test_its_model_plays_it_and_is_never_taken_for_another(example_environment):
     assert terminated and from_sb3(model)(CELL, 3).layout.tolist() == info["layout"].tolist()
     model.save("mine.zip")
     with pytest.raises(InputError, match=f"Placement-v0 or env={ID}"):
-        from_sb3("mine.zip")(CELL)
+        from_sb3("mine.zip", trust_code=True)(CELL)
     with pytest.raises(InputError, match="network=Mine"):
         make_ppo(make_vec_env(ID, 2, scenario=CELL))
 

@@ -98,7 +98,8 @@ def test_it_trains_is_saved_and_enters_the_benchmark(task, mine, example_environ
     (agent := from_sb3(model)).save("agent.safetensors")
     kind = kind_of(task)
     others = (
-        from_sb3("model.zip"),
+        from_sb3("model.zip", network=mine.Plain),
+        from_sb3("model.zip", trust_code=True),
         load("agent.safetensors", network=mine.Plain),
         resolve("agent.safetensors,network=mine:Plain", kind),
     )
@@ -267,7 +268,7 @@ def test_training_starts_from_either_kind_of_file_and_runs_none_of_its_code(mine
         ({"init": "ppo-steering"}, "do not fit GeometricNetwork"),
         ({"init": "placement"}, "not one from PPO"),
         ({"init": "ppo-placment"}, "Did you mean 'ppo-placement'"),
-        ({"init": "empty.zip"}, "not a saved model from make_ppo"),
+        ({"init": "empty.zip"}, "not a saved Stable-Baselines3 model"),
         ({"init": "ppo-placement", "policy": "MultiInputPolicy"}, "takes no network or init"),
         ({"network": GeometricNetwork, "policy": "MultiInputPolicy"}, "takes no network or init"),
     ],

@@ -74,7 +74,7 @@ def test_action_wrappers_are_played_through_or_named(name):
 def test_a_saved_model_needs_the_bounds_of_its_actions():
     PPO("MlpPolicy", WRAPPERS["RescaleAction"](make("Steering")), **SHORT).save("model.zip")
     with pytest.raises(InputError, match="actions with other bounds"):
-        from_sb3("model.zip")(CELL)
+        from_sb3("model.zip", trust_code=True)(CELL)
 
 
 def test_harmless_wrappers_are_left_out_in_silence_and_a_forgotten_one_is_named():
@@ -85,8 +85,9 @@ def test_harmless_wrappers_are_left_out_in_silence_and_a_forgotten_one_is_named(
     with warnings.catch_warnings(action="error", category=SixdmaWarning):
         from_sb3(PPO("MlpPolicy", VecMonitor(DummyVecEnv([watched])), **SHORT))(CELL)
     model = MaskablePPO("MlpPolicy", TimeLimit(flat(), 2), **SHORT)
-    with pytest.warns(SixdmaWarning, match="trained behind TimeLimit, and plays without"):
+    with pytest.raises(InputError, match="trained behind TimeLimit"):
         from_sb3(model, wrapper=FlatObservation)(CELL)
+    assert len(from_sb3(model, wrapper=FlatObservation, ignore_wrappers=True)(CELL).layout) == 3
     with pytest.raises(InputError, match="ends the episode early"):
         from_sb3(model, wrapper=lambda env: TimeLimit(FlatObservation(env), 2))(CELL)
 
@@ -102,7 +103,7 @@ class Halved(VecEnvWrapper):
 
 def test_a_users_vector_wrapper_is_played_through_or_named():
     model = PPO("MlpPolicy", env := Halved(DummyVecEnv([partial(flat, "Steering")])), **SHORT)
-    with pytest.warns(SixdmaWarning, match=r"trained behind Halved.*vec_wrapper"):
+    with pytest.raises(InputError, match=r"trained behind Halved.*vec_wrapper"):
         from_sb3(model)
     with warnings.catch_warnings(action="error"):
         found = from_sb3(model, vec_wrapper=Halved)(CELL).layout
@@ -135,14 +136,18 @@ def test_a_model_that_was_normalised_and_then_stacked_plays():
     methods = [
         from_sb3(model),
         from_sb3(model, vec_wrapper=stack),
-        from_sb3("model.zip", vec_wrapper=stack, vec_normalize="stats.pkl"),
-        from_sb3("model.zip", vec_wrapper=lambda env: stack(VecNormalize.load("stats.pkl", env))),
+        from_sb3("model.zip", trust_code=True, vec_wrapper=stack, vec_normalize="stats.pkl"),
+        from_sb3(
+            "model.zip",
+            trust_code=True,
+            vec_wrapper=lambda env: stack(VecNormalize.load("stats.pkl", env)),
+        ),
     ]
     normalised.training = False
     expected = last_info(model, env)["positions"]
     assert all(one(CELL).layout.positions == pytest.approx(expected, abs=1e-6) for one in methods)
     with pytest.raises(InputError, match="needs those statistics"):
-        from_sb3("model.zip", vec_wrapper=stack)(CELL)
+        from_sb3("model.zip", trust_code=True, vec_wrapper=stack)(CELL)
 
 
 def test_playing_leaves_no_thread_behind():

@@ -247,7 +247,7 @@ def test_an_action_masker_is_followed_in_training_and_in_play():
     env = DummyVecEnv([lambda: masked(make("Placement"))] * 4)
     model = make_ppo(env, 0, n_steps=12)
     assert trains_on_shaped_rewards(model) and not (model.rollout_buffer.actions % 2).any()
-    with pytest.warns(SixdmaWarning, match="behind ActionMasker"):
+    with pytest.raises(InputError, match="behind ActionMasker"):
         from_sb3(model)
     method, cell = from_sb3(model, wrapper=masked), load_scenario("tiny")
     assert not any((method(cell, seed, deterministic=False).layout % 2).any() for seed in range(5))

@@ -47,13 +47,13 @@ def test_a_model_trained_under_vec_normalize_gets_its_statistics():
     model.get_vec_normalize_env().save("stats.pkl")
     methods = [
         from_sb3(model),
-        from_sb3("mine.zip", vec_normalize="stats.pkl"),
-        resolve("mine.zip,vec_normalize=stats.pkl"),
+        from_sb3("mine.zip", trust_code=True, vec_normalize="stats.pkl"),
+        resolve("mine.zip,vec_normalize=stats.pkl", trust_code=True),
     ]
     expected = own_layout(model)
     assert all(method(CELL).layout.tolist() == expected for method in methods)
     with pytest.raises(InputError, match="trained under VecNormalize, so it needs those"):
-        from_sb3("mine.zip")
+        from_sb3("mine.zip", trust_code=True)
     model.get_vec_normalize_env().obs_rms.mean += 1
     changed = from_sb3(model)
     assert changed(CELL).layout.tolist() != expected
@@ -63,14 +63,16 @@ def test_a_model_trained_under_vec_normalize_gets_its_statistics():
 def test_normalised_rewards_alone_need_no_statistics():
     model = trained(VecNormalize(DummyVecEnv([flat]), norm_obs=False))
     model.save("mine.zip")
-    assert from_sb3("mine.zip")(CELL).layout.tolist() == own_layout(model)
+    assert from_sb3("mine.zip", trust_code=True)(CELL).layout.tolist() == own_layout(model)
 
 
 def test_frame_stacks():
     stack = partial(VecFrameStack, n_stack=3)
     model = trained(VecNormalize(stack(DummyVecEnv([flat]))))
     model.save("mine.zip")
-    saved = from_sb3("mine.zip", vec_wrapper=stack, vec_normalize=model.get_vec_normalize_env())
+    saved = from_sb3(
+        "mine.zip", trust_code=True, vec_wrapper=stack, vec_normalize=model.get_vec_normalize_env()
+    )
     assert from_sb3(model)(CELL).layout.tolist() == saved(CELL).layout.tolist() == own_layout(model)
 
     def stacked(env):
@@ -90,7 +92,7 @@ def test_wrappers_that_cannot_be_followed_are_refused():
         from_sb3(model)
     model.save("mine.zip")
     with pytest.raises(InputError, match="other bounds"):
-        from_sb3("mine.zip")(CELL)
+        from_sb3("mine.zip", trust_code=True)(CELL)
 
 
 class Mirrored(gymnasium.Wrapper):
@@ -120,7 +122,7 @@ def test_a_new_environment_can_be_named():
 def test_a_site_too_small_for_the_default_motor_steps_does_not_stop_the_guess():
     small = load_scenario("tiny", site_size_m=0.08, min_distance_m=0.01)
     trained(flat(scenario=small)).save("mine.zip")
-    assert len(from_sb3("mine.zip")(small).layout) == 3
+    assert len(from_sb3("mine.zip", trust_code=True)(small).layout) == 3
 
 
 def test_a_talkative_model_keeps_its_stream(capfd):

@@ -50,7 +50,7 @@ def test_a_stock_model_searches_too(kind):
     if kind == "flat":
         model = MaskablePPO("MlpPolicy", FlatObservation(env), seed=0)
     model.save("mine.zip")
-    agent = from_sb3("mine.zip" if kind == "saved" else model)
+    agent = from_sb3("mine.zip" if kind == "saved" else model, trust_code=True)
     found = with_search(agent, 8, 3)(TINY)
     assert oracle.is_feasible(TINY, found.layout)
     assert evaluate(TINY, found).low > evaluate(TINY, agent(TINY)).high

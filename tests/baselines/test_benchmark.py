@@ -22,7 +22,7 @@ def without_times(results):
 def test_scores_are_on_fresh_drops_and_the_bound_on_the_same_ones():
     results = benchmark(["greedy", "csm@30", "fpa"], "tiny", drops=300, out="out")
     data, cell = json.loads(Path("out/results.json").read_text()), load_scenario("tiny")
-    assert (data["format_version"], data["sixdma_version"]) == (5, sixdma_env.__version__)
+    assert (data["format_version"], data["sixdma_version"]) == (6, sixdma_env.__version__)
     assert load_scenario(data["scenario"]) == cell
     (seed,), (scoring_seed,) = data["cell_seeds"], data["scoring_seeds"]
     layout = data["records"]["greedy"][0]["layout"]

@@ -28,7 +28,9 @@ SMALL = load_scenario("random-cells", surfaces=4, mean_users=8, tracking={"horiz
 def test_the_trackers_slopes_are_those_of_the_cells_own_utility(fields):
     cell = load_scenario("tiny", **fields)
     objective = Objective(cell, 3)
-    free = FreeSpace(constraints_of(load_scenario(cell, constraints=[], site_size_m=9)), 3)
+    free = FreeSpace(
+        constraints_of(load_scenario(cell, constraints=[], site_size_m=9, wavefront="plane")), 3
+    )
     rows = as_rows(free_space_of(cell).spread())
     slopes = slopes_for(objective.scorer)(objective.drops, rows)
     for nudge in 1e-6 * np.random.default_rng(0).normal(size=(4, 1, 3, 6)):

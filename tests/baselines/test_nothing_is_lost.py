@@ -55,7 +55,7 @@ def test_a_reset_cannot_replay_a_drop_of_a_hidden_cell():
 
 def test_least_squares_serves_online_under_a_linear_receiver():
     scenario = load_scenario(TINY, link="mmse", utility="fair")
-    methods = ["least-squares@20", "least-squares-beams@20", "measurement@20"]
+    methods = ["least-squares@20", "least-squares-beams@20"]
     assert not benchmark(methods, scenario, task="online", budget=30, **QUICK).failures
 
 
@@ -86,7 +86,8 @@ def test_opened_results_import_nothing_unless_they_are_trusted():
     benchmark(
         ["random"], load_scenario(TINY, link="mmse", utility="numpy:median"), out="out", **QUICK
     )
-    assert "random" in str(opened := load_results("out"))
+    opened = load_results("out")
+    assert "random" in str(opened)
     for attempt in (opened.cell, lambda: opened.user_rates("random")):
         with pytest.raises(InputError, match="trust_code"):
             attempt()

@@ -4,7 +4,6 @@ import pickle
 import re
 import runpy
 import sys
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -31,7 +30,6 @@ from sixdma_env import (
     InputError,
     Objective,
     Poses,
-    SixdmaWarning,
     capacity,
     channel_matrix,
     evaluate,
@@ -50,20 +48,17 @@ FEW = {"cells": 3, "drops": 60}
 
 @pytest.mark.parametrize("function", [user_rates, sum_rate, channel_matrix])
 @pytest.mark.parametrize(
-    ("fields", "what"),
+    "fields",
     [
-        ({"fading": {"k_factor_db": 0}}, "the fading"),
-        ({"others": [JAMMER | {"azimuth_deg": 0, "elevation_deg": 0}]}, "the others"),
-        ({"element_polarisation": "cross", "user_polarisation": "random"}, "the users' slants"),
+        {"fading": {"k_factor_db": 0}},
+        {"others": [JAMMER | {"azimuth_deg": 0, "elevation_deg": 0}]},
+        {"element_polarisation": "cross", "user_polarisation": "random"},
     ],
 )
-def test_a_seed_that_is_left_out_warns_where_it_matters(function, fields, what):
+def test_without_a_seed_what_is_random_is_drawn_afresh(function, fields):
     given = load_scenario("tiny", link="mmse", **fields), [0, 2, 4], [[50, 0, 0]]
-    with pytest.warns(SixdmaWarning, match=f"same draw of {what}"):
-        unseeded = function(*given)
-    with warnings.catch_warnings(action="error"):
-        assert np.array_equal(function(*given, seed=0), unseeded)
-        function(load_scenario("tiny", link="mmse"), *given[1:])
+    assert not np.array_equal(function(*given), function(*given))
+    assert np.array_equal(function(*given, seed=0), function(*given, seed=0))
 
 
 @pytest.mark.parametrize("fields", [{}, {"survey": {"users": 4}}, {"pool": True}])
@@ -81,14 +76,8 @@ def test_a_power_in_dbm_stays_when_the_users_power_changes(fields):
         load_scenario(others=[JAMMER | {"power_db": 3, "power_dbm": 3}])
 
 
-def test_a_sweep_of_the_users_power_in_dbm_warns_of_a_jammer_that_follows_it():
-    with pytest.warns(SixdmaWarning, match="give them power_dbm"):
-        swept = sweep(
-            ["random"],
-            load_scenario(FAMILY, others=[JAMMER]),
-            vary={"tx_power_dbm": [10, 20]},
-            **FEW,
-        )
+def test_the_users_power_is_swept_in_dbm():
+    swept = sweep(["random"], FAMILY, vary={"tx_power_dbm": [10, 20]}, **FEW)
     assert [one.cell(0).tx_power_mw for one in swept.results] == pytest.approx([10, 100])
     assert swept.plot("scores").axes[0].get_xlabel() == "transmit power (dBm)"
 

@@ -2,7 +2,6 @@
 
 import os
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,6 +105,6 @@ def test_more_methods_and_cells_reuse_what_is_there_and_fewer_lose_nothing():
         more.data["records"]["greedy"][0]["seconds"]
         == first.data["records"]["greedy"][0]["seconds"]
     )
-    assert more.score("greedy").samples == 3 and not Path("out/earlier").exists()
+    assert more.score("greedy").samples == 3
     assert run(["greedy"], cells=1).data == first.data
-    assert load_results("out/earlier/1").data == more.data
+    assert [load_results(f"out/earlier/{n}").data for n in (1, 2)] == [first.data, more.data]

@@ -14,7 +14,6 @@ from sixdma_env import (
     InputError,
     NoLayoutError,
     Objective,
-    SixdmaWarning,
     capacity,
     channel_matrix,
     evaluate,
@@ -168,7 +167,7 @@ def test_csm_favours_no_end_of_the_codebook_when_its_means_tie():
     assert (picks >= 100).mean() == pytest.approx(0.5, abs=0.1)
 
 
-def test_a_solution_is_scored_on_its_own_hardware_and_its_bare_layout_warns():
+def test_a_solution_and_its_bare_layout_are_scored_on_their_own_hardware():
     cell, users = load_scenario(link="mmse"), [[50, 0, 0], [0, 40, -9]]
     fixed = solve("fpa", cell)
     assert capacity(with_joint_rate(cell), fixed).mean == pytest.approx(44.5, abs=0.5)
@@ -184,11 +183,9 @@ def test_a_solution_is_scored_on_its_own_hardware_and_its_bare_layout_warns():
             right = function(fixed.cell, fixed.layout.tolist(), *more)
             assert np.array_equal(function(cell, fixed, *more), right)
             assert np.array_equal(function(fixed.cell, fixed.layout, *more), right)
-        with pytest.warns(SixdmaWarning, match="Pass the Solution itself"):
-            assert np.array_equal(
-                function(cell, pickle.loads(pickle.dumps(fixed)).layout[:], *more), right
-            )
-    with pytest.warns(SixdmaWarning, match=r"belong to solution\.cell\.codebook"):
+            bare = pickle.loads(pickle.dumps(fixed)).layout[:]
+            assert np.array_equal(function(cell, bare, *more), right)
+    with pytest.raises(InputError, match=r"belong to solution\.cell\.codebook"):
         cell.codebook.violations(fixed.layout)
     louder = load_scenario(cell, tx_power_mw=600)
     assert capacity(louder, fixed, 9) == capacity(louder, solve("fpa", louder), 9)

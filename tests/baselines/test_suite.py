@@ -207,7 +207,7 @@ def test_the_summary_is_in_rank_order_marks_rows_and_names_the_version():
     assert len(apart) == 5
     assert {"sectors (yours) (own hardware)", "fixed-free (own hardware)"} <= set(apart)
     assert "mine (yours)" in [name for name, _ in rows[1 : len(ranked)]]
-    assert "Version 4 of the suite" in str(board)
+    assert "Version 5 of the suite" in str(board)
 
 
 @pytest.mark.parametrize("wrong", [float("nan"), None, "40.5", float("inf")])

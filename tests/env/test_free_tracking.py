@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from helpers import env_id, layout_in, make, play
 from sixdma_baselines import solve
-from sixdma_env import InputError, SixdmaWarning, load_scenario, user_rates, violations
+from sixdma_env import InputError, load_scenario, user_rates, violations
 from sixdma_env.physics import fair_rate
 
 SITES = [
@@ -70,7 +70,7 @@ def test_an_action_of_1_is_the_motors_limit_and_standing_still_is_free():
     assert (info["moved_m"], info["turned_rad"]) == pytest.approx((0.01, np.radians(2)))
     _, reward, *_, info = env.step(np.zeros(6))
     assert reward == info["utility"] and info["move_cost"] == 0
-    with pytest.warns(SixdmaWarning, match="motor_(m|deg)_per_step is for FreeTracking-v0"):
+    with pytest.raises(InputError, match=r"motor_(m|deg)_per_step: it is for FreeTracking-v0"):
         gymnasium.make(env_id("Tracking"), scenario=scenario)
 
 

@@ -63,10 +63,14 @@ def problems(draw, any_slant=True):
 @given(problems())
 def test_kernels_follow_the_definition_and_links_keep_their_order(problem):
     cell, layout, users = problem
-    h = channel_matrix(cell, layout, users)
+    h = channel_matrix(cell, layout, users, seed=0)
     assert h.shape == (cell.antennas, len(users))
-    assert (joint := sum_rate(cell, layout, users)) == pytest.approx(physics.joint(h), rel=1e-7)
-    rates = {link: user_rates(load_scenario(cell, link=link), layout, users) for link in LINKS}
+    assert (joint := sum_rate(cell, layout, users, seed=0)) == pytest.approx(
+        physics.joint(h), rel=1e-7
+    )
+    rates = {
+        link: user_rates(load_scenario(cell, link=link), layout, users, seed=0) for link in LINKS
+    }
     for link, definition in LINKS.items():
         assert rates[link] == pytest.approx(definition(h), rel=1e-5, abs=1e-7), link
     assert (rates["zf"] <= rates["mmse"] + 1e-7).all() and (

@@ -15,6 +15,7 @@ from scipy.io import savemat
 from helpers import ROOT
 from sixdma_env import InputError, SixdmaWarning, evaluate, load_scenario
 from sixdma_env.files import PathTable, PatternTable, PoseTable, PositionTable, TraceTable
+from sixdma_env.files.table import Described
 
 INPUTS = ROOT / "tests/inputs"
 USERS = np.array([[40.0, 3, 1], [12, 60, 8], [7, 70, 9]])
@@ -30,7 +31,7 @@ def written(name, text, encoding="utf-8"):
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
-@pytest.mark.parametrize("ids", [("№1", "11"), ("A", "a"), ("№1", "No1")])
+@pytest.mark.parametrize("ids", [("№1", "11"), ("№1", "No1")])
 def test_ids_are_compared_as_they_are_written(ids, encoding):
     text = "time,id,x,y\n0,{},50,0\n1,{},60,0\n".format(*ids)
     assert users_in(TraceTable(written("a.csv", text, encoding))) == 2
@@ -93,6 +94,13 @@ def test_tables_of_any_numeric_type_are_read(typed):
     assert PositionTable(typed(USERS)) == PositionTable(USERS)
 
 
+@pytest.mark.parametrize("ids", [("A", "a"), ("07", "7"), ("bus", "bus.")])
+def test_ids_that_could_be_one_user_or_two_are_refused(ids):
+    text = "time,id,x,y\n0,{},50,0\n1,{},60,0\n".format(*ids)
+    with pytest.raises(InputError, match="one user or two"):
+        TraceTable(written("a.csv", text, "utf-8"))
+
+
 def test_matlab_files_of_version_4_and_with_a_string_are_read():
     savemat("old.mat", {"users": USERS}, format="4")
     savemat("new.mat", {"users": USERS})
@@ -105,20 +113,21 @@ def test_matlab_files_of_version_4_and_with_a_string_are_read():
     names = b"".join(element(1, name) for name in (b"note", b"MCOS", b"string"))
     string = element(14, flags(17) + names + element(14, handle + element(6, bytes(4))))
     Path("new.mat").write_bytes(Path("new.mat").read_bytes() + string)
-    assert PositionTable("old.mat") == PositionTable("new.mat") == PositionTable(USERS)
+    for file in ("old.mat", "new.mat"):
+        assert PositionTable(Described(file, ["x", "y", "z"])) == PositionTable(USERS)
 
 
-def test_clock_times_go_on_past_midnight_and_a_doubtful_case_is_named():
+def test_clock_times_go_on_past_midnight_and_a_doubtful_case_is_refused():
     times = TraceTable(INPUTS / "midnight.csv").columns["time_s"]
     assert (times - times[0]).tolist() == list(range(6))
     text = "time,id,x,y\n22:00:00,a,50,0\n02:00:00,a,51,0\n"
-    with pytest.warns(SixdmaWarning, match="one day"):
+    with pytest.raises(InputError, match="one day"):
         TraceTable(written("a.csv", text))
 
 
-def test_the_night_between_two_recordings_is_named():
+def test_the_night_between_two_recordings_is_refused():
     users = {"kind": "trace", "table": INPUTS / "two_days.csv"}
-    with pytest.warns(SixdmaWarning, match="99% of its moments are empty"):
+    with pytest.raises(InputError, match="99% of its moments are empty"):
         load_scenario("tiny", mast_m=10, users=users)
     with warnings.catch_warnings(action="error"):
         load_scenario("tiny", mast_m=10, users=users | {"end_s": 3})
@@ -127,15 +136,14 @@ def test_the_night_between_two_recordings_is_named():
 @pytest.mark.parametrize(
     ("kind", "source", "order"),
     [
-        (PatternTable, INPUTS / "nec_headerless.txt", "azimuth_deg, elevation_deg, gain_db"),
         (PositionTable, USERS + 0.5, "x_m, y_m, z_m"),
         (PoseTable, [[0.5, 0, 0, 0, 0, 0]], "x_m, y_m, z_m, alpha_deg"),
         (PathTable, [[0, 10, 20, 1e-4, 0]], "user, azimuth_deg"),
     ],
 )
-def test_any_table_without_a_header_says_how_it_was_read(kind, source, order):
-    with pytest.warns(SixdmaWarning, match=f"no header, so it is read as {order}"):
-        kind(source)
+def test_an_array_has_its_columns_in_the_documented_order(kind, source, order):
+    with warnings.catch_warnings(action="error"):
+        assert ", ".join(heading.quantity for heading in kind(source).headings).startswith(order)
 
 
 def test_a_pattern_whose_gain_is_called_total_is_read():
@@ -179,7 +187,7 @@ def test_settings_that_mislead_are_named():
     with pytest.warns(SixdmaWarning, match="It is in metres"):
         load_scenario("network-cells", neighbour_distance_m=0.346)
     believed = load_scenario("tiny", survey={}).cell(0).believed()
-    with pytest.warns(SixdmaWarning, match="path_loss_exponent=3 has no effect"):
+    with pytest.raises(InputError, match="path_loss_exponent: it has no effect"):
         load_scenario(believed, path_loss_exponent=3)
 
 

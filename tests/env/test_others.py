@@ -224,7 +224,7 @@ def test_a_survey_leaves_others_as_strong_as_they_are_and_a_blind_method_cannot_
     true, believed = (DropSampler(one).seeded(1, 0).interferers for one in (cell, cell.believed()))
     assert believed.paths == pytest.approx(true.paths)
     with pytest.raises(InputError, match="blind"):
-        print(Meter(cell, is_blind=True).handed.others)
+        print(Meter(cell, 0, is_blind=True).handed.others)
 
 
 def test_pictures_and_summaries_show_the_others():

@@ -143,10 +143,10 @@ def test_tables_as_simulators_export_them():
         )
 
 
-def test_an_antenna_that_faces_along_z_warns_until_that_is_said():
+def test_an_antenna_that_faces_along_z_is_refused_until_that_is_said():
     azimuth, elevation, toward, _ = sampled()
     columns = {"az": azimuth, "el": elevation, "gain_dbi": 20 * toward[:, 2] - 12 + toward[:, 1]}
-    with pytest.warns(SixdmaWarning, match='set boresight="z"'):
+    with pytest.raises(InputError, match='set boresight="z"'):
         with_file(columns)
     with warnings.catch_warnings(action="error"):
         turned = with_file(columns, boresight="z")

@@ -107,7 +107,7 @@ def test_margins_are_differences_of_the_objective(array):
     cell = load_scenario("multipath", array=array, mean_users=9)
     objective, layout = Objective(cell, 7, 1), [3, 80, 150]
     margins, poses = objective.around(layout), np.arange(10, 200, 17)
-    assert margins.value == pytest.approx(capacity(cell, layout, 7, 1).mean)
+    assert margins.value == pytest.approx(capacity(cell, layout, 7, 1, allow_infeasible=True).mean)
     expected = [objective.value([*layout, pose]) - margins.value for pose in poses]
     assert margins.gains(poses) == pytest.approx(expected, rel=1e-7)
 

@@ -78,10 +78,10 @@ def test_with_one_round_beamed_cross_the_joint_rate_does_not_depend_on_the_roll(
     rolls = Rotation.from_rotvec(rng.uniform(0.3, 1.2, (4, 1)) * [1, 0, 0])
     layouts = [Poses(positions, one.as_matrix()) for one in (turns, turns * rolls)]
     users = rng.normal(0, 40, (1, 3))
-    before, after = (sum_rate(cell, one, users, seed) for one in layouts)
+    before, after = (sum_rate(cell, one, users, seed, allow_infeasible=True) for one in layouts)
     assert before == pytest.approx(after, rel=1e-9)
     single = load_scenario(cell, element_polarisation="vertical")
-    before, after = (sum_rate(single, one, users, seed) for one in layouts)
+    before, after = (sum_rate(single, one, users, seed, allow_infeasible=True) for one in layouts)
     assert before != pytest.approx(after, rel=1e-6)
 
 
@@ -142,7 +142,7 @@ def test_paths_with_two_gains_give_one_channel_from_a_pair_a_table_and_torch(ele
     ],
 )
 def test_a_batch_plays_as_single_copies_do(task, fields):
-    options = short_episodes(task, mean_users=6, **fields)
+    options = short_episodes(task, **fields, **{} if "users" in fields else {"mean_users": 6})
     batch, rng = gymnasium.make_vec(env_id(task), 2, **options), np.random.default_rng(0)
     single = gymnasium.make(env_id(task), **options)
     seen, _ = batch.reset(seed=[3, 4])

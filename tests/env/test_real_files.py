@@ -11,6 +11,7 @@ from scipy.io import loadmat
 from helpers import ROOT
 from sixdma_env import InputError, Paths, Poses, capacity, load_scenario, sum_rate
 from sixdma_env.files import PathTable, PatternTable, PositionTable, TraceTable
+from sixdma_env.files.table import Described
 from sixdma_env.hardware import tabulated_gains
 from sixdma_env.scenario import trace_moments
 
@@ -63,21 +64,19 @@ def test_parquet_is_read_by_either_library_and_named_without_both(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "fields"), [("stop_gap", GEOGRAPHIC), ("waypoints", {})])
-def test_a_silent_logger_is_kept_or_the_loss_is_told(name, fields):
+def test_a_silent_logger_is_kept_once_the_longest_gap_is_set(name, fields):
     twin = trace(f"{name}_twin.csv", **fields)[0]
-    assert "% of its users' time is left out" in trace(f"{name}.csv", **fields)[1]
+    with pytest.raises(InputError, match=r"% of its users' time.*max_gap_s"):
+        trace(f"{name}.csv", **fields)
     users = {"kind": "trace", "table": INPUTS / f"{name}.csv", "max_gap_s": 100, "step_s": 1}
     cell, said = loaded(users=users, mast_m=10, **fields)
     assert_same(trace_moments(cell), twin)
     assert not said
 
 
-def test_users_are_told_apart_by_an_id_of_any_name_or_the_doubt_is_told():
-    moments, said = trace("taxi_id.csv")
-    assert moments.counts.tolist() == [2] * 10 and "'taxi_id' is taken to name the users" in said
-    assert "its ids may only count the rows" in trace("row_id.csv")[1]
-    assert "read as time_s, id, x_m, y_m. That gives 12 users at 3" in trace("node_first.if")[1]
-    assert_same(trace("walkers_bare.txt")[0], trace("walkers_named.txt")[0])
+def test_ids_that_only_count_the_rows_are_refused():
+    with pytest.raises(InputError, match="count the rows"):
+        trace("row_id.csv")
 
 
 def test_sumo_is_read_in_metres_and_seconds():
@@ -90,11 +89,9 @@ def test_sumo_is_read_in_metres_and_seconds():
     moments, said = trace("sumo_geo.xml", **GEOGRAPHIC)
     expected = [[43.856, 55.304, -8.5], [54.82, 55.304, -8.5]]
     assert moments.positions == pytest.approx(np.array(expected), abs=0.01) and not said
-    assert "If they are degrees, set station_deg" in trace("sumo_geo.xml")[1]
 
 
-def test_heights_beside_a_mast_are_warned_of_with_advice_that_works():
-    assert "from +0.3 to +0.6 m above the station. Set station_m" in trace("sumo_heights.xml")[1]
+def test_heights_are_read_against_the_stations_own():
     moments, said = trace("sumo_heights.xml", mast_m=None, station_m=(0, 0, 10))
     assert moments.positions[:, 2] == pytest.approx([-9.7, -9.4]) and not said
 
@@ -121,10 +118,11 @@ def test_what_cannot_be_read_is_named_with_what_is_needed(read, name, said):
         read(name)
 
 
-def test_a_linear_gain_of_a_path_is_said_to_be_a_power():
+def test_a_linear_gain_of_a_path_must_say_whether_it_is_a_power():
     text = (INPUTS / "amplitude_as_gain.csv").read_text()
     Path("paths.csv").write_text(text.replace("gain", "gain_linear"))
-    assert "is read as a ratio of powers" in paths(Path("paths.csv").resolve())[1]
+    with pytest.raises(InputError, match="amplitudes or powers"):
+        paths(Path("paths.csv").resolve())
     assert not paths("amplitude_as_gain_twin.csv")[1]
 
 
@@ -133,8 +131,11 @@ def test_matrices_of_users_by_paths_are_read_once_they_are_named():
     named = dict(zip(("azimuth", "zenith", "gain_db", "phase"), given.values(), strict=True))
     np.savez("named.npz", **named)
     twin = PathTable(INPUTS / "users_by_paths_twin.csv")
-    with pytest.warns(match="2 users with 3 paths"):
-        assert PathTable("named.npz") == twin
+    with pytest.raises(InputError, match=r'2 users with 3 paths.*rows="users"'):
+        PathTable("named.npz")
+    assert PathTable(Described("named.npz", rows="users")) == twin
+    np.savez("turned.npz", **{name: matrix.T for name, matrix in named.items()})
+    assert PathTable(Described("turned.npz", rows="paths")) == twin
     hidden = {
         name: np.ma.masked_equal(np.nan_to_num(one, nan=-7), -7) for name, one in named.items()
     }
@@ -142,9 +143,8 @@ def test_matrices_of_users_by_paths_are_read_once_they_are_named():
     assert PathTable(named | {"weight": [1, 3]}).shares.tolist() == [0.25, 0.75]
 
 
-def test_paths_are_padded_by_nan_and_doubted_if_all_come_from_overhead():
+def test_paths_are_padded_by_nan_and_may_come_from_overhead_by_their_zenith():
     assert paths("paths_nan_padded.csv")[0].users.table.paths.gains.shape == (2, 1)
-    assert "come from overhead" in paths("paths_above_el.csv")[1]
     assert not paths("paths_above_zenith.csv")[1]
 
 
@@ -190,4 +190,4 @@ def test_what_a_masked_array_hides_is_never_read():
 def test_a_header_that_numbers_the_columns_is_no_user():
     Path("users.csv").write_text("1,2,3\n40.5,3,1\n7,70,-9\n")
     with pytest.raises(InputError, match="only numbers the columns"):
-        PositionTable("users.csv")
+        PositionTable(Described("users.csv", ["x", "y", "z"]))

@@ -55,15 +55,13 @@ def users_in(file, kind, fields=None, **options):
             {"columns": ["id", "time", "x", "y"]},
             "walk_twin.csv",
         ),
-        ("users_by_paths.npz", "paths", 'rows="users"', {"rows": "users"}, None),
     ],
 )
 def test_a_table_whose_layout_is_in_doubt_needs_it_said(file, kind, cause, options, twin):
-    fields = {} if kind == "paths" else None
     with pytest.raises(InputError, match=cause):
-        users_in(file, kind, fields)
-    clean = users_in(twin or f"{Path(file).stem}_twin.csv", kind, fields)
-    said = users_in(file, kind, fields, **options)
+        users_in(file, kind)
+    clean = users_in(twin or f"{Path(file).stem}_twin.csv", kind)
+    said = users_in(file, kind, **options)
     assert capacity(said, [0, 9, 20], 50).mean == pytest.approx(
         capacity(clean, [0, 9, 20], 50).mean, rel=1e-3
     )
@@ -73,7 +71,6 @@ def test_a_table_whose_layout_is_in_doubt_needs_it_said(file, kind, cause, optio
 @pytest.mark.parametrize(
     ("file", "kind", "fields", "cause"),
     [
-        ("stop_gap.csv", "trace", None, "% of its users' time.*max_gap_s"),
         ("waypoints.csv", "trace", None, "% of its users' time.*max_gap_s"),
         ("taxi_id.csv", "trace", None, "'taxi_id' could name the users"),
         ("two_days.csv", "trace", None, "99% of its moments are empty.*start_s"),
@@ -81,12 +78,13 @@ def test_a_table_whose_layout_is_in_doubt_needs_it_said(file, kind, cause, optio
         ("sumo_heights.xml", "trace", None, "mast_m: it has no effect.*station_m"),
         (
             "no_fix.csv",
-            "trace",
+            "positions",
             {"mast_m": 10, "station_deg": (47.1, 9.5)},
             r"line \d+: .*without a fix",
         ),
         ("paths_above_el.csv", "paths", {}, "zenith angle"),
         ("amplitude_as_gain.csv", "paths", {}, "name it amplitude"),
+        ("users_by_paths.npz", "paths", {}, "a row for each path"),
         ("zero_padded.mat", "paths", {}, "padding"),
         ("timed_paths.csv", "paths", {}, "at each 'time"),
     ],
@@ -97,11 +95,6 @@ def test_what_would_be_a_guess_is_refused(file, kind, fields, cause):
 
 
 def test_each_refusal_is_settled_by_the_setting_that_it_names():
-    gap, whole = (
-        users_in("stop_gap.csv", "trace", max_gap_s=1e4),
-        users_in("stop_gap_twin.csv", "trace"),
-    )
-    assert capacity(gap, [0, 9], 50).mean == pytest.approx(capacity(whole, [0, 9], 50).mean)
     assert users_in("two_days.csv", "trace", start_s=0).users.start_s == 0
     far = {"kind": "positions", "table": [[5000, 0, 0]]}
     small = {"kind": "positions", "table": [[10.1, 20, 0], [10.2, 20, 0]]}
@@ -119,9 +112,14 @@ def test_a_pattern_needs_its_columns_named_and_its_boresight_where_that_is_in_do
     def pattern(file, **options):
         return load_scenario(element_pattern={"kind": "file", "file": INPUTS / file, **options})
 
-    with pytest.raises(InputError, match="no header.*columns"):
+    with pytest.raises(InputError, match=r"no header.*columns"):
         pattern("nec_headerless.txt")
-    assert mean_gain(pattern("nec_headerless.txt", columns=["phi", "zenith", "gain_dbi"])) > 0
+    assert (
+        mean_gain(
+            pattern("nec_headerless.txt", columns=["phi", "elevation", "gain_dbi"], boresight="x")
+        )
+        > 0
+    )
     with pytest.raises(InputError, match='boresight="z"'):
         pattern("hfss_0_180.csv")
     along_z, along_x = (pattern("hfss_0_180.csv", boresight=axis) for axis in "zx")
@@ -202,7 +200,7 @@ def test_the_spacing_and_the_peak_follow_the_hardware_unless_they_are_given():
 
 
 def test_plane_waves_in_the_near_field_must_be_asked_for_but_a_stored_file_opens():
-    with pytest.raises(InputError, match="wavefront: .*spherical"):
+    with pytest.raises(InputError, match=r"wavefront: .*spherical"):
         load_scenario(wavelength_m=0.005)
     chosen = load_scenario(wavelength_m=0.005, wavefront="plane")
     assert load_scenario(chosen, mean_users=3).wavefront == "plane"
@@ -229,7 +227,7 @@ def test_an_infeasible_layout_is_scored_only_if_that_is_asked_for(score):
         "distance": solve("fpa", cell).layout.tolist(),
     }.items():
         assert constraint in dict(violations(cell, layout))
-        with pytest.raises(InputError, match="infeasible.*allow_infeasible.*fpa"):
+        with pytest.raises(InputError, match=r"infeasible.*allow_infeasible.*fpa"):
             score(cell, layout, *arguments)
         assert score(cell, layout, *arguments, allow_infeasible=True) is not None
     assert score(cell, [0], *arguments) is not None
@@ -240,7 +238,7 @@ def test_a_sweep_of_the_users_power_needs_the_jammers():
         jammed = load_scenario("tiny", others=[{"role": "interferer", "distance_m": 80, **power}])
         return sweep(["random"], jammed, vary={"tx_power_dbm": [0, 10]}, cells=2, drops=4)
 
-    with pytest.raises(InputError, match="others.0: its power was never given.*power_dbm"):
+    with pytest.raises(InputError, match=r"others.0: its power was never given.*power_dbm"):
         swept()
     held, following = swept(power_dbm=0), swept(power_db=0)
     assert held.score("random", 10).mean > following.score("random", 10).mean
@@ -255,7 +253,7 @@ def test_a_dict_changes_only_its_own_fields_and_a_field_cannot_be_set_directly(m
         lambda: getattr(env, "set_attr", env.set_wrapper_attr)("mean_users", 80),
         lambda: env.reset(options={"mean_users": 80}),
     ):
-        with pytest.raises(InputError, match="mean_users: .*scenario"):
+        with pytest.raises(InputError, match=r"mean_users: .*scenario"):
             attempt()
     assert not hasattr(env, "mean_users")
 

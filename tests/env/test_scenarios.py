@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
+from helpers import apply_assignments
 from sixdma_baselines import benchmark, solve
 from sixdma_env import InputError, SixdmaWarning, load_scenario, violations
-from sixdma_env.scenario.loading import apply_assignments
 from sixdma_env.scenario.presets import PRESETS
 from sixdma_env.scenario.template import to_json, to_toml
 from sixdma_env.support import limits

@@ -31,14 +31,16 @@ def module(monkeypatch, tmp_path):
     sys.modules.pop("theirs", None)
 
 
-def test_a_scenario_file_imports_what_it_names_and_says_so(module):
+def test_a_scenario_file_imports_what_it_names_only_if_it_is_trusted(module):
     Path("a.toml").write_text(f'element_pattern = {{kind = "custom", function = "{module}"}}')
-    with pytest.warns(SixdmaWarning, match=r"a\.toml names 'theirs:pattern', which sixdma imports"):
-        scenario = load_scenario("a.toml")
+    with pytest.raises(InputError, match=r"a\.toml.*'theirs:pattern'.*trust_code=True"):
+        load_scenario("a.toml")
+    assert not Path("imported").exists()
+    scenario = load_scenario("a.toml", trust_code=True)
     assert Path("imported").exists() and capacity(scenario, [0], 5).mean > 0
 
 
-def test_agents_and_results_import_nothing_until_their_scenario_is_used(module):
+def test_agents_and_results_import_nothing_until_their_scenario_is_trusted(module):
     named = {"element_pattern": {"kind": "custom", "function": module}}
     agent = sixdma_agents.load("placement")
     agent.scenario.update(named)
@@ -49,10 +51,11 @@ def test_agents_and_results_import_nothing_until_their_scenario_is_used(module):
     agent(load_scenario("tiny"))
     results.save("again")
     for stored in (agent.scenario, results.data["scenario"]):
-        with pytest.warns(SixdmaWarning, match="names 'theirs:pattern'"):
-            scenario = load_scenario(stored)
-        assert module in to_toml(scenario)
+        with pytest.raises(InputError, match="names the function 'theirs:pattern'"):
+            load_scenario(stored)
     assert str(results) and not Path("imported").exists()
+    scenario = load_scenario(agent.scenario, trust_code=True)
+    assert module in to_toml(scenario)
     assert capacity(scenario.cell(), [0], 5).mean > 0 and Path("imported").exists()
 
 
@@ -76,7 +79,7 @@ def test_a_partial_with_plain_arguments_is_stored_whole():
     benchmark(["random"], scenario, drops=5, out="out")
     built_in = load_scenario("tiny", element_pattern={"peak_gain_dbi": 3}, link="mrc")
     for source in ("a.toml", load_results("out").data["scenario"]):
-        assert capacity(load_scenario(source), [0, 9], 5).mean == pytest.approx(
+        assert capacity(load_scenario(source, trust_code=True), [0, 9], 5).mean == pytest.approx(
             capacity(built_in, [0, 9], 5).mean
         )
 

@@ -50,7 +50,7 @@ SOURCES = {
         "fading": {"k_factor_db": 0, "paths": 2, "spread_deg": 20},
     },
     "random slants": {"element_polarisation": "vertical", "user_polarisation": "random"},
-    "a budget": {"link": "downlink-wmmse", "station_power_mw": 900, "tx_power_mw": 7},
+    "a budget": {"link": "downlink-wmmse", "station_power_mw": 900},
     "normalised": {"snr_db": 5, "user_count": "fixed"},
     "positions": {"users": {"kind": "positions", "table": PLACES}},
     "trace": {"users": {"kind": "trace", "table": TRACE}},
@@ -69,7 +69,8 @@ SOURCES = {
 
 
 def tiny(source="hotspots", **survey):
-    return load_scenario("tiny", mean_users=6, survey=survey or None, **SOURCES[source])
+    load = {} if source in ("trace", "own positions", "own paths") else {"mean_users": 6}
+    return load_scenario("tiny", survey=survey or None, **load, **SOURCES[source])
 
 
 @pytest.mark.parametrize("source", SOURCES)

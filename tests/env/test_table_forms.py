@@ -61,22 +61,13 @@ FORMS = {
     "savetxt with units": lambda: saved(
         np.savetxt, "u.txt", USERS[:, ::-1], header="z [m]  y [m]  x [m]"
     ),
-    "savetxt with a remark": lambda: saved(np.savetxt, "u.txt", USERS, header="surveyed"),
-    "savetxt, packed": lambda: saved(np.savetxt, "u.txt.gz", USERS),
-    "no header": lambda: written("\n".join(ROWS)),
-    "no header, decimal commas": lambda: written(
-        "\n".join(ROWS).replace(",", ";").replace(".", ",")
-    ),
-    "npy": lambda: saved(np.save, "u.npy", USERS.astype(np.float32)),
     "npy with names": lambda: saved(np.save, "u.npy", np.rec.fromarrays(USERS.T, names="x,y,z")),
     "npz": lambda: saved(np.savez_compressed, "u.npz", **COLUMNS),
-    "mat": lambda: saved(savemat, "u.mat", {"users": USERS, "fc": 2.4e9, "site": "Ulm"}),
     "mat with vectors": lambda: saved(savemat, "u.mat", COLUMNS, do_compression=True),
     "xlsx": lambda: workbook(
         [["Notes"]],
         [["Survey"], [], [None, "X (m)", "Y (m)", "Z (m)"], *([None, *one] for one in USERS)],
     ),
-    "xlsx with no header": lambda: workbook(USERS),
     "a commented row": lambda: written("id,x,y,z\n1,{}\n#4,1,2,3\n2,{}\n3,{}".format(*ROWS)),
     "names that start with #": lambda: written("id,x,y,z\n#1,{}\n#2,{}\n#3,{}".format(*ROWS)),
     "a total": lambda: written(
@@ -90,9 +81,6 @@ FORMS = {
     "a row of units": lambda: written(
         "x,y,z,note\n[cm],(m),km,-\n4050,-3.25,.001\n-1200,60.75,-.0085\n700,-70,-.009"
     ),
-    "a name that starts with #": lambda: written(
-        "name,x,y,z\nkiosk,{}\n#2 gate,{}\nschool,{}".format(*ROWS)
-    ),
     "a name that is an error": lambda: written(
         "name,x,y,z\nkiosk,{}\n#SPILL!,{}\nschool,{}".format(*ROWS)
     ),
@@ -100,13 +88,7 @@ FORMS = {
         {"northing": USERS[:, 1], "easting": USERS[:, 0], "z": USERS[:, 2]}
     ),
     "a pandas frame": lambda: pandas.DataFrame(COLUMNS)[["z", "y", "x"]],
-    "mat with the station's place": lambda: saved(
-        savemat, "u.mat", {"users": USERS, "station": {"x": 5, "y": 6}}
-    ),
     "xlsx with formulas that give nothing": with_empty_formula,
-    "a short row with a #": lambda: written(
-        "n,x,y,z,note\na,{},ok\n#2 gate,{}\nc,{}".format(*ROWS)
-    ),
     "a dict": lambda: COLUMNS,
     "other units": lambda: {
         "east_km": USERS[:, 0] / 1e3,
@@ -114,6 +96,30 @@ FORMS = {
         "z_ft": USERS[:, 2] / 0.3048,
     },
 }
+
+WITHOUT_NAMES = {
+    "savetxt with a remark": lambda: saved(np.savetxt, "u.txt", USERS, header="surveyed"),
+    "savetxt, packed": lambda: saved(np.savetxt, "u.txt.gz", USERS),
+    "no header": lambda: written("\n".join(ROWS)),
+    "no header, decimal commas": lambda: written(
+        "\n".join(ROWS).replace(",", ";").replace(".", ",")
+    ),
+    "npy": lambda: saved(np.save, "u.npy", USERS.astype(np.float32)),
+    "mat": lambda: saved(savemat, "u.mat", {"users": USERS, "fc": 2.4e9, "site": "Ulm"}),
+    "xlsx with no header": lambda: workbook(USERS),
+    "mat with the station's place": lambda: saved(
+        savemat, "u.mat", {"users": USERS, "station": {"x": 5, "y": 6}}
+    ),
+}
+
+
+@pytest.mark.parametrize("form", WITHOUT_NAMES)
+def test_a_file_without_names_is_refused_until_its_columns_are_given(form):
+    users = {"kind": "positions", "table": WITHOUT_NAMES[form]()}
+    with pytest.raises(InputError, match=r"no header.*`columns`"):
+        load_scenario(users=users)
+    found = load_scenario(users=users | {"columns": ["x", "y", "z"]}).users.table
+    assert np.allclose(found.positions, USERS, rtol=1e-12)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -127,7 +133,8 @@ def test_each_form_gives_the_clean_table(form):
 def test_a_total_with_weights_is_left_out_with_a_word():
     with pytest.warns(SixdmaWarning, match="line 4: this looks like a row of totals"):
         assert (
-            len(table(written("name,x_m,y_m,z_m,weight\na,1,2,3,1\nb,4,5,6,2\nTotal,5,7,9,3"))) == 2
+            len(table(written("name,x_m,y_m,z_m,weight\na,31,2,3,1\nb,44,5,6,2\nTotal,75,7,9,3")))
+            == 2
         )
 
 
@@ -194,7 +201,7 @@ def test_complex_gains_as_matlab_writes_them():
 def test_paths_that_only_pad_are_left_out(padding):
     text = f"user,az,zenith,gain_db,phase\n0,10,95,-80,5\n0,{padding}\n1,40,99,-85,7\n"
     assert table(written(text), "paths").paths.gains.shape == (2, 1)
-    with pytest.warns(SixdmaWarning, match="1 users have only NaN"):
+    with pytest.raises(InputError, match="1 users have only NaN"):
         table(written(f"{text}2,{padding}"), "paths")
     with pytest.raises(InputError, match="line 5: 'phase' is missing"):
         table(written(f"{text}1,40,99,-85,nan"), "paths")
@@ -205,31 +212,22 @@ def test_a_logical_weight_counts():
     assert table(source).shares.tolist() == [0.5, 0, 0.5]
 
 
+@pytest.mark.parametrize("text", ["id,x,y,z\n1,{}\n#2,{}\n3,{}", "id,x,y,z\na,{}\n# b,{}\nc,{}"])
+def test_a_row_that_is_commented_out_is_no_user(text):
+    assert table(written(text.format(*ROWS))).positions.tolist() == USERS[::2].tolist()
+
+
 @pytest.mark.parametrize(
-    ("text", "rows", "message"),
-    [
-        ("id,x,y,z\n1,{}\n#2,{}\n3,{}", 2, "line 3: it starts like a comment, and is left out"),
-        ("id,x,y,z\na,{}\n# b,{}\nc,{}", 2, "line 3: it starts like a comment, and is left out"),
-        (
-            "id,x,y,z\na,{}\n#b,{}\nc,{}",
-            3,
-            "line 3: it starts like a comment, and is read as a row",
-        ),
-        (
-            "0 1 3 4\n0 2 3 5\n10 1 3.4 4\n10 2 3.4 5",
-            4,
-            "read as x_m, y_m, z_m, weight. But column 1",
-        ),
-    ],
+    "text", ["id,x,y,z\na,{}\n#b,{}\nc,{}", "n,x,y,z,note\na,{},ok\n#2 gate,{}\nc,{}"]
 )
-def test_a_row_or_column_that_had_to_be_judged_is_named(text, rows, message):
-    with pytest.warns(SixdmaWarning, match=message):
-        assert len(table(written(text.format(*ROWS)))) == rows
+def test_a_row_that_could_be_a_comment_or_a_name_is_refused(text):
+    with pytest.raises(InputError, match=r"line 3: .* could start a comment, or be a name"):
+        table(written(text.format(*ROWS)))
 
 
-def test_paths_that_all_come_from_overhead_are_doubted():
+def test_paths_that_all_come_from_overhead_are_refused():
     columns = {"user": range(6), "az": np.arange(6) * 50, "gain_db": [-75] * 6, "phase": [0] * 6}
-    with pytest.warns(SixdmaWarning, match="all its paths come from overhead"):
+    with pytest.raises(InputError, match="all its paths come from overhead"):
         table(columns | {"el": np.arange(75, 87, 2)}, "paths")
     with warnings.catch_warnings(action="error"):
         table(columns | {"zenith": np.arange(75, 87, 2)}, "paths")
@@ -244,28 +242,17 @@ def test_poses_by_yaw_pitch_and_roll():
     )
 
 
-@pytest.mark.parametrize(
-    ("source", "kind", "message"),
-    [
-        (
-            CLEAN_PATHS | {"azimuth_deg": np.radians(AZIMUTH)},
-            "paths",
-            "could be radians. If they are, name it azimuth_rad",
-        ),
-        (np.column_stack([USERS, [1, 2, 3]]), "positions", "column 4 could be an index"),
-        (
-            np.column_stack([[0, 1, 2], USERS]) + np.array([0, 0, 0, 9]),
-            "positions",
-            "column 1 could be an index",
-        ),
-        (np.vstack([USERS, USERS.sum(axis=0)]), "positions", "last row is the sum"),
-    ],
-)
-def test_doubtful_tables_warn(source, kind, message):
-    with pytest.warns(SixdmaWarning, match=message):
-        table(source, kind)
+def test_angles_that_could_be_radians_need_their_unit():
+    rest = {name: column for name, column in CLEAN_PATHS.items() if name != "azimuth_deg"}
+    with pytest.raises(InputError, match=r"could be radians\. Name it azimuth_rad"):
+        table(rest | {"azimuth": np.radians(AZIMUTH)}, "paths")
+
+
+def test_an_array_in_python_is_read_by_position():
     with warnings.catch_warnings(action="error"):
-        table(CLEAN_PATHS, "paths"), table(dict(zip("xyz", USERS.T, strict=True)))
+        found = table(np.column_stack([USERS, [1, 2, 3]]))
+    assert found.positions.tolist() == USERS.tolist()
+    assert found.shares == pytest.approx(np.array([1, 2, 3]) / 6)
 
 
 @pytest.mark.parametrize(

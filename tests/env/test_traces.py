@@ -17,7 +17,7 @@ from helpers import env_id, play
 from sixdma_baselines import benchmark, solve
 from sixdma_baselines.estimates import observed_map
 from sixdma_baselines.tracking import RIVALS
-from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario, sample_users, sum_rate
+from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate
 from sixdma_env.scenario import scenario_record, to_toml, trace_moments
 from sixdma_env.users import decode
 
@@ -63,6 +63,10 @@ def traced(table, scenario="tiny", **options):
     return load_scenario(scenario, mast_m=11.5, users={"kind": "trace", "table": table} | options)
 
 
+def traced_convoy(steps, scenario="tiny", step_deg=1.0, **options):
+    return traced(convoy(steps, step_deg), scenario, max_gap_s=1, **options)
+
+
 def by_moment(cell):
     moments = trace_moments(cell)
     return [sorted(one.tolist()) for one in np.split(moments.positions, moments.starts[1:-1])]
@@ -92,7 +96,6 @@ def time_of(users):
         (PERSONS_BY_TYPE, 1),
         (SUMO_CSV.replace("vehicle_", "person_"), 1),
         (SUMO_XML.replace('time="', 'time="00:00:0'), 1),
-        (WALKERS, 10),
         (f"frame id x y\n{WALKERS}", 10),
         (MILLISECONDS, 0.1),
     ],
@@ -108,13 +111,15 @@ def test_the_usual_files_give_one_trace(text, step_s, tmp_path):
 
 def test_users_move_in_a_line_between_their_rows_but_not_across_an_absence():
     table = {"time": [0, 2, 4, 20, 22], "x": [10, 14, 18, 50, 54], "y": [0] * 5}
-    xs = [[x for x, *_ in one] for one in by_moment(traced(table, step_s=1))]
+    xs = [
+        [x for x, *_ in one] for one in by_moment(traced(table, step_s=1, max_gap_s=2, start_s=0))
+    ]
     assert xs == [[10], [12], [14], [16], [18], *[[]] * 15, [50], [52], [54]]
     assert by_moment(traced(table, step_s=3, start_s=1, end_s=6)) == [[[16, 0, -10]]]
 
 
 def test_tracking_replays_the_trace_from_a_start_that_the_seed_picks():
-    cell = load_scenario(traced(convoy(300), start_s=100, end_s=200), tracking={"horizon": 30})
+    cell = load_scenario(traced_convoy(300, start_s=100, end_s=200), tracking={"horizon": 30})
     env, starts = gymnasium.make(env_id("Tracking"), scenario=cell), set()
     for seed in range(5):
         seen, times = env.reset(seed=seed)[0], []
@@ -134,12 +139,12 @@ def test_a_trace_that_is_too_short_says_how_long_it_must_be():
     with pytest.raises(
         InputError, match="has 303 steps of 1 s, but an episode needs 304, or 303 s"
     ):
-        gymnasium.make(env_id("Tracking"), scenario=traced(convoy(303)))
-    assert len(play(gymnasium.make(env_id("Tracking"), scenario=traced(convoy(304))), 0)) == 256
+        gymnasium.make(env_id("Tracking"), scenario=traced_convoy(303))
+    assert len(play(gymnasium.make(env_id("Tracking"), scenario=traced_convoy(304)), 0)) == 256
 
 
 def test_other_environments_draw_one_moment():
-    cell, rng = traced(convoy(40), end_s=20), np.random.default_rng(0)
+    cell, rng = traced_convoy(40, end_s=20), np.random.default_rng(0)
     assert {time_of(sample_users(cell, rng)) for _ in range(200)} == set(range(20))
     layout = solve("greedy", cell, drops=10).layout
     exact = np.mean([sum_rate(cell, layout, users) for users in by_moment(cell)])
@@ -151,7 +156,7 @@ def test_other_environments_draw_one_moment():
 @pytest.mark.filterwarnings("ignore:.*far from what it was trained on")
 def test_the_rivals_and_the_agent_follow_a_trace():
     scenario = load_scenario(
-        traced(convoy(200, 0.6), "paper-online"), surfaces=4, tracking={"horizon": 40}
+        traced_convoy(200, "paper-online", 0.6), surfaces=4, tracking={"horizon": 40}
     )
     methods = {name: RIVALS[name] for name in ("parked", "myopic", "periodic", "oracle")}
     methods["agent"] = sixdma_agents.load("ppo-tracking")
@@ -164,7 +169,7 @@ def test_the_rivals_and_the_agent_follow_a_trace():
 
 
 def test_a_long_table_is_stored_packed_and_whole():
-    cell = traced(convoy(4000))
+    cell = traced_convoy(4000)
     text = json.dumps(record := scenario_record(cell))
     assert len(text) < 30 * len(cell.users.table) and load_scenario(json.loads(text)) == cell
     record["users"]["table"]["x_m"] = record["users"]["table"]["x_m"][:-400]
@@ -183,7 +188,7 @@ def test_latitude_and_longitude_become_metres_east_and_north(kind):
     assert found == pytest.approx(np.array([[0, 111.132, -10], [78.847, 0, -10]]), abs=2e-3)
     with pytest.raises(InputError, match="set station_deg"):
         load_scenario(users=users, mast_m=10)
-    with pytest.warns(match="Set station_deg"):
+    with pytest.raises(InputError, match="Set station_deg"):
         load_scenario(cell, station_deg=(-45, 0))
     in_metres = {"kind": kind, "table": table | {"x": [30, 9], "y": [4, 50]}}
     with pytest.raises(InputError, match="For metres, set station_m"):
@@ -203,7 +208,7 @@ def test_latitude_and_longitude_become_metres_east_and_north(kind):
         ("t,id,x,y\n10:00:00,a,5,5\n10:01,a,6,6\n", "line 3: 't' must be a date such as"),
         ("t,id,x,y\n05/04/2023,a,5,5\n", "line 2: 't' must be a date such as"),
         ("date,t,id,x,y\n2023-04-05,10:00:00,a,5,5\n", "join its dates and clock times"),
-        ("1 0 3 4\n1 1 3 5\n2 0 3 6\n0 5 3 7\n", "Name the columns"),
+        ("1 0 3 4\n1 1 3 5\n2 0 3 6\n0 5 3 7\n", "no header.*from: time_s, id, x_m"),
         (SUMO_XML[:-30], "damaged XML"),
         (SUMO_XML.replace(' y="-40"', ""), "line 6: it has no 'y'"),
         (SUMO_XML.replace("108", "far"), "not a number"),
@@ -219,9 +224,9 @@ def test_a_flawed_trace_is_refused_with_the_cause(text, reason, tmp_path):
 
 def test_a_range_or_a_step_that_cannot_be_is_refused():
     with pytest.raises(InputError, match="runs from 0 to 39"):
-        traced(convoy(40), start_s=50)
+        traced_convoy(40, start_s=50)
     with pytest.raises(InputError, match="step_s"):
-        traced(convoy(4000), step_s=1e-6)
+        traced_convoy(4000, step_s=1e-6)
 
 
 def with_warnings(table, **options):
@@ -230,7 +235,7 @@ def with_warnings(table, **options):
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0, 1.7e9]), st.sampled_from([0, 0.02, 0.3]))
-def test_every_user_is_kept_for_the_time_that_it_was_logged_or_the_loss_is_told(seed, epoch, gaps):
+def test_every_user_is_kept_for_its_logged_time_or_the_trace_is_refused(seed, epoch, gaps):
     rng = np.random.default_rng(seed)
     tracks = []
     for _ in range(rng.integers(1, 7)):
@@ -247,25 +252,25 @@ def test_every_user_is_kept_for_the_time_that_it_was_logged_or_the_loss_is_told(
         users = moments.positions[:, 0].round().astype(int) - 30
         return np.bincount(users, minlength=len(tracks)) * moments.step_s, moments.step_s
 
-    cell, said = with_warnings(table)
-    kept, step_s = kept_s(cell)
-    assert kept.min() > 0 and (kept < logged + 2.01 * step_s).all()
-    if told := re.search(r"([\d.]+)% of its users' time is left out", said):
-        assert gaps and logged.sum() - kept.sum() + 2 * step_s * len(ids) > 0
-        assert kept.sum() > logged.sum() * (1 - float(told[1]) / 99) - 1e-3
+    try:
+        kept, step_s = kept_s(traced(table, start_s=0))
+    except InputError as refusal:
+        assert gaps and re.search(r"% of its users' time.*max_gap_s", str(refusal))
     else:
-        assert (kept > logged - 1e-3).all()
-    cell, said = with_warnings(table, max_gap_s=100)
+        assert (kept > logged - 1e-3).all() and (kept < logged + 2.01 * step_s).all()
+    cell, said = with_warnings(table, max_gap_s=100, start_s=0)
     assert (kept_s(cell)[0] > logged - 1e-3).all() and "left out" not in said
 
 
 def test_the_share_that_gaps_leave_out_is_that_of_the_time_that_is_used():
     table = {"time": [0, 1, 2, 3, 18, 19, 20], "x": [30] * 7, "y": [0] * 7}
-    assert "75% of its users' time" in with_warnings(table)[1]
-    assert "25% of its users' time" in with_warnings(table, end_s=4)[1]
+    with pytest.raises(InputError, match="75% of its users' time"):
+        traced(table)
+    with pytest.raises(InputError, match="25% of its users' time"):
+        traced(table, end_s=4)
     assert not with_warnings(table, start_s=18)[1]
     assert trace_moments(traced(table, max_gap_s=15)).counts.tolist() == [1] * 21
-    assert trace_moments(traced(table, max_gap_s=0.5, step_s=2)).counts.max() == 1
+    assert trace_moments(traced(table, max_gap_s=0.5, step_s=2, start_s=0)).counts.max() == 1
 
 
 def test_a_slow_logger_stays_beside_a_fast_one():
@@ -302,18 +307,18 @@ def test_dates_of_any_kind_are_seconds_since_1970(convert):
     assert cell.users.table.columns["time_s"] - 1.7e9 == pytest.approx([0, 0.5, 1], abs=1e-6)
 
 
-def test_a_track_that_no_one_could_travel_is_warned_of_and_a_noisy_one_is_not():
+def test_a_track_that_no_one_could_travel_is_refused_and_a_noisy_one_is_not():
     times = np.arange(200) / 10
     noise = np.random.default_rng(0).normal(size=(2, 200))
     car = {"time": times, "x": 30 + 40 * times + noise[0], "y": noise[1]}
     assert not with_warnings(car)[1]
-    assert not with_warnings(car | {"sample_id": np.arange(200)})[1]
     two = {"time": 10 * times, "name": ["a", "b"] * 100, "x": [40, -40] * 100, "y": times}
-    assert "no one could travel its tracks" in with_warnings(two)[1]
-    assert "no one could travel" in with_warnings(car | {"time": times / 60})[1]
+    for table in (two, car | {"time": times / 60}):
+        with pytest.raises(InputError, match="no one could travel"):
+            traced(table)
 
 
 @pytest.mark.parametrize("field", [{"mean_users": 5}, {"user_count": "fixed"}])
-def test_a_load_beside_a_trace_is_warned_of(field):
-    with pytest.warns(SixdmaWarning, match=f"{next(iter(field))}: no effect"):
-        load_scenario(traced(convoy(9)), **field)
+def test_a_load_beside_a_trace_is_refused(field):
+    with pytest.raises(InputError, match=f"{next(iter(field))}: it has no effect"):
+        load_scenario(traced_convoy(9), **field)

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from helpers import TASKS, env_id, legal_action, short_episodes
+from helpers import TASKS, apply_assignments, env_id, legal_action, short_episodes
 from sixdma_baselines import benchmark, load_results
 from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario, sample_users, sum_rate
-from sixdma_env.scenario.loading import apply_assignments
 from sixdma_env.users import direction_map
 from sixdma_env.users.cell_batch import CellSampler
 from sixdma_env.users.drops import DropSampler

@@ -81,7 +81,7 @@ def test_the_budget_alone_sets_the_power_on_cells_whose_power_varies():
     assert varied.ranges.tx_power_mw is None
     cell = varied.cell(0)
     layout = solve("random", cell).layout
-    expected = capacity(load_scenario(cell, tx_power_mw=3), layout, 10).mean
+    expected = capacity(cell.model_copy(update={"tx_power_mw": 3.0}), layout, 10).mean
     assert capacity(cell, layout, 10).mean == pytest.approx(expected)
     with pytest.raises(InputError, match="no effect beside station_power_mw"):
         load_scenario(varied, ranges={"tx_power_mw": (1, 5)})
@@ -107,7 +107,6 @@ def test_observations_follow_the_stations_power_alone(task, fields, key, per_dec
 
     usual = seen(station_power_mw=900)
     assert seen(station_power_mw=9000) - usual == pytest.approx(per_decade, abs=1e-5)
-    assert seen(station_power_mw=900, tx_power_mw=6) == pytest.approx(usual, abs=1e-6)
 
 
 def test_a_budget_of_the_usual_power_for_each_user_is_observed_as_none_is():
@@ -116,12 +115,11 @@ def test_a_budget_of_the_usual_power_for_each_user_is_observed_as_none_is():
     assert first.reset(seed=0)[0]["snr"] == pytest.approx(second.reset(seed=0)[0]["snr"], abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("fields", "said"), [({}, "changes no rate"), ({"snr_db": 5}, "more noise, and lower rates")]
-)
-def test_a_users_power_beside_the_budget_is_warned_of(fields, said):
-    with pytest.warns(SixdmaWarning, match=said):
-        load_scenario("tiny", tx_power_mw=600, **DOWNLINK, **fields)
+def test_a_users_power_beside_the_budget_is_refused_unless_it_sets_the_noise():
+    with pytest.raises(InputError, match="tx_power_mw: it has no effect"):
+        load_scenario("tiny", tx_power_mw=600, **DOWNLINK)
+    with pytest.warns(SixdmaWarning, match="more noise, and lower rates"):
+        load_scenario("tiny", tx_power_mw=600, snr_db=5, **DOWNLINK)
 
 
 @pytest.mark.parametrize("link", ["joint", "downlink-rzf", physics.mmse])

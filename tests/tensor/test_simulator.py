@@ -76,7 +76,9 @@ def defined_rate(cell, layout, drops, index, drop):
     if cell.fading or cell.user_polarisation == "random" or cell.users.kind == "paths":
         plain, paths = as_own_users(cell, paths_of(drops, index, drop))
         return sum_rate(plain, layout, paths, seed=0)
-    return sum_rate(cell, layout, own.positions[: own.counts].double().numpy(), seed=0)
+    return sum_rate(
+        cell, layout, own.positions[: own.counts].double().numpy(), 0, allow_infeasible=True
+    )
 
 
 @pytest.mark.parametrize("seed", MIXES)
@@ -125,6 +127,8 @@ FAMILIES = [
 @pytest.mark.parametrize("preset", ["random-cells", "ground-cells", "varied-cells"])
 @pytest.mark.parametrize("fields", FAMILIES)
 def test_new_cells_have_the_distribution_of_the_scenarios_own(preset, fields):
+    if preset == "ground-cells" and "hotspots" in fields:  # On the ground it has no elevation.
+        fields = {"hotspots": [{"distance_m": 50, "radius_m": 5, "azimuth_deg": 30}]}
     scenario = load_scenario(preset, **fields)
     rngs = np.random.default_rng(0).spawn(1500)
     host = DropSampler(scenario).cells.draw(rngs)

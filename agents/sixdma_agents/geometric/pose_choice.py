@@ -226,7 +226,9 @@ class PoseChoice(ActorCritic):
         """(n, P): what `Station.move_costs` gives for each of these poses, on the device."""
         distances = partial(torch.cdist, compute_mode="donot_use_mm_for_euclid_dist")
         metres = distances(self.positions_m[poses], self.positions_m)
-        near, far = (distances(sign * self.quaternions[poses], self.quaternions) for sign in (1, -1))
+        near, far = (
+            distances(sign * self.quaternions[poses], self.quaternions) for sign in (1, -1)
+        )
         radians = 4 * torch.atan2(near.minimum(far), near.maximum(far))
         return prices.cost_per_m * metres + prices.cost_per_rad * radians
 

@@ -46,7 +46,9 @@ def both_roundings(
     for name, rounding in ((_OFFLINE, round_scores), (LITERAL, top_positions)):
         layouts = [rounding(cell.codebook, scores, cell.surfaces, rng) for scores in points]
         layout = max(layouts, key=objective.value)
-        score = evaluate(cell, layout, scoring_drops, scoring_seed(seed), allow_infeasible=True).mean
+        score = evaluate(
+            cell, layout, scoring_drops, scoring_seed(seed), allow_infeasible=True
+        ).mean
         record[name] = {"score": score, "broken": len(violations(cell, layout))}
     return record
 

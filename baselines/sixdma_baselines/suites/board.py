@@ -207,8 +207,11 @@ class Leaderboard(Report):
             if place == 0 or method == rival or abs(place - ranked.index(entry)) <= _NEIGHBOURS:
                 row = self._row(task, method, entry)
                 lead = "" if method == entry else signed(self.difference(task, method, entry), 1)
-                rows.append([f"{place + 1}. {row['method']}", row["score"], lead, row["time"]])
-        caption = f"{self.caption(task)}. The rival of like speed of {entry} is {rival}"
+                rank = "" if OWN_HARDWARE in row["method"] else f"{place + 1}. "
+                rows.append([rank + row["method"], row["score"], lead, row["time"]])
+        caption = self.caption(task)
+        if rival:
+            caption += f". The rival of like speed of {entry} is {rival}"
         return Captioned(["method", "score", "vs yours", "CPU time"], rows, caption)
 
     def _entries(self) -> list[tuple[str, str]]:
