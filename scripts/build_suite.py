@@ -99,6 +99,7 @@ EFFORTS = {
     "periodic": ["period=64"],
     "local-search on network": ["effort=1,drops=4"],
     "gradient on free-tracking": ["drops=1", "drops=6"],
+    "spreading": ["period=2", "period=3"],
     "search": ["rounds=0", "rounds=2"],
 }
 FIXED = dict.fromkeys(ENTRIES, ("fixed", "fixed-free")) | {

@@ -38,7 +38,12 @@ def each(part):
 def scores_in(printed):
     """Each row's label, with each of its scores."""
     rows = [line.split("|") for line in str(printed).splitlines() if line.startswith("|")]
-    return {(row[1].strip(), one.strip()) for row in rows for one in row if re.search(r"\d ±", one)}
+    return {
+        (row[1].strip().removesuffix(" (yours)"), cell.strip())
+        for row in rows
+        for cell in row
+        if re.search(r"\d ±", cell)
+    }
 
 
 def episode_summary(task):
@@ -175,7 +180,7 @@ def test_stored_results_show_the_scores_that_they_did(folder, name):
     if name == "suite":
         board = sixdma_baselines.Leaderboard.load(folder / name)
         tables = (printed_table(*board.task_table(task)) for task in board.tasks)
-        shown = scores_in("\n".join(tables))
+        shown = scores_in("\n".join([str(board), *tables]))
     else:
         shown = scores_in(sixdma_baselines.load_results(folder / name))
     assert set() < scores_in(EXPECTED[folder]["results"][name]) <= shown

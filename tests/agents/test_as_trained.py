@@ -60,7 +60,7 @@ def test_a_tensor_that_is_drawn_anew_is_named_before_training_and_at_every_rebui
     with pytest.warns(SixdmaWarning, match=r"not saved as an agent.*its scale is not in its state"):
         model = make_ppo(copies(), network=Fourier, n_steps=6)
     model.learn(24).save("model.zip")
-    for rebuild in (from_sb3, MaskablePPO.load):
+    for rebuild in (partial(from_sb3, network=Fourier), MaskablePPO.load):
         with pytest.raises(InputError, match=r"Fourier gives other outputs.*its scale is not in"):
             rebuild("model.zip")
     with pytest.raises(InputError, match="its scale is not in"):
@@ -128,11 +128,7 @@ def test_a_model_takes_the_measurements_of_its_training_or_those_it_is_given(sto
     cell = load_scenario()
     assert from_sb3(model)(cell).measurements == 7
     assert from_sb3(model)(cell, budget=5).measurements == 5
-    if stock:
-        with pytest.raises(InputError, match="give budget=7"):
-            from_sb3("model.zip", trust_code=True)(cell)
-    else:
-        assert from_sb3("model.zip", trust_code=True)(cell).measurements == 7
+    assert from_sb3("model.zip", trust_code=bool(stock))(cell).measurements == 7
     board = suite({"mine": from_sb3("model.zip", trust_code=True, budget=3)}, "blind-50")
     assert board.values("blind-50", "mine", "measurements").tolist() == [3, 3]
     with pytest.raises(InputError, match="budgit"):

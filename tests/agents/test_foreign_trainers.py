@@ -207,7 +207,7 @@ def test_saved_models_for_free_poses_train_and_enter_the_benchmark(learner, task
     )
     model.learn(16).save("mine.zip")
     results = benchmark(
-        {"mine": resolve("mine.zip,horizon=4", trust_code=True)}, "tiny", drops=5, bound=False
+        {"mine": resolve("mine.zip,horizon=4,trust_code=true")}, "tiny", drops=5, bound=False
     )
     env = gymnasium.make(env_id(task), scenario="tiny", horizon=4)
     seen, _ = env.reset(seed=0)

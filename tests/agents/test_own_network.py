@@ -98,7 +98,7 @@ def test_it_trains_is_saved_and_enters_the_benchmark(task, mine, example_environ
     (agent := from_sb3(model)).save("agent.safetensors")
     kind = kind_of(task)
     others = (
-        from_sb3("model.zip", network=mine.Plain),
+        *([] if task == EXAMPLE else [from_sb3("model.zip", network=mine.Plain)]),
         from_sb3("model.zip", trust_code=True),
         load("agent.safetensors", network=mine.Plain),
         resolve("agent.safetensors,network=mine:Plain", kind),

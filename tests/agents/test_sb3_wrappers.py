@@ -48,7 +48,7 @@ def test_a_model_trained_under_vec_normalize_gets_its_statistics():
     methods = [
         from_sb3(model),
         from_sb3("mine.zip", trust_code=True, vec_normalize="stats.pkl"),
-        resolve("mine.zip,vec_normalize=stats.pkl", trust_code=True),
+        resolve("mine.zip,vec_normalize=stats.pkl,trust_code=true"),
     ]
     expected = own_layout(model)
     assert all(method(CELL).layout.tolist() == expected for method in methods)
@@ -80,7 +80,7 @@ def test_frame_stacks():
 
     model = trained(stacked(gymnasium.make(env_id("Placement"), scenario=CELL)))
     assert from_sb3(model, wrapper=stacked)(CELL).layout.tolist() == own_layout(model)
-    with pytest.raises(InputError, match="and its wrappers must be as in its training"):
+    with pytest.raises(InputError, match="trained behind FrameStackObservation"):
         from_sb3(model)(CELL)
     tracker = from_sb3(trained(stacked(flat("Tracking").env)), wrapper=stacked)
     assert benchmark({"mine": tracker}, CELL, task="tracking", cells=1).failures == {}

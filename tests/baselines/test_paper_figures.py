@@ -57,7 +57,8 @@ FEW = {"cells": 3, "drops": 60}
 )
 def test_without_a_seed_what_is_random_is_drawn_afresh(function, fields):
     given = load_scenario("tiny", link="mmse", **fields), [0, 2, 4], [[50, 0, 0]]
-    assert not np.array_equal(function(*given), function(*given))
+    is_random = function is not channel_matrix or "others" not in fields
+    assert np.array_equal(function(*given), function(*given)) != is_random
     assert np.array_equal(function(*given, seed=0), function(*given, seed=0))
 
 

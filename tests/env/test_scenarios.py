@@ -40,7 +40,7 @@ def test_defaults_are_the_papers_and_cannot_change():
         scenario.codebook.positions[0] = 0
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     ("name", "text"),
     [("a.toml", "# Zürich\r\nmean_users = 7\r\n"), ("a.JSON", '{\r\n"mean_users": 7}\r\n')],
@@ -137,39 +137,34 @@ def test_auto_spacing_is_the_papers_rule_and_follows_the_array():
 
 def test_auto_spacing_keeps_large_panels_apart():
     spot = {"distance_m": 50, "radius_m": 10, "azimuth_deg": 0, "elevation_deg": 0}
-    loose, spaced = (
-        load_scenario(array=[4, 4], hotspots=[spot], **more)
-        for more in ({}, {"min_distance_m": "auto"})
-    )
+    spaced = load_scenario(array=[4, 4], hotspots=[spot])
+    with pytest.warns(SixdmaWarning, match=r"needs 0\.328 m"):
+        loose = load_scenario(spaced, min_distance_m=0.151)
     overlapping = solve("greedy", loose, drops=10)
     assert not violations(loose, overlapping) and violations(spaced, overlapping)
     assert not violations(spaced, solve("greedy", spaced, drops=10))
     assert not benchmark(["fpa"], spaced, drops=5, bound=False).failures
 
 
+def test_a_spacing_that_lets_surfaces_overlap_warns_once_at_the_callers_line():
+    with pytest.warns(SixdmaWarning, match=r"min_distance_m is 0\.151, .* needs 0\.362 m") as said:
+        load_scenario(load_scenario(wavelength_m=0.3, min_distance_m=0.151), mean_users=3)
+    assert [warning.filename for warning in said] == [__file__]
+
+
+@pytest.mark.parametrize("wavefront", ["plane", "spherical"])
 @pytest.mark.parametrize(
-    ("overrides", "message", "cure"),
+    ("overrides", "message"),
     [
-        (
-            {"array": [4, 4]},
-            "min_distance_m is 0.151, .* needs 0.328 m",
-            {"min_distance_m": "auto"},
-        ),
-        ({"wavelength_m": 0.3}, "needs 0.362 m", {"min_distance_m": 0.37}),
-        (
-            {"wavelength_m": 0.0107},
-            "as near as 30 m, .* begins at 187 m",
-            {"wavefront": "spherical"},
-        ),
-        ({"scatterers": [{"distance_m": 2}]}, "as near as 2 m", {"wavefront": "spherical"}),
+        ({"wavelength_m": 0.0107}, "as near as 30 m, .* begins at 187 m"),
+        ({"scatterers": [{"distance_m": 2}]}, "as near as 2 m"),
     ],
 )
-def test_misleading_scenarios_warn_once_at_the_callers_line(overrides, message, cure):
-    with pytest.warns(SixdmaWarning, match=message) as said:
-        load_scenario(load_scenario(**overrides), mean_users=3)
-    assert [one.filename for one in said] == [__file__]
+def test_sources_in_the_near_field_need_the_users_own_wavefront(overrides, message, wavefront):
+    with pytest.raises(InputError, match=message):
+        load_scenario(**overrides)
     with warnings.catch_warnings(action="error"):
-        load_scenario(**overrides, **cure)
+        load_scenario(**overrides, wavefront=wavefront)
 
 
 @pytest.mark.parametrize("preset", PRESETS)

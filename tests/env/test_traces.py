@@ -115,7 +115,7 @@ def test_users_move_in_a_line_between_their_rows_but_not_across_an_absence():
         [x for x, *_ in one] for one in by_moment(traced(table, step_s=1, max_gap_s=2, start_s=0))
     ]
     assert xs == [[10], [12], [14], [16], [18], *[[]] * 15, [50], [52], [54]]
-    assert by_moment(traced(table, step_s=3, start_s=1, end_s=6)) == [[[16, 0, -10]]]
+    assert by_moment(traced(table, step_s=3, start_s=1, end_s=6, max_gap_s=2)) == [[[16, 0, -10]]]
 
 
 def test_tracking_replays_the_trace_from_a_start_that_the_seed_picks():

@@ -9,7 +9,7 @@ from scipy import stats
 
 from helpers import TASKS, apply_assignments, env_id, legal_action, short_episodes
 from sixdma_baselines import benchmark, load_results
-from sixdma_env import InputError, SixdmaWarning, capacity, load_scenario, sample_users, sum_rate
+from sixdma_env import InputError, capacity, load_scenario, sample_users, sum_rate
 from sixdma_env.users import direction_map
 from sixdma_env.users.cell_batch import CellSampler
 from sixdma_env.users.drops import DropSampler
@@ -167,16 +167,15 @@ def on_site(table, **overrides):
 def test_station_m_gives_the_result_of_users_around_the_origin(station):
     expected = capacity(on_site(USERS), [0, 8, 16], 20).mean
     with warnings.catch_warnings(action="error"):
-        warnings.filterwarnings("ignore", ".*no header")
         cells = [
             on_site(USERS + station, station_m=station),
             on_site((USERS + station)[:, :2], station_m=station),
             on_site((USERS + station)[:, :2], station_m=(*station[:2], 530), mast_m=10),
         ]
     assert [capacity(cell, [0, 8, 16], 20).mean for cell in cells] == pytest.approx([expected] * 3)
-    with pytest.warns(SixdmaWarning, match="nearest user is .* m from the station. Set station_m"):
+    with pytest.raises(InputError, match=r"nearest user is .* m from the station. Set station_m"):
         on_site(USERS + station)
-    with pytest.warns(SixdmaWarning, match="lie around station_m"):
+    with pytest.raises(InputError, match="lie around station_m"):
         sum_rate(cells[0], [0], USERS + station)
 
 
@@ -190,9 +189,9 @@ def test_station_m_moves_the_positions_of_a_table_of_paths_too():
 
 
 def test_what_is_wrong_about_coordinates_is_said():
-    with pytest.warns(SixdmaWarning, match="look like longitude and latitude"):
+    with pytest.raises(InputError, match="look like longitude and latitude"):
         on_site([[11.575, 48.137, 1.5], [11.577, 48.139, 1.5]])
-    with pytest.warns(SixdmaWarning, match="station_m has no effect"):
+    with pytest.raises(InputError, match="station_m: it has no effect"):
         load_scenario(station_m=(0, 0, 10))
     with pytest.raises(InputError, match=r"row 1 .*: the user is at station_m"):
         on_site(USERS, station_m=USERS[1].tolist())

@@ -41,8 +41,8 @@ class SpreadingTracker(GradientTracker):
 
     momentum: float = 0.7
     shift_payback_steps: float = 32
-    eagerness: float = 0.14
-    lead: float = 1.5
+    eagerness: float = 0.07
+    lead: float = 2.0
     flatten: float = 0.8
     spread: float = 0.05
     yielding: float = 3.5
