@@ -5,6 +5,7 @@ A page's blocks run in order in one folder. A block with `title="name"` is saved
 `sixdma` commands and our scripts are run at a tiny size.
 """
 
+import ast
 import importlib
 import os
 import re
@@ -171,3 +172,14 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "scripts/examples").glob("*.py")), ids=lambda p: p.name
+)
+def test_the_examples_import_only_public_names(script):
+    for node in ast.walk(ast.parse(script.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("sixdma_"):
+            assert node.module in ("sixdma_env", "sixdma_baselines", "sixdma_agents")
+            public = importlib.import_module(node.module).__all__
+            assert {alias.name for alias in node.names} <= set(public)

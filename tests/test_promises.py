@@ -18,7 +18,7 @@ import sixdma_env
 from helpers import ROOT, env_id, play
 from sixdma_agents.methods import resolve
 from sixdma_agents.train.loop import train_one
-from sixdma_baselines.benchmarks import printed_table
+from sixdma_baselines.benchmarks import markdown_table
 from sixdma_baselines.suites import suite_task
 from sixdma_cli.main import app
 from sixdma_env.hardware import FreeSpace
@@ -179,7 +179,7 @@ def test_stored_scenarios_score_as_they_did(folder, name, tables_with_replacemen
 def test_stored_results_show_the_scores_that_they_did(folder, name):
     if name == "suite":
         board = sixdma_baselines.Leaderboard.load(folder / name)
-        tables = (printed_table(*board.task_table(task)) for task in board.tasks)
+        tables = (markdown_table(*board.task_table(task)) for task in board.tasks)
         shown = scores_in("\n".join([str(board), *tables]))
     else:
         shown = scores_in(sixdma_baselines.load_results(folder / name))

@@ -4,6 +4,7 @@ pip install sionna-rt
 python scripts/examples/sionna_city.py [FOLDER]
 """
 
+import csv
 import sys
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from sionna import rt
 
-from sixdma_agents.methods import resolve
 from sixdma_baselines import benchmark
 from sixdma_env import Scenario, channel_matrix, load_scenario
-from sixdma_env.files.stored import write_csv
 
 STATION_M = np.array([8.5, 21.0, 27.0])
 USERS = 300
@@ -117,7 +116,9 @@ def main() -> None:
         scene.add(rt.Receiver(f"user-{user}", position=position.tolist()))
     paths = trace(scene, element("iso", "VH"), np.eye(3))
     rows = path_rows(paths, positions)
-    write_csv(folder / "paths.csv", rows)
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "paths.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
     served = np.unique([row["user"] for row in rows])
     print(f"{len(rows)} paths reach {len(served)} of {USERS} users")
 
@@ -135,8 +136,7 @@ def main() -> None:
         sys.exit("the converted paths do not reproduce Sionna's channel")
     blind = ["csm", "csm@400", "least-squares-greedy", "measurement"]
     informed = ["frank-wolfe-paper", "frank-wolfe", "formula", "greedy"]
-    names = ("fpa", "random", *blind, *informed, "placement", "ppo-placement")
-    methods = {name: resolve(name) for name in names}
+    methods = ["fpa", "random", *blind, *informed, "placement", "ppo-placement"]
     results = benchmark(methods, cell, cells=RUNS, bound=False, out=folder / "benchmark-{digest}")
     print(results)
 

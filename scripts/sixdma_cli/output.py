@@ -1,7 +1,8 @@
 """Tables, messages and progress."""
 
+import math
+import shutil
 import sys
-import textwrap
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -10,8 +11,6 @@ from datetime import timedelta
 import typer
 
 _SECONDS_BETWEEN_LINES = 10
-_TEXT_COLUMNS = ("knows", "freedom", "aims at", "unit", "learned from")
-_WIDEST_LABEL = 34
 
 
 def note(message: str) -> None:
@@ -25,64 +24,14 @@ def exit_if_failed(failures: dict[str, str]) -> None:
         raise typer.Exit(1)
 
 
-def _columns_that_fit(header: list[str], rows: list[list[str]], width: int) -> list[list[int]]:
-    """Groups of columns, each led by the first, so narrow that no word or figure need be broken."""
-    from sixdma_baselines.benchmarks import columns_that_fit
-
-    needs = [
-        max(map(len, [*name.split(), *cells, ""])) + 2
-        for name, *cells in zip(header, *rows, strict=True)
-    ]
-    longest_word = max(len(word) for row in (header, *rows) for word in [*row[0].split(), ""])
-    needs[0] = min(needs[0], max(_WIDEST_LABEL, longest_word + 2))
-    return columns_that_fit(needs, width)
-
-
 def print_table(header: list[str], rows: list[list[str]], title: str = "") -> None:
     """A table that is too wide for the terminal is printed in parts."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
+    from sixdma_baselines.benchmarks import WIDTH, markdown_table, wrapped
 
-    from sixdma_baselines.benchmarks import WIDTH, rows_of_part
-
-    console = Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else WIDTH)
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else WIDTH
     if title:
-        print(textwrap.fill(title, console.width))
-    for columns in _columns_that_fit(header, rows, console.width):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for index in columns:
-            name = header[index]
-            is_text = index == 0 or header[index] in _TEXT_COLUMNS
-            width = (
-                max(map(len, [*name.split(), *(row[index] for row in rows), ""])) if index else None
-            )
-            table.add_column(
-                name, justify="left" if is_text else "right", overflow="fold", width=width
-            )
-        for row in rows_of_part(rows, columns):
-            table.add_row(*row)
-        console.print(table)
-
-
-class TimeLeft:
-    """Judges the time to go by the pace so far, leaving out the work of an earlier run."""
-
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
-        self._changes: list[tuple[int, float]] = []  # the first count and the latest, with times
-
-    def __call__(self, done: int, total: int) -> str:
-        now = self._clock()
-        if not self._changes or done != self._changes[-1][0]:
-            self._changes[1:] = [(done, now)]
-        first, started = self._changes[0]
-        latest, changed = self._changes[-1]
-        if latest <= first or done >= total:
-            return ""
-        pace = (changed - started) / (latest - first)
-        seconds = max(0, round(pace * (total - done) - (now - changed)))
-        return f"about {timedelta(seconds=seconds)} left"
+        print(wrapped(title), end="\n\n")
+    print(markdown_table(header, rows, width), end="\n\n")
 
 
 @contextmanager
@@ -96,18 +45,27 @@ def progress_bar(
     console = Console(stderr=True)
     last_line = (-1, -float("inf"))
     is_first = True
-    time_left = TimeLeft()
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, TextColumn("{task.description}"), console=console, transient=True)
+    bar = Progress(
+        *columns,
+        TextColumn("{task.description}"),
+        console=console,
+        transient=True,
+        speed_estimate_period=math.inf,
+    )
     task = bar.add_task("", total=None)
 
     def update(done: int, total: int, remark: str = "") -> None:
         nonlocal last_line, is_first
-        if is_first and done and announce_reuse:
-            console.print(f"{label}: reusing {done} finished jobs of an earlier run")
+        if is_first:
+            bar.reset(task, completed=done)  # An earlier run's work says nothing of the pace.
+            if done and announce_reuse:
+                console.print(f"{label}: reusing {done} finished jobs of an earlier run")
         is_first = False
-        remark = ", ".join(filter(None, [time_left(done, total), remark]))
-        bar.update(task, completed=done, total=total, description=remark)
+        bar.update(task, completed=done, total=total)
+        if seconds := bar.tasks[0].time_remaining:
+            remark = f"about {timedelta(seconds=seconds)} left, {remark}".removesuffix(", ")
+        bar.update(task, description=remark)
         is_due = done == total or time.monotonic() - last_line[1] > _SECONDS_BETWEEN_LINES
         if not console.is_terminal and is_due and done != last_line[0]:
             note(f"{label}: {done}/{total} {remark}".rstrip())
@@ -117,12 +75,6 @@ def progress_bar(
         with bar if console.is_terminal else nullcontext():
             yield update
     except KeyboardInterrupt:
-        note(
-            "Stopped."
-            + (
-                " What was finished is saved: run the same command again to resume."
-                if resumes
-                else ""
-            )
-        )
+        saved = "Stopped. What was finished is saved: run the same command again to resume."
+        note(saved if resumes else "Stopped.")
         raise typer.Exit(130) from None

@@ -65,13 +65,36 @@ def _efforts(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 class FreeTrackingEnv(SingleEnv):
     """Follow drifting or traced users with free poses, under a speed limit and a price on moves.
 
-    docs/environments.md gives its observations, actions and rewards.
+    Observation:
+        - `users`, `snr` (128 each): a noisy running mean, over about 4 steps, of the users around
+          each direction, as u / (1 + u), and of their SNR, in dB / 100.
+        - `earlier_users`, `earlier_snr` (128 each): the same over about 24 steps.
+        - `poses` (12 B): each surface's position, scaled to ±1 along the site's longest side, and
+          then the three axes of its rotation. The first axis is the direction that it faces.
+
+    Action:
+        For each surface, a shift along x, y and z and a rotation vector, in `Box(-1, 1, (6 B,))`.
+        1 is the motors' limit: the scenario's `tracking.motor_m_per_step` or `motor_deg_per_step`.
+        A move that would break a constraint is repaired, and the limit holds after the repair too.
+        Then the hotspots drift, or the trace goes on. A seed brings the users of `Tracking-v0`.
+
+    Reward:
+        The utility, by default the sum-rate in bit/s/Hz, on a fresh sample of users, less the price
+        of the real moves. The scenario's `tracking.cost_per_m` and `cost_per_rad` set that price.
+
+    Ending:
+        It is truncated after the scenario's `tracking.horizon` steps. `info` holds `positions`,
+        `rotations`, `sum_rate`, `utility`, `moved_m`, `turned_rad` and `move_cost`. `repair_m` and
+        `repair_rad` say how far the result is from the proposal.
+
+    Options:
+        - `mode="both"`: with "rotations" or "positions", an action has three numbers a surface.
+        - `start=None`: the first layout. By default the surfaces are spread evenly.
 
     Args:
         scenario: anything that `load_scenario` takes. Its codebook is not used.
         render_mode: "rgb_array" or "human".
-        **options: `mode` ("both", or "rotations" or "positions", with three numbers a surface) and
-            `start` (an evenly spread layout).
+        **options: see above.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/FreeTracking-v0", scenario="random-cells")

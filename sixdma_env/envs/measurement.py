@@ -162,12 +162,34 @@ class MeasurementRules(CodebookRules):
 class MeasurementEnv(SingleEnv):
     """Find a good layout of B surfaces among P poses, from measured rates alone.
 
-    docs/environments.md gives its observations, actions and rewards.
+    Observation:
+        - `layout` (P): 1 for each pose of the last layout.
+        - `sum_rate` (1): the sum-rate that was measured for it, in bit/s/Hz.
+        - `budget_left` (1): the measurements that are left, as a share of the budget.
+        - `counts` (P): the measurements that used each pose, as a share of the budget.
+        - `means` (P): their mean reward, or 0.
+        - `past_layouts` (H B), `past_rewards` (H): with `history=H`, the last H steps, the newest
+          first. A pose is (pose + 1) / P, and both are 0 where there was no step.
+
+    Action:
+        A score for each pose, in `Box(-1, 1, (P,))`. The environment goes from the highest score
+        down, and takes each pose that the constraints allow. The episode's seed breaks ties.
+
+    Reward:
+        That layout's utility, by default the sum-rate in bit/s/Hz, on a fresh sample of users.
+
+    Ending:
+        It terminates after `budget` measurements. `info` holds `layout`, as pose indices,
+        `sum_rate` and `utility`.
+
+    Options:
+        - `budget=400`: the measurements of an episode.
+        - `history=0`: how many past measurements are observed one by one.
 
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
         render_mode: "rgb_array" or "human".
-        **options: `budget` (400), and `history` (0): how many past measurements are observed.
+        **options: see above.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Measurement-v0", budget=50)

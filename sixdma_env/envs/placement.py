@@ -91,12 +91,34 @@ class PlacementRules(PoseChoiceRules):
 class PlacementEnv(MaskedEnv):
     """Place the B surfaces one by one on a codebook of P poses, knowing where users tend to be.
 
-    docs/environments.md gives its observations, actions and rewards.
+    Observation:
+        - `users` (128): u / (1 + u), for the u users who are expected around each direction.
+        - `snr` (128): their mean SNR at an isotropic antenna, in dB / 100.
+        - `layout` (B): (pose + 1) / P for each surface, or 0 if it is not placed.
+        - `placed` (6 B): each surface's position, scaled to ±1, and the direction that it faces.
+        - `action_mask` (P): 1 for each pose that keeps to the constraints.
+
+    Action:
+        The index of the next surface's pose, in `Discrete(P)`.
+
+    Reward:
+        The rise in utility, by default the sum-rate in bit/s/Hz, that the new surface brings. The
+        rewards of an episode add up to its layout's utility on that episode's hidden users.
+
+    Ending:
+        It terminates once all B surfaces are placed, or with `info["dead_end"]` if no pose is left.
+        Masked actions truncate it after `max_steps`. `info` also holds `layout`, as pose indices,
+        `sum_rate`, `utility`, `action_mask` and `invalid_action`.
+
+    Options:
+        - `drops=1`: the hidden samples of users that rewards are averaged over in an episode.
+        - `max_steps=None`: by default 4 B.
+        - `on_invalid="ignore"`: a masked action earns 0 and moves nothing. With "raise", it raises.
 
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
         render_mode: "rgb_array" or "human".
-        **options: `drops` (1), `max_steps` (4 B) and `on_invalid` ("ignore" or "raise").
+        **options: see above.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Placement-v0", scenario="random-cells")

@@ -91,13 +91,37 @@ class SteeringRules(SteeredRules, FreeRules):
 class SteeringEnv(SingleEnv):
     """Shift and turn every surface at each step, anywhere in the site, knowing the statistics.
 
-    docs/environments.md gives its observations, actions and rewards.
+    Observation:
+        - `users` (128): u / (1 + u), for the u users who are expected around each direction.
+        - `snr` (128): their mean SNR at an isotropic antenna, in dB / 100.
+        - `poses` (12 B): each surface's position, scaled to ±1 along the site's longest side, and
+          then the three axes of its rotation. The first axis is the direction that it faces.
+        - `steps_left` (1): as a share of the horizon.
+
+    Action:
+        For each surface, a shift along x, y and z and a rotation vector, in `Box(-1, 1, (6 B,))`.
+        1 is a tenth of the site's longest side, or 20 degrees, and larger values are clipped. A
+        feasible proposal is taken exactly. Any other is repaired: the surfaces slide along the
+        constraints and push each other aside, and at worst the layout stays as it was.
+
+    Reward:
+        The rise in utility, by default the sum-rate in bit/s/Hz, on the episode's hidden users. The
+        rewards of an episode add up to the last layout's gain over the first.
+
+    Ending:
+        It terminates after `horizon` steps. `info` holds `positions`, `rotations`, `sum_rate` and
+        `utility`. `repair_m` and `repair_rad` say how far the result is from the proposal.
+
+    Options:
+        - `mode="both"`: with "rotations" or "positions", an action has three numbers a surface.
+        - `horizon=32`: the steps of an episode.
+        - `drops=1`: the hidden samples of users that rewards are averaged over in an episode.
+        - `start=None`: the first layout. By default the surfaces are spread evenly.
 
     Args:
         scenario: anything that `load_scenario` takes. Its codebook is not used.
         render_mode: "rgb_array" or "human".
-        **options: `mode` ("both", or "rotations" or "positions", with three numbers a surface),
-            `horizon` (32), `drops` (1) and `start` (an evenly spread layout).
+        **options: see above.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Steering-v0", scenario="random-cells")

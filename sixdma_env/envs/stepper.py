@@ -98,13 +98,40 @@ class StepperRules(MaskedRules, FreeRules):
 class StepperEnv(MaskedEnv):
     """Move the surfaces one motor step at a time, taking turns, knowing the statistics.
 
-    docs/environments.md gives its observations, actions and rewards.
+    Observation:
+        - `users` (128): u / (1 + u), for the u users who are expected around each direction.
+        - `snr` (128): their mean SNR at an isotropic antenna, in dB / 100.
+        - `poses` (12 B): each surface's position, scaled to ±1 along the site's longest side, and
+          then the three axes of its rotation. The first axis is the direction that it faces.
+        - `steps_left` (1): as a share of the horizon.
+        - `turn` (B): 1 for the surface that may move now.
+        - `mover` (12): that surface's part of `poses`.
+        - `action_mask` (13): 1 for each step that keeps to the constraints.
+
+    Action:
+        `Discrete(13)`: 0 stays, and 1 to 12 step forward or back in x, y, z, yaw, pitch and roll.
+        Past a pitch of 90 degrees, which is not observed, a pitch step turns the other way.
+
+    Reward:
+        The rise in utility, by default the sum-rate in bit/s/Hz, on the episode's hidden users. The
+        rewards of an episode add up to the last layout's gain over the first.
+
+    Ending:
+        It terminates after `horizon` steps. `info` holds `positions`, `rotations`, `sum_rate`,
+        `utility`, `action_mask` and `invalid_action`.
+
+    Options:
+        - `step_m=None`: by default 0.05, or less if the site needs that.
+        - `step_deg=7.5`: the step in each angle.
+        - `horizon=None`: by default 32 B steps.
+        - `drops=1`: the hidden samples of users that rewards are averaged over in an episode.
+        - `start=None`: the first layout. By default the surfaces are spread evenly.
+        - `on_invalid="ignore"`: a masked action earns 0 and moves nothing. With "raise", it raises.
 
     Args:
         scenario: anything that `load_scenario` takes. Its codebook is not used.
         render_mode: "rgb_array" or "human".
-        **options: `step_m` (0.05), `step_deg` (7.5), `horizon` (32 B), `drops` (1),
-            `on_invalid` ("ignore" or "raise") and `start` (an evenly spread layout).
+        **options: see above.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Stepper-v0", scenario="random-cells")

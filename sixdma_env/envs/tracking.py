@@ -123,12 +123,37 @@ class TrackingRules(FollowingRules, PoseChoiceRules):
 class TrackingEnv(MaskedEnv):
     """Follow drifting or traced users with B surfaces that take turns, when every move has a price.
 
-    docs/environments.md gives its observations, actions and rewards.
+    Observation:
+        - `users`, `snr` (128 each): a noisy running mean, over about 4 steps, of the users around
+          each direction, as u / (1 + u), and of their SNR, in dB / 100.
+        - `earlier_users`, `earlier_snr` (128 each): the same over about 24 steps.
+        - `layout` (B): (pose + 1) / P for each surface, or 0 if it is not placed.
+        - `placed` (6 B): each surface's position, scaled to ±1, and the direction that it faces.
+        - `turn` (B): 1 for the surface that may move now.
+        - `action_mask` (P): 1 for each pose that it may take.
+
+    Action:
+        That surface's new pose, in `Discrete(P)`. Its present pose means that it stays. Then the
+        hotspots drift, or the trace goes on by one step.
+
+    Reward:
+        The utility, by default the sum-rate in bit/s/Hz, on a fresh sample of users, less the price
+        of the move. The scenario's `tracking.cost_per_m` and `cost_per_rad` set that price.
+
+    Ending:
+        It is truncated after the scenario's `tracking.horizon` steps. `info` holds `layout`,
+        `sum_rate`, `utility`, `moved_m`, `turned_rad`, `move_cost`, `action_mask` and
+        `invalid_action`.
+
+    Options:
+        - `start=None`: the first layout. By default the surfaces are spread evenly.
+          It must be made of the codebook's poses.
+        - `on_invalid="ignore"`: a masked action earns 0 and moves nothing. With "raise", it raises.
 
     Args:
         scenario: anything that `load_scenario` takes. What it leaves open is drawn at each reset.
         render_mode: "rgb_array" or "human".
-        **options: `on_invalid` ("ignore" or "raise") and `start` (an evenly spread layout).
+        **options: see above.
 
     Examples:
         >>> env = gymnasium.make("sixdma_env:SixDMA/Tracking-v0", scenario="random-cells")

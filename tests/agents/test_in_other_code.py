@@ -330,3 +330,14 @@ def test_the_standard_channel_has_sionnas_path_loss_and_mean_gain():
     error_db = runpy.run_path(str(path))["error_db"]
     assert all(abs(error_db(pattern, 40)) < 0.5 for pattern in ("omni", "38.901"))
     assert len(path.read_text().splitlines()) <= 80
+
+
+@pytest.mark.parametrize(("mode", "is_flat"), [("Disabled", False), ("SameStep", True)])
+def test_torchrl_sees_the_observed_layout_in_the_batches_that_the_docs_advise(mode, is_flat):
+    from torchrl.envs import GymWrapper
+
+    envs = gymnasium.make_vec(env_id("Placement"), 2, scenario="tiny", autoreset_mode=mode)
+    env = GymWrapper(FlatObservation(envs) if is_flat else envs, categorical_action_encoding=True)
+    env.set_seed(0)
+    seen = env.rollout(2)["next", "observation" if is_flat else "layout"][..., :3]
+    assert seen.dtype == torch.float32 and 0 < seen[:, -1, 0].min() <= seen.max() <= 1

@@ -14,7 +14,7 @@ from helpers import ROOT, run_python
 from sixdma_agents import catalogue
 from sixdma_baselines.suites.tasks import TASKS
 from sixdma_cli.main import run
-from sixdma_cli.output import TimeLeft, print_table
+from sixdma_cli.output import print_table, progress_bar
 from sixdma_env import Poses, load_scenario
 
 
@@ -260,10 +260,14 @@ def test_inspect_says_how_each_file_was_read_and_draws_it(sixdma):
     assert sixdma("inspect varied-cells --set mean_users=0")[0] == 0
 
 
-def test_the_time_left_leaves_out_an_earlier_runs_work():
-    time_left = TimeLeft(iter([0, 10, 20, 25, 99]).__next__)
-    said = [time_left(done, 100) for done in (40, 40, 42, 42, 100)]
-    assert said == ["", "", "about 0:09:40 left", "about 0:09:35 left", ""]
+def test_the_time_left_leaves_out_an_earlier_runs_work(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr("rich.console.monotonic", lambda: now[0])
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    with progress_bar("work") as update:
+        for now[0], done in [(0, 40), (20, 42), (40, 44)]:
+            update(done, 100)
+    assert capsys.readouterr().err.splitlines()[-1] == "work: 44/100 about 0:09:20 left"
 
 
 @pytest.mark.slow

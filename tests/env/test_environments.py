@@ -1,8 +1,10 @@
 """What all the environments promise."""
 
 import copy
+import inspect
 import pickle
 import random
+import re
 import warnings
 
 import gymnasium
@@ -167,3 +169,12 @@ def test_a_window_opens_only_in_human_mode_and_closes():
     assert len(pyplot.get_fignums()) == 1
     env.close()
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_docstring_names_every_observation_info_and_option(task):
+    env = make(task).unwrapped
+    observation, info = env.reset(seed=0)
+    options = set(inspect.signature(type(env.rules)).parameters) - {"copies", "scenario"}
+    named = set(re.findall(r"`(?:info\[\")?(\w+)", type(env).__doc__))
+    assert {*observation, *info, *options} - {"dead_end"} <= named

@@ -41,11 +41,8 @@ from sixdma_baselines.benchmarks.text import (
     NOT_ENTERED,
     WIDTH,
     Table,
-    columns_that_fit,
     duration,
     markdown_table,
-    printed_table,
-    rows_of_part,
     signed,
     wrapped,
 )

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from sixdma_baselines.benchmarks.latex import latex_table
-from sixdma_baselines.benchmarks.text import printed_table, wrapped
+from sixdma_baselines.benchmarks.text import WIDTH, markdown_table, wrapped
 from sixdma_baselines.jobs import FORMAT_VERSION, set_aside
 from sixdma_env import InputError, SixdmaError
 from sixdma_env.files import csv_bytes, read_bytes, read_versioned_json, write_atomically
@@ -133,7 +133,7 @@ class Report(ABC):
     def __str__(self) -> str:
         tables = self._tables(None)
         below = "\n".join(map(wrapped, [tables[0].caption, *self._failures_in_words()]))
-        return "\n\n".join([*(printed_table(table.header, table.rows) for table in tables), below])
+        return "\n\n".join([*(markdown_table(*table[:2], WIDTH) for table in tables), below])
 
     def __repr__(self) -> str:
         return str(self)

@@ -232,7 +232,7 @@ class Results(Answers, Report):
     def __str__(self) -> str:
         below = [self.caption(), *self.notes(), *self._failures_in_words()]
         table = _with_measurements_as_knowledge(*self.table())
-        return "\n".join([text.printed_table(*table), "", *map(text.wrapped, below)])
+        return "\n".join([text.markdown_table(*table, text.WIDTH), "", *map(text.wrapped, below)])
 
     def _tables(self, versus: str | None) -> list[Captioned]:
         header, rows = self.table(versus)

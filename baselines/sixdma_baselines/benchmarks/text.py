@@ -1,5 +1,6 @@
 """Numbers and tables as text."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -12,38 +13,29 @@ NOT_ENTERED = "-"
 TIME_COLUMNS = {"fit seconds": "time to fit", "seconds": "time", "CPU seconds": "CPU"}
 
 
-def markdown_table(header: list[str], rows: list[list[str]]) -> str:
-    cells = [[text.replace("|", "\\|") for text in row] for row in (header, *rows)]
-    lines = [cells[0], ["---"] * len(header), *cells[1:]]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def columns_that_fit(needs: list[int], width: int) -> list[list[int]]:
-    """Groups of columns, each led by the first, whose `needs` add up to at most `width`."""
+def _columns_that_fit(needs: list[int], width: float) -> list[list[int]]:
+    """Groups of columns, each led by the first, whose `needs` add up to less than `width`."""
     groups = [[0]]
     for column in range(1, len(needs)):
-        if len(groups[-1]) > 1 and sum(needs[index] for index in (*groups[-1], column)) > width:
+        if len(groups[-1]) > 1 and sum(needs[index] for index in (*groups[-1], column)) >= width:
             groups.append([0])
         groups[-1].append(column)
     return groups
 
 
-def rows_of_part(rows: list[list[str]], columns: list[int]) -> list[list[str]]:
-    """These columns of the rows, without the methods that entered none of them."""
-    part = [[row[column] for column in columns] for row in rows]
-    return [row for row in part if set(row[1:]) != {NOT_ENTERED}]
-
-
-def printed_table(header: list[str], rows: list[list[str]]) -> str:
-    """Markdown with its columns lined up, in parts if it is wider than `WIDTH`."""
+def markdown_table(header: list[str], rows: list[list[str]], width: float = math.inf) -> str:
+    """Its columns are lined up. If it is wider than `width`, it is given in several parts."""
     cells = [[text.replace("|", "\\|") for text in row] for row in (header, *rows)]
-    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
+    sizes = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * size for size in sizes])
     parts = []
-    for group in columns_that_fit([width + 3 for width in widths], WIDTH - 1):
-        sizes = [widths[column] for column in group]
-        lines = (" | ".join(map(str.ljust, row, sizes)) for row in rows_of_part(cells, group))
-        parts.append("\n".join(f"| {line} |" for line in lines))
+    for group in _columns_that_fit([size + 3 for size in sizes], width):
+        lines = [
+            f"| {' | '.join(row[column].ljust(sizes[column]) for column in group)} |"
+            for row in cells
+            if {row[column] for column in group[1:]} != {NOT_ENTERED}
+        ]
+        parts.append("\n".join(lines))
     return "\n\n".join(parts)
 
 

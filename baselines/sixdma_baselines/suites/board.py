@@ -10,14 +10,15 @@ import numpy as np
 
 from sixdma_baselines.benchmarks import (
     NOT_ENTERED,
+    WIDTH,
     Captioned,
     Report,
     Table,
     duration,
     latex_table,
+    markdown_table,
     opened,
     parameters_latex,
-    printed_table,
     runs_in,
     signed,
     wrapped,
@@ -231,7 +232,8 @@ class Leaderboard(Report):
 
     def __str__(self) -> str:
         parts = [
-            f"{wrapped(table.caption)}\n\n{printed_table(*table[:2])}" for table in self.summary()
+            f"{wrapped(table.caption)}\n\n{markdown_table(*table[:2], WIDTH)}"
+            for table in self.summary()
         ]
         rest = f"Version {self._version} of the suite. task_table(task) and the files have all rows"
         return "\n\n".join([*parts, *map(wrapped, [rest, *self._failures_in_words()])])
