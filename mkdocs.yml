@@ -14,7 +14,7 @@ markdown_extensions:
   - tables
   - toc:
       permalink: true
-      toc_depth: 2
+      toc_depth: 3
 validation:
   anchors: warn
   omitted_files: warn
@@ -27,7 +27,7 @@ plugins:
           paths: [., baselines, agents]
           options:
             filters: ["!^_"]
-            heading_level: 2
+            heading_level: 3
             merge_init_into_class: true
             separate_signature: true
             docstring_section_style: list
@@ -41,18 +41,8 @@ plugins:
             show_source: false
 nav:
   - Start: [index.md, tutorial.md, glossary.md, upgrading.md]
-  - Train an agent: [rl.md, training.md, gpu.md, network.md, trainers.md, blind.md]
-  - Compare and publish: [benchmark.md, leaderboard.md, letter.md]
-  - Change the physics: [scenarios.md, files.md, other-hardware.md, others.md, survey.md, free-poses.md, extending.md]
-  - Read the findings: [moving.md, polarisation.md, paper.md, speed.md]
-  - Reference:
-      - model.md
-      - environments.md
-      - methods.md
-      - agents.md
-      - development.md
-      - api.md
-      - api-agents.md
-      - api-comparing.md
-      - api-scoring.md
-      - api-physics.md
+  - Train an agent: [environments.md, rl.md, reinforce.md, training.md, gpu.md, network.md, trainers.md, blind.md]
+  - Compare and publish: [benchmark.md, leaderboard.md, methods.md]
+  - Change the physics: [model.md, scenarios.md, files.md, other-hardware.md, others.md, survey.md, free-poses.md, extending.md]
+  - Read the findings: [moving.md, paper.md, speed.md]
+  - Reference: [api.md, development.md]

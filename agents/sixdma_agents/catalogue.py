@@ -158,7 +158,7 @@ def load(name: str | os.PathLike[str], network: Any = None, env: Any = None) -> 
     Args:
         name: the path of a saved .safetensors file, or the name of a shipped agent. "ppo-" and the
             name of any of the suite's tasks is one, such as "ppo-grid". So are "reinforce-grid" and
-            "reinforce-blind-50", and docs/agents.md has more.
+            "reinforce-blind-50", and docs/methods.md has more.
         network: the class of its network, or its "module:Class", if that is your own.
         env: the class of its environment, or its "module:Class", if that is your own and is not
             registered.

@@ -32,7 +32,7 @@ def sixdma(monkeypatch, capsys):
 
 def test_benchmark_shows_baselines_and_agents(sixdma):
     code, out, err = sixdma("benchmark -s tiny --set mean_users=8 --drops 50 --out out")
-    rows = [line.split()[0] for line in out.splitlines() if "±" in line]
+    rows = [line.split()[1] for line in out.splitlines() if "±" in line]
     assert code == 0 and "benchmark: 13/13" in err
     assert rows == [
         "fpa",
@@ -62,7 +62,7 @@ def test_a_failed_method_leaves_the_table_and_a_nonzero_exit(sixdma):
 def test_solve_prints_and_draws_a_layout(sixdma, method):
     code, out, _ = sixdma(f"solve {method} -s tiny --out out")
     layout = json.loads(Path("out/layout.json").read_text())["layout"]
-    lines = [line.split() for line in out.splitlines() if re.fullmatch(r"[ \d.-]*\d *", line)]
+    lines = [re.findall(r"[^| ]+", line) for line in out.splitlines() if re.match(r"\| \d", line)]
     rows = [first + second[1:] for first, second in zip(lines[:3], lines[3:], strict=True)]
     assert max(len(line) for line in out.splitlines() if "Saved" not in line) <= 80
     assert code == 0 and all(name in out for name in ("x_m", "gamma_deg", "faces", "azimuth_deg"))
@@ -171,7 +171,7 @@ def test_sweep_prints_a_row_for_each_value(sixdma):
     code, out, _ = sixdma(
         "sweep --vary array=[1,1],[2,1] -s tiny -m random --add fpa --cells 2 --drops 5 -o out"
     )
-    rows = [line.split("]")[0].strip() for line in out.splitlines() if line.count("±") == 2]
+    rows = [line.split("]")[0].strip("| ") for line in out.splitlines() if line.count("±") == 2]
     assert code == 0 and rows == ["[1, 1", "[2, 1"] and Path("out/sweep.pdf").exists()
 
 
