@@ -10,6 +10,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+from sb3_contrib import MaskablePPO
 from typer.main import get_command
 
 import sixdma_agents
@@ -208,3 +209,14 @@ def test_a_stored_checkpoint_carries_on(short_rounds, folder, kind, overrides):
     before = (run / "log.csv").read_text().splitlines()
     train_one(kind, sixdma_env.load_scenario("tiny", **overrides), 0, 2, run)
     assert (run / "log.csv").read_text().splitlines()[:-1] == before
+
+
+@pytest.mark.parametrize("name", ["made-by-0.5.zip", "geometric.zip"])
+def test_the_three_modules_that_a_stored_zip_names_still_open(name):
+    model = MaskablePPO.load(ROOT / "tests/stored/format-6" / name)
+    parts = model.policy, model.policy.optimizer, model.policy.network
+    assert [type(part).__module__.removeprefix("sixdma_agents.") for part in parts] == [
+        "ppo.policy",
+        "ppo.soap",
+        "geometric.network",
+    ]
