@@ -5,6 +5,7 @@ import hashlib
 import numbers
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
@@ -44,6 +45,7 @@ from sixdma_env.support import (
 _LARGEST_VALUE = 1e12
 _MOST_ROWS_AS_LISTS = 20_000  # in a stored scenario
 _LEVEL_OF_NOTHING_DB = 300.0
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 Key = TypeVar("Key")
 
 
@@ -54,8 +56,8 @@ def first_seen_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _as_label(value: Any) -> str:
-    """1, 1.0 and 1.000e+00 are one user."""
-    text = str(value).strip()
+    """1, 1.0 and 1.000e+00 are one user. So are the ways in which keyboards write a letter."""
+    text = unicodedata.normalize("NFC", str(value).strip()).translate(_FROM_FULL_WIDTH)
     if (
         text.isascii()
         and is_number(text)

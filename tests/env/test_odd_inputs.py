@@ -101,6 +101,12 @@ def test_ids_that_could_be_one_user_or_two_are_refused(ids):
         TraceTable(written("a.csv", text, "utf-8"))
 
 
+@pytest.mark.parametrize("ids", [("Zo\u00eb", "Zoe\u0308"), ("bus1", "\uff42\uff55\uff53\uff11")])
+def test_an_id_is_one_user_on_any_keyboard(ids):
+    text = "time,id,x,y\n0,{},50,0\n1,{},60,0\n".format(*ids)
+    assert users_in(TraceTable(written("a.csv", text, "utf-8"))) == 1
+
+
 def test_matlab_files_of_version_4_and_with_a_string_are_read():
     savemat("old.mat", {"users": USERS}, format="4")
     savemat("new.mat", {"users": USERS})
