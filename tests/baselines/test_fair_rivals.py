@@ -124,24 +124,34 @@ def test_every_entry_is_stored_at_each_of_its_efforts(monkeypatch):
         assert set(script["labels_of"](task)) <= set(stored_answers(task)), task
 
 
-def test_the_readme_has_the_checked_findings_and_they_are_the_leaderboards():
-    readme = (ROOT / "README.md").read_text().replace("\u2212", "-").replace("**", "")
+def test_the_docs_have_the_checked_findings_and_they_are_the_leaderboards():
+    page = (ROOT / "docs/leaderboard.md").read_text()
     with (ROOT / "docs/data/findings.csv").open() as file:
-        rows = list(csv.DictReader(file))
+        rows = [row for row in csv.DictReader(file) if row["agent"][:4] in ("ppo-", "rein")]
     board = stored_board(TASKS)
-    quoted = 0
-    for row in (one for one in rows if one["agent"].startswith("ppo-")):
-        (label,) = (
-            one for one in board.methods(row["task"]) if one[:4] == "ppo-" and "+" not in one
-        )
-        lead = board.difference(row["task"], label, row["rival"])
+    for row in rows:
+        task, agent = row["task"], row["agent"]
+        (label,) = (one for one in board.methods(task) if one[:4] == agent[:4] and "+" not in one)
+        lead = board.difference(task, label, row["rival"])
         assert lead.mean == pytest.approx(float(row["leaderboard"]), abs=0.01)
-        if lines := [line for line in readme.splitlines() if line.startswith(f"| `{row['task']}`")]:
-            for key in ("leaderboard", "new cells"):
-                assert f"{float(row[key]):+.1f} ± {float(row[f'{key} half-width']):.1f}" in lines[0]
-            assert f"| {row['verdict']} |" in lines[0] and f"| `{row['rival']}` |" in lines[0]
-            quoted += 1
-    assert quoted == len(TASKS), "the README leaves out no task"
+        leads = " | ".join(
+            f"{float(row[key]):+.1f} ± {float(row[f'{key} half-width']):.1f}"
+            for key in ("leaderboard", "new cells")
+        )
+        assert f"| `{task}` | `{agent}` | `{row['rival']}` | {leads} | {row['verdict']} |" in page
+    assert {row["task"] for row in rows} == set(TASKS)
+
+
+@pytest.mark.parametrize(
+    ("task", "method"),
+    [
+        *(("grid", name) for name in ("frank-wolfe-paper", "local-search", "reinforce-grid")),
+        *(("blind-50", name) for name in ("csm", "reinforce-blind-50")),
+    ],
+)
+def test_the_readmes_headline_scores_are_the_leaderboards(task, method):
+    score = stored_board([task]).score(task, method)
+    assert f" {score.mean:.0f} ± {score.half_width:.0f}, in " in (ROOT / "README.md").read_text()
 
 
 def test_a_part_of_the_printed_summary_has_only_the_methods_that_entered_its_tasks():
