@@ -273,7 +273,7 @@ def trace_timer(folder: str, rows: int) -> Timer:
 
     def run() -> float:
         file = Path(folder, "trace.csv")  # with new positions each time, so that no cache helps
-        table = np.column_stack([times, users, rng.uniform(30, 90, (len(times), 2))])
+        table = np.column_stack([times, users, rng.uniform(55, 60, (len(times), 2))])
         np.savetxt(file, table, "%.7g", ",", header="time,id,x,y")
         start = time.perf_counter()
         scenario = load_scenario(users={"kind": "trace", "table": file, "step_s": 1}, mast_m=10)

@@ -70,7 +70,8 @@ def run_small(line):
         # A later option hides an earlier one, so the line is first parsed as it stands.
         get_command(app).commands[words[0]].make_context(words[0], words[1:])
         smaller = SMALLER[words[0]]
-        if any(word.endswith(".toml") for word in words):  # it has small hardware of its own
+        # A file has small hardware of its own, and these two agents fit only the paper's.
+        if any(word.endswith((".toml", "reinforce-grid", "reinforce-blind-50")) for word in words):
             smaller = [*smaller[len(TINY) :], "--set", "tracking.horizon=2"]
         done = CliRunner().invoke(app, [*words, *smaller], catch_exceptions=False)
         assert done.exit_code == 0, (line, done.output)

@@ -80,7 +80,9 @@ class Tokens(nn.Module):
             rows[:, :3] /= abs(book.positions).max() or 1.0
         # They follow from the hardware, so they move with the module but are not saved.
         for name, table in {"directions": DIRECTIONS, "poses": rows}.items():
-            self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
+            self.register_buffer(
+                name, torch.tensor(table, dtype=torch.get_default_dtype()), persistent=False
+            )
         has_surfaces = self._is_free or (book is not None and "layout" in keys)
         self.widths = TokenSets(
             directions=3 + len(self._map_keys) if self._map_keys else None,

@@ -53,7 +53,8 @@ def torch_defaults() -> Iterator[None]:
         with (
             torch.inference_mode(False),
             torch.enable_grad(),
-            torch.autocast("cpu", enabled=False),
+            # Inside any autocast, a network's own would keep its casts of outdated weights.
+            torch.autocast("cpu", enabled=False, cache_enabled=False),
             on_cpu,
         ):
             yield

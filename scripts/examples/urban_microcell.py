@@ -76,9 +76,4 @@ def error_db(pattern: str, drops: int = 150) -> float:
 
 
 if __name__ == "__main__":
-    print(
-        {
-            f"error with {pattern} (dB)": round(error_db(pattern), 2)
-            for pattern in ("omni", "38.901")
-        }
-    )
+    print({f"error with {kind} (dB)": round(error_db(kind), 2) for kind in ("omni", "38.901")})

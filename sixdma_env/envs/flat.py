@@ -96,6 +96,7 @@ class _FlatBatch(VectorWrapper):
         self._flatten = flatten
         self.single_observation_space = flatten.space
         self.observation_space = batch_space(flatten.space, env.num_envs)
+        self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL asks the wrapper for it.
 
     def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:  # type: ignore[override]
         observations, info = self.env.reset(**options)

@@ -120,7 +120,11 @@ def test_saved_models_enter_the_benchmark_or_say_why_not():
     MaskablePPO("MultiInputPolicy", make("Placement"), **SHORT).save("placer.zip")
     flat = PPO("MlpPolicy", wrappers.FlattenObservation(make("Measurement")), **SHORT)
     mover = from_sb3(MaskablePPO("MultiInputPolicy", make("Tracking"), **SHORT))
-    methods = {"placer": from_sb3("placer.zip"), "prober": from_sb3(flat), "mover": mover}
+    methods = {
+        "placer": from_sb3("placer.zip", trust_code=True),
+        "prober": from_sb3(flat),
+        "mover": mover,
+    }
     results = benchmark(methods, scenario, drops=10, bound=False)
     assert (
         list(results.failures) == ["mover"] and "observations of size" in results.failures["mover"]

@@ -341,3 +341,13 @@ def test_torchrl_sees_the_observed_layout_in_the_batches_that_the_docs_advise(mo
     env.set_seed(0)
     seen = env.rollout(2)["next", "observation" if is_flat else "layout"][..., :3]
     assert seen.dtype == torch.float32 and 0 < seen[:, -1, 0].min() <= seen.max() <= 1
+
+
+def test_a_network_that_autocasts_sees_its_updated_weights_inside_an_outer_autocast():
+    def weights():
+        model = make_ppo(batch(), 0, n_steps=6, network=partial(Small, autocasts=True)).learn(96)
+        return nn.utils.parameters_to_vector(model.policy.parameters())
+
+    with torch.autocast("cpu", enabled=False):
+        inside = weights()
+    assert torch.equal(inside, weights())

@@ -326,7 +326,7 @@ env = make_vec_env("SixDMA/Placement-v0", 2, scenario="tiny")
 stock = MaskablePPO("MultiInputPolicy", env, policy_kwargs=dict(features_extractor_class=Extractor))
 for model in (make_ppo(env, network=Mine), stock):
     model.save("model.zip")
-    from_sb3(model), from_sb3("model.zip")
+    from_sb3(model), from_sb3("model.zip", trust_code=True)
 ABLATED = True
 assert Mine.ablated(None) and Extractor.ablated(None)
 """

@@ -275,6 +275,7 @@ def test_any_model_draws_its_actions_when_asked_and_refuses_nonsense(task, stock
     short = {"Measurement": ",budget=4", "Steering": ",horizon=4", "Stepper": ",horizon=7"}
 
     def played(options):
+        options += ",trust_code=true" if stock else ""
         return scores(resolve(f"mine.zip{short.get(task, '')},{options}", kind), task)
 
     drawn = played("deterministic=false")

@@ -185,7 +185,8 @@ def test_agents_always_deliver_a_feasible_layout(kind, overrides):
 @pytest.mark.slow
 @pytest.mark.parametrize("site", OWN_SITES)
 def test_every_method_works_on_a_users_own_site(site):
-    scenario = load_scenario("tiny", mean_users=3, tracking={"horizon": 4}, **OWN_SITES[site])
+    load = {} if site == "functions" else {"mean_users": 3}
+    scenario = load_scenario("tiny", tracking={"horizon": 4}, **load, **OWN_SITES[site])
     methods = {
         name: name
         for name in BASELINES

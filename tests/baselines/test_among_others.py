@@ -27,7 +27,13 @@ MARKED = {
     "planes",
     "thompson",
 }
-MARKED |= {"least-squares", "least-squares-greedy", "placement", "ppo-placement"}
+MARKED |= {
+    "least-squares",
+    "least-squares-greedy",
+    "least-squares-beams",
+    "placement",
+    "ppo-placement",
+}
 
 
 @pytest.mark.slow

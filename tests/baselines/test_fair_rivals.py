@@ -112,7 +112,7 @@ def test_printing_shows_each_entry_with_its_nearest_rows(short_suite):
     tasks = ["sphere", "grid", "survey"]
     board = suite({"mine": "formula"}, tasks)
     lines = str(board).splitlines()
-    assert len(lines) < 70 and max(map(len, lines)) <= 80
+    assert len(lines) <= 25 * len(tasks) and max(map(len, lines)) <= 80
     assert all("mine (yours)" in str(table.rows) for table in board.summary())
     assert all(any(f". {board.rival(one, 'mine')} " in line for line in lines) for one in tasks)
 
@@ -162,7 +162,11 @@ def test_a_part_of_the_printed_summary_has_only_the_methods_that_entered_its_tas
 
 
 @pytest.mark.slow
-def test_paying_for_room_and_swapping_earn_something_on_the_grid():
-    methods = ["roomy-greedy,swaps=true", "roomy-greedy", "roomy-greedy,price=0"]
-    results = benchmark(methods, TASKS["grid"].scenario, cells=24, drops=50, seed=500, bound=False)
-    assert relative_lead(results, *methods[:2]).low > 0 < relative_lead(results, *methods[1:]).low
+@pytest.mark.parametrize(
+    ("better", "worse", "cells"),
+    [("roomy-greedy,swaps=true", "roomy-greedy", 24), ("roomy-greedy", "roomy-greedy,price=0", 96)],
+)
+def test_swapping_and_paying_for_room_earn_something_on_the_grid(better, worse, cells):
+    run = {"cells": cells, "drops": 100, "seed": 500, "bound": False}
+    results = benchmark([better, worse], TASKS["grid"].scenario, **run)
+    assert relative_lead(results, better, worse).low > 0

@@ -62,7 +62,7 @@ def test_reproduce_writes_five_figures_with_their_data():
         [over_runs.mean, over_runs.half_width], abs=1e-2
     )
     assert table[0][0] == "Offline capacity rises with power" and table[0][2].startswith("+")
-    assert json.loads((folder / "data.json").read_text())["format_version"] == 5
+    assert json.loads((folder / "data.json").read_text())["format_version"] == 6
 
 
 def test_the_literal_rounding_takes_the_best_positions_whatever_the_constraints():

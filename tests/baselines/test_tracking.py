@@ -26,8 +26,11 @@ def test_rivals_move_as_their_names_say():
         results.difference("myopic", "parked").mean > 0 < results.difference("myopic", "chase").mean
     )
     header, rows = results.table()
-    assert header[:5] == ["method", "net return", "vs myopic", "sum-rate", "moved (m)"]
-    assert [row[0] for row in rows if "ORACLE" in row[5]] == ["oracle", "oracle-averaged"]
+    assert header[:5] == ["method", "net return", "vs myopic", "sum-rate", "price"]
+    assert [row[0] for row in rows if "ORACLE" in row[header.index("knows")]] == [
+        "oracle",
+        "oracle-averaged",
+    ]
 
 
 @pytest.mark.parametrize("overrides", [{"poses": SMALL_GRID}, {"mean_users": 0}])

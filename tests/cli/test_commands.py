@@ -147,7 +147,8 @@ def test_the_wheel_holds_four_packages_and_the_weights(tmp_path):
 def test_each_warning_is_one_line_also_from_workers_and_reused_jobs(sixdma):
     for _ in range(2):
         code, _, err = sixdma(
-            "benchmark -s tiny --set array=[4,4] -m placement --cells 2 -j 2 --no-bound"
+            "benchmark -s tiny --set array=[4,4] --set min_distance_m=0.151 "
+            "-m placement --cells 2 -j 2 --no-bound"
         )
         said = [
             line for line in err.splitlines() if not line.startswith(("benchmark:", "sixdma is"))
@@ -277,4 +278,4 @@ def test_files_that_a_pattern_matches_enter_the_suite_as_one_row(sixdma, short_s
     code, out, _ = sixdma("suite -m seed-*.safetensors --task sphere --out out")
     records = json.loads(Path("out/suite.json").read_text())["tasks"]["sphere"]["records"]
     assert code == 0 and len(records["seed-*.safetensors"][0]["runs"]) == 2
-    assert "Version 4 of the suite" in out
+    assert "Version 5 of the suite" in out

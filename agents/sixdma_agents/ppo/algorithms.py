@@ -99,10 +99,24 @@ class RecordsItsTraining(OnPolicyAlgorithm):
         return super().get_parameters() | {"policy": weights}
 
     def set_parameters(self, *arguments: Any, **keywords: Any) -> None:
-        super().set_parameters(*arguments, **keywords)
+        network = self.policy.network
+        self.policy.network = uncompiled(network)
+        try:
+            super().set_parameters(*arguments, **keywords)
+        finally:
+            self.policy.network = network
         if vars(self).pop("_is_loading", False):
             probe = self.saved_probe or probe_from_lists(self.listed_probe or {})
             check_probe(self.policy.actor, probe, self.policy.new_actor)
+
+    def learn(self, *arguments: Any, **keywords: Any) -> Any:
+        """An autocast around the call would keep its casts of the weights past every update."""
+        was_cached = torch.is_autocast_cache_enabled()
+        torch.set_autocast_cache_enabled(False)
+        try:
+            return super().learn(*arguments, **keywords)
+        finally:
+            torch.set_autocast_cache_enabled(was_cached)
 
     def _setup_learn(self, *arguments: Any, **keywords: Any) -> Any:
         self._progress = in_notebook("training")

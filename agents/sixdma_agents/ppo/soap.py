@@ -73,7 +73,8 @@ class Soap(torch.optim.Optimizer):
             group = {**self.defaults, **stored}  # sixdma 0.3 saved the learning rate alone
             for parameter in group["params"]:
                 if parameter.grad is not None:
-                    direction = self._direction(parameter.grad, self.state[parameter], group)
+                    with torch.autocast(parameter.device.type, enabled=False):
+                        direction = self._direction(parameter.grad, self.state[parameter], group)
                     parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.add_(direction, alpha=-group["lr"])
 
