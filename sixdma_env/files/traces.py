@@ -51,9 +51,8 @@ class TraceTable(PositionTable):
         """SUMO writes rows for its containers, and a row with only the time for an empty step."""
         if rest := [values for heading, values in given.items() if heading.quantity not in _TIMES]:
             is_empty = np.ones(len(rest[0]), bool)
-            for values in sorted(
-                rest, key=lambda values: values.dtype.kind != "f"
-            ):  # the quick first
+            numbers_first = sorted(rest, key=lambda values: values.dtype.kind != "f")
+            for values in numbers_first:  # They are much quicker to check than text.
                 is_empty[is_empty] = _is_empty(values[is_empty])
             for kinds in (given[heading] for heading in given if heading.quantity == "kind"):
                 is_empty |= kinds == _SUMOS_CONTAINER
