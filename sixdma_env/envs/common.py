@@ -80,9 +80,8 @@ class WithPlainSpec:
     def spec(self, spec: EnvSpec | None) -> None:
         self._given_spec = spec
         vars(self).pop("_plain_spec", None)
-        if (
-            self._is_in_a_wrapper
-        ):  # Gymnasium's wrappers keep a copy, and no link leads out to them.
+        # Gymnasium's wrappers keep a copy, and no link leads out to them.
+        if self._is_in_a_wrapper:
             self._is_in_a_wrapper = False
             for found in gc.get_objects():
                 if (

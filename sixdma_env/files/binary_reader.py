@@ -98,9 +98,8 @@ def _matlab_arrays(path: Path, data: bytes) -> dict[str, np.ndarray]:
         if issparse(value):
             _check_shape(path, value.shape)
         if isinstance(value, list) and value and all(isinstance(struct, dict) for struct in value):
-            value = {
-                field: [struct[field] for struct in value] for field in value[0]
-            }  # a struct array
+            # This is a struct array.
+            value = {field: [struct[field] for struct in value] for field in value[0]}
         for field, variable in (value if isinstance(value, dict) else {name: value}).items():
             if field in arrays:
                 raise InputError(f"{path}: it holds two variables or fields called '{field}'")

@@ -52,11 +52,8 @@ def check_cell(scenario: Scenario, cell: Scenario) -> None:
         if name not in drawn
     }
     differs["survey"] |= bool(cell.survey and cell.survey.is_open)
-    for name in drawn & {
-        "mean_users",
-        "tx_power_mw",
-        "hotspots",
-    }:  # room and precision follow these
+    # The padding and the precision follow from the largest of these.
+    for name in drawn & {"mean_users", "tx_power_mw", "hotspots"}:
         value = len(cell.hotspots) if name == "hotspots" else getattr(cell, name)
         differs[name] = value > math.ceil(getattr(scenario.ranges, name)[1])
     for name in differs:
