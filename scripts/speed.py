@@ -326,7 +326,7 @@ def print_scaling() -> None:
         }
         first, *others = medians(timers, rounds=3).values()
         weighed = scenarios[1:] if env_id else []
-        memory = max((f"{footprint(env_id, copies)[3]:5.1f}" for copies in weighed), default="")
+        memory = max((f"{footprint(env_id, case)[3]:5.1f}" for case in weighed), default="")
         label = f"`{env_id.removeprefix('SixDMA/')}` step" if env_id else "`capacity`"
         growth = [f"{other / first:.1f} x" for other in others]
         print(

@@ -1,4 +1,4 @@
-"""Which fields of a scenario have no effect, given the others, and which ones a user has set."""
+"""Which fields of a scenario have no effect, given the others."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

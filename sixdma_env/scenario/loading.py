@@ -82,11 +82,14 @@ class Draft:
         for unused, reason in without_effect(scenario.model_dump(exclude_none=True)).items():
             if any(is_under(path, unused) for path in self.chosen):
                 raise InputError(f"{unused}: it has no effect, as {reason}. Leave it out")
-        for doubt in doubts_about(scenario):
-            if self.parent is None or doubt not in doubts_about(self.parent):
-                if doubt.is_refused and not self.is_stored:
-                    raise InputError(doubt.message)
-                warn(doubt.message)
+        doubts = doubts_about(scenario)
+        inherited = doubts_about(self.parent) if doubts and self.parent is not None else []
+        for doubt in doubts:
+            if doubt in inherited:
+                continue
+            if doubt.is_refused and not self.is_stored:
+                raise InputError(doubt.message)
+            warn(doubt.message)
         return scenario
 
 

@@ -1,7 +1,6 @@
 """Valid scenarios that would rest on a guess, and those that are right but may surprise."""
 
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +25,11 @@ _FASTEST_M_PER_S = 350
 _HARDEST_M_PER_S2 = 20
 _POSITION_ERROR_M = 10
 _DEEP_IN_THE_NEAR_FIELD = 0.25  # of the Fraunhofer distance
+
+
+class Doubt(NamedTuple):
+    message: str
+    is_refused: bool
 
 
 def _overlapping_surfaces(scenario: Scenario) -> str | None:
@@ -154,8 +158,8 @@ def _one_row_each(scenario: Scenario) -> str | None:
     )
 
 
-def _impossible_tracks(scenario: Scenario, least_share: float, most_share: float) -> str | None:
-    """Users that were merged into one show in the tracks that they make."""
+def _impossible_tracks(scenario: Scenario) -> Doubt | None:
+    """Users that were merged into one show in their tracks. A few glitches only surprise."""
     if scenario.users.kind != "trace":
         return None
     table = scenario.users.table
@@ -172,13 +176,14 @@ def _impossible_tracks(scenario: Scenario, least_share: float, most_share: float
         np.linalg.norm(np.diff(velocities, axis=0), axis=1) * before * after / (before + after)
     )
     is_wrong[1:] |= swerves > _POSITION_ERROR_M + _HARDEST_M_PER_S2 * before * after / 2
-    if not least_share < is_wrong.sum() / len(table) <= most_share:
+    if not is_wrong.any():
         return None
-    return (
+    message = (
         f"{table.name}: no one could travel its tracks, which jump or swerve at {is_wrong.sum():,} "
         f"of its {len(table):,} rows. Check which column names the users, and the units. If users "
         "do jump, set users.max_gap_s below the time between their rows"
     )
+    return Doubt(message, is_wrong.sum() / len(table) > _MOST_GLITCHES)
 
 
 def _element_facing_away(scenario: Scenario) -> str | None:
@@ -217,17 +222,12 @@ def _radiating_too_much(scenario: Scenario) -> str | None:
     )
 
 
-class Doubt(NamedTuple):
-    message: str
-    is_refused: bool
-
-
 # Each of these names the setting that settles it.
 _GUESSES = (
     _misplaced_users,
     _near_field,
     _one_row_each,
-    partial(_impossible_tracks, least_share=_MOST_GLITCHES, most_share=1),
+    _impossible_tracks,
     _gaps_in_a_trace,
     _empty_moments,
     _element_facing_away,
@@ -238,11 +238,16 @@ _SURPRISES = (
     _lost_poses,
     _power_beside_snr,
     _near_neighbours,
-    partial(_impossible_tracks, least_share=0, most_share=_MOST_GLITCHES),
     _radiating_too_much,
 )
 
 
 def doubts_about(scenario: Scenario) -> list[Doubt]:
+    """The refusals come first. A check that can find either kind says so itself."""
     checks: Any = *_GUESSES, *_SURPRISES
-    return [Doubt(text, check in _GUESSES) for check in checks if (text := check(scenario))]
+    doubts = [
+        found if isinstance(found, Doubt) else Doubt(found, check in _GUESSES)
+        for check in checks
+        if (found := check(scenario))
+    ]
+    return sorted(doubts, key=lambda doubt: not doubt.is_refused)

@@ -131,7 +131,7 @@ class PathTracer:
         users = [drop for drop in given if not isinstance(drop, Paths)]
         if len(users) < len(given):
             return self._at_power(self._with_paths(given), cells)
-        counts = np.array([len(user) for user in users])
+        counts = np.array([len(drop) for drop in users])
         if isinstance(self.scenario.users, scenarios.PathUsers):
             lookup = _position_lookup(
                 self.scenario.users.table, scenarios.station_in_table(self.scenario)

@@ -78,23 +78,22 @@ def failures_in(rows: Mapping[str, Sequence[Record]]) -> dict[str, str]:
     return found
 
 
+def _check_scores(method: str, record: Record) -> None:
+    for score in [] if "error" in record else [record["score"], *record.get("rates", ())]:
+        is_number = isinstance(score, int | float) and not isinstance(score, bool)
+        if not (is_number and math.isfinite(score)):
+            raise InputError(f"{method} has a score of {score!r}, which is not a number")
+
+
 class ScoreTable:
     """Each method's record on each cell. A record may hold several training seeds."""
 
     def __init__(self, records: Mapping[str, list[Record]]) -> None:
         self.records = records
         for method, cells in records.items():
-            for record in (run for cell in cells for run in (cell, *cell.get("runs", ()))):
-                scores = [] if "error" in record else [record["score"], *record.get("rates", ())]
-                for score in scores:
-                    if (
-                        not isinstance(score, int | float)
-                        or isinstance(score, bool)
-                        or not math.isfinite(score)
-                    ):
-                        raise InputError(
-                            f"{method} has a score of {score!r}, which is not a number"
-                        )
+            for cell in cells:
+                for record in (cell, *cell.get("runs", ())):
+                    _check_scores(method, record)
 
     @property
     def methods(self) -> list[str]:
