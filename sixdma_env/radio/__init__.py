@@ -6,14 +6,11 @@ from sixdma_env.radio.evaluation import (
     channel_matrix,
     drop_scores,
     evaluate,
-    own_poses,
     rates_on_drops,
-    repair,
-    resolved,
     sum_rate,
     user_rates,
-    violations,
 )
+from sixdma_env.radio.layouts import own_poses, repair, resolved, violations
 from sixdma_env.radio.margins import JointMargins
 from sixdma_env.radio.objective import Objective
 from sixdma_env.radio.scorer import UTILITY_FUNCTIONS, Scorer
