@@ -110,6 +110,10 @@ def on_the_suite(options: argparse.Namespace) -> None:
         rivals = stations if task in ("sphere", "free") else own
         for name, fixed in rivals.items():
             rows.append([f"`{task}`", name, *gains_by_place(moving, fixed, grounded)])
+        if task == "free-tracking":
+            untrained = board.values_by_seed(task, "spreading")
+            gains = gains_by_place(untrained, board.values_by_seed(task, FIXED), grounded)
+            rows.append([f"`{task}`, by `spreading`", f"`{FIXED}`", *gains])
     show(["task", "fixed station", "all cells", "ground", "air"], rows)
 
 
